@@ -1,0 +1,144 @@
+//! The graph: real-valued SSA with structured control flow, and the passes over it.
+//!
+//! A graph is one flat list in execution order, so no pass recurses. Every operand is an earlier
+//! node. A value defined inside a branch or a loop leaves it only through a `Phi` or an `Exit`:
+//!
+//! ```text
+//! If(c)  …  Else  …  EndIf  Phi(if, yes, no)*
+//! Loop  Carry(first)*  …  While(c)  …  Next(carry, value)*  EndLoop  Exit(loop, value)*
+//! ```
+//!
+//! An `Exit` gives what a carry, or a value from before the `While`, held when the test failed.
+
+mod builder;
+pub(crate) mod expr;
+pub(crate) mod interpret;
+mod op;
+mod print;
+pub(crate) mod rewrite;
+mod simplify;
+
+use std::ops::Index;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use crate::error::Span;
+use crate::interface::HostSignature;
+
+pub(crate) use builder::Builder;
+pub(crate) use op::{Fault, HostOp, Kind, LookupTable, Op, Reduction, Routine, SlowPath, Static};
+
+/// The result of a node, which is also its position in the graph.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Value(pub u32);
+
+impl Value {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+pub(crate) type Values = SmallVec<[Value; 4]>;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Node {
+    pub op: Op,
+    pub kind: Kind,
+    pub args: Values,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct ArrayId(pub u32);
+
+/// Where an array of `f64` lives. A complex array has its parts interleaved, at twice the length.
+#[derive(Clone, Debug)]
+pub(crate) enum Storage {
+    /// Each row has its own, of this length.
+    Local(usize),
+    Constant(Arc<[f64]>),
+    /// The caller's table at this position among the inputs.
+    Table(u32),
+}
+
+/// One result of the program.
+#[derive(Clone, Debug)]
+pub(crate) enum Outcome {
+    /// One value for a scalar or a handle, and two for a complex.
+    Parts(Values),
+    /// An array as it stands when the row ends.
+    Array(ArrayId),
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Graph {
+    pub nodes: Vec<Node>,
+    pub arrays: Vec<Storage>,
+    pub hosts: Vec<HostSignature>,
+    pub outputs: Vec<Outcome>,
+}
+
+impl Graph {
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (Value, &Node)> {
+        self.nodes.iter().enumerate().map(|(index, node)| (Value(index as u32), node))
+    }
+
+    pub fn output_values(&self) -> impl Iterator<Item = Value> {
+        self.outputs
+            .iter()
+            .flat_map(|outcome| match outcome {
+                Outcome::Parts(parts) => parts.as_slice(),
+                Outcome::Array(_) => &[],
+            })
+            .copied()
+    }
+
+    pub fn storage(&self, array: ArrayId) -> &Storage {
+        &self.arrays[array.0 as usize]
+    }
+
+    /// Whether a host call must run exactly when the program says, and cannot be shared or dropped.
+    pub fn is_impure(&self, call: HostOp) -> bool {
+        match call {
+            HostOp::Function(index) => {
+                let host = &self.hosts[index as usize];
+                let is_handle = |ty| ty == &crate::Type::Handle;
+                !host.is_pure || is_handle(&host.result) || host.parameters.iter().any(is_handle)
+            }
+            _ => true,
+        }
+    }
+
+    /// For each `If` its `Else`, for each `Else` its `EndIf`, and for each `Loop` its `EndLoop`.
+    pub fn partners(&self) -> Vec<Value> {
+        let mut partners = vec![Value(0); self.nodes.len()];
+        let mut open: Vec<Value> = Vec::new();
+        for (value, node) in self.iter() {
+            if matches!(node.op, Op::Else | Op::EndIf | Op::EndLoop) {
+                let opener = open.pop().expect("regions are balanced");
+                partners[opener.index()] = value;
+            }
+            if matches!(node.op, Op::If | Op::Else | Op::Loop) {
+                open.push(value);
+            }
+        }
+        partners
+    }
+
+    /// The unbroken run of `op` nodes after a marker: its phis, its carries or its exits.
+    pub fn followers(&self, marker: Value, op: Op) -> impl Iterator<Item = (Value, &Node)> {
+        let rest = (marker.0 + 1..).map(Value).zip(&self.nodes[marker.index() + 1..]);
+        rest.take_while(move |(_, node)| node.op == op)
+    }
+}
+
+impl Index<Value> for Graph {
+    type Output = Node;
+
+    fn index(&self, value: Value) -> &Node {
+        &self.nodes[value.index()]
+    }
+}
+
+/// The place in the source that a node answers for.
+pub(crate) type Site = Span;

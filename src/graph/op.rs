@@ -1,0 +1,345 @@
+//! The operations of the graph, and the one reference meaning of each pure one.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::ops::Deref;
+
+use super::expr::{Partials, Parts, Real};
+use super::{ArrayId, Site};
+use crate::error::{Error, ErrorKind};
+
+/// What a node's 64 bits hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Kind {
+    Float,
+    /// A wrapping integer: the bits of a float, an index, or a handle (0 is the empty one).
+    Int,
+    /// True (all ones) or false (zero).
+    Mask,
+    /// No value: a marker, an effect, or a call whose results are read with `Part`.
+    None,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Op {
+    Const(u64),
+    /// A part (0 real, 1 imaginary) of the input at a position, different in each row.
+    Column {
+        input: u32,
+        part: u8,
+    },
+    /// The same for an input with one value per batch.
+    Parameter {
+        input: u32,
+        part: u8,
+    },
+    /// The finished result of a reduction from an earlier pass over the rows.
+    Total(u32),
+    /// The row's number and the run's seed, for random draws.
+    Row,
+    Seed,
+    /// The count of `f64` in a caller's table, as a float.
+    TableLen(ArrayId),
+    /// Whether a caller's table never decreases and holds no NaN.
+    TableSorted(ArrayId),
+
+    Add,
+    Sub,
+    Mul,
+    Div,
+    /// `a*b + c`, rounded once.
+    Fma,
+    Sqrt,
+    Neg,
+    Abs,
+    Floor,
+    Ceil,
+    Trunc,
+    Nearest,
+    /// `a < b ? a : b`, so `b` when either is NaN.
+    Lesser,
+    /// `a > b ? a : b`.
+    Greater,
+    Lt,
+    Le,
+    Eq,
+
+    ToBits,
+    FromBits,
+    IntAdd,
+    IntSub,
+    /// The 64-bit product of the low 32 bits of each operand.
+    MulLow,
+    Shl(u8),
+    /// Shifts in zeros.
+    Shr(u8),
+    IntEq,
+    /// Signed.
+    IntLt,
+    /// These four take integers or masks.
+    And,
+    Or,
+    Xor,
+    Not,
+    /// `(mask, yes, no)`, of any kind.
+    Select,
+    /// The entry that the low bits of an integer pick.
+    Lookup(Static<LookupTable>),
+
+    /// A library function, kept whole until derivatives are taken.
+    Call(Static<Routine>),
+    /// `(rare, results…, arguments…)`: where `rare` holds, the slow path replaces the results.
+    Repair(Static<SlowPath>),
+    Host(HostOp, Site),
+    /// A reduction over all rows. It stands outside every branch and loop.
+    Reduce(Reduction, Site),
+    /// One result of a `Call`, `Repair`, `Host` or `Reduce`.
+    Part(u8),
+    /// `(y, x)`, or `(y, real(x), imag(x))` for a complex input: the derivative of `y` along the
+    /// real axis of `x`, where `x` is a `Column` or a `Parameter`.
+    Diff(Site),
+    /// `(value, sources…)`: `value`, which has no complex derivative with respect to the sources.
+    NotAnalytic(Site),
+
+    /// Zeroes a local array.
+    Clear(ArrayId),
+    /// `(index)`. What comes before must make sure that the index is in range.
+    Load(ArrayId),
+    /// `(index, value)`, under the same condition.
+    Store(ArrayId),
+    /// `(ok, a, b)`: fails the row unless `ok`. The two floats go into the message.
+    Check(Fault, Site),
+    /// Counts one pass of a loop in the source against the step limit.
+    Step(Site),
+
+    If,
+    Else,
+    EndIf,
+    Phi,
+    Loop,
+    Carry,
+    While,
+    Next,
+    EndLoop,
+    Exit,
+}
+
+impl Op {
+    /// Whether it has a value without any operand, anywhere in the graph.
+    pub fn is_leaf(self) -> bool {
+        use Op::*;
+        matches!(
+            self,
+            Const(_)
+                | Column { .. }
+                | Parameter { .. }
+                | Total(_)
+                | Row
+                | Seed
+                | TableLen(_)
+                | TableSorted(_)
+        )
+    }
+
+    /// Whether it is one machine operation or so, which cannot fail.
+    pub fn is_primitive(self) -> bool {
+        self.evaluate([0; 3]).is_some()
+    }
+
+    /// Whether its value depends on its operands alone, so that it may run anywhere after them.
+    pub fn is_pure(self) -> bool {
+        self.is_leaf() || self.is_primitive() || matches!(self, Op::Call(_) | Op::Repair(_))
+    }
+
+    /// The value of a primitive operation. Every back end must give these bits.
+    #[inline]
+    pub fn evaluate(self, bits: [u64; 3]) -> Option<u64> {
+        let [i, j, k] = bits;
+        let [a, b, c] = bits.map(f64::from_bits);
+        let mask = |holds: bool| u64::from(holds).wrapping_neg();
+        Some(match self {
+            Op::Add => (a + b).to_bits(),
+            Op::Sub => (a - b).to_bits(),
+            Op::Mul => (a * b).to_bits(),
+            Op::Div => (a / b).to_bits(),
+            Op::Fma => a.mul_add(b, c).to_bits(),
+            Op::Sqrt => a.sqrt().to_bits(),
+            Op::Neg => (-a).to_bits(),
+            Op::Abs => a.abs().to_bits(),
+            Op::Floor => a.floor().to_bits(),
+            Op::Ceil => a.ceil().to_bits(),
+            Op::Trunc => a.trunc().to_bits(),
+            Op::Nearest => a.round_ties_even().to_bits(),
+            Op::Lesser => {
+                if a < b {
+                    i
+                } else {
+                    j
+                }
+            }
+            Op::Greater => {
+                if a > b {
+                    i
+                } else {
+                    j
+                }
+            }
+            Op::Lt => mask(a < b),
+            Op::Le => mask(a <= b),
+            Op::Eq => mask(a == b),
+            Op::ToBits | Op::FromBits => i,
+            Op::IntAdd => i.wrapping_add(j),
+            Op::IntSub => i.wrapping_sub(j),
+            Op::MulLow => (i & 0xffff_ffff) * (j & 0xffff_ffff),
+            Op::Shl(count) => i << count,
+            Op::Shr(count) => i >> count,
+            Op::IntEq => mask(i == j),
+            Op::IntLt => mask((i as i64) < (j as i64)),
+            Op::And => i & j,
+            Op::Or => i | j,
+            Op::Xor => i ^ j,
+            Op::Not => !i,
+            Op::Select => {
+                if i != 0 {
+                    j
+                } else {
+                    k
+                }
+            }
+            Op::Lookup(table) => table.entries[i as usize & (table.entries.len() - 1)].to_bits(),
+            _ => return None,
+        })
+    }
+}
+
+/// Constants that a function picks from. The length is a power of two; up to 16 fit in registers.
+pub(crate) struct LookupTable {
+    pub name: &'static str,
+    pub entries: &'static [f64],
+}
+
+/// A library function of floats. A complex argument or result counts as two.
+pub(crate) struct Routine {
+    pub name: &'static str,
+    pub results: usize,
+    /// Builds the results from the arguments. It may call other routines.
+    pub expand: for<'g> fn(&[Real<'g>]) -> Parts<'g>,
+    /// Given the arguments and the results, builds each result's derivative by one argument.
+    /// `None` for a function that has no derivative by that argument.
+    pub partials: for<'g> fn(&[Real<'g>], &[Real<'g>], usize) -> Option<Partials<'g>>,
+}
+
+/// Plain Rust for the arguments that a routine's vector code does not cover. It must not panic.
+pub(crate) struct SlowPath {
+    pub name: &'static str,
+    pub results: usize,
+    pub run: fn(arguments: &[f64], results: &mut [f64]),
+}
+
+/// A call into the runtime. A handle is an `Int`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum HostOp {
+    /// The host function at this position, with complex values as pairs.
+    Function(u32),
+    /// `() -> handle`
+    Cursor { array: ArrayId, is_complex: bool },
+    /// `(handle) -> float`: 1 if it has something left, or else 0.
+    HasItem,
+    /// `(handle)`
+    Advance,
+    /// `(handle) -> (real, imaginary)`; the imaginary part of a scalar item is 0.
+    Item,
+    /// `(handle) -> float`
+    Remaining,
+    /// `(handle) -> float`: the index of the current item's first `f64` if the handle is a cursor
+    /// over this array, or else -1.
+    IndexIn(ArrayId),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Reduction {
+    Sum,
+    Mean,
+    /// The mean square distance from the mean.
+    Variance,
+    Min,
+    Max,
+    Product,
+    /// Two operands and two results.
+    ComplexProduct,
+}
+
+/// Why a `Check` fails.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Fault {
+    /// The index, and the count of elements.
+    Index,
+    /// The count.
+    Repeat,
+    Unsorted,
+    /// The two lengths.
+    Lengths,
+    EmptyTable,
+}
+
+impl Fault {
+    pub fn error(self, site: Site, a: f64, b: f64) -> Error {
+        // `Debug` uses an exponent where `Display` would print hundreds of digits.
+        let a = format!("{a:?}");
+        let a = a.strip_suffix(".0").unwrap_or(&a);
+        let message = match self {
+            Fault::Index if b == 0.0 => format!("index {a} is out of range: the array is empty"),
+            Fault::Index => format!("index {a} is out of range: the highest is {}", b - 1.0),
+            Fault::Repeat => format!("the count of `repeat` is {a}, but it must be 0 or more"),
+            Fault::Unsorted => "the x values of `interp` must be sorted upwards, with no NaN".into(),
+            Fault::Lengths => format!("the tables of `interp` differ in length: {a} and {b}"),
+            Fault::EmptyTable => "the tables of `interp` are empty".into(),
+        };
+        Error::new(ErrorKind::Runtime, message).at(site)
+    }
+}
+
+/// A reference to a `static` item, compared by address.
+pub(crate) struct Static<T: 'static>(pub &'static T);
+
+impl<T> Clone for Static<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Static<T> {}
+
+impl<T> Deref for Static<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        self.0
+    }
+}
+
+impl<T> PartialEq for Static<T> {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self.0, other.0)
+    }
+}
+
+impl<T> Eq for Static<T> {}
+
+impl<T> Hash for Static<T> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self.0, state);
+    }
+}
+
+macro_rules! debug_by_name {
+    ($($item:ty),*) => {$(
+        impl fmt::Debug for Static<$item> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(self.name)
+            }
+        }
+    )*};
+}
+
+debug_by_name!(LookupTable, Routine, SlowPath);

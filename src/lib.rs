@@ -1,0 +1,12 @@
+//! numlift.
+
+mod error;
+mod graph;
+mod interface;
+mod limits;
+mod lower;
+mod math;
+
+pub use error::{Error, ErrorKind, Result, Warning};
+pub use interface::Type;
+pub use limits::Limits;

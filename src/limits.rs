@@ -1,0 +1,39 @@
+//! The bounds that keep untrusted text from exhausting the process.
+
+/// Bounds on a program's size and running time. Passing one is an [`ErrorKind::Limit`] error.
+///
+/// ```
+/// let mut limits = numlift::Limits::default();
+/// limits.loop_steps = 1000;
+/// let program = numlift::Program::builder("while x > 0; x++; end; x").limits(limits).build()?;
+/// assert!(program.eval(&[1.0]).is_err());
+/// # Ok::<(), numlift::Error>(())
+/// ```
+///
+/// [`ErrorKind::Limit`]: crate::ErrorKind::Limit
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Bytes of source text. The default is 16 MiB.
+    pub source_bytes: usize,
+    /// Depth of brackets, operators, blocks and calls inside one another. The default is 1,000.
+    pub nesting: usize,
+    /// Operations after functions and derivatives are expanded. The default is 1,000,000.
+    pub graph_nodes: usize,
+    /// Bytes of arrays, and of handles, that one row may hold. The default is 64 MiB.
+    pub array_bytes: usize,
+    /// Loop passes of one row. The default is 10,000,000,000.
+    pub loop_steps: u64,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            source_bytes: 16 << 20,
+            nesting: 1000,
+            graph_nodes: 1_000_000,
+            array_bytes: 64 << 20,
+            loop_steps: 10_000_000_000,
+        }
+    }
+}
