@@ -1,0 +1,53 @@
+//! Polynomials, error-free sums and products, and the link to slow paths.
+
+use crate::graph::expr::{Operand, Real};
+
+/// `c[0] + c[1]*x + …`, by Horner's rule.
+pub(crate) fn polynomial<'g>(x: Real<'g>, coefficients: &[f64]) -> Real<'g> {
+    let (&highest, rest) = coefficients.split_last().expect("a polynomial has a term");
+    rest.iter().rev().fold(x.lift(highest), |sum, &coefficient| sum.fma(x, coefficient))
+}
+
+/// The rounded sum and its error.
+pub(crate) fn two_sum<'g>(a: Real<'g>, b: Real<'g>) -> (Real<'g>, Real<'g>) {
+    let sum = a + b;
+    let from_b = sum - a;
+    (sum, (a - (sum - from_b)) + (b - from_b))
+}
+
+/// `two_sum` at half the cost, where `large` is zero or has an exponent no less than `small`'s.
+pub(crate) fn ordered_sum<'g>(large: Real<'g>, small: Real<'g>) -> (Real<'g>, Real<'g>) {
+    let sum = large + small;
+    (sum, (large - sum) + small)
+}
+
+/// The rounded product and its error.
+pub(crate) fn two_product<'g>(a: Real<'g>, b: impl Operand<Real<'g>>) -> (Real<'g>, Real<'g>) {
+    let product = a * b;
+    (product, a.fma(b, -product))
+}
+
+/// `repair!(rare, fast, slow, arguments…)`: `fast`, but `slow(arguments…)` where `rare` holds.
+macro_rules! repair {
+    ($rare:expr, $fast:expr, $slow:path, $($argument:ident),+) => {{
+        static SLOW: $crate::graph::SlowPath = $crate::graph::SlowPath {
+            name: stringify!($slow),
+            results: 1,
+            run: |arguments, results| {
+                if let [$($argument),+] = *arguments {
+                    results[0] = $slow($($argument),+);
+                }
+            },
+        };
+        $rare.repair(&SLOW, &[$fast], &[$($argument),+])[0]
+    }};
+}
+
+/// `per_lane!(slow, arguments…)`: a function that has no vector code.
+macro_rules! per_lane {
+    ($slow:path, $first:ident $(, $rest:ident)*) => {
+        $crate::math::real::tools::repair!($first.builder.mask(true), $first, $slow, $first $(, $rest)*)
+    };
+}
+
+pub(super) use {per_lane, repair};
