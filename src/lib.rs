@@ -10,3 +10,4 @@ mod math;
 pub use error::{Error, ErrorKind, Result, Warning};
 pub use interface::Type;
 pub use limits::Limits;
+pub use math::table::{Builtin, builtins};

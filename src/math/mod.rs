@@ -1,9 +1,11 @@
 //! The function library: each function written once, as graph operations, and one table of them.
 
-pub(crate) mod complex;
+mod complex;
 mod number;
+mod piecewise;
 pub(crate) mod random;
 pub(crate) mod real;
 pub(crate) mod table;
 
-pub(crate) use number::{Complex, Number};
+pub(crate) use complex::Complex;
+pub(crate) use number::Number;

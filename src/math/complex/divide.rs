@@ -1,0 +1,70 @@
+//! Division: `z*conj(w)/|w|^2`.
+
+use std::f64::consts::E;
+
+use super::{Complex, Pair, repair};
+use crate::graph::expr::{Bits, Real};
+
+/// The textbook formula, which overflows and underflows early.
+pub(crate) fn plain_quotient<'g>(z: Complex<'g>, w: Complex<'g>) -> Complex<'g> {
+    let product = Complex { re: z.re.fma(w.re, z.im * w.im), im: z.im.fma(w.re, -(z.re * w.im)) };
+    product.scale(1.0 / w.norm())
+}
+
+pub(super) fn divide<'g>(z: Complex<'g>, w: Complex<'g>) -> Complex<'g> {
+    // The real part is rounded like the norm and the imaginary part is not fused, so `z/z` is 1.
+    let product = Complex { re: z.re.fma(w.re, z.im * w.im), im: z.im * w.re - z.re * w.im };
+    let norm = w.norm();
+    let inverse = 1.0 / norm;
+    let rough = product.scale(inverse);
+    // One step on the remainder costs less than a second division, and keeps exact quotients exact.
+    let quotient = product.map(|part| {
+        let guess = part * inverse;
+        (-guess.fma(norm, -part)).fma(inverse, guess)
+    });
+
+    // Any overflow shows in `size`. With both in range, the product is far from underflow.
+    // The factor is irrational so that the parts of no ordinary quotient cancel.
+    let size = rough.re.fma(E, rough.im);
+    let rare = (window(norm, -500) & window(size, -450) & IN_WINDOW).eq(0);
+    repair!(rare, quotient, slow_divide, z, w)
+}
+
+const IN_WINDOW: u64 = 1 << 62;
+
+/// Has the bit `IN_WINDOW` set if the exponent of `x` is one of the 1,024 from `lowest` up.
+fn window(x: Real<'_>, lowest: i64) -> Bits<'_> {
+    x.bits() + (((1 - lowest) as u64) << 52)
+}
+
+fn slow_divide(z: Pair, w: Pair) -> Pair {
+    let is_finite = |pair: Pair| pair.iter().all(|part| part.is_finite());
+    let is_infinite = |pair: Pair| pair.iter().any(|part| part.is_infinite());
+    let direction = |pair: Pair| pair.map(|part| f64::from(part.is_infinite()).copysign(part));
+    let signs = |[a, b]: Pair, [c, d]: Pair| [dot(a, c, b, d).0, dot(b, c, -a, d).0];
+    if w == [0.0; 2] {
+        z.map(|part| part / w[0])
+    } else if is_finite(z) && is_finite(w) {
+        let ([a, b], [c, d]) = (z, w);
+        let (norm, scale) = dot(c, c, d, d);
+        [dot(a, c, b, d), dot(b, c, -a, d)]
+            .map(|(part, exponent)| libm::scalbn(part / norm, exponent - scale))
+    } else if is_infinite(z) && is_finite(w) {
+        signs(direction(z), w).map(|part| part * f64::INFINITY)
+    } else if is_finite(z) && is_infinite(w) {
+        signs(z, direction(w)).map(|part| part * 0.0)
+    } else {
+        [f64::NAN; 2]
+    }
+}
+
+/// `a*b + c*d` as a fraction and a power of two, which cannot overflow or underflow.
+fn dot(a: f64, b: f64, c: f64, d: f64) -> (f64, i32) {
+    let products = [(a, b), (c, d)].map(|(x, y)| {
+        let ((x, x_exponent), (y, y_exponent)) = (libm::frexp(x), libm::frexp(y));
+        (x * y, if x * y == 0.0 { -5000 } else { x_exponent + y_exponent })
+    });
+    let highest = products[0].1.max(products[1].1);
+    let [first, second] = products.map(|(fraction, exponent)| libm::scalbn(fraction, exponent - highest));
+    (first + second, highest)
+}

@@ -1,0 +1,91 @@
+//! Functions made of comparisons and signs.
+//!
+//! Back ends differ in the sign that they give a NaN, so no result here depends on it.
+
+use std::f64::consts::PI;
+
+use smallvec::smallvec;
+
+use crate::graph::Routine;
+use crate::graph::expr::{Mask, Partials, Real};
+
+const SIGN: u64 = 1 << 63;
+
+/// True for -0, and false for any NaN.
+pub(super) fn is_negative(x: Real<'_>) -> Mask<'_> {
+    // As signed integers, the negative NaNs lie between -inf and +0.
+    x.bits().signed_lt(f64::NEG_INFINITY.to_bits() + 1)
+}
+
+pub(super) fn is_infinite(x: Real<'_>) -> Mask<'_> {
+    x.abs().eq(f64::INFINITY)
+}
+
+pub(super) fn is_finite(x: Real<'_>) -> Mask<'_> {
+    x.abs().lt(f64::INFINITY)
+}
+
+pub(super) fn copysign<'g>(size: Real<'g>, sign: Real<'g>) -> Real<'g> {
+    is_negative(sign).select(-size.abs(), size.abs())
+}
+
+pub(super) fn sign(x: Real<'_>) -> Real<'_> {
+    // `trunc` keeps 0 and NaN, and has no slope.
+    x.abs().gt(0.0).select(x.lift(1.0).copysign(x), x.abs().trunc())
+}
+
+/// The angle of `x + 0i`.
+pub(super) fn angle(x: Real<'_>) -> Real<'_> {
+    is_negative(x).select(PI, x.is_nan().select(f64::NAN, 0.0))
+}
+
+/// Passes NaN on, and holds -0 less than +0.
+pub(super) fn min<'g>(a: Real<'g>, b: Real<'g>) -> Real<'g> {
+    static MIN: Routine = Routine {
+        name: "min",
+        results: 1,
+        expand: |arguments| smallvec![least(arguments[0], arguments[1])],
+        partials: |arguments, _, by| chosen(arguments[0].le(arguments[1]), by),
+    };
+    MIN.call(&[a, b])[0]
+}
+
+/// Passes NaN on, and holds +0 greater than -0.
+pub(super) fn max<'g>(a: Real<'g>, b: Real<'g>) -> Real<'g> {
+    static MAX: Routine = Routine {
+        name: "max",
+        results: 1,
+        expand: |arguments| smallvec![greatest(arguments[0], arguments[1])],
+        partials: |arguments, _, by| chosen(arguments[0].ge(arguments[1]), by),
+    };
+    MAX.call(&[a, b])[0]
+}
+
+fn chosen(takes_first: Mask<'_>, by: usize) -> Option<Partials<'_>> {
+    let is_taken = if by == 0 { takes_first } else { !takes_first };
+    Some(smallvec![Some(is_taken.select(1.0, 0.0))])
+}
+
+// `lesser` and `greater` give their second operand for a NaN or two zeros. So the two orders agree
+// but in those cases, where their bits are merged.
+
+fn least<'g>(a: Real<'g>, b: Real<'g>) -> Real<'g> {
+    match bound_and_other(a, b, -0.0) {
+        Some((bound, other)) => bound.lesser(other),
+        None => (a.lesser(b).bits() | b.lesser(a).bits()).real(),
+    }
+}
+
+fn greatest<'g>(a: Real<'g>, b: Real<'g>) -> Real<'g> {
+    if let Some((bound, other)) = bound_and_other(a, b, 0.0) {
+        return bound.greater(other);
+    }
+    let (one, other) = (a.greater(b).bits(), b.greater(a).bits());
+    ((one & other) | ((one | other) & !SIGN)).real()
+}
+
+/// The operands with a constant first, if one is a constant that need never win a tie.
+fn bound_and_other<'g>(a: Real<'g>, b: Real<'g>, winning_zero: f64) -> Option<(Real<'g>, Real<'g>)> {
+    let is_plain = |bound: f64| !bound.is_nan() && bound.to_bits() != winning_zero.to_bits();
+    [(a, b), (b, a)].into_iter().find(|(bound, _)| bound.constant().is_some_and(is_plain))
+}
