@@ -11,6 +11,7 @@
 //! An `Exit` gives what a carry, or a value from before the `While`, held when the test failed.
 
 mod builder;
+pub(crate) mod derivative;
 pub(crate) mod expr;
 pub(crate) mod interpret;
 mod op;
