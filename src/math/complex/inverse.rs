@@ -72,16 +72,16 @@ pub(super) fn atanh(z: Complex<'_>) -> Complex<'_> {
 }
 
 fn slow_atanh([x, y]: Pair) -> Pair {
-    let size = libm::hypot(x, y);
-    let [re, im] = if size.is_nan() {
-        [if x == 0.0 { x } else { size }, size]
-    } else if size < 2.0 {
+    let half = libm::hypot(0.5 * x, 0.5 * y);
+    let [re, im] = if half.is_nan() {
+        [if x == 0.0 { x } else { half }, half]
+    } else if half < 1.0 {
         // Beside the poles at ±1.
         [0.5 * (LN_2 - libm::log(y.abs())), if y == 0.0 { y } else { FRAC_PI_4 }]
-    } else if size.is_infinite() {
+    } else if half.is_infinite() {
         [0.0, if y.is_nan() { y } else { FRAC_PI_2 }]
     } else {
-        [x / size / size, FRAC_PI_2]
+        [0.25 * x / half / half, FRAC_PI_2]
     };
     [re.copysign(x), im.copysign(y)]
 }

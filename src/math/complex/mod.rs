@@ -43,8 +43,9 @@ impl<'g> Complex<'g> {
         Self { re: -self.im, im: self.re }
     }
 
-    fn over_i(self) -> Self {
-        Self { re: self.im, im: -self.re }
+    /// Swapping before and after an odd function turns it from hyperbolic to circular, or back.
+    fn swap(self) -> Self {
+        Self { re: self.im, im: self.re }
     }
 
     /// `|self|^2`, which may overflow or underflow.

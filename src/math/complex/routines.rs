@@ -62,7 +62,7 @@ analytic! {
 }
 
 pub(crate) fn sin(z: Complex<'_>) -> Complex<'_> {
-    sinh(z.times_i()).over_i()
+    sinh(z.swap()).swap()
 }
 
 pub(crate) fn cos(z: Complex<'_>) -> Complex<'_> {
@@ -70,15 +70,15 @@ pub(crate) fn cos(z: Complex<'_>) -> Complex<'_> {
 }
 
 pub(crate) fn tan(z: Complex<'_>) -> Complex<'_> {
-    tanh(z.times_i()).over_i()
+    tanh(z.swap()).swap()
 }
 
 pub(crate) fn asinh(z: Complex<'_>) -> Complex<'_> {
-    asin(z.over_i()).times_i()
+    asin(z.swap()).swap()
 }
 
 pub(crate) fn atan(z: Complex<'_>) -> Complex<'_> {
-    atanh(z.times_i()).over_i()
+    atanh(z.swap()).swap()
 }
 
 pub(crate) fn polar<'g>(radius: Real<'g>, angle: Real<'g>) -> Complex<'g> {
