@@ -6,6 +6,8 @@ mod interface;
 mod limits;
 mod lower;
 mod math;
+mod syntax;
+mod types;
 
 pub use error::{Error, ErrorKind, Result, Warning};
 pub use interface::Type;

@@ -1,9 +1,24 @@
-//! Typed AST to graph. Complex values become pairs here.
+//! Typed AST to graph. Complex values become pairs here, and each call of a function in the source
+//! becomes a copy of its body.
+
+mod array;
+mod call;
+mod control;
+mod expr;
+mod frame;
+mod interp;
+mod outputs;
+mod purity;
+mod reduce;
+mod slots;
 
 use crate::error::{Result, Warning};
-use crate::graph::Graph;
+use crate::graph::{Builder, Graph};
 use crate::interface::{Declarations, FreeName, Input, Output, Type};
 use crate::limits::Limits;
+use crate::syntax::parse;
+use crate::types::{self, Source};
+use frame::Lowerer;
 
 pub(crate) struct Lowered {
     /// It may hold `Call`, `Diff`, `NotAnalytic` and `Reduce` nodes.
@@ -22,11 +37,34 @@ pub(crate) struct Lowered {
 }
 
 /// Parses, checks and lowers a program.
-pub(crate) fn translate(_source: &str, _declarations: &Declarations) -> Result<Lowered> {
-    todo!()
+pub(crate) fn translate(source: &str, declarations: &Declarations) -> Result<Lowered> {
+    lower(source, declarations).map_err(|error| error.in_source(source))
+}
+
+fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
+    let ast = parse(source, &declarations.limits)?;
+    let checked = types::check(&ast, declarations)?;
+    let builder = Builder::new(declarations.hosts.clone(), declarations.limits.graph_nodes);
+    let (outputs, outcomes) = Lowerer::new(&ast, &checked, declarations, &builder).program()?;
+    let graph = builder.finish(outcomes);
+    purity::check_reductions(&graph)?;
+    let variables = checked.assigned_variables().into_iter().filter_map(|(position, variable)| {
+        Some((ast.name(variable.name.symbol).into(), checked.main.variables[position].public()?))
+    });
+    Ok(Lowered {
+        graph,
+        outputs,
+        has_value: checked.outputs.first().is_some_and(|output| output.source == Source::Value),
+        variables: variables.collect(),
+        inputs: checked.inputs,
+        axis: checked.axis,
+        warnings: checked.warnings,
+    })
 }
 
 /// The names that a caller could supply, in the order of their first use.
-pub(crate) fn free_names(_source: &str, _limits: &Limits) -> Result<Vec<FreeName>> {
-    todo!()
+pub(crate) fn free_names(source: &str, limits: &Limits) -> Result<Vec<FreeName>> {
+    let declarations = Declarations { limits: *limits, ..Declarations::default() };
+    let names = parse(source, limits).and_then(|ast| types::free_names(&ast, &declarations));
+    names.map_err(|error| error.in_source(source))
 }

@@ -1,16 +1,34 @@
 //! Errors and warnings: what went wrong, where in the source, and how to mend it.
 
+mod render;
+mod text;
+
 use std::fmt;
 use std::ops::Range;
+
+use annotate_snippets::Level;
+
+use render::{Excerpt, render};
+use text::printable;
+pub(crate) use text::{clipped, listed, nearest, quoted};
+
+/// The most characters in a message, a label or a help.
+const LONGEST_TEXT: usize = 800;
 
 /// The result of anything in numlift that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// A range of bytes in the source text.
+/// A range of bytes in the source text. The default stands for no place.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Span {
     pub start: u32,
     pub end: u32,
+}
+
+impl Span {
+    pub fn of(self, source: &str) -> &str {
+        &source[self.start as usize..self.end as usize]
+    }
 }
 
 /// The broad cause of an [`Error`].
@@ -48,14 +66,21 @@ struct Details {
     kind: ErrorKind,
     message: String,
     /// The first label is the place of the error.
-    labels: Vec<(Span, String)>,
+    labels: Vec<Label>,
     help: Option<String>,
     row: Option<u64>,
 }
 
+#[derive(Clone)]
+struct Label {
+    span: Span,
+    text: String,
+    excerpt: Option<Excerpt>,
+}
+
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        let message = message.into();
+        let message = printable(&message.into(), LONGEST_TEXT);
         Self(Box::new(Details { kind, message, labels: Vec::new(), help: None, row: None }))
     }
 
@@ -64,12 +89,14 @@ impl Error {
     }
 
     pub(crate) fn label(mut self, span: Span, text: impl Into<String>) -> Self {
-        self.0.labels.push((span, text.into()));
+        if span != Span::default() {
+            self.0.labels.push(Label { span, text: printable(&text.into(), LONGEST_TEXT), excerpt: None });
+        }
         self
     }
 
     pub(crate) fn help(mut self, text: impl Into<String>) -> Self {
-        self.0.help = Some(text.into());
+        self.0.help = Some(printable(&text.into(), LONGEST_TEXT));
         self
     }
 
@@ -79,7 +106,10 @@ impl Error {
     }
 
     /// Attaches the text that the spans refer to, as an error leaves the library.
-    pub(crate) fn in_source(self, _source: &str) -> Self {
+    pub(crate) fn in_source(mut self, source: &str) -> Self {
+        for label in self.0.labels.iter_mut().filter(|label| label.excerpt.is_none()) {
+            label.excerpt = Excerpt::new(source, label.span);
+        }
         self
     }
 
@@ -95,7 +125,21 @@ impl Error {
 
     /// The bytes of the source that are at fault.
     pub fn span(&self) -> Option<Range<usize>> {
-        self.0.labels.first().map(|(span, _)| span.start as usize..span.end as usize)
+        self.0.labels.first().map(|label| label.span.start as usize..label.span.end as usize)
+    }
+
+    /// The line where the fault starts, counted from 1.
+    pub fn line(&self) -> Option<usize> {
+        self.excerpt().map(|excerpt| excerpt.line)
+    }
+
+    /// The character in that line where the fault starts, counted from 1.
+    pub fn column(&self) -> Option<usize> {
+        self.excerpt().map(|excerpt| excerpt.column)
+    }
+
+    fn excerpt(&self) -> Option<&Excerpt> {
+        self.0.labels.first()?.excerpt.as_ref()
     }
 
     /// The lowest failing row of a batch, counted from 0.
@@ -106,7 +150,7 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {:?}", self.0.message, self.0.help)
+        render(&self.0, Level::ERROR, f)
     }
 }
 
@@ -119,7 +163,7 @@ impl fmt::Debug for Error {
 impl std::error::Error for Error {}
 
 /// Text that compiles, but probably does not mean what its author wanted.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Warning(pub(crate) Error);
 
 impl Warning {
@@ -132,10 +176,26 @@ impl Warning {
     pub fn span(&self) -> Option<Range<usize>> {
         self.0.span()
     }
+
+    /// The line where those bytes start, counted from 1.
+    pub fn line(&self) -> Option<usize> {
+        self.0.line()
+    }
+
+    /// The character in that line where they start, counted from 1.
+    pub fn column(&self) -> Option<usize> {
+        self.0.column()
+    }
 }
 
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
+        render(&self.0.0, Level::WARNING, f)
+    }
+}
+
+impl fmt::Debug for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
     }
 }

@@ -1,0 +1,51 @@
+//! Runs the main program, and collects what the caller has asked for.
+
+use smallvec::smallvec;
+
+use super::frame::{Datum, Lowerer, each_part};
+use crate::error::{Result, Span};
+use crate::graph::{Outcome, Storage};
+use crate::interface::{Output, Type};
+use crate::math::Number;
+use crate::types::Source;
+
+impl<'g> Lowerer<'g> {
+    pub fn program(&mut self) -> Result<(Vec<Output>, Vec<Outcome>)> {
+        let (checked, value) = (self.checked, self.run(&[])?);
+        let (mut outputs, mut data) = (Vec::new(), Vec::new());
+        for wanted in &checked.outputs {
+            outputs.push(Output {
+                name: wanted.name.clone(),
+                ty: wanted.ty.public().expect("an output has a type"),
+            });
+            data.push(match wanted.source {
+                Source::Value => value,
+                Source::Variable(variable) => self.read_variable(variable, wanted.ty),
+                Source::Input(input) => self.input(input),
+            });
+        }
+        for (position, wanted) in checked.outputs.iter().enumerate() {
+            for &input in &checked.derivatives {
+                let x = self.input(input).number();
+                let derivative = self.derivative(data[position].number(), x, Span::default());
+                let ty = if matches!(derivative, Number::Complex(_)) { Type::Complex } else { Type::Scalar };
+                outputs
+                    .push(Output { name: format!("d{}/d{}", wanted.name, checked.inputs[input].name), ty });
+                data.push(Datum::Number(derivative));
+                self.builder.check_size()?;
+            }
+        }
+        let outcomes = data.into_iter().map(|datum| self.outcome(datum)).collect();
+        self.builder.check_size().map(|()| (outputs, outcomes))
+    }
+
+    fn outcome(&self, datum: Datum<'g>) -> Outcome {
+        match datum {
+            Datum::Handle(handle) => Outcome::Parts(smallvec![handle.value]),
+            Datum::Array(array) => Outcome::Array(array.id),
+            // An array that is declared after an endless loop.
+            Datum::Nothing => Outcome::Array(self.builder.add_array(Storage::Constant([].into()))),
+            _ => Outcome::Parts(each_part(datum.number()).map(|part| part.value).collect()),
+        }
+    }
+}

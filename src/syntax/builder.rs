@@ -1,0 +1,127 @@
+//! Adds nodes to the AST for the grammar's actions, and measures their nesting.
+//!
+//! Each bracket, call, block, and unary or right-grouping operator is one level. Operators that
+//! group to the left are none, so a walk recurses at most a few times for each level.
+
+use rustc_hash::FxHashMap;
+
+use super::ast::*;
+use super::too_deep;
+use crate::error::{Result, Span};
+
+pub(crate) struct AstBuilder<'s> {
+    ast: Ast<'s>,
+    symbols: FxHashMap<&'s str, Symbol>,
+    nesting_limit: usize,
+    first_too_deep: Option<Span>,
+}
+
+impl<'s> AstBuilder<'s> {
+    pub(super) fn new(source: &'s str, nesting_limit: usize) -> Self {
+        let exprs = Vec::with_capacity(source.len().min(1024));
+        let ast = Ast { source, exprs, ..Ast::default() };
+        Self { ast, symbols: FxHashMap::default(), nesting_limit, first_too_deep: None }
+    }
+
+    pub(super) fn finish(self, main: Block) -> Result<Ast<'s>> {
+        match self.first_too_deep {
+            Some(span) => Err(too_deep(span, self.nesting_limit)),
+            None => Ok(Ast { main, ..self.ast }),
+        }
+    }
+
+    pub fn name(&mut self, text: &'s str, span: Span) -> Name {
+        let names = &mut self.ast.names;
+        let symbol = *self.symbols.entry(text).or_insert_with(|| {
+            names.push(text);
+            Symbol(names.len() as u32 - 1)
+        });
+        Name { symbol, span }
+    }
+
+    pub fn expr(&mut self, kind: ExprKind, span: Span) -> ExprId {
+        let depth = match &kind {
+            ExprKind::Number(_) | ExprKind::Imaginary(_) | ExprKind::Name(_) => 0,
+            ExprKind::List(items) | ExprKind::Call(_, items) | ExprKind::Index(_, items) => {
+                1 + items.iter().map(|&item| self.ast[item].depth).max().unwrap_or(0)
+            }
+            ExprKind::Part(operand, _) | ExprKind::Unary(_, operand) => self.depth_over(&[*operand]),
+            ExprKind::Increment { target, .. } => self.depth_over(&[*target]),
+            ExprKind::Conditional(operands) => self.depth_over(operands),
+            ExprKind::Assign(target, _, value) => self.depth_over(&[*target, *value]),
+            ExprKind::Chain(left, links) => match links[0] {
+                (BinaryOp::Pow, right) => self.depth_over(&[*left, right]),
+                (_, right) => self.ast[*left].depth.max(self.ast[right].depth),
+            },
+        };
+        self.measure(depth, span);
+        self.ast.exprs.push(Expr { kind, span, depth, is_bracketed: false });
+        ExprId(self.ast.exprs.len() as u32 - 1)
+    }
+
+    pub fn binary(&mut self, left: ExprId, op: BinaryOp, right: ExprId) -> ExprId {
+        let Expr { span: Span { end, .. }, depth, .. } = self.ast[right];
+        let chain = &mut self.ast.exprs[left.0 as usize];
+        let span = Span { end, ..chain.span };
+        match &mut chain.kind {
+            ExprKind::Chain(_, links) if !chain.is_bracketed && links[0].0.level() == op.level() => {
+                links.push((op, right));
+                (chain.span, chain.depth) = (span, chain.depth.max(depth));
+                left
+            }
+            _ => self.expr(ExprKind::Chain(left, vec![(op, right)]), span),
+        }
+    }
+
+    pub fn bracket(&mut self, inner: ExprId, span: Span) -> ExprId {
+        let expr = &mut self.ast.exprs[inner.0 as usize];
+        (expr.span, expr.depth, expr.is_bracketed) = (span, expr.depth + 1, true);
+        self.measure(self.ast[inner].depth, span);
+        inner
+    }
+
+    pub fn statement(&mut self, kind: StmtKind, span: Span) -> StmtId {
+        let headed = |head: ExprId, body: &Block| self.ast[head].depth.max(self.block_depth(body));
+        let depth = match &kind {
+            StmtKind::Expr(id) | StmtKind::Return(Some(id)) => self.ast[*id].depth,
+            StmtKind::If(arms, otherwise) => arms
+                .iter()
+                .map(|(test, body)| headed(*test, body))
+                .fold(self.block_depth(otherwise), u32::max),
+            StmtKind::Loop(_, head, body) => headed(*head, body),
+            StmtKind::Function(index) => self.ast.functions[*index].depth,
+            StmtKind::Break(_) | StmtKind::Continue(_) | StmtKind::Return(None) => 0,
+        };
+        self.measure(depth, span);
+        self.ast.statements.push(Stmt { kind, span, depth });
+        StmtId(self.ast.statements.len() as u32 - 1)
+    }
+
+    pub fn function(&mut self, name: Name, parameters: Vec<Name>, body: Block) -> StmtKind {
+        let exprs = &self.ast.exprs;
+        let first = exprs.partition_point(|expr| expr.span.start < name.span.start);
+        let depth = self.block_depth(&body) - 1;
+        let statements = &self.ast.statements;
+        let earlier = statements.partition_point(|statement| statement.span.start < name.span.start);
+        let exprs = first..exprs.len();
+        let size = 1 + parameters.len() + exprs.len() + statements.len() - earlier;
+        self.ast.functions.push(Function { name, parameters, body, exprs, size, depth });
+        StmtKind::Function(self.ast.functions.len() - 1)
+    }
+
+    /// An operator and the brackets around its operand count as one level.
+    fn depth_over(&self, operands: &[ExprId]) -> u32 {
+        let depth = |&id: &ExprId| self.ast[id].depth + u32::from(!self.ast[id].is_bracketed);
+        operands.iter().map(depth).max().unwrap_or(0)
+    }
+
+    fn block_depth(&self, block: &Block) -> u32 {
+        1 + block.iter().map(|&id| self.ast[id].depth).max().unwrap_or(0)
+    }
+
+    fn measure(&mut self, depth: u32, span: Span) {
+        if depth as usize > self.nesting_limit {
+            self.first_too_deep.get_or_insert(span);
+        }
+    }
+}

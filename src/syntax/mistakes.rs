@@ -1,0 +1,166 @@
+//! Syntax errors: from the tokens around a fault, what its author probably meant.
+
+use super::lexer::Spanned;
+use super::syntax_error;
+use super::token::{Keyword, Token};
+use crate::error::{Error, Span, clipped, quoted};
+
+const BACKTICKS: &str = "to use a reserved word as a name, put it in backticks";
+
+/// The error for a token that the grammar does not allow after `previous`.
+pub(super) fn unexpected(source: &str, previous: Spanned, found: Spanned) -> Error {
+    let (before, text) = (previous.1.of(source), found.1.of(source));
+    let error = |message: &str| syntax_error(found.1, message);
+    let plain = || error(&format!("unexpected {}", describe(source, found)));
+    let is_word = |text: &str| text.starts_with(|c: char| c.is_ascii_alphabetic());
+    match (previous.0, found.0) {
+        (Token::Keyword(Keyword::Else), Token::Keyword(Keyword::If)) => plain().help("write `elif`"),
+        (Token::Keyword(Keyword::Function), _) => error("expected the function's name"),
+        (Token::Keyword(_), token) if token.is_infix() => plain().help(BACKTICKS),
+        (Token::Keyword(Keyword::Break | Keyword::Continue), _) => {
+            plain().help(format!("only a number of loops can follow, as in `{before} 2`"))
+        }
+        (Token::Keyword(Keyword::Else | Keyword::End | Keyword::EndFunc), _) => {
+            plain().help(format!("put `;` or a line end after `{before}`"))
+        }
+        (Token::Separator, Token::Keyword(Keyword::Elif | Keyword::Else)) => {
+            plain().help("`else` must be the last part of its `if`")
+        }
+        (Token::Number(_), Token::Comma) => error("there is no comma operator")
+            .help("write a decimal point, as in `2.5`, or separate statements with `;`"),
+        (last, Token::Comma) if last.ends_operand() => {
+            error("there is no comma operator").help("separate statements with `;`")
+        }
+        (Token::CloseSquare, Token::OpenSquare) => {
+            plain().help("write all indices together, as in `m[i, j]`")
+        }
+        (last, Token::OpenSquare) if last.ends_operand() => error("only an array's name can take an index"),
+        (last, Token::Not) if last.ends_operand() && text == "!" => {
+            plain().help("write `gamma(n + 1)` for a factorial, or `!=` for \"not equal\"")
+        }
+        (last, next) if last.ends_operand() && next.starts_operand() => {
+            missing_operator(source, previous, found)
+        }
+        (last, Token::Keyword(Keyword::If)) if last.ends_operand() => {
+            plain().help("write `condition ? a : b` to choose a value, or put `;` before a new statement")
+        }
+        (last, Token::Keyword(_)) if last.ends_operand() => plain().help("put `;` or a line end before it"),
+        (last, Token::Colon) if last.ends_operand() => plain()
+            .help("`:` belongs in `c ? a : b`; a condition ends with `;` or a line end, and `=` assigns"),
+        (last, Token::Separator | Token::End | Token::CloseRound | Token::CloseSquare)
+            if last.ends_operand() =>
+        {
+            plain()
+                .help("something is unfinished: each `?` needs a `:`, and a function its parameters in `( )`")
+        }
+        (last, _) if last.ends_operand() => plain(),
+        (Token::Separator, _) if !is_word(text) => {
+            plain().help("to continue a line, end it with the operator")
+        }
+        (Token::Separator, _) => plain().help(BACKTICKS),
+        (last, next) => {
+            let (before_text, found_text) = (quoted(before), describe(source, found));
+            let error = error(&format!("expected a value after {before_text}, found {found_text}"));
+            match (last, next) {
+                _ if is_word(text) => error.help(BACKTICKS),
+                (Token::Assign(None), Token::Relation(_)) => error.help("write `<=` or `>=`"),
+                (Token::Relation(_), Token::Relation(_)) => {
+                    error.help("there are no shifts: multiply by `2^n`")
+                }
+                (Token::Sign(_), _) if is_doubled(source, previous.1) => {
+                    error.help("`++` and `--` need a variable or an element")
+                }
+                _ => error,
+            }
+        }
+    }
+}
+
+fn is_doubled(source: &str, sign: Span) -> bool {
+    source[..sign.start as usize].ends_with(sign.of(source))
+}
+
+fn missing_operator(source: &str, previous: Spanned, found: Spanned) -> Error {
+    let (before, text) = (clipped(previous.1.of(source)), clipped(found.1.of(source)));
+    let error = syntax_error(found.1, format!("an operator is missing before {}", quoted(&text)));
+    match previous.0 {
+        Token::Name(name) if name.eq_ignore_ascii_case("for") => {
+            error.help("there is no `for`: write `repeat n` or `while condition`")
+        }
+        Token::Name(name) if matches!(Token::from_word(&name.to_lowercase()), Token::Keyword(_)) => {
+            error.help(format!("keywords are in lower case: write `{}`", name.to_lowercase()))
+        }
+        Token::Name(_) => error.help(format!(
+            "write `{before}*{text}` for a product, or put `;` between statements; a name with spaces goes in backticks"
+        )),
+        _ => error.help(format!(
+            "there is no implied product: write `{before}*{text}`, or put `;` between statements"
+        )),
+    }
+}
+
+/// The error for a token that cannot stand while `innermost` is the open bracket or block.
+pub(super) fn unbalanced(
+    source: &str,
+    previous: Spanned,
+    innermost: Option<Spanned>,
+    found: Spanned,
+) -> Error {
+    let text = describe(source, found);
+    if matches!(found.0, Token::Keyword(_)) && !matches!(previous.0, Token::Separator) {
+        let stands_for_value = !previous.0.ends_operand();
+        let help = if stands_for_value { BACKTICKS } else { "check the brackets and blocks before it" };
+        return syntax_error(found.1, format!("unexpected {text}")).help(help);
+    }
+    match (innermost, found.0) {
+        (_, Token::Keyword(Keyword::Elif | Keyword::Else)) => {
+            syntax_error(found.1, format!("{text} has no `if` to belong to"))
+        }
+        (None, Token::Keyword(_)) => {
+            syntax_error(found.1, format!("{text} has no block to close")).help(BACKTICKS)
+        }
+        (None | Some((Token::Keyword(_), _)), Token::CloseRound | Token::CloseSquare) | (None, _) => {
+            syntax_error(found.1, format!("{text} has no bracket to close"))
+        }
+        (Some((opener, span)), _) => {
+            let closer = match opener {
+                Token::OpenRound => ")",
+                Token::OpenSquare => "]",
+                Token::Keyword(Keyword::Function) => "endfunc",
+                _ => "end",
+            };
+            let error = syntax_error(span, format!("this `{}` has no `{closer}`", span.of(source)));
+            if found.0 == Token::End { error } else { error.label(found.1, format!("expected `{closer}`")) }
+        }
+    }
+}
+
+fn describe(source: &str, (token, span): Spanned) -> String {
+    match token {
+        Token::End => "end of the text".into(),
+        Token::Separator if span.start == span.end => "end of the line".into(),
+        _ => quoted(span.of(source)),
+    }
+}
+
+pub(super) fn stray_character(character: char, span: Span) -> Error {
+    let shown = if character.is_ascii_graphic() {
+        format!("`{character}`")
+    } else {
+        format!("`{character}` (U+{:04X})", u32::from(character))
+    };
+    syntax_error(span, format!("unexpected character {shown}")).help(match character {
+        '×' | '·' | '⋅' | '∗' => "write `*` for a product",
+        '÷' | '∕' => "write `/` for a quotient",
+        '–' | '—' | '‐' | '‑' => "write `-` for a minus",
+        '²' | '³' | '¹' | '⁰' | '⁴'..='⁹' | '⁻' => "write a power with `^`, as in `x^2`",
+        '≤' | '≥' | '≠' => "write `<=`, `>=` or `!=`",
+        '√' => "write `sqrt(x)`",
+        '∞' => "write `inf`",
+        '{' | '}' => "group with `( )`, and close a block with `end`",
+        '"' | '\'' | '“' | '”' | '‘' | '’' => {
+            "there are no strings; an unusual name goes in backticks"
+        }
+        _ => "a name with such a character goes in backticks",
+    })
+}

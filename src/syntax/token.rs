@@ -1,0 +1,113 @@
+//! The tokens of the language.
+
+use super::ast::{BinaryOp, Part};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Token<'s> {
+    Number(f64),
+    Imaginary(f64),
+    Name(&'s str),
+    Keyword(Keyword),
+    Part(Part),
+    Postfix(BinaryOp),
+    Prefix(BinaryOp),
+    Power(BinaryOp),
+    Not,
+    Product(BinaryOp),
+    Sign(BinaryOp),
+    Relation(BinaryOp),
+    Equality(BinaryOp),
+    And(BinaryOp),
+    Or(BinaryOp),
+    Question,
+    Colon,
+    Assign(Option<BinaryOp>),
+    OpenRound,
+    CloseRound,
+    OpenSquare,
+    CloseSquare,
+    Comma,
+    Separator,
+
+    // The parser never sees these three.
+    /// `++` or `--`.
+    DoubleSign(BinaryOp),
+    LineEnd,
+    End,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Keyword {
+    If,
+    Elif,
+    Else,
+    End,
+    While,
+    DoWhile,
+    Repeat,
+    Break,
+    Continue,
+    Return,
+    Function,
+    EndFunc,
+}
+
+impl<'s> Token<'s> {
+    /// A keyword, an operator in any letter case, or else a name.
+    pub fn from_word(word: &'s str) -> Self {
+        Token::Keyword(match word {
+            "if" => Keyword::If,
+            "elif" => Keyword::Elif,
+            "else" => Keyword::Else,
+            "end" => Keyword::End,
+            "while" => Keyword::While,
+            "dowhile" => Keyword::DoWhile,
+            "repeat" => Keyword::Repeat,
+            "break" => Keyword::Break,
+            "continue" => Keyword::Continue,
+            "return" => Keyword::Return,
+            "function" => Keyword::Function,
+            "endfunc" => Keyword::EndFunc,
+            _ => return Self::word_operator(word).unwrap_or(Token::Name(word)),
+        })
+    }
+
+    fn word_operator(word: &str) -> Option<Self> {
+        let mut buffer = [0; 3];
+        let lower = buffer.get_mut(..word.len())?;
+        lower.copy_from_slice(word.as_bytes());
+        lower.make_ascii_lowercase();
+        Some(match &*lower {
+            b"not" => Token::Not,
+            b"and" => Token::And(BinaryOp::And),
+            b"or" => Token::Or(BinaryOp::Or),
+            b"lt" => Token::Relation(BinaryOp::Lt),
+            b"le" => Token::Relation(BinaryOp::Le),
+            b"gt" => Token::Relation(BinaryOp::Gt),
+            b"ge" => Token::Relation(BinaryOp::Ge),
+            b"eq" => Token::Equality(BinaryOp::Eq),
+            b"ne" => Token::Equality(BinaryOp::Ne),
+            _ => return None,
+        })
+    }
+
+    /// Whether an operand starts with it. A sign does not count, since it may be binary.
+    pub fn starts_operand(self) -> bool {
+        matches!(
+            self,
+            Token::Name(_) | Token::Number(_) | Token::Imaginary(_) | Token::OpenRound | Token::Not
+        )
+    }
+
+    pub fn ends_operand(self) -> bool {
+        use Token::*;
+        matches!(self, Name(_) | Number(_) | Imaginary(_) | CloseRound | CloseSquare | Part(_) | Postfix(_))
+    }
+
+    /// Whether it can stand between two operands.
+    pub fn is_infix(self) -> bool {
+        use Token::*;
+        matches!(self, Power(_) | Product(_) | Sign(_) | Relation(_) | Equality(_) | And(_) | Or(_))
+            || matches!(self, Question | Colon | Assign(_))
+    }
+}

@@ -1,0 +1,193 @@
+//! The types of operators and their operands.
+
+use super::infer::Checker;
+use super::{Ty, type_error};
+use crate::error::{Error, Result, Span, clipped};
+use crate::syntax::ast::*;
+use crate::syntax::descend;
+
+impl Checker<'_> {
+    /// The type of any expression.
+    pub fn expr(&mut self, id: ExprId) -> Result<Ty> {
+        let ty = descend(|| self.infer(id))?;
+        Ok(self.record(id, ty))
+    }
+
+    pub fn record(&mut self, id: ExprId, ty: Ty) -> Ty {
+        let instance = &mut self.body.instance;
+        instance.types[id.0 as usize - instance.first_expr] = ty;
+        ty
+    }
+
+    /// Anything but a whole array.
+    pub fn optional_value(&mut self, id: ExprId) -> Result<Ty> {
+        let ty = self.expr(id)?;
+        if ty.is_array() { Err(self.misuse(id, ty)) } else { Ok(ty) }
+    }
+
+    /// Anything that a function can take.
+    pub fn argument(&mut self, id: ExprId) -> Result<Ty> {
+        let ty = self.expr(id)?;
+        let is_partial =
+            self.body.instance.calls.get(&id).is_some_and(|&at| self.checked.instances[at].gap.is_some());
+        if ty == Ty::Nothing || is_partial { Err(self.misuse(id, Ty::Nothing)) } else { Ok(ty) }
+    }
+
+    /// A number or a handle.
+    pub fn value(&mut self, id: ExprId) -> Result<Ty> {
+        let ty = self.argument(id)?;
+        if ty.is_array() { Err(self.misuse(id, ty)) } else { Ok(ty) }
+    }
+
+    pub fn number(&mut self, id: ExprId) -> Result<Ty> {
+        let ty = self.argument(id)?;
+        self.require_number(id, ty)
+    }
+
+    pub fn require_number(&self, id: ExprId, ty: Ty) -> Result<Ty> {
+        if ty.is_number() { Ok(ty) } else { Err(self.misuse(id, ty)) }
+    }
+
+    /// `role` names the place that takes only a scalar.
+    pub fn scalar(&mut self, id: ExprId, role: impl std::fmt::Display) -> Result<()> {
+        if self.number(id)? == Ty::Scalar {
+            return Ok(());
+        }
+        Err(type_error(self.ast[id].span, format!("{role} must be a scalar, but this is complex")).help(
+            format!("take one part with `real()` or `imag()`, as in `real({})`", clipped(self.ast.text(id))),
+        ))
+    }
+
+    /// The error for an expression that stands where a number must.
+    fn misuse(&self, id: ExprId, ty: Ty) -> Error {
+        let (span, text) = (self.ast[id].span, self.ast.quote(id));
+        if ty.is_array() {
+            type_error(span, format!("{text} is a whole array, which can only be passed to a function"))
+                .help("write a loop over its elements, `v[0]` to `v[len(v) - 1]`")
+        } else if ty.is_handle() {
+            type_error(span, format!("{text} is a handle, but a number is needed here"))
+                .help("`value(h)` is a handle's current item, `h++` advances it, and `!h` tests for its end")
+        } else if let Some(gap) =
+            self.body.instance.calls.get(&id).and_then(|&at| self.checked.instances[at].gap)
+        {
+            type_error(span, format!("{text} gives no value on some paths"))
+                .label(gap, "the function can end here with no value")
+                .help("end every path with `return` and a value")
+        } else if matches!(self.ast[id].kind, ExprKind::Call(..)) {
+            type_error(span, format!("{text} gives no value"))
+                .help("end the function with an expression or a `return`")
+        } else {
+            type_error(span, format!("{text} fills an array, and gives no value"))
+        }
+    }
+
+    fn infer(&mut self, id: ExprId) -> Result<Ty> {
+        match &self.ast[id].kind {
+            ExprKind::Number(_) => Ok(Ty::Scalar),
+            ExprKind::Imaginary(_) => Ok(Ty::Complex),
+            ExprKind::Name(_) => {
+                let position = self.checked.names.variable(id);
+                self.body.histories[position].last_read = Some(self.ast[id].span);
+                Ok(self.body.instance.variables[position])
+            }
+            ExprKind::List(items) if items.is_empty() => {
+                Err(type_error(self.ast[id].span, "an array needs at least one element"))
+            }
+            ExprKind::List(items) => self.widest(items).map(Ty::array_of),
+            ExprKind::Call(name, arguments) => self.call(id, *name, arguments),
+            ExprKind::Index(..) if self.checked.names.declarations.contains(&id) => {
+                self.declare(id, Ty::Scalar).map(|()| Ty::Nothing)
+            }
+            ExprKind::Index(array, indices) => {
+                let element = self.array(*array)?.element();
+                self.indices(id, indices).map(|()| element)
+            }
+            ExprKind::Part(operand, _) => self.number(*operand).map(|_| Ty::Scalar),
+            ExprKind::Unary(UnaryOp::Not, operand) => self.value(*operand).map(|_| Ty::Scalar),
+            ExprKind::Unary(_, operand) => self.number(*operand),
+            ExprKind::Chain(first, links) => self.chain(*first, links),
+            ExprKind::Conditional(operands) => self.choice(*operands),
+            ExprKind::Increment { target, op, .. } => self.increment(*target, *op),
+            ExprKind::Assign(target, op, value) => self.assignment(*target, *op, *value),
+        }
+    }
+
+    /// Complex if any of these numbers is.
+    pub fn widest(&mut self, numbers: &[ExprId]) -> Result<Ty> {
+        numbers
+            .iter()
+            .try_fold(Ty::Scalar, |widest, &id| Ok(arithmetic(BinaryOp::Add, widest, self.number(id)?)))
+    }
+
+    pub fn array(&mut self, id: ExprId) -> Result<Ty> {
+        let ty = self.argument(id)?;
+        if ty.is_array() {
+            return Ok(ty);
+        }
+        let error = type_error(
+            self.ast[id].span,
+            format!("{} is {}, not an array", self.ast.quote(id), ty.described()),
+        );
+        Err(self.with_origin(error, id, ty))
+    }
+
+    /// Also shows where a variable got its type.
+    pub fn with_origin(&self, error: Error, id: ExprId, ty: Ty) -> Error {
+        let ExprKind::Name(_) = self.ast[id].kind else { return error };
+        let typed_at = self.body.histories[self.checked.names.variable(id)].typed_at;
+        if typed_at == self.ast[id].span {
+            error
+        } else {
+            error.label(typed_at, format!("{} from here on", ty.described()))
+        }
+    }
+
+    pub fn indices(&mut self, element: ExprId, indices: &[ExprId]) -> Result<()> {
+        if !(1..=3).contains(&indices.len()) {
+            return Err(type_error(
+                self.ast[element].span,
+                "an array has one to three dimensions, with an index for each",
+            ));
+        }
+        indices.iter().try_for_each(|&index| self.scalar(index, "an index"))
+    }
+
+    fn chain(&mut self, first: ExprId, links: &[(BinaryOp, ExprId)]) -> Result<Ty> {
+        let mut left = self.value(first)?;
+        for &(op, operand) in links {
+            let right = self.value(operand)?;
+            let compares_identity = op.level() == Level::Equality && left.is_handle() && right.is_handle();
+            if !op.is_logical() && !compares_identity {
+                self.require_number(first, left)?;
+                self.require_number(operand, right)?;
+            }
+            if op == BinaryOp::Ne && (left == Ty::Complex || right == Ty::Complex) {
+                self.warnings.add(Span { end: self.ast[operand].span.end, ..self.ast[first].span }, || {
+                    let [a, b] = [first, operand].map(|id| clipped(self.ast.text(id)));
+                    let message =
+                        "`!=` on complex values holds only if both the real and the imaginary parts differ";
+                    (message.into(), format!("for \"differs\", write `!({a} == {b})`"))
+                });
+            }
+            left = arithmetic(op, left, right);
+        }
+        Ok(left)
+    }
+
+    pub fn choice(&mut self, [test, yes, no]: [ExprId; 3]) -> Result<Ty> {
+        self.value(test)?;
+        let (first, second) =
+            self.nested(|checker| Ok::<_, Error>((checker.value(yes)?, checker.value(no)?)))?;
+        first.join(second).ok_or_else(|| {
+            let (this, that) = (second.described(), first.described());
+            type_error(self.ast[no].span, format!("this arm is {this}, but the other is {that}"))
+                .label(self.ast[yes].span, that)
+        })
+    }
+}
+
+/// The type of a binary operator's result.
+pub(super) fn arithmetic(op: BinaryOp, left: Ty, right: Ty) -> Ty {
+    let is_scalar = op == BinaryOp::Rem || op.is_comparison() || op.is_logical();
+    if !is_scalar && (left == Ty::Complex || right == Ty::Complex) { Ty::Complex } else { Ty::Scalar }
+}

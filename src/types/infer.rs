@@ -1,0 +1,220 @@
+//! Types the statements of a body, and each function once for each set of argument types.
+
+use rustc_hash::FxHashMap;
+
+use super::scope::{Origin, Variable};
+use super::warnings::Warnings;
+use super::{Checked, Instance, Ty, too_large, type_error};
+use crate::error::{Result, Span};
+use crate::interface::Declarations;
+use crate::syntax::ast::*;
+use crate::syntax::{descend, too_deep};
+
+/// About how many expressions and statements make one operation. Expanding calls costs time even
+/// where the graph shares the results, so it is their text that is counted.
+const TEXT_PER_OPERATION: usize = 4;
+
+pub(super) struct Checker<'a> {
+    pub ast: &'a Ast<'a>,
+    pub declarations: &'a Declarations,
+    pub checked: &'a mut Checked,
+    pub warnings: &'a mut Warnings,
+    pub body: Body,
+    /// The first reduction over rows, whose axis the others must share.
+    pub first_reduction: Option<Span>,
+    instances: FxHashMap<(usize, Vec<Ty>), usize>,
+    /// The size of all calls so far, expanded.
+    expanded: usize,
+    /// The blocks, choices and calls that are open, counted through every function.
+    depth: usize,
+    deepest: usize,
+}
+
+/// The instance that is being checked.
+#[derive(Default)]
+pub(super) struct Body {
+    pub instance: Instance,
+    pub histories: Vec<History>,
+    /// Where in the text the outermost open loop starts to repeat.
+    pub loop_start: Option<u32>,
+    first_exit: Span,
+    /// The type of an exit that nothing reaches, as after an endless loop.
+    unreached_result: Ty,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct History {
+    /// What gave the variable its type; nothing for an input.
+    pub typed_at: Span,
+    pub last_read: Option<Span>,
+}
+
+pub(super) fn infer(
+    ast: &Ast,
+    declarations: &Declarations,
+    checked: &mut Checked,
+    warnings: &mut Warnings,
+) -> Result<()> {
+    let mut checker = Checker {
+        ast,
+        declarations,
+        checked,
+        warnings,
+        body: Body::default(),
+        first_reduction: None,
+        instances: FxHashMap::default(),
+        expanded: 0,
+        depth: 0,
+        deepest: 0,
+    };
+    checker.checked.main = checker.check_body(None, &[])?;
+    Ok(())
+}
+
+impl Checker<'_> {
+    pub fn variable(&self, position: usize) -> &Variable {
+        &self.checked.names.scope(self.body.instance.function).variables[position]
+    }
+
+    /// Runs `check` one level deeper.
+    pub fn nested<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {
+        self.depth += 1;
+        let result = descend(|| check(self));
+        self.depth -= 1;
+        result
+    }
+
+    /// The position of the instance that a call needs.
+    pub fn instantiate(&mut self, function: usize, arguments: Vec<Ty>, call: Span) -> Result<usize> {
+        let (limits, key) = (self.declarations.limits, (function, arguments));
+        let known = self.instances.get(&key).copied();
+        let definition = &self.ast.functions[function];
+        let (size, depth) = match known.map(|known| &self.checked.instances[known]) {
+            Some(instance) => (instance.size, instance.depth),
+            None => (definition.size, 1 + definition.depth as usize),
+        };
+        let (expanded_before, outer_deepest) = (self.expanded, self.deepest);
+        self.expanded = self.expanded.saturating_add(size);
+        self.deepest = self.depth + depth;
+        if self.expanded / TEXT_PER_OPERATION > limits.graph_nodes {
+            return Err(
+                too_large(call, limits.graph_nodes).help("each call of a function is a copy of its body")
+            );
+        }
+        if self.deepest > limits.nesting {
+            return Err(too_deep(call, limits.nesting).help("a call nests the whole body of its function"));
+        }
+        if known.is_none() {
+            let mut instance = self.nested(|checker| checker.check_body(Some(function), &key.1))?;
+            (instance.size, instance.depth) = (self.expanded - expanded_before, self.deepest - self.depth);
+            self.instances.insert(key, self.checked.instances.len());
+            self.checked.instances.push(instance);
+        }
+        self.deepest = self.deepest.max(outer_deepest);
+        Ok(known.unwrap_or_else(|| self.checked.instances.len() - 1))
+    }
+
+    fn check_body(&mut self, function: Option<usize>, arguments: &[Ty]) -> Result<Instance> {
+        let scope = self.checked.names.scope(function);
+        let exprs = function.map_or(0..self.ast.exprs.len(), |index| self.ast.functions[index].exprs.clone());
+        let first_type = |(position, variable): (usize, &Variable)| match variable.origin {
+            Origin::Nowhere => arguments.get(position).copied().unwrap_or(Ty::Nothing),
+            Origin::Input(input) => self.checked.inputs[input].ty.into(),
+            Origin::Constant(_, None) => Ty::Scalar,
+            Origin::Constant(..) => Ty::Complex,
+        };
+        let history = |variable: &Variable| match variable.origin {
+            Origin::Input(_) if !variable.starts_unassigned => History::default(),
+            _ => History { typed_at: variable.name.span, last_read: None },
+        };
+        let instance = Instance {
+            function,
+            variables: scope.variables.iter().enumerate().map(first_type).collect(),
+            first_expr: exprs.start,
+            types: vec![Ty::Nothing; exprs.len()],
+            ..Instance::default()
+        };
+        let body =
+            Body { instance, histories: scope.variables.iter().map(history).collect(), ..Body::default() };
+        let outer = std::mem::replace(&mut self.body, body);
+        let outcome = self.statements_and_value(function);
+        let Body { mut instance, unreached_result, .. } = std::mem::replace(&mut self.body, outer);
+        if instance.result == Ty::Nothing && instance.gap.take().is_none() {
+            instance.result = unreached_result;
+        }
+        outcome.map(|()| instance)
+    }
+
+    fn statements_and_value(&mut self, function: Option<usize>) -> Result<()> {
+        let statements = self.ast.body(function);
+        let Some((&last, others)) = statements.split_last() else {
+            return Ok(());
+        };
+        others.iter().try_for_each(|&id| self.statement(id))?;
+        if let Some(tail) = self.ast.tail(statements) {
+            return self.exit(last, Some(tail));
+        }
+        self.statement(last)?;
+        if self.checked.names.scope(function).falls_through {
+            self.body.instance.gap.get_or_insert(self.ast[last].span);
+        }
+        Ok(())
+    }
+
+    fn block(&mut self, block: &[StmtId]) -> Result<()> {
+        self.nested(|checker| block.iter().try_for_each(|&id| checker.statement(id)))
+    }
+
+    fn statement(&mut self, id: StmtId) -> Result<()> {
+        match &self.ast[id].kind {
+            StmtKind::Expr(expr) => self.optional_value(*expr).map(drop),
+            StmtKind::If(arms, otherwise) => {
+                for (test, body) in arms {
+                    self.value(*test)?;
+                    self.block(body)?;
+                }
+                self.block(otherwise)
+            }
+            StmtKind::Loop(kind, head, body) => self.repetition(*kind, *head, body),
+            StmtKind::Return(value) => self.exit(id, *value),
+            StmtKind::Break(_) | StmtKind::Continue(_) | StmtKind::Function(_) => Ok(()),
+        }
+    }
+
+    fn repetition(&mut self, kind: LoopKind, head: ExprId, body: &Block) -> Result<()> {
+        let (outer, Span { start, end }) = (self.body.loop_start, self.ast[head].span);
+        if kind == LoopKind::Repeat {
+            self.scalar(head, "the count of `repeat`")?;
+        }
+        self.body.loop_start = outer.or(Some(if kind == LoopKind::Repeat { end } else { start }));
+        if kind == LoopKind::While {
+            self.value(head)?;
+        }
+        self.block(body)?;
+        if kind == LoopKind::DoWhile {
+            self.value(head)?;
+        }
+        self.body.loop_start = outer;
+        Ok(())
+    }
+
+    fn exit(&mut self, id: StmtId, value: Option<ExprId>) -> Result<()> {
+        let ty = value.map_or(Ok(Ty::Nothing), |value| self.optional_value(value))?;
+        let (body, span) = (&mut self.body, self.ast[id].span);
+        let callee = value.and_then(|value| body.instance.calls.get(&value));
+        body.instance.gap = body.instance.gap.or(callee.and_then(|&at| self.checked.instances[at].gap));
+        match body.instance.result {
+            _ if self.checked.names.dead.contains(&id) => body.unreached_result = ty,
+            _ if ty == Ty::Nothing => _ = body.instance.gap.get_or_insert(span),
+            Ty::Nothing => (body.instance.result, body.first_exit) = (ty, span),
+            earlier => {
+                body.instance.result = earlier.join(ty).ok_or_else(|| {
+                    let (this, that) = (ty.described(), earlier.described());
+                    type_error(span, format!("this exit gives {this}, but another gives {that}"))
+                        .label(body.first_exit, format!("this gives {that}"))
+                })?;
+            }
+        }
+        Ok(())
+    }
+}

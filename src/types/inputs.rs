@@ -1,0 +1,138 @@
+//! Gives each name that is read before it is assigned its value: an input or a constant.
+
+use std::f64::consts::{E, PI};
+
+use rustc_hash::FxHashMap;
+
+use super::name_error;
+use super::scope::{Names, Origin, Scope, Variable};
+use super::warnings::Warnings;
+use crate::error::{Error, Result, clipped, listed, nearest, quoted};
+use crate::interface::{Declarations, FreeName, Input, Type};
+use crate::math::table;
+use crate::syntax::ast::Ast;
+
+const CONSTANTS: [(&str, f64); 11] = [
+    ("pi", PI),
+    ("PI", PI),
+    ("e", E),
+    ("inf", f64::INFINITY),
+    ("nan", f64::NAN),
+    ("true", 1.0),
+    ("True", 1.0),
+    ("TRUE", 1.0),
+    ("false", 0.0),
+    ("False", 0.0),
+    ("FALSE", 0.0),
+];
+
+fn built_in_constant(name: &str) -> Option<Origin> {
+    CONSTANTS.iter().find(|constant| constant.0 == name).map(|constant| Origin::Constant(constant.1, None))
+}
+
+pub(super) fn free(ast: &Ast, main: &Scope) -> Vec<FreeName> {
+    let describe = |variable: &Variable| {
+        let (name, is_array) = (ast.name(variable.name.symbol), variable.is_used_as_array);
+        // Where a name is assigned on some paths only, the compiler has the better error for its lack.
+        let is_required = variable.starts_unassigned && (is_array || built_in_constant(name).is_none());
+        FreeName { name: name.into(), is_required, is_array }
+    };
+    let mut free: Vec<_> =
+        main.variables.iter().filter(|it| it.early_read.is_some() || it.may_be_table).collect();
+    free.sort_by_key(|variable| variable.name.span.start);
+    free.into_iter().map(describe).collect()
+}
+
+/// Sets the origin of every variable, and gives the inputs.
+pub(super) fn bind(
+    ast: &Ast,
+    names: &mut Names,
+    declarations: &Declarations,
+    warnings: &mut Warnings,
+) -> Result<Vec<Input>> {
+    let mut inputs = declarations.inputs.clone();
+    inputs.iter_mut().for_each(|input| input.is_used = false);
+    let declared: FxHashMap<&str, usize> = declarations.inputs.iter().map(Input::name).zip(0..).collect();
+    let constants =
+        declarations.constants.iter().map(|(name, re, im)| (name.as_str(), Origin::Constant(*re, *im)));
+    let constants: FxHashMap<&str, Origin> = constants.collect();
+    for (index, scope) in names.scopes.iter_mut().enumerate() {
+        let is_main = index == ast.functions.len();
+        let mut order: Vec<usize> = (0..scope.variables.len()).collect();
+        order.sort_by_key(|&position| scope.variables[position].name.span.start);
+        for position in order {
+            let variable = &scope.variables[position];
+            let name = ast.name(variable.name.symbol);
+            let constant = constants.get(name).copied().or_else(|| built_in_constant(name));
+            let constant = constant.filter(|_| !variable.is_used_as_array);
+            scope.variables[position].origin = match (declared.get(name).filter(|_| is_main), constant) {
+                (Some(&input), _) => {
+                    inputs[input].is_used = variable.early_read.is_some();
+                    if let Some(read) =
+                        variable.early_read.filter(|_| constant.is_some() && !inputs[input].is_parameter)
+                    {
+                        let message =
+                            format!("the data column {} hides the constant of that name", quoted(name));
+                        warnings
+                            .add(read, || (message, "if the constant is meant, rename the column".into()));
+                    }
+                    Origin::Input(input)
+                }
+                _ if variable.early_read.is_none() => Origin::Nowhere,
+                _ if !variable.starts_unassigned => return Err(sometimes_unassigned(name, variable)),
+                (_, Some(constant)) => constant,
+                _ if !is_main || declarations.only_declared_inputs => {
+                    return Err(unknown(ast, scope, variable, is_main, declarations));
+                }
+                _ => {
+                    let is_parameter = variable.is_used_as_array;
+                    let ty = if is_parameter { Type::Array } else { Type::Scalar };
+                    inputs.push(Input { name: name.into(), ty, is_parameter, is_used: true });
+                    Origin::Input(inputs.len() - 1)
+                }
+            };
+        }
+    }
+    Ok(inputs)
+}
+
+fn sometimes_unassigned(name: &str, variable: &Variable) -> Error {
+    let message = format!("{} may have no value here: it is assigned on only some paths", quoted(name));
+    name_error(variable.early_read.unwrap_or_default(), message)
+        .label(variable.first_assignment.unwrap_or_default(), "this does not always run first")
+        .help("assign it before the branch or the loop")
+}
+
+fn unknown(
+    ast: &Ast,
+    scope: &Scope,
+    variable: &Variable,
+    is_main: bool,
+    declarations: &Declarations,
+) -> Error {
+    let name = ast.name(variable.name.symbol);
+    let inputs = || declarations.inputs.iter().filter(|_| is_main).map(Input::name);
+    let assigned = scope.variables.iter().filter(|other| other.first_assignment.is_some());
+    let known = inputs()
+        .chain(assigned.map(|other| ast.name(other.name.symbol)))
+        .chain(declarations.constants.iter().map(|constant| constant.0.as_str()))
+        .chain(CONSTANTS.map(|constant| constant.0));
+    let help = match nearest(name, known) {
+        _ if variable.first_assignment.is_some() && is_main => {
+            "assign it first, or supply it as an input".into()
+        }
+        _ if matches!(name, "i" | "j") => format!("the imaginary unit is written `1{name}`"),
+        Some(other) => format!("did you mean {}?", quoted(other)),
+        None if !is_main => "a function sees only its parameters, its own variables and the constants".into(),
+        None if variable.is_used_as_array => {
+            format!(
+                "declare the array with literal bounds, as in `{}[9]`, or supply it as a table",
+                clipped(name)
+            )
+        }
+        None if table::find(name).is_some() => format!("to call the function, write `{name}(...)`"),
+        None if inputs().next().is_some() => format!("the inputs are {}", listed(inputs())),
+        None => "assign it first, or supply it as an input".into(),
+    };
+    name_error(variable.name.span, format!("unknown name {}", quoted(name))).help(help)
+}

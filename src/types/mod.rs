@@ -1,0 +1,200 @@
+//! What the names of a program mean, and what type each expression has.
+//!
+//! `callees` and `names` need no types, so they also serve a caller who has yet to choose the
+//! inputs. `infer` then checks the main program, and each function once for each set of argument
+//! types. `names`, `infer` and the lowering all walk a body in the order in which it runs.
+
+mod assign;
+mod call;
+mod callees;
+mod expr;
+mod flow;
+mod infer;
+mod inputs;
+mod names;
+mod outputs;
+mod scope;
+mod warnings;
+
+use rustc_hash::FxHashMap;
+
+use crate::error::{Error, ErrorKind, Result, Span, Warning};
+use crate::interface::{Declarations, FreeName, Input, Type};
+use crate::syntax::ast::{Ast, ExprId};
+use callees::Callees;
+use warnings::Warnings;
+
+pub(crate) use callees::{Callee, split_axis};
+pub(crate) use names::jump_target;
+pub(crate) use outputs::{Source, Wanted};
+pub(crate) use scope::{LoopFacts, Names, Origin, Scope};
+
+/// The type of an expression.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) enum Ty {
+    Scalar,
+    Complex,
+    Array,
+    ComplexArray,
+    Handle,
+    /// A cursor over a complex array.
+    ComplexHandle,
+    /// A declaration, or a call that gives no value.
+    #[default]
+    Nothing,
+}
+
+impl Ty {
+    pub fn is_number(self) -> bool {
+        matches!(self, Ty::Scalar | Ty::Complex)
+    }
+
+    pub fn is_array(self) -> bool {
+        matches!(self, Ty::Array | Ty::ComplexArray)
+    }
+
+    pub fn is_handle(self) -> bool {
+        matches!(self, Ty::Handle | Ty::ComplexHandle)
+    }
+
+    /// The type of an array's elements or a handle's items, or else itself.
+    fn element(self) -> Ty {
+        match self {
+            Ty::Array | Ty::Handle => Ty::Scalar,
+            Ty::ComplexArray | Ty::ComplexHandle => Ty::Complex,
+            _ => self,
+        }
+    }
+
+    fn array_of(element: Ty) -> Ty {
+        if element == Ty::Complex { Ty::ComplexArray } else { Ty::Array }
+    }
+
+    /// The type that can hold both, if there is one.
+    fn join(self, other: Ty) -> Option<Ty> {
+        match (self, other) {
+            _ if self == other => Some(self),
+            _ if self.is_number() && other.is_number() => Some(Ty::Complex),
+            _ if self.is_handle() && other.is_handle() => Some(Ty::ComplexHandle),
+            _ => None,
+        }
+    }
+
+    fn described(self) -> &'static str {
+        match self {
+            Ty::Scalar => "a scalar",
+            Ty::Complex => "a complex value",
+            Ty::Array => "an array",
+            Ty::ComplexArray => "a complex array",
+            Ty::Handle => "a handle",
+            Ty::ComplexHandle => "a handle to complex values",
+            Ty::Nothing => "no value",
+        }
+    }
+
+    /// The caller's name for it.
+    pub fn public(self) -> Option<Type> {
+        Some(match self {
+            Ty::Scalar => Type::Scalar,
+            Ty::Complex => Type::Complex,
+            Ty::Array => Type::Array,
+            Ty::ComplexArray => Type::ComplexArray,
+            Ty::Handle | Ty::ComplexHandle => Type::Handle,
+            Ty::Nothing => return None,
+        })
+    }
+}
+
+impl From<Type> for Ty {
+    fn from(ty: Type) -> Ty {
+        match ty {
+            Type::Scalar => Ty::Scalar,
+            Type::Complex => Ty::Complex,
+            Type::Array => Ty::Array,
+            Type::ComplexArray => Ty::ComplexArray,
+            Type::Handle => Ty::Handle,
+        }
+    }
+}
+
+/// The main program, or a function with one set of argument types.
+#[derive(Default)]
+pub(crate) struct Instance {
+    pub function: Option<usize>,
+    /// The type that each variable ends with.
+    pub variables: Vec<Ty>,
+    /// The instance that each call of a function in the source stands for.
+    pub calls: FxHashMap<ExprId, usize>,
+    pub result: Ty,
+    first_expr: usize,
+    types: Vec<Ty>,
+    /// An exit that gives no value, where others give one.
+    gap: Option<Span>,
+    /// Its count of expressions and statements, and its nesting, with its calls expanded.
+    size: usize,
+    depth: usize,
+}
+
+impl Instance {
+    /// For the target of an assignment, this is the variable's type after it.
+    pub fn ty(&self, id: ExprId) -> Ty {
+        self.types[id.0 as usize - self.first_expr]
+    }
+}
+
+/// A program that has passed every check that needs no graph.
+pub(crate) struct Checked {
+    pub callees: Callees,
+    pub names: Names,
+    pub main: Instance,
+    pub instances: Vec<Instance>,
+    pub inputs: Vec<Input>,
+    pub outputs: Vec<Wanted>,
+    /// The positions of the inputs that each output is differentiated by.
+    pub derivatives: Vec<usize>,
+    pub axis: Option<i64>,
+    pub warnings: Vec<Warning>,
+}
+
+pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
+    let callees = Callees::new(ast, &declarations.hosts);
+    callees.check(ast, declarations)?;
+    let mut names = names::resolve(ast, &callees, declarations)?;
+    let mut warnings = Warnings::default();
+    let inputs = inputs::bind(ast, &mut names, declarations, &mut warnings)?;
+    warnings.inspect(ast, &callees, &names, &declarations.hosts);
+    let mut checked = Checked {
+        callees,
+        names,
+        inputs,
+        main: Instance::default(),
+        instances: Vec::new(),
+        outputs: Vec::new(),
+        derivatives: Vec::new(),
+        axis: None,
+        warnings: Vec::new(),
+    };
+    infer::infer(ast, declarations, &mut checked, &mut warnings)?;
+    outputs::choose(ast, declarations, &mut checked)?;
+    checked.warnings = warnings.finish(ast.source);
+    Ok(checked)
+}
+
+/// The names that a caller could supply, in the order of their first use.
+pub(crate) fn free_names(ast: &Ast, declarations: &Declarations) -> Result<Vec<FreeName>> {
+    let names = names::resolve(ast, &Callees::new(ast, &[]), declarations)?;
+    Ok(inputs::free(ast, names.scope(None)))
+}
+
+pub(crate) fn type_error(span: Span, message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Type, message).at(span)
+}
+
+fn name_error(span: Span, message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Name, message).at(span)
+}
+
+fn too_large(span: Span, limit: usize) -> Error {
+    let message = format!("the program is too large: expanded, it passes the limit of {limit} operations");
+    Error::new(ErrorKind::Limit, message).at(span)
+}

@@ -1,0 +1,436 @@
+//! Finds each body's variables, which reads may come before an assignment, which statements
+//! declare arrays, and what each loop changes. None of it depends on types.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashSet;
+
+use super::callees::{Callee, Callees, split_axis};
+use super::flow::{Flow, Fork, Join};
+use super::scope::{LoopFacts, Names, Scope, Variable};
+use super::{name_error, too_large, type_error};
+use crate::error::{Result, Span, quoted};
+use crate::interface::Declarations;
+use crate::math::table::Special;
+use crate::syntax::ast::*;
+use crate::syntax::descend;
+
+struct Resolver<'a> {
+    ast: &'a Ast<'a>,
+    callees: &'a Callees,
+    node_limit: usize,
+    names: Names,
+    /// The names that the caller supplies to this body.
+    supplied: FxHashSet<&'a str>,
+    scope: Scope,
+    variable_of_symbol: Vec<Option<usize>>,
+    flow: Flow,
+    exit: Join,
+    loops: Vec<OpenLoop>,
+    /// For each open `if`, the text of the arms before the present one.
+    other_arms: Vec<Range<u32>>,
+}
+
+struct OpenLoop {
+    facts: LoopFacts,
+    exit: Join,
+    next_pass: Join,
+    /// The lowest target of a jump from inside it.
+    reach: u64,
+}
+
+/// Numbers the target of a jump, so that one which skips more is lower. Loops count from 1, the
+/// outermost, and `return` is 0.
+pub(crate) fn jump_target(depth: usize, continues: bool) -> u64 {
+    2 * depth as u64 + u64::from(continues)
+}
+
+pub(super) fn resolve<'a>(
+    ast: &'a Ast<'a>,
+    callees: &'a Callees,
+    declarations: &'a Declarations,
+) -> Result<Names> {
+    let flow = Flow::default();
+    let mut resolver = Resolver {
+        ast,
+        callees,
+        node_limit: declarations.limits.graph_nodes,
+        names: Names { variable_of: vec![0; ast.exprs.len()], ..Names::default() },
+        supplied: FxHashSet::default(),
+        scope: Scope::default(),
+        variable_of_symbol: vec![None; ast.names.len()],
+        exit: flow.join(),
+        flow,
+        loops: Vec::new(),
+        other_arms: Vec::new(),
+    };
+    for function in &ast.functions {
+        resolver.body(&function.parameters, &function.body)?;
+    }
+    resolver.supplied = declarations.inputs.iter().map(|input| input.name.as_str()).collect();
+    resolver.body(&[], &ast.main)?;
+    Ok(resolver.names)
+}
+
+impl Resolver<'_> {
+    fn body(&mut self, parameters: &[Name], body: &[StmtId]) -> Result<()> {
+        let start = self.flow.fork();
+        for (position, &name) in parameters.iter().enumerate() {
+            if self.variable_named(name) != position {
+                let text = quoted(self.ast.name(name.symbol));
+                return Err(name_error(name.span, format!("two parameters are named {text}")));
+            }
+            self.assign(position, name.span);
+        }
+        for (position, &id) in body.iter().enumerate() {
+            self.statement(id, position + 1 == body.len())?;
+        }
+        self.scope.falls_through = !self.flow.is_dead;
+        self.flow.arrive(&mut self.exit);
+        self.flow.resume(std::mem::replace(&mut self.exit, Flow::default().join()));
+        for (position, variable) in self.scope.variables.iter_mut().enumerate() {
+            variable.is_certain = self.flow.is_dead || self.flow.is_assigned(position);
+            self.variable_of_symbol[variable.name.symbol.0 as usize] = None;
+        }
+        self.flow.back_to(start);
+        self.names.scopes.push(std::mem::take(&mut self.scope));
+        Ok(())
+    }
+
+    fn block(&mut self, block: &[StmtId]) -> Result<()> {
+        descend(|| block.iter().try_for_each(|&id| self.statement(id, false)))
+    }
+
+    fn statement(&mut self, id: StmtId, is_last: bool) -> Result<()> {
+        let Stmt { kind, span, .. } = &self.ast[id];
+        if self.flow.is_dead {
+            self.names.dead.insert(id);
+        }
+        match kind {
+            StmtKind::Expr(expr) => self.expression_statement(*expr, is_last),
+            StmtKind::If(arms, otherwise) => self.branch(arms, otherwise, span.start)?,
+            StmtKind::Loop(kind, head, body) => self.repetition(id, *kind, *head, body)?,
+            StmtKind::Break(count) => self.leave_loops(*count, false, *span)?,
+            StmtKind::Continue(count) => self.leave_loops(*count, true, *span)?,
+            StmtKind::Return(value) => {
+                value.iter().for_each(|&value| self.expr(value));
+                self.flow.arrive(&mut self.exit);
+                self.jump(0);
+            }
+            StmtKind::Function(_) => {}
+        }
+        if self.flow.work / (4 * Flow::COPY) > self.node_limit {
+            return Err(too_large(*span, self.node_limit));
+        }
+        Ok(())
+    }
+
+    fn expression_statement(&mut self, id: ExprId, is_last: bool) {
+        // As the program's value, `t[k]` can only mean an element of a table.
+        if let ExprKind::Index(array, indices) = &self.ast[id].kind
+            && !(is_last && indices.iter().any(|&index| self.ast.literal(index).is_none()))
+            && self.is_new(*array)
+        {
+            indices.iter().for_each(|&index| self.expr(index));
+            let variable = self.declare(id);
+            self.scope.variables[variable].may_be_table |= is_last;
+        } else {
+            self.expr(id);
+        }
+    }
+
+    fn branch(&mut self, arms: &[(ExprId, Block)], otherwise: &Block, start: u32) -> Result<()> {
+        let mut end = self.flow.join();
+        for (test, body) in arms {
+            let failed = self.test(*test);
+            self.arm(body, start, &mut end)?;
+            self.flow.back_to(failed);
+        }
+        self.arm(otherwise, start, &mut end)?;
+        self.flow.resume(end);
+        Ok(())
+    }
+
+    fn arm(&mut self, body: &Block, start: u32, end: &mut Join) -> Result<()> {
+        self.other_arms.push(start..body.first().map_or(start, |&first| self.ast[first].span.start));
+        self.block(body)?;
+        self.other_arms.pop();
+        self.flow.arrive(end);
+        Ok(())
+    }
+
+    fn repetition(&mut self, id: StmtId, kind: LoopKind, head: ExprId, body: &Block) -> Result<()> {
+        if kind == LoopKind::Repeat {
+            self.expr(head);
+        }
+        let (exit, next_pass) = (self.flow.join(), self.flow.join());
+        self.loops.push(OpenLoop { facts: LoopFacts::default(), exit, next_pass, reach: u64::MAX });
+        // The path that runs no pass.
+        let mut skipped = self.flow.join();
+        if kind == LoopKind::While {
+            let failed = self.test(head);
+            self.flow.arrive_from(failed, &mut skipped);
+        } else {
+            self.flow.arrive(&mut skipped);
+        }
+        self.block(body)?;
+        let open = self.loops.last_mut().expect("the loop is open");
+        self.flow.arrive(&mut open.next_pass);
+        let next_pass = std::mem::replace(&mut open.next_pass, self.flow.join());
+        self.flow.resume(next_pass);
+        open.facts.completes_a_pass = !self.flow.is_dead;
+        match kind {
+            LoopKind::DoWhile => self.expr(head),
+            LoopKind::Repeat if self.ast.literal(head).is_some_and(|count| count >= 1.0) => {}
+            _ => self.flow.resume(skipped),
+        }
+        let mut open = self.loops.pop().expect("the loop is open");
+        if kind == LoopKind::Repeat || !self.is_always_true(head) {
+            self.flow.arrive(&mut open.exit);
+        }
+        self.flow.resume(open.exit);
+        self.close_loop(id, open.facts, open.reach);
+        Ok(())
+    }
+
+    fn close_loop(&mut self, id: StmtId, mut facts: LoopFacts, reach: u64) {
+        let own_end = jump_target(self.loops.len() + 1, false);
+        (facts.breaks, facts.escapes, facts.returns) = (reach <= own_end, reach < own_end, reach == 0);
+        facts.assigned.sort_unstable();
+        facts.assigned.dedup();
+        self.flow.work += Flow::COPY * facts.assigned.len();
+        if let Some(outer) = self.loops.last_mut() {
+            outer.facts.assigned.extend(&facts.assigned);
+            outer.facts.draws |= facts.draws;
+            outer.reach = outer.reach.min(reach);
+        }
+        self.names.loops.insert(id, facts);
+    }
+
+    fn is_always_true(&self, test: ExprId) -> bool {
+        let ExprKind::Name(symbol) = self.ast[test].kind else {
+            return self.ast.literal(test).is_some_and(|value| value != 0.0);
+        };
+        let name = self.ast.name(symbol);
+        matches!(name, "true" | "True" | "TRUE")
+            && !self.supplied.contains(name)
+            && self.scope.variables[self.names.variable(test)].first_assignment.is_none()
+    }
+
+    fn leave_loops(&mut self, count: f64, continues: bool, span: Span) -> Result<()> {
+        let (text, open) = (quoted(span.of(self.ast.source)), self.loops.len());
+        if count < 1.0 || count.fract() != 0.0 {
+            return Err(type_error(span, "the number of loops must be a whole number from 1 up"));
+        }
+        if count > open as f64 {
+            let place = match open {
+                0 => "outside every loop".into(),
+                1 => "in only one loop".into(),
+                _ => format!("in only {open} loops"),
+            };
+            return Err(type_error(span, format!("{text} stands {place}")));
+        }
+        let position = open - count as usize;
+        let target = &mut self.loops[position];
+        self.flow.arrive(if continues { &mut target.next_pass } else { &mut target.exit });
+        self.jump(jump_target(position + 1, continues));
+        Ok(())
+    }
+
+    fn jump(&mut self, target: u64) {
+        if let Some(innermost) = self.loops.last_mut() {
+            innermost.reach = innermost.reach.min(target);
+        }
+        self.flow.is_dead = true;
+    }
+
+    /// Walks a condition as far as it runs when it holds, and gives the place for when it fails.
+    fn test(&mut self, id: ExprId) -> Fork {
+        match &self.ast[id].kind {
+            ExprKind::Chain(first, links) if links[0].0 == BinaryOp::And => self.chain(*first, links),
+            _ => {
+                self.expr(id);
+                self.flow.fork()
+            }
+        }
+    }
+
+    /// Gives the place after the first operand.
+    fn chain(&mut self, first: ExprId, links: &[(BinaryOp, ExprId)]) -> Fork {
+        self.expr(first);
+        let fork = self.flow.fork();
+        links.iter().for_each(|&(_, operand)| self.expr(operand));
+        fork
+    }
+
+    fn expr(&mut self, id: ExprId) {
+        descend(|| match &self.ast[id].kind {
+            ExprKind::Number(_) | ExprKind::Imaginary(_) => {}
+            ExprKind::Name(_) => _ = self.read(id),
+            ExprKind::List(items) => items.iter().for_each(|&item| self.expr(item)),
+            ExprKind::Call(name, arguments) => self.call(*name, arguments),
+            ExprKind::Index(array, indices) => {
+                self.use_as_array(*array, false);
+                indices.iter().for_each(|&index| self.expr(index));
+            }
+            ExprKind::Part(operand, _) | ExprKind::Unary(_, operand) => self.expr(*operand),
+            ExprKind::Chain(first, links) => {
+                let after_first = self.chain(*first, links);
+                if links[0].0.is_logical() {
+                    self.flow.back_to(after_first);
+                }
+            }
+            ExprKind::Conditional(operands) => self.choice(*operands),
+            ExprKind::Increment { target, .. } => {
+                self.expr(*target);
+                self.store(*target, false);
+            }
+            ExprKind::Assign(target, op, value) => self.assignment(*target, op.is_some(), *value),
+        });
+    }
+
+    fn choice(&mut self, [test, yes, no]: [ExprId; 3]) {
+        let mut end = self.flow.join();
+        let failed = self.test(test);
+        self.expr(yes);
+        self.flow.arrive(&mut end);
+        self.flow.back_to(failed);
+        self.expr(no);
+        self.flow.arrive(&mut end);
+        self.flow.resume(end);
+    }
+
+    fn assignment(&mut self, target: ExprId, reads_target: bool, value: ExprId) {
+        match &self.ast[target].kind {
+            ExprKind::Name(_) if !reads_target => self.expr(value),
+            ExprKind::Index(array, indices) if !reads_target => {
+                indices.iter().for_each(|&index| self.expr(index));
+                self.expr(value);
+                if self.is_new(*array) {
+                    self.declare(target);
+                    return;
+                }
+                self.read(*array);
+            }
+            _ => {
+                self.expr(target);
+                self.expr(value);
+            }
+        }
+        self.store(target, matches!(self.ast[value].kind, ExprKind::List(_)));
+    }
+
+    fn store(&mut self, target: ExprId, is_list: bool) {
+        match self.ast[target].kind {
+            ExprKind::Index(array, _) => self.use_as_array(array, true),
+            ExprKind::Name(_) => {
+                let position = self.variable(target);
+                let variable = &mut self.scope.variables[position];
+                if is_list {
+                    variable.is_written |= variable.first_assignment.is_some();
+                    variable.is_used_as_array = true;
+                }
+                self.assign(position, self.ast[target].span);
+            }
+            _ => {}
+        }
+    }
+
+    fn call(&mut self, name: Name, arguments: &[ExprId]) {
+        let Some(callee) = self.callees.find(name.symbol) else {
+            return arguments.iter().for_each(|&argument| self.expr(argument));
+        };
+        if let (Some(Special::Where), &[test, yes, no]) = (callee.special(), arguments) {
+            return self.choice([test, yes, no]);
+        }
+        let function = if let Callee::Source(index) = callee { Some(index) } else { None };
+        for (position, &argument) in split_axis(self.ast, callee, arguments).0.iter().enumerate() {
+            let parameter = function.and_then(|index| self.names.scopes.get(index)?.variables.get(position));
+            let takes_array = match callee.special() {
+                Some(Special::Len | Special::Cursor) => true,
+                Some(Special::Interp) => position > 0,
+                _ => parameter.is_some_and(|parameter| parameter.is_used_as_array),
+            };
+            let writes = parameter.is_some_and(|parameter| parameter.is_written);
+            if takes_array && matches!(self.ast[argument].kind, ExprKind::Name(_)) {
+                self.use_as_array(argument, writes);
+            } else {
+                self.names.written_lists.extend(writes.then_some(argument));
+                self.expr(argument);
+            }
+        }
+        if callee.draws()
+            || function.and_then(|index| self.names.scopes.get(index)).is_some_and(|scope| scope.draws)
+        {
+            self.scope.draws = true;
+            if let Some(innermost) = self.loops.last_mut() {
+                innermost.facts.draws = true;
+            }
+        }
+    }
+
+    /// Whether no path to here has met the name. Another arm of an open `if` may have declared it.
+    fn is_new(&mut self, name: ExprId) -> bool {
+        let position = self.variable(name);
+        let variable = &self.scope.variables[position];
+        match variable.declared_at {
+            Some(at) => {
+                !self.flow.is_assigned(position) && self.other_arms.iter().any(|arms| arms.contains(&at))
+            }
+            None => {
+                let is_supplied = self.supplied.contains(self.ast.name(variable.name.symbol));
+                variable.first_assignment.is_none() && !variable.starts_unassigned && !is_supplied
+            }
+        }
+    }
+
+    fn declare(&mut self, element: ExprId) -> usize {
+        let (position, span) = (self.variable(self.ast.base(element)), self.ast[element].span);
+        let variable = &mut self.scope.variables[position];
+        variable.is_written |= variable.declared_at.replace(span.start).is_some();
+        variable.is_used_as_array = true;
+        self.names.declarations.insert(element);
+        self.assign(position, span);
+        position
+    }
+
+    fn use_as_array(&mut self, name: ExprId, writes: bool) {
+        let variable = self.read(name);
+        variable.is_used_as_array = true;
+        variable.is_written |= writes;
+    }
+
+    fn read(&mut self, name: ExprId) -> &mut Variable {
+        let position = self.variable(name);
+        let variable = &mut self.scope.variables[position];
+        variable.starts_unassigned |= variable.first_assignment.is_none();
+        if variable.first_assignment.is_none() || !(self.flow.is_dead || self.flow.is_assigned(position)) {
+            variable.early_read.get_or_insert(self.ast[name].span);
+        }
+        variable
+    }
+
+    fn assign(&mut self, position: usize, span: Span) {
+        self.scope.variables[position].first_assignment.get_or_insert(span);
+        self.flow.assign(position);
+        if let Some(innermost) = self.loops.last_mut() {
+            innermost.facts.assigned.push(position);
+        }
+    }
+
+    fn variable(&mut self, name: ExprId) -> usize {
+        let Expr { kind: ExprKind::Name(symbol), span, .. } = self.ast[name] else {
+            unreachable!("only a name has a variable")
+        };
+        let position = self.variable_named(Name { symbol, span });
+        self.names.variable_of[name.0 as usize] = position as u32;
+        position
+    }
+
+    fn variable_named(&mut self, name: Name) -> usize {
+        *self.variable_of_symbol[name.symbol.0 as usize].get_or_insert_with(|| {
+            self.scope.variables.push(Variable { name, ..Variable::default() });
+            self.scope.variables.len() - 1
+        })
+    }
+}

@@ -1,0 +1,85 @@
+//! What is known of a program's variables and loops before any type is.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::error::Span;
+use crate::syntax::ast::{ExprId, Name, StmtId};
+
+#[derive(Default)]
+pub(crate) struct Names {
+    /// For each `Name` expression, the position of its variable in its scope.
+    pub(super) variable_of: Vec<u32>,
+    /// The scope of each function, and then that of the main program.
+    pub(super) scopes: Vec<Scope>,
+    /// The `Index` expressions that declare their array.
+    pub declarations: FxHashSet<ExprId>,
+    /// The lists that are passed to a function which writes to them.
+    pub written_lists: FxHashSet<ExprId>,
+    /// The statements that no path reaches.
+    pub dead: FxHashSet<StmtId>,
+    pub loops: FxHashMap<StmtId, LoopFacts>,
+}
+
+impl Names {
+    pub fn variable(&self, name: ExprId) -> usize {
+        self.variable_of[name.0 as usize] as usize
+    }
+
+    pub fn scope(&self, function: Option<usize>) -> &Scope {
+        &self.scopes[function.unwrap_or(self.scopes.len() - 1)]
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Scope {
+    /// The parameters, and then the others in the order of their first mention.
+    pub variables: Vec<Variable>,
+    /// Some path reaches the end of the body.
+    pub(super) falls_through: bool,
+    pub(super) draws: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Variable {
+    /// Its first mention.
+    pub name: Name,
+    pub origin: Origin,
+    pub first_assignment: Option<Span>,
+    /// An element may change after the declaration.
+    pub is_written: bool,
+    /// Its first mention reads it.
+    pub(super) starts_unassigned: bool,
+    /// The first read that some path reaches without an assignment.
+    pub(super) early_read: Option<Span>,
+    pub(super) is_used_as_array: bool,
+    /// The last statement declares it, unless the caller supplies a table for that to read.
+    pub(super) may_be_table: bool,
+    /// It is assigned at every exit.
+    pub(super) is_certain: bool,
+    /// Where in the text it was last declared.
+    pub(super) declared_at: Option<u32>,
+}
+
+/// Where a variable's value comes from before it is assigned.
+#[derive(Clone, Copy, Default)]
+pub(crate) enum Origin {
+    #[default]
+    Nowhere,
+    Input(usize),
+    /// The real part, and the imaginary part if it is complex.
+    Constant(f64, Option<f64>),
+}
+
+#[derive(Default)]
+pub(crate) struct LoopFacts {
+    /// The variables that its body or its test assigns.
+    pub assigned: Vec<usize>,
+    pub draws: bool,
+    /// A jump can end it.
+    pub breaks: bool,
+    /// A jump can also skip what follows it.
+    pub escapes: bool,
+    pub returns: bool,
+    /// Some pass comes to its end or to a `continue`.
+    pub completes_a_pass: bool,
+}

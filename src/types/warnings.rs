@@ -1,0 +1,168 @@
+//! Text that compiles, but probably does not mean what its author wanted.
+
+use super::callees::{Callee, Callees};
+use super::scope::Names;
+use super::type_error;
+use crate::error::{Error, Span, Warning, clipped};
+use crate::interface::{HostSignature, Type};
+use crate::syntax::ast::*;
+
+/// More than these would not be read, and each costs a search for its line.
+const MOST: usize = 50;
+
+#[derive(Default)]
+pub(super) struct Warnings(Vec<(Span, Error)>);
+
+impl Warnings {
+    /// `describe` gives the concern and the likely intent. A place gets one warning at most.
+    pub fn add(&mut self, span: Span, describe: impl FnOnce() -> (String, String)) {
+        if self.0.len() < MOST && self.0.iter().all(|(other, _)| *other != span) {
+            let (message, help) = describe();
+            self.0.push((span, type_error(span, message).help(help)));
+        }
+    }
+
+    pub fn finish(mut self, source: &str) -> Vec<Warning> {
+        self.0.sort_by_key(|(span, _)| span.start);
+        self.0.into_iter().map(|(_, warning)| Warning(warning.in_source(source))).collect()
+    }
+
+    /// Adds the warnings that need no types.
+    pub fn inspect(&mut self, ast: &Ast, callees: &Callees, names: &Names, hosts: &[HostSignature]) {
+        for expr in &ast.exprs {
+            match &expr.kind {
+                ExprKind::Chain(first, links) if links[0].0.is_comparison() => {
+                    self.comparison(ast, expr.span, *first, links);
+                }
+                ExprKind::Unary(sign, operand) if *sign != UnaryOp::Not => {
+                    self.signs(ast, expr.span, *sign, *operand)
+                }
+                _ => {}
+            }
+        }
+        if ast.statements.len() == 1 && ast.tail(&ast.main).is_some() {
+            return;
+        }
+        let effects = effects(ast, callees, names, hosts);
+        let mut idle = |block: &[StmtId], gives_value: bool| {
+            for &id in &block[..block.len().saturating_sub(usize::from(gives_value))] {
+                if let Stmt { kind: StmtKind::Expr(expr), span, .. } = ast[id]
+                    && effects
+                        .get(effects.partition_point(|&at| at < span.start))
+                        .is_none_or(|&at| at >= span.end)
+                {
+                    self.idle(ast, expr);
+                }
+            }
+        };
+        idle(&ast.main, true);
+        let mut tests = Vec::new();
+        for statement in &ast.statements {
+            match &statement.kind {
+                StmtKind::If(arms, otherwise) => {
+                    tests.extend(arms.iter().map(|(test, _)| *test));
+                    arms.iter().map(|(_, body)| body).chain([otherwise]).for_each(|body| idle(body, false));
+                }
+                StmtKind::Loop(kind, head, body) => {
+                    tests.extend((*kind != LoopKind::Repeat).then_some(*head));
+                    idle(body, false);
+                }
+                StmtKind::Function(index) => idle(&ast.functions[*index].body, true),
+                _ => {}
+            }
+        }
+        tests.into_iter().for_each(|test| self.test(ast, test));
+    }
+
+    fn comparison(&mut self, ast: &Ast, span: Span, first: ExprId, links: &[(BinaryOp, ExprId)]) {
+        let text = |id| clipped(ast.text(id));
+        let negated = |id: ExprId| match ast[id] {
+            Expr { kind: ExprKind::Unary(UnaryOp::Not, operand), is_bracketed: false, .. } => Some(operand),
+            _ => None,
+        };
+        let (op, second) = (links[0].0.symbol(), links[0].1);
+        if let Some(&(next_op, third)) = links.get(1) {
+            self.add(span, || {
+                let [a, b, c] = [first, second, third].map(text);
+                let help = format!("write `{a} {op} {b} and {b} {} {c}`", next_op.symbol());
+                ("comparisons do not chain: the second one compares the 1 or 0 of the first".into(), help)
+            });
+        } else if let (Some(operand), None) = (negated(first), negated(second)) {
+            self.add(span, || {
+                let help = format!("write `not ({} {op} {})`", text(operand), text(second));
+                ("the negation applies to the left side only, not to the comparison".into(), help)
+            });
+        }
+    }
+
+    fn signs(&mut self, ast: &Ast, span: Span, sign: UnaryOp, operand: ExprId) {
+        if let Expr { kind: ExprKind::Unary(second, target), is_bracketed: false, .. } = ast[operand]
+            && second == sign
+            && matches!(ast[ast.base(target)].kind, ExprKind::Name(_))
+        {
+            self.add(span, || {
+                let (op, what) =
+                    if sign == UnaryOp::Plus { ("++", "an increment") } else { ("--", "a decrement") };
+                let help = format!("for {what}, write `{op}{}` with no space", clipped(ast.text(target)));
+                (format!("these are two signs, not {what}"), help)
+            });
+        }
+    }
+
+    fn test(&mut self, ast: &Ast, test: ExprId) {
+        if let Expr { kind: ExprKind::Assign(target, None, value), span, is_bracketed: false, .. } = ast[test]
+        {
+            self.add(span, || {
+                let [target, value] = [target, value].map(|id| clipped(ast.text(id)));
+                let help =
+                    format!("write `{target} == {value}` to compare, or put the assignment in brackets");
+                ("this condition is an assignment".into(), help)
+            });
+        }
+    }
+
+    fn idle(&mut self, ast: &Ast, id: ExprId) {
+        self.add(ast[id].span, || {
+            let help = match &ast[id].kind {
+                ExprKind::Chain(_, links) if links[0].0 == BinaryOp::Eq => "write `=` to assign",
+                ExprKind::Index(..) => "this reads an element: only a new name can be declared",
+                _ => "assign its value to a variable, or `return` it",
+            };
+            ("this statement has no effect".into(), help.into())
+        });
+    }
+}
+
+/// The places in the text where something may change, in order.
+fn effects(ast: &Ast, callees: &Callees, names: &Names, hosts: &[HostSignature]) -> Vec<u32> {
+    let call_acts = |name: Name, functions: &[bool]| match callees.get(name) {
+        Callee::Source(index) => functions[index],
+        Callee::Host(index) => {
+            let host = &hosts[index as usize];
+            !host.is_pure || host.parameters.contains(&Type::Handle)
+        }
+        callee => callee.draws(),
+    };
+    let mut functions = Vec::new();
+    for (function, scope) in ast.functions.iter().zip(&names.scopes) {
+        let acts = |expr: &Expr| match expr.kind {
+            ExprKind::Call(name, _) => call_acts(name, &functions),
+            // It may advance a handle.
+            ExprKind::Increment { .. } => true,
+            _ => false,
+        };
+        let writes =
+            scope.variables[..function.parameters.len()].iter().any(|parameter| parameter.is_written);
+        functions.push(writes || ast.exprs[function.exprs.clone()].iter().any(acts));
+    }
+    let acts = |expr: &&Expr| match expr.kind {
+        ExprKind::Call(name, _) => call_acts(name, &functions),
+        ExprKind::Assign(..) | ExprKind::Increment { .. } => true,
+        _ => false,
+    };
+    let declarations = names.declarations.iter().map(|&id| &ast[id]);
+    let mut places: Vec<u32> =
+        ast.exprs.iter().filter(acts).chain(declarations).map(|it| it.span.start).collect();
+    places.sort_unstable();
+    places
+}
