@@ -2,10 +2,34 @@
 
 use crate::graph::expr::{Operand, Real};
 
+/// Adding this rounds a number below 2^51 to a whole one, which the sum's low bits then hold.
+pub(super) const ROUNDER: f64 = 1.5 * power_of_two(52);
+
+/// For an exponent from -1022 to 1023.
+pub(crate) const fn power_of_two(exponent: i32) -> f64 {
+    f64::from_bits(((exponent + 1023) as u64) << 52)
+}
+
+/// `x`, or `bound` if that is greater. NaN stays.
+pub(super) fn at_least(x: Real<'_>, bound: f64) -> Real<'_> {
+    x.lift(bound).greater(x)
+}
+
+/// `x`, or `bound` if that is less. NaN stays.
+pub(super) fn at_most(x: Real<'_>, bound: f64) -> Real<'_> {
+    x.lift(bound).lesser(x)
+}
+
 /// `c[0] + c[1]*x + …`, by Horner's rule.
 pub(crate) fn polynomial<'g>(x: Real<'g>, coefficients: &[f64]) -> Real<'g> {
     let (&highest, rest) = coefficients.split_last().expect("a polynomial has a term");
     rest.iter().rev().fold(x.lift(highest), |sum, &coefficient| sum.fma(x, coefficient))
+}
+
+/// `x + x^3*series(x^2)`. The addend of 0 keeps the sign of a zero `x`.
+pub(super) fn odd_series<'g>(x: Real<'g>, series: &[f64]) -> Real<'g> {
+    let square = x * x;
+    square.fma(polynomial(square, series), 0.0).fma(x, x)
 }
 
 /// The rounded sum and its error.

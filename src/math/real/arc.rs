@@ -1,0 +1,74 @@
+//! The inverse trigonometric functions.
+
+use std::f64::consts::{FRAC_PI_2, PI};
+
+use super::coefficients::{ASIN, ATAN, ATAN_DIRECTIONS, PI_PARTS};
+use super::tools::{at_most, odd_series, polynomial, repair};
+use crate::graph::expr::{Mask, Real};
+
+/// Above 1/2, asin(a) = pi/2 - 2*asin(sqrt((1 - a)/2)), so one series up to 1/2 serves both halves.
+struct Arc<'g> {
+    is_steep: Mask<'g>,
+    /// Four times the square of the series' argument.
+    square: Real<'g>,
+    /// Twice its argument in the steep half. It is NaN past 1.
+    chord: Real<'g>,
+}
+
+impl<'g> Arc<'g> {
+    fn new(x: Real<'g>) -> Self {
+        let twice = x.abs() + x.abs();
+        let square = (twice * twice).lesser(2.0 - twice);
+        Self { is_steep: twice.gt(1.0), square, chord: square.sqrt() }
+    }
+
+    /// `start` plus the series that begins with `first`. `start` is a rounded multiple of pi.
+    fn angle(&self, start: Real<'g>, first: Real<'g>) -> Real<'g> {
+        let start_error = start * (PI_PARTS[1] / PI);
+        (start + first) + (first * self.square).fma(polynomial(self.square, &ASIN), start_error)
+    }
+}
+
+pub(super) fn asin(x: Real<'_>) -> Real<'_> {
+    let arc = Arc::new(x);
+    // The negative of the result, which needs no negation of the chord.
+    arc.angle(arc.is_steep.select(-FRAC_PI_2, 0.0), arc.is_steep.select(arc.chord, x)).copysign(x)
+}
+
+pub(super) fn fast_asin(x: Real<'_>) -> Real<'_> {
+    let Arc { is_steep, square, chord } = Arc::new(x);
+    let first = is_steep.select(chord, x);
+    let series = (first * square).fma(polynomial(square, &ASIN), first);
+    is_steep.select(FRAC_PI_2 - series, series).copysign(x)
+}
+
+pub(super) fn acos(x: Real<'_>) -> Real<'_> {
+    let arc = Arc::new(x);
+    let start = arc.is_steep.select(x.lt(0.0).select(PI, 0.0), FRAC_PI_2);
+    arc.angle(start, arc.is_steep.select(arc.chord.copysign(x), -x))
+}
+
+/// The angle of a point in the first quadrant. Turning it back by the nearest of 16 directions
+/// leaves a small angle. `estimate` is 1.22 times its slope, give or take 6%.
+fn first_quadrant<'g>(y: Real<'g>, x: Real<'g>, estimate: Real<'g>) -> Real<'g> {
+    let index = estimate.greater(0.0625).lesser(15.0).bits() >> 51;
+    let [rise, run, angle] = ATAN_DIRECTIONS.each_ref().map(|table| index.lookup(table));
+    // The run is 1 or 0, so its products are exact.
+    angle + odd_series((-rise).fma(x, run * y) / rise.fma(y, run * x), &ATAN)
+}
+
+pub(super) fn atan(x: Real<'_>) -> Real<'_> {
+    let slope = at_most(x.abs(), 1e30);
+    first_quadrant(slope, x.lift(1.0), slope * 1.22).copysign(x)
+}
+
+pub(super) fn atan2<'g>(y: Real<'g>, x: Real<'g>) -> Real<'g> {
+    // Taking a float's bits from these gives about 1.22 over it.
+    const RECIPROCAL: u64 = 0x7fe2_6000_0000_0000;
+    let (height, width) = (y.abs(), x.abs());
+    let angle = first_quadrant(height, width, height * (RECIPROCAL - width.bits()).real());
+    // The sign of a NaN may pick either arm, since both are NaN.
+    let result = x.bits().signed_lt(0).select(PI - angle, angle).copysign(y);
+    let size = height + width;
+    repair!(size.lt(1e-290) | size.gt(1e300), result, libm::atan2, y, x)
+}

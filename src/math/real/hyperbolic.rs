@@ -1,0 +1,90 @@
+//! The hyperbolic functions from `expm1`, and their inverses from the logarithm.
+
+use super::exponential::{biased_exp, expm1_parts};
+use super::logarithm::corrected_log;
+use super::tools::{at_least, at_most, ordered_sum, repair};
+use crate::graph::expr::Real;
+
+/// Above this, a square could overflow.
+const HIGHEST_ROOT: f64 = 1e150;
+
+/// `t/(t + offset)` and its error, where `t = high + low` is not negative and `offset` is 1 or 2.
+fn saturation<'g>((high, low): (Real<'g>, Real<'g>), offset: f64) -> (Real<'g>, Real<'g>) {
+    let sum = high + offset;
+    let sum_error = (high - (sum - offset)) + low;
+    let quotient = high / sum;
+    let residual = (-quotient).fma(sum_error, (-quotient).fma(sum, high) + low);
+    // 1/sum = (1 - quotient)/offset, which saves a division.
+    (quotient, residual * quotient.fma(-1.0 / offset, 1.0 / offset))
+}
+
+/// (t + t/(t + 1))/2, with t = e^|x| - 1.
+pub(super) fn sinh(x: Real<'_>) -> Real<'_> {
+    let (high, low) = expm1_parts(x.abs());
+    let (quotient, error) = saturation((high, low), 1.0);
+    let result = 0.5 * (high + (quotient + (error + low)));
+    repair!(x.abs().gt(709.0), result.copysign(x), huge_sinh, x)
+}
+
+pub(super) fn cosh(x: Real<'_>) -> Real<'_> {
+    let half = biased_exp(x.abs(), -1);
+    repair!(x.abs().gt(709.0), half + 0.25 / half, huge_cosh, x)
+}
+
+/// e^|x|/2, also where e^|x| itself overflows.
+fn huge_cosh(x: f64) -> f64 {
+    // This number is exact to subtract, and its exponential is all but exactly a float.
+    const SHIFT: f64 = 2.0;
+    libm::exp(x.abs() - SHIFT) * (0.5 * libm::exp(SHIFT))
+}
+
+fn huge_sinh(x: f64) -> f64 {
+    huge_cosh(x).copysign(x)
+}
+
+/// e^(2|x|) - 1. The bound is where the tangent has become 1.
+fn doubled_growth(x: Real<'_>) -> (Real<'_>, Real<'_>) {
+    expm1_parts(at_most(x.abs() + x.abs(), 40.0))
+}
+
+/// t/(t + 2), with t = e^(2|x|) - 1.
+pub(super) fn tanh(x: Real<'_>) -> Real<'_> {
+    let (quotient, error) = saturation(doubled_growth(x), 2.0);
+    (quotient + error).copysign(x)
+}
+
+pub(super) fn fast_tanh(x: Real<'_>) -> Real<'_> {
+    let (growth, _) = doubled_growth(x);
+    (growth / (growth + 2.0)).copysign(x)
+}
+
+/// log(sum), where `sum` has `root` as a term, and `root^2` falls short of its aim by `residual`.
+fn log_with_root<'g>((sum, error): (Real<'g>, Real<'g>), root: Real<'g>, residual: Real<'g>) -> Real<'g> {
+    corrected_log(sum, error.fma(root, 0.5 * residual) / root.fma(sum, f64::MIN_POSITIVE))
+}
+
+/// log(|x| + sqrt(x^2 + 1))
+pub(super) fn asinh(x: Real<'_>) -> Real<'_> {
+    let root = x.fma(x, 1.0).sqrt();
+    let result = log_with_root(ordered_sum(root, x.abs()), root, x.fma(x, (-root).fma(root, 1.0)));
+    repair!(x.abs().gt(HIGHEST_ROOT), result.copysign(x), libm::asinh, x)
+}
+
+/// log(x + sqrt(x^2 - 1))
+pub(super) fn acosh(x: Real<'_>) -> Real<'_> {
+    let positive = at_least(x, 0.0);
+    let square = positive.fma(positive, -1.0);
+    let root = square.sqrt();
+    let result = log_with_root(ordered_sum(positive, root), root, (-root).fma(root, square));
+    repair!(x.gt(HIGHEST_ROOT), result, libm::acosh, x)
+}
+
+/// log((1 + |x|)/(1 - |x|))/2
+pub(super) fn atanh(x: Real<'_>) -> Real<'_> {
+    let size = x.abs();
+    let ratio = (1.0 + size) / (1.0 - size);
+    let residual = ratio.fma(size, 1.0 - ratio) + size;
+    let result = 0.5 * corrected_log(ratio, residual / (1.0 + size));
+    // Nearer to 1, `1 - ratio` would not be exact.
+    repair!(size.gt(1.0 - 1e-15), result.copysign(x), libm::atanh, x)
+}

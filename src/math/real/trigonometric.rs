@@ -1,0 +1,101 @@
+//! `sin`, `cos` and `tan`: a table's angle a, plus a small rest r.
+//!
+//! An `fma` whose addend is 0 stands where a plain product would lose the sign of `sin(-0)`.
+
+use std::f64::consts::FRAC_1_PI;
+
+use super::coefficients::{COS, COSINES, FAST_COS, FAST_SIN, PI_PARTS, SIN, SINES, TAN, TANGENTS};
+use super::tools::{ROUNDER, odd_series, polynomial, power_of_two, repair};
+use crate::graph::SlowPath;
+use crate::graph::expr::{Bits, Mask, Real};
+
+const SIGN: u64 = 1 << 63;
+
+/// Three parts of pi reduce every other angle in full, however near a multiple of pi/2 it lies.
+fn is_huge(x: Real<'_>) -> Mask<'_> {
+    x.abs().gt(power_of_two(36))
+}
+
+/// `x - count*pi/divisions`
+fn remainder<'g>(x: Real<'g>, count: Real<'g>, divisions: f64) -> Real<'g> {
+    PI_PARTS.iter().fold(x, |rest, part| count.fma(-part / divisions, rest))
+}
+
+/// The count of the nearest multiple of `pi/divisions`, in the low bits, and the rest.
+fn reduce(x: Real<'_>, divisions: f64) -> (Bits<'_>, Real<'_>) {
+    let sum = x.fma(FRAC_1_PI * divisions, ROUNDER);
+    (sum.bits(), remainder(x, sum - ROUNDER, divisions))
+}
+
+/// `value*cos(r) + slope*sin(r)`, with everything small summed first.
+fn advance<'g>(value: Real<'g>, slope: Real<'g>, r: Real<'g>) -> Real<'g> {
+    let square = r * r;
+    let even = polynomial(square, &COS.map(|term| -term));
+    let odd = r * polynomial(square, &SIN.map(|term| -term));
+    let bend = square * slope.fma(odd, value.fma(even, 0.0));
+    value + slope.fma(r, -bend)
+}
+
+pub(super) fn sin(x: Real<'_>) -> Real<'_> {
+    let (index, r) = reduce(x, 8.0);
+    repair!(is_huge(x), advance(index.lookup(&SINES), index.lookup(&COSINES), r), libm::sin, x)
+}
+
+pub(super) fn cos(x: Real<'_>) -> Real<'_> {
+    let (index, r) = reduce(x, 8.0);
+    repair!(is_huge(x), advance(index.lookup(&COSINES), -index.lookup(&SINES), r), libm::cos, x)
+}
+
+/// Both for little more than the price of one.
+pub(super) fn fast_sin_cos(x: Real<'_>) -> [Real<'_>; 2] {
+    static SLOW: SlowPath = SlowPath {
+        name: "libm::sincos",
+        results: 2,
+        run: |arguments, results| (results[0], results[1]) = libm::sincos(arguments[0]),
+    };
+    let (index, r) = reduce(x, 8.0);
+    let (sine, cosine, square) = (index.lookup(&SINES), index.lookup(&COSINES), r * r);
+    let (odd, even) = (odd_series(r, &SIN), square.fma(polynomial(square, &FAST_COS), 0.0));
+    let results = [cosine.fma(odd, sine.fma(even, sine)), (-sine).fma(odd, cosine.fma(even, cosine))];
+    let results = is_huge(x).repair(&SLOW, &results, &[x]);
+    [results[0], results[1]]
+}
+
+/// One polynomial covers half a turn, with no table.
+pub(super) fn fast_sin(x: Real<'_>) -> Real<'_> {
+    let (half_turns, r) = reduce(x, 1.0);
+    let result = odd_series(r, &FAST_SIN).bits() ^ (half_turns << 63);
+    repair!(is_huge(x), result.real(), libm::sin, x)
+}
+
+/// The sine of the distance from the nearest odd multiple of pi/2.
+pub(super) fn fast_cos(x: Real<'_>) -> Real<'_> {
+    // The sum keeps 16 bits of fraction, which are then set to one half. Adding 1 settles the sign.
+    const FINE_ROUNDER: f64 = ROUNDER / 65536.0 + 1.0;
+    let sum = x.fma(FRAC_1_PI, FINE_ROUNDER).bits();
+    let r = remainder(x, ((sum & !0xffff) | 0x8000).real() - FINE_ROUNDER, 1.0);
+    let result = odd_series(r, &FAST_SIN).bits() ^ ((sum << 47) & SIGN);
+    repair!(is_huge(x), result.real(), libm::cos, x)
+}
+
+/// With tan(a) = rise/run and t = tan(r), the result is (rise + run*t)/(run - rise*t).
+pub(super) fn tan<'g>(x: Real<'g>) -> Real<'g> {
+    let (index, r) = reduce(x, 16.0);
+    let (rise, run, square) = (index.lookup(&TANGENTS[0]), index.lookup(&TANGENTS[1]), r * r);
+    let excess = r * square * polynomial(square, &TAN);
+    let in_two_parts = |start: Real<'g>, slope: Real<'g>| {
+        let high = slope.fma(r, start);
+        (high, slope.fma(excess, slope.fma(r, start - high)))
+    };
+    let ((above, above_low), (below, below_low)) = (in_two_parts(rise, run), in_two_parts(run, -rise));
+    let inverse = 1.0 / (below + below_low);
+    let estimate = above * inverse;
+    let overshoot = estimate.fma(below, -above) + estimate.fma(below_low, -above_low);
+    repair!(is_huge(x), (-overshoot).fma(inverse, estimate), libm::tan, x)
+}
+
+pub(super) fn fast_tan(x: Real<'_>) -> Real<'_> {
+    let (index, r) = reduce(x, 16.0);
+    let (rise, run, t) = (index.lookup(&TANGENTS[0]), index.lookup(&TANGENTS[1]), odd_series(r, &TAN));
+    repair!(is_huge(x), run.fma(t, rise) / (-rise).fma(t, run), libm::tan, x)
+}
