@@ -156,7 +156,7 @@ def trigonometry() -> Iterator[str]:
         found = fit(lambda r: mp.cos(r) - 1, range(2, 2 + 2 * terms, 2), 0, half, lambda r: 1 - 3 * r)
         yield polynomial(name, "(cos(r) - 1)/r^2 in r^2, up to pi/16.", found)
     yield polynomial("FAST_SIN", "(sin(r) - r)/r^3 in r^2, up to pi/2.", half_wave())
-    yield polynomial("TAN", "(tan(r) - r)/r^3 in r^2, up to pi/32.", odd_series(mp.tan, 6, half / 2))
+    yield polynomial("TAN", "(tan(r) - r)/r^3 in r^2, up to pi/32.", odd_series(mp.tan, 5, half / 2))
     ratios = list(zip(*map(tangent_ratio, ENTRIES), strict=True))
     yield tables("TANGENTS", "tan(j*pi/16) as a rise and a run, whose ratio is good to 90 bits.", ratios)
 

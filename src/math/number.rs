@@ -91,9 +91,8 @@ impl<'g> Number<'g> {
     }
 
     /// `^` with an exponent that is not written as a small whole number.
-    pub fn power(self, exponent: Self, fast: bool) -> Self {
+    pub fn power(self, exponent: Self, _fast: bool) -> Self {
         match (self, exponent) {
-            (Number::Scalar(x), Number::Scalar(y)) if fast => Number::Scalar(real::fast::pow(x, y)),
             (Number::Scalar(x), Number::Scalar(y)) => Number::Scalar(real::pow(x, y)),
             (Number::Complex(z), Number::Scalar(_)) => {
                 Number::Complex(complex::scalar_power(z, exponent.promote()))

@@ -4,8 +4,8 @@
 use std::f64::consts::{LN_2, LOG2_E, LOG10_E};
 
 use super::coefficients::{
-    FAST_LOG, FAST_LOG_INVERSES, FAST_LOG_OFFSETS, LOG, LOG_EXTENDED, LOG_INVERSES, LOG_OFFSETS, LOG_STEP, LOG2,
-    LOG2_OFFSETS, LOG2_STEP, LOG10, LOG10_OFFSETS, LOG10_STEP,
+    FAST_LOG, FAST_LOG_INVERSES, FAST_LOG_OFFSETS, LOG, LOG_EXTENDED, LOG_INVERSES, LOG_OFFSETS, LOG_STEP,
+    LOG2, LOG2_OFFSETS, LOG2_STEP, LOG10, LOG10_OFFSETS, LOG10_STEP,
 };
 use super::tools::{ordered_sum, polynomial, power_of_two, repair};
 use crate::graph::LookupTable;
@@ -52,12 +52,17 @@ impl<'g> Split<'g> {
         let index = shifted >> 48;
         let mantissa = (((shifted & FRACTION) | ONE) + shift).real();
         let origin = f64::from_bits((BRINK + (ONE >> 48)).wrapping_add_signed(excess.into()));
-        Self { count: (index + BRINK).real() - origin, index, rest: mantissa.fma(index.lookup(inverses), -1.0) }
+        Self {
+            count: (index + BRINK).real() - origin,
+            index,
+            rest: mantissa.fma(index.lookup(inverses), -1.0),
+        }
     }
 
     /// All but log(1 + r): an exact part, and a tiny one.
     fn coarse(self, base: &Base) -> [Real<'g>; 2] {
-        [0, 1].map(|part| self.count.fma(base.step[part] * COUNT_UNIT, self.index.lookup(&base.offsets[part])))
+        [0, 1]
+            .map(|part| self.count.fma(base.step[part] * COUNT_UNIT, self.index.lookup(&base.offsets[part])))
     }
 }
 

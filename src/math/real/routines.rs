@@ -2,96 +2,101 @@
 
 use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LOG2_E, LOG10_E};
 
+use smallvec::smallvec;
+
 use super::tools::per_lane;
-use super::{algebraic, arc, bessel, digamma, error_function, exponential, hyperbolic, logarithm, power, trigonometric};
+use super::{
+    algebraic, arc, bessel, digamma, error_function, exponential, hyperbolic, logarithm, power, trigonometric,
+};
+use crate::graph::Routine;
 use crate::graph::expr::Real;
 
-/// `name(arguments…) = expansion, |result| [derivative by each argument…];`
+/// `ROUTINE: name(arguments…) = expansion, |result| [derivative by each argument…];`
 macro_rules! routines {
-    ($($(#[$doc:meta])* $name:ident($($argument:ident),+) = $expansion:expr, |$result:pat_param| [$($partial:expr),+];)*) => {$(
+    ($($(#[$doc:meta])* $routine:ident: $name:ident($($argument:ident),+) = $expansion:expr,
+        |$result:pat_param| [$($partial:expr),+];)*) => {$(
+        pub(super) static $routine: Routine = Routine {
+            name: stringify!($name),
+            results: 1,
+            expand: |arguments| {
+                let [$($argument),+] = *arguments else { unreachable!("the call fixes the count") };
+                smallvec![$expansion]
+            },
+            #[allow(unused_variables, reason = "a derivative need not use every argument")]
+            partials: |arguments, results, by| {
+                let [$($argument),+] = *arguments else { unreachable!("the call fixes the count") };
+                let $result = results[0];
+                let partials: &[&dyn Fn() -> Option<_>] = &[$(&|| Option::<Real<'_>>::from($partial)),+];
+                partials[by]().map(|partial| smallvec![Some(partial)])
+            },
+        };
+
         $(#[$doc])*
         pub(crate) fn $name<'g>($($argument: Real<'g>),+) -> Real<'g> {
-            static ROUTINE: $crate::graph::Routine = $crate::graph::Routine {
-                name: stringify!($name),
-                results: 1,
-                expand: |arguments| {
-                    let [$($argument),+] = *arguments else { unreachable!("the call fixes the count") };
-                    smallvec::smallvec![$expansion]
-                },
-                #[allow(unused_variables, reason = "a derivative need not use every argument")]
-                partials: |arguments, results, by| {
-                    let [$($argument),+] = *arguments else { unreachable!("the call fixes the count") };
-                    let $result = results[0];
-                    let partials: &[&dyn Fn() -> Option<_>] = &[$(&|| Option::<Real<'_>>::from($partial)),+];
-                    partials[by]().map(|partial| smallvec::smallvec![Some(partial)])
-                },
-            };
-            ROUTINE.call(&[$($argument),+])[0]
+            $routine.call(&[$($argument),+])[0]
         }
     )*};
 }
 
-pub(super) use routines;
-
 routines! {
-    exp(x) = exponential::exp(x), |y| [y];
-    exp2(x) = exponential::exp2(x), |y| [y * LN_2];
-    expm1(x) = exponential::expm1(x), |_| [exp(x)];
-    log(x) = logarithm::log(x), |_| [1.0 / x];
-    log2(x) = logarithm::log2(x), |_| [LOG2_E / x];
-    log10(x) = logarithm::log10(x), |_| [LOG10_E / x];
-    log1p(x) = logarithm::log1p(x), |_| [1.0 / (1.0 + x)];
-    pow(x, y) = power::pow(x, y), |power| [y * pow(x, lowered(x, y)), power * log(nonzero(x))];
+    EXP: exp(x) = exponential::exp(x), |y| [y];
+    EXP2: exp2(x) = exponential::exp2(x), |y| [y * LN_2];
+    EXPM1: expm1(x) = exponential::expm1(x), |_| [exp(x)];
+    LOG: log(x) = logarithm::log(x), |_| [1.0 / x];
+    LOG2: log2(x) = logarithm::log2(x), |_| [LOG2_E / x];
+    LOG10: log10(x) = logarithm::log10(x), |_| [LOG10_E / x];
+    LOG1P: log1p(x) = logarithm::log1p(x), |_| [1.0 / (1.0 + x)];
+    POW: pow(x, y) = power::pow(x, y), |power| [y * pow(x, lowered(x, y)), power * log(nonzero(x))];
 
-    sin(x) = trigonometric::sin(x), |_| [cos(x)];
-    cos(x) = trigonometric::cos(x), |_| [-sin(x)];
-    tan(x) = trigonometric::tan(x), |y| [y.fma(y, 1.0)];
-    asin(x) = arc::asin(x), |_| [1.0 / x.fma(-x, 1.0).sqrt()];
-    acos(x) = arc::acos(x), |_| [-1.0 / x.fma(-x, 1.0).sqrt()];
-    atan(x) = arc::atan(x), |_| [1.0 / x.fma(x, 1.0)];
-    atan2(y, x) = arc::atan2(y, x),
+    SIN: sin(x) = trigonometric::sin(x), |_| [cos(x)];
+    COS: cos(x) = trigonometric::cos(x), |_| [-sin(x)];
+    TAN: tan(x) = trigonometric::tan(x), |y| [y.fma(y, 1.0)];
+    ASIN: asin(x) = arc::asin(x), |_| [1.0 / x.fma(-x, 1.0).sqrt()];
+    ACOS: acos(x) = arc::acos(x), |_| [-1.0 / x.fma(-x, 1.0).sqrt()];
+    ATAN: atan(x) = arc::atan(x), |_| [1.0 / x.fma(x, 1.0)];
+    ATAN2: atan2(y, x) = arc::atan2(y, x),
         |_| [x / hypot(x, y) / hypot(x, y), -y / hypot(x, y) / hypot(x, y)];
 
-    sinh(x) = hyperbolic::sinh(x), |_| [cosh(x)];
-    cosh(x) = hyperbolic::cosh(x), |_| [sinh(x)];
-    tanh(x) = hyperbolic::tanh(x), |_| [tanh_slope(x)];
-    asinh(x) = hyperbolic::asinh(x), |_| [1.0 / hypot(x, x.lift(1.0))];
-    acosh(x) = hyperbolic::acosh(x), |_| [1.0 / ((x - 1.0).sqrt() * (x + 1.0).sqrt())];
-    atanh(x) = hyperbolic::atanh(x), |_| [1.0 / x.fma(-x, 1.0)];
+    SINH: sinh(x) = hyperbolic::sinh(x), |_| [cosh(x)];
+    COSH: cosh(x) = hyperbolic::cosh(x), |_| [sinh(x)];
+    TANH: tanh(x) = hyperbolic::tanh(x), |_| [tanh_slope(x)];
+    ASINH: asinh(x) = hyperbolic::asinh(x), |_| [1.0 / hypot(x, x.lift(1.0))];
+    ACOSH: acosh(x) = hyperbolic::acosh(x), |_| [1.0 / ((x - 1.0).sqrt() * (x + 1.0).sqrt())];
+    ATANH: atanh(x) = hyperbolic::atanh(x), |_| [1.0 / x.fma(-x, 1.0)];
 
-    cbrt(x) = algebraic::cbrt(x), |y| [1.0 / (3.0 * y * y)];
-    hypot(x, y) = algebraic::hypot(x, y), |length| [x / nonzero(length), y / nonzero(length)];
+    CBRT: cbrt(x) = algebraic::cbrt(x), |y| [1.0 / (3.0 * y * y)];
+    HYPOT: hypot(x, y) = algebraic::hypot(x, y), |length| [x / nonzero(length), y / nonzero(length)];
     /// The exact remainder, with the sign of `x`.
-    fmod(x, y) = algebraic::fmod(x, y), |rest| [x.lift(1.0), ((rest - x) / y).nearest()];
+    FMOD: fmod(x, y) = algebraic::fmod(x, y), |rest| [x.lift(1.0), ((rest - x) / y).nearest()];
     /// The remainder with the sign of `y`.
-    modulo(x, y) = algebraic::modulo(x, y), |rest| [x.lift(1.0), ((rest - x) / y).nearest()];
+    MODULO: modulo(x, y) = algebraic::modulo(x, y), |rest| [x.lift(1.0), ((rest - x) / y).nearest()];
 
-    erf(x) = error_function::erf(x), |_| [FRAC_2_SQRT_PI * exp(-x * x)];
-    erfc(x) = error_function::erfc(x), |_| [-FRAC_2_SQRT_PI * exp(-x * x)];
-    gamma(x) = per_lane!(libm::tgamma, x), |y| [y * polygamma(x.lift(0.0), x)];
-    lgamma(x) = per_lane!(libm::lgamma, x), |_| [polygamma(x.lift(0.0), x)];
-    polygamma(n, x) = per_lane!(digamma::polygamma, n, x), |_| [None, polygamma(n + 1.0, x)];
+    ERF: erf(x) = error_function::erf(x), |_| [FRAC_2_SQRT_PI * exp(-x * x)];
+    ERFC: erfc(x) = error_function::erfc(x), |_| [-FRAC_2_SQRT_PI * exp(-x * x)];
+    GAMMA: gamma(x) = per_lane!(libm::tgamma, x), |y| [y * polygamma(x.lift(0.0), x)];
+    LGAMMA: lgamma(x) = per_lane!(libm::lgamma, x), |_| [polygamma(x.lift(0.0), x)];
+    POLYGAMMA: polygamma(n, x) = per_lane!(digamma::polygamma, n, x), |_| [None, polygamma(n + 1.0, x)];
 
-    j0(x) = per_lane!(libm::j0, x), |_| [-j1(x)];
-    j1(x) = per_lane!(libm::j1, x), |_| [0.5 * (j0(x) - jn(x.lift(2.0), x))];
-    jn(n, x) = per_lane!(bessel::jn, n, x), |_| [None, 0.5 * (jn(n - 1.0, x) - jn(n + 1.0, x))];
-    y0(x) = per_lane!(libm::y0, x), |_| [-y1(x)];
-    y1(x) = per_lane!(libm::y1, x), |y| [y0(x) - y / x];
-    yn(n, x) = per_lane!(bessel::yn, n, x), |_| [None, 0.5 * (yn(n - 1.0, x) - yn(n + 1.0, x))];
+    J0: j0(x) = per_lane!(libm::j0, x), |_| [-j1(x)];
+    J1: j1(x) = per_lane!(libm::j1, x), |_| [0.5 * (j0(x) - jn(x.lift(2.0), x))];
+    JN: jn(n, x) = per_lane!(bessel::jn, n, x), |_| [None, 0.5 * (jn(n - 1.0, x) - jn(n + 1.0, x))];
+    Y0: y0(x) = per_lane!(libm::y0, x), |_| [-y1(x)];
+    Y1: y1(x) = per_lane!(libm::y1, x), |y| [y0(x) - y / x];
+    YN: yn(n, x) = per_lane!(bessel::yn, n, x), |_| [None, 0.5 * (yn(n - 1.0, x) - yn(n + 1.0, x))];
 }
 
 /// `y - 1`, but 0 where that would turn the slope of `x^0` into `0*inf`.
-pub(super) fn lowered<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
+fn lowered<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
     (y.eq(0.0) & !x.abs().ge(f64::MIN_POSITIVE)).select(0.0, y - 1.0)
 }
 
 /// 1 in place of 0, where a slope is zero though its formula is not: `0^y` does not change with `y`.
-pub(super) fn nonzero(x: Real<'_>) -> Real<'_> {
+fn nonzero(x: Real<'_>) -> Real<'_> {
     x.eq(0.0).select(1.0, x)
 }
 
 /// `1 - tanh(x)^2` would cancel. Past the clamp the slope is zero, and so are its own slopes.
-pub(super) fn tanh_slope(x: Real<'_>) -> Real<'_> {
+fn tanh_slope(x: Real<'_>) -> Real<'_> {
     let inverse = 1.0 / cosh(x.lift(-400.0).greater(x.lift(400.0).lesser(x)));
     inverse * inverse
 }
