@@ -12,11 +12,17 @@
 
 mod builder;
 pub(crate) mod derivative;
+pub(crate) mod dependence;
 pub(crate) mod expr;
+pub(crate) mod flatten;
 pub(crate) mod interpret;
 mod op;
+pub(crate) mod passes;
 mod print;
+pub(crate) mod prune;
+pub(crate) mod relax;
 pub(crate) mod rewrite;
+pub(crate) mod schedule;
 mod simplify;
 
 use std::ops::Index;
@@ -108,6 +114,18 @@ impl Graph {
             }
             _ => true,
         }
+    }
+
+    pub fn has_impure_calls(&self) -> bool {
+        self.nodes.iter().any(|node| matches!(node.op, Op::Host(call, _) if self.is_impure(call)))
+    }
+
+    /// How often each value is an operand or an output.
+    pub fn use_counts(&self) -> Vec<u32> {
+        let mut counts = vec![0; self.nodes.len()];
+        let operands = self.nodes.iter().flat_map(|node| node.args.iter().copied());
+        operands.chain(self.output_values()).for_each(|value| counts[value.index()] += 1);
+        counts
     }
 
     /// For each `If` its `Else`, for each `Else` its `EndIf`, and for each `Loop` its `EndLoop`.

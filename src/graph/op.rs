@@ -143,12 +143,29 @@ impl Op {
 
     /// Whether it is one machine operation or so, which cannot fail.
     pub fn is_primitive(self) -> bool {
-        self.evaluate([0; 3]).is_some()
+        use Op::*;
+        let is_arithmetic = matches!(self, Add | Sub | Mul | Div | Fma | Sqrt | Neg | Abs | Lesser | Greater);
+        let is_integer = matches!(self, ToBits | FromBits | IntAdd | IntSub | MulLow | Shl(_) | Shr(_));
+        is_arithmetic
+            || is_integer
+            || matches!(self, Floor | Ceil | Trunc | Nearest | Lookup(_))
+            || matches!(self, Lt | Le | Eq | IntEq | IntLt | And | Or | Xor | Not | Select)
     }
 
     /// Whether its value depends on its operands alone, so that it may run anywhere after them.
     pub fn is_pure(self) -> bool {
         self.is_leaf() || self.is_primitive() || matches!(self, Op::Call(_) | Op::Repair(_))
+    }
+
+    /// A rough price, where an addition costs 1.
+    pub fn cost(self) -> u32 {
+        match self {
+            Op::Const(_) | Op::ToBits | Op::FromBits | Op::Part(_) => 0,
+            Op::Div | Op::Load(_) | Op::Store(_) => 10,
+            Op::Sqrt => 18,
+            Op::Host(..) => 200,
+            _ => 1,
+        }
     }
 
     /// The value of a primitive operation. Every back end must give these bits.

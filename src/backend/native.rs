@@ -1,0 +1,72 @@
+//! Cranelift's own compiler, which takes 1 and 2 lanes on every processor that it knows.
+
+use std::sync::OnceLock;
+
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::isa::{self, OwnedTargetIsa, TargetIsa};
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_codegen::{CodegenError, Context, ir};
+use cranelift_module::{FuncId, ModuleReloc};
+
+use super::MachineCode;
+use crate::error::{Error, ErrorKind, Result};
+
+/// Past this many instructions, the good register allocator's time grows faster than the code.
+const HUGE: usize = 5000;
+
+/// The processor that this runs on.
+pub(crate) fn host() -> Result<&'static OwnedTargetIsa> {
+    static HOST: OnceLock<Result<OwnedTargetIsa>> = OnceLock::new();
+    detect(&HOST, "backtracking")
+}
+
+/// The same, with the settings that suit a function's size.
+pub(crate) fn host_for(function: &ir::Function) -> Result<&'static OwnedTargetIsa> {
+    static HASTY: OnceLock<Result<OwnedTargetIsa>> = OnceLock::new();
+    if function.dfg.num_insts() > HUGE { detect(&HASTY, "single_pass") } else { host() }
+}
+
+fn detect<'a>(cell: &'a OnceLock<Result<OwnedTargetIsa>>, allocator: &str) -> Result<&'a OwnedTargetIsa> {
+    let detected = cell.get_or_init(|| configure(cranelift_native::builder().map_err(unsupported)?, allocator));
+    detected.as_ref().map_err(Clone::clone)
+}
+
+pub(crate) fn configure(builder: isa::Builder, allocator: &str) -> Result<OwnedTargetIsa> {
+    let mut flags = settings::builder();
+    // The graph is optimised already, and Cranelift's optimiser would undo the interleaving.
+    for (name, value) in [
+        ("opt_level", "none"),
+        ("regalloc_algorithm", allocator),
+        ("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }),
+        ("enable_probestack", "true"),
+        ("probestack_strategy", "inline"),
+        ("unwind_info", "false"),
+        ("use_colocated_libcalls", "false"),
+        ("is_pic", "false"),
+    ] {
+        flags.set(name, value).map_err(unsupported)?;
+    }
+    builder.finish(settings::Flags::new(flags)).map_err(unsupported)
+}
+
+fn unsupported(cause: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Unsupported, format!("cannot compile for this processor: {cause}"))
+}
+
+pub(crate) fn compile(function: ir::Function, isa: &dyn TargetIsa) -> Result<MachineCode> {
+    let mut context = Context::for_function(function);
+    context.compile(isa, &mut ControlPlane::default()).map_err(|error| match error.inner {
+        CodegenError::ImplLimitExceeded | CodegenError::CodeTooLarge => {
+            Error::new(ErrorKind::Limit, "the program is too large to compile")
+        }
+        cause => Error::new(ErrorKind::Internal, format!("Cranelift refused the kernel: {cause:?}")),
+    })?;
+    let buffer = &context.compiled_code().expect("it was just compiled").buffer;
+    let relocate = |relocation| ModuleReloc::from_mach_reloc(relocation, &context.func, FuncId::from_u32(0));
+    Ok(MachineCode {
+        bytes: buffer.data().to_vec(),
+        entry: 0,
+        frame_bytes: buffer.frame_layout().map_or(0, |layout| layout.frame_to_fp_offset as usize),
+        relocations: buffer.relocs().iter().map(relocate).collect(),
+    })
+}

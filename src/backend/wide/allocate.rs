@@ -1,0 +1,445 @@
+//! Register allocation in one forward pass.
+//!
+//! When registers run out, the value that is wanted last gives up its own. Such a value is stored
+//! once, where it is defined, so its stack slot is valid on every path. The first edge into a block
+//! settles which values that block finds in registers, and later edges move theirs to match.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use iced_x86::{Code, Register};
+use smallvec::SmallVec;
+
+use super::isa::{self, Isa};
+use super::liveness::Liveness;
+use super::machine::{Block, Class, Edge, Form, Function, Inst, Operand, Step, Virtual};
+use super::moves::{Move, copy, sequence};
+
+/// A value that is wanted again within this many instructions is worth loading into a register.
+const SOON: u32 = 16;
+const CLASSES: [Class; 3] = [Class::Word, Class::Vector, Class::Mask];
+
+pub(super) struct Allocation {
+    /// The usual path, and then the rare code.
+    pub steps: Vec<Step>,
+    pub labels: usize,
+    /// The stack slot of each value that needs one.
+    pub slots: Vec<Option<u32>>,
+    pub slot_count: usize,
+    /// For each class, a bit for every register that was used.
+    pub used: [u32; 3],
+}
+
+/// The values in registers at a block's start, with their registers' numbers.
+type Entry = Vec<(Virtual, u8)>;
+
+struct Allocator<'f> {
+    function: &'f Function,
+    isa: Isa,
+    live: Liveness,
+    position: u32,
+    owners: [[Virtual; 32]; 3],
+    /// Bits for the registers that have an owner, and for those that this instruction needs.
+    taken: [u32; 3],
+    locked: [u32; 3],
+    used: [u32; 3],
+    numbers: Vec<Option<u8>>,
+    is_spilled: Vec<bool>,
+    entries: Vec<Option<Entry>>,
+    steps: Vec<Step>,
+    /// The code that is not in `steps` just now: the rare code, or else the usual path.
+    set_aside: Vec<Step>,
+    stubs: Vec<Step>,
+    labels: usize,
+}
+
+pub(super) fn allocate_registers(function: &Function, isa: Isa) -> Allocation {
+    let mut allocator = Allocator {
+        function,
+        isa,
+        live: Liveness::new(function),
+        position: 0,
+        owners: [[Virtual(0); 32]; 3],
+        taken: [0; 3],
+        locked: [0; 3],
+        used: [0; 3],
+        numbers: vec![None; function.values.len()],
+        is_spilled: vec![false; function.values.len()],
+        entries: vec![None; function.blocks.len()],
+        steps: Vec::with_capacity(2 * function.values.len()),
+        set_aside: Vec::new(),
+        stubs: Vec::new(),
+        labels: function.blocks.len(),
+    };
+    let argument = super::assemble::argument_registers(function.convention)[0];
+    allocator.entries[0] = Some(vec![(function.blocks[0].parameters[0], argument.number() as u8)]);
+    for (index, block) in function.blocks.iter().enumerate() {
+        allocator.swap_sections_if(block.is_cold);
+        allocator.block(index, block);
+        allocator.swap_sections_if(block.is_cold);
+    }
+    let (slots, slot_count) = allocator.assign_slots();
+    let Allocator { mut steps, set_aside, stubs, labels, used, .. } = allocator;
+    steps.extend(set_aside.into_iter().chain(stubs));
+    Allocation { steps, labels, slots, slot_count, used }
+}
+
+fn numbers(mut bits: u32) -> impl Iterator<Item = u8> {
+    std::iter::from_fn(move || {
+        let lowest = (bits != 0).then(|| bits.trailing_zeros() as u8);
+        bits &= bits.wrapping_sub(1);
+        lowest
+    })
+}
+
+impl Allocator<'_> {
+    fn swap_sections_if(&mut self, is_cold: bool) {
+        if is_cold {
+            std::mem::swap(&mut self.steps, &mut self.set_aside);
+        }
+    }
+
+    fn block(&mut self, index: usize, block: &Block) {
+        self.residents().into_iter().for_each(|(value, _)| self.release(value));
+        for (value, number) in self.entries[index].clone().expect("an earlier block leads here") {
+            self.assign(value, number);
+        }
+        self.position = self.live.block_starts[index];
+        self.steps.push(Step::Label(index));
+        for &parameter in &block.parameters {
+            if let Operand::Register(register) = self.place(parameter) {
+                self.steps.push(Step::Spill(parameter, register));
+            }
+        }
+        for inst in &block.insts {
+            self.position += 1;
+            self.locked = [0; 3];
+            self.inst(inst);
+        }
+        self.position += 1;
+        match &block.edges[..] {
+            [] => self.steps.push(Step::Return),
+            [edge] => self.follow(edge),
+            [taken, other, ..] => {
+                // The edge that is likelier to lead to the next instruction goes last.
+                let blocks = &self.function.blocks;
+                let is_next = taken.block == index + 1 && !blocks[taken.block].is_cold;
+                let (condition, first, last) =
+                    if is_next { (block.condition.negate_condition_code(), other, taken) } else { (block.condition, taken, other) };
+                self.branch(condition, first);
+                self.follow(last);
+            }
+        }
+    }
+
+    fn follow(&mut self, edge: &Edge) {
+        let moves = self.edge_moves(edge);
+        sequence(moves, self.function, self.isa, &mut self.steps);
+        self.steps.push(Step::Jump(Code::Jmp_rel32_64, edge.block));
+    }
+
+    fn branch(&mut self, condition: Code, edge: &Edge) {
+        let moves = self.edge_moves(edge);
+        if moves.is_empty() {
+            return self.steps.push(Step::Jump(condition, edge.block));
+        }
+        // An edge back to a loop's start is the usual way, so its moves stay in line.
+        let is_back = self.live.block_starts[edge.block] < self.position;
+        let label = self.labels;
+        self.labels += 1;
+        self.steps.push(Step::Jump(if is_back { condition.negate_condition_code() } else { condition }, label));
+        let steps = if is_back { &mut self.steps } else { &mut self.stubs };
+        steps.extend((!is_back).then_some(Step::Label(label)));
+        sequence(moves, self.function, self.isa, steps);
+        steps.push(Step::Jump(Code::Jmp_rel32_64, edge.block));
+        steps.extend(is_back.then_some(Step::Label(label)));
+    }
+
+    fn edge_moves(&mut self, edge: &Edge) -> Vec<Move> {
+        let entry = self.entries[edge.block].take().unwrap_or_else(|| self.settle_entry(edge));
+        let start = self.live.block_starts[edge.block];
+        let mut moves = Vec::new();
+        let mut add = |this: &Self, value: Virtual, to: Operand| {
+            let from = this.place(value);
+            moves.extend((from != to).then_some(Move { class: this.class(value), from, to }));
+        };
+        let parameters = &self.function.blocks[edge.block].parameters;
+        for &(value, number) in entry.iter().filter(|(value, _)| !parameters.contains(value)) {
+            add(self, value, Operand::Register(self.isa.register(self.class(value), number)));
+        }
+        for (&parameter, &argument) in parameters.iter().zip(&edge.arguments) {
+            let at = parameter.index();
+            match entry.iter().find(|(value, _)| *value == parameter) {
+                Some(&(_, number)) => add(self, argument, Operand::Register(self.isa.register(self.class(parameter), number))),
+                None if self.live.ends[at] < start => {}
+                None => {
+                    // Every edge writes its slot, so the slot is its own from the first to the last.
+                    self.is_spilled[at] = true;
+                    self.live.starts[at] = self.live.starts[at].min(self.position);
+                    self.live.ends[at] = self.live.ends[at].max(self.live.loop_ends[edge.block].unwrap_or(0));
+                    add(self, argument, Operand::Home(parameter));
+                }
+            }
+        }
+        self.entries[edge.block] = Some(entry);
+        moves
+    }
+
+    fn settle_entry(&mut self, edge: &Edge) -> Entry {
+        let (start, loop_end) = (self.live.block_starts[edge.block], self.live.loop_ends[edge.block]);
+        let parameters = &self.function.blocks[edge.block].parameters;
+        let mut free = CLASSES.map(|class| self.isa.allocatable(class));
+        let mut entry = Entry::new();
+        for (value, number) in self.residents() {
+            if self.live.ends[value.index()] < start {
+                continue;
+            }
+            // A register that a loop does not read would be refilled on every pass.
+            let is_idle = loop_end.is_some_and(|end| self.is_constant(value) || self.live.next_use(value, self.position) > end);
+            if is_idle {
+                self.is_spilled[value.index()] = true;
+            } else {
+                free[self.class(value) as usize] &= !(1 << number);
+                entry.push((value, number));
+            }
+        }
+        // A parameter takes over its argument's register if it can, and otherwise any other.
+        let mut waiting = Vec::new();
+        for (&parameter, &argument) in parameters.iter().zip(&edge.arguments) {
+            let free = &mut free[self.class(parameter) as usize];
+            match self.numbers[argument.index()].filter(|number| *free >> number & 1 == 1) {
+                _ if self.live.ends[parameter.index()] < start => {}
+                Some(number) => {
+                    *free &= !(1 << number);
+                    entry.push((parameter, number));
+                }
+                None => waiting.push(parameter),
+            }
+        }
+        for parameter in waiting {
+            let class = self.class(parameter);
+            let free = &mut free[class as usize];
+            if let Some(number) = numbers(*free).next() {
+                *free &= !(1 << number);
+                entry.push((parameter, number));
+            } else if let Some(held) = entry.iter_mut().find(|(value, _)| self.is_constant(*value) && self.class(*value) == class) {
+                held.0 = parameter;
+            }
+        }
+        entry
+    }
+
+    fn inst(&mut self, inst: &Inst) {
+        for value in inst.uses() {
+            self.lock(value);
+        }
+        inst.fixed_uses().for_each(|value| self.load(value));
+        let mut operands = inst.operands.clone();
+        let code = match inst.form {
+            Form::Fma(signs) => {
+                let form = self.arrange_fma(&mut operands);
+                self.isa.code(isa::FMA[signs as usize][form])
+            }
+            Form::Commutative if !self.is_held(operands[0]) => {
+                operands.swap(0, 1);
+                inst.code
+            }
+            _ => inst.code,
+        };
+        let is_destructive = matches!(inst.form, Form::Destructive | Form::Fma(_));
+        let has_memory = is_destructive || matches!(inst.form, Form::Memory | Form::Commutative);
+        for (position, &value) in operands.iter().enumerate() {
+            let may_stay = (has_memory && position + 1 == operands.len()) || (is_destructive && position == 0);
+            if !may_stay || (!self.is_held(value) && self.is_worth_loading(value)) {
+                self.load(value);
+            }
+        }
+        let mut places: SmallVec<[Operand; 5]> = inst.address.iter().map(|address| {
+            let register = |value| self.register(value);
+            let (base, index) = (address.base.map_or(Register::RSP, register), address.index.map_or(Register::None, register));
+            Operand::Memory { base, index, scale: address.scale, offset: address.offset }
+        }).collect();
+        places.extend(operands.iter().map(|&value| self.place(value)));
+        let write_mask = inst.write_mask.map_or(Register::None, |mask| self.register(mask));
+        if inst.form == Form::Call {
+            self.steps.extend(places.iter().rev().map(|&place| Step::new(Code::Push_r64, &[place])));
+            self.steps.push(Step::Call);
+            return self.release_dead(inst);
+        }
+        if let Some(result) = inst.result {
+            let register = self.result_register(inst, result, is_destructive.then(|| operands[0]));
+            if is_destructive {
+                places.remove(0);
+            }
+            places.insert(0, Operand::Register(register));
+        } else {
+            self.release_dead(inst);
+        }
+        places.extend(inst.immediate.map(Operand::Immediate));
+        let operands = std::array::from_fn(|position| places.get(position).copied().unwrap_or(Operand::None));
+        self.steps.push(Step::Inst { code, operands, write_mask });
+        if let Some(result) = inst.result {
+            self.steps.push(Step::Spill(result, self.register(result)));
+            if self.is_dead(result) {
+                self.release(result);
+            }
+        }
+    }
+
+    /// Gives the result a register, which holds `overwritten` first if there is such an operand.
+    fn result_register(&mut self, inst: &Inst, result: Virtual, overwritten: Option<Virtual>) -> Register {
+        let class = self.class(result);
+        let reusable = |value: &Virtual| self.class(*value) == class && self.is_dead(*value);
+        let reused = match (overwritten, inst.form) {
+            (Some(value), _) => Some(value).filter(reusable).and_then(|value| self.numbers[value.index()]),
+            (_, Form::Gather) => None,
+            _ => inst.write_mask.into_iter().chain(inst.uses()).filter(reusable).find_map(|value| self.numbers[value.index()]),
+        };
+        let number = reused.unwrap_or_else(|| self.vacate(class));
+        let register = self.isa.register(class, number);
+        if let (Some(value), None) = (overwritten, reused) {
+            let from = self.place(value);
+            copy(Move { class, from, to: Operand::Register(register) }, self.function, self.isa, &mut self.steps);
+        }
+        if inst.form == Form::Gather {
+            // A gather merges into its result, and would wait for whatever was there.
+            self.steps.push(Step::new(self.isa.code(isa::XOR), &[Operand::Register(register); 3]));
+        }
+        self.release_dead(inst);
+        self.assign(result, number);
+        register
+    }
+
+    /// Orders `a*b + c` as the operand to overwrite, one for a register, and one that may be in
+    /// memory. Gives the form that goes with that order.
+    fn arrange_fma(&self, operands: &mut [Virtual]) -> usize {
+        let absent = operands.iter().filter(|&&value| !self.is_held(value)).count();
+        let merit = |position: &usize| match self.is_held(operands[*position]) {
+            true => 2 * u8::from(self.is_dead(operands[*position])),
+            false => u8::from(absent > 1),
+        };
+        let overwritten = (0..3).max_by_key(merit).expect("there are three");
+        operands.swap(0, overwritten);
+        let is_swapped = !self.is_held(operands[1]);
+        if is_swapped {
+            operands.swap(1, 2);
+        }
+        if overwritten == 2 { 2 } else { usize::from(!is_swapped) }
+    }
+
+    fn is_worth_loading(&mut self, value: Virtual) -> bool {
+        let next = self.live.next_use(value, self.position);
+        let class = self.class(value);
+        // One register must remain for the result.
+        let free = (self.isa.allocatable(class) & !self.taken[class as usize]).count_ones();
+        next <= self.position + SOON && (free > 1 || self.victim(class).is_some_and(|(owner, wanted)| self.is_constant(owner) && wanted > next + SOON))
+    }
+
+    fn load(&mut self, value: Virtual) {
+        if !self.is_held(value) {
+            let class = self.class(value);
+            let number = self.vacate(class);
+            self.assign(value, number);
+            self.lock(value);
+            copy(Move { class, from: Operand::Home(value), to: self.place(value) }, self.function, self.isa, &mut self.steps);
+        }
+    }
+
+    /// The number of a register that is free, or has been made so.
+    fn vacate(&mut self, class: Class) -> u8 {
+        if let Some(number) = numbers(self.isa.allocatable(class) & !self.taken[class as usize]).next() {
+            return number;
+        }
+        let (victim, _) = self.victim(class).expect("no instruction needs every register");
+        let number = self.numbers[victim.index()].expect("an owner has a register");
+        self.is_spilled[victim.index()] = true;
+        self.release(victim);
+        number
+    }
+
+    /// The value that can best do without its register, and when it is next wanted.
+    fn victim(&mut self, class: Class) -> Option<(Virtual, u32)> {
+        let candidates = numbers(self.taken[class as usize] & !self.locked[class as usize]);
+        let ranked = candidates.map(|number| {
+            let owner = self.owners[class as usize][number as usize];
+            let wanted = self.live.next_use(owner, self.position);
+            // One that is in memory already costs no store.
+            let is_stored = self.is_constant(owner) || self.is_spilled[owner.index()];
+            ((wanted - self.position) * if is_stored { 4 } else { 1 }, owner, wanted)
+        });
+        ranked.max_by_key(|&(rank, ..)| rank).map(|(_, owner, wanted)| (owner, wanted))
+    }
+
+    fn assign_slots(&self) -> (Vec<Option<u32>>, usize) {
+        let all = (0..self.is_spilled.len() as u32).map(Virtual);
+        let mut spilled: Vec<Virtual> = all.filter(|&value| self.is_spilled[value.index()] && !self.is_constant(value)).collect();
+        spilled.sort_by_key(|value| self.live.starts[value.index()]);
+        let mut slots = vec![None; self.is_spilled.len()];
+        let mut occupied: BinaryHeap<Reverse<(u32, u32)>> = BinaryHeap::new();
+        for value in spilled {
+            let is_free = occupied.peek().is_some_and(|&Reverse((end, _))| end < self.live.starts[value.index()]);
+            let freed = if is_free { occupied.pop() } else { None };
+            let slot = freed.map_or(occupied.len() as u32, |Reverse((_, slot))| slot);
+            occupied.push(Reverse((self.live.ends[value.index()], slot)));
+            slots[value.index()] = Some(slot);
+        }
+        (slots, occupied.len())
+    }
+
+    fn residents(&self) -> Entry {
+        let of_class = |class: usize| numbers(self.taken[class]).map(move |number| (self.owners[class][number as usize], number));
+        (0..CLASSES.len()).flat_map(of_class).collect()
+    }
+
+    fn assign(&mut self, value: Virtual, number: u8) {
+        let class = self.class(value) as usize;
+        self.owners[class][number as usize] = value;
+        self.taken[class] |= 1 << number;
+        self.used[class] |= 1 << number;
+        self.numbers[value.index()] = Some(number);
+    }
+
+    fn release(&mut self, value: Virtual) {
+        if let Some(number) = self.numbers[value.index()].take() {
+            self.taken[self.class(value) as usize] &= !(1 << number);
+        }
+    }
+
+    fn release_dead(&mut self, inst: &Inst) {
+        for value in inst.uses() {
+            if self.is_dead(value) {
+                self.release(value);
+            }
+        }
+    }
+
+    fn lock(&mut self, value: Virtual) {
+        if let Some(number) = self.numbers[value.index()] {
+            self.locked[self.class(value) as usize] |= 1 << number;
+        }
+    }
+
+    fn class(&self, value: Virtual) -> Class {
+        self.function.values[value.index()].class
+    }
+
+    fn is_constant(&self, value: Virtual) -> bool {
+        self.function.values[value.index()].constant.is_some()
+    }
+
+    fn is_held(&self, value: Virtual) -> bool {
+        self.numbers[value.index()].is_some()
+    }
+
+    fn is_dead(&self, value: Virtual) -> bool {
+        self.live.ends[value.index()] <= self.position
+    }
+
+    fn register(&self, value: Virtual) -> Register {
+        self.isa.register(self.class(value), self.numbers[value.index()].expect("it was loaded"))
+    }
+
+    fn place(&self, value: Virtual) -> Operand {
+        if self.is_held(value) { Operand::Register(self.register(value)) } else { Operand::Home(value) }
+    }
+}

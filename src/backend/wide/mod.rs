@@ -1,0 +1,25 @@
+//! Compiles Cranelift IR of 4 lanes (AVX2 with FMA) or 8 lanes (AVX-512) to x86-64 code.
+//!
+//! It knows nothing of the language. It takes the IR as `codegen` writes it: every block comes after
+//! the blocks that dominate it, and a loop's blocks are adjacent.
+
+mod allocate;
+mod assemble;
+mod isa;
+mod liveness;
+mod logic;
+mod machine;
+mod moves;
+mod select;
+
+use crate::codegen::KernelIr;
+use crate::error::Result;
+
+use super::MachineCode;
+pub(crate) use isa::Isa;
+
+pub(crate) fn compile(kernel: &KernelIr, isa: Isa) -> Result<MachineCode> {
+    let function = select::select_instructions(kernel, isa);
+    let allocation = allocate::allocate_registers(&function, isa);
+    assemble::assemble(&function, &allocation, isa)
+}

@@ -1,0 +1,441 @@
+//! Instruction selection. It goes backwards, so that an instruction can absorb those that feed it,
+//! and one that nothing asks for is left out.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{self, DataFlowGraph, InstructionData, Opcode, Value};
+use iced_x86::Code;
+use rustc_hash::FxHashMap;
+
+use super::isa::{self, Both, Isa};
+use super::machine::{Address, Block, Class, Edge, Form, Function, Inst, Pooled, ValueInfo, Virtual};
+use crate::codegen::KernelIr;
+use crate::codegen::abi::{Intrinsic, Shuffle};
+
+pub(super) struct Selector<'k> {
+    kernel: &'k KernelIr,
+    pub dfg: &'k DataFlowGraph,
+    pub isa: Isa,
+    /// The IR's values under their own numbers, and then constants and temporaries.
+    pub values: Vec<ValueInfo>,
+    use_counts: Vec<u32>,
+    is_wanted: Vec<bool>,
+    block: ir::Block,
+    pool: Vec<u8>,
+    splats: FxHashMap<(Class, u64), Virtual>,
+    vectors: FxHashMap<Vec<u64>, Virtual>,
+    /// The instructions for the current IR instruction, in order.
+    pub pending: Vec<Inst>,
+}
+
+pub(super) fn select_instructions(kernel: &KernelIr, isa: Isa) -> Function {
+    let (function, dfg) = (&kernel.function, &kernel.function.dfg);
+    let order: Vec<ir::Block> = function.layout.blocks().collect();
+    let mut positions = vec![0; dfg.num_blocks()];
+    order.iter().enumerate().for_each(|(position, block)| positions[block.as_u32() as usize] = position);
+    let mut selector = Selector {
+        kernel,
+        dfg,
+        isa,
+        values: vec![ValueInfo { class: Class::Word, constant: None }; dfg.num_values()],
+        use_counts: vec![0; dfg.num_values()],
+        is_wanted: vec![false; dfg.num_values()],
+        block: order[0],
+        pool: Vec::new(),
+        splats: FxHashMap::default(),
+        vectors: FxHashMap::default(),
+        pending: Vec::new(),
+    };
+    order.iter().flat_map(|&block| function.layout.block_insts(block)).for_each(|inst| selector.survey(inst));
+    let mut blocks: Vec<Block> = order.iter().rev().map(|&block| selector.select_block(block, &positions)).collect();
+    blocks.reverse();
+    let stack_bytes = function.sized_stack_slots.values().map(|slot| slot.size as usize).sum();
+    let convention = function.signature.call_conv;
+    Function { blocks, values: selector.values, pool: selector.pool, stack_bytes, convention }
+}
+
+fn number(value: Value) -> Virtual {
+    Virtual(value.as_u32())
+}
+
+impl<'k> Selector<'k> {
+    /// Counts an instruction's uses, and settles the classes of the values that it defines.
+    fn survey(&mut self, inst: ir::Inst) {
+        let dfg = self.dfg;
+        let opcode = dfg.insts[inst].opcode();
+        if opcode == Opcode::Bitcast {
+            return;
+        }
+        for arg in dfg.inst_values(inst) {
+            let source = self.source(arg);
+            self.use_counts[number(source).index()] += 1;
+        }
+        for call in dfg.insts[inst].branch_destination(&dfg.jump_tables, &dfg.exception_tables) {
+            let arguments = call.args(&dfg.value_lists).filter_map(|argument| argument.as_value());
+            for (&parameter, argument) in dfg.block_params(call.block(&dfg.value_lists)).iter().zip(arguments) {
+                self.values[number(parameter).index()].class = self.class(argument);
+            }
+        }
+        if let [result] = *dfg.inst_results(inst) {
+            self.values[number(result).index()].class = match opcode {
+                _ if !dfg.value_type(result).is_vector() => Class::Word,
+                Opcode::Fcmp | Opcode::Icmp if self.isa == Isa::Avx512 => Class::Mask,
+                Opcode::Band | Opcode::Bor | Opcode::Bxor | Opcode::Bnot => self.class(dfg.inst_args(inst)[0]),
+                _ => Class::Vector,
+            };
+        }
+    }
+
+    fn select_block(&mut self, block: ir::Block, positions: &[usize]) -> Block {
+        let (dfg, layout) = (self.dfg, &self.kernel.function.layout);
+        self.block = block;
+        let parameters = dfg.block_params(block).iter().map(|&parameter| number(parameter)).collect();
+        let mut selected = Block { parameters, is_cold: layout.is_cold(block), ..Block::default() };
+        for inst in layout.block_insts(block).rev() {
+            for call in dfg.insts[inst].branch_destination(&dfg.jump_tables, &dfg.exception_tables) {
+                let arguments = call.args(&dfg.value_lists).filter_map(|argument| argument.as_value());
+                let arguments = arguments.map(|argument| self.operand(argument)).collect();
+                selected.edges.push(Edge { block: positions[call.block(&dfg.value_lists).as_u32() as usize], arguments });
+            }
+            match *dfg.inst_results(inst) {
+                [] if dfg.insts[inst].opcode() == Opcode::Brif => selected.condition = self.set_flags(dfg.inst_args(inst)[0]),
+                [] => self.select_effect(inst),
+                [result] if self.is_wanted[number(result).index()] => self.select_value(inst, result),
+                _ => {}
+            }
+            selected.insts.extend(self.pending.drain(..).rev());
+        }
+        selected.insts.reverse();
+        selected
+    }
+
+    fn select_effect(&mut self, inst: ir::Inst) {
+        let args = self.dfg.inst_args(inst);
+        let (code, offset) = match self.dfg.insts[inst] {
+            InstructionData::Store { offset, .. } => (self.isa.load_and_store(self.class(args[0])).1, offset.into()),
+            InstructionData::Call { .. } => (self.isa.code(isa::STREAM), 0),
+            InstructionData::CallIndirect { .. } => return self.emit(Code::INVALID, Form::Call, None, args),
+            InstructionData::MultiAry { opcode: Opcode::Return, .. } => {
+                let status = self.word_constant(args[0]).expect("a kernel returns a constant");
+                return self.pending.push(Inst::new(Code::Mov_r32_imm32, Form::Registers, None, &[]).with_immediate(status as i32));
+            }
+            _ => return,
+        };
+        let address = Some(self.address(args[1], offset));
+        let stored = self.operand(args[0]);
+        self.pending.push(Inst { address, ..Inst::new(code, Form::Registers, None, &[stored]) });
+    }
+
+    fn select_value(&mut self, inst: ir::Inst, value: Value) {
+        let (data, args, result) = (self.dfg.insts[inst], self.dfg.inst_args(inst), number(value));
+        if self.class(value) == Class::Word {
+            return self.select_word(data, args, value);
+        }
+        let (both, form, immediate) = match data.opcode() {
+            Opcode::Fadd => (isa::ADD, Form::Commutative, None),
+            Opcode::Fsub => (isa::SUB, Form::Memory, None),
+            Opcode::Fmul => (isa::MUL, Form::Commutative, None),
+            Opcode::Fdiv => (isa::DIV, Form::Memory, None),
+            Opcode::Sqrt => (isa::SQRT, Form::Memory, None),
+            Opcode::Iadd => (isa::INT_ADD, Form::Commutative, None),
+            Opcode::Isub => (isa::INT_SUB, Form::Memory, None),
+            // The mode, and 8 to raise no "inexact".
+            Opcode::Nearest => (isa::ROUND, Form::Memory, Some(8)),
+            Opcode::Floor => (isa::ROUND, Form::Memory, Some(9)),
+            Opcode::Ceil => (isa::ROUND, Form::Memory, Some(10)),
+            Opcode::Trunc => (isa::ROUND, Form::Memory, Some(11)),
+            Opcode::Ishl => (isa::SHL, Form::Registers, self.word_constant(args[1])),
+            Opcode::Ushr => (isa::SHR, Form::Registers, self.word_constant(args[1])),
+            Opcode::Fma => return self.select_fma(args, result),
+            Opcode::Load => return self.load(self.isa.code(isa::LOAD), data, result),
+            Opcode::Splat => return self.select_splat(args[0], result),
+            Opcode::Call => return self.select_intrinsic(data, args, result),
+            _ => return self.select_logic(data, args, value),
+        };
+        self.emit(self.isa.code(both), form, Some(result), if immediate.is_some() { &args[..1] } else { args });
+        self.pending.last_mut().expect("it was just added").immediate = immediate.map(|immediate| immediate as i32);
+    }
+
+    fn select_word(&mut self, data: InstructionData, args: &[Value], value: Value) {
+        let result = number(value);
+        match data.opcode() {
+            Opcode::Load => self.load(Code::Mov_r64_rm64, data, result),
+            Opcode::Extractlane => self.emit(self.isa.code(isa::FIRST_LANE), Form::Registers, Some(result), args),
+            Opcode::Iadd | Opcode::StackAddr => {
+                let address = Some(self.sum(data, args, 0));
+                self.pending.push(Inst { address, ..Inst::new(Code::Lea_r64_m, Form::Registers, Some(result), &[]) });
+            }
+            opcode @ (Opcode::Ishl | Opcode::Ushr) => {
+                let code = if opcode == Opcode::Ishl { Code::Shl_rm64_imm8 } else { Code::Shr_rm64_imm8 };
+                let count = self.word_constant(args[1]).expect("shifts are by constants") as i32;
+                let shifted = self.operand(args[0]);
+                self.pending.push(Inst::new(code, Form::Destructive, Some(result), &[shifted]).with_immediate(count));
+            }
+            opcode => unreachable!("no instruction for a scalar {opcode}"),
+        }
+    }
+
+    fn select_fma(&mut self, args: &[Value], result: Virtual) {
+        let (mut signs, mut operands) = (0, [args[0], args[1], args[2]]);
+        for (operand, sign) in operands.iter_mut().zip([2, 2, 1]) {
+            if let Some(InstructionData::Unary { opcode: Opcode::Fneg, arg }) = self.definition(*operand) {
+                (*operand, signs) = (arg, signs ^ sign);
+            }
+        }
+        self.emit(Code::INVALID, Form::Fma(signs), Some(result), &operands);
+    }
+
+    fn select_splat(&mut self, lane: Value, result: Virtual) {
+        match self.definition(lane) {
+            // `codegen` splats a load at once, so no store can come between.
+            Some(load @ InstructionData::Load { .. }) => self.load(self.isa.code(isa::BROADCAST), load, result),
+            _ if self.isa == Isa::Avx512 => self.emit(Code::EVEX_Vpbroadcastq_zmm_k1z_r64, Form::Registers, Some(result), &[lane]),
+            _ => {
+                let low = self.temporary(Class::Vector);
+                self.emit(Code::VEX_Vmovq_xmm_rm64, Form::Registers, Some(low), &[lane]);
+                self.push(Code::VEX_Vpbroadcastq_ymm_xmmm64, Form::Registers, result, &[low]);
+            }
+        }
+    }
+
+    fn select_intrinsic(&mut self, data: InstructionData, args: &[Value], result: Virtual) {
+        let InstructionData::Call { func_ref, .. } = data else { unreachable!("it is a call") };
+        let mut binary = |both: Both, form| self.emit(self.isa.code(both), form, Some(result), args);
+        match self.kernel.intrinsics[func_ref.as_u32() as usize] {
+            Intrinsic::MulLow => binary(isa::MUL_LOW, Form::Commutative),
+            Intrinsic::Lesser => binary(isa::MIN, Form::Memory),
+            Intrinsic::Greater => binary(isa::MAX, Form::Memory),
+            Intrinsic::Gather => {
+                let (base, indices) = (self.operand(args[0]), self.operand(args[1]));
+                self.gather(base, indices, result);
+            }
+            Intrinsic::Lookup(table) => {
+                let indices = self.operand(args[0]);
+                self.lookup(table.0.entries, indices, result);
+            }
+            Intrinsic::Shuffle(shuffle) => {
+                let pair = [self.operand(args[0]), self.operand(args[1])];
+                self.shuffle(shuffle, pair, result);
+            }
+            Intrinsic::Stream => unreachable!("a store has no value"),
+        }
+    }
+
+    fn lookup(&mut self, entries: &'static [f64], indices: Virtual, result: Virtual) {
+        const PERMUTE_TWO: Code = Code::EVEX_Vpermt2pd_zmm_k1z_zmm_zmmm512b64;
+        let eight = |this: &mut Self, first| this.vector(|lane| entries[(first + lane) % entries.len()].to_bits());
+        let sixteen = |this: &mut Self, first, result| {
+            let (low, high) = (eight(this, first), eight(this, first + 8));
+            this.push(PERMUTE_TWO, Form::Destructive, result, &[low, indices, high]);
+        };
+        match (self.isa, entries.len()) {
+            (Isa::Avx512, ..=8) => {
+                let table = eight(self, 0);
+                self.push(Code::EVEX_Vpermpd_zmm_k1z_zmm_zmmm512b64, Form::Memory, result, &[indices, table]);
+            }
+            (Isa::Avx512, 16) => sixteen(self, 0, result),
+            (Isa::Avx512, 32) => {
+                let [low, high, is_high] = [Class::Vector, Class::Vector, Class::Mask].map(|class| self.temporary(class));
+                sixteen(self, 0, low);
+                sixteen(self, 16, high);
+                let bit = self.splat(Class::Vector, 16);
+                self.push(Code::EVEX_Vptestmq_kr_k1_zmm_zmmm512b64, Form::Memory, is_high, &[indices, bit]);
+                self.blend(is_high, high, low, result);
+            }
+            (_, len) => {
+                let (last, within) = (self.splat(Class::Vector, len as u64 - 1), self.temporary(Class::Vector));
+                self.push(self.isa.code(isa::AND), Form::Commutative, within, &[indices, last]);
+                let base = self.splat(Class::Word, entries.as_ptr().expose_provenance() as u64);
+                self.gather(base, within, result);
+            }
+        }
+    }
+
+    fn gather(&mut self, base: Virtual, indices: Virtual, result: Virtual) {
+        let everyone = self.temporary(if self.isa == Isa::Avx2 { Class::Vector } else { Class::Mask });
+        self.constant_mask(true, everyone);
+        let mut gather = Inst::new(self.isa.code(isa::GATHER), Form::Gather, Some(result), &[]);
+        gather.address = Some(Address { base: Some(base), index: Some(indices), scale: 8, offset: 0 });
+        match self.isa {
+            Isa::Avx2 => gather.operands.push(everyone),
+            Isa::Avx512 => gather.write_mask = Some(everyone),
+        }
+        self.pending.push(gather);
+    }
+
+    fn shuffle(&mut self, shuffle: Shuffle, [a, b]: [Virtual; 2], result: Virtual) {
+        if self.isa == Isa::Avx512 {
+            let sources = self.vector(|lane| shuffle.source(lane, 8) as u64);
+            return self.push(Code::EVEX_Vpermt2pd_zmm_k1z_zmm_zmmm512b64, Form::Destructive, result, &[a, sources, b]);
+        }
+        // AVX2 unpacks within halves, so the two middle lanes change places before or after.
+        let swap_middle = |this: &mut Self, vector, result| {
+            let swap = Inst::new(Code::VEX_Vpermpd_ymm_ymmm256_imm8, Form::Memory, Some(result), &[vector]);
+            this.pending.push(swap.with_immediate(0b11_01_10_00));
+        };
+        let is_low = matches!(shuffle, Shuffle::Even | Shuffle::ZipLow);
+        let unpack = if is_low { Code::VEX_Vunpcklpd_ymm_ymm_ymmm256 } else { Code::VEX_Vunpckhpd_ymm_ymm_ymmm256 };
+        let [first, second] = [(); 2].map(|()| self.temporary(Class::Vector));
+        if matches!(shuffle, Shuffle::Even | Shuffle::Odd) {
+            self.push(unpack, Form::Memory, first, &[a, b]);
+            swap_middle(self, first, result);
+        } else {
+            swap_middle(self, a, first);
+            swap_middle(self, b, second);
+            self.push(unpack, Form::Memory, result, &[first, second]);
+        }
+    }
+
+    /// Sets the flags for a branch, and gives the jump that is taken when `test` holds.
+    fn set_flags(&mut self, test: Value) -> Code {
+        match self.definition(test) {
+            Some(InstructionData::Unary { opcode: Opcode::VanyTrue, arg }) => self.test_mask(arg),
+            Some(InstructionData::IntCompare { args, cond, .. }) => {
+                self.emit(Code::Cmp_r64_rm64, Form::Memory, None, &args);
+                return match cond {
+                    IntCC::UnsignedLessThan => Code::Jb_rel32_64,
+                    IntCC::UnsignedGreaterThan => Code::Ja_rel32_64,
+                    _ => unreachable!("no jump for {cond}"),
+                };
+            }
+            _ => self.emit(Code::Test_rm64_r64, Form::Registers, None, &[test, test]),
+        }
+        Code::Jne_rel32_64
+    }
+
+    fn load(&mut self, code: Code, load: InstructionData, result: Virtual) {
+        let InstructionData::Load { arg, offset, .. } = load else { unreachable!("it is a load") };
+        let address = Some(self.address(arg, offset.into()));
+        self.pending.push(Inst { address, ..Inst::new(code, Form::Registers, Some(result), &[]) });
+    }
+
+    fn address(&mut self, address: Value, offset: i32) -> Address {
+        match self.definition(address) {
+            Some(data @ InstructionData::Binary { opcode: Opcode::Iadd, args }) => self.sum(data, &args, offset),
+            Some(data @ InstructionData::StackAddr { .. }) => self.sum(data, &[], offset),
+            _ => Address { base: Some(self.operand(address)), index: None, scale: 1, offset },
+        }
+    }
+
+    /// An addition, or a stack address, in the form that x86 computes for free.
+    fn sum(&mut self, data: InstructionData, args: &[Value], offset: i32) -> Address {
+        if let InstructionData::StackAddr { offset: within, .. } = data {
+            return Address { base: None, index: None, scale: 1, offset: offset + i32::from(within) };
+        }
+        let small = self.word_constant(args[1]).and_then(|constant| i32::try_from(constant).ok());
+        if let Some(offset) = small.and_then(|constant| constant.checked_add(offset)) {
+            return self.address(args[0], offset);
+        }
+        let (index, shift) = match self.definition(args[1]) {
+            Some(InstructionData::Binary { opcode: Opcode::Ishl, args: [index, count] }) => {
+                self.word_constant(count).filter(|&count| count <= 3).map_or((args[1], 0), |count| (index, count))
+            }
+            _ => (args[1], 0),
+        };
+        Address { base: Some(self.operand(args[0])), index: Some(self.operand(index)), scale: 1 << shift, offset }
+    }
+
+    /// The value behind any aliases and casts.
+    pub fn source(&self, mut value: Value) -> Value {
+        loop {
+            value = self.dfg.resolve_aliases(value);
+            match self.dfg.value_def(value).inst().map(|inst| self.dfg.insts[inst]) {
+                Some(InstructionData::LoadNoOffset { opcode: Opcode::Bitcast, arg, .. }) => value = arg,
+                _ => return value,
+            }
+        }
+    }
+
+    pub fn definition(&self, value: Value) -> Option<InstructionData> {
+        self.dfg.value_def(self.source(value)).inst().map(|inst| self.dfg.insts[inst])
+    }
+
+    /// The definition of a value that only the current instruction uses, if it is in this block.
+    pub fn absorbable(&self, value: Value) -> Option<InstructionData> {
+        let value = self.source(value);
+        let inst = self.dfg.value_def(value).inst().filter(|_| self.use_counts[number(value).index()] == 1)?;
+        (self.kernel.function.layout.inst_block(inst) == Some(self.block)).then(|| self.dfg.insts[inst])
+    }
+
+    pub fn class(&self, value: Value) -> Class {
+        self.values[number(self.source(value)).index()].class
+    }
+
+    fn word_constant(&self, value: Value) -> Option<i64> {
+        match self.definition(value)? {
+            InstructionData::UnaryImm { imm, .. } => Some(imm.bits()),
+            InstructionData::UnaryIeee64 { imm, .. } => Some(imm.bits() as i64),
+            _ => None,
+        }
+    }
+
+    /// The bits of a vector that has one constant in every lane.
+    pub fn splat_constant(&self, value: Value) -> Option<u64> {
+        match self.definition(value)? {
+            InstructionData::Unary { opcode: Opcode::Splat, arg } => self.word_constant(arg).map(|bits| bits as u64),
+            _ => None,
+        }
+    }
+
+    /// Asks for a value to be computed.
+    pub fn operand(&mut self, value: Value) -> Virtual {
+        let value = self.source(value);
+        match self.definition(value) {
+            Some(InstructionData::UnaryImm { imm, .. }) => return self.splat(Class::Word, imm.bits() as u64),
+            Some(InstructionData::UnaryConst { constant_handle, .. }) => {
+                let (lanes, _) = self.dfg.constants.get(constant_handle).as_slice().as_chunks::<8>();
+                return self.vector(|lane| u64::from_le_bytes(lanes[lane]));
+            }
+            Some(InstructionData::Unary { opcode: Opcode::Splat, arg }) => {
+                if let Some(bits) = self.word_constant(arg) {
+                    return self.splat(Class::Vector, bits as u64);
+                }
+            }
+            _ => {}
+        }
+        self.is_wanted[number(value).index()] = true;
+        number(value)
+    }
+
+    pub fn splat(&mut self, class: Class, bits: u64) -> Virtual {
+        if let Some(&known) = self.splats.get(&(class, bits)) {
+            return known;
+        }
+        let is_full = class == Class::Vector && self.isa == Isa::Avx2;
+        let pooled = self.pooled(class, &[bits; 4][..if is_full { 4 } else { 1 }]);
+        self.splats.insert((class, bits), pooled);
+        pooled
+    }
+
+    fn vector(&mut self, lane: impl Fn(usize) -> u64) -> Virtual {
+        let lanes: Vec<u64> = (0..self.isa.lanes()).map(lane).collect();
+        if let Some(&known) = self.vectors.get(&lanes) {
+            return known;
+        }
+        let pooled = self.pooled(Class::Vector, &lanes);
+        self.vectors.insert(lanes, pooled);
+        pooled
+    }
+
+    fn pooled(&mut self, class: Class, words: &[u64]) -> Virtual {
+        let offset = self.pool.len().next_multiple_of(8 * words.len());
+        self.pool.resize(offset, 0);
+        self.pool.extend(words.iter().flat_map(|word| word.to_le_bytes()));
+        let constant = Pooled { offset: offset as u32, is_broadcast: class == Class::Vector && words.len() == 1 };
+        self.values.push(ValueInfo { class, constant: Some(constant) });
+        Virtual(self.values.len() as u32 - 1)
+    }
+
+    pub fn temporary(&mut self, class: Class) -> Virtual {
+        self.values.push(ValueInfo { class, constant: None });
+        Virtual(self.values.len() as u32 - 1)
+    }
+
+    pub fn emit(&mut self, code: Code, form: Form, result: Option<Virtual>, args: &[Value]) {
+        let operands = args.iter().map(|&arg| self.operand(arg)).collect();
+        self.pending.push(Inst { operands, ..Inst::new(code, form, result, &[]) });
+    }
+
+    pub fn push(&mut self, code: Code, form: Form, result: Virtual, operands: &[Virtual]) {
+        self.pending.push(Inst::new(code, form, Some(result), operands));
+    }
+}

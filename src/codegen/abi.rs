@@ -1,0 +1,160 @@
+//! The contract between generated code and the runtime.
+
+use cranelift_codegen::isa::CallConv;
+
+use crate::graph::{Fault, Graph, HostOp, LookupTable, Op, Site, SlowPath, Static, Storage};
+
+/// How a kernel is called.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Entry {
+    /// `fn(frame) -> status`: a loop over whole groups of rows.
+    Batch,
+    /// `fn(arguments, results, frame) -> status`: one row, with its slots in memory.
+    Packed,
+    /// `fn(slot, …) -> f64`, or `fn(slot, …, results)` for any other count of result slots: one row
+    /// of a program that needs no frame.
+    Direct,
+}
+
+/// The machine that a kernel is for.
+#[derive(Clone, Copy)]
+pub(crate) struct Target {
+    pub lanes: usize,
+    /// How many independent vectors go through the code side by side.
+    pub copies: usize,
+    pub convention: CallConv,
+    /// The address and the convention of `fn(request, exchange, frame)`, which serves a `Request`.
+    pub helper: (usize, CallConv),
+}
+
+impl Target {
+    /// The rows that one pass of a batch kernel covers.
+    pub fn group(self) -> usize {
+        self.lanes * self.copies
+    }
+}
+
+/// What a kernel reads and writes besides its columns.
+#[repr(C)]
+pub(crate) struct Frame {
+    /// Addresses and per-batch values, where `Words` says.
+    pub words: *const u64,
+    /// The local arrays. Each element is there once for every row of a group.
+    pub locals: *mut f64,
+    /// The row number of each lane in a group at offset 0.
+    pub row_numbers: *const u64,
+    pub seed: u64,
+    /// The rows to run, as byte offsets into a scalar column. There is at least one group.
+    pub start: usize,
+    pub end: usize,
+    /// Nonzero if the outputs are aligned to a vector and should bypass the caches.
+    pub streaming: u64,
+    /// The offset of the group that was running when the kernel failed.
+    pub progress: usize,
+    /// The count of loop passes past which a group makes a `Poll` request, at first and at present.
+    pub first_checkpoint: u64,
+    pub checkpoint: u64,
+}
+
+/// Positions in `Frame::words`.
+#[derive(Clone, Copy)]
+pub(crate) struct Words {
+    pub inputs: usize,
+    pub outputs: usize,
+}
+
+impl Words {
+    /// A column's address; a parameter's parts; or a table's address, length and sortedness.
+    pub fn input(self, input: usize) -> usize {
+        3 * input
+    }
+
+    pub fn output(self, output: usize) -> usize {
+        self.input(self.inputs) + output
+    }
+
+    pub fn total(self, total: usize) -> usize {
+        self.output(self.outputs) + total
+    }
+
+    /// Where a leaf is that is the same for all rows, other than the seed.
+    pub fn leaf(self, op: Op, graph: &Graph) -> usize {
+        let table = |array| match graph.storage(array) {
+            Storage::Table(input) => self.input(*input as usize),
+            _ => unreachable!("only a caller's table has these leaves"),
+        };
+        match op {
+            Op::Parameter { input, part } => self.input(input as usize) + usize::from(part),
+            Op::Total(total) => self.total(total as usize),
+            Op::TableLen(array) => table(array) + 1,
+            Op::TableSorted(array) => table(array) + 2,
+            _ => unreachable!("{op:?} differs from row to row"),
+        }
+    }
+}
+
+/// Where each local array starts, in elements, and after that where the last one ends.
+pub(crate) fn local_offsets(graph: &Graph) -> Vec<usize> {
+    let mut offsets = vec![0];
+    for storage in &graph.arrays {
+        let len = if let Storage::Local(len) = storage { *len } else { 0 };
+        offsets.push(offsets[offsets.len() - 1] + len);
+    }
+    offsets
+}
+
+/// Work that a kernel hands to the runtime, through an exchange area on its stack. The area holds
+/// a status word, and from `EXCHANGE_HEADER` on some columns of `rows` words each: first one that
+/// is nonzero for the rows concerned, then one for each operand. Results replace the first operands.
+pub(crate) struct Request {
+    pub task: Task,
+    pub rows: usize,
+    pub operands: usize,
+}
+
+pub(crate) const EXCHANGE_HEADER: usize = 64;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Task {
+    Repair(Static<SlowPath>),
+    Host(HostOp, Site),
+    Fail(Fault, Site),
+    /// The status word holds the count of loop passes.
+    Poll(Site),
+}
+
+/// An operation that Cranelift IR lacks. It is written as a call, which the wide back end expands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Intrinsic {
+    /// `(indices)`
+    Lookup(Static<LookupTable>),
+    /// `(address, indices)`
+    Gather,
+    MulLow,
+    Lesser,
+    Greater,
+    Shuffle(Shuffle),
+    /// `(vector, address)`: an aligned store that bypasses the caches.
+    Stream,
+}
+
+/// A choice of lanes from two vectors laid end to end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shuffle {
+    Even,
+    Odd,
+    ZipLow,
+    ZipHigh,
+}
+
+impl Shuffle {
+    /// Where a lane of the result comes from.
+    pub fn source(self, lane: usize, lanes: usize) -> usize {
+        match self {
+            Shuffle::Even => 2 * lane,
+            Shuffle::Odd => 2 * lane + 1,
+            Shuffle::ZipLow => lane / 2 + lane % 2 * lanes,
+            Shuffle::ZipHigh => lane / 2 + lane % 2 * lanes + lanes / 2,
+        }
+    }
+}

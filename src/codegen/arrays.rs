@@ -1,0 +1,137 @@
+//! Reads and writes array elements. An inactive lane's index may be anything, so it is never used.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{self, InstBuilder};
+use smallvec::smallvec;
+
+use super::abi::Frame;
+use super::{Copies, Generator, pick};
+use crate::graph::{ArrayId, Kind, Op, Storage, Value};
+
+impl Generator<'_> {
+    pub(super) fn load_element(&mut self, load: Value, array: ArrayId) -> Copies {
+        let index = self.graph[load].args[0];
+        let is_local = matches!(self.graph.storage(array), Storage::Local(_));
+        let base = self.array_address(array);
+        if self.divergent[index.index()] {
+            let positions = self.positions(index, is_local);
+            return positions.iter().map(|&position| self.lanes.gather(base, position)).collect();
+        }
+        let address = self.shared_element(base, index, is_local);
+        if !is_local {
+            return smallvec![self.lanes.load_splat(Kind::Float, address, 0)];
+        }
+        (0..self.target.copies).map(|copy| self.lanes.load(Kind::Float, address, self.vector_offset(copy))).collect()
+    }
+
+    pub(super) fn store_element(&mut self, store: Value, array: ArrayId) {
+        let args = &self.graph[store].args;
+        let base = self.array_address(array);
+        let values = self.get(args[1]);
+        if !self.divergent[args[0].index()] {
+            let address = self.shared_element(base, args[0], true);
+            return self.store_active(address, &values);
+        }
+        // An inactive lane is sent to its own first element, and writes back what it finds there.
+        for (copy, positions) in self.positions(args[0], true).into_iter().enumerate() {
+            let mut vector = pick(&values, copy);
+            if let Some(active) = self.active.as_ref().map(|active| active[copy]) {
+                let first = self.lanes.load(Kind::Float, base, self.vector_offset(copy));
+                vector = self.lanes.select(Kind::Float, active, vector, first);
+            }
+            let exchange = self.exchange(2);
+            let [from, to] = [0, 1].map(|vector| self.exchange_offset(vector));
+            self.lanes.store(vector, exchange, from);
+            self.lanes.store(positions, exchange, to);
+            for lane in 0..self.target.lanes {
+                let [bits, position] = [from, to].map(|offset| self.lanes.load_word(exchange, offset + 8 * lane));
+                let address = self.lanes.address(base, position, 3);
+                self.lanes.store(bits, address, 0);
+            }
+        }
+    }
+
+    pub(super) fn clear_array(&mut self, array: ArrayId) {
+        let Storage::Local(len @ 1..) = *self.graph.storage(array) else { return };
+        let stride = self.vector_offset(self.target.copies);
+        let base = self.array_address(array);
+        let size = self.lanes.word(len * stride);
+        let end = self.lanes.address(base, size, 0);
+        let (body, after) = (self.lanes.ir.create_block(), self.lanes.ir.create_block());
+        let address = self.lanes.ir.append_block_param(body, ir::types::I64);
+        self.lanes.ir.ins().jump(body, &[base.into()]);
+        self.lanes.ir.switch_to_block(body);
+        let zero = self.lanes.constant(Kind::Float, 0);
+        self.store_active(address, &[zero]);
+        let next = self.lanes.ir.ins().iadd_imm_u(address, stride as i64);
+        let has_more = self.lanes.ir.ins().icmp(IntCC::UnsignedLessThan, next, end);
+        self.lanes.ir.ins().brif(has_more, body, &[next.into()], after, &[]);
+        self.lanes.ir.seal_block(body);
+        self.enter(after);
+    }
+
+    /// Stores one element of a local array for every active lane.
+    fn store_active(&mut self, address: ir::Value, values: &[ir::Value]) {
+        for copy in 0..self.target.copies {
+            let (offset, mut vector) = (self.vector_offset(copy), pick(values, copy));
+            if let Some(active) = self.active.as_ref().map(|active| active[copy]) {
+                let old = self.lanes.load(Kind::Float, address, offset);
+                vector = self.lanes.select(Kind::Float, active, vector, old);
+            }
+            self.lanes.store(vector, address, offset);
+        }
+    }
+
+    /// The address of an element whose index is the same in every lane.
+    fn shared_element(&mut self, base: ir::Value, index: Value, is_local: bool) -> ir::Value {
+        let shift = 3 + if is_local { self.target.group().ilog2() } else { 0 };
+        if let Op::Const(index) = self.graph[index].op {
+            let offset = self.lanes.word((index << shift) as usize);
+            return self.lanes.address(base, offset, 0);
+        }
+        let index = self.get(index)[0];
+        let index = self.lanes.first_lane(index);
+        self.lanes.address(base, index, shift)
+    }
+
+    /// Each lane's distance from the array's start, in floats. An inactive lane gets index 0, which
+    /// exists because some active lane has passed its check.
+    fn positions(&mut self, index: Value, is_local: bool) -> Copies {
+        let mut positions = self.get(index);
+        for (copy, position) in positions.iter_mut().enumerate() {
+            if let Some(active) = self.active.as_ref().map(|active| active[copy]) {
+                let zero = self.lanes.constant(Kind::Int, 0);
+                *position = self.lanes.select(Kind::Int, active, *position, zero);
+            }
+            if is_local {
+                let shift = Op::Shl(self.target.group().ilog2() as u8);
+                let element = self.lanes.primitive(shift, Kind::Int, [*position; 3]);
+                let first_lane = copy * self.target.lanes;
+                let lane = self.lanes.vector(Kind::Int, |lane| (first_lane + lane) as u64);
+                *position = self.lanes.ir.ins().iadd(element, lane);
+            }
+        }
+        positions
+    }
+
+    fn array_address(&mut self, array: ArrayId) -> ir::Value {
+        match self.graph.storage(array) {
+            Storage::Constant(values) => self.lanes.word(values.as_ptr().expose_provenance()),
+            Storage::Table(input) => {
+                let words = self.frame_field(offset_of!(Frame, words));
+                self.lanes.load_word(words, 8 * self.words.input(*input as usize))
+            }
+            Storage::Local(_) => {
+                let locals = self.frame_field(offset_of!(Frame, locals));
+                let offset = self.lanes.word(self.local_offsets[array.0 as usize] * self.target.group() * 8);
+                self.lanes.address(locals, offset, 0)
+            }
+        }
+    }
+
+    pub(super) fn vector_offset(&self, vector: usize) -> usize {
+        vector * self.target.lanes * 8
+    }
+}

@@ -1,0 +1,321 @@
+//! The outside of a kernel: its signature, its inputs and outputs, and the loop over rows.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{self, AbiParam, InstBuilder, Signature, StackSlotData, StackSlotKind, UserFuncName};
+use cranelift_codegen::isa::CallConv;
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use rustc_hash::FxHashMap;
+use smallvec::smallvec;
+
+use super::abi::{Entry, Frame, Intrinsic, Shuffle, Target, Words, local_offsets};
+use super::lanes::Lanes;
+use super::{Copies, Generator, KernelIr};
+use crate::graph::dependence::divergent;
+use crate::graph::schedule::Schedule;
+use crate::graph::{Graph, Kind, Op, Outcome, Storage};
+use crate::interface::{Input, Type};
+
+/// Up to this many column addresses stay in registers. More are loaded where they are needed.
+const HELD_ADDRESSES: usize = 8;
+
+/// Whether a single call needs a `Frame`, and so can fail.
+pub(crate) fn needs_frame(graph: &Graph) -> bool {
+    let is_local = |array| matches!(graph.storage(array), Storage::Local(_));
+    let is_framed = |op| match op {
+        Op::Load(array) => !matches!(graph.storage(array), Storage::Constant(_)),
+        Op::Store(array) | Op::Clear(array) => is_local(array),
+        Op::Host(..) | Op::Check(..) | Op::Step(_) | Op::Row | Op::Seed | Op::TableLen(_) | Op::TableSorted(_) => true,
+        _ => false,
+    };
+    graph.nodes.iter().any(|node| is_framed(node.op))
+}
+
+pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, target: Target) -> KernelIr {
+    let graph = &schedule.graph;
+    let slots = inputs.iter().map(|input| input.ty.slots()).sum();
+    let signature = match entry {
+        Entry::Batch => word_signature(target.convention, 1, 1),
+        Entry::Packed => word_signature(target.convention, 3, 1),
+        Entry::Direct => direct_signature(target.convention, slots, graph.output_values().count()),
+    };
+    let mut extras = None;
+    let function = define(signature, target.lanes, |mut lanes, parameters| {
+        let frame = if entry == Entry::Direct { lanes.word(0) } else { parameters[parameters.len() - 1] };
+        let counts_steps = graph.nodes.iter().any(|node| matches!(node.op, Op::Step(_)));
+        let steps = counts_steps.then(|| lanes.ir.declare_var(I64));
+        let mut generator = Generator {
+            graph,
+            target,
+            words: Words { inputs: inputs.len(), outputs: graph.outputs.len() },
+            lanes,
+            divergent: if target.lanes > 1 { divergent(graph) } else { vec![false; graph.nodes.len()] },
+            partners: graph.partners(),
+            local_offsets: local_offsets(graph),
+            values: vec![Copies::new(); graph.nodes.len()],
+            active: None,
+            regions: Vec::new(),
+            frame,
+            steps,
+            exchange: None,
+            helper_signature: None,
+            failure: None,
+            requests: Vec::new(),
+        };
+        let zero = generator.lanes.word(0);
+        generator.restart_steps(zero);
+        match entry {
+            Entry::Batch => generator.batch(inputs, schedule.row_start),
+            _ => generator.single(inputs, entry, parameters),
+        }
+        if let Some(failure) = generator.failure {
+            generator.lanes.ir.set_cold_block(failure);
+            generator.enter(failure);
+            generator.return_status(1);
+        }
+        extras = Some((generator.lanes.intrinsics, generator.requests));
+    });
+    let (intrinsics, requests) = extras.expect("the body was generated");
+    KernelIr { function, intrinsics, requests }
+}
+
+/// A function that calls the helper and keeps every register, so that a rare call costs the code
+/// around it nothing.
+pub(crate) fn preserving_caller(helper: usize, convention: CallConv) -> ir::Function {
+    define(helper_signature(CallConv::PreserveAll), 1, |mut lanes, parameters| {
+        let (signature, helper) = (lanes.ir.import_signature(helper_signature(convention)), lanes.word(helper));
+        lanes.ir.ins().call_indirect(signature, helper, parameters);
+        lanes.ir.ins().return_(&[]);
+    })
+}
+
+/// A function with the `Direct` signature that calls `callee(data, arguments, results)`.
+pub(crate) fn forwarder(callee: usize, data: usize, slots: [usize; 2], convention: CallConv) -> ir::Function {
+    let [arguments, results] = slots;
+    define(direct_signature(convention, arguments, results), 1, |mut lanes, parameters| {
+        let size = 8 * (arguments as u32 + 1);
+        let slot = lanes.ir.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, size, 3));
+        let packed = lanes.ir.ins().stack_addr(I64, slot, 0);
+        for (position, &argument) in parameters[..arguments].iter().enumerate() {
+            lanes.store(argument, packed, 8 * position);
+        }
+        let own_result = lanes.ir.ins().stack_addr(I64, slot, 8 * arguments as i32);
+        let out = parameters.get(arguments).copied().unwrap_or(own_result);
+        let signature = lanes.ir.import_signature(helper_signature(convention));
+        let (callee, data) = (lanes.word(callee), lanes.word(data));
+        lanes.ir.ins().call_indirect(signature, callee, &[data, packed, out]);
+        let returned = (results == 1).then(|| lanes.load(Kind::Float, out, 0));
+        lanes.ir.ins().return_(returned.as_slice());
+    })
+}
+
+fn define(signature: Signature, count: usize, body: impl FnOnce(Lanes<'_>, &[ir::Value])) -> ir::Function {
+    let mut function = ir::Function::with_name_signature(UserFuncName::testcase("kernel"), signature);
+    let mut context = FunctionBuilderContext::new();
+    let mut ir = FunctionBuilder::new(&mut function, &mut context);
+    let start = ir.create_block();
+    ir.append_block_params_for_function_params(start);
+    ir.switch_to_block(start);
+    ir.seal_block(start);
+    let parameters = ir.block_params(start).to_vec();
+    body(Lanes { ir, count, intrinsics: Vec::new() }, &parameters);
+    function
+}
+
+pub(super) fn helper_signature(convention: CallConv) -> Signature {
+    word_signature(convention, 3, 0)
+}
+
+fn word_signature(call_conv: CallConv, parameters: usize, results: usize) -> Signature {
+    Signature { params: vec![AbiParam::new(I64); parameters], returns: vec![AbiParam::new(I64); results], call_conv }
+}
+
+fn direct_signature(convention: CallConv, arguments: usize, results: usize) -> Signature {
+    let mut signature = Signature::new(convention);
+    signature.params = vec![AbiParam::new(F64); arguments];
+    if results == 1 {
+        signature.returns.push(AbiParam::new(F64));
+    } else {
+        signature.params.push(AbiParam::new(I64));
+    }
+    signature
+}
+
+impl Generator<'_> {
+    fn single(&mut self, inputs: &[Input], entry: Entry, parameters: &[ir::Value]) {
+        let mut slots = 0;
+        let first_slots: Vec<usize> = inputs.iter().map(|input| { let first = slots; slots += input.ty.slots(); first }).collect();
+        self.statements(0..self.graph.nodes.len(), &mut |this, op, kind| match op {
+            Op::Column { input, part } | Op::Parameter { input, part } => {
+                let slot = first_slots[input as usize] + usize::from(part);
+                smallvec![if entry == Entry::Direct { parameters[slot] } else { this.lanes.load(kind, parameters[0], 8 * slot) }]
+            }
+            Op::Row => this.row_numbers(None),
+            _ => this.shared_leaf(op, kind),
+        });
+        let results: Vec<ir::Value> = self.graph.output_values().map(|value| self.get(value)[0]).collect();
+        if entry == Entry::Direct && results.len() == 1 {
+            self.lanes.ir.ins().return_(&results);
+            return;
+        }
+        let out = parameters[if entry == Entry::Direct { slots } else { 1 }];
+        for (slot, &result) in results.iter().enumerate() {
+            self.lanes.store(result, out, 8 * slot);
+        }
+        if entry == Entry::Direct { _ = self.lanes.ir.ins().return_(&[]) } else { self.return_status(0) }
+    }
+
+    fn batch(&mut self, inputs: &[Input], row_start: usize) {
+        let graph = self.graph;
+        self.statements(0..row_start, &mut |this, op, kind| this.shared_leaf(op, kind));
+        let shared_steps = self.steps.map(|steps| self.lanes.ir.use_var(steps));
+        let held = self.hold_addresses();
+        let start = self.frame_field(offset_of!(Frame, start));
+        let end = self.frame_field(offset_of!(Frame, end));
+        let (body, done) = (self.lanes.ir.create_block(), self.lanes.ir.create_block());
+        let offset = self.lanes.ir.append_block_param(body, I64);
+        self.lanes.ir.ins().jump(body, &[start.into()]);
+        self.lanes.ir.switch_to_block(body);
+        if graph.nodes.iter().any(|node| matches!(node.op, Op::Host(..) | Op::Check(..) | Op::Step(_))) {
+            self.lanes.store(offset, self.frame, offset_of!(Frame, progress));
+        }
+        if let Some(steps) = shared_steps {
+            self.restart_steps(steps);
+        }
+        self.statements(row_start..graph.nodes.len(), &mut |this, op, _| match op {
+            Op::Column { input, part } => {
+                let is_complex = inputs[input as usize].ty == Type::Complex;
+                let address = this.column_address(&held, this.words.input(input as usize), offset, is_complex);
+                this.load_column(address, is_complex.then_some(part))
+            }
+            _ => this.row_numbers(Some(offset)),
+        });
+        self.store_outputs(&held, offset);
+        let stride = self.vector_offset(self.target.copies);
+        let next = self.lanes.ir.ins().iadd_imm_u(offset, stride as i64);
+        let has_more = self.lanes.ir.ins().icmp(IntCC::UnsignedLessThan, next, end);
+        self.lanes.ir.ins().brif(has_more, body, &[next.into()], done, &[]);
+        self.lanes.ir.seal_block(body);
+        self.enter(done);
+        self.return_status(0);
+    }
+
+    /// Loads the first few columns' addresses ahead of the loop, by their positions in the words.
+    fn hold_addresses(&mut self) -> FxHashMap<usize, ir::Value> {
+        let layout = self.words;
+        let columns = self.graph.nodes.iter().filter_map(|node| match node.op {
+            Op::Column { input, .. } => Some(layout.input(input as usize)),
+            _ => None,
+        });
+        let words = self.frame_field(offset_of!(Frame, words));
+        let mut held = FxHashMap::default();
+        for word in columns.chain((0..layout.outputs).map(|output| layout.output(output))) {
+            if held.len() < HELD_ADDRESSES {
+                held.entry(word).or_insert_with(|| self.lanes.load_word(words, 8 * word));
+            }
+        }
+        held
+    }
+
+    fn column_address(&mut self, held: &FxHashMap<usize, ir::Value>, word: usize, offset: ir::Value, is_complex: bool) -> ir::Value {
+        let base = held.get(&word).copied().unwrap_or_else(|| {
+            let words = self.frame_field(offset_of!(Frame, words));
+            self.lanes.load_word(words, 8 * word)
+        });
+        self.lanes.address(base, offset, is_complex.into())
+    }
+
+    fn load_column(&mut self, address: ir::Value, part: Option<u8>) -> Copies {
+        let load = |this: &mut Self, vector| this.lanes.load(Kind::Float, address, this.vector_offset(vector));
+        let load_copy = |copy| match part {
+            None => load(self, copy),
+            Some(part) => {
+                let (low, high) = (load(self, 2 * copy), load(self, 2 * copy + 1));
+                self.lanes.shuffle(if part == 0 { Shuffle::Even } else { Shuffle::Odd }, low, high)
+            }
+        };
+        (0..self.target.copies).map(load_copy).collect()
+    }
+
+    /// Nothing is stored before every input is loaded, so an output may be an input.
+    fn store_outputs(&mut self, held: &FxHashMap<usize, ir::Value>, offset: ir::Value) {
+        if !self.lanes.is_wide() || self.words.outputs > HELD_ADDRESSES {
+            return self.store_columns(held, offset, false);
+        }
+        let [cached, streamed, after] = [(); 3].map(|()| self.lanes.ir.create_block());
+        self.lanes.ir.set_cold_block(streamed);
+        let is_streaming = self.frame_field(offset_of!(Frame, streaming));
+        self.lanes.ir.ins().brif(is_streaming, streamed, &[], cached, &[]);
+        for block in [cached, streamed] {
+            self.enter(block);
+            self.store_columns(held, offset, block == streamed);
+            self.lanes.ir.ins().jump(after, &[]);
+        }
+        self.enter(after);
+    }
+
+    fn store_columns(&mut self, held: &FxHashMap<usize, ir::Value>, offset: ir::Value, is_streamed: bool) {
+        for (output, outcome) in self.graph.outputs.iter().enumerate() {
+            let Outcome::Parts(parts) = outcome else { unreachable!("a batch has no array outputs") };
+            let address = self.column_address(held, self.words.output(output), offset, parts.len() == 2);
+            let mut vectors = self.spread(parts[0], self.target.copies);
+            if let Some(&imaginary) = parts.get(1) {
+                let pairs = vectors.into_iter().zip(self.spread(imaginary, self.target.copies));
+                let halves = [Shuffle::ZipLow, Shuffle::ZipHigh];
+                vectors = pairs.flat_map(|(re, im)| halves.map(|half| self.lanes.shuffle(half, re, im))).collect();
+            }
+            for (position, vector) in vectors.into_iter().enumerate() {
+                let distance = self.vector_offset(position);
+                if is_streamed {
+                    let address = self.lanes.ir.ins().iadd_imm_u(address, distance as i64);
+                    self.lanes.call_intrinsic(Intrinsic::Stream, &[vector, address], None);
+                } else {
+                    self.lanes.store(vector, address, distance);
+                }
+            }
+        }
+    }
+
+    fn row_numbers(&mut self, offset: Option<ir::Value>) -> Copies {
+        let numbers = self.frame_field(offset_of!(Frame, row_numbers));
+        let passed = offset.map(|offset| {
+            let rows = self.lanes.ir.ins().ushr_imm_u(offset, 3);
+            self.lanes.splat(Kind::Int, rows)
+        });
+        let numbers_of = |copy| {
+            let first = self.lanes.load(Kind::Int, numbers, self.vector_offset(copy));
+            passed.map_or(first, |passed| self.lanes.ir.ins().iadd(first, passed))
+        };
+        (0..self.target.copies).map(numbers_of).collect()
+    }
+
+    /// A leaf that is the same for all rows.
+    fn shared_leaf(&mut self, op: Op, kind: Kind) -> Copies {
+        if op == Op::Seed {
+            return smallvec![self.lanes.load_splat(kind, self.frame, offset_of!(Frame, seed))];
+        }
+        let word = self.words.leaf(op, self.graph);
+        let words = self.frame_field(offset_of!(Frame, words));
+        let loaded = self.lanes.load_splat(kind, words, 8 * word);
+        if kind != Kind::Mask {
+            return smallvec![loaded];
+        }
+        let zero = self.lanes.constant(Kind::Int, 0);
+        smallvec![self.lanes.ir.ins().icmp(IntCC::NotEqual, loaded, zero)]
+    }
+
+    fn restart_steps(&mut self, count: ir::Value) {
+        if let Some(steps) = self.steps {
+            self.lanes.ir.def_var(steps, count);
+            let checkpoint = self.frame_field(offset_of!(Frame, first_checkpoint));
+            self.lanes.store(checkpoint, self.frame, offset_of!(Frame, checkpoint));
+        }
+    }
+
+    fn return_status(&mut self, status: usize) {
+        let status = self.lanes.word(status);
+        self.lanes.ir.ins().return_(&[status]);
+    }
+}

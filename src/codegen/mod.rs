@@ -1,0 +1,149 @@
+//! Graph to Cranelift IR, with the lane count as a parameter.
+//!
+//! Several independent vectors ("copies") go through each operation side by side, so that long
+//! chains of dependent operations overlap. A value that is the same in every lane has one copy.
+//! Code runs only while at least one lane is active.
+
+pub(crate) mod abi;
+mod arrays;
+mod control;
+mod entry;
+pub(crate) mod interleave;
+mod lanes;
+mod requests;
+
+use std::ops::Range;
+
+use cranelift_codegen::ir;
+use cranelift_frontend::Variable;
+use smallvec::{SmallVec, smallvec};
+
+use crate::graph::{Graph, Kind, Op, Value};
+use abi::{Intrinsic, Request, Target, Words};
+use control::Region;
+use lanes::Lanes;
+
+pub(crate) use entry::{forwarder, generate, needs_frame, preserving_caller};
+
+/// A kernel in Cranelift IR, and what its code refers to.
+pub(crate) struct KernelIr {
+    pub function: ir::Function,
+    /// What each of the function's imports stands for.
+    pub intrinsics: Vec<Intrinsic>,
+    /// The code holds their addresses.
+    pub requests: Requests,
+}
+
+pub(crate) type Requests = Vec<Box<Request>>;
+
+/// The copies of one value: one for each interleaved vector, or one for them all.
+type Copies = SmallVec<[ir::Value; 4]>;
+
+fn pick(copies: &[ir::Value], copy: usize) -> ir::Value {
+    copies[copy.min(copies.len() - 1)]
+}
+
+struct Generator<'a> {
+    graph: &'a Graph,
+    target: Target,
+    words: Words,
+    lanes: Lanes<'a>,
+    divergent: Vec<bool>,
+    partners: Vec<Value>,
+    local_offsets: Vec<usize>,
+    values: Vec<Copies>,
+    /// The lanes that are running, unless all are.
+    active: Option<Copies>,
+    regions: Vec<Region>,
+    frame: ir::Value,
+    /// The count of loop passes so far. No lane has made more.
+    steps: Option<Variable>,
+    exchange: Option<ir::StackSlot>,
+    helper_signature: Option<ir::SigRef>,
+    /// The block that returns a failure.
+    failure: Option<ir::Block>,
+    requests: Requests,
+}
+
+impl Generator<'_> {
+    /// Generates a run of whole statements. `leaf` loads the leaves that depend on the entry.
+    fn statements(&mut self, range: Range<usize>, leaf: &mut dyn FnMut(&mut Self, Op, Kind) -> Copies) {
+        let graph = self.graph;
+        for value in range.map(|at| Value(at as u32)) {
+            let node = &graph[value];
+            self.values[value.index()] = match node.op {
+                Op::Const(_) => continue,
+                op if op.is_leaf() => leaf(self, op, node.kind),
+                op if op.is_primitive() => self.primitive(value),
+                Op::Load(array) => self.load_element(value, array),
+                op => {
+                    self.effect(value, op);
+                    continue;
+                }
+            };
+        }
+    }
+
+    fn effect(&mut self, value: Value, op: Op) {
+        match op {
+            Op::Clear(array) => self.clear_array(array),
+            Op::Store(array) => self.store_element(value, array),
+            Op::Repair(slow) => self.repair(value, slow),
+            Op::Host(call, site) => self.call_host(value, call, site),
+            Op::Check(fault, site) => self.check(value, fault, site),
+            Op::Step(site) => self.step(site),
+            Op::Part(part) => {
+                let call = self.graph[value].args[0];
+                let count = self.copy_count(call);
+                self.values[value.index()] = self.values[call.index()][part as usize * count..][..count].into();
+            }
+            Op::If => self.begin_if(value),
+            Op::Else => self.begin_else(),
+            Op::EndIf => self.end_if(),
+            Op::Loop => self.begin_loop(value),
+            Op::While => self.loop_while(value),
+            Op::EndLoop => self.end_loop(value),
+            // Their markers deal with these.
+            Op::Phi | Op::Carry | Op::Next | Op::Exit => {}
+            _ => unreachable!("{op:?} is resolved before code generation"),
+        }
+    }
+
+    fn primitive(&mut self, value: Value) -> Copies {
+        let node = &self.graph[value];
+        // Doubling by addition leaves the multipliers free, and gives the same bits.
+        let is_two = |arg: &Value| self.graph[*arg].op == Op::Const(2_f64.to_bits());
+        if let (Op::Mul, Some(two)) = (node.op, node.args.iter().position(is_two)) {
+            let terms = self.get(node.args[1 - two]);
+            return terms.iter().map(|&term| self.lanes.primitive(Op::Add, Kind::Float, [term; 3])).collect();
+        }
+        let operands: SmallVec<[Copies; 3]> = node.args.iter().map(|&arg| self.get(arg)).collect();
+        let operand = |position: usize, copy| pick(&operands[position.min(operands.len() - 1)], copy);
+        (0..self.copy_count(value))
+            .map(|copy| self.lanes.primitive(node.op, node.kind, [0, 1, 2].map(|position| operand(position, copy))))
+            .collect()
+    }
+
+    /// A constant is made anew at each use, so that it can be an operand in memory.
+    fn get(&mut self, value: Value) -> Copies {
+        let node = &self.graph[value];
+        match node.op {
+            Op::Const(bits) => smallvec![self.lanes.constant(node.kind, bits)],
+            _ => self.values[value.index()].clone(),
+        }
+    }
+
+    /// A value with exactly `count` copies.
+    fn spread(&mut self, value: Value, count: usize) -> Copies {
+        let copies = self.get(value);
+        (0..count).map(|copy| pick(&copies, copy)).collect()
+    }
+
+    fn copy_count(&self, value: Value) -> usize {
+        if self.divergent[value.index()] { self.target.copies } else { 1 }
+    }
+
+    fn frame_field(&mut self, offset: usize) -> ir::Value {
+        self.lanes.load_word(self.frame, offset)
+    }
+}

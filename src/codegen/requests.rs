@@ -1,0 +1,159 @@
+//! Calls into the runtime: slow paths, host functions, failed checks and the step limit.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{self, Block, InstBuilder, StackSlotData, StackSlotKind};
+
+use super::abi::{EXCHANGE_HEADER, Frame, Request, Task};
+use super::control::arguments;
+use super::entry::helper_signature;
+use super::{Copies, Generator};
+use crate::Type;
+use crate::graph::{Fault, HostOp, Kind, Op, Site, SlowPath, Static, Value};
+
+impl Generator<'_> {
+    pub(super) fn repair(&mut self, call: Value, slow: Static<SlowPath>) {
+        let args = &self.graph[call].args;
+        let count = self.copy_count(call);
+        let rare = self.concerned(call, args[0]);
+        let kinds = &[Kind::Float; 4][..slow.results];
+        let results = if self.graph[args[0]].op == Op::Const(!0) {
+            let exchange = self.request(Task::Repair(slow), Some(&rare), &args[1..], count);
+            self.results(exchange, kinds, count)
+        } else {
+            let fast: Vec<Copies> = args[1..=slow.results].iter().map(|&arg| self.spread(arg, count)).collect();
+            let test = self.any(&rare);
+            let after = self.begin_rare(test, &fast);
+            let exchange = self.request(Task::Repair(slow), Some(&rare), &args[1..], count);
+            let repaired = self.results(exchange, kinds, count);
+            self.join(after, &repaired)
+        };
+        self.values[call.index()] = results.into_iter().flatten().collect();
+    }
+
+    pub(super) fn call_host(&mut self, call: Value, host: HostOp, site: Site) {
+        let count = self.copy_count(call);
+        let rows = self.active.clone().filter(|_| self.divergent[call.index()]);
+        let exchange = self.request(Task::Host(host, site), rows.as_deref(), &self.graph[call].args, count);
+        self.fail_on_status(exchange);
+        let kinds: &[Kind] = match host {
+            HostOp::Function(index) => match self.graph.hosts[index as usize].result {
+                Type::Handle => &[Kind::Int],
+                ty => &[Kind::Float; 2][..ty.slots()],
+            },
+            HostOp::Cursor { .. } => &[Kind::Int],
+            HostOp::Advance => &[],
+            HostOp::Item => &[Kind::Float; 2],
+            HostOp::HasItem | HostOp::Remaining | HostOp::IndexIn(_) => &[Kind::Float],
+        };
+        self.values[call.index()] = self.results(exchange, kinds, count).into_iter().flatten().collect();
+    }
+
+    /// The runtime finds which row failed by running the group's rows one at a time, so the
+    /// details that go with the request are just those of the first lane.
+    pub(super) fn check(&mut self, check: Value, fault: Fault, site: Site) {
+        let args = &self.graph[check].args;
+        let mut failing: Copies = self.get(args[0]).iter().map(|&ok| self.lanes.not(ok)).collect();
+        if self.divergent[args[0].index()] {
+            failing = self.narrowed(&failing);
+        }
+        let test = self.any(&failing);
+        let after = self.begin_rare(test, &[]);
+        self.request(Task::Fail(fault, site), None, &args[1..], 1);
+        let failure = self.failure_block();
+        self.lanes.ir.ins().jump(failure, &[]);
+        self.enter(after);
+    }
+
+    pub(super) fn step(&mut self, site: Site) {
+        let variable = self.steps.expect("a program with loops counts steps");
+        let before = self.lanes.ir.use_var(variable);
+        let steps = self.lanes.ir.ins().iadd_imm_u(before, 1);
+        self.lanes.ir.def_var(variable, steps);
+        let checkpoint = self.frame_field(offset_of!(Frame, checkpoint));
+        let is_due = self.lanes.ir.ins().icmp(IntCC::UnsignedGreaterThan, steps, checkpoint);
+        let after = self.begin_rare(is_due, &[]);
+        let exchange = self.exchange(0);
+        self.lanes.store(steps, exchange, 0);
+        self.send(Request { task: Task::Poll(site), rows: 0, operands: 0 }, exchange);
+        let (status, failure) = (self.lanes.load_word(exchange, 0), self.failure_block());
+        self.lanes.ir.ins().brif(status, failure, &[], after, &[]);
+        self.enter(after);
+    }
+
+    /// The lanes that a call is for. A value that is the same in all lanes must be right in all.
+    fn concerned(&mut self, call: Value, mask: Value) -> Copies {
+        let mask = self.get(mask);
+        if self.divergent[call.index()] { self.narrowed(&mask) } else { mask }
+    }
+
+    /// Starts out-of-line code. Gives the block that follows it, which gets `usual` otherwise.
+    fn begin_rare(&mut self, test: ir::Value, usual: &[Copies]) -> Block {
+        let (rare, after) = (self.lanes.ir.create_block(), self.lanes.ir.create_block());
+        self.lanes.ir.set_cold_block(rare);
+        self.lanes.ir.ins().brif(test, rare, &[], after, &arguments(usual));
+        self.enter(rare);
+        after
+    }
+
+    fn fail_on_status(&mut self, exchange: ir::Value) {
+        let (status, failure) = (self.lanes.load_word(exchange, 0), self.failure_block());
+        let after = self.lanes.ir.create_block();
+        self.lanes.ir.ins().brif(status, failure, &[], after, &[]);
+        self.enter(after);
+    }
+
+    fn failure_block(&mut self) -> Block {
+        *self.failure.get_or_insert_with(|| self.lanes.ir.create_block())
+    }
+
+    /// Fills the exchange area and makes the call. Gives the area's address.
+    fn request(&mut self, task: Task, rows: Option<&[ir::Value]>, operands: &[Value], count: usize) -> ir::Value {
+        let exchange = self.exchange((1 + operands.len().max(2)) * count);
+        let (one, zero) = (self.lanes.constant(Kind::Int, 1), self.lanes.constant(Kind::Int, 0));
+        for copy in 0..count {
+            let flags = rows.map_or(one, |rows| self.lanes.select(Kind::Int, rows[copy], one, zero));
+            self.lanes.store(flags, exchange, self.exchange_offset(copy));
+        }
+        for (column, &operand) in (1..).zip(operands) {
+            for (copy, vector) in self.spread(operand, count).into_iter().enumerate() {
+                self.lanes.store(vector, exchange, self.exchange_offset(column * count + copy));
+            }
+        }
+        self.send(Request { task, rows: count * self.target.lanes, operands: operands.len() }, exchange);
+        exchange
+    }
+
+    fn results(&mut self, exchange: ir::Value, kinds: &[Kind], count: usize) -> Vec<Copies> {
+        let mut load = |kind, vector| self.lanes.load(kind, exchange, self.exchange_offset(vector));
+        (1..).zip(kinds).map(|(column, &kind)| (0..count).map(|copy| load(kind, column * count + copy)).collect()).collect()
+    }
+
+    fn send(&mut self, request: Request, exchange: ir::Value) {
+        let request = Box::new(request);
+        let address = self.lanes.word(std::ptr::from_ref::<Request>(&request).expose_provenance());
+        self.requests.push(request);
+        let (helper, convention) = self.target.helper;
+        let helper = self.lanes.word(helper);
+        let signature =
+            *self.helper_signature.get_or_insert_with(|| self.lanes.ir.import_signature(helper_signature(convention)));
+        self.lanes.ir.ins().call_indirect(signature, helper, &[address, exchange, self.frame]);
+    }
+
+    /// The address of the exchange area, grown to hold this many vectors.
+    pub(super) fn exchange(&mut self, vectors: usize) -> ir::Value {
+        let size = self.exchange_offset(vectors) as u32;
+        let slot = *self.exchange.get_or_insert_with(|| {
+            self.lanes.ir.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 0, 4))
+        });
+        let data = &mut self.lanes.ir.func.sized_stack_slots[slot];
+        data.size = data.size.max(size);
+        self.lanes.ir.ins().stack_addr(I64, slot, 0)
+    }
+
+    pub(super) fn exchange_offset(&self, vector: usize) -> usize {
+        EXCHANGE_HEADER + vector * self.target.lanes * 8
+    }
+}

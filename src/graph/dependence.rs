@@ -1,0 +1,117 @@
+//! Spreads a level from each node to whatever depends on it: through operands, around loops,
+//! through local arrays and, on request, from a condition to all that it controls.
+
+use super::{Graph, HostOp, Node, Op, Storage, Value};
+
+/// After this many rounds, everything in a loop gets the loop's highest level. That is always
+/// safe, and it keeps a long chain of carries from costing quadratic time.
+const EXACT_ROUNDS: usize = 12;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Control {
+    /// A node depends on the conditions that decide whether it runs.
+    Counts,
+    /// Only phis and exits depend on a condition.
+    Ignored,
+}
+
+/// Each node's level. `level` is given the highest level that reaches the node, and must not
+/// decrease as that grows.
+pub(crate) fn levels(graph: &Graph, control: Control, level: impl Fn(&Node, u32) -> u32) -> Vec<u32> {
+    let mut spread = Spread {
+        graph,
+        control,
+        level,
+        levels: vec![0; graph.nodes.len()],
+        arrays: vec![0; graph.arrays.len()],
+        regions: Vec::new(),
+        went_back: false,
+    };
+    let partners = graph.partners();
+    let mut at = 0;
+    while at < graph.nodes.len() {
+        if graph.nodes[at].op != Op::Loop {
+            spread.visit(at, 0);
+            at += 1;
+            continue;
+        }
+        let body = at..partners[at].index() + 1;
+        let mut floor = 0;
+        for round in 1.. {
+            spread.went_back = false;
+            body.clone().for_each(|inner| spread.visit(inner, floor));
+            if !spread.went_back {
+                break;
+            }
+            if round >= EXACT_ROUNDS {
+                floor = spread.levels[body.clone()].iter().copied().max().unwrap_or(0);
+            }
+        }
+        at = body.end;
+    }
+    spread.levels
+}
+
+/// Which nodes can differ from row to row.
+pub(crate) fn varying(graph: &Graph) -> Vec<bool> {
+    flags(levels(graph, Control::Counts, |node, reached| match node.op {
+        Op::Column { .. } | Op::Row => 1,
+        Op::Host(call, _) if graph.is_impure(call) => 1,
+        Op::Reduce(..) => 0,
+        _ => reached,
+    }))
+}
+
+/// Which nodes can differ between the lanes of a vector. A counter in a loop that lanes leave at
+/// different times does not: the lanes that have left keep counting, and nobody looks.
+pub(crate) fn divergent(graph: &Graph) -> Vec<bool> {
+    flags(levels(graph, Control::Ignored, |node, reached| match node.op {
+        Op::Column { .. } | Op::Row => 1,
+        Op::Load(array) if matches!(graph.storage(array), Storage::Local(_)) => 1,
+        _ => reached,
+    }))
+}
+
+fn flags(levels: Vec<u32>) -> Vec<bool> {
+    levels.into_iter().map(|level| level > 0).collect()
+}
+
+struct Spread<'g, F> {
+    graph: &'g Graph,
+    control: Control,
+    level: F,
+    levels: Vec<u32>,
+    arrays: Vec<u32>,
+    regions: Vec<Value>,
+    /// Whether a level rose that an earlier node of the loop may have read.
+    went_back: bool,
+}
+
+impl<F: Fn(&Node, u32) -> u32> Spread<'_, F> {
+    fn visit(&mut self, at: usize, floor: u32) {
+        let node = &self.graph.nodes[at];
+        if node.op.is_leaf() {
+            self.levels[at] = (self.level)(node, 0);
+            return;
+        }
+        let mut reached = node.args.iter().map(|arg| self.levels[arg.index()]).fold(floor, u32::max);
+        if let (Control::Counts, Some(region)) = (self.control, self.regions.last()) {
+            reached = reached.max(self.levels[region.index()]);
+        }
+        if let Op::Load(array) | Op::Host(HostOp::Cursor { array, .. }, _) = node.op {
+            reached = reached.max(self.arrays[array.0 as usize]);
+        }
+        let level = (self.level)(node, reached).max(self.levels[at]);
+        self.levels[at] = level;
+        let earlier = match node.op {
+            Op::Store(array) | Op::Clear(array) => &mut self.arrays[array.0 as usize],
+            Op::Next => &mut self.levels[node.args[0].index()],
+            Op::While => &mut self.levels[self.regions.last().expect("a loop is open").index()],
+            Op::If | Op::Loop => return self.regions.push(Value(at as u32)),
+            Op::EndIf | Op::EndLoop => return _ = self.regions.pop(),
+            _ => return,
+        };
+        self.went_back |= level > *earlier;
+        *earlier = level.max(*earlier);
+    }
+}

@@ -1,0 +1,108 @@
+//! A compiled program: its stages, and the options that it runs with.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::stage::Stage;
+use super::{CancelToken, HostFunction};
+use crate::backend::Backend;
+use crate::codegen::abi::Entry;
+use crate::error::Result;
+use crate::graph::passes::{has_reductions, reduce_one_row, split_passes};
+use crate::graph::{Graph, Reduction};
+use crate::interface::{Input, Output, Type};
+use crate::limits::Limits;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Options {
+    pub backend: Backend,
+    /// 0 stands for all cores.
+    pub threads: usize,
+    pub seed: Option<u64>,
+    pub limits: Limits,
+    pub cancel: Option<CancelToken>,
+}
+
+/// One pass over the rows. The stage's outputs are the operands of the reductions.
+pub(crate) struct Pass {
+    pub stage: Stage,
+    pub reductions: Vec<Reduction>,
+}
+
+pub(crate) struct Engine {
+    pub inputs: Vec<Input>,
+    pub outputs: Vec<Output>,
+    /// The back end is never `Auto`.
+    pub options: Options,
+    pub passes: Vec<Pass>,
+    /// Gives a batch's outputs, once the passes are done.
+    pub last: Stage,
+    /// `last` runs once, not once for each row.
+    pub is_reduction: bool,
+    /// The stage for a single call, where that is not `last`.
+    single: Option<Stage>,
+    /// The counts of argument and result slots, if all inputs and outputs are numbers.
+    pub number_slots: Option<[usize; 2]>,
+    pub(super) hosts: Vec<HostFunction>,
+    pub(super) seed: u64,
+    next_row: AtomicU64,
+}
+
+impl Engine {
+    pub fn new(
+        graph: Graph,
+        inputs: Vec<Input>,
+        outputs: Vec<Output>,
+        hosts: Vec<HostFunction>,
+        options: Options,
+    ) -> Result<Self> {
+        let stage = |graph| Stage::new(graph, inputs.len());
+        let (passes, last, is_reduction, single) = if has_reductions(&graph) {
+            let split = split_passes(&graph)?;
+            let single = stage(reduce_one_row(&graph, options.limits.graph_nodes)?);
+            let passes = split.passes.into_iter().map(|pass| Pass { stage: stage(pass.graph), reductions: pass.reductions });
+            (passes.collect(), stage(split.last), split.is_reduction, Some(single))
+        } else {
+            (Vec::new(), stage(graph), false, None)
+        };
+        let slots = |ty: Type| matches!(ty, Type::Scalar | Type::Complex).then(|| ty.slots());
+        let arguments: Option<usize> = inputs.iter().map(|input| slots(input.ty)).sum();
+        let results: Option<usize> = outputs.iter().map(|output| slots(output.ty)).sum();
+        Ok(Self {
+            number_slots: arguments.zip(results).map(Into::into),
+            seed: options.seed.unwrap_or_else(|| RandomState::new().hash_one(0)),
+            options: Options { backend: options.backend.resolve()?, ..options },
+            next_row: AtomicU64::new(0),
+            inputs,
+            outputs,
+            passes,
+            last,
+            is_reduction,
+            single,
+            hosts,
+        })
+    }
+
+    #[inline]
+    pub fn single(&self) -> &Stage {
+        self.single.as_ref().unwrap_or(&self.last)
+    }
+
+    /// Compiles the kernel for single calls now, and not in the first call.
+    pub fn prepare_single(&self) -> Result<()> {
+        if self.options.backend != Backend::Interpreter {
+            self.single().kernel(self, Entry::Packed)?;
+        }
+        Ok(())
+    }
+
+    /// The first of `count` row numbers that no other call has had.
+    #[inline]
+    pub(super) fn claim_rows(&self, count: usize) -> u64 {
+        if self.single().draws { self.next_row.fetch_add(count as u64, Ordering::Relaxed) } else { 0 }
+    }
+
+    pub(super) fn is_cancelled(&self) -> bool {
+        self.options.cancel.as_ref().is_some_and(CancelToken::is_cancelled)
+    }
+}

@@ -1,0 +1,83 @@
+//! Working memory that each thread keeps between runs, so that a run allocates nothing.
+
+use std::cell::Cell;
+use std::ops::{Deref, DerefMut};
+
+use crate::error::{Error, ErrorKind, Result};
+
+const CACHE_LINE: usize = 64;
+/// A buffer of more elements than this goes back to the system after its run.
+const MOST_KEPT: usize = 1 << 20;
+
+/// Floats that start at a cache line.
+#[derive(Default)]
+pub(super) struct Aligned(Vec<f64>);
+
+impl Aligned {
+    /// The contents are whatever an earlier use left.
+    #[inline]
+    pub fn get(&mut self, len: usize) -> Result<&mut [f64]> {
+        if self.0.len() < len + CACHE_LINE / 8 {
+            self.grow(len + CACHE_LINE / 8)?;
+        }
+        let skipped = self.0.as_ptr().addr().wrapping_neg() % CACHE_LINE / 8;
+        Ok(&mut self.0[skipped..][..len])
+    }
+
+    #[cold]
+    fn grow(&mut self, len: usize) -> Result<()> {
+        self.0 = Vec::new();
+        self.0.try_reserve_exact(len).map_err(|_| {
+            Error::new(ErrorKind::Limit, format!("the system refused {} MiB for the program's arrays", len >> 17))
+        })?;
+        self.0.resize(len, 0.0);
+        Ok(())
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Buffers {
+    pub words: Vec<u64>,
+    /// One row's arguments and results.
+    pub slots: Vec<u64>,
+    pub locals: Aligned,
+    /// A block of each column that the kernel cannot reach where it is.
+    pub staged: Aligned,
+    /// A block of each operand of a reduction.
+    pub operands: Aligned,
+}
+
+thread_local!(static KEPT: Cell<Option<Box<Buffers>>> = const { Cell::new(None) });
+
+/// The thread's buffers, or new ones if a host function has started a run inside another.
+pub(super) struct Scratch(Option<Box<Buffers>>);
+
+impl Scratch {
+    #[inline]
+    pub fn take() -> Self {
+        Self(Some(KEPT.try_with(Cell::take).ok().flatten().unwrap_or_default()))
+    }
+}
+
+impl Drop for Scratch {
+    #[inline]
+    fn drop(&mut self) {
+        if self.locals.0.len() + self.staged.0.len() + self.operands.0.len() <= MOST_KEPT {
+            _ = KEPT.try_with(|kept| kept.set(self.0.take()));
+        }
+    }
+}
+
+impl Deref for Scratch {
+    type Target = Buffers;
+
+    fn deref(&self) -> &Buffers {
+        self.0.as_ref().expect("only `drop` takes the buffers")
+    }
+}
+
+impl DerefMut for Scratch {
+    fn deref_mut(&mut self) -> &mut Buffers {
+        self.0.as_mut().expect("only `drop` takes the buffers")
+    }
+}
