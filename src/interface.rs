@@ -19,6 +19,10 @@ pub enum Type {
 }
 
 impl Type {
+    pub(crate) fn is_number(self) -> bool {
+        matches!(self, Type::Scalar | Type::Complex)
+    }
+
     /// How many 64-bit slots a value fills in a kernel's arguments or results.
     pub(crate) fn slots(self) -> usize {
         match self {

@@ -10,7 +10,10 @@ impl fmt::Display for MachineCode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let code = &self.bytes[self.entry..];
         if !cfg!(target_arch = "x86_64") {
-            return (0..).step_by(16).zip(code.chunks(16)).try_for_each(|(at, line)| writeln!(f, "{at:5x}  {line:02x?}"));
+            return (0..)
+                .step_by(16)
+                .zip(code.chunks(16))
+                .try_for_each(|(at, line)| writeln!(f, "{at:5x}  {line:02x?}"));
         }
         let mut formatter = IntelFormatter::new();
         let options = formatter.options_mut();

@@ -27,7 +27,8 @@ pub(crate) fn host_for(function: &ir::Function) -> Result<&'static OwnedTargetIs
 }
 
 fn detect<'a>(cell: &'a OnceLock<Result<OwnedTargetIsa>>, allocator: &str) -> Result<&'a OwnedTargetIsa> {
-    let detected = cell.get_or_init(|| configure(cranelift_native::builder().map_err(unsupported)?, allocator));
+    let detected =
+        cell.get_or_init(|| configure(cranelift_native::builder().map_err(unsupported)?, allocator));
     detected.as_ref().map_err(Clone::clone)
 }
 

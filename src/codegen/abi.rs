@@ -27,6 +27,9 @@ pub(crate) struct Target {
     pub helper: (usize, CallConv),
 }
 
+/// The most rows in a group. Their count is always a power of two.
+pub(crate) const MOST_GROUP_ROWS: usize = 64;
+
 impl Target {
     /// The rows that one pass of a batch kernel covers.
     pub fn group(self) -> usize {

@@ -23,7 +23,9 @@ impl Generator<'_> {
         if !is_local {
             return smallvec![self.lanes.load_splat(Kind::Float, address, 0)];
         }
-        (0..self.target.copies).map(|copy| self.lanes.load(Kind::Float, address, self.vector_offset(copy))).collect()
+        (0..self.target.copies)
+            .map(|copy| self.lanes.load(Kind::Float, address, self.vector_offset(copy)))
+            .collect()
     }
 
     pub(super) fn store_element(&mut self, store: Value, array: ArrayId) {
@@ -46,7 +48,8 @@ impl Generator<'_> {
             self.lanes.store(vector, exchange, from);
             self.lanes.store(positions, exchange, to);
             for lane in 0..self.target.lanes {
-                let [bits, position] = [from, to].map(|offset| self.lanes.load_word(exchange, offset + 8 * lane));
+                let [bits, position] =
+                    [from, to].map(|offset| self.lanes.load_word(exchange, offset + 8 * lane));
                 let address = self.lanes.address(base, position, 3);
                 self.lanes.store(bits, address, 0);
             }

@@ -72,8 +72,11 @@ impl Generator<'_> {
             None => region.kept,
             Some(after) => {
                 let is_masked = region.target.is_none();
-                let values =
-                    if is_masked { self.merge_phis(&region, &region.kept) } else { self.phi_values(region.start, Some(2)) };
+                let values = if is_masked {
+                    self.merge_phis(&region, &region.kept)
+                } else {
+                    self.phi_values(region.start, Some(2))
+                };
                 self.join(after, &values)
             }
         };
@@ -86,8 +89,10 @@ impl Generator<'_> {
     pub(super) fn begin_loop(&mut self, start: Value) {
         let mut region = self.region(start, Copies::new());
         let carries = self.followers(start, Op::Carry);
-        let mut firsts: Vec<Copies> =
-            carries.iter().map(|&carry| self.spread(self.graph[carry].args[0], self.copy_count(carry))).collect();
+        let mut firsts: Vec<Copies> = carries
+            .iter()
+            .map(|&carry| self.spread(self.graph[carry].args[0], self.copy_count(carry)))
+            .collect();
         if self.divergent[start.index()] {
             let everyone = || smallvec![self.lanes.constant(Kind::Mask, !0); self.target.copies];
             firsts.push(self.active.clone().unwrap_or_else(everyone));
@@ -124,7 +129,10 @@ impl Generator<'_> {
             self.active = Some(staying);
             test
         } else {
-            region.kept = exits.iter().map(|&exit| self.spread(self.graph[exit].args[1], self.copy_count(exit))).collect();
+            region.kept = exits
+                .iter()
+                .map(|&exit| self.spread(self.graph[exit].args[1], self.copy_count(exit)))
+                .collect();
             self.lanes.any(condition[0])
         };
         let (body, after) = (self.lanes.ir.create_block(), self.lanes.ir.create_block());
@@ -178,12 +186,12 @@ impl Generator<'_> {
 
     /// One operand of each phi, or a zero for each.
     fn phi_values(&mut self, branch: Value, operand: Option<usize>) -> Vec<Copies> {
+        let phis = self.phis(branch);
         let value_of = |phi: Value| match operand {
             Some(position) => self.spread(self.graph[phi].args[position], self.copy_count(phi)),
             None => smallvec![self.lanes.constant(self.graph[phi].kind, 0); self.copy_count(phi)],
         };
-        let end = self.partners[self.partners[branch.index()].index()];
-        self.graph.followers(end, Op::Phi).map(|(phi, _)| phi).map(value_of).collect()
+        phis.into_iter().map(value_of).collect()
     }
 
     fn merge_phis(&mut self, region: &Region, yes: &[Copies]) -> Vec<Copies> {

@@ -4,7 +4,9 @@ use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I64};
-use cranelift_codegen::ir::{self, AbiParam, InstBuilder, Signature, StackSlotData, StackSlotKind, UserFuncName};
+use cranelift_codegen::ir::{
+    self, AbiParam, InstBuilder, Signature, StackSlotData, StackSlotKind, UserFuncName,
+};
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use rustc_hash::FxHashMap;
@@ -27,7 +29,13 @@ pub(crate) fn needs_frame(graph: &Graph) -> bool {
     let is_framed = |op| match op {
         Op::Load(array) => !matches!(graph.storage(array), Storage::Constant(_)),
         Op::Store(array) | Op::Clear(array) => is_local(array),
-        Op::Host(..) | Op::Check(..) | Op::Step(_) | Op::Row | Op::Seed | Op::TableLen(_) | Op::TableSorted(_) => true,
+        Op::Host(..)
+        | Op::Check(..)
+        | Op::Step(_)
+        | Op::Row
+        | Op::Seed
+        | Op::TableLen(_)
+        | Op::TableSorted(_) => true,
         _ => false,
     };
     graph.nodes.iter().any(|node| is_framed(node.op))
@@ -85,7 +93,8 @@ pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, targ
 /// around it nothing.
 pub(crate) fn preserving_caller(helper: usize, convention: CallConv) -> ir::Function {
     define(helper_signature(CallConv::PreserveAll), 1, |mut lanes, parameters| {
-        let (signature, helper) = (lanes.ir.import_signature(helper_signature(convention)), lanes.word(helper));
+        let (signature, helper) =
+            (lanes.ir.import_signature(helper_signature(convention)), lanes.word(helper));
         lanes.ir.ins().call_indirect(signature, helper, parameters);
         lanes.ir.ins().return_(&[]);
     })
@@ -129,7 +138,11 @@ pub(super) fn helper_signature(convention: CallConv) -> Signature {
 }
 
 fn word_signature(call_conv: CallConv, parameters: usize, results: usize) -> Signature {
-    Signature { params: vec![AbiParam::new(I64); parameters], returns: vec![AbiParam::new(I64); results], call_conv }
+    Signature {
+        params: vec![AbiParam::new(I64); parameters],
+        returns: vec![AbiParam::new(I64); results],
+        call_conv,
+    }
 }
 
 fn direct_signature(convention: CallConv, arguments: usize, results: usize) -> Signature {
@@ -146,11 +159,22 @@ fn direct_signature(convention: CallConv, arguments: usize, results: usize) -> S
 impl Generator<'_> {
     fn single(&mut self, inputs: &[Input], entry: Entry, parameters: &[ir::Value]) {
         let mut slots = 0;
-        let first_slots: Vec<usize> = inputs.iter().map(|input| { let first = slots; slots += input.ty.slots(); first }).collect();
+        let first_slots: Vec<usize> = inputs
+            .iter()
+            .map(|input| {
+                let first = slots;
+                slots += input.ty.slots();
+                first
+            })
+            .collect();
         self.statements(0..self.graph.nodes.len(), &mut |this, op, kind| match op {
             Op::Column { input, part } | Op::Parameter { input, part } => {
                 let slot = first_slots[input as usize] + usize::from(part);
-                smallvec![if entry == Entry::Direct { parameters[slot] } else { this.lanes.load(kind, parameters[0], 8 * slot) }]
+                smallvec![if entry == Entry::Direct {
+                    parameters[slot]
+                } else {
+                    this.lanes.load(kind, parameters[0], 8 * slot)
+                }]
             }
             Op::Row => this.row_numbers(None),
             _ => this.shared_leaf(op, kind),
@@ -187,7 +211,8 @@ impl Generator<'_> {
         self.statements(row_start..graph.nodes.len(), &mut |this, op, _| match op {
             Op::Column { input, part } => {
                 let is_complex = inputs[input as usize].ty == Type::Complex;
-                let address = this.column_address(&held, this.words.input(input as usize), offset, is_complex);
+                let address =
+                    this.column_address(&held, this.words.input(input as usize), offset, is_complex);
                 this.load_column(address, is_complex.then_some(part))
             }
             _ => this.row_numbers(Some(offset)),
@@ -219,7 +244,13 @@ impl Generator<'_> {
         held
     }
 
-    fn column_address(&mut self, held: &FxHashMap<usize, ir::Value>, word: usize, offset: ir::Value, is_complex: bool) -> ir::Value {
+    fn column_address(
+        &mut self,
+        held: &FxHashMap<usize, ir::Value>,
+        word: usize,
+        offset: ir::Value,
+        is_complex: bool,
+    ) -> ir::Value {
         let base = held.get(&word).copied().unwrap_or_else(|| {
             let words = self.frame_field(offset_of!(Frame, words));
             self.lanes.load_word(words, 8 * word)
@@ -228,7 +259,9 @@ impl Generator<'_> {
     }
 
     fn load_column(&mut self, address: ir::Value, part: Option<u8>) -> Copies {
-        let load = |this: &mut Self, vector| this.lanes.load(Kind::Float, address, this.vector_offset(vector));
+        let copies = self.target.copies;
+        let load =
+            |this: &mut Self, vector| this.lanes.load(Kind::Float, address, this.vector_offset(vector));
         let load_copy = |copy| match part {
             None => load(self, copy),
             Some(part) => {
@@ -236,7 +269,7 @@ impl Generator<'_> {
                 self.lanes.shuffle(if part == 0 { Shuffle::Even } else { Shuffle::Odd }, low, high)
             }
         };
-        (0..self.target.copies).map(load_copy).collect()
+        (0..copies).map(load_copy).collect()
     }
 
     /// Nothing is stored before every input is loaded, so an output may be an input.
@@ -264,7 +297,8 @@ impl Generator<'_> {
             if let Some(&imaginary) = parts.get(1) {
                 let pairs = vectors.into_iter().zip(self.spread(imaginary, self.target.copies));
                 let halves = [Shuffle::ZipLow, Shuffle::ZipHigh];
-                vectors = pairs.flat_map(|(re, im)| halves.map(|half| self.lanes.shuffle(half, re, im))).collect();
+                vectors =
+                    pairs.flat_map(|(re, im)| halves.map(|half| self.lanes.shuffle(half, re, im))).collect();
             }
             for (position, vector) in vectors.into_iter().enumerate() {
                 let distance = self.vector_offset(position);
@@ -284,11 +318,12 @@ impl Generator<'_> {
             let rows = self.lanes.ir.ins().ushr_imm_u(offset, 3);
             self.lanes.splat(Kind::Int, rows)
         });
+        let copies = self.target.copies;
         let numbers_of = |copy| {
             let first = self.lanes.load(Kind::Int, numbers, self.vector_offset(copy));
             passed.map_or(first, |passed| self.lanes.ir.ins().iadd(first, passed))
         };
-        (0..self.target.copies).map(numbers_of).collect()
+        (0..copies).map(numbers_of).collect()
     }
 
     /// A leaf that is the same for all rows.

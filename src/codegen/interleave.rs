@@ -14,12 +14,17 @@ const ARRAY_BUDGET: usize = 1 << 15;
 pub(crate) fn copies(schedule: &Schedule, lanes: usize, registers: usize) -> usize {
     let graph = &schedule.graph;
     let operations = graph.nodes.len() - schedule.row_start;
-    let elements: usize = graph.arrays.iter().map(|storage| if let Storage::Local(len) = storage { *len } else { 0 }).sum();
+    let elements: usize =
+        graph.arrays.iter().map(|storage| if let Storage::Local(len) = storage { *len } else { 0 }).sum();
     let pressure = pressure(schedule);
     let fits = |copies: &usize| {
-        copies * pressure <= registers + registers / 2 && copies * operations <= CODE_BUDGET && copies * lanes * elements <= ARRAY_BUDGET
+        copies * pressure <= registers + registers / 2
+            && copies * operations <= CODE_BUDGET
+            && copies * lanes * elements <= ARRAY_BUDGET
     };
-    if let Ok(forced) = std::env::var("NUMLIFT_TUNE_COPIES") { return forced.parse().unwrap(); }
+    if let Ok(forced) = std::env::var("NUMLIFT_TUNE_COPIES") {
+        return forced.parse().unwrap();
+    }
     [MOST_COPIES, 2].into_iter().find(fits).unwrap_or(1)
 }
 
@@ -38,7 +43,10 @@ fn pressure(schedule: &Schedule) -> usize {
     let (mut live, mut most) = (0, 1);
     for (value, node) in graph.iter() {
         live -= ending[value.index()];
-        if divergent[value.index()] && matches!(node.kind, Kind::Float | Kind::Int) && last_use[value.index()] > 0 {
+        if divergent[value.index()]
+            && matches!(node.kind, Kind::Float | Kind::Int)
+            && last_use[value.index()] > 0
+        {
             live += 1;
             ending[last_use[value.index()]] += 1;
         }

@@ -95,7 +95,8 @@ impl Lanes<'_> {
 
     /// One word of memory in every lane.
     pub fn load_splat(&mut self, kind: Kind, address: Value, offset: usize) -> Value {
-        let lane = self.ir.ins().load(if kind == Kind::Float { F64 } else { I64 }, MEMORY, address, offset as i32);
+        let lane =
+            self.ir.ins().load(if kind == Kind::Float { F64 } else { I64 }, MEMORY, address, offset as i32);
         self.splat(kind, lane)
     }
 
@@ -130,7 +131,8 @@ impl Lanes<'_> {
         match self.count {
             1 => [a, b][usize::from(matches!(shuffle, Shuffle::Odd | Shuffle::ZipHigh))],
             2 => {
-                let bytes: Vec<u8> = (0..16).map(|byte| (8 * shuffle.source(byte / 8, 2) + byte % 8) as u8).collect();
+                let bytes: Vec<u8> =
+                    (0..16).map(|byte| (8 * shuffle.source(byte / 8, 2) + byte % 8) as u8).collect();
                 let pattern = self.ir.func.dfg.immediates.push(bytes.into());
                 let [a, b] = [a, b].map(|vector| self.cast(I8X16, vector));
                 let shuffled = self.ir.ins().shuffle(a, b, pattern);
@@ -199,7 +201,11 @@ impl Lanes<'_> {
             }
             Op::Shl(count) | Op::Shr(count) => {
                 let count = self.word(count.into());
-                if matches!(op, Op::Shl(_)) { self.ir.ins().ishl(a, count) } else { self.ir.ins().ushr(a, count) }
+                if matches!(op, Op::Shl(_)) {
+                    self.ir.ins().ishl(a, count)
+                } else {
+                    self.ir.ins().ushr(a, count)
+                }
             }
             Op::IntEq => self.ir.ins().icmp(IntCC::Equal, a, b),
             Op::IntLt => self.ir.ins().icmp(IntCC::SignedLessThan, a, b),
@@ -223,13 +229,21 @@ impl Lanes<'_> {
     /// The form that Cranelift turns into a minimum or maximum instruction.
     fn choose_if_less(&mut self, low: Value, high: Value, [yes, no]: [Value; 2]) -> Value {
         let is_less = self.ir.ins().fcmp(FloatCC::LessThan, low, high);
-        if self.count == 1 { self.ir.ins().select(is_less, yes, no) } else { self.select(Kind::Float, is_less, yes, no) }
+        if self.count == 1 {
+            self.ir.ins().select(is_less, yes, no)
+        } else {
+            self.select(Kind::Float, is_less, yes, no)
+        }
     }
 
     fn cast(&mut self, ty: Type, value: Value) -> Value {
         let changes_lanes = self.ir.func.dfg.value_type(value).lane_count() != ty.lane_count();
         let flags = MemFlagsData::new();
-        self.ir.ins().bitcast(ty, if changes_lanes { flags.with_endianness(Endianness::Little) } else { flags }, value)
+        self.ir.ins().bitcast(
+            ty,
+            if changes_lanes { flags.with_endianness(Endianness::Little) } else { flags },
+            value,
+        )
     }
 
     pub fn intrinsic(&mut self, intrinsic: Intrinsic, args: &[Value], result: Kind) -> Value {

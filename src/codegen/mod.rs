@@ -95,7 +95,8 @@ impl Generator<'_> {
             Op::Part(part) => {
                 let call = self.graph[value].args[0];
                 let count = self.copy_count(call);
-                self.values[value.index()] = self.values[call.index()][part as usize * count..][..count].into();
+                self.values[value.index()] =
+                    self.values[call.index()][part as usize * count..][..count].into();
             }
             Op::If => self.begin_if(value),
             Op::Else => self.begin_else(),
@@ -120,7 +121,9 @@ impl Generator<'_> {
         let operands: SmallVec<[Copies; 3]> = node.args.iter().map(|&arg| self.get(arg)).collect();
         let operand = |position: usize, copy| pick(&operands[position.min(operands.len() - 1)], copy);
         (0..self.copy_count(value))
-            .map(|copy| self.lanes.primitive(node.op, node.kind, [0, 1, 2].map(|position| operand(position, copy))))
+            .map(|copy| {
+                self.lanes.primitive(node.op, node.kind, [0, 1, 2].map(|position| operand(position, copy)))
+            })
             .collect()
     }
 

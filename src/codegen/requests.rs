@@ -23,7 +23,8 @@ impl Generator<'_> {
             let exchange = self.request(Task::Repair(slow), Some(&rare), &args[1..], count);
             self.results(exchange, kinds, count)
         } else {
-            let fast: Vec<Copies> = args[1..=slow.results].iter().map(|&arg| self.spread(arg, count)).collect();
+            let fast: Vec<Copies> =
+                args[1..=slow.results].iter().map(|&arg| self.spread(arg, count)).collect();
             let test = self.any(&rare);
             let after = self.begin_rare(test, &fast);
             let exchange = self.request(Task::Repair(slow), Some(&rare), &args[1..], count);
@@ -110,7 +111,13 @@ impl Generator<'_> {
     }
 
     /// Fills the exchange area and makes the call. Gives the area's address.
-    fn request(&mut self, task: Task, rows: Option<&[ir::Value]>, operands: &[Value], count: usize) -> ir::Value {
+    fn request(
+        &mut self,
+        task: Task,
+        rows: Option<&[ir::Value]>,
+        operands: &[Value],
+        count: usize,
+    ) -> ir::Value {
         let exchange = self.exchange((1 + operands.len().max(2)) * count);
         let (one, zero) = (self.lanes.constant(Kind::Int, 1), self.lanes.constant(Kind::Int, 0));
         for copy in 0..count {
@@ -128,7 +135,10 @@ impl Generator<'_> {
 
     fn results(&mut self, exchange: ir::Value, kinds: &[Kind], count: usize) -> Vec<Copies> {
         let mut load = |kind, vector| self.lanes.load(kind, exchange, self.exchange_offset(vector));
-        (1..).zip(kinds).map(|(column, &kind)| (0..count).map(|copy| load(kind, column * count + copy)).collect()).collect()
+        (1..)
+            .zip(kinds)
+            .map(|(column, &kind)| (0..count).map(|copy| load(kind, column * count + copy)).collect())
+            .collect()
     }
 
     fn send(&mut self, request: Request, exchange: ir::Value) {
@@ -137,8 +147,9 @@ impl Generator<'_> {
         self.requests.push(request);
         let (helper, convention) = self.target.helper;
         let helper = self.lanes.word(helper);
-        let signature =
-            *self.helper_signature.get_or_insert_with(|| self.lanes.ir.import_signature(helper_signature(convention)));
+        let signature = *self
+            .helper_signature
+            .get_or_insert_with(|| self.lanes.ir.import_signature(helper_signature(convention)));
         self.lanes.ir.ins().call_indirect(signature, helper, &[address, exchange, self.frame]);
     }
 

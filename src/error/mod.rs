@@ -105,6 +105,11 @@ impl Error {
         self
     }
 
+    pub(crate) fn in_no_row(mut self) -> Self {
+        self.0.row = None;
+        self
+    }
+
     /// Attaches the text that the spans refer to, as an error leaves the library.
     pub(crate) fn in_source(mut self, source: &str) -> Self {
         for label in self.0.labels.iter_mut().filter(|label| label.excerpt.is_none()) {

@@ -108,7 +108,7 @@ impl<F: Fn(&Node, u32) -> u32> Spread<'_, F> {
             Op::Next => &mut self.levels[node.args[0].index()],
             Op::While => &mut self.levels[self.regions.last().expect("a loop is open").index()],
             Op::If | Op::Loop => return self.regions.push(Value(at as u32)),
-            Op::EndIf | Op::EndLoop => return _ = self.regions.pop(),
+            Op::EndIf | Op::EndLoop => return self.regions.truncate(self.regions.len() - 1),
             _ => return,
         };
         self.went_back |= level > *earlier;

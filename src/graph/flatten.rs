@@ -31,8 +31,13 @@ pub(crate) fn flatten_branches(graph: Graph, node_limit: usize) -> Result<Graph>
             _ => CHEAP + 1,
         });
     }
-    rewrite(&graph, node_limit, |branch| is_cheap[branch.index()], |rewriter, value, _| {
-        rewriter.copy(value);
-        Ok(())
-    })
+    rewrite(
+        &graph,
+        node_limit,
+        |branch| is_cheap[branch.index()],
+        |rewriter, value, _| {
+            rewriter.copy(value);
+            Ok(())
+        },
+    )
 }

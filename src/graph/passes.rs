@@ -56,7 +56,8 @@ pub(crate) fn split_passes(graph: &Graph) -> Result<Passes> {
                 return Err(Error::new(ErrorKind::Type, message).at(site));
             }
             pass if pass > MOST_PASSES => {
-                let message = format!("the reductions need more than the limit of {MOST_PASSES} passes over the rows");
+                let message =
+                    format!("the reductions need more than the limit of {MOST_PASSES} passes over the rows");
                 return Err(Error::new(ErrorKind::Limit, message).at(site));
             }
             pass => reductions.push((pass - 1, value, reduction)),
@@ -110,15 +111,20 @@ fn read_totals(graph: &Graph, reductions: &[(u32, Value, Reduction)]) -> Graph {
 
 /// The graph for a single call, where each reduction covers just the one row.
 pub(crate) fn reduce_one_row(graph: &Graph, node_limit: usize) -> Result<Graph> {
-    rewrite(graph, node_limit, |_| false, |rewriter, value, node| {
-        match node.op {
-            Op::Reduce(Reduction::Variance, _) => {
-                let operand = Real::new(rewriter.builder, rewriter.get(node.args[0]));
-                rewriter.replace_results(value, smallvec![(operand * 0.0).abs().value]);
+    rewrite(
+        graph,
+        node_limit,
+        |_| false,
+        |rewriter, value, node| {
+            match node.op {
+                Op::Reduce(Reduction::Variance, _) => {
+                    let operand = Real::new(rewriter.builder, rewriter.get(node.args[0]));
+                    rewriter.replace_results(value, smallvec![(operand * 0.0).abs().value]);
+                }
+                Op::Reduce(..) => rewriter.replace_results(value, rewriter.get_all(&node.args)),
+                _ => rewriter.copy(value),
             }
-            Op::Reduce(..) => rewriter.replace_results(value, rewriter.get_all(&node.args)),
-            _ => rewriter.copy(value),
-        }
-        Ok(())
-    })
+            Ok(())
+        },
+    )
 }

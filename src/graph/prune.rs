@@ -31,7 +31,9 @@ pub(crate) fn live_nodes(graph: &Graph, counts: impl Fn(Value) -> bool) -> Vec<b
             Op::If | Op::Loop => regions.push(at),
             Op::EndIf | Op::EndLoop => _ = regions.pop(),
             Op::Next => needs(node.args[0].index(), at),
-            Op::Load(array) | Op::Host(HostOp::Cursor { array, .. }, _) => needs(at, count + array.0 as usize),
+            Op::Load(array) | Op::Host(HostOp::Cursor { array, .. }, _) => {
+                needs(at, count + array.0 as usize)
+            }
             Op::Store(array) | Op::Clear(array) if counts(value) => needs(count + array.0 as usize, at),
             _ => {}
         }
@@ -71,7 +73,8 @@ pub(crate) fn prune(graph: Graph, counts: impl Fn(Value) -> bool) -> Graph {
     if live.iter().all(|&is_live| is_live) {
         return graph;
     }
-    let order: Vec<Value> = graph.iter().map(|(value, _)| value).filter(|value| live[value.index()]).collect();
+    let order: Vec<Value> =
+        graph.iter().map(|(value, _)| value).filter(|value| live[value.index()]).collect();
     reorder(&graph, &order)
 }
 

@@ -19,26 +19,31 @@ fn use_reciprocals(graph: &Graph, node_limit: usize) -> Result<Graph> {
     for node in graph.nodes.iter().filter(|node| node.op == Op::Div) {
         divisions[node.args[1].index()] += 1;
     }
-    rewrite(graph, node_limit, |_| false, |rewriter, value, node| {
-        let operand = |position: usize| real(rewriter, node.args[position]);
-        let relaxed = match node.op {
-            Op::Div => {
-                let (dividend, divisor) = (node.args[0].index(), node.args[1].index());
-                let pays = match operand(1).constant() {
-                    Some(constant) => constant.recip().is_normal(),
-                    None => divisions[divisor] > 1 || (varies[dividend] && !varies[divisor]),
-                };
-                pays.then(|| product(operand(0), 1.0 / operand(1)))
+    rewrite(
+        graph,
+        node_limit,
+        |_| false,
+        |rewriter, value, node| {
+            let operand = |position: usize| real(rewriter, node.args[position]);
+            let relaxed = match node.op {
+                Op::Div => {
+                    let (dividend, divisor) = (node.args[0].index(), node.args[1].index());
+                    let pays = match operand(1).constant() {
+                        Some(constant) => constant.recip().is_normal(),
+                        None => divisions[divisor] > 1 || (varies[dividend] && !varies[divisor]),
+                    };
+                    pays.then(|| product(operand(0), 1.0 / operand(1)))
+                }
+                Op::Mul => Some(product(operand(0), operand(1))),
+                _ => None,
+            };
+            match relaxed {
+                Some(relaxed) => rewriter.replace(value, relaxed.value),
+                None => rewriter.copy(value),
             }
-            Op::Mul => Some(product(operand(0), operand(1))),
-            _ => None,
-        };
-        match relaxed {
-            Some(relaxed) => rewriter.replace(value, relaxed.value),
-            None => rewriter.copy(value),
-        }
-        Ok(())
-    })
+            Ok(())
+        },
+    )
 }
 
 /// `a*b`, with `(x*c)*d` as `x*(c*d)` for constants whose product is an ordinary number.
@@ -48,7 +53,9 @@ fn product<'g>(a: Real<'g>, b: Real<'g>) -> Real<'g> {
         let (Some(outer), Op::Mul) = (outer.constant(), builder.op(scaled.value)) else { continue };
         let factors = [0, 1].map(|position| Real::new(builder, builder.arg(scaled.value, position)));
         for (rest, inner) in [(factors[0], factors[1]), (factors[1], factors[0])] {
-            if let Some(joined) = inner.constant().map(|inner| inner * outer).filter(|joined| joined.is_normal()) {
+            if let Some(joined) =
+                inner.constant().map(|inner| inner * outer).filter(|joined| joined.is_normal())
+            {
                 return rest * joined;
             }
         }
@@ -59,32 +66,39 @@ fn product<'g>(a: Real<'g>, b: Real<'g>) -> Real<'g> {
 fn fuse(graph: &Graph, node_limit: usize) -> Result<Graph> {
     let varies = varying(graph);
     let uses = graph.use_counts();
-    rewrite(graph, node_limit, |_| false, |rewriter, value, node| {
-        // A product that leaves the row loop is cheaper there, and one with other uses stays anyway.
-        let is_fusable = |position: &usize| {
-            let term = node.args[*position];
-            graph[term].op == Op::Mul && varies[term.index()] == varies[value.index()]
-        };
-        let position = match node.op {
-            Op::Add | Op::Sub if node.args[0] != node.args[1] => {
-                [1, 0].into_iter().filter(is_fusable).min_by_key(|&position| uses[node.args[position].index()])
-            }
-            _ => None,
-        };
-        let Some(position) = position else {
-            rewriter.copy(value);
-            return Ok(());
-        };
-        let factors = &graph[node.args[position]].args;
-        let [a, b, addend] = [factors[0], factors[1], node.args[1 - position]].map(|old| real(rewriter, old));
-        let fused = match (node.op, position) {
-            (Op::Add, _) => a.fma(b, addend),
-            (_, 0) => a.fma(b, -addend),
-            _ => (-a).fma(b, addend),
-        };
-        rewriter.replace(value, fused.value);
-        Ok(())
-    })
+    rewrite(
+        graph,
+        node_limit,
+        |_| false,
+        |rewriter, value, node| {
+            // A product that leaves the row loop is cheaper there, and one with other uses stays anyway.
+            let is_fusable = |position: &usize| {
+                let term = node.args[*position];
+                graph[term].op == Op::Mul && varies[term.index()] == varies[value.index()]
+            };
+            let position = match node.op {
+                Op::Add | Op::Sub if node.args[0] != node.args[1] => [1, 0]
+                    .into_iter()
+                    .filter(is_fusable)
+                    .min_by_key(|&position| uses[node.args[position].index()]),
+                _ => None,
+            };
+            let Some(position) = position else {
+                rewriter.copy(value);
+                return Ok(());
+            };
+            let factors = &graph[node.args[position]].args;
+            let [a, b, addend] =
+                [factors[0], factors[1], node.args[1 - position]].map(|old| real(rewriter, old));
+            let fused = match (node.op, position) {
+                (Op::Add, _) => a.fma(b, addend),
+                (_, 0) => a.fma(b, -addend),
+                _ => (-a).fma(b, addend),
+            };
+            rewriter.replace(value, fused.value);
+            Ok(())
+        },
+    )
 }
 
 fn real<'g>(rewriter: &Rewriter<'g>, old: Value) -> Real<'g> {

@@ -45,12 +45,17 @@ fn per_batch_nodes(graph: &Graph, live: &[bool]) -> Vec<bool> {
     let varies = varying(graph);
     // An effect that moved ahead of an impure call could stop that call from being made.
     let may_move_effects = !graph.has_impure_calls();
-    let mut per_batch: Vec<bool> = graph.iter().map(|(value, node)| node.op.is_leaf() && !varies[value.index()]).collect();
-    let order: Vec<Value> = (0..live.len() as u32).map(Value).filter(|&value| live[value.index()] && !graph[value].op.is_leaf()).collect();
+    let mut per_batch: Vec<bool> =
+        graph.iter().map(|(value, node)| node.op.is_leaf() && !varies[value.index()]).collect();
+    let order: Vec<Value> = (0..live.len() as u32)
+        .map(Value)
+        .filter(|&value| live[value.index()] && !graph[value].op.is_leaf())
+        .collect();
     for statement in statements(graph, &order) {
         let can_move = |&value: &Value| {
             let node = &graph[value];
-            let is_ready = |arg: &Value| per_batch[arg.index()] || *arg >= statement[0] && !graph[*arg].op.is_leaf();
+            let is_ready =
+                |arg: &Value| per_batch[arg.index()] || *arg >= statement[0] && !graph[*arg].op.is_leaf();
             let is_allowed = match node.op {
                 // A load's checks need no more than its index does, so they have moved before it.
                 Op::Load(array) => !matches!(graph.storage(array), Storage::Local(_)),
@@ -83,7 +88,8 @@ fn statements<'a>(graph: &'a Graph, mut rest: &'a [Value]) -> impl Iterator<Item
                 Op::EndIf | Op::EndLoop => depth -= 1,
                 _ => {}
             }
-            depth == 0 && !rest.get(position + 1).is_some_and(|&next| matches!(graph[next].op, Op::Phi | Op::Exit))
+            depth == 0
+                && !rest.get(position + 1).is_some_and(|&next| matches!(graph[next].op, Op::Phi | Op::Exit))
         })?;
         rest.split_off(..=last)
     })

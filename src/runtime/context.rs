@@ -127,7 +127,9 @@ impl<'a> Context<'a> {
 
     #[cold]
     fn take_failure(&mut self) -> Error {
-        self.failure.take().unwrap_or_else(|| Error::new(ErrorKind::Internal, "a kernel failed for no reason"))
+        self.failure
+            .take()
+            .unwrap_or_else(|| Error::new(ErrorKind::Internal, "a kernel failed for no reason"))
     }
 
     /// Answers a loop that has made `steps` passes.
@@ -172,7 +174,9 @@ fn word(frame: &Frame, position: usize) -> u64 {
 fn elements<'a>(frame: &'a Frame, stage: &'a Stage, array: ArrayId) -> &'a [f64] {
     let (start, len) = match *stage.graph.storage(array) {
         Storage::Constant(ref values) => return values,
-        Storage::Local(len) => (frame.locals.wrapping_add(stage.local_offsets[array.0 as usize]).cast_const(), len),
+        Storage::Local(len) => {
+            (frame.locals.wrapping_add(stage.local_offsets[array.0 as usize]).cast_const(), len)
+        }
         Storage::Table(input) => {
             let [address, len] = [0, 1].map(|offset| word(frame, stage.words.input(input as usize) + offset));
             (std::ptr::with_exposed_provenance(address as usize), f64::from_bits(len) as usize)

@@ -10,9 +10,6 @@ use crate::codegen::abi::Entry;
 use crate::codegen::{forwarder, needs_frame};
 use crate::error::Result;
 
-/// `Direct::call` has a signature for each count of arguments up to this.
-pub(crate) const MOST_ARGUMENTS: usize = 8;
-
 /// The `Entry::Direct` kernel of a program that cannot fail.
 #[derive(Clone)]
 pub(crate) struct Direct {
@@ -23,14 +20,24 @@ pub(crate) struct Direct {
 }
 
 impl Direct {
+    /// Whether `call` has a signature for this count of arguments.
+    pub fn takes(arguments: usize) -> bool {
+        arguments <= 8
+    }
+
     pub fn new(engine: &Arc<Engine>) -> Result<Option<Self>> {
         let stage = engine.single();
         let has_code = engine.options.backend != Backend::Interpreter;
         let Some(slots) = engine.number_slots.filter(|_| has_code && !needs_frame(&stage.graph)) else {
             return Ok(None);
         };
-        let kernel = Some(stage.kernel(engine, Entry::Direct)?).filter(|kernel| Kernel::has_small_frame(kernel));
-        Ok(kernel.map(|kernel| Self { entry: kernel.code.entry().expose_provenance(), slots, _engine: engine.clone() }))
+        let kernel =
+            Some(stage.kernel(engine, Entry::Direct)?).filter(|kernel| Kernel::has_small_frame(kernel));
+        Ok(kernel.map(|kernel| Self {
+            entry: kernel.code.entry().expose_provenance(),
+            slots,
+            _engine: engine.clone(),
+        }))
     }
 
     /// Says whether it made the call. Where the lengths are constants, that is all that is left of it.
@@ -88,7 +95,8 @@ impl NativeFunction {
             return Ok(Self { entry: direct.entry, _forwarder: None, _engine: engine.clone() });
         }
         engine.prepare_single()?;
-        let (callee, data) = ((forwarded as *const ()).expose_provenance(), Arc::as_ptr(engine).expose_provenance());
+        let (callee, data) =
+            ((forwarded as *const ()).expose_provenance(), Arc::as_ptr(engine).expose_provenance());
         let convention = native::host()?.default_call_conv();
         let code = compiling(|| load_function(forwarder(callee, data, slots, convention)))?;
         Ok(Self { entry: code.entry().expose_provenance(), _forwarder: Some(code), _engine: engine.clone() })
@@ -113,8 +121,9 @@ unsafe extern "C" fn forwarded(engine: &Engine, arguments: *const f64, results: 
     let Some([taken, given]) = engine.number_slots else { return };
     let results = if given == 0 { std::ptr::dangling_mut() } else { results };
     // SAFETY: the forwarder packs the arguments on its own stack, and its caller vouches for `results`.
-    let (arguments, results) =
-        unsafe { (std::slice::from_raw_parts(arguments, taken), std::slice::from_raw_parts_mut(results, given)) };
+    let (arguments, results) = unsafe {
+        (std::slice::from_raw_parts(arguments, taken), std::slice::from_raw_parts_mut(results, given))
+    };
     if engine.call_numbers(arguments, results).is_err() {
         results.fill(f64::NAN);
     }

@@ -60,12 +60,15 @@ impl Engine {
         let (passes, last, is_reduction, single) = if has_reductions(&graph) {
             let split = split_passes(&graph)?;
             let single = stage(reduce_one_row(&graph, options.limits.graph_nodes)?);
-            let passes = split.passes.into_iter().map(|pass| Pass { stage: stage(pass.graph), reductions: pass.reductions });
+            let passes = split
+                .passes
+                .into_iter()
+                .map(|pass| Pass { stage: stage(pass.graph), reductions: pass.reductions });
             (passes.collect(), stage(split.last), split.is_reduction, Some(single))
         } else {
             (Vec::new(), stage(graph), false, None)
         };
-        let slots = |ty: Type| matches!(ty, Type::Scalar | Type::Complex).then(|| ty.slots());
+        let slots = |ty: Type| ty.is_number().then(|| ty.slots());
         let arguments: Option<usize> = inputs.iter().map(|input| slots(input.ty)).sum();
         let results: Option<usize> = outputs.iter().map(|output| slots(output.ty)).sum();
         Ok(Self {
@@ -98,8 +101,13 @@ impl Engine {
 
     /// The first of `count` row numbers that no other call has had.
     #[inline]
-    pub(super) fn claim_rows(&self, count: usize) -> u64 {
-        if self.single().draws { self.next_row.fetch_add(count as u64, Ordering::Relaxed) } else { 0 }
+    pub(super) fn claim_rows(&self, count: u64) -> u64 {
+        if self.single().draws { self.next_row.fetch_add(count, Ordering::Relaxed) } else { 0 }
+    }
+
+    /// Whether any stage of a batch reads an input.
+    pub(super) fn reads(&self, input: usize) -> bool {
+        self.last.reads[input] || self.passes.iter().any(|pass| pass.stage.reads[input])
     }
 
     pub(super) fn is_cancelled(&self) -> bool {

@@ -31,7 +31,8 @@ impl Executable {
         // It is made first, so that a failure frees the memory too.
         let mut executable = Self { module: None, entry: std::ptr::null() };
         let module = executable.module.insert(Box::new(JITModule::new(builder)));
-        let id = module.declare_anonymous_function(&Signature::new(isa.default_call_conv())).map_err(refused)?;
+        let id =
+            module.declare_anonymous_function(&Signature::new(isa.default_call_conv())).map_err(refused)?;
         module.define_function_bytes(id, ALIGNMENT, &code.bytes, &code.relocations).map_err(refused)?;
         module.finalize_definitions().map_err(refused)?;
         executable.entry = module.get_finalized_function(id).wrapping_add(code.entry);

@@ -7,6 +7,7 @@ use cranelift_codegen::ir;
 use cranelift_codegen::isa::CallConv;
 
 use super::executable::Executable;
+use super::float_state::StandardModes;
 use super::host::panic_message;
 use super::serve::serve;
 use crate::backend::{Backend, MachineCode, native, wide};
@@ -55,7 +56,12 @@ impl Kernel {
 }
 
 /// A kernel's IR and machine code as text, and the machine that they are for.
-pub(crate) fn listings(graph: &Graph, inputs: &[Input], entry: Entry, backend: Backend) -> Result<([String; 2], Target)> {
+pub(crate) fn listings(
+    graph: &Graph,
+    inputs: &[Input],
+    entry: Entry,
+    backend: Backend,
+) -> Result<([String; 2], Target)> {
     compiling(|| {
         let (ir, target) = generate(graph, inputs, entry, backend)?;
         let text = ir.function.to_string();
@@ -65,9 +71,15 @@ pub(crate) fn listings(graph: &Graph, inputs: &[Input], entry: Entry, backend: B
 
 /// Runs a part of the compiler with stack to spare. A bug in it fails the program, not the process.
 pub(crate) fn compiling<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(|| stacker::maybe_grow(HEADROOM, 4 * HEADROOM, work))).unwrap_or_else(|payload| {
-        Err(Error::new(ErrorKind::Internal, format!("a bug in numlift's compiler: {}", panic_message(payload))))
-    })
+    let _modes = StandardModes::enter();
+    catch_unwind(AssertUnwindSafe(|| stacker::maybe_grow(HEADROOM, 4 * HEADROOM, work))).unwrap_or_else(
+        |payload| {
+            Err(Error::new(
+                ErrorKind::Internal,
+                format!("a bug in numlift's compiler: {}", panic_message(payload)),
+            ))
+        },
+    )
 }
 
 fn generate(graph: &Graph, inputs: &[Input], entry: Entry, backend: Backend) -> Result<(KernelIr, Target)> {

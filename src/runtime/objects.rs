@@ -18,7 +18,11 @@ const OBJECT_BYTES: usize = 64;
 enum Object {
     Host(Handle),
     /// `next` and `step` count `f64`.
-    Cursor { array: ArrayId, next: usize, step: usize },
+    Cursor {
+        array: ArrayId,
+        next: usize,
+        step: usize,
+    },
 }
 
 pub(super) struct Objects {
@@ -75,7 +79,10 @@ impl Objects {
         self.objects.push(object);
         let most = self.byte_limit / OBJECT_BYTES;
         if self.objects.len() > most {
-            return Err(Error::new(ErrorKind::Limit, format!("the row made more than the limit of {most} handles")));
+            return Err(Error::new(
+                ErrorKind::Limit,
+                format!("the row made more than the limit of {most} handles"),
+            ));
         }
         Ok(self.objects.len() as u64)
     }
@@ -87,9 +94,12 @@ impl Objects {
         for ty in &function.parameters {
             values.push(match ty {
                 Type::Scalar => Value::Scalar(f64::from_bits(next())),
-                Type::Complex => Value::Complex(Complex64::new(f64::from_bits(next()), f64::from_bits(next()))),
+                Type::Complex => {
+                    Value::Complex(Complex64::new(f64::from_bits(next()), f64::from_bits(next())))
+                }
                 _ => Value::Handle(self.handle(next()).ok_or_else(|| {
-                    let message = format!("`{}` takes a handle of the host's, but got a cursor", function.name);
+                    let message =
+                        format!("`{}` takes a handle of the host's, but got a cursor", function.name);
                     Error::new(ErrorKind::Host, message)
                 })?),
             });
@@ -101,9 +111,18 @@ impl Objects {
     }
 
     /// Any `HostOp` but a function. `elements` gives an array as it stands.
-    pub fn operate<'a>(&mut self, op: HostOp, args: &[u64], elements: impl Fn(ArrayId) -> &'a [f64]) -> Result<Words> {
+    pub fn operate<'a>(
+        &mut self,
+        op: HostOp,
+        args: &[u64],
+        elements: impl Fn(ArrayId) -> &'a [f64],
+    ) -> Result<Words> {
         if let HostOp::Cursor { array, is_complex } = op {
-            return Ok(smallvec![self.add(Object::Cursor { array, next: 0, step: 1 + usize::from(is_complex) })?]);
+            return Ok(smallvec![self.add(Object::Cursor {
+                array,
+                next: 0,
+                step: 1 + usize::from(is_complex)
+            })?]);
         }
         let answer = match self.objects.get_mut((args[0] as usize).wrapping_sub(1)) {
             Some(Object::Cursor { array, next, step }) => {

@@ -5,7 +5,7 @@ use std::ops::{Deref, DerefMut};
 
 use crate::error::{Error, ErrorKind, Result};
 
-const CACHE_LINE: usize = 64;
+pub(super) const CACHE_LINE: usize = 64;
 /// A buffer of more elements than this goes back to the system after its run.
 const MOST_KEPT: usize = 1 << 20;
 
@@ -28,7 +28,10 @@ impl Aligned {
     fn grow(&mut self, len: usize) -> Result<()> {
         self.0 = Vec::new();
         self.0.try_reserve_exact(len).map_err(|_| {
-            Error::new(ErrorKind::Limit, format!("the system refused {} MiB for the program's arrays", len >> 17))
+            Error::new(
+                ErrorKind::Limit,
+                format!("the system refused {} MiB for the program's arrays", len >> 17),
+            )
         })?;
         self.0.resize(len, 0.0);
         Ok(())
@@ -43,27 +46,41 @@ pub(super) struct Buffers {
     pub locals: Aligned,
     /// A block of each column that the kernel cannot reach where it is.
     pub staged: Aligned,
-    /// A block of each operand of a reduction.
-    pub operands: Aligned,
 }
 
-thread_local!(static KEPT: Cell<Option<Box<Buffers>>> = const { Cell::new(None) });
+thread_local!(static KEPT: [Cell<Option<Box<Buffers>>>; 2] = const { [Cell::new(None), Cell::new(None)] });
 
 /// The thread's buffers, or new ones if a host function has started a run inside another.
-pub(super) struct Scratch(Option<Box<Buffers>>);
+pub(super) struct Scratch {
+    buffers: Option<Box<Buffers>>,
+    shelf: usize,
+}
 
 impl Scratch {
     #[inline]
     pub fn take() -> Self {
-        Self(Some(KEPT.try_with(Cell::take).ok().flatten().unwrap_or_default()))
+        Self::from_shelf(0)
+    }
+
+    /// A second set, in which a reduction holds its operands while a worker has the first.
+    pub fn take_for_operands() -> Self {
+        Self::from_shelf(1)
+    }
+
+    #[inline]
+    fn from_shelf(shelf: usize) -> Self {
+        Self {
+            buffers: Some(KEPT.try_with(|kept| kept[shelf].take()).ok().flatten().unwrap_or_default()),
+            shelf,
+        }
     }
 }
 
 impl Drop for Scratch {
     #[inline]
     fn drop(&mut self) {
-        if self.locals.0.len() + self.staged.0.len() + self.operands.0.len() <= MOST_KEPT {
-            _ = KEPT.try_with(|kept| kept.set(self.0.take()));
+        if self.locals.0.len() + self.staged.0.len() <= MOST_KEPT {
+            _ = KEPT.try_with(|kept| kept[self.shelf].set(self.buffers.take()));
         }
     }
 }
@@ -72,12 +89,12 @@ impl Deref for Scratch {
     type Target = Buffers;
 
     fn deref(&self) -> &Buffers {
-        self.0.as_ref().expect("only `drop` takes the buffers")
+        self.buffers.as_ref().expect("only `drop` takes the buffers")
     }
 }
 
 impl DerefMut for Scratch {
     fn deref_mut(&mut self) -> &mut Buffers {
-        self.0.as_mut().expect("only `drop` takes the buffers")
+        self.buffers.as_mut().expect("only `drop` takes the buffers")
     }
 }

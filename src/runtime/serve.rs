@@ -58,8 +58,11 @@ pub(super) unsafe extern "C" fn serve(request: &Request, area: *mut u64, context
             Err(fault.error(site, a, b))
         }
         Task::Host(op, site) => match op {
-            HostOp::Function(index) if request.rows > 1 && context.setting.engine.hosts[index as usize].slice_form.is_some() => {
-                call_on_slices(&context.setting.engine.hosts[index as usize], &mut exchange).map_err(|error| error.at(site))
+            HostOp::Function(index)
+                if request.rows > 1 && context.setting.engine.hosts[index as usize].slice_form.is_some() =>
+            {
+                call_on_slices(&context.setting.engine.hosts[index as usize], &mut exchange)
+                    .map_err(|error| error.at(site))
             }
             _ => Exchange::concerned(exchange.flags).try_for_each(|row| {
                 let args: Words = (0..exchange.operands).map(|operand| exchange.get(operand, row)).collect();

@@ -6,7 +6,7 @@ use super::context::{Context, Setting};
 use super::engine::Engine;
 use super::scratch::{Buffers, Scratch};
 use super::{Table, Value};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, listed, quoted};
 use crate::graph::Outcome;
 use crate::interface::{Input, Type};
 
@@ -43,7 +43,8 @@ impl Engine {
     }
 
     pub fn call_values(&self, arguments: &[Value], results: &mut [Value]) -> Result<()> {
-        check_count("argument", self.inputs.len(), arguments.len()).map_err(|error| self.with_inputs(error))?;
+        check_count("argument", self.inputs.len(), arguments.len())
+            .map_err(|error| self.with_inputs(error))?;
         check_count("result", self.outputs.len(), results.len())?;
         self.inputs.iter().zip(arguments).try_for_each(|(input, argument)| check_type(input, argument))?;
         let stage = self.single();
@@ -74,7 +75,8 @@ impl Engine {
     fn read_results(&self, context: &Context<'_>, slots: &[u64], results: &mut [Value]) {
         let mut slots = slots.iter().copied();
         let mut next = || slots.next().unwrap_or(0);
-        for ((output, outcome), result) in self.outputs.iter().zip(&self.single().graph.outputs).zip(results) {
+        for ((output, outcome), result) in self.outputs.iter().zip(&self.single().graph.outputs).zip(results)
+        {
             *result = match (outcome, output.ty) {
                 (Outcome::Array(array), ty) => {
                     Table::from_parts(context.elements(*array).to_vec(), ty == Type::ComplexArray).into()
@@ -100,16 +102,20 @@ impl Engine {
     }
 
     fn with_inputs(&self, error: Error) -> Error {
-        let describe = |input: &Input| format!("`{}` ({})", input.name, input.ty);
         match &self.inputs[..] {
             [] => error.help("the program has no inputs"),
-            inputs => error.help(format!("its inputs are {}", list_briefly(inputs.iter().map(describe)))),
+            inputs => error.help(format!("its inputs are {}", listed(inputs.iter().map(Input::name)))),
         }
     }
 }
 
 /// Adds a value that is the same for every row to a row's arguments.
-pub(super) fn push_slots(slots: &mut Vec<u64>, ty: Type, value: &Value, context: &mut Context<'_>) -> Result<()> {
+pub(super) fn push_slots(
+    slots: &mut Vec<u64>,
+    ty: Type,
+    value: &Value,
+    context: &mut Context<'_>,
+) -> Result<()> {
     match value {
         Value::Handle(handle) => slots.push(context.objects.number(handle)?),
         _ => slots.extend(&value.words()[..ty.slots()]),
@@ -122,7 +128,10 @@ pub(super) fn check_type(input: &Input, value: &Value) -> Result<()> {
 }
 
 pub(super) fn wrong_type(role: &str, name: &str, wanted: Type, given: Type) -> Error {
-    Error::new(ErrorKind::Argument, format!("the {role} `{name}` has the type {wanted}, but its data is {given}"))
+    Error::new(
+        ErrorKind::Argument,
+        format!("the {role} {} has the type {wanted}, but its data is {given}", quoted(name)),
+    )
 }
 
 fn check_count(what: &str, wanted: usize, given: usize) -> Result<()> {
@@ -132,11 +141,4 @@ fn check_count(what: &str, wanted: usize, given: usize) -> Result<()> {
 fn wrong_count(what: &str, wanted: usize, given: usize) -> Error {
     let plural = if wanted == 1 { "" } else { "s" };
     Error::new(ErrorKind::Argument, format!("expected {wanted} {what}{plural}, but got {given}"))
-}
-
-/// The first few items, for a message.
-pub(crate) fn list_briefly(mut items: impl Iterator<Item = String>) -> String {
-    let mut shown: Vec<String> = items.by_ref().take(12).collect();
-    shown.extend(Some(items.count()).filter(|&rest| rest > 0).map(|rest| format!("and {rest} more")));
-    shown.join(", ")
 }

@@ -40,7 +40,11 @@ impl Value {
 
     /// The number, if it is a complex or a scalar.
     pub fn as_complex(&self) -> Option<Complex64> {
-        if let Value::Complex(complex) = *self { Some(complex) } else { self.as_scalar().map(Complex64::from) }
+        if let Value::Complex(complex) = *self {
+            Some(complex)
+        } else {
+            self.as_scalar().map(Complex64::from)
+        }
     }
 
     pub(crate) fn fits(&self, ty: Type) -> bool {

@@ -72,7 +72,8 @@ pub(super) fn allocate_registers(function: &Function, isa: Isa) -> Allocation {
         labels: function.blocks.len(),
     };
     let argument = super::assemble::argument_registers(function.convention)[0];
-    allocator.entries[0] = Some(vec![(function.blocks[0].parameters[0], argument.number() as u8)]);
+    allocator.entries[0] =
+        Some(vec![(function.blocks[0].parameters[0], (argument as u32 - Register::RAX as u32) as u8)]);
     for (index, block) in function.blocks.iter().enumerate() {
         allocator.swap_sections_if(block.is_cold);
         allocator.block(index, block);
@@ -124,8 +125,11 @@ impl Allocator<'_> {
                 // The edge that is likelier to lead to the next instruction goes last.
                 let blocks = &self.function.blocks;
                 let is_next = taken.block == index + 1 && !blocks[taken.block].is_cold;
-                let (condition, first, last) =
-                    if is_next { (block.condition.negate_condition_code(), other, taken) } else { (block.condition, taken, other) };
+                let (condition, first, last) = if is_next {
+                    (block.condition.negate_condition_code(), other, taken)
+                } else {
+                    (block.condition, taken, other)
+                };
                 self.branch(condition, first);
                 self.follow(last);
             }
@@ -147,7 +151,8 @@ impl Allocator<'_> {
         let is_back = self.live.block_starts[edge.block] < self.position;
         let label = self.labels;
         self.labels += 1;
-        self.steps.push(Step::Jump(if is_back { condition.negate_condition_code() } else { condition }, label));
+        self.steps
+            .push(Step::Jump(if is_back { condition.negate_condition_code() } else { condition }, label));
         let steps = if is_back { &mut self.steps } else { &mut self.stubs };
         steps.extend((!is_back).then_some(Step::Label(label)));
         sequence(moves, self.function, self.isa, steps);
@@ -170,7 +175,9 @@ impl Allocator<'_> {
         for (&parameter, &argument) in parameters.iter().zip(&edge.arguments) {
             let at = parameter.index();
             match entry.iter().find(|(value, _)| *value == parameter) {
-                Some(&(_, number)) => add(self, argument, Operand::Register(self.isa.register(self.class(parameter), number))),
+                Some(&(_, number)) => {
+                    add(self, argument, Operand::Register(self.isa.register(self.class(parameter), number)))
+                }
                 None if self.live.ends[at] < start => {}
                 None => {
                     // Every edge writes its slot, so the slot is its own from the first to the last.
@@ -195,7 +202,8 @@ impl Allocator<'_> {
                 continue;
             }
             // A register that a loop does not read would be refilled on every pass.
-            let is_idle = loop_end.is_some_and(|end| self.is_constant(value) || self.live.next_use(value, self.position) > end);
+            let is_idle = loop_end
+                .is_some_and(|end| self.is_constant(value) || self.live.next_use(value, self.position) > end);
             if is_idle {
                 self.is_spilled[value.index()] = true;
             } else {
@@ -222,7 +230,9 @@ impl Allocator<'_> {
             if let Some(number) = numbers(*free).next() {
                 *free &= !(1 << number);
                 entry.push((parameter, number));
-            } else if let Some(held) = entry.iter_mut().find(|(value, _)| self.is_constant(*value) && self.class(*value) == class) {
+            } else if let Some(held) =
+                entry.iter_mut().find(|(value, _)| self.is_constant(*value) && self.class(*value) == class)
+            {
                 held.0 = parameter;
             }
         }
@@ -249,16 +259,24 @@ impl Allocator<'_> {
         let is_destructive = matches!(inst.form, Form::Destructive | Form::Fma(_));
         let has_memory = is_destructive || matches!(inst.form, Form::Memory | Form::Commutative);
         for (position, &value) in operands.iter().enumerate() {
-            let may_stay = (has_memory && position + 1 == operands.len()) || (is_destructive && position == 0);
+            let may_stay =
+                (has_memory && position + 1 == operands.len()) || (is_destructive && position == 0);
             if !may_stay || (!self.is_held(value) && self.is_worth_loading(value)) {
                 self.load(value);
             }
         }
-        let mut places: SmallVec<[Operand; 5]> = inst.address.iter().map(|address| {
-            let register = |value| self.register(value);
-            let (base, index) = (address.base.map_or(Register::RSP, register), address.index.map_or(Register::None, register));
-            Operand::Memory { base, index, scale: address.scale, offset: address.offset }
-        }).collect();
+        let mut places: SmallVec<[Operand; 5]> = inst
+            .address
+            .iter()
+            .map(|address| {
+                let register = |value| self.register(value);
+                let (base, index) = (
+                    address.base.map_or(Register::RSP, register),
+                    address.index.map_or(Register::None, register),
+                );
+                Operand::Memory { base, index, scale: address.scale, offset: address.offset }
+            })
+            .collect();
         places.extend(operands.iter().map(|&value| self.place(value)));
         let write_mask = inst.write_mask.map_or(Register::None, |mask| self.register(mask));
         if inst.form == Form::Call {
@@ -293,13 +311,23 @@ impl Allocator<'_> {
         let reused = match (overwritten, inst.form) {
             (Some(value), _) => Some(value).filter(reusable).and_then(|value| self.numbers[value.index()]),
             (_, Form::Gather) => None,
-            _ => inst.write_mask.into_iter().chain(inst.uses()).filter(reusable).find_map(|value| self.numbers[value.index()]),
+            _ => inst
+                .write_mask
+                .into_iter()
+                .chain(inst.uses())
+                .filter(reusable)
+                .find_map(|value| self.numbers[value.index()]),
         };
         let number = reused.unwrap_or_else(|| self.vacate(class));
         let register = self.isa.register(class, number);
         if let (Some(value), None) = (overwritten, reused) {
             let from = self.place(value);
-            copy(Move { class, from, to: Operand::Register(register) }, self.function, self.isa, &mut self.steps);
+            copy(
+                Move { class, from, to: Operand::Register(register) },
+                self.function,
+                self.isa,
+                &mut self.steps,
+            );
         }
         if inst.form == Form::Gather {
             // A gather merges into its result, and would wait for whatever was there.
@@ -332,7 +360,11 @@ impl Allocator<'_> {
         let class = self.class(value);
         // One register must remain for the result.
         let free = (self.isa.allocatable(class) & !self.taken[class as usize]).count_ones();
-        next <= self.position + SOON && (free > 1 || self.victim(class).is_some_and(|(owner, wanted)| self.is_constant(owner) && wanted > next + SOON))
+        next <= self.position + SOON
+            && (free > 1
+                || self
+                    .victim(class)
+                    .is_some_and(|(owner, wanted)| self.is_constant(owner) && wanted > next + SOON))
     }
 
     fn load(&mut self, value: Virtual) {
@@ -341,7 +373,12 @@ impl Allocator<'_> {
             let number = self.vacate(class);
             self.assign(value, number);
             self.lock(value);
-            copy(Move { class, from: Operand::Home(value), to: self.place(value) }, self.function, self.isa, &mut self.steps);
+            copy(
+                Move { class, from: Operand::Home(value), to: self.place(value) },
+                self.function,
+                self.isa,
+                &mut self.steps,
+            );
         }
     }
 
@@ -372,12 +409,14 @@ impl Allocator<'_> {
 
     fn assign_slots(&self) -> (Vec<Option<u32>>, usize) {
         let all = (0..self.is_spilled.len() as u32).map(Virtual);
-        let mut spilled: Vec<Virtual> = all.filter(|&value| self.is_spilled[value.index()] && !self.is_constant(value)).collect();
+        let mut spilled: Vec<Virtual> =
+            all.filter(|&value| self.is_spilled[value.index()] && !self.is_constant(value)).collect();
         spilled.sort_by_key(|value| self.live.starts[value.index()]);
         let mut slots = vec![None; self.is_spilled.len()];
         let mut occupied: BinaryHeap<Reverse<(u32, u32)>> = BinaryHeap::new();
         for value in spilled {
-            let is_free = occupied.peek().is_some_and(|&Reverse((end, _))| end < self.live.starts[value.index()]);
+            let is_free =
+                occupied.peek().is_some_and(|&Reverse((end, _))| end < self.live.starts[value.index()]);
             let freed = if is_free { occupied.pop() } else { None };
             let slot = freed.map_or(occupied.len() as u32, |Reverse((_, slot))| slot);
             occupied.push(Reverse((self.live.ends[value.index()], slot)));
@@ -387,7 +426,9 @@ impl Allocator<'_> {
     }
 
     fn residents(&self) -> Entry {
-        let of_class = |class: usize| numbers(self.taken[class]).map(move |number| (self.owners[class][number as usize], number));
+        let of_class = |class: usize| {
+            numbers(self.taken[class]).map(move |number| (self.owners[class][number as usize], number))
+        };
         (0..CLASSES.len()).flat_map(of_class).collect()
     }
 

@@ -4,7 +4,7 @@
 //! spilled values, and the vector registers that Windows' convention makes a function keep.
 
 use cranelift_codegen::isa::CallConv;
-use iced_x86::Register::{self, R8, R12, R13, R14, R15, RAX, RBP, RBX, RCX, RDI, RDX, RSI, RSP};
+use iced_x86::Register::{self, R8, R12, R13, R14, R15, RBP, RBX, RCX, RDI, RDX, RSI, RSP};
 use iced_x86::{Code, Encoder, Instruction, OpKind};
 
 use super::allocate::Allocation;
@@ -43,7 +43,16 @@ pub(super) fn assemble(function: &Function, allocation: &Allocation, isa: Isa) -
     let mut encoder = Encoder::new(64);
     encoder.set_buffer(bytes);
     let labels = vec![0; allocation.labels + 2];
-    let mut assembler = Assembler { function, allocation, isa, encoder, size: entry, labels, jumps: Vec::new(), failure: None };
+    let mut assembler = Assembler {
+        function,
+        allocation,
+        isa,
+        encoder,
+        size: entry,
+        labels,
+        jumps: Vec::new(),
+        failure: None,
+    };
 
     let kept = assembler.kept_vectors();
     let frame_bytes = assembler.slot_offset(allocation.slot_count + kept.len());
@@ -52,7 +61,8 @@ pub(super) fn assemble(function: &Function, allocation: &Allocation, isa: Isa) -
     assembler.transfer_kept(&kept, Code::VEX_Vmovups_xmmm128_xmm);
     for (position, step) in allocation.steps.iter().enumerate() {
         match *step {
-            Step::Jump(Code::Jmp_rel32_64, label) if matches!(allocation.steps.get(position + 1), Some(&Step::Label(next)) if next == label) => {}
+            Step::Jump(Code::Jmp_rel32_64, label) if matches!(allocation.steps.get(position + 1), Some(&Step::Label(next)) if next == label) =>
+                {}
             Step::Jump(code, label) => assembler.jump(code, label),
             Step::Label(label) => assembler.labels[label] = assembler.size,
             Step::Inst { code, operands, write_mask } => assembler.encode(code, &operands, write_mask),
@@ -141,18 +151,27 @@ impl Assembler<'_> {
     }
 
     fn leave(&mut self, saved: &[Register]) {
-        let last_saved = Operand::Memory { base: RBP, index: Register::None, scale: 1, offset: -8 * saved.len() as i32 };
+        let last_saved =
+            Operand::Memory { base: RBP, index: Register::None, scale: 1, offset: -8 * saved.len() as i32 };
         self.emit(Code::Lea_r64_m, &[Operand::Register(RSP), last_saved]);
-        saved.iter().rev().chain(&[RBP]).for_each(|&register| self.emit(Code::Pop_r64, &[Operand::Register(register)]));
+        saved
+            .iter()
+            .rev()
+            .chain(&[RBP])
+            .for_each(|&register| self.emit(Code::Pop_r64, &[Operand::Register(register)]));
     }
 
     /// The routine that every call goes through. It keeps all registers, so that the allocator need
     /// not know of calls. Above its return address are the callee and three arguments.
     fn preserving_caller(&mut self) {
-        let words: Vec<Register> = self.used(Class::Word).filter(|&register| !self.is_callee_saved(register)).collect();
-        let others = [Class::Vector, Class::Mask].into_iter().flat_map(|class| self.used(class).map(move |register| (class, register)));
+        let words: Vec<Register> =
+            self.used(Class::Word).filter(|&register| !self.is_callee_saved(register)).collect();
+        let others = [Class::Vector, Class::Mask]
+            .into_iter()
+            .flat_map(|class| self.used(class).map(move |register| (class, register)));
         let first = SHADOW_SPACE.next_multiple_of(CACHE_LINE);
-        let others: Vec<(usize, (Class, Register))> = (first..).step_by(self.isa.bytes()).zip(others).collect();
+        let others: Vec<(usize, (Class, Register))> =
+            (first..).step_by(self.isa.bytes()).zip(others).collect();
         self.enter(&words, first + others.len() * self.isa.bytes());
         for &(offset, (class, register)) in &others {
             self.transfer(self.isa.load_and_store(class).1, true, register, offset);
@@ -198,16 +217,21 @@ impl Assembler<'_> {
                 Operand::Register(register) => inst.set_op_register(position, register),
                 Operand::Memory { base, index, scale, offset } => memory(base, index, scale, offset.into()),
                 Operand::Temporary => memory(RSP, Register::None, 1, self.temporary_offset() as i64),
-                Operand::Home(value) => match (self.function.values[value.index()].constant, self.allocation.slots[value.index()]) {
-                    (Some(pooled), _) => {
-                        memory(Register::RIP, Register::None, 1, pooled.offset.into());
-                        inst.set_is_broadcast(pooled.is_broadcast && code != self.isa.code(isa::BROADCAST));
+                Operand::Home(value) => {
+                    match (self.function.values[value.index()].constant, self.allocation.slots[value.index()])
+                    {
+                        (Some(pooled), _) => {
+                            memory(Register::RIP, Register::None, 1, pooled.offset.into());
+                            inst.set_is_broadcast(
+                                pooled.is_broadcast && code != self.isa.code(isa::BROADCAST),
+                            );
+                        }
+                        (_, slot) => {
+                            let slot = slot.expect("a value outside the registers was spilled");
+                            memory(RSP, Register::None, 1, self.slot_offset(slot as usize) as i64);
+                        }
                     }
-                    (_, slot) => {
-                        let slot = slot.expect("a value outside the registers was spilled");
-                        memory(RSP, Register::None, 1, self.slot_offset(slot as usize) as i64);
-                    }
-                },
+                }
                 Operand::Immediate(immediate) => {
                     inst.set_op_kind(position, immediate_kind(code));
                     inst.set_immediate_i32(position, immediate);
@@ -220,7 +244,10 @@ impl Assembler<'_> {
     fn write(&mut self, inst: &Instruction) {
         match self.encoder.encode(inst, self.size as u64) {
             Ok(length) => self.size += length,
-            Err(error) => self.failure = Some(Error::new(ErrorKind::Internal, format!("cannot encode {:?}: {error}", inst.code()))),
+            Err(error) => {
+                self.failure =
+                    Some(Error::new(ErrorKind::Internal, format!("cannot encode {:?}: {error}", inst.code())))
+            }
         }
     }
 
@@ -242,16 +269,21 @@ fn complete(code: Code, given: &[Operand]) -> [Operand; 4] {
     operands[..given.len()].copy_from_slice(given);
     let low_half = |operand: &mut Operand| {
         if let Operand::Register(register) = operand {
-            *register = Register::XMM0 + register.number() as u32;
+            let first = if *register >= Register::ZMM0 { Register::ZMM0 } else { Register::YMM0 };
+            *register = Register::XMM0 + (*register as u32 - first as u32);
         }
     };
     match code {
         Code::VEX_Vmovq_xmm_rm64 => low_half(&mut operands[0]),
-        Code::VEX_Vmovq_rm64_xmm | Code::EVEX_Vmovq_rm64_xmm | Code::VEX_Vpbroadcastq_ymm_xmmm64 => low_half(&mut operands[1]),
+        Code::VEX_Vmovq_rm64_xmm | Code::EVEX_Vmovq_rm64_xmm | Code::VEX_Vpbroadcastq_ymm_xmmm64 => {
+            low_half(&mut operands[1])
+        }
         Code::VEX_Kxnorb_kr_kr_kr | Code::VEX_Kxorb_kr_kr_kr if operands[1] == Operand::None => {
             operands[1..3].fill(Operand::Register(Register::K0));
         }
-        Code::Mov_r32_imm32 => operands = [Operand::Register(RAX.full_register32()), operands[0], Operand::None, Operand::None],
+        Code::Mov_r32_imm32 => {
+            operands = [Operand::Register(Register::EAX), operands[0], Operand::None, Operand::None]
+        }
         _ => {}
     }
     operands

@@ -25,7 +25,11 @@ impl Liveness {
         let mut loop_ends = vec![None; function.blocks.len()];
         for (index, block) in function.blocks.iter().enumerate() {
             let edges = block_starts[index] + block.insts.len() as u32 + 1;
-            block.edges.iter().filter(|edge| edge.block <= index).for_each(|edge| loop_ends[edge.block] = Some(edges));
+            block
+                .edges
+                .iter()
+                .filter(|edge| edge.block <= index)
+                .for_each(|edge| loop_ends[edge.block] = Some(edges));
             block_starts.push(edges + 1);
         }
         let count = function.values.len();
@@ -41,7 +45,9 @@ impl Liveness {
                 let at = value.index();
                 // A value from outside a loop is needed by all its passes. Constants can be reloaded.
                 let entered = loops.get(loops.partition_point(|&(start, _)| start <= starts[at]));
-                let needed = entered.filter(|_| function.values[at].constant.is_none()).map_or(position, |&(_, end)| end);
+                let needed = entered
+                    .filter(|_| function.values[at].constant.is_none())
+                    .map_or(position, |&(_, end)| end);
                 ends[at] = needed.max(ends[at]);
                 if !block.is_cold {
                     let link = uses.len() as u32;

@@ -47,9 +47,15 @@ impl Selector<'_> {
 
     pub(super) fn blend(&mut self, mask: Virtual, yes: Virtual, no: Virtual, result: Virtual) {
         if self.isa == Isa::Avx2 {
-            return self.push(Code::VEX_Vblendvpd_ymm_ymm_ymmm256_ymm, Form::Registers, result, &[no, yes, mask]);
+            return self.push(
+                Code::VEX_Vblendvpd_ymm_ymm_ymmm256_ymm,
+                Form::Registers,
+                result,
+                &[no, yes, mask],
+            );
         }
-        let blend = Inst::new(Code::EVEX_Vblendmpd_zmm_k1z_zmm_zmmm512b64, Form::Memory, Some(result), &[no, yes]);
+        let blend =
+            Inst::new(Code::EVEX_Vblendmpd_zmm_k1z_zmm_zmmm512b64, Form::Memory, Some(result), &[no, yes]);
         self.pending.push(Inst { write_mask: Some(mask), ..blend });
     }
 
@@ -59,7 +65,12 @@ impl Selector<'_> {
             return self.push(self.isa.code(isa::LOAD), Form::Memory, result, &[constant]);
         }
         // The assembler gives these the scratch mask for both operands.
-        self.push(if holds { Code::VEX_Kxnorb_kr_kr_kr } else { Code::VEX_Kxorb_kr_kr_kr }, Form::Registers, result, &[]);
+        self.push(
+            if holds { Code::VEX_Kxnorb_kr_kr_kr } else { Code::VEX_Kxorb_kr_kr_kr },
+            Form::Registers,
+            result,
+            &[],
+        );
     }
 
     /// Clears the zero flag if any lane is set.
@@ -73,7 +84,13 @@ impl Selector<'_> {
         }
     }
 
-    fn compare(&mut self, data: InstructionData, is_negated: bool, write_mask: Option<Virtual>, result: Virtual) {
+    fn compare(
+        &mut self,
+        data: InstructionData,
+        is_negated: bool,
+        write_mask: Option<Virtual>,
+        result: Virtual,
+    ) {
         let (args, predicate, is_float) = match data {
             InstructionData::FloatCompare { args, cond: FloatCC::Equal, .. } => (args, 0, true),
             InstructionData::FloatCompare { args, cond: FloatCC::LessThan, .. } => (args, 1, true),
@@ -100,8 +117,12 @@ impl Selector<'_> {
             }
             return;
         }
-        let code = if is_float { self.isa.code(isa::COMPARE) } else { Code::EVEX_Vpcmpq_kr_k1_zmm_zmmm512b64_imm8 };
-        self.pending.push(Inst { write_mask, ..Inst::new(code, Form::Memory, Some(result), &[a, b]).with_immediate(predicate) });
+        let code =
+            if is_float { self.isa.code(isa::COMPARE) } else { Code::EVEX_Vpcmpq_kr_k1_zmm_zmmm512b64_imm8 };
+        self.pending.push(Inst {
+            write_mask,
+            ..Inst::new(code, Form::Memory, Some(result), &[a, b]).with_immediate(predicate)
+        });
     }
 
     /// A comparison under a write mask does a conjunction's work for free, so those go last.
@@ -121,8 +142,12 @@ impl Selector<'_> {
             match (so_far.replace(next), factor.1) {
                 (None, false) => so_far = Some(mask),
                 (None, true) => self.push(Code::VEX_Knotb_kr_kr, Form::Registers, next, &[mask]),
-                (Some(before), false) => self.push(Code::VEX_Kandb_kr_kr_kr, Form::Registers, next, &[mask, before]),
-                (Some(before), true) => self.push(Code::VEX_Kandnb_kr_kr_kr, Form::Registers, next, &[mask, before]),
+                (Some(before), false) => {
+                    self.push(Code::VEX_Kandb_kr_kr_kr, Form::Registers, next, &[mask, before])
+                }
+                (Some(before), true) => {
+                    self.push(Code::VEX_Kandnb_kr_kr_kr, Form::Registers, next, &[mask, before])
+                }
             }
         }
     }
@@ -130,7 +155,9 @@ impl Selector<'_> {
     fn collect_factors(&self, (value, is_negated): Factor, depth: u8, factors: &mut SmallVec<[Factor; 8]>) {
         let joins = if is_negated { Opcode::Bor } else { Opcode::Band };
         match self.absorbable(value).filter(|_| depth > 0) {
-            Some(InstructionData::Unary { opcode: Opcode::Bnot, arg }) => self.collect_factors((arg, !is_negated), depth - 1, factors),
+            Some(InstructionData::Unary { opcode: Opcode::Bnot, arg }) => {
+                self.collect_factors((arg, !is_negated), depth - 1, factors)
+            }
             Some(InstructionData::Binary { opcode, args }) if opcode == joins => {
                 args.iter().for_each(|&arg| self.collect_factors((arg, is_negated), depth - 1, factors));
             }
@@ -139,7 +166,8 @@ impl Selector<'_> {
     }
 
     fn bitwise(&mut self, data: InstructionData, result: Virtual) {
-        let (opcode, terms) = self.as_bitwise(data).unwrap_or_else(|| unreachable!("no instruction for {data:?}"));
+        let (opcode, terms) =
+            self.as_bitwise(data).unwrap_or_else(|| unreachable!("no instruction for {data:?}"));
         if self.isa == Isa::Avx512 && self.ternary(opcode, terms, result) {
             return;
         }
@@ -166,7 +194,9 @@ impl Selector<'_> {
             Term::Value(value) => self.absorbable(value).and_then(|data| self.as_bitwise(data)),
             Term::Constant(_) => None,
         });
-        for absorbed in [inner, [inner[0], None], [None, inner[1]]].into_iter().filter(|pair| *pair != [None, None]) {
+        for absorbed in
+            [inner, [inner[0], None], [None, inner[1]]].into_iter().filter(|pair| *pair != [None, None])
+        {
             let mut inputs = SmallVec::<[Term; 4]>::new();
             for side in 0..2 {
                 for term in absorbed[side].map_or([terms[side]; 2], |(_, terms)| terms) {
@@ -184,11 +214,17 @@ impl Selector<'_> {
             // The first operand is overwritten, and only the last can be in memory.
             inputs.sort_by_key(|term| matches!(term, Term::Constant(_)));
             let column = |term| truth(term, &inputs).expect("every term is an input");
-            let side = |side: usize| absorbed[side].map_or_else(|| column(terms[side]), |(opcode, terms)| apply(opcode, terms.map(column)));
+            let side = |side: usize| {
+                absorbed[side]
+                    .map_or_else(|| column(terms[side]), |(opcode, terms)| apply(opcode, terms.map(column)))
+            };
             let table = apply(opcode, [side(0), side(1)]);
-            let operands = [0, 1, 2].map(|position| self.term_operand(inputs[position.min(inputs.len() - 1)]));
+            let operands =
+                [0, 1, 2].map(|position| self.term_operand(inputs[position.min(inputs.len() - 1)]));
             let code = Code::EVEX_Vpternlogq_zmm_k1z_zmm_zmmm512b64_imm8;
-            self.pending.push(Inst::new(code, Form::Destructive, Some(result), &operands).with_immediate(table.into()));
+            self.pending.push(
+                Inst::new(code, Form::Destructive, Some(result), &operands).with_immediate(table.into()),
+            );
             return true;
         }
         false
@@ -198,10 +234,19 @@ impl Selector<'_> {
     fn as_bitwise(&self, data: InstructionData) -> Option<(Opcode, [Term; 2])> {
         let term = |value| self.splat_constant(value).map_or(Term::Value(self.source(value)), Term::Constant);
         Some(match data {
-            InstructionData::Binary { opcode: opcode @ (Opcode::Band | Opcode::Bor | Opcode::Bxor), args } => (opcode, args.map(term)),
-            InstructionData::Unary { opcode: Opcode::Fneg, arg } => (Opcode::Bxor, [term(arg), Term::Constant(SIGN)]),
-            InstructionData::Unary { opcode: Opcode::Fabs, arg } => (Opcode::Band, [term(arg), Term::Constant(!SIGN)]),
-            InstructionData::Unary { opcode: Opcode::Bnot, arg } => (Opcode::Bxor, [term(arg), Term::Constant(!0)]),
+            InstructionData::Binary {
+                opcode: opcode @ (Opcode::Band | Opcode::Bor | Opcode::Bxor),
+                args,
+            } => (opcode, args.map(term)),
+            InstructionData::Unary { opcode: Opcode::Fneg, arg } => {
+                (Opcode::Bxor, [term(arg), Term::Constant(SIGN)])
+            }
+            InstructionData::Unary { opcode: Opcode::Fabs, arg } => {
+                (Opcode::Band, [term(arg), Term::Constant(!SIGN)])
+            }
+            InstructionData::Unary { opcode: Opcode::Bnot, arg } => {
+                (Opcode::Bxor, [term(arg), Term::Constant(!0)])
+            }
             _ => return None,
         })
     }

@@ -129,14 +129,23 @@ pub(super) enum Operand {
     Home(Virtual),
     /// A stack slot that no value has.
     Temporary,
-    Memory { base: Register, index: Register, scale: u8, offset: i32 },
+    Memory {
+        base: Register,
+        index: Register,
+        scale: u8,
+        offset: i32,
+    },
     Immediate(i32),
 }
 
 /// A step of the final code.
 #[derive(Clone, Copy)]
 pub(super) enum Step {
-    Inst { code: Code, operands: [Operand; 4], write_mask: Register },
+    Inst {
+        code: Code,
+        operands: [Operand; 4],
+        write_mask: Register,
+    },
     /// Stores a value that was just defined, if it ever has to leave its register.
     Spill(Virtual, Register),
     /// Blocks are labelled by their positions, and further labels follow those.

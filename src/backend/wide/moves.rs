@@ -33,7 +33,8 @@ pub(super) fn copy(Move { class, from, to }: Move, function: &Function, isa: Isa
 
 /// Orders moves so that no place is written before it has been read.
 pub(super) fn sequence(mut moves: Vec<Move>, function: &Function, isa: Isa, steps: &mut Vec<Step>) {
-    let writers: FxHashMap<Operand, usize> = moves.iter().enumerate().map(|(index, step)| (step.to, index)).collect();
+    let writers: FxHashMap<Operand, usize> =
+        moves.iter().enumerate().map(|(index, step)| (step.to, index)).collect();
     let mut readers = vec![0; moves.len()];
     moves.iter().filter_map(|step| writers.get(&step.from)).for_each(|&writer| readers[writer] += 1);
     let mut is_done = vec![false; moves.len()];
@@ -45,9 +46,13 @@ pub(super) fn sequence(mut moves: Vec<Move>, function: &Function, isa: Isa, step
                 copy(Move { class, from, to: Operand::Temporary }, function, isa, steps);
                 moves[first].from = Operand::Temporary;
                 readers[writers[&from]] -= 1;
-                run_chain(writers[&from], &moves, &writers, &mut readers, &mut is_done, |step| copy(step, function, isa, steps));
+                run_chain(writers[&from], &moves, &writers, &mut readers, &mut is_done, |step| {
+                    copy(step, function, isa, steps)
+                });
             }
-            run_chain(first, &moves, &writers, &mut readers, &mut is_done, |step| copy(step, function, isa, steps));
+            run_chain(first, &moves, &writers, &mut readers, &mut is_done, |step| {
+                copy(step, function, isa, steps)
+            });
         }
     }
 }

@@ -46,7 +46,8 @@ pub(super) fn select_instructions(kernel: &KernelIr, isa: Isa) -> Function {
         pending: Vec::new(),
     };
     order.iter().flat_map(|&block| function.layout.block_insts(block)).for_each(|inst| selector.survey(inst));
-    let mut blocks: Vec<Block> = order.iter().rev().map(|&block| selector.select_block(block, &positions)).collect();
+    let mut blocks: Vec<Block> =
+        order.iter().rev().map(|&block| selector.select_block(block, &positions)).collect();
     blocks.reverse();
     let stack_bytes = function.sized_stack_slots.values().map(|slot| slot.size as usize).sum();
     let convention = function.signature.call_conv;
@@ -71,7 +72,8 @@ impl<'k> Selector<'k> {
         }
         for call in dfg.insts[inst].branch_destination(&dfg.jump_tables, &dfg.exception_tables) {
             let arguments = call.args(&dfg.value_lists).filter_map(|argument| argument.as_value());
-            for (&parameter, argument) in dfg.block_params(call.block(&dfg.value_lists)).iter().zip(arguments) {
+            for (&parameter, argument) in dfg.block_params(call.block(&dfg.value_lists)).iter().zip(arguments)
+            {
                 self.values[number(parameter).index()].class = self.class(argument);
             }
         }
@@ -79,7 +81,9 @@ impl<'k> Selector<'k> {
             self.values[number(result).index()].class = match opcode {
                 _ if !dfg.value_type(result).is_vector() => Class::Word,
                 Opcode::Fcmp | Opcode::Icmp if self.isa == Isa::Avx512 => Class::Mask,
-                Opcode::Band | Opcode::Bor | Opcode::Bxor | Opcode::Bnot => self.class(dfg.inst_args(inst)[0]),
+                Opcode::Band | Opcode::Bor | Opcode::Bxor | Opcode::Bnot => {
+                    self.class(dfg.inst_args(inst)[0])
+                }
                 _ => Class::Vector,
             };
         }
@@ -94,10 +98,15 @@ impl<'k> Selector<'k> {
             for call in dfg.insts[inst].branch_destination(&dfg.jump_tables, &dfg.exception_tables) {
                 let arguments = call.args(&dfg.value_lists).filter_map(|argument| argument.as_value());
                 let arguments = arguments.map(|argument| self.operand(argument)).collect();
-                selected.edges.push(Edge { block: positions[call.block(&dfg.value_lists).as_u32() as usize], arguments });
+                selected.edges.push(Edge {
+                    block: positions[call.block(&dfg.value_lists).as_u32() as usize],
+                    arguments,
+                });
             }
             match *dfg.inst_results(inst) {
-                [] if dfg.insts[inst].opcode() == Opcode::Brif => selected.condition = self.set_flags(dfg.inst_args(inst)[0]),
+                [] if dfg.insts[inst].opcode() == Opcode::Brif => {
+                    selected.condition = self.set_flags(dfg.inst_args(inst)[0])
+                }
                 [] => self.select_effect(inst),
                 [result] if self.is_wanted[number(result).index()] => self.select_value(inst, result),
                 _ => {}
@@ -111,12 +120,16 @@ impl<'k> Selector<'k> {
     fn select_effect(&mut self, inst: ir::Inst) {
         let args = self.dfg.inst_args(inst);
         let (code, offset) = match self.dfg.insts[inst] {
-            InstructionData::Store { offset, .. } => (self.isa.load_and_store(self.class(args[0])).1, offset.into()),
+            InstructionData::Store { offset, .. } => {
+                (self.isa.load_and_store(self.class(args[0])).1, offset.into())
+            }
             InstructionData::Call { .. } => (self.isa.code(isa::STREAM), 0),
             InstructionData::CallIndirect { .. } => return self.emit(Code::INVALID, Form::Call, None, args),
             InstructionData::MultiAry { opcode: Opcode::Return, .. } => {
                 let status = self.word_constant(args[0]).expect("a kernel returns a constant");
-                return self.pending.push(Inst::new(Code::Mov_r32_imm32, Form::Registers, None, &[]).with_immediate(status as i32));
+                return self.pending.push(
+                    Inst::new(Code::Mov_r32_imm32, Form::Registers, None, &[]).with_immediate(status as i32),
+                );
             }
             _ => return,
         };
@@ -151,24 +164,34 @@ impl<'k> Selector<'k> {
             Opcode::Call => return self.select_intrinsic(data, args, result),
             _ => return self.select_logic(data, args, value),
         };
-        self.emit(self.isa.code(both), form, Some(result), if immediate.is_some() { &args[..1] } else { args });
-        self.pending.last_mut().expect("it was just added").immediate = immediate.map(|immediate| immediate as i32);
+        self.emit(
+            self.isa.code(both),
+            form,
+            Some(result),
+            if immediate.is_some() { &args[..1] } else { args },
+        );
+        self.pending.last_mut().expect("it was just added").immediate =
+            immediate.map(|immediate| immediate as i32);
     }
 
     fn select_word(&mut self, data: InstructionData, args: &[Value], value: Value) {
         let result = number(value);
         match data.opcode() {
             Opcode::Load => self.load(Code::Mov_r64_rm64, data, result),
-            Opcode::Extractlane => self.emit(self.isa.code(isa::FIRST_LANE), Form::Registers, Some(result), args),
+            Opcode::Extractlane => {
+                self.emit(self.isa.code(isa::FIRST_LANE), Form::Registers, Some(result), args)
+            }
             Opcode::Iadd | Opcode::StackAddr => {
                 let address = Some(self.sum(data, args, 0));
-                self.pending.push(Inst { address, ..Inst::new(Code::Lea_r64_m, Form::Registers, Some(result), &[]) });
+                self.pending
+                    .push(Inst { address, ..Inst::new(Code::Lea_r64_m, Form::Registers, Some(result), &[]) });
             }
             opcode @ (Opcode::Ishl | Opcode::Ushr) => {
                 let code = if opcode == Opcode::Ishl { Code::Shl_rm64_imm8 } else { Code::Shr_rm64_imm8 };
                 let count = self.word_constant(args[1]).expect("shifts are by constants") as i32;
                 let shifted = self.operand(args[0]);
-                self.pending.push(Inst::new(code, Form::Destructive, Some(result), &[shifted]).with_immediate(count));
+                self.pending
+                    .push(Inst::new(code, Form::Destructive, Some(result), &[shifted]).with_immediate(count));
             }
             opcode => unreachable!("no instruction for a scalar {opcode}"),
         }
@@ -187,8 +210,12 @@ impl<'k> Selector<'k> {
     fn select_splat(&mut self, lane: Value, result: Virtual) {
         match self.definition(lane) {
             // `codegen` splats a load at once, so no store can come between.
-            Some(load @ InstructionData::Load { .. }) => self.load(self.isa.code(isa::BROADCAST), load, result),
-            _ if self.isa == Isa::Avx512 => self.emit(Code::EVEX_Vpbroadcastq_zmm_k1z_r64, Form::Registers, Some(result), &[lane]),
+            Some(load @ InstructionData::Load { .. }) => {
+                self.load(self.isa.code(isa::BROADCAST), load, result)
+            }
+            _ if self.isa == Isa::Avx512 => {
+                self.emit(Code::EVEX_Vpbroadcastq_zmm_k1z_r64, Form::Registers, Some(result), &[lane])
+            }
             _ => {
                 let low = self.temporary(Class::Vector);
                 self.emit(Code::VEX_Vmovq_xmm_rm64, Form::Registers, Some(low), &[lane]);
@@ -199,8 +226,9 @@ impl<'k> Selector<'k> {
 
     fn select_intrinsic(&mut self, data: InstructionData, args: &[Value], result: Virtual) {
         let InstructionData::Call { func_ref, .. } = data else { unreachable!("it is a call") };
+        let intrinsic = self.kernel.intrinsics[func_ref.as_u32() as usize];
         let mut binary = |both: Both, form| self.emit(self.isa.code(both), form, Some(result), args);
-        match self.kernel.intrinsics[func_ref.as_u32() as usize] {
+        match intrinsic {
             Intrinsic::MulLow => binary(isa::MUL_LOW, Form::Commutative),
             Intrinsic::Lesser => binary(isa::MIN, Form::Memory),
             Intrinsic::Greater => binary(isa::MAX, Form::Memory),
@@ -222,7 +250,9 @@ impl<'k> Selector<'k> {
 
     fn lookup(&mut self, entries: &'static [f64], indices: Virtual, result: Virtual) {
         const PERMUTE_TWO: Code = Code::EVEX_Vpermt2pd_zmm_k1z_zmm_zmmm512b64;
-        let eight = |this: &mut Self, first| this.vector(|lane| entries[(first + lane) % entries.len()].to_bits());
+        let eight = |this: &mut Self, first: usize| {
+            this.vector(|lane| entries[(first + lane) % entries.len()].to_bits())
+        };
         let sixteen = |this: &mut Self, first, result| {
             let (low, high) = (eight(this, first), eight(this, first + 8));
             this.push(PERMUTE_TWO, Form::Destructive, result, &[low, indices, high]);
@@ -234,7 +264,8 @@ impl<'k> Selector<'k> {
             }
             (Isa::Avx512, 16) => sixteen(self, 0, result),
             (Isa::Avx512, 32) => {
-                let [low, high, is_high] = [Class::Vector, Class::Vector, Class::Mask].map(|class| self.temporary(class));
+                let [low, high, is_high] =
+                    [Class::Vector, Class::Vector, Class::Mask].map(|class| self.temporary(class));
                 sixteen(self, 0, low);
                 sixteen(self, 16, high);
                 let bit = self.splat(Class::Vector, 16);
@@ -242,7 +273,8 @@ impl<'k> Selector<'k> {
                 self.blend(is_high, high, low, result);
             }
             (_, len) => {
-                let (last, within) = (self.splat(Class::Vector, len as u64 - 1), self.temporary(Class::Vector));
+                let (last, within) =
+                    (self.splat(Class::Vector, len as u64 - 1), self.temporary(Class::Vector));
                 self.push(self.isa.code(isa::AND), Form::Commutative, within, &[indices, last]);
                 let base = self.splat(Class::Word, entries.as_ptr().expose_provenance() as u64);
                 self.gather(base, within, result);
@@ -265,7 +297,12 @@ impl<'k> Selector<'k> {
     fn shuffle(&mut self, shuffle: Shuffle, [a, b]: [Virtual; 2], result: Virtual) {
         if self.isa == Isa::Avx512 {
             let sources = self.vector(|lane| shuffle.source(lane, 8) as u64);
-            return self.push(Code::EVEX_Vpermt2pd_zmm_k1z_zmm_zmmm512b64, Form::Destructive, result, &[a, sources, b]);
+            return self.push(
+                Code::EVEX_Vpermt2pd_zmm_k1z_zmm_zmmm512b64,
+                Form::Destructive,
+                result,
+                &[a, sources, b],
+            );
         }
         // AVX2 unpacks within halves, so the two middle lanes change places before or after.
         let swap_middle = |this: &mut Self, vector, result| {
@@ -273,7 +310,8 @@ impl<'k> Selector<'k> {
             this.pending.push(swap.with_immediate(0b11_01_10_00));
         };
         let is_low = matches!(shuffle, Shuffle::Even | Shuffle::ZipLow);
-        let unpack = if is_low { Code::VEX_Vunpcklpd_ymm_ymm_ymmm256 } else { Code::VEX_Vunpckhpd_ymm_ymm_ymmm256 };
+        let unpack =
+            if is_low { Code::VEX_Vunpcklpd_ymm_ymm_ymmm256 } else { Code::VEX_Vunpckhpd_ymm_ymm_ymmm256 };
         let [first, second] = [(); 2].map(|()| self.temporary(Class::Vector));
         if matches!(shuffle, Shuffle::Even | Shuffle::Odd) {
             self.push(unpack, Form::Memory, first, &[a, b]);
@@ -310,7 +348,9 @@ impl<'k> Selector<'k> {
 
     fn address(&mut self, address: Value, offset: i32) -> Address {
         match self.definition(address) {
-            Some(data @ InstructionData::Binary { opcode: Opcode::Iadd, args }) => self.sum(data, &args, offset),
+            Some(data @ InstructionData::Binary { opcode: Opcode::Iadd, args }) => {
+                self.sum(data, &args, offset)
+            }
             Some(data @ InstructionData::StackAddr { .. }) => self.sum(data, &[], offset),
             _ => Address { base: Some(self.operand(address)), index: None, scale: 1, offset },
         }
@@ -326,12 +366,18 @@ impl<'k> Selector<'k> {
             return self.address(args[0], offset);
         }
         let (index, shift) = match self.definition(args[1]) {
-            Some(InstructionData::Binary { opcode: Opcode::Ishl, args: [index, count] }) => {
-                self.word_constant(count).filter(|&count| count <= 3).map_or((args[1], 0), |count| (index, count))
-            }
+            Some(InstructionData::Binary { opcode: Opcode::Ishl, args: [index, count] }) => self
+                .word_constant(count)
+                .filter(|&count| count <= 3)
+                .map_or((args[1], 0), |count| (index, count)),
             _ => (args[1], 0),
         };
-        Address { base: Some(self.operand(args[0])), index: Some(self.operand(index)), scale: 1 << shift, offset }
+        Address {
+            base: Some(self.operand(args[0])),
+            index: Some(self.operand(index)),
+            scale: 1 << shift,
+            offset,
+        }
     }
 
     /// The value behind any aliases and casts.
@@ -352,7 +398,8 @@ impl<'k> Selector<'k> {
     /// The definition of a value that only the current instruction uses, if it is in this block.
     pub fn absorbable(&self, value: Value) -> Option<InstructionData> {
         let value = self.source(value);
-        let inst = self.dfg.value_def(value).inst().filter(|_| self.use_counts[number(value).index()] == 1)?;
+        let inst =
+            self.dfg.value_def(value).inst().filter(|_| self.use_counts[number(value).index()] == 1)?;
         (self.kernel.function.layout.inst_block(inst) == Some(self.block)).then(|| self.dfg.insts[inst])
     }
 
@@ -371,7 +418,9 @@ impl<'k> Selector<'k> {
     /// The bits of a vector that has one constant in every lane.
     pub fn splat_constant(&self, value: Value) -> Option<u64> {
         match self.definition(value)? {
-            InstructionData::Unary { opcode: Opcode::Splat, arg } => self.word_constant(arg).map(|bits| bits as u64),
+            InstructionData::Unary { opcode: Opcode::Splat, arg } => {
+                self.word_constant(arg).map(|bits| bits as u64)
+            }
             _ => None,
         }
     }
@@ -420,7 +469,8 @@ impl<'k> Selector<'k> {
         let offset = self.pool.len().next_multiple_of(8 * words.len());
         self.pool.resize(offset, 0);
         self.pool.extend(words.iter().flat_map(|word| word.to_le_bytes()));
-        let constant = Pooled { offset: offset as u32, is_broadcast: class == Class::Vector && words.len() == 1 };
+        let constant =
+            Pooled { offset: offset as u32, is_broadcast: class == Class::Vector && words.len() == 1 };
         self.values.push(ValueInfo { class, constant: Some(constant) });
         Virtual(self.values.len() as u32 - 1)
     }

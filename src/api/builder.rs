@@ -1,0 +1,169 @@
+//! Declarations and options, on the way to a program.
+
+use num_complex::Complex64;
+
+use super::Program;
+use crate::backend::Backend;
+use crate::error::Result;
+use crate::interface::{Declarations, Input, Type};
+use crate::limits::Limits;
+use crate::runtime::engine::Options;
+use crate::runtime::host::with_derivatives;
+use crate::runtime::{CancelToken, HostFunction};
+
+/// Says how to compile a program. [`Program::builder`] makes one.
+///
+/// ```
+/// use numlift::{Program, Type};
+///
+/// let program = Program::builder("h = 1/(1 + s*tau); gain = abs(h); phase = ang(h)")
+///     .input("s", Type::Complex)
+///     .parameter("tau", Type::Scalar)
+///     .outputs(["gain", "phase"])
+///     .build()?;
+/// assert_eq!(program.outputs().len(), 2);
+/// # Ok::<(), numlift::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct ProgramBuilder {
+    source: String,
+    declarations: Declarations,
+    functions: Vec<HostFunction>,
+    options: Options,
+}
+
+fn names(names: impl IntoIterator<Item = impl AsRef<str>>) -> Vec<String> {
+    names.into_iter().map(|name| name.as_ref().into()).collect()
+}
+
+impl ProgramBuilder {
+    pub(super) fn new(source: String) -> Self {
+        Self {
+            source,
+            declarations: Declarations::default(),
+            functions: Vec::new(),
+            options: Options::default(),
+        }
+    }
+
+    /// Declares an input that has a value for each row. Declared inputs come first, in the order
+    /// of their declaration. An array or a handle is always a [`parameter`](Self::parameter).
+    pub fn input(self, name: impl Into<String>, ty: Type) -> Self {
+        self.declare(name.into(), ty, !ty.is_number())
+    }
+
+    /// Declares an input that has one value for a whole batch. Work that depends on parameters
+    /// alone is done once, outside the loop over rows.
+    pub fn parameter(self, name: impl Into<String>, ty: Type) -> Self {
+        self.declare(name.into(), ty, true)
+    }
+
+    fn declare(mut self, name: String, ty: Type, is_parameter: bool) -> Self {
+        self.declarations.inputs.push(Input { name, ty, is_parameter, is_used: false });
+        self
+    }
+
+    /// Makes an undeclared name an error. Otherwise it is one more input: a scalar column, or a
+    /// table if the source uses it as an array.
+    pub fn only_declared_inputs(mut self, only: bool) -> Self {
+        self.declarations.only_declared_inputs = only;
+        self
+    }
+
+    /// Names the variables to give back. With none, the one output is the program's value.
+    pub fn outputs(mut self, variables: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        self.declarations.outputs = names(variables);
+        self
+    }
+
+    /// Gives back the program's value, if it has one, and then every variable that is certain to
+    /// be assigned, as a calculator shows them.
+    pub fn all_variables(mut self, all: bool) -> Self {
+        self.declarations.all_variables = all;
+        self
+    }
+
+    /// Adds the derivative of each output by each of these inputs: a gradient, or a Jacobian. They
+    /// follow the outputs, row by row of the Jacobian, and are named as `dy/dx`.
+    ///
+    /// ```
+    /// let program = numlift::Program::builder("x^2*y").derivatives(["x", "y"]).build()?;
+    /// let mut results = [0.0; 3];
+    /// program.eval_into(&[3.0, 5.0], &mut results)?;
+    /// assert_eq!(results, [45.0, 30.0, 9.0]);
+    /// # Ok::<(), numlift::Error>(())
+    /// ```
+    pub fn derivatives(mut self, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        self.declarations.derivatives = names(inputs);
+        self
+    }
+
+    /// Allows `axis=` in reductions. The caller reads [`Program::axis`], and runs one batch for
+    /// each line of its data along that axis.
+    pub fn shaped(mut self, shaped: bool) -> Self {
+        self.declarations.shaped = shaped;
+        self
+    }
+
+    /// Names a scalar that is folded into the code.
+    pub fn constant(mut self, name: impl Into<String>, value: f64) -> Self {
+        self.declarations.constants.push((name.into(), value, None));
+        self
+    }
+
+    /// Names a complex that is folded into the code.
+    pub fn complex_constant(mut self, name: impl Into<String>, value: Complex64) -> Self {
+        self.declarations.constants.push((name.into(), value.re, Some(value.im)));
+        self
+    }
+
+    /// Lets the program call a function of the host's. It hides a built-in of the same name.
+    pub fn function(mut self, function: HostFunction) -> Self {
+        self.functions.push(function);
+        self
+    }
+
+    /// Allows fusing, reordering, reciprocals and twice each function's error bound. Results may
+    /// then differ between back ends and releases. NaN and infinity still pass through.
+    pub fn fast(mut self, fast: bool) -> Self {
+        self.declarations.fast = fast;
+        self
+    }
+
+    /// Forces a back end. One that the processor lacks is an error.
+    pub fn backend(mut self, backend: Backend) -> Self {
+        self.options.backend = backend;
+        self
+    }
+
+    /// The most threads that a batch may use. The default is 0, which stands for all cores.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.options.threads = threads;
+        self
+    }
+
+    /// Makes `random()` and `gauss()` repeatable. By default each program has a seed of its own.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.options.seed = Some(seed);
+        self
+    }
+
+    /// Replaces the default limits.
+    pub fn limits(mut self, limits: Limits) -> Self {
+        (self.declarations.limits, self.options.limits) = (limits, limits);
+        self
+    }
+
+    /// Makes all calls and batches of the program watch a token.
+    pub fn cancel(mut self, token: &CancelToken) -> Self {
+        self.options.cancel = Some(token.clone());
+        self
+    }
+
+    /// Checks and compiles the program. Each kernel's machine code is made when it is first needed.
+    pub fn build(self) -> Result<Program> {
+        let (functions, hosts) = with_derivatives(&self.functions)?;
+        Program::new(self.source, &Declarations { hosts, ..self.declarations }, functions, self.options)
+    }
+}

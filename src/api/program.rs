@@ -1,0 +1,190 @@
+//! A compiled program, and its single calls.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::{Batch, Function, Numbers, ProgramBuilder};
+use crate::backend::Backend;
+use crate::error::{Error, Result, Warning};
+use crate::interface::{Declarations, Input, Output, Type};
+use crate::lower::Lowered;
+use crate::pipeline::analyse;
+use crate::runtime::engine::{Engine, Options};
+use crate::runtime::kernel::compiling;
+use crate::runtime::{HostFunction, NativeFunction, Totals, Value};
+
+/// A compiled program. Clones share its code, which is freed with the last of them, and any
+/// number of threads may run it at once.
+#[derive(Clone)]
+pub struct Program {
+    pub(super) engine: Arc<Engine>,
+    pub(super) text: Arc<Text>,
+}
+
+/// What is kept of the source.
+pub(super) struct Text {
+    source: String,
+    pub variables: Vec<(String, Type)>,
+    warnings: Vec<Warning>,
+    has_value: bool,
+    axis: Option<i64>,
+}
+
+impl Program {
+    /// Starts a program that has declarations or options. For one without, see [`compile`](crate::compile).
+    pub fn builder(source: impl Into<String>) -> ProgramBuilder {
+        ProgramBuilder::new(source.into())
+    }
+
+    pub(super) fn new(
+        source: String,
+        declarations: &Declarations,
+        hosts: Vec<HostFunction>,
+        options: Options,
+    ) -> Result<Self> {
+        let compiled = compiling(|| {
+            let Lowered { graph, inputs, outputs, has_value, variables, axis, warnings } =
+                analyse(&source, declarations)?;
+            Ok((Engine::new(graph, inputs, outputs, hosts, options)?, has_value, variables, axis, warnings))
+        });
+        let (engine, has_value, variables, axis, warnings) =
+            compiled.map_err(|error| error.in_source(&source))?;
+        Ok(Self {
+            engine: Arc::new(engine),
+            text: Arc::new(Text { source, variables, warnings, has_value, axis }),
+        })
+    }
+
+    /// The text that it was compiled from.
+    pub fn source(&self) -> &str {
+        &self.text.source
+    }
+
+    /// The declared inputs in their order, and then the others in the order of their first use.
+    pub fn inputs(&self) -> &[Input] {
+        &self.engine.inputs
+    }
+
+    /// What it gives back, in order.
+    pub fn outputs(&self) -> &[Output] {
+        &self.engine.outputs
+    }
+
+    /// The places in the source that probably do not mean what they say.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.text.warnings
+    }
+
+    /// Whether the first output is the program's value, and not a variable that was asked for.
+    pub fn has_value(&self) -> bool {
+        self.text.has_value
+    }
+
+    /// The back end that runs its batches, which is never [`Backend::Auto`].
+    pub fn backend(&self) -> Backend {
+        self.engine.options.backend
+    }
+
+    /// The `axis=` of its reductions. See [`ProgramBuilder::shaped`].
+    pub fn axis(&self) -> Option<i64> {
+        self.text.axis
+    }
+
+    /// Whether all its outputs are reductions over rows, so that a batch gives just one row.
+    pub fn is_reduction(&self) -> bool {
+        self.engine.is_reduction
+    }
+
+    /// How often its reductions go through the rows, before any output can be written.
+    pub fn reduction_passes(&self) -> usize {
+        self.engine.passes.len()
+    }
+
+    /// Starts its reductions over rows that come in chunks.
+    pub fn totals(&self) -> Totals {
+        Totals::new(&self.engine)
+    }
+
+    /// One call of a program that gives a scalar. There is a number for each input, or two for a
+    /// complex one. In an inner loop, [`function`](Self::function) is faster.
+    #[inline]
+    pub fn eval(&self, arguments: &[f64]) -> Result<f64> {
+        let mut result = [0.0];
+        self.eval_into(arguments, &mut result).map(|()| result[0])
+    }
+
+    /// One call that writes a number for each output, or two for a complex one, as an ODE solver's
+    /// right-hand side does.
+    #[inline]
+    pub fn eval_into(&self, arguments: &[f64], results: &mut [f64]) -> Result<()> {
+        self.engine.call_numbers(arguments, results).map_err(|error| self.locate(error))
+    }
+
+    /// One call with values of any type, one for each input. It gives one for each output.
+    ///
+    /// ```
+    /// use numlift::{Table, Value};
+    ///
+    /// let program = numlift::compile("weights[k]")?;
+    /// let results = program.call(&[Table::new([0.5, 0.25]).into(), 1.0.into()])?;
+    /// assert_eq!(results, [Value::Scalar(0.25)]);
+    /// # Ok::<(), numlift::Error>(())
+    /// ```
+    pub fn call(&self, arguments: &[Value]) -> Result<Vec<Value>> {
+        let mut results = vec![Value::Scalar(0.0); self.outputs().len()];
+        self.call_into(arguments, &mut results).map(|()| results)
+    }
+
+    /// As [`call`](Self::call), into the caller's slice.
+    pub fn call_into(&self, arguments: &[Value], results: &mut [Value]) -> Result<()> {
+        self.engine.call_values(arguments, results).map_err(|error| self.locate(error))
+    }
+
+    /// A handle for inner loops, whose types are checked here and not in each call.
+    pub fn function<Arguments: Numbers, Results: Numbers>(&self) -> Result<Function<Arguments, Results>> {
+        Function::new(self)
+    }
+
+    /// The program as a plain C function.
+    pub fn native_function(&self) -> Result<NativeFunction> {
+        NativeFunction::new(&self.engine)
+    }
+
+    /// Starts a run over many rows.
+    #[inline]
+    pub fn batch(&self) -> Batch<'_> {
+        Batch::new(self)
+    }
+
+    /// The shortest way to a batch: a scalar column for each input, and one new column back.
+    ///
+    /// ```
+    /// let program = numlift::compile("2*a + b")?;
+    /// assert_eq!(program.map(&[&[1.0, 2.0], &[0.5, 0.25]])?, [2.5, 4.25]);
+    /// # Ok::<(), numlift::Error>(())
+    /// ```
+    pub fn map(&self, columns: &[&[f64]]) -> Result<Vec<f64>> {
+        let rows = columns.first().filter(|_| !self.is_reduction()).map_or(1, |column| column.len());
+        let (mut results, mut batch) = (vec![0.0; rows], self.batch());
+        for (position, &column) in columns.iter().enumerate() {
+            batch.input(position, column);
+        }
+        batch.output(0, &mut results).run()?;
+        drop(batch);
+        Ok(results)
+    }
+
+    #[cold]
+    pub(super) fn locate(&self, error: Error) -> Error {
+        error.in_source(&self.text.source)
+    }
+}
+
+impl fmt::Debug for Program {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Program")
+            .field("inputs", &self.inputs())
+            .field("outputs", &self.outputs())
+            .finish_non_exhaustive()
+    }
+}

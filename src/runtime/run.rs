@@ -1,0 +1,233 @@
+//! One run of a batch: the checks, the passes for reductions, and then the outputs.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::cancel::Stop;
+use super::columns::{Columns, Sink, Source};
+use super::context::Setting;
+use super::engine::Engine;
+use super::float_state::StandardModes;
+use super::host::contain;
+use super::scratch::CACHE_LINE;
+use super::stage::Stage;
+use super::threads::{Plan, Watch, spread};
+use super::worker::{Job, Sinks};
+use super::{CancelToken, Totals};
+use crate::codegen::abi::Entry;
+use crate::error::{Error, ErrorKind, Result};
+
+/// The work in a run's first chunk, in the units of `Op::cost`: some tens of microseconds.
+const FIRST_CHUNK_WORK: usize = 1 << 19;
+/// The work of moving one part of a column, in the same units.
+const SLOT_WORK: usize = 8;
+/// Where rows can turn far slower than those before them, this bounds the wait for a cancel.
+const LARGEST_OPEN_CHUNK: usize = 4096;
+/// From this many rows on, it pays to run the first few apart so that the rest are aligned.
+const WORTH_ALIGNING: usize = 2048;
+/// Columns of this many bytes in all will not stay in the caches, so outputs bypass them.
+const STREAMING_BYTES: usize = 48 << 20;
+
+/// A batch's data and options.
+pub(crate) struct Run<'a> {
+    engine: &'a Arc<Engine>,
+    pub columns: Columns<'a>,
+    pub rows: Option<usize>,
+    pub first_row: Option<u64>,
+    /// A seed other than the program's, and the rows that have drawn from it.
+    pub seed: Option<(u64, u64)>,
+    pub threads: usize,
+    pub cancel: Option<&'a CancelToken>,
+    pub stop_when: Option<&'a (dyn Fn() -> bool + Sync)>,
+    pub totals: Option<&'a Totals>,
+}
+
+/// What a run's row 0 is called.
+#[derive(Clone, Copy)]
+struct Numbering {
+    in_draws: u64,
+    in_errors: u64,
+}
+
+impl<'a> Run<'a> {
+    #[inline]
+    pub fn new(engine: &'a Arc<Engine>) -> Self {
+        let (columns, threads) = (Columns::new(engine), engine.options.threads);
+        Self {
+            engine,
+            columns,
+            rows: None,
+            first_row: None,
+            seed: None,
+            threads,
+            cancel: None,
+            stop_when: None,
+            totals: None,
+        }
+    }
+
+    pub fn run(&mut self) -> Result<()> {
+        let engine = self.engine;
+        let given = self.columns.check_inputs(engine, self.rows)?;
+        let written =
+            self.columns.check_outputs(engine, if engine.is_reduction { Some(1) } else { given })?;
+        let written = written.ok_or_else(unknown_rows)?;
+        let _modes = StandardModes::enter();
+        if let Some(totals) = self.totals {
+            self.check_totals(totals, true)?;
+            return self.write(written, self.number_in(totals, totals.claim_rows(written)), &totals.values);
+        }
+        let rows = if engine.is_reduction { given.ok_or_else(unknown_rows)? } else { written };
+        let in_draws = self.first_row.unwrap_or_else(|| match &mut self.seed {
+            Some((_, drawn)) => std::mem::replace(drawn, drawn.wrapping_add(rows as u64)),
+            None => engine.claim_rows(rows as u64),
+        });
+        let numbering = Numbering { in_draws, in_errors: self.first_row.unwrap_or(0) };
+        if engine.passes.is_empty() {
+            return self.write(written, numbering, &[]);
+        }
+        let mut totals = Totals::numbered_from(engine, in_draws);
+        for _ in &engine.passes {
+            let position = totals.claim_rows(rows);
+            self.reduce(rows, position, numbering, &mut totals)?;
+            totals.finish_pass();
+        }
+        self.write(written, numbering, &totals.values)
+    }
+
+    pub fn accumulate(&mut self, totals: &mut Totals) -> Result<()> {
+        self.check_totals(totals, false)?;
+        let rows = self.columns.check_inputs(self.engine, self.rows)?.ok_or_else(unknown_rows)?;
+        let (position, _modes) = (totals.claim_rows(rows), StandardModes::enter());
+        // It stays so after an error, or a panic in a reader.
+        totals.is_spoilt = true;
+        self.reduce(rows, position, self.number_in(totals, position), totals)?;
+        totals.is_spoilt = false;
+        Ok(())
+    }
+
+    fn number_in(&self, totals: &Totals, position: u64) -> Numbering {
+        let first = if self.seed.is_some() { 0 } else { totals.first_number };
+        Numbering {
+            in_draws: self.first_row.unwrap_or(first.wrapping_add(position)),
+            in_errors: self.first_row.unwrap_or(position),
+        }
+    }
+
+    fn check_totals(&self, totals: &Totals, must_be_finished: bool) -> Result<()> {
+        let (done, passes) = (totals.passes_done(), self.engine.passes.len());
+        let problem = match () {
+            () if !Arc::ptr_eq(self.engine, &totals.engine) => "belong to another program".into(),
+            () if totals.is_spoilt => "are incomplete, because a chunk failed".into(),
+            () if must_be_finished == (done == passes) => return Ok(()),
+            () => format!("have had {done} of the {passes} passes that the program needs"),
+        };
+        Err(Error::new(ErrorKind::Argument, format!("the totals {problem}")))
+    }
+
+    /// The inputs must have been checked for `rows`, and `totals` for a pass that is left.
+    fn reduce(&self, rows: usize, position: u64, numbering: Numbering, totals: &mut Totals) -> Result<()> {
+        let earlier = totals.values.clone();
+        let job = self.job(&self.engine.passes[totals.passes_done()].stage, rows, numbering, &earlier)?;
+        // SAFETY: the callers have checked the sources, and the job is for the present pass.
+        self.watching(|watch| unsafe { totals.add(&job, position, rows, self.plan(&job), watch) })
+    }
+
+    /// The columns must have been checked for `rows`, and `totals` must be those of all passes.
+    fn write(&self, rows: usize, numbering: Numbering, totals: &[f64]) -> Result<()> {
+        let job = self.job(&self.engine.last, rows, numbering, totals)?;
+        let run = |rows: Range<usize>, is_streaming: bool, stop: Stop<'_>| {
+            // SAFETY: the callers have checked the columns and the totals; the last stage of a
+            // reduction reads no column. The sinks are borrowed mutably, and chunks do not overlap.
+            unsafe { job.run(rows, Sinks { list: &self.columns.sinks, origin: 0, is_streaming }, stop) }
+        };
+        let lead = if rows >= WORTH_ALIGNING && job.kernel.is_some() { self.rows_to_alignment() } else { 0 };
+        let is_streaming = rows >= WORTH_ALIGNING && self.should_stream(lead);
+        let outcome = self.watching(|watch| {
+            if lead > 0 {
+                run(0..lead, false, watch.on_caller)?;
+            }
+            spread(lead..rows, self.plan(&job), watch, &|rows, stop| run(rows, is_streaming, stop), |()| {})
+        });
+        outcome.map_err(|error| if self.engine.is_reduction { error.in_no_row() } else { error })
+    }
+
+    #[inline]
+    fn job<'j>(
+        &'j self,
+        stage: &'j Stage,
+        rows: usize,
+        numbering: Numbering,
+        totals: &'j [f64],
+    ) -> Result<Job<'j>> {
+        let (engine, sources) = (&**self.engine, &self.columns.sources[..]);
+        let table_len =
+            |source: &Source<'_>| if let Source::Value(value) = source { value.table_len() } else { 0 };
+        let seed = self.seed.map_or(engine.seed, |(seed, _)| seed);
+        let is_vectorised = rows > 0 && !stage.runs_row_by_row(engine);
+        Ok(Job {
+            setting: Setting { engine, stage, seed, table_len: sources.iter().map(table_len).sum() },
+            sources,
+            totals,
+            kernel: if is_vectorised { Some(stage.kernel(engine, Entry::Batch)?) } else { None },
+            first_number: numbering.in_draws,
+            first_reported: numbering.in_errors,
+        })
+    }
+
+    #[inline]
+    fn plan(&self, job: &Job<'_>) -> Plan {
+        let stage = job.setting.stage;
+        let work = stage.cost + SLOT_WORK * (job.sources.len() + stage.widths.len());
+        let is_slow = stage.is_open_ended || job.kernel.is_none();
+        Plan {
+            threads: if stage.is_impure { 1 } else { self.threads },
+            granule: job.group().max(CACHE_LINE / 8),
+            first_chunk: if is_slow { 1 } else { FIRST_CHUNK_WORK >> work.ilog2() },
+            largest_chunk: if is_slow { LARGEST_OPEN_CHUNK } else { usize::MAX / 2 },
+        }
+    }
+
+    #[inline]
+    fn watching<T>(&self, work: impl FnOnce(Watch<'_>) -> T) -> T {
+        let (engine, cancel) = (self.engine, self.cancel);
+        let anywhere = || engine.is_cancelled() || cancel.is_some_and(CancelToken::is_cancelled);
+        // It may be asked from inside a kernel, through which no panic can pass.
+        let ask = |stop_when: &(dyn Fn() -> bool + Sync)| {
+            contain(format_args!(""), || Ok(stop_when())).unwrap_or(true)
+        };
+        work(Watch { anywhere: &anywhere, on_caller: &|| anywhere() || self.stop_when.is_some_and(ask) })
+    }
+
+    /// The rows before the first output reaches the start of a cache line.
+    fn rows_to_alignment(&self) -> usize {
+        let Some(Sink::Slice(memory)) = self.columns.sinks.first() else { return 0 };
+        memory.address.wrapping_neg() % CACHE_LINE / (8 * memory.ty.slots())
+    }
+
+    fn should_stream(&self, lead: usize) -> bool {
+        let Columns { sources, sinks, .. } = &self.columns;
+        let read = || {
+            sources
+                .iter()
+                .filter_map(|source| if let Source::Slice(memory) = source { Some(memory) } else { None })
+        };
+        let mut bytes: usize = read().map(|memory| memory.bytes()).sum();
+        for sink in sinks {
+            let Sink::Slice(memory) = sink else { return false };
+            if memory.address_of(lead) % CACHE_LINE != 0
+                || read().any(|input| input.address == memory.address)
+            {
+                return false;
+            }
+            bytes += memory.bytes();
+        }
+        bytes >= STREAMING_BYTES
+    }
+}
+
+#[cold]
+fn unknown_rows() -> Error {
+    Error::new(ErrorKind::Argument, "the count of rows is not known")
+        .help("give a slice, or call `Batch::rows`")
+}
