@@ -1,0 +1,246 @@
+//! The command line: its options and its help.
+
+mod hyphen;
+mod values;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum, ValueHint};
+use encoding_rs::Encoding;
+
+use crate::parse::number::{Decimal, Number};
+use crate::parse::records::Delimiter;
+use crate::read::grid::Range;
+use crate::write::Format;
+
+pub use hyphen::unmarked;
+
+const EXAMPLES: &str = "\
+Examples:
+  numlift eval 'sqrt(-4+0i) * exp(1i*pi/4)'
+  numlift run 'power = volts * amps' readings.csv --keep -o power.csv
+  numlift plot 'sin(x)/x' --range x=-20:20:400
+
+With no command, numlift is a prompt.";
+
+const EVAL_EXAMPLES: &str = "\
+Examples:
+  numlift eval '-x^2' -D x=3
+  numlift eval 'r = abs(z); angle = ang(z)' -D z=3-4i --json";
+
+const RUN_EXAMPLES: &str = "\
+Examples:
+  numlift run 'power = volts * amps' readings.csv --keep -o power.parquet
+  numlift run '(volts - mean(volts)) / std(volts)' readings.csv
+  numlift run 'exp(-x) * sin(y)' --range x=0:1:100 --range y=0:pi:50 -o grid.npy
+  numlift run 'max(v, axis=0)' v=grid.npy
+  numlift run '4 * mean(hypot(random(), random()) < 1)' --rows 1e6 --seed 7";
+
+const PLOT_EXAMPLES: &str = "\
+Examples:
+  numlift plot 'sin(x)/x' --range x=-20:20:400
+  numlift plot 'volts * amps' readings.csv --x time -o power.svg
+  numlift plot '1/(1 + 1i*f/100)' --range f=1:1e4:200 --log-x --log-y -o filter.png
+  numlift plot 'z = cmplx(x, y); z^3 - 1' --range x=-2:2:300 --range y=-2:2:300 -o roots.png";
+
+const EXPLAIN_EXAMPLES: &str = "\
+Examples:
+  numlift explain 'a*x + b' -D a=2 -D b=1
+  numlift explain 'z^2 + 1' --complex z --backend simd128";
+
+/// Compile a formula to native code and run it over numbers, real or complex
+#[derive(Parser)]
+#[command(name = "numlift", version, after_help = EXAMPLES)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Evaluate a formula once
+    #[command(after_help = EVAL_EXAMPLES)]
+    Eval(EvalArgs),
+    /// Evaluate a formula for each row of some data
+    #[command(after_help = RUN_EXAMPLES)]
+    Run(RunArgs),
+    /// Draw a formula as curves, a heat map or a domain colouring
+    #[command(after_help = PLOT_EXAMPLES)]
+    Plot(PlotArgs),
+    /// Show a formula's types, graph, Cranelift IR and machine code
+    #[command(after_help = EXPLAIN_EXAMPLES)]
+    Explain(JobArgs),
+    /// List the built-in functions
+    Functions {
+        /// Only those whose name, group or description holds this text
+        search: Option<String>,
+    },
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+pub fn parse() -> Option<Command> {
+    Cli::parse_from(hyphen::mark_source(std::env::args_os().collect(), Cli::command())).command
+}
+
+#[derive(Args)]
+pub struct EvalArgs {
+    /// The program
+    #[arg(required_unless_present = "file", conflicts_with = "file", value_hint = ValueHint::Other)]
+    pub source: Option<OsString>,
+    /// Print the value and every variable as JSON
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub formula: FormulaOptions,
+}
+
+#[derive(Args)]
+pub struct RunArgs {
+    /// Write to this file, in the format of its extension [default: CSV on standard output]
+    #[arg(short, long, value_name = "PATH")]
+    pub output: Option<PathBuf>,
+    /// Write this format, whatever the extension
+    #[arg(long)]
+    pub format: Option<Format>,
+    /// Also write the input's columns, first
+    #[arg(long)]
+    pub keep: bool,
+    /// Put no apostrophe before text that a spreadsheet would run as a formula
+    #[arg(long)]
+    pub verbatim: bool,
+    #[command(flatten)]
+    pub job: JobArgs,
+}
+
+#[derive(Args)]
+pub struct PlotArgs {
+    /// Draw to this .png or .svg file [default: the terminal]
+    #[arg(short, long, value_name = "PATH")]
+    pub output: Option<PathBuf>,
+    /// The column along the horizontal axis [default: the only one that the formula reads, or the row]
+    #[arg(short, long, value_name = "NAME")]
+    pub x: Option<String>,
+    /// Make the horizontal axis logarithmic
+    #[arg(long, alias = "logx")]
+    pub log_x: bool,
+    /// Make the vertical axis logarithmic
+    #[arg(long, alias = "logy")]
+    pub log_y: bool,
+    /// Make a heat map's colours logarithmic
+    #[arg(long, alias = "logz")]
+    pub log_z: bool,
+    /// The span of the results to show [default: all]
+    #[arg(long, value_name = "LO:HI", value_parser = values::limits, allow_hyphen_values = true)]
+    pub limits: Option<(f64, f64)>,
+    /// The title [default: the formula]
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    pub title: Option<String>,
+    /// The size in pixels, or for the terminal in characters
+    #[arg(long, value_name = "WxH", value_parser = values::size)]
+    pub size: Option<(u32, u32)>,
+    #[command(flatten)]
+    pub job: JobArgs,
+}
+
+/// A formula and the data to put it over.
+#[derive(Args)]
+pub struct JobArgs {
+    /// The program
+    #[arg(required_unless_present = "file", value_hint = ValueHint::Other)]
+    pub source: Option<OsString>,
+    /// A table whose columns are inputs by name (- is standard input), or NAME=FILE for one column
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub data: Vec<OsString>,
+    /// N evenly spaced values, both ends included; add :log for even ratios. Several make a grid
+    #[arg(long, value_name = "NAME=LO:HI:N", value_parser = values::range)]
+    pub range: Vec<Range>,
+    /// Evaluate this many rows, for a formula that reads no column
+    #[arg(long, value_name = "N", value_parser = values::count, conflicts_with = "range")]
+    pub rows: Option<u64>,
+    #[command(flatten)]
+    pub formula: FormulaOptions,
+    #[command(flatten)]
+    pub read: ReadOptions,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "The program")]
+pub struct FormulaOptions {
+    /// Read the program from a file, in the place of SOURCE
+    #[arg(short, long)]
+    pub file: Option<PathBuf>,
+    /// Give a name a value, such as 2.5, -inf, 3-4i or 2*pi
+    #[arg(short = 'D', long, value_name = "NAME=VALUE", value_parser = values::define)]
+    pub define: Vec<(String, Number)>,
+    /// Give a name a read-only array, from a .npy file or a column of any other
+    #[arg(long, value_name = "NAME=FILE", value_parser = values::table)]
+    pub table: Vec<(String, PathBuf)>,
+    /// The variables to give [default: the program's value]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = values::name)]
+    pub out: Vec<String>,
+    /// Also give each output's derivative with respect to these inputs
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = values::name)]
+    pub derivatives: Vec<String>,
+    /// The instructions to compile to
+    #[arg(long, value_enum, default_value_t)]
+    pub backend: Backend,
+    /// Use at most this many threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    pub threads: Option<u32>,
+    /// Allow fused and reordered arithmetic, and twice the error in functions
+    #[arg(long)]
+    pub fast: bool,
+    /// Seed random() and gauss(), so that a run can be repeated
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// Stop a row whose loops make more passes than this
+    #[arg(long, value_name = "N", value_parser = values::count)]
+    pub max_steps: Option<u64>,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum Backend {
+    #[default]
+    Auto,
+    Scalar,
+    Simd128,
+    Avx2,
+    Avx512,
+}
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Reading the data")]
+pub struct ReadOptions {
+    /// Name the columns of a file with no header, or rename them all
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = values::name)]
+    pub columns: Vec<String>,
+    /// Read these columns as complex, whatever their first rows hold
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = values::name)]
+    pub complex: Vec<String>,
+    /// What stands between cells: a character, or comma, semicolon, tab or space
+    #[arg(long, value_name = "CHAR", value_parser = values::delimiter)]
+    pub delimiter: Option<Delimiter>,
+    /// The decimal mark: point or comma
+    #[arg(long, value_name = "MARK", value_parser = values::decimal)]
+    pub decimal: Option<Decimal>,
+    /// The mark between thousands: comma, point, space or apostrophe
+    #[arg(long, value_name = "MARK", value_parser = values::thousands)]
+    pub thousands: Option<u8>,
+    /// The line of the header, or 0 for none
+    #[arg(long, value_name = "LINE")]
+    pub header: Option<u64>,
+    /// Pass over this many lines below the header, such as a line of units
+    #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
+    pub skip: u64,
+    /// Also read this text as a missing value
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    pub missing: Vec<String>,
+    /// Read absent cells, and cells that are no number, as NaN
+    #[arg(long)]
+    pub lenient: bool,
+    /// The text's encoding, such as shift_jis [default: UTF-8, UTF-16 or Windows-1252]
+    #[arg(long, value_name = "NAME", value_parser = values::encoding)]
+    pub encoding: Option<&'static Encoding>,
+}

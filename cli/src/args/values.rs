@@ -1,0 +1,134 @@
+//! Reads the values of options.
+
+use std::path::PathBuf;
+
+use encoding_rs::Encoding;
+use numlift::{Program, Value};
+
+use crate::parse::number::{Decimal, Notation, Number};
+use crate::parse::records::Delimiter;
+use crate::read::grid::Range;
+
+type Parsed<T> = Result<T, String>;
+
+/// A name, with or without the backticks that the language would need.
+pub fn name(text: &str) -> Parsed<String> {
+    let name = text.trim().trim_matches('`');
+    if name.is_empty() { Err("a name is empty".into()) } else { Ok(name.into()) }
+}
+
+fn named<'a>(text: &'a str, form: &str) -> Parsed<(String, &'a str)> {
+    let (key, value) = text.split_once('=').ok_or_else(|| format!("write it as {form}"))?;
+    Ok((name(key)?, value))
+}
+
+/// A number, or a formula of constants.
+fn number(text: &str) -> Parsed<Number> {
+    let evaluate = || {
+        let mut limits = numlift::Limits::default();
+        limits.loop_steps = 1000;
+        match Program::builder(text).only_declared_inputs(true).limits(limits).build().ok()?.call(&[]).ok()?[..]
+        {
+            [Value::Scalar(value)] => Some(Number::Real(value)),
+            [Value::Complex(z)] => Some(Number::Complex(z)),
+            _ => None,
+        }
+    };
+    Notation::default()
+        .parse(text.as_bytes())
+        .or_else(evaluate)
+        .ok_or_else(|| format!("`{text}` is not a number"))
+}
+
+fn finite(text: &str) -> Parsed<f64> {
+    match number(text)? {
+        Number::Real(value) if value.is_finite() => Ok(value),
+        _ => Err(format!("`{text}` is not a finite real number")),
+    }
+}
+
+/// A whole number, which may be written as `1e6`.
+pub fn count(text: &str) -> Parsed<u64> {
+    let is_count = |value: &f64| value.fract() == 0.0 && (0.0..u64::MAX as f64).contains(value);
+    let written_as_real = || finite(text).ok().filter(is_count).map(|value| value as u64);
+    text.parse()
+        .ok()
+        .or_else(written_as_real)
+        .ok_or_else(|| format!("`{text}` is not a whole number of 0 or more"))
+}
+
+pub fn define(text: &str) -> Parsed<(String, Number)> {
+    let (name, value) = named(text, "NAME=VALUE, such as x=2.5")?;
+    Ok((name, number(value)?))
+}
+
+pub fn table(text: &str) -> Parsed<(String, PathBuf)> {
+    named(text, "NAME=FILE, such as xs=xs.npy").map(|(name, path)| (name, path.into()))
+}
+
+pub fn range(text: &str) -> Parsed<Range> {
+    const FORM: &str = "NAME=LO:HI:N, such as x=0:1:101";
+    let (name, value) = named(text, FORM)?;
+    let (value, is_log) = value.strip_suffix(":log").map_or((value, false), |value| (value, true));
+    let [low, high, number] = value.split(':').collect::<Vec<_>>()[..] else {
+        return Err(format!("write it as {FORM}"));
+    };
+    let count = count(number).map_err(|error| format!("{error}; N is how many values, not the step"))?;
+    let range = Range { name, low: finite(low)?, high: finite(high)?, count, is_log: false };
+    if is_log { range.logarithmic() } else { Ok(range) }
+}
+
+pub fn limits(text: &str) -> Parsed<(f64, f64)> {
+    let (low, high) = text.split_once(':').ok_or("write it as LO:HI, such as -1:1")?;
+    Some((finite(low)?, finite(high)?))
+        .filter(|(low, high)| low < high)
+        .ok_or_else(|| "LO must be below HI".into())
+}
+
+pub fn size(text: &str) -> Parsed<(u32, u32)> {
+    let side = |text: &str| text.parse().ok().filter(|side| (10..=8000).contains(side));
+    let size = text.split_once('x').and_then(|(width, height)| side(width).zip(side(height)));
+    size.ok_or_else(|| "write it as WxH, such as 900x600, with each from 10 to 8000".into())
+}
+
+fn mark(text: &str) -> Option<u8> {
+    match text {
+        "comma" => Some(b','),
+        "point" | "dot" => Some(b'.'),
+        "semicolon" => Some(b';'),
+        "tab" | "\\t" => Some(b'\t'),
+        "space" | "spaces" => Some(b' '),
+        "apostrophe" => Some(b'\''),
+        _ => text.bytes().next().filter(|_| text.len() == 1),
+    }
+}
+
+pub fn delimiter(text: &str) -> Parsed<Delimiter> {
+    match mark(text) {
+        Some(b' ') => Ok(Delimiter::Spaces),
+        Some(byte) if !byte.is_ascii_alphanumeric() && !b"\"\n\r.+-".contains(&byte) => {
+            Ok(Delimiter::Byte(byte))
+        }
+        _ => Err("give comma, semicolon, tab, space, or one character that is no part of a number".into()),
+    }
+}
+
+pub fn decimal(text: &str) -> Parsed<Decimal> {
+    match mark(text) {
+        Some(b'.') => Ok(Decimal::Point),
+        Some(b',') => Ok(Decimal::Comma),
+        _ => Err("give point or comma".into()),
+    }
+}
+
+pub fn thousands(text: &str) -> Parsed<u8> {
+    mark(text)
+        .filter(|mark| b",. '_".contains(mark))
+        .ok_or_else(|| "give comma, point, space or apostrophe".into())
+}
+
+pub fn encoding(text: &str) -> Parsed<&'static Encoding> {
+    let label = text.replace("latin-", "latin");
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or_else(|| "give a name such as utf-8, utf-16le, windows-1251, macintosh or shift_jis".into())
+}

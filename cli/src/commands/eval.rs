@@ -1,0 +1,93 @@
+//! `numlift eval`: one evaluation, printed plainly or as JSON.
+
+use anyhow::Result;
+use num_complex::Complex64;
+use numlift::{Program, Value};
+
+use crate::args::{EvalArgs, ReadOptions};
+use crate::formula::{self, Formula};
+use crate::parse::number::Number;
+use crate::print;
+use crate::write::target;
+
+pub struct Evaluation {
+    pub value: Option<Value>,
+    /// The other outputs, by name.
+    pub variables: Vec<(String, Value)>,
+}
+
+/// Calls a program whose inputs are the formula's given values.
+pub fn evaluate(program: &Program, formula: &Formula) -> Result<Evaluation> {
+    let arguments: Vec<_> = formula.given.iter().map(|(_, value)| value.clone()).collect();
+    let values = program.call(&arguments).map_err(|error| formula::failure(error, None))?;
+    let mut outputs = program.outputs().iter().map(|output| output.name().to_owned()).zip(values);
+    let value = program.has_value().then(|| outputs.next()).flatten().map(|(_, value)| value);
+    Ok(Evaluation { value, variables: outputs.collect() })
+}
+
+pub fn eval(args: EvalArgs) -> Result<()> {
+    let formula = Formula::load(args.source.as_deref(), &args.formula, &ReadOptions::default())?;
+    let is_chosen = !args.formula.out.is_empty() || !args.formula.derivatives.is_empty();
+    let builder = formula.builder(&args.formula).all_variables(!is_chosen);
+    let missing: Vec<_> = formula.open_names().collect();
+    let program =
+        formula::build(builder, &missing, |name| format!("help: give it a value with -D {name}=VALUE"))?;
+    let Evaluation { value, variables } = evaluate(&program, &formula)?;
+    target::print(&if args.json {
+        let entries: Vec<_> =
+            variables.iter().map(|(name, value)| format!("{}: {}", json_string(name), json(value))).collect();
+        format!(
+            "{{\"value\": {}, \"variables\": {{{}}}}}\n",
+            value.as_ref().map_or("null".into(), json),
+            entries.join(", ")
+        )
+    } else {
+        let named = variables
+            .iter()
+            .filter(|_| is_chosen)
+            .map(|(name, value)| format!("{name} = {}\n", value_text(value)));
+        value.iter().map(|value| value_text(value) + "\n").chain(named).collect()
+    })
+}
+
+/// A value with each number written by `number`, or `None` for a handle.
+fn written(value: &Value, number: fn(Number) -> String) -> Option<String> {
+    Some(match value {
+        Value::Scalar(value) => number(Number::Real(*value)),
+        Value::Complex(z) => number(Number::Complex(*z)),
+        Value::Array(table) => {
+            let element = |parts: &[f64]| match *parts {
+                [re, im] => number(Number::Complex(Complex64::new(re, im))),
+                _ => number(Number::Real(parts[0])),
+            };
+            let elements: Vec<_> =
+                table.parts().chunks(1 + usize::from(table.is_complex())).map(element).collect();
+            format!("[{}]", elements.join(", "))
+        }
+        _ => return None,
+    })
+}
+
+pub fn value_text(value: &Value) -> String {
+    written(value, print::number).unwrap_or_else(|| "(a handle)".into())
+}
+
+fn json(value: &Value) -> String {
+    fn real(value: f64) -> String {
+        if value.is_finite() { print::real(value) } else { format!("\"{}\"", print::real(value)) }
+    }
+    let number = |number| match number {
+        Number::Real(value) => real(value),
+        Number::Complex(z) => format!("{{\"re\": {}, \"im\": {}}}", real(z.re), real(z.im)),
+    };
+    written(value, number).unwrap_or_else(|| "null".into())
+}
+
+fn json_string(text: &str) -> String {
+    let escape = |letter: char| match letter {
+        '"' | '\\' => format!("\\{letter}"),
+        _ if letter.is_control() => format!("\\u{:04x}", u32::from(letter)),
+        _ => letter.into(),
+    };
+    format!("\"{}\"", text.chars().map(escape).collect::<String>())
+}

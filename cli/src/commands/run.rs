@@ -1,0 +1,67 @@
+//! `numlift run`: one evaluation for each row, written beside the kept columns.
+
+use anyhow::{Result, bail};
+use arrow_schema::{Field, Schema};
+
+use crate::args::RunArgs;
+use crate::column;
+use crate::data::Keep;
+use crate::job::{Job, Plan};
+use crate::parse::shown;
+use crate::report::{self, Usage};
+use crate::write::target::Target;
+use crate::write::{self, Style};
+
+/// The library's name for a value that no variable holds.
+const UNNAMED: &str = "result";
+
+pub fn run(args: RunArgs) -> Result<()> {
+    let style = Style::new(args.output.as_deref(), args.format, args.verbatim)?;
+    let keep = match (args.keep, style.format.is_text()) {
+        (false, _) => Keep::Nothing,
+        (true, true) => Keep::AsText,
+        (true, false) => Keep::Typed,
+    };
+    let target = Target::create(args.output.as_deref())?;
+    if target.is_terminal() && !style.format.is_text() {
+        bail!(Usage("a binary format is not for the terminal\nhelp: name a file with -o".into()));
+    }
+    let job = Job::prepare(&args.job, Plan { keep, extra: None })?;
+    let (schema, order) = arrange(&job);
+    // Rows that scroll by are their own sign of progress.
+    let shows_progress = !target.is_terminal() || job.is_reduction();
+    let mut sink = write::open(target, style, schema, job.shape())?;
+    job.stream(shows_progress, &mut |chunk, results| {
+        let all = [chunk.kept, results].concat();
+        sink.write(order.iter().map(|&index| all[index].clone()).collect())
+    })?;
+    sink.finish()?.commit()
+}
+
+/// The columns to write, and where each is among the kept ones followed by the results.
+fn arrange(job: &Job) -> (Schema, Vec<usize>) {
+    let Schema { fields: kept, mut metadata } = job.kept().clone();
+    let mut fields: Vec<_> = kept.iter().map(|field| Field::clone(field)).collect();
+    let mut order: Vec<_> = (0..fields.len()).collect();
+    for ((name, is_complex), index) in job.outputs().zip(fields.len()..) {
+        let field = |name: &str| Field::new(name, column::number_type(is_complex), false);
+        match kept.iter().position(|field| field.name() == name) {
+            Some(place) if name != UNNAMED => {
+                report::warn(format!(
+                    "the result {} takes the place of the kept column of that name",
+                    shown(name)
+                ));
+                (fields[place], order[place]) = (field(name), index);
+                // It may say what type the replaced column had.
+                metadata = Default::default();
+            }
+            _ => {
+                fields.push(field(&write::unused_name(name, |other| {
+                    fields.iter().any(|field| field.name() == other)
+                })));
+                order.push(index);
+            }
+        }
+    }
+    (Schema::new_with_metadata(fields, metadata), order)
+}
