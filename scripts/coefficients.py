@@ -70,11 +70,15 @@ def nearly_exact(function: Function, near: Number) -> float:
     return next(x for x in candidates if abs(function(mp.mpf(x)) - float(function(mp.mpf(x)))) < ulp / 100)
 
 
+def less_index(values: Sequence[Number]) -> list[float]:
+    """Each entry with `j << 48` taken from its bits, which adding the shifted count puts back."""
+    bits = [struct.unpack("Q", struct.pack("d", float(value)))[0] - (j << 48) for j, value in enumerate(values)]
+    return [struct.unpack("d", struct.pack("Q", entry))[0] for entry in bits]
+
+
 def exponentials() -> Iterator[str]:
     powers = [mp.exp(j * STEP) for j in ENTRIES]
-    bits = [struct.unpack("Q", struct.pack("d", float(power)))[0] - (j << 48) for j, power in enumerate(powers)]
-    lowered = [struct.unpack("d", struct.pack("Q", entry))[0] for entry in bits]
-    yield table("EXP_POWERS", "2^(j/16), with `j << 48` taken from its bits.", lowered)
+    yield table("EXP_POWERS", "2^(j/16), with `j << 48` taken from its bits.", less_index(powers))
     yield table("EXP_TAILS", "The relative rounding errors of those powers.", [mp.log(p / float(p)) for p in powers])
     half = STEP / 2 * MARGIN
     yield polynomial("EXP", "(e^r - 1)/r.", fit(mp.expm1, range(1, 7), -half, half))
@@ -82,6 +86,17 @@ def exponentials() -> Iterator[str]:
     yield polynomial("EXP2", "(2^r - 1)/r.", found)
     found = fit(lambda r: mp.expm1(r) - r, range(2, 8), -half, half, mp.expm1)
     yield polynomial("EXPM1", "(e^r - 1 - r)/r^2.", found)
+
+
+def fast_exponentials() -> Iterator[str]:
+    yield f"/// What rounding took from log2(e).\npub(super) const LOG2_E_REST: f64 = {float(1 / mp.ln2 - float(1 / mp.ln2))};"
+    # Near 720/log(2)^6, with a reciprocal that is all but a float, so that whole powers of two are exact.
+    factor = nearly_exact(lambda x: 1 / x, 720 / mp.ln2**6)
+    found = fit(lambda r: factor * (2**r - 1) - r**6, range(1, 6), -MARGIN / 32, MARGIN / 32, lambda _: factor)
+    about = "2^r times the first coefficient, less r^6."
+    yield polynomial("FAST_EXP2", about, Fit([factor, *found.coefficients], found.error))
+    powers = less_index([mp.exp(j * STEP) / factor for j in ENTRIES])
+    yield table("FAST_EXP2_POWERS", "As `EXP_POWERS`, over that coefficient.", powers)
 
 
 def short_inverse(j: int) -> tuple[Number, Number, Number]:
@@ -227,7 +242,7 @@ def roots() -> Iterator[str]:
 
 
 def main() -> None:
-    families = [exponentials, logarithms, fast_logarithms, trigonometry, inverse_trigonometry, error_functions, roots]
+    families = [exponentials, fast_exponentials, logarithms, fast_logarithms, trigonometry, inverse_trigonometry, error_functions, roots]
     TARGET.write_text("\n".join([HEADER, *(item + "\n" for family in families for item in family())]))
 
 

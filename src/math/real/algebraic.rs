@@ -1,7 +1,7 @@
 //! `cbrt`, `hypot` and the exact remainders.
 
 use super::coefficients::CBRT;
-use super::tools::{polynomial, power_of_two, repair};
+use super::tools::{is_tiny, polynomial, power_of_two, repair};
 use crate::graph::expr::Real;
 
 /// Finds the root's reciprocal first, which takes no division.
@@ -20,10 +20,9 @@ pub(super) fn cbrt(x: Real<'_>) -> Real<'_> {
 }
 
 pub(super) fn hypot<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
-    let size = x.abs() + y.abs();
     // Each is tested alone, because an infinity outranks a NaN beside it.
     let overflows = x.abs().gt(1e150) | y.abs().gt(1e150);
-    let underflows = size.lt(1e-140) & size.gt(0.0);
+    let underflows = is_tiny(x.abs() + y.abs(), 1e-140);
     repair!(overflows | underflows, x.fma(x, y * y).sqrt(), libm::hypot, x, y)
 }
 

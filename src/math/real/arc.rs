@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::coefficients::{ASIN, ATAN, ATAN_DIRECTIONS, PI_PARTS};
-use super::tools::{at_most, odd_series, polynomial, repair};
+use super::tools::{at_least, at_most, is_tiny, odd_series, ordered_sum, polynomial, repair};
 use crate::graph::expr::{Mask, Real};
 
 /// Above 1/2, asin(a) = pi/2 - 2*asin(sqrt((1 - a)/2)), so one series up to 1/2 serves both halves.
@@ -24,8 +24,9 @@ impl<'g> Arc<'g> {
 
     /// `start` plus the series that begins with `first`. `start` is a rounded multiple of pi.
     fn angle(&self, start: Real<'g>, first: Real<'g>) -> Real<'g> {
-        let start_error = start * (PI_PARTS[1] / PI);
-        (start + first) + (first * self.square).fma(polynomial(self.square, &ASIN), start_error)
+        let (sum, error) = ordered_sum(start, first);
+        let errors = start.fma(PI_PARTS[1] / PI, error);
+        sum + (first * self.square).fma(polynomial(self.square, &ASIN), errors)
     }
 }
 
@@ -65,10 +66,11 @@ pub(super) fn atan(x: Real<'_>) -> Real<'_> {
 pub(super) fn atan2<'g>(y: Real<'g>, x: Real<'g>) -> Real<'g> {
     // Taking a float's bits from these gives about 1.22 over it.
     const RECIPROCAL: u64 = 0x7fe2_6000_0000_0000;
-    let (height, width) = (y.abs(), x.abs());
+    // The bound gives the origin an angle of zero.
+    let (height, width) = (y.abs(), at_least(x.abs(), f64::MIN_POSITIVE));
     let angle = first_quadrant(height, width, height * (RECIPROCAL - width.bits()).real());
     // The sign of a NaN may pick either arm, since both are NaN.
     let result = x.bits().signed_lt(0).select(PI - angle, angle).copysign(y);
-    let size = height + width;
-    repair!(size.lt(1e-290) | size.gt(1e300), result, libm::atan2, y, x)
+    let size = height + x.abs();
+    repair!(is_tiny(size, 1e-280) | size.gt(1e300), result, libm::atan2, y, x)
 }

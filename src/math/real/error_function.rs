@@ -1,7 +1,7 @@
 //! `erf` and `erfc`, from 16 polynomial pieces whose coefficients are looked up.
 
-use super::coefficients::{ERF, ERF_INDEX, ERFC, EXP, FAST_ERF};
-use super::exponential::{HEADROOM, Steps};
+use super::coefficients::{ERF, ERF_INDEX, ERFC, EXP, EXP_POWERS, FAST_ERF};
+use super::exponential::Steps;
 use super::tools::{ROUNDER, at_most, polynomial, power_of_two};
 use crate::graph::LookupTable;
 use crate::graph::expr::{Bits, Real};
@@ -30,11 +30,13 @@ pub(super) fn fast_erf(x: Real<'_>) -> Real<'_> {
 
 /// e^(-x^2) times a slowly falling factor, which has four pieces to each binade of |x| + 2.
 pub(super) fn erfc(x: Real<'_>) -> Real<'_> {
+    // The power is built this many doublings too large, so that only the last product underflows.
+    const HEADROOM: i32 = 56;
     // The result is zero from here on.
     let size = at_most(x.abs(), 27.3);
     let factor = piecewise(size, (size + 2.0).bits() >> 50, &ERFC);
     let steps = Steps::natural(-(size * size), HEADROOM);
     let growth = steps.growth(steps.rest_of_product(-size, size), &EXP);
-    let tail = steps.power() * (factor.fma(growth, factor) * power_of_two(-HEADROOM));
+    let tail = steps.power(&EXP_POWERS) * (factor.fma(growth, factor) * power_of_two(-HEADROOM));
     x.lt(0.0).select(2.0 - tail, tail)
 }

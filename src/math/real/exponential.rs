@@ -1,17 +1,18 @@
 //! `exp`, `exp2` and `expm1`, as e^x = 2^(k/16) * e^r with a table of 16 powers.
 
-use std::f64::consts::LN_2;
+use std::f64::consts::{LN_2, LOG2_E};
 
-use super::coefficients::{EXP, EXP_POWERS, EXP_TAILS, EXP2, EXPM1, LOG_STEP};
-use super::tools::{ROUNDER, at_least, polynomial, power_of_two, repair};
+use super::coefficients::{
+    EXP, EXP_POWERS, EXP_TAILS, EXP2, EXPM1, FAST_EXP2, FAST_EXP2_POWERS, LOG_STEP, LOG2_E_REST,
+};
+use super::tools::{ROUNDER, clamp, polynomial, power_of_two, repair};
+use crate::graph::LookupTable;
 use crate::graph::expr::{Bits, Real};
 
-/// Built 2^56 too large and scaled down last, a result underflows gradually with no slow path.
-pub(super) const HEADROOM: i32 = 56;
-/// Below this every result is zero.
-const LOWEST: f64 = -746.0;
-/// Above this the headroom would overflow.
-const HIGHEST: f64 = 670.0;
+/// The bias that `Steps::across_range` needs: it cancels that of a float's exponent.
+pub(super) const RANGE_BIAS: i32 = 1023;
+/// Past these, e^x is zero or infinite.
+pub(super) const RANGE: [f64; 2] = [-746.0, 711.0];
 
 /// The whole number of steps of 2^(1/16) nearest to an exponent.
 #[derive(Clone, Copy)]
@@ -29,9 +30,9 @@ impl<'g> Steps<'g> {
         Self::from_sum(x.fma(16.0 / LN_2, rounder), rounder)
     }
 
-    /// For 2^x, given how to add a constant to x.
-    pub fn binary(add: impl FnOnce(f64) -> Real<'g>) -> Self {
-        let rounder = ROUNDER / 16.0 + f64::from(HEADROOM);
+    /// For 2^(x/unit), given how to add a constant to x. `unit` is a power of two.
+    pub fn binary(unit: f64, bias: i32, add: impl FnOnce(f64) -> Real<'g>) -> Self {
+        let rounder = (ROUNDER / 16.0 + f64::from(bias)) * unit;
         Self::from_sum(add(rounder), rounder)
     }
 
@@ -50,8 +51,8 @@ impl<'g> Steps<'g> {
     }
 
     /// 2^(k/16), rounded. The shift puts k/16 into the exponent's bits.
-    pub fn power(self) -> Real<'g> {
-        (self.bits.lookup(&EXP_POWERS).bits() + (self.bits << 48)).real()
+    pub fn power(self, table: &'static LookupTable) -> Real<'g> {
+        (self.bits.lookup(table).bits() + (self.bits << 48)).real()
     }
 
     /// The result is `power*(1 + growth)`, where `1 + rest*series(rest)` is the rest's exponential.
@@ -59,55 +60,73 @@ impl<'g> Steps<'g> {
         rest.fma(polynomial(rest, series), self.bits.lookup(&EXP_TAILS))
     }
 
-    /// The result, with its bias.
-    pub fn finish(self, rest: Real<'g>, series: &[f64]) -> Real<'g> {
-        self.power().fma(self.growth(rest, series), self.power())
+    /// The power as two normal factors, given anything with the exponent's sign. Applying the
+    /// second one last lets a result overflow, or underflow gradually, with no test.
+    fn across_range(self, table: &'static LookupTable, sign: Real<'g>) -> (Real<'g>, Real<'g>) {
+        // 2^512, or 2^-512 if the sign bit is set.
+        let scale = ((sign.bits() >> 1) & (1 << 62)) ^ power_of_two(512).to_bits();
+        ((self.power(table).bits() - scale).real(), scale.real())
     }
 
-    /// The result to 2 ULP. The coefficients take the headroom out, at no cost.
-    pub fn finish_fast(self, rest: Real<'g>, series: [f64; 6]) -> Real<'g> {
-        let scale = power_of_two(-HEADROOM);
-        self.power() * rest.fma(polynomial(rest, &series.map(|term| term * scale)), scale)
+    /// The result, for an exponent within `RANGE`.
+    pub fn finish(self, sign: Real<'g>, rest: Real<'g>, series: &[f64]) -> Real<'g> {
+        let (power, scale) = self.across_range(&EXP_POWERS, sign);
+        power.fma(self.growth(rest, series), power) * scale
     }
+}
+
+/// `unit^6 * 2^(rest/unit)`, times a constant that `FAST_EXP2_POWERS` takes out again. With that
+/// constant the highest coefficient is 1, which turns a multiplication into an addition.
+pub(super) fn fast_series(rest: Real<'_>, unit: f64) -> Real<'_> {
+    let [lower @ .., highest] = FAST_EXP2;
+    let mut scale = unit;
+    lower.iter().rev().fold(rest + highest * unit, |sum, coefficient| {
+        scale *= unit;
+        sum.fma(rest, coefficient * scale)
+    })
 }
 
 /// 2^bias * e^x, which must be a normal number.
 pub(super) fn biased_exp(x: Real<'_>, bias: i32) -> Real<'_> {
     let steps = Steps::natural(x, bias);
-    steps.finish(steps.rest(x), &EXP)
+    let power = steps.power(&EXP_POWERS);
+    power.fma(steps.growth(steps.rest(x), &EXP), power)
 }
 
 pub(super) fn exp(x: Real<'_>) -> Real<'_> {
-    let result = biased_exp(at_least(x, LOWEST), HEADROOM) * power_of_two(-HEADROOM);
-    repair!(x.gt(HIGHEST), result, libm::exp, x)
+    let x = clamp(x, RANGE);
+    let steps = Steps::natural(x, RANGE_BIAS);
+    steps.finish(x, steps.rest(x), &EXP)
 }
 
 pub(super) fn fast_exp(x: Real<'_>) -> Real<'_> {
-    let bounded = at_least(x, LOWEST);
-    let steps = Steps::natural(bounded, HEADROOM);
-    repair!(x.gt(HIGHEST), steps.finish_fast(steps.rest(bounded), EXP), libm::exp, x)
+    let x = clamp(x, RANGE);
+    let steps = Steps::binary(1.0, RANGE_BIAS, |rounder| x.fma(LOG2_E, rounder));
+    let (power, scale) = steps.across_range(&FAST_EXP2_POWERS, x);
+    power * fast_series(x.fma(LOG2_E_REST, x.fma(LOG2_E, -steps.taken)), 1.0) * scale
 }
 
 pub(super) fn exp2(x: Real<'_>) -> Real<'_> {
-    let bounded = at_least(x, LOWEST / LN_2);
-    let steps = Steps::binary(|rounder| bounded + rounder);
-    let result = steps.finish(bounded - steps.taken, &EXP2) * power_of_two(-HEADROOM);
-    repair!(x.gt(HIGHEST / LN_2), result, libm::exp2, x)
+    let x = clamp(x, RANGE.map(|end| end * LOG2_E));
+    let steps = Steps::binary(1.0, RANGE_BIAS, |rounder| x + rounder);
+    steps.finish(x, x - steps.taken, &EXP2)
 }
 
 pub(super) fn expm1(x: Real<'_>) -> Real<'_> {
-    let (result, _) = expm1_parts(at_least(x, -40.0));
-    repair!(x.gt(709.0), result.copysign(x), libm::expm1, x)
+    // From 709.76 on the power is infinite, a little before the result is.
+    let (result, _) = expm1_parts(clamp(x, [-40.0, 709.8]));
+    repair!((x - 709.77).abs().lt(0.02), result.copysign(x), libm::expm1, x)
 }
 
-/// e^x - 1 for |x| up to 709, and for a positive `x` the error of its last rounding.
+/// e^x - 1 for |x| up to 709, and the error of its last rounding.
 pub(super) fn expm1_parts(x: Real<'_>) -> (Real<'_>, Real<'_>) {
     let steps = Steps::natural(x, 0);
     let exact = steps.taken.fma(-LOG_STEP[0], x);
     let small = steps.taken.fma(-LOG_STEP[1], steps.bits.lookup(&EXP_TAILS));
     let rest = exact + small;
     let growth = exact + (rest * rest).fma(polynomial(rest, &EXPM1), small);
-    let (power, start) = (steps.power(), steps.power() - 1.0);
+    let power = steps.power(&EXP_POWERS);
+    let start = power - 1.0;
     let result = power.fma(growth, start);
     (result, power.fma(growth, start - result))
 }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 use smallvec::smallvec;
 
-use super::routines::{ASIN, COS, ERF, EXP, LOG, POW, SIN, TAN, TANH};
+use super::routines::{ASIN, COS, ERF, EXP, LOG, POW, SIN, SINH, TAN, TANH};
 use super::{arc, error_function, exponential, hyperbolic, logarithm, power, trigonometric};
 use crate::graph::{Graph, Op, Routine, Static};
 
@@ -22,6 +22,7 @@ static CHEAPER: &[(&Routine, Routine)] = replacements! {
     COS => |x| trigonometric::fast_cos(x[0]),
     TAN => |x| trigonometric::fast_tan(x[0]),
     ASIN => |x| arc::fast_asin(x[0]),
+    SINH => |x| hyperbolic::fast_sinh(x[0]),
     TANH => |x| hyperbolic::fast_tanh(x[0]),
     ERF => |x| error_function::fast_erf(x[0]),
 };

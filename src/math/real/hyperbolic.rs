@@ -2,13 +2,16 @@
 
 use super::exponential::{biased_exp, expm1_parts};
 use super::logarithm::corrected_log;
-use super::tools::{at_least, at_most, ordered_sum, repair};
+use super::tools::{SIGN, at_least, at_most, ordered_sum, repair};
 use crate::graph::expr::Real;
 
 /// Above this, a square could overflow.
 const HIGHEST_ROOT: f64 = 1e150;
+/// Where 2|x| has reached this, tanh(x) is 1 or -1.
+const SATURATED: f64 = 40.0;
 
-/// `t/(t + offset)` and its error, where `t = high + low` is not negative and `offset` is 1 or 2.
+/// `t/(t + offset)` and its error, where `t = high + low` is -1 or more and `offset` is 1 or 2.
+/// Past 2^53 the error is itself out by a few ULP.
 fn saturation<'g>((high, low): (Real<'g>, Real<'g>), offset: f64) -> (Real<'g>, Real<'g>) {
     let sum = high + offset;
     let sum_error = (high - (sum - offset)) + low;
@@ -22,39 +25,41 @@ fn saturation<'g>((high, low): (Real<'g>, Real<'g>), offset: f64) -> (Real<'g>, 
 pub(super) fn sinh(x: Real<'_>) -> Real<'_> {
     let (high, low) = expm1_parts(x.abs());
     let (quotient, error) = saturation((high, low), 1.0);
-    let result = 0.5 * (high + (quotient + (error + low)));
-    repair!(x.abs().gt(709.0), result.copysign(x), huge_sinh, x)
+    finish_sinh(x, high + (quotient + (error + low)))
+}
+
+pub(super) fn fast_sinh(x: Real<'_>) -> Real<'_> {
+    let (growth, _) = expm1_parts(x.abs());
+    finish_sinh(x, growth + growth / (growth + 1.0))
+}
+
+fn finish_sinh<'g>(x: Real<'g>, twice: Real<'g>) -> Real<'g> {
+    repair!(x.abs().gt(709.0), (0.5 * twice).copysign(x), huge_sinh, x)
+}
+
+/// e^|x|/2 with the sign of `x`, also where e^|x| itself overflows.
+fn huge_sinh(x: f64) -> f64 {
+    // This number is exact to subtract, and its exponential is all but exactly a float.
+    const SHIFT: f64 = 2.0;
+    (libm::exp(x.abs() - SHIFT) * (0.5 * libm::exp(SHIFT))).copysign(x)
 }
 
 pub(super) fn cosh(x: Real<'_>) -> Real<'_> {
-    let half = biased_exp(x.abs(), -1);
-    repair!(x.abs().gt(709.0), half + 0.25 / half, huge_cosh, x)
+    // An eighth of e^|x| is still finite where the result overflows.
+    let eighth = biased_exp(at_most(x.abs(), 711.0), -3);
+    eighth.fma(4.0, 0.0625 / eighth)
 }
 
-/// e^|x|/2, also where e^|x| itself overflows.
-fn huge_cosh(x: f64) -> f64 {
-    // This number is exact to subtract, and its exponential is all but exactly a float.
-    const SHIFT: f64 = 2.0;
-    libm::exp(x.abs() - SHIFT) * (0.5 * libm::exp(SHIFT))
-}
-
-fn huge_sinh(x: f64) -> f64 {
-    huge_cosh(x).copysign(x)
-}
-
-/// e^(2|x|) - 1. The bound is where the tangent has become 1.
-fn doubled_growth(x: Real<'_>) -> (Real<'_>, Real<'_>) {
-    expm1_parts(at_most(x.abs() + x.abs(), 40.0))
-}
-
-/// t/(t + 2), with t = e^(2|x|) - 1.
+/// -t/(t + 2), with t = e^(-2|x|) - 1.
 pub(super) fn tanh(x: Real<'_>) -> Real<'_> {
-    let (quotient, error) = saturation(doubled_growth(x), 2.0);
+    let negative = (x.bits() | SIGN).real();
+    let (quotient, error) = saturation(expm1_parts(at_least(negative + negative, -SATURATED)), 2.0);
     (quotient + error).copysign(x)
 }
 
+/// t/(t + 2), with t = e^(2|x|) - 1.
 pub(super) fn fast_tanh(x: Real<'_>) -> Real<'_> {
-    let (growth, _) = doubled_growth(x);
+    let (growth, _) = expm1_parts(at_most(x.abs() + x.abs(), SATURATED));
     (growth / (growth + 2.0)).copysign(x)
 }
 

@@ -13,8 +13,8 @@ use crate::graph::expr::{Bits, Real};
 
 /// What `Split::count` must be multiplied by.
 pub(super) const COUNT_UNIT: f64 = power_of_two(-971);
-/// This many doublings make every subnormal number normal.
-pub(super) const BOOST: i32 = 54;
+/// This many doublings lift every subnormal number to where the least normal one is lost beside it.
+pub(super) const BOOST: i32 = 108;
 /// Above this the boost would overflow.
 const HIGHEST: f64 = power_of_two(1023 - BOOST);
 
@@ -86,26 +86,32 @@ impl Base {
     }
 
     /// For any `x` up to `HIGHEST`.
-    fn log_of_any<'g>(&self, x: Real<'g>, correction: Option<Real<'g>>) -> Real<'g> {
-        x.eq(0.0).select(f64::NEG_INFINITY, self.log(Split::rounded(boosted(x), BOOST), correction))
+    fn log_of_any<'g>(&self, x: Real<'g>) -> Real<'g> {
+        with_pole(x, self.log(Split::rounded(boosted(x), BOOST), None))
     }
 }
 
-/// `x*2^BOOST`. It is never subnormal, -0 or a signalling NaN.
+/// `x*2^BOOST`, but the least normal number for a zero. It is never subnormal or a signalling NaN.
 pub(super) fn boosted(x: Real<'_>) -> Real<'_> {
-    x.fma(power_of_two(BOOST), 0.0)
+    x.fma(power_of_two(BOOST), f64::MIN_POSITIVE)
+}
+
+/// `log`, but minus infinity where `x` is zero. Taking two from the exponent's bits turns a boosted
+/// zero into that, and leaves any other positive number above its logarithm.
+fn with_pole<'g>(x: Real<'g>, log: Real<'g>) -> Real<'g> {
+    (boosted(x).bits() - (2 << 52)).real().lesser(log)
 }
 
 pub(super) fn log(x: Real<'_>) -> Real<'_> {
-    repair!(x.gt(HIGHEST), NATURAL.log_of_any(x, None), libm::log, x)
+    repair!(x.gt(HIGHEST), NATURAL.log_of_any(x), libm::log, x)
 }
 
 pub(super) fn log2(x: Real<'_>) -> Real<'_> {
-    repair!(x.gt(HIGHEST), BINARY.log_of_any(x, None), libm::log2, x)
+    repair!(x.gt(HIGHEST), BINARY.log_of_any(x), libm::log2, x)
 }
 
 pub(super) fn log10(x: Real<'_>) -> Real<'_> {
-    repair!(x.gt(HIGHEST), DECIMAL.log_of_any(x, None), libm::log10, x)
+    repair!(x.gt(HIGHEST), DECIMAL.log_of_any(x), libm::log10, x)
 }
 
 pub(super) fn log1p(x: Real<'_>) -> Real<'_> {
@@ -118,7 +124,7 @@ pub(super) fn fast_log(x: Real<'_>) -> Real<'_> {
     let Split { count, index, rest } = Split::truncated(boosted(x), BOOST);
     let coarse = count.fma(LN_2 / 16.0 * COUNT_UNIT, index.lookup(&FAST_LOG_OFFSETS));
     let result = rest.fma(polynomial(rest, &FAST_LOG), coarse);
-    repair!(x.gt(HIGHEST), x.eq(0.0).select(f64::NEG_INFINITY, result), libm::log, x)
+    repair!(x.gt(HIGHEST), with_pole(x, result), libm::log, x)
 }
 
 /// log(x*(1 + error)), for an error of an ULP or so. `x` is normal, or negative, or a quiet NaN.

@@ -1,9 +1,9 @@
 //! `pow`, as the exponential of a product that is never rounded.
 
-use super::coefficients::{EXP, EXP2, FAST_POW, FAST_POW_OFFSETS};
-use super::exponential::Steps;
+use super::coefficients::{EXP, FAST_EXP2_POWERS, FAST_POW, FAST_POW_OFFSETS};
+use super::exponential::{RANGE, RANGE_BIAS, Steps, fast_series};
 use super::logarithm::{BOOST, COUNT_UNIT, Split, boosted, extended_log};
-use super::tools::{at_least, polynomial, power_of_two, repair};
+use super::tools::{SIGN, at_least, clamp, is_tiny, polynomial, power_of_two, repair};
 use crate::graph::expr::Real;
 
 /// The error before the last rounding is under half an ULP, so an exact power comes out exact.
@@ -11,45 +11,48 @@ use crate::graph::expr::Real;
 pub(super) fn pow<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
     let is_whole = |value: Real<'g>| value.nearest().eq(value);
     // A base that stays negative has a NaN for its logarithm.
-    let base = is_whole(y).select(x.abs(), x);
-    let (high, low) = extended_log(base);
-    let exponent = y * (high + low);
-    let steps = Steps::natural(exponent, 0);
-    let size = steps.finish(y.fma(low, steps.rest_of_product(y, high)), &EXP);
-    let size = base.eq(0.0).select(0.0, size);
-    let is_odd = is_whole(y) & !is_whole(y * 0.5);
-    let result = is_odd.select(size.copysign(x), size);
+    let (high, low) = extended_log(is_whole(y).select(x.abs(), x));
+    let exponent = clamp(y * (high + low), RANGE);
+    let steps = Steps::natural(exponent, RANGE_BIAS);
+    // The rest is large only where the exponent was clamped.
+    let rest = clamp(y.fma(low, steps.rest_of_product(y, high)), [-0.5, 0.5]);
+    let size = x.eq(0.0).select(0.0, steps.finish(exponent, rest, &EXP));
+    let sign = (is_whole(y) & !is_whole(y * 0.5)).select_bits(x.bits() & SIGN, 0);
 
-    let is_ordinary = exponent.abs().lt(708.0) & base.ge(f64::MIN_POSITIVE);
-    let is_zero_or_nan = y.gt(0.0) & !(base.gt(0.0) | base.eq(f64::NEG_INFINITY));
-    repair!(!(is_ordinary | is_zero_or_nan), result, libm::pow, x, y)
+    let is_extreme = is_tiny(x.abs(), f64::MIN_POSITIVE) | x.abs().gt(1e308) | !y.abs().lt(1e300);
+    // The libm crate is hundreds of ULP out for a base beside 1 and a large exponent. None gets there.
+    repair!(is_extreme | (y.le(0.0) & !x.abs().gt(0.0)), (size.bits() | sign).real(), libm::pow, x, y)
 }
 
 pub(super) fn fast_pow<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
     match y.constant() {
         Some(0.5) => x.eq(f64::NEG_INFINITY).select(f64::INFINITY, x.sqrt() + 0.0),
-        Some(small) if small.fract() != 0.0 && (1e-9..=4.5).contains(&small.abs()) => small_power(x, small),
+        Some(small) if small.fract() != 0.0 && (1e-6..=4.5).contains(&small.abs()) => small_power(x, small),
         _ => pow(x, y),
     }
 }
 
 /// A small exponent hardly magnifies the logarithm's error, so two plain parts are enough.
 fn small_power(x: Real<'_>, exponent: f64) -> Real<'_> {
-    // The logarithm is in base 2, and in the units of the count.
-    const UNIT: f64 = COUNT_UNIT / 16.0;
+    // The coarse part of the logarithm is in base 2, and in the units of the count.
+    const LOG_UNIT: f64 = COUNT_UNIT / 16.0;
+    // In this unit the series comes out 2^72 too small. The power is as much too large, and so is
+    // still a normal number when the result is not.
+    const UNIT: f64 = power_of_two(-12);
     // Past this exponent, a base that is zero or subnormal gives zero by underflow.
     let underflows = exponent > 1.1;
     let split = if underflows { Split::truncated(x + 0.0, 0) } else { Split::truncated(boosted(x), BOOST) };
     let mut coarse = split.count + split.index.lookup(&FAST_POW_OFFSETS);
-    if underflows {
-        coarse = at_least(coarse, -1077.0 / exponent / UNIT);
+    if exponent > 1.0 {
+        coarse = at_least(coarse, -1077.0 / exponent / LOG_UNIT);
     }
-    let fine = split.rest * polynomial(split.rest, &FAST_POW.map(|term| term / UNIT));
-    let factor = exponent * UNIT;
-    let steps = Steps::binary(|rounder| (coarse + fine).fma(factor, rounder));
-    let mut result = steps.finish_fast(fine.fma(factor, coarse.fma(factor, -steps.taken)), EXP2);
+    let fine = split.rest * polynomial(split.rest, &FAST_POW.map(|term| term * exponent * UNIT));
+    let factor = exponent * UNIT * LOG_UNIT;
+    let steps = Steps::binary(UNIT, 72, |rounder| coarse.fma(factor, fine) + rounder);
+    let rest = coarse.fma(factor, -steps.taken) + fine;
+    let mut result = steps.power(&FAST_EXP2_POWERS) * fast_series(rest, UNIT);
 
-    let highest = power_of_two((960.0 / exponent.abs().max(1.0)) as i32);
+    let highest = power_of_two((900.0 / exponent.abs().max(1.0)) as i32);
     let mut rare = x.abs().gt(highest);
     if exponent < 0.0 {
         rare = rare | x.abs().lt(highest.recip());

@@ -1,7 +1,8 @@
 //! Polynomials, error-free sums and products, and the link to slow paths.
 
-use crate::graph::expr::{Operand, Real};
+use crate::graph::expr::{Mask, Operand, Real};
 
+pub(super) const SIGN: u64 = 1 << 63;
 /// Adding this rounds a number below 2^51 to a whole one, which the sum's low bits then hold.
 pub(super) const ROUNDER: f64 = 1.5 * power_of_two(52);
 
@@ -18,6 +19,17 @@ pub(super) fn at_least(x: Real<'_>, bound: f64) -> Real<'_> {
 /// `x`, or `bound` if that is less. NaN stays.
 pub(super) fn at_most(x: Real<'_>, bound: f64) -> Real<'_> {
     x.lift(bound).lesser(x)
+}
+
+/// NaN stays.
+pub(super) fn clamp(x: Real<'_>, [low, high]: [f64; 2]) -> Real<'_> {
+    at_most(at_least(x, low), high)
+}
+
+/// `0 < size <= bound` in one comparison, for a `size` that is not negative: the bits of zero, less
+/// one, are a NaN.
+pub(super) fn is_tiny(size: Real<'_>, bound: f64) -> Mask<'_> {
+    (size.bits() - 1).real().lt(bound)
 }
 
 /// `c[0] + c[1]*x + …`, by Horner's rule.

@@ -5,11 +5,9 @@
 use std::f64::consts::FRAC_1_PI;
 
 use super::coefficients::{COS, COSINES, FAST_COS, FAST_SIN, PI_PARTS, SIN, SINES, TAN, TANGENTS};
-use super::tools::{ROUNDER, odd_series, polynomial, power_of_two, repair};
+use super::tools::{ROUNDER, SIGN, odd_series, polynomial, power_of_two, repair};
 use crate::graph::SlowPath;
 use crate::graph::expr::{Bits, Mask, Real};
-
-const SIGN: u64 = 1 << 63;
 
 /// Three parts of pi reduce every other angle in full, however near a multiple of pi/2 it lies.
 fn is_huge(x: Real<'_>) -> Mask<'_> {
@@ -21,10 +19,16 @@ fn remainder<'g>(x: Real<'g>, count: Real<'g>, divisions: f64) -> Real<'g> {
     PI_PARTS.iter().fold(x, |rest, part| count.fma(-part / divisions, rest))
 }
 
-/// The count of the nearest multiple of `pi/divisions`, in the low bits, and the rest.
-fn reduce(x: Real<'_>, divisions: f64) -> (Bits<'_>, Real<'_>) {
+/// The count of the nearest multiple of `pi/divisions`: in the low bits, and as a float.
+fn nearest_multiple(x: Real<'_>, divisions: f64) -> (Bits<'_>, Real<'_>) {
     let sum = x.fma(FRAC_1_PI * divisions, ROUNDER);
-    (sum.bits(), remainder(x, sum - ROUNDER, divisions))
+    (sum.bits(), sum - ROUNDER)
+}
+
+/// That count in the low bits, and the rest.
+fn reduce(x: Real<'_>, divisions: f64) -> (Bits<'_>, Real<'_>) {
+    let (index, count) = nearest_multiple(x, divisions);
+    (index, remainder(x, count, divisions))
 }
 
 /// `value*cos(r) + slope*sin(r)`, with everything small summed first.
@@ -80,9 +84,12 @@ pub(super) fn fast_cos(x: Real<'_>) -> Real<'_> {
 
 /// With tan(a) = rise/run and t = tan(r), the result is (rise + run*t)/(run - rise*t).
 pub(super) fn tan<'g>(x: Real<'g>) -> Real<'g> {
-    let (index, r) = reduce(x, 16.0);
+    let (index, count) = nearest_multiple(x, 16.0);
+    // The last part of pi joins the small terms, which spares `r` a rounding.
+    let [first, second, last] = PI_PARTS.map(|part| -part / 16.0);
+    let r = count.fma(second, count.fma(first, x));
     let (rise, run, square) = (index.lookup(&TANGENTS[0]), index.lookup(&TANGENTS[1]), r * r);
-    let excess = r * square * polynomial(square, &TAN);
+    let excess = (r * square).fma(polynomial(square, &TAN), count * last);
     let in_two_parts = |start: Real<'g>, slope: Real<'g>| {
         let high = slope.fma(r, start);
         (high, slope.fma(excess, slope.fma(r, start - high)))
