@@ -15,6 +15,7 @@ use crate::graph::rewrite::expand_calls;
 use crate::graph::schedule::{Rows, schedule};
 use crate::interface::{Declarations, Input};
 use crate::lower::{Lowered, translate};
+use crate::math::real::fast;
 
 /// The program as primitive operations and reductions.
 pub(crate) fn analyse(source: &str, declarations: &Declarations) -> Result<Lowered> {
@@ -23,7 +24,7 @@ pub(crate) fn analyse(source: &str, declarations: &Declarations) -> Result<Lower
     let graph = resolve_derivatives(lowered.graph, limit)?;
     let graph = prune(flatten_branches(graph, limit)?, |_| true);
     let graph = if declarations.fast { prune(relax(graph, limit)?, |_| true) } else { graph };
-    let graph = expand_calls(graph, limit)?;
+    let graph = expand_calls(graph, limit, if declarations.fast { fast::substitute } else { |_| {} })?;
     Ok(Lowered { graph, ..lowered })
 }
 

@@ -151,9 +151,11 @@ fn follower_of(marker: Op) -> Option<Op> {
 }
 
 /// Replaces each library call with its operations, and drops the marks that derivatives needed.
-pub(crate) fn expand_calls(mut graph: Graph, node_limit: usize) -> Result<Graph> {
+/// An expansion can hold calls, so there are several rounds, and `prepare` precedes each.
+pub(crate) fn expand_calls(mut graph: Graph, node_limit: usize, prepare: fn(&mut Graph)) -> Result<Graph> {
     let needs_work = |node: &Node| matches!(node.op, Op::Call(_) | Op::NotAnalytic(_));
     while graph.nodes.iter().any(needs_work) {
+        prepare(&mut graph);
         graph = rewrite(
             &graph,
             node_limit,
