@@ -177,7 +177,7 @@ def trigonometry() -> Iterator[str]:
 
 
 def half_wave() -> Fit:
-    """The error is counted in ULP, and heavily at the crest, which must not pass 1."""
+    """The error is relative, and counts heavily at the crest, where the result must be exactly 1."""
     high = mp.pi / 2 * MARGIN
     return odd_series(mp.sin, 7, high, lambda r: mp.sin(r) * (1 - 0.9 * (r / high) ** 200))
 

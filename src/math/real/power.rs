@@ -26,7 +26,10 @@ pub(super) fn pow<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
 
 pub(super) fn fast_pow<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
     match y.constant() {
-        Some(0.5) => x.eq(f64::NEG_INFINITY).select(f64::INFINITY, x.sqrt() + 0.0),
+        Some(half @ (0.5 | 1.5 | 2.5 | 3.5)) => {
+            let product = (0..half as u32).fold(x.sqrt(), |product, _| product * x);
+            x.eq(f64::NEG_INFINITY).select(f64::INFINITY, product.abs())
+        }
         Some(small) if small.fract() != 0.0 && (1e-6..=4.5).contains(&small.abs()) => small_power(x, small),
         _ => pow(x, y),
     }

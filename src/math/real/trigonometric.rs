@@ -5,7 +5,7 @@
 use std::f64::consts::FRAC_1_PI;
 
 use super::coefficients::{COS, COSINES, FAST_COS, FAST_SIN, PI_PARTS, SIN, SINES, TAN, TANGENTS};
-use super::tools::{ROUNDER, SIGN, odd_series, polynomial, power_of_two, repair};
+use super::tools::{ROUNDER, SIGN, clamp, odd_series, polynomial, power_of_two, repair};
 use crate::graph::SlowPath;
 use crate::graph::expr::{Bits, Mask, Real};
 
@@ -65,10 +65,14 @@ pub(super) fn fast_sin_cos(x: Real<'_>) -> [Real<'_>; 2] {
     [results[0], results[1]]
 }
 
-/// One polynomial covers half a turn, with no table.
+/// sin(r) over half a turn, with no table. Unclamped, rounding could carry a crest past 1.
+fn half_wave(r: Real<'_>) -> Bits<'_> {
+    clamp(odd_series(r, &FAST_SIN), [-1.0, 1.0]).bits()
+}
+
 pub(super) fn fast_sin(x: Real<'_>) -> Real<'_> {
     let (half_turns, r) = reduce(x, 1.0);
-    let result = odd_series(r, &FAST_SIN).bits() ^ (half_turns << 63);
+    let result = half_wave(r) ^ (half_turns << 63);
     repair!(is_huge(x), result.real(), libm::sin, x)
 }
 
@@ -78,7 +82,7 @@ pub(super) fn fast_cos(x: Real<'_>) -> Real<'_> {
     const FINE_ROUNDER: f64 = ROUNDER / 65536.0 + 1.0;
     let sum = x.fma(FRAC_1_PI, FINE_ROUNDER).bits();
     let r = remainder(x, ((sum & !0xffff) | 0x8000).real() - FINE_ROUNDER, 1.0);
-    let result = odd_series(r, &FAST_SIN).bits() ^ ((sum << 47) & SIGN);
+    let result = half_wave(r) ^ ((sum << 47) & SIGN);
     repair!(is_huge(x), result.real(), libm::cos, x)
 }
 
