@@ -1,0 +1,14 @@
+//! Runs the built command as a user does. The tests that need NumPy, pandas, pyarrow or a terminal are
+//! the Python files in the folder above.
+
+mod binary_files;
+mod eval;
+#[cfg(unix)]
+mod examples;
+mod output;
+mod plot;
+mod prompt;
+mod run;
+mod support;
+mod text_errors;
+mod text_forms;

@@ -1,0 +1,84 @@
+//! The command's readers of text tables and `.npy` headers, on any bytes.
+//!
+//! Nothing may panic, the fast path for plain rows must agree with the general one, and a table must
+//! give the same numbers wherever it is cut into blocks.
+
+#![no_main]
+
+#[allow(dead_code)]
+#[path = "../../cli/src/parse/mod.rs"]
+mod parse;
+
+use libfuzzer_sys::fuzz_target;
+use parse::layout::{self, Hints};
+use parse::records::{Delimiter, whole_records};
+use parse::rows::{Block, Plan};
+use parse::{format, notation, npy_header};
+
+fuzz_target!(|bytes: &[u8]| {
+    let [choices, cut, content @ ..] = bytes else { return };
+    format::detect(content);
+    check_npy_header(content);
+    check_npy_header(&[b"\x93NUMPY\x01\x00", &(content.len() as u16).to_le_bytes()[..], content].concat());
+    check_table(content, *choices, *cut);
+});
+
+fn check_npy_header(mut bytes: &[u8]) {
+    let Ok(header) = npy_header::read(&mut bytes) else { return };
+    assert!(header.members.iter().all(|member| member.offset + member.element.size <= header.item_size));
+    assert!(
+        header
+            .shape
+            .iter()
+            .try_fold(header.item_size as u64, |bytes, &size| bytes.checked_mul(size))
+            .is_some()
+    );
+}
+
+fn check_table(text: &[u8], choices: u8, cut: u8) {
+    let is_set = |bit: u8| choices >> bit & 1 == 1;
+    let names = vec!["x".to_owned(), "y".to_owned()];
+    let hints = Hints {
+        delimiter: is_set(0).then_some(Delimiter::Spaces),
+        header: is_set(1).then_some(u64::from(cut % 3)),
+        columns: if is_set(2) { names.clone() } else { Vec::new() },
+        skip: is_set(3).into(),
+        wanted: names,
+    };
+    let Ok(layout) = layout::find(text, &hints) else { return };
+    let (body, delimiter) = (&text[layout.body..], layout.delimiter);
+    let styles = notation::learn(body, delimiter, layout.names.len(), None, is_set(4).then_some(b','));
+    let styles =
+        styles.into_iter().enumerate().map(|(column, style)| (column != 0 || is_set(5)).then_some(style));
+    let (keep, lenient) = (is_set(6), is_set(7));
+    let plan =
+        Plan { delimiter, names: layout.names, styles: styles.collect(), keep, missing: Vec::new(), lenient };
+    let whole = plan.parse(body).ok();
+
+    // Any spelling of a missing value turns the fast path off, and no trimmed cell is a space.
+    let general = Plan { missing: vec![" ".into()], ..plan.clone() }.parse(body).ok();
+    assert_eq!(
+        whole.as_ref().map(|block| contents(&[block])),
+        general.as_ref().map(|block| contents(&[block]))
+    );
+
+    let Some(whole) = whole else { return };
+    let (first, second) =
+        body.split_at(whole_records(&body[..body.len() * usize::from(cut) / 255], delimiter));
+    let [first, second] = [first, second].map(|part| plan.parse(part).expect("a part of a good table"));
+    let between = plan.empty_rows(if second.rows > 0 { first.empty_rows_after } else { 0 });
+    assert_eq!(contents(&[&whole]), contents(&[&first, &between, &second]));
+    assert_eq!(whole.lines, first.lines + second.lines);
+}
+
+/// For each column of the blocks end to end, the bits of its numbers and its kept text.
+fn contents(blocks: &[&Block]) -> Vec<(Vec<u64>, String)> {
+    let column = |index: usize| {
+        let parts = || blocks.iter().map(move |block| &block.columns[index]);
+        let complex = parts().flat_map(|values| &values.complex).flat_map(|z| [z.re, z.im]);
+        let numbers = parts().flat_map(|values| values.real.iter().copied()).chain(complex);
+        let text = parts().map(|values| str::from_utf8(&values.text).expect("kept text is UTF-8"));
+        (numbers.map(f64::to_bits).collect(), text.collect())
+    };
+    (0..blocks[0].columns.len()).map(column).collect()
+}
