@@ -73,7 +73,9 @@ def race(binary: Path, rows: int, repeats: int, folder: Path) -> dict[str, Resul
             runs[name].append(measure(command, folder))
     for peer in PEERS:
         measure(python(COMPARE.format(peer=peer, rows=rows)), folder)
-    return {name: Result(min(r.seconds for r in own), max(r.megabytes for r in own)) for name, own in runs.items()}
+    return {
+        name: Result(min(r.seconds for r in own), max(r.megabytes for r in own)) for name, own in runs.items()
+    }
 
 
 def main() -> None:

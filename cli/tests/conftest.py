@@ -23,7 +23,9 @@ def binary():
 @pytest.fixture
 def run(binary):
     def run(*arguments, status=0, **options):
-        done = subprocess.run([binary, "run", *arguments], capture_output=True, text=True, timeout=120, **options)
+        done = subprocess.run(
+            [binary, "run", *arguments], capture_output=True, text=True, timeout=120, **options
+        )
         assert done.returncode == status, done.stderr
         return done
 

@@ -18,7 +18,9 @@ def test_every_numeric_type(run, code, order):
         values = np.array([0, -0.1, np.inf, np.nan, 1e-5, *([3 - 0.1j] if dtype.kind == "c" else [])], dtype)
     np.save("x.npy", values)
     run("x", "x=x.npy", "-o", "out.npy")
-    assert_array_equal(np.load("out.npy"), values.astype(complex if dtype.kind == "c" else float), strict=True)
+    assert_array_equal(
+        np.load("out.npy"), values.astype(complex if dtype.kind == "c" else float), strict=True
+    )
 
 
 @pytest.mark.parametrize("order", "CF")

@@ -64,11 +64,13 @@ def test_csv_from_pandas(run, options):
     FRAME.to_csv("in.csv", **options)
     done = run("y = n * x", "in.csv", "--keep", "-o", "out.csv")
     assert "1 cell in column `x`" in done.stderr
-    out = pd.read_csv("out.csv", float_precision="round_trip")
+    out = pd.read_csv("out.csv")
     assert_frame_equal(out[["name", "n", "y"]], FRAME.assign(y=FRAME.n * FRAME.x).drop(columns="x"))
 
 
-@pytest.mark.parametrize(("name", "read"), [("out.parquet", pd.read_parquet), ("out.feather", pd.read_feather)])
+@pytest.mark.parametrize(
+    ("name", "read"), [("out.parquet", pd.read_parquet), ("out.feather", pd.read_feather)]
+)
 def test_kept_text_gets_types(run, name, read):
     FRAME.to_csv("in.csv", index=False)
     run("y = n / 2", "in.csv", "--keep", "-o", name)
@@ -78,7 +80,9 @@ def test_kept_text_gets_types(run, name, read):
 def test_labels_that_look_like_numbers_stay_text(run):
     rows = "".join(f"01067,{row},{row}\n" for row in range(100_000))
     run("x", "-", "--keep", "-o", "out.parquet", input=f"zip,code,x\n{rows}10115,A7,0\n")
-    assert pq.read_table("out.parquet").slice(0, 1).to_pylist() == [{"zip": "01067", "code": "0", "x": 0, "result": 0}]
+    assert pq.read_table("out.parquet").slice(0, 1).to_pylist() == [
+        {"zip": "01067", "code": "0", "x": 0, "result": 0}
+    ]
 
 
 def test_a_frame_keeps_its_index_and_categories(run):

@@ -48,11 +48,19 @@ fn check_table(text: &[u8], choices: u8, cut: u8) {
     let Ok(layout) = layout::find(text, &hints) else { return };
     let (body, delimiter) = (&text[layout.body..], layout.delimiter);
     let styles = notation::learn(body, delimiter, layout.names.len(), None, is_set(4).then_some(b','));
+    let starts_with_number = styles.first().is_some_and(|style| style.is_numeric);
     let styles =
         styles.into_iter().enumerate().map(|(column, style)| (column != 0 || is_set(5)).then_some(style));
     let (keep, lenient) = (is_set(6), is_set(7));
-    let plan =
-        Plan { delimiter, names: layout.names, styles: styles.collect(), keep, missing: Vec::new(), lenient };
+    let plan = Plan {
+        delimiter,
+        names: layout.names,
+        styles: styles.collect(),
+        starts_with_number,
+        keep,
+        missing: Vec::new(),
+        lenient,
+    };
     let whole = plan.parse(body).ok();
 
     // Any spelling of a missing value turns the fast path off, and no trimmed cell is a space.

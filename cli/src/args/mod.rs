@@ -101,7 +101,7 @@ pub struct RunArgs {
     /// Write to this file, in the format of its extension [default: CSV on standard output]
     #[arg(short, long, value_name = "PATH")]
     pub output: Option<PathBuf>,
-    /// Write this format, whatever the extension
+    /// Write this format, whatever the extension; txt has spaces between cells, and arrows is Arrow's stream
     #[arg(long)]
     pub format: Option<Format>,
     /// Also write the input's columns, first

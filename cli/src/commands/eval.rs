@@ -41,12 +41,12 @@ pub fn eval(args: EvalArgs) -> Result<()> {
             value.as_ref().map_or("null".into(), json),
             entries.join(", ")
         )
+    } else if is_chosen {
+        let named = value.iter().map(|value| (program.outputs()[0].name(), value));
+        let named = named.chain(variables.iter().map(|(name, value)| (name.as_str(), value)));
+        named.map(|(name, value)| format!("{name} = {}\n", value_text(value))).collect()
     } else {
-        let named = variables
-            .iter()
-            .filter(|_| is_chosen)
-            .map(|(name, value)| format!("{name} = {}\n", value_text(value)));
-        value.iter().map(|value| value_text(value) + "\n").chain(named).collect()
+        value.map_or_else(String::new, |value| value_text(&value) + "\n")
     })
 }
 

@@ -137,9 +137,10 @@ impl Data {
             lines.push(format!("note: {label}{line} has the {noun} {}{more}", list.join(", ")));
             match (source.is_unnamed(), source.shape()) {
                 (false, _) => {}
-                (true, None) => {
-                    lines.push("help: it has no header, so name its columns with --columns".into())
-                }
+                (true, None) => lines.push(
+                    "help: no header was found; name the columns with --columns, or its line with --header"
+                        .into(),
+                ),
                 (true, Some(_)) => lines.push(format!(
                     "help: name the array as in {}={label}, or the columns of a matrix with --columns",
                     printable(name, 60)

@@ -39,6 +39,8 @@ pub struct Layout {
     pub delimiter: Delimiter,
     pub names: Vec<String>,
     pub header_line: Option<u64>,
+    /// The header has none of the names that were given in its place, so it may be a row of words.
+    pub is_header_doubtful: bool,
     /// Where the rows start.
     pub body: usize,
 }
@@ -171,7 +173,7 @@ impl<'a> Reading<'a> {
             let next = self.lines.get(next_row);
             let fits = self.is_typical(line) || next.is_some_and(|row| row.numbers > 0 && line.fits(row));
             let places = line.places(wanted);
-            let is_row = !line.is_comment && !line.is_all_words();
+            let is_row = !line.is_comment && line.numbers > 0;
             let follows = |header: &Candidate| !header.line.is_comment && header.line.fits(line);
             if is_row && found.iter().any(|header| follows(header) && !header.places.is_empty()) {
                 break;
@@ -220,7 +222,11 @@ impl<'a> Reading<'a> {
             splits,
             // Any text has spaces in it.
             splits && self.delimiter != Delimiter::Spaces,
-            self.lines.iter().filter(|line| !line.is_comment).map(|line| line.numbers).sum::<usize>(),
+            self.lines
+                .iter()
+                .filter(|line| !line.is_comment && line.filled() <= width)
+                .map(|line| line.numbers)
+                .sum::<usize>(),
         )
     }
 
@@ -299,7 +305,13 @@ pub fn find(text: &[u8], hints: &Hints) -> Result<Layout, String> {
         let numbered = || (1..=reading.width()).map(|column| format!("column{column}")).collect();
         let names = if hints.columns.is_empty() { numbered() } else { hints.columns.clone() };
         let body = if hints.skip > 0 { skip_lines(text, start, hints.skip) } else { first_row };
-        return Ok(Layout { delimiter: reading.delimiter, names, header_line: None, body });
+        return Ok(Layout {
+            delimiter: reading.delimiter,
+            names,
+            header_line: None,
+            is_header_doubtful: false,
+            body,
+        });
     };
     let line = line_at(header.start);
     if let Some(rival) = rival.map(line_at) {
@@ -308,6 +320,8 @@ pub fn find(text: &[u8], hints: &Hints) -> Result<Layout, String> {
         ));
     }
     let mut names = header.names();
+    let is_renamed = !hints.columns.is_empty() && header.places(&hints.columns).is_empty();
+    let is_header_doubtful = is_renamed && given_line.is_none() && !header.is_comment;
     if reading.has_unnamed_index(header) {
         names.insert(0, String::new());
     }
@@ -319,5 +333,5 @@ pub fn find(text: &[u8], hints: &Hints) -> Result<Layout, String> {
         names.clone_from(&hints.columns);
     }
     let body = skip_lines(text, header.end, hints.skip);
-    Ok(Layout { delimiter: reading.delimiter, names, header_line: Some(line), body })
+    Ok(Layout { delimiter: reading.delimiter, names, header_line: Some(line), is_header_doubtful, body })
 }

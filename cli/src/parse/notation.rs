@@ -1,6 +1,6 @@
 //! Learns from a table's first rows how each column writes its numbers, and which are complex.
 
-use super::number::{Decimal, Notation, Number, could_be_grouped, trim};
+use super::number::{Decimal, Notation, Number, could_be_grouped, is_missing, trim};
 use super::records::{Delimiter, split};
 use super::rows::is_comment;
 
@@ -11,6 +11,8 @@ pub const SAMPLE_ROWS: usize = 1000;
 pub struct Style {
     pub notation: Notation,
     pub is_complex: bool,
+    /// Its first cells are more often numbers than words.
+    pub is_numeric: bool,
 }
 
 /// The decimal mark that a cell proves, which `1,234` and `1.234` do not.
@@ -33,19 +35,22 @@ pub fn learn(
     decimal: Option<Decimal>,
     thousands: Option<u8>,
 ) -> Vec<Style> {
-    let (mut marks, mut complex) = (vec![None; width], vec![false; width]);
+    let (mut marks, mut complex, mut votes) = (vec![None; width], vec![false; width], vec![0; width]);
     let (mut at, mut rows, mut cells) = (0, 0, Vec::new());
     while at < body.len() && rows < SAMPLE_ROWS {
         let Ok(next) = split(body, at, delimiter, &mut cells) else { break };
         at = next;
-        if is_comment(&cells, delimiter, width) || width > 1 && cells.len() == 1 {
+        if is_comment(&cells, delimiter, width, false) || width > 1 && cells.len() == 1 {
             continue;
         }
         rows += 1;
         for (column, cell) in cells.iter().map(|cell| trim(cell.raw)).take(width).enumerate() {
             marks[column] = marks[column].or_else(|| proven_mark(cell));
             let either = Notation { decimal: Decimal::Either, thousands };
-            complex[column] |= matches!(either.parse(cell), Some(Number::Complex(_)));
+            let number = either.parse(cell);
+            complex[column] |= matches!(number, Some(Number::Complex(_)));
+            let is_word = number.is_none() && !is_missing(cell) && !cell.starts_with(b"#");
+            votes[column] += i32::from(number.is_some()) - i32::from(is_word);
         }
     }
     let implied = match thousands {
@@ -61,9 +66,10 @@ pub fn learn(
         (false, false) if width > 1 && !delimiter.matches(b',') => Decimal::Either,
         _ => Decimal::Point,
     };
-    let style = |(mark, is_complex): (Option<Decimal>, bool)| Style {
-        notation: Notation { decimal: decimal.or(implied).or(mark).unwrap_or(usual), thousands },
-        is_complex,
+    let style = |column: usize| Style {
+        notation: Notation { decimal: decimal.or(implied).or(marks[column]).unwrap_or(usual), thousands },
+        is_complex: complex[column],
+        is_numeric: votes[column] > 0,
     };
-    marks.into_iter().zip(complex).map(style).collect()
+    (0..width).map(style).collect()
 }

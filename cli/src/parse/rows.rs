@@ -17,6 +17,8 @@ pub struct Plan {
     pub names: Vec<String>,
     /// For each column that is read as numbers, how.
     pub styles: Vec<Option<Style>>,
+    /// The first column holds numbers, whether it is read or not.
+    pub starts_with_number: bool,
     /// Keep every cell's text too.
     pub keep: bool,
     /// More ways to spell a missing value.
@@ -62,7 +64,7 @@ pub struct Fault {
 }
 
 /// Whether a record is a comment, and not a row whose first cell is `#12` or `#DIV/0!`.
-pub fn is_comment(cells: &[Cell], delimiter: Delimiter, width: usize) -> bool {
+pub fn is_comment(cells: &[Cell], delimiter: Delimiter, width: usize, starts_with_number: bool) -> bool {
     let first = cells[0].raw.trim_ascii_start();
     if cells[0].is_quoted {
         return false;
@@ -70,6 +72,8 @@ pub fn is_comment(cells: &[Cell], delimiter: Delimiter, width: usize) -> bool {
     let has_value = || cells.iter().any(|cell| looks_numeric(cell.raw));
     match first {
         [b'#'] if delimiter == Delimiter::Spaces => true,
+        // A row that someone has commented out.
+        [b'#', rest @ ..] if starts_with_number && (rest.starts_with(b" ") || looks_numeric(rest)) => true,
         [b'#'] | [b'#', b' ' | b'\t', ..] => cells.len() != width || !has_value(),
         [b'#', ..] => cells.len() != width && !has_value(),
         // The end of a table that was copied from Markdown, and the end of a DOS file.
@@ -106,7 +110,7 @@ impl Plan {
                 .map_err(|_| fault((cells.len(), unclosed_quote(&text[at..]))))?;
             if cells.iter().all(|cell| cell.is_blank()) {
                 block.empty_rows_after += usize::from(cells.len() == self.names.len());
-            } else if !is_comment(&cells, self.delimiter, self.names.len()) {
+            } else if !is_comment(&cells, self.delimiter, self.names.len(), self.starts_with_number) {
                 self.push_empty_rows(std::mem::take(&mut block.empty_rows_after), &mut block);
                 self.check_width(&cells, &text[at..line_end(text, at)]).map_err(fault)?;
                 self.push_row(&cells, &mut block).map_err(fault)?;

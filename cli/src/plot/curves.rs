@@ -130,6 +130,7 @@ struct Pen {
     strokes: Vec<Vec<Point>>,
     /// The first, lowest, highest and last of the points at the current place.
     place: Option<[Point; 4]>,
+    previous: Option<Point>,
     is_down: bool,
     /// A point has been left out since the last one.
     has_gap: bool,
@@ -142,6 +143,18 @@ fn is_shown((x, y): Point) -> bool {
 
 impl Pen {
     fn line_to(&mut self, point: Point, wraps: bool) {
+        // A line that leaves the frame, or enters it, is drawn as far as the edge.
+        if let Some(from) = self.previous.replace(point).filter(|&from| is_shown(from) != is_shown(point)) {
+            let edge = if is_shown(from) { point.1 } else { from.1 }.clamp(0.0, 1.0);
+            let share = (edge - from.1) / (point.1 - from.1);
+            if share > 0.0 {
+                self.add((from.0 + share * (point.0 - from.0), edge), wraps);
+            }
+        }
+        self.add(point, wraps);
+    }
+
+    fn add(&mut self, point: Point, wraps: bool) {
         if !is_shown(point) {
             self.has_gap = true;
             return;

@@ -186,6 +186,18 @@ impl Axis {
             .map(|end| tick_label(rounded(if self.is_log { 10_f64.powf(end) } else { end }, 3)))
     }
 
+    /// The fractions at which a logarithmic axis of a few decades has 2 to 9 times a power of ten.
+    pub fn minor_ticks(&self) -> Vec<f64> {
+        let (low, high) = (self.start.min(self.end), self.start.max(self.end));
+        if !self.is_log || !(1.0..=6.0).contains(&(high - low)) {
+            return Vec::new();
+        }
+        let decades = multiples(low.floor(), high, 1.0).into_iter();
+        let values =
+            decades.flat_map(|decade| (2..10).map(move |factor| f64::from(factor) * 10_f64.powf(decade)));
+        values.map(|value| self.fraction(value)).filter(|fraction| (0.0..1.0).contains(fraction)).collect()
+    }
+
     /// At most about `most` round values, as fractions with their labels.
     pub fn ticks(&self, most: usize) -> Vec<(f64, String)> {
         let (low, high, most) = (self.start.min(self.end), self.start.max(self.end), most.max(2) as f64);

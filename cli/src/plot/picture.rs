@@ -13,7 +13,8 @@ use super::figure::{Axis, Content, Curve, Figure, Map, Panel, Rgb};
 const FONT: &str = "DejaVu Sans, Verdana, sans-serif";
 const FONT_SIZE: i32 = 16;
 const INK: RGBColor = RGBColor(40, 40, 40);
-const GRID: RGBColor = RGBColor(228, 228, 228);
+const GRID: RGBColor = RGBColor(222, 222, 222);
+const MINOR_GRID: RGBColor = RGBColor(242, 242, 242);
 
 /// Lines have no smoothing of their own, so a PNG is drawn this much larger and then averaged.
 const OVERSAMPLING: u32 = 2;
@@ -105,7 +106,7 @@ fn draw<B: DrawingBackend>(backend: B, figure: &Figure, scale: i32) -> Result<Ve
     canvas.text(&figure.title, (f64::from(width) / 2.0, 22.0), title_size, (HPos::Center, false))?;
 
     let ticks = figure.panels.iter().flat_map(|panel| panel.y.ticks(10));
-    let left = 48 + 8 * ticks.map(|(_, label)| label.len()).max().unwrap_or(0) as i32;
+    let left = 52 + 8 * ticks.map(|(_, label)| label.len()).max().unwrap_or(0) as i32;
     let (share, mut images) = ((height - 44) / figure.panels.len() as i32, Vec::new());
     for (panel, index) in figure.panels.iter().zip(0..) {
         let right = if matches!(panel.content, Content::Map(_)) { 130 } else { 30 };
@@ -135,11 +136,17 @@ struct Canvas<B: DrawingBackend> {
 }
 
 impl<B: DrawingBackend> Canvas<B> {
+    fn is_bitmap(&self) -> bool {
+        self.scale <= OVERSAMPLING as i32
+    }
+
     fn pixel(&self, (x, y): (f64, f64)) -> (i32, i32) {
         ((x * f64::from(self.scale)).round() as i32, (y * f64::from(self.scale)).round() as i32)
     }
 
     fn text(&self, text: &str, at: (f64, f64), size: i32, (anchor, is_upright): (HPos, bool)) -> Result<()> {
+        // The bitmap back end sets text a little high.
+        let at = if self.is_bitmap() && !is_upright { (at.0, at.1 + 2.0) } else { at };
         let turn = if is_upright { FontTransform::Rotate270 } else { FontTransform::None };
         let font = (FONT, size * self.scale).into_font().transform(turn);
         checked(self.area.draw(&Text::new(
@@ -154,7 +161,7 @@ impl<B: DrawingBackend> Canvas<B> {
         points.dedup();
         let style = color.stroke_width((width * self.scale) as u32);
         // One segment at a time, since the corners of a wide path grow spikes where it turns sharply.
-        if self.scale <= OVERSAMPLING as i32 && width > 1 {
+        if self.is_bitmap() && width > 1 {
             return points.windows(2).try_for_each(|ends| {
                 checked(self.area.draw(&Circle::new(ends[1], width * self.scale / 2 - 1, color.filled())))?;
                 checked(self.area.draw(&PathElement::new(ends, style)))
@@ -175,10 +182,14 @@ impl<B: DrawingBackend> Canvas<B> {
     }
 
     fn axes(&self, frame: Frame, panel: &Panel) -> Result<()> {
+        let across = panel.y.minor_ticks().into_iter().map(|y| [(0.0, y), (1.0, y)]);
+        for ends in across.chain(panel.x.minor_ticks().into_iter().map(|x| [(x, 0.0), (x, 1.0)])) {
+            self.line(ends.map(|end| frame.at(end)), MINOR_GRID, 1)?;
+        }
         for (fraction, _) in panel.y.ticks(frame.height as usize / 40) {
             self.line([frame.at((0.0, fraction)), frame.at((1.0, fraction))], GRID, 1)?;
         }
-        for (fraction, label) in panel.x.ticks(frame.width as usize / 90) {
+        for (fraction, label) in panel.x.ticks(frame.width as usize / 80) {
             let (x, y) = frame.at((fraction, 0.0));
             self.line([(x, y), frame.at((fraction, 1.0))], GRID, 1)?;
             self.line([(x, y), (x, y + 5.0)], INK, 1)?;

@@ -85,6 +85,13 @@ impl Text {
         let hints =
             Hints { delimiter, header, skip, columns: options.columns.clone(), wanted: wanted.to_vec() };
         let mut layout = layout::find(&text[..end], &hints).map_err(Error::msg)?;
+        if let Some(line) = layout.header_line.filter(|_| layout.is_header_doubtful) {
+            warn_once(format!(
+                "{}: line {line} is taken for a header, which --columns replaces\n\
+                 help: --header {line} confirms that, and --header 0 reads it as a row",
+                origin.label
+            ));
+        }
         let (above, body) = text.split_at(layout.body);
         let styles = notation::learn(body, layout.delimiter, layout.names.len(), decimal, thousands);
         layout.body += sample.len() - text.len();
@@ -145,9 +152,10 @@ impl Source for Text {
             styles[column] = Some(Style { is_complex, ..self.styles[column] });
         }
         let Layout { delimiter, names, .. } = self.layout.clone();
+        let starts_with_number = self.styles.first().is_some_and(|style| style.is_numeric);
         let (missing, lenient) = (self.options.missing.clone(), self.options.lenient);
         let parser = Parser {
-            plan: Plan { delimiter, names, styles, keep: request.keep, missing, lenient },
+            plan: Plan { delimiter, names, styles, starts_with_number, keep: request.keep, missing, lenient },
             request: request.clone(),
             kept: self.styles.iter().copied().zip(self.kinds.iter().copied()).collect(),
         };

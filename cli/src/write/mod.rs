@@ -20,17 +20,14 @@ pub enum Format {
     Csv,
     #[value(alias = "tab")]
     Tsv,
-    /// Columns separated by spaces
     #[value(alias = "dat", alias = "ssv")]
     Txt,
     Npy,
     Npz,
     #[value(alias = "pq")]
     Parquet,
-    /// The Arrow IPC file format, also known as Feather
     #[value(alias = "feather", alias = "ipc")]
     Arrow,
-    /// The Arrow IPC stream format
     Arrows,
 }
 

@@ -20,7 +20,7 @@ fn a_program_may_start_with_a_hyphen() {
         assert_eq!(numlift(&format!("eval {line} -D x=3")).ok().trim(), value);
         assert_eq!(numlift(&format!("eval -D x=3 {line}")).ok().trim(), value);
     }
-    numlift("eval --jsno 1").is_misuse(&["--json"]);
+    numlift("eval --jsno 1").fails_as_misuse(&["--json"]);
 }
 
 #[test]
@@ -68,7 +68,7 @@ fn tables_come_from_text_with_or_without_a_header() {
         "4\n"
     );
     folder.numlift("eval 'interp(5, xs, ys)' --table xs=down.txt --table ys=ys.csv").fails(&["interp"]);
-    folder.numlift("eval 'v[0]'").fails(&["--table v=FILE"]);
+    folder.numlift("eval '2*v[0]'").fails(&["--table v=FILE"]);
 }
 
 #[test]
@@ -100,7 +100,7 @@ fn a_wrong_command_line_has_status_2() {
         "run x --range x=0:1:2 -o out.xlsx",
         "run x - -",
     ] {
-        numlift(line).is_misuse(&["error"]);
+        numlift(line).fails_as_misuse(&["error"]);
     }
 }
 

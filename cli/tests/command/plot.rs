@@ -36,7 +36,7 @@ impl Picture {
 
     /// How far the curve's middle is above the straight line between two other points of it.
     fn bulge(&self) -> f64 {
-        self.height_at(0.5) - (self.height_at(0.2) + self.height_at(0.8)) / 2.0
+        self.height_at(0.5) - (self.height_at(0.25) + self.height_at(0.75)) / 2.0
     }
 }
 
@@ -55,8 +55,14 @@ fn a_curve_has_the_shape_of_its_formula() {
 #[test]
 fn logarithmic_axes_straighten_a_power() {
     let picture = Picture::of("x^3 --range x=1:1000:50 --log-x --log-y --size 400x300");
-    assert!(picture.bulge().abs() < 0.01 && picture.height_at(0.8) > picture.height_at(0.2) + 0.3);
-    numlift("plot x --range x=0:1:5 --log-x").is_misuse(&["above 0"]);
+    assert!(picture.bulge().abs() < 0.01 && picture.height_at(0.8) > picture.height_at(0.3) + 0.3);
+    numlift("plot x --range x=0:1:5 --log-x").fails_as_misuse(&["above 0"]);
+}
+
+#[test]
+fn a_curve_is_cut_at_the_limits() {
+    let picture = Picture::of("x --range x=-1:1:3 --limits -0.5:0.5 --size 400x300");
+    assert!(picture.height_at(0.7) > picture.height_at(0.4) + 0.4);
 }
 
 #[test]
@@ -105,7 +111,7 @@ fn points_that_cannot_be_drawn_are_counted() {
     numlift("plot sqrt(x) --range x=-2:2:5").warns(&["2 points"]);
     numlift("plot sqrt(x) --range x=-2:-1:5").fails(&["nothing to draw"]);
     numlift("plot x+y+z --range x=0:1:2 --range y=0:1:2 --range z=0:1:2").fails(&["one or two axes"]);
-    numlift("plot x --range x=0:1:2 -o plot.jpg").is_misuse(&[".png or .svg"]);
+    numlift("plot x --range x=0:1:2 -o plot.jpg").fails_as_misuse(&[".png or .svg"]);
 }
 
 #[test]

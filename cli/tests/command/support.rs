@@ -123,7 +123,7 @@ impl Outcome {
     }
 
     #[track_caller]
-    pub fn is_misuse(self, words: &[&str]) {
+    pub fn fails_as_misuse(self, words: &[&str]) {
         self.expect(2, words);
     }
 }

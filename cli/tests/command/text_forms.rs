@@ -71,7 +71,9 @@ forms! {
     header_in_another_case: "X,Y\n1.5,2\n-3,0.25\n";
     exact_name_beside_another_case: "X,x,y\n9,1.5,2\n9,-3,0.25\n";
     no_header: "1.5,2\n-3,0.25\n", "--columns x,y";
-    renamed_header: "a,b\n1.5,2\n-3,0.25\n", "--columns x,y";
+    renamed_header: "a,b\n1.5,2\n-3,0.25\n", "--columns x,y --header 1";
+    rows_commented_out: "x,y\n1.5,2\n#7,7\n# 8,8\n-3,0.25\n";
+    labels_that_start_with_a_hash: "id,x,y\n#7,1.5,2\n# 8,-3,0.25\n";
     line_of_units: "x,y\nm,s\n1.5,2\n-3,0.25\n", "--skip 1";
     given_delimiter: "x:y\n1.5:2\n-3:0.25\n", "--delimiter :";
     given_header: "y,x\nx,y\n1.5,2\n-3,0.25\n", "--header 2";
@@ -119,6 +121,18 @@ fn quoted_line_ends_survive_the_cut_between_blocks() {
 #[test]
 fn one_column_of_decimal_commas_is_one_column() {
     assert_eq!(over("x\n1,5\n2\n-0,25\n", "x").ok(), "result\n1.5\n2\n-0.25\n");
+    assert_eq!(over("x\n1\n2,5\n3\n", "x").ok(), "result\n1\n2.5\n3\n");
+}
+
+#[test]
+fn one_column_below_a_title_and_an_empty_cell() {
+    assert_eq!(over("Report\n\"\"\nx\n1\n", "x").ok(), "result\n1\n");
+}
+
+#[test]
+fn a_line_that_columns_replaces_is_not_dropped_silently() {
+    assert_eq!(over("a,NA\nb,2\n", "y --columns x,y").warns(&["line 1", "--header 0"]), "result\n2\n");
+    assert_eq!(over("a,NA\nb,2\n", "y --columns x,y --header 0").warns(&["1 cell"]), "result\nnan\n2\n");
 }
 
 #[test]
