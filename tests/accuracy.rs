@@ -24,6 +24,9 @@ const FORMULAS: &[(&str, Reference, f64)] = &[
     ("x^3.5", |x, _| x.powf(3.5), 2.0),
     ("x^4.5", |x, _| x.powf(4.5), 2.0),
     ("x^-1.5", |x, _| x.powf(-1.5), 2.0),
+    ("pow(x, 2)", |x, _| libm::pow(x, 2.0), 2.0),
+    ("pow(x, 3)", |x, _| libm::pow(x, 3.0), 2.0),
+    ("pow(x, -2)", |x, _| libm::pow(x, -2.0), 2.0),
     ("x^17", |x, _| libm::pow(x, 17.0), 2.0),
     ("10^x", |x, _| libm::pow(10.0, x), 2.0),
     ("sin(x)", |x, _| libm::sin(x), 2.0),
@@ -183,6 +186,18 @@ fn special_values_follow_c99() {
 #[test]
 fn random_arguments_agree_with_plain_rust() {
     compare_with_rust(&random_pairs());
+}
+
+#[test]
+fn a_constant_exponent_gives_the_bits_of_a_variable_one() {
+    let bases = [special_pairs(), random_pairs()].concat();
+    for exponent in [-1.0, 0.0, 0.5, 1.0, 2.0, 2.4, 3.0] {
+        let points: Vec<_> = bases.iter().map(|&(x, _)| (x, exponent)).collect();
+        let constant = run(&format!("pow(x, 0 + {exponent})"), false, &points);
+        for (row, variable) in run("x^y", false, &points).into_iter().enumerate() {
+            assert!(is_same(constant[row], variable), "at {:?}", points[row]);
+        }
+    }
 }
 
 #[test]

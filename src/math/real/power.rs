@@ -16,16 +16,24 @@ pub(super) fn pow<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
     let steps = Steps::natural(exponent, RANGE_BIAS);
     // The rest is large only where the exponent was clamped.
     let rest = clamp(y.fma(low, steps.rest_of_product(y, high)), [-0.5, 0.5]);
-    let size = x.eq(0.0).select(0.0, steps.finish(exponent, rest, &EXP));
+    let size = steps.finish(exponent, rest, &EXP);
+    // These two exponents are so common that they get their own operations, and nothing else is
+    // left when they are constant. The test is there for any `y`, so that the bits are the same.
+    let (is_square, is_root) = (y.eq(2.0), y.eq(0.5));
+    let size = x.eq(0.0).select(0.0, is_root.select(x.sqrt(), size));
     let sign = (is_whole(y) & !is_whole(y * 0.5)).select_bits(x.bits() & SIGN, 0);
 
     let is_extreme = is_tiny(x.abs(), f64::MIN_POSITIVE) | x.abs().gt(1e308) | !y.abs().lt(1e300);
-    // The libm crate is hundreds of ULP out for a base beside 1 and a large exponent. None gets there.
-    repair!(is_extreme | (y.le(0.0) & !x.abs().gt(0.0)), (size.bits() | sign).real(), libm::pow, x, y)
+    let rare = (is_extreme | (y.le(0.0) & !x.abs().gt(0.0))) & !is_square;
+    // `libm::pow` can be hundreds of ULP out for a base beside 1, but no such case is rare.
+    repair!(rare, is_square.select(x * x, (size.bits() | sign).real()), libm::pow, x, y)
 }
 
 pub(super) fn fast_pow<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
     match y.constant() {
+        Some(-2.0) => (1.0 / x) * (1.0 / x),
+        Some(-1.0) => 1.0 / x,
+        Some(whole @ (1.0 | 3.0 | 4.0)) => (1..whole as u32).fold(x, |product, _| product * x),
         Some(half @ (0.5 | 1.5 | 2.5 | 3.5)) => {
             let product = (0..half as u32).fold(x.sqrt(), |product, _| product * x);
             x.eq(f64::NEG_INFINITY).select(f64::INFINITY, product.abs())
