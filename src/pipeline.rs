@@ -50,3 +50,65 @@ pub(crate) fn kernel_ir(
     let target = Target { lanes, copies, convention, helper };
     (generate(&schedule, inputs, entry, target), target)
 }
+
+#[cfg(test)]
+mod tests {
+    use cranelift_codegen::isa;
+
+    use super::*;
+    use crate::Type;
+    use crate::backend::{native, wide};
+    use crate::codegen::{forwarder, needs_frame, preserving_caller};
+
+    const SOURCES: [&str; 4] = [
+        "sin(x)^2.5 + exp(-x)*erf(x) % atan2(x, 2) + rint(x) + gamma(x)",
+        "sqrt(z)/log(z + x)",
+        "v[5]; k = 0; while k < x; if k % 2; v[k] = t[k]; continue; end; k += random(); end; v[x]",
+        "interp(x, t, t) + gauss()",
+    ];
+
+    /// Compiles every kind of kernel for a machine that these tests do not run on.
+    fn compile_for(triple: &str, features: &[&str], backends: &[Backend]) {
+        use cranelift_codegen::settings::Configurable;
+        let mut builder = isa::lookup_by_name(triple).unwrap();
+        features.iter().for_each(|feature| builder.enable(feature).unwrap());
+        let isa = native::configure(builder, "backtracking").unwrap();
+        let convention = isa.default_call_conv();
+        for glue in [preserving_caller(8, convention), forwarder(8, 8, [11, 2], convention)] {
+            assert!(!native::compile(glue, isa.as_ref()).unwrap().bytes.is_empty());
+        }
+        let z = Input { name: "z".into(), ty: Type::Complex, is_parameter: false, is_used: false };
+        for source in SOURCES {
+            let Lowered { graph, inputs, .. } = analyse(source, &Declarations { inputs: vec![z.clone()], ..Default::default() }).unwrap();
+            let singles = [Entry::Packed, Entry::Direct].into_iter().take(2 - usize::from(needs_frame(&graph)));
+            let kernels = singles.map(|entry| (entry, Backend::Scalar)).chain(backends.iter().map(|&backend| (Entry::Batch, backend)));
+            for (entry, backend) in kernels {
+                let helper = (8, if backend.wide().is_some() { convention } else { CallConv::PreserveAll });
+                let (ir, _) = kernel_ir(&graph, &inputs, entry, backend, Linkage { convention, helper });
+                let code = match backend.wide() {
+                    Some(wide) => wide::compile(&ir, wide),
+                    None => native::compile(ir.function, isa.as_ref()),
+                };
+                assert!(code.unwrap_or_else(|error| panic!("{source} on {backend}: {error}")).bytes.len() > 100);
+            }
+        }
+    }
+
+    #[test]
+    fn kernels_compile_for_aarch64() {
+        for triple in ["aarch64-unknown-linux-gnu", "aarch64-apple-darwin"] {
+            compile_for(triple, &[], &[Backend::Scalar, Backend::Simd128]);
+        }
+    }
+
+    #[test]
+    fn kernels_compile_for_the_windows_convention() {
+        let features = ["has_sse3", "has_ssse3", "has_sse41", "has_sse42", "has_avx", "has_fma"];
+        compile_for("x86_64-pc-windows-msvc", &features, &[Backend::Scalar, Backend::Simd128, Backend::Avx2, Backend::Avx512]);
+    }
+
+    #[test]
+    fn kernels_compile_for_the_oldest_x86_64() {
+        compile_for("x86_64-unknown-linux-gnu", &[], &[Backend::Scalar, Backend::Simd128]);
+    }
+}

@@ -1,0 +1,92 @@
+//! What the engine does to, and needs of, the process around it.
+
+use std::arch::asm;
+use std::process::Command;
+
+use numlift::{Backend, Complex64, ErrorKind, Program, Type};
+
+use crate::{on_each_backend, skipped};
+
+const PAGE: usize = 4096;
+
+/// A page of zeros between two that cannot be touched. It is never unmapped.
+fn guarded_page<T>() -> &'static mut [T] {
+    // SAFETY: the mapping is new, its middle page is made writable, and zeros are valid numbers.
+    unsafe {
+        let start = libc::mmap(std::ptr::null_mut(), 3 * PAGE, libc::PROT_NONE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS, -1, 0);
+        assert_eq!(libc::mprotect(start.byte_add(PAGE), PAGE, libc::PROT_READ | libc::PROT_WRITE), 0);
+        std::slice::from_raw_parts_mut(start.byte_add(PAGE).cast(), PAGE / size_of::<T>())
+    }
+}
+
+#[test]
+fn no_kernel_touches_memory_beside_its_columns() {
+    let (x, p) = (guarded_page::<f64>(), guarded_page::<f64>());
+    let (z, q) = (guarded_page::<Complex64>(), guarded_page::<Complex64>());
+    for program in on_each_backend(Program::builder("p = exp(x); q = z + 2i").input("z", Type::Complex).outputs(["p", "q"])) {
+        for (rows, is_at_end) in (1..=130).flat_map(|rows| [(rows, false), (rows, true)]) {
+            let [scalars, complexes] = [x.len(), z.len()].map(|len| if is_at_end { len - rows..len } else { 0..rows });
+            let (p, q) = (&mut p[scalars.clone()], &mut q[complexes.clone()]);
+            p.fill(0.0);
+            q.fill(Complex64::ZERO);
+            program.batch().input("x", &x[scalars]).input("z", &z[complexes]).output("p", &mut *p).output("q", &mut *q).run().unwrap();
+            assert!(p.iter().all(|&p| p == 1.0) && q.iter().all(|&q| q == 2.0 * Complex64::I));
+        }
+    }
+}
+
+#[test]
+fn no_page_is_writable_and_executable() {
+    let programs: Vec<Program> = on_each_backend(Program::builder("sin(x)")).collect();
+    programs.iter().for_each(|program| assert_eq!(program.map(&[&[0.0]]).unwrap(), [0.0]));
+    let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
+    assert!(!maps.contains(" rwx"), "{maps}");
+}
+
+/// Runs `action` with these modes in MXCSR, and gives the modes that it leaves.
+fn with_modes(modes: u32, action: impl FnOnce()) -> u32 {
+    let (standard, mut after) = (0x1f80_u32, 0_u32);
+    // SAFETY: the test does no arithmetic of its own until the standard modes are back.
+    unsafe {
+        asm!("ldmxcsr [{}]", in(reg) &modes);
+        action();
+        asm!("stmxcsr [{}]", "ldmxcsr [{}]", in(reg) &mut after, in(reg) &standard);
+    }
+    after & 0xffc0
+}
+
+#[test]
+fn the_callers_floating_point_modes_are_kept_and_do_not_reach_a_batch() {
+    const FLUSH_AND_ROUND_UP: u32 = 0x1f80 | 0x8040 | 0x4000;
+    for backend in crate::backends() {
+        let mut results = Vec::new();
+        let after = with_modes(FLUSH_AND_ROUND_UP, || {
+            let program = Program::builder("x/3 + 1e-310/2").backend(backend).build().unwrap();
+            results = program.map(&[&[0.0, 1.0]]).unwrap();
+            program.eval(&[1.0]).unwrap();
+        });
+        assert_eq!((after, results), (FLUSH_AND_ROUND_UP, vec![1e-310 / 2.0, 1.0 / 3.0]));
+    }
+}
+
+#[test]
+fn a_refusal_of_executable_memory_is_a_clear_error() {
+    const NAME: &str = "system::a_refusal_of_executable_memory_is_a_clear_error";
+    // The refusal cannot be undone, so it happens in a process of its own.
+    if std::env::var_os("NUMLIFT_REFUSE").is_none() {
+        let status = Command::new(std::env::current_exe().unwrap()).args(["--exact", NAME]).env("NUMLIFT_REFUSE", "1").stdout(std::process::Stdio::null()).status();
+        return assert!(status.unwrap().success());
+    }
+    // SAFETY: it only forbids this process to make memory executable.
+    if unsafe { libc::prctl(libc::PR_SET_MDWE, libc::PR_MDWE_REFUSE_EXEC_GAIN as u64, 0_u64, 0_u64, 0_u64) } != 0 {
+        return skipped("the refusal of executable memory, which needs Linux 6.3");
+    }
+    for program in on_each_backend(Program::builder("x + 1")) {
+        for outcome in [program.eval(&[1.0]), program.map(&[&[1.0]]).map(|results| results[0])] {
+            match outcome {
+                Ok(value) => assert_eq!((program.backend(), value), (Backend::Interpreter, 2.0)),
+                Err(error) => assert!(error.kind() == ErrorKind::Unsupported && error.message().contains("executable memory"), "{error}"),
+            }
+        }
+    }
+}
