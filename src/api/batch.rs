@@ -27,7 +27,6 @@ use crate::runtime::{CancelToken, Element, InputData, OutputData, Totals};
 /// for dt in [0.5, 0.25] {
 ///     batch.input("dt", dt).run()?;
 /// }
-/// drop(batch);
 /// assert_eq!((x[0], v[0]), (0.578125, -0.6875));
 /// # Ok::<(), numlift::Error>(())
 /// ```

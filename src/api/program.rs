@@ -169,9 +169,7 @@ impl Program {
         for (position, &column) in columns.iter().enumerate() {
             batch.input(position, column);
         }
-        batch.output(0, &mut results).run()?;
-        drop(batch);
-        Ok(results)
+        batch.output(0, &mut results).run().map(|()| results)
     }
 
     #[cold]

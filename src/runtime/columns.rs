@@ -152,8 +152,10 @@ from_shared!(Table, Handle, Value);
 
 /// The data of one batch. A slice is a source and a sink at once only through `bind_both`.
 pub(crate) struct Columns<'a> {
-    pub(super) sources: SmallVec<[Source<'a>; 8]>,
-    pub(super) sinks: SmallVec<[Sink<'a>; 4]>,
+    /// These two really last for `'a`. If their types said so, their destructors would keep the
+    /// caller's data borrowed after the last run, up to the end of the batch's scope.
+    sources: SmallVec<[Source<'static>; 8]>,
+    sinks: SmallVec<[Sink<'static>; 4]>,
     borrowed: PhantomData<&'a mut [f64]>,
 }
 
@@ -169,12 +171,24 @@ impl<'a> Columns<'a> {
 
     #[inline]
     pub fn bind_input(&mut self, input: usize, data: InputData<'a>) {
-        self.sources[input] = data.0;
+        // SAFETY: `borrowed` holds the lifetime, `sources` gives it back, and a drop reads no borrow.
+        self.sources[input] = unsafe { std::mem::transmute::<Source<'a>, Source<'static>>(data.0) };
     }
 
     #[inline]
     pub fn bind_output(&mut self, output: usize, data: OutputData<'a>) {
-        self.sinks[output] = data.0;
+        // SAFETY: as in `bind_input`.
+        self.sinks[output] = unsafe { std::mem::transmute::<Sink<'a>, Sink<'static>>(data.0) };
+    }
+
+    #[inline]
+    pub(super) fn sources(&self) -> &[Source<'a>] {
+        &self.sources
+    }
+
+    #[inline]
+    pub(super) fn sinks(&self) -> &[Sink<'a>] {
+        &self.sinks
     }
 
     pub fn bind_both<T: Element>(&mut self, input: usize, output: usize, column: &'a mut [T]) {

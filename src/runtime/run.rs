@@ -139,7 +139,7 @@ impl<'a> Run<'a> {
         let run = |rows: Range<usize>, is_streaming: bool, stop: Stop<'_>| {
             // SAFETY: the callers have checked the columns and the totals; the last stage of a
             // reduction reads no column. The sinks are borrowed mutably, and chunks do not overlap.
-            unsafe { job.run(rows, Sinks { list: &self.columns.sinks, origin: 0, is_streaming }, stop) }
+            unsafe { job.run(rows, Sinks { list: self.columns.sinks(), origin: 0, is_streaming }, stop) }
         };
         let lead = if rows >= WORTH_ALIGNING && job.kernel.is_some() { self.rows_to_alignment() } else { 0 };
         let is_streaming = rows >= WORTH_ALIGNING && self.should_stream(lead);
@@ -160,7 +160,7 @@ impl<'a> Run<'a> {
         numbering: Numbering,
         totals: &'j [f64],
     ) -> Result<Job<'j>> {
-        let (engine, sources) = (&**self.engine, &self.columns.sources[..]);
+        let (engine, sources) = (&**self.engine, self.columns.sources());
         let table_len =
             |source: &Source<'_>| if let Source::Value(value) = source { value.table_len() } else { 0 };
         let seed = self.seed.map_or(engine.seed, |(seed, _)| seed);
@@ -201,12 +201,12 @@ impl<'a> Run<'a> {
 
     /// The rows before the first output reaches the start of a cache line.
     fn rows_to_alignment(&self) -> usize {
-        let Some(Sink::Slice(memory)) = self.columns.sinks.first() else { return 0 };
+        let Some(Sink::Slice(memory)) = self.columns.sinks().first() else { return 0 };
         memory.address.wrapping_neg() % CACHE_LINE / (8 * memory.ty.slots())
     }
 
     fn should_stream(&self, lead: usize) -> bool {
-        let Columns { sources, sinks, .. } = &self.columns;
+        let (sources, sinks) = (self.columns.sources(), self.columns.sinks());
         let read = || {
             sources
                 .iter()

@@ -18,7 +18,6 @@ fn every_length_and_offset_writes_just_its_own_rows() {
             let mut batch = program.batch();
             batch.input("x", &x[span.clone()]).input("z", &z[span.clone()]);
             batch.output("p", &mut p[span.clone()]).output("q", &mut q[span.clone()]).run().unwrap();
-            drop(batch);
             for row in 0..rows + 16 {
                 let expected = if span.contains(&row) { (3.0 * x[row], z[row] + x[row]) } else { (-1.0, Complex64::I) };
                 assert_eq!((p[row], q[row]), expected, "row {row} of {span:?} on {}", program.backend());
@@ -45,7 +44,6 @@ fn states_are_swapped_and_stepped_in_place() {
         assert_eq!(batch.column("x"), Some(&[101.0; 77][..]));
         assert_eq!(batch.column::<Complex64>("x"), None);
         batch.input("dt", 0.5).run().unwrap();
-        drop(batch);
         assert_eq!((x, v), (counting(77).iter().map(|x| x + 0.5).collect(), vec![101.0; 77]));
     }
 }

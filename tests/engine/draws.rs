@@ -16,7 +16,6 @@ fn draw(program: &Program, rows: usize, first_row: Option<u64>) -> Vec<f64> {
         batch.first_row(row);
     }
     batch.output(0, &mut out).run().unwrap();
-    drop(batch);
     out
 }
 

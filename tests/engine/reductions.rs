@@ -21,7 +21,6 @@ fn reduced(program: &Program, x: &[f64], chunk: usize, threads: usize) -> Vec<f6
     let mut batch = program.batch();
     results.chunks_mut(1).enumerate().for_each(|(output, place)| _ = batch.output(output, place));
     batch.totals(&totals).run().unwrap();
-    drop(batch);
     results
 }
 

@@ -58,7 +58,6 @@ fn batch(program: &Program, columns: &[Vec<Complex64>; 3], rows: usize) -> Vec<u
     }
     let is_scalar = program.outputs()[0].ty() == Type::Scalar;
     if is_scalar { batch.output(0, &mut scalars) } else { batch.output(0, &mut complexes) }.run().unwrap();
-    drop(batch);
     let values = if is_scalar { scalars.into_iter().map(Complex64::from).collect() } else { complexes };
     values.into_iter().flat_map(parts).collect()
 }

@@ -47,7 +47,6 @@ pub fn check(choices: &mut Choices<'_>, size: usize) -> usize {
             let mut out = vec![Complex64::ZERO; rows.len()];
             let mut batch = program.batch();
             let outcome = batch.input("x", &x).input("y", &y).input("z", &z).input("p", p).input("t", &table).output(0, &mut out).run();
-            drop(batch);
             outcome.map(|()| out)
         };
 
