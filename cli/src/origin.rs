@@ -42,6 +42,10 @@ impl Region {
         }
     }
 
+    pub fn length(&self) -> u64 {
+        self.length
+    }
+
     /// The file that it is a part of.
     pub fn file(&self) -> io::Result<File> {
         self.file.lock().unwrap_or_else(PoisonError::into_inner).try_clone()

@@ -129,3 +129,25 @@ def test_many_rows(run, extension):
     run("y = x", "in.csv", "-o", f"middle.{extension}")
     run("y - max(y)", f"middle.{extension}", "-o", f"out.{extension}")
     assert_array_equal(ARROW_READERS[extension](f"out.{extension}")["result"], x - x.max())
+
+
+@pytest.mark.parametrize("new", [pa.ipc.new_file, pa.ipc.new_stream])
+def test_one_large_record_batch(run, new):
+    n = np.arange(300_003)
+    names = pa.array(n.astype(str), mask=n % 5 == 0)
+    plain = {
+        "x": pa.array(n / 4, mask=n % 7 == 0),
+        "flag": n % 3 == 0,
+        "a": names,
+        "b": names.cast("large_utf8"),
+    }
+    others = {"none": pa.nulls(len(n)), "kind": names.dictionary_encode(), "view": names.cast("string_view")}
+    others["pair"] = pa.StructArray.from_arrays([names, others["view"]], ["p", "q"])
+    for columns, options in [(plain, ["--keep"]), (others | plain, [])]:
+        table = pa.table(columns)
+        with new("in", table.schema) as writer:
+            writer.write_table(table)
+        run("x + flag", "in", *options, "-o", "out.parquet")
+        out = pq.read_table("out.parquet")
+        assert_array_equal(out["result"], np.where(n % 7 == 0, np.nan, n / 4 + (n % 3 == 0)))
+        assert not options or out.select(table.column_names).equals(table)

@@ -13,9 +13,13 @@ use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 
 use super::convert::{Converter, is_complex};
-use super::{Chunks, Request, Source, renamed};
+use super::{Chunks, Request, Source, renamed, slices};
 use crate::origin::Origin;
 use crate::parse::format::Content;
+
+pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>>>;
+
+pub const DAMAGED: &str = "the file is damaged";
 
 pub struct Arrow {
     origin: Origin,
@@ -31,7 +35,7 @@ fn guarded<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
     panic::set_hook(Box::new(|_| ()));
     let result = panic::catch_unwind(AssertUnwindSafe(decode));
     panic::set_hook(hook);
-    result.unwrap_or_else(|_| Err(anyhow!("the file is damaged")))
+    result.unwrap_or_else(|_| Err(anyhow!(DAMAGED)))
 }
 
 impl Arrow {
@@ -61,8 +65,14 @@ impl Arrow {
         Ok(Self { origin, content, names, schema, rows })
     }
 
-    fn batches(&mut self, columns: Vec<usize>, request: &Request) -> Result<Box<dyn RecordBatchReader>> {
-        Ok(match self.content {
+    fn batches(&mut self, columns: Vec<usize>, request: &Request) -> Result<Batches> {
+        if self.content != Content::Parquet && self.origin.length().is_some() {
+            let (file, is_stream) = (self.origin.region()?, self.content == Content::ArrowStream);
+            if let Some(batches) = slices::open(&file, is_stream, &self.schema, &columns, request.rows) {
+                return Ok(batches);
+            }
+        }
+        let reader: Box<dyn RecordBatchReader> = match self.content {
             Content::Parquet => {
                 let builder = ParquetRecordBatchReaderBuilder::try_new(self.origin.region()?.file()?)?;
                 let mask = ProjectionMask::roots(builder.parquet_schema(), columns);
@@ -75,7 +85,8 @@ impl Arrow {
                 BufReader::new(self.origin.reader(request.will_reread)?),
                 Some(columns),
             )?),
-        })
+        };
+        Ok(Box::new(reader.map(|batch| Ok(batch?))))
     }
 }
 
@@ -108,7 +119,7 @@ impl Source for Arrow {
         let mut batches = guarded(|| self.batches(columns.clone(), request)).context(label.clone())?;
         let mut converter = Converter::new(&label, &self.names, request);
         let mut next_chunk = move || {
-            let Some(batch): Option<RecordBatch> = batches.next().transpose()? else {
+            let Some(batch) = batches.next().transpose()? else {
                 converter.finish();
                 return Ok(None);
             };

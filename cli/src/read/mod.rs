@@ -5,6 +5,7 @@ mod blocks;
 mod convert;
 pub mod grid;
 mod npy;
+mod slices;
 mod text;
 mod typing;
 

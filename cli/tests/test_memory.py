@@ -1,0 +1,40 @@
+"""Memory does not grow with the data."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+ROWS = 12_000_000
+# A child's peak starts from its parent's, so a small process in between does the measuring.
+MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024)
+"""
+
+
+def write_one_batch(path, x):
+    with pa.ipc.new_file(path, pa.schema({"x": pa.float64()})) as writer:
+        writer.write_table(pa.table({"x": x}))
+
+
+WRITERS = {
+    "x.npy": np.save,
+    "x.npz": lambda path, x: np.savez(path, x=x),
+    "x.parquet": lambda path, x: pq.write_table(pa.table({"x": x}), path, ROWS),
+    "x.arrow": write_one_batch,
+}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the unit of peak memory differs between systems")
+@pytest.mark.parametrize("name", WRITERS)
+def test_less_memory_than_one_column(binary, name):
+    x = np.arange(ROWS, dtype=float)
+    WRITERS[name](name, x)
+    command = [sys.executable, "-c", MEASURE, binary, "run", "x - max(x)", name, "-o", "out.npy"]
+    assert int(subprocess.check_output(command)) < x.nbytes
+    assert np.array_equal(np.load("out.npy"), x - x[-1])
