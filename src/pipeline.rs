@@ -79,9 +79,13 @@ mod tests {
         }
         let z = Input { name: "z".into(), ty: Type::Complex, is_parameter: false, is_used: false };
         for source in SOURCES {
-            let Lowered { graph, inputs, .. } = analyse(source, &Declarations { inputs: vec![z.clone()], ..Default::default() }).unwrap();
-            let singles = [Entry::Packed, Entry::Direct].into_iter().take(2 - usize::from(needs_frame(&graph)));
-            let kernels = singles.map(|entry| (entry, Backend::Scalar)).chain(backends.iter().map(|&backend| (Entry::Batch, backend)));
+            let Lowered { graph, inputs, .. } =
+                analyse(source, &Declarations { inputs: vec![z.clone()], ..Default::default() }).unwrap();
+            let singles =
+                [Entry::Packed, Entry::Direct].into_iter().take(2 - usize::from(needs_frame(&graph)));
+            let kernels = singles
+                .map(|entry| (entry, Backend::Scalar))
+                .chain(backends.iter().map(|&backend| (Entry::Batch, backend)));
             for (entry, backend) in kernels {
                 let helper = (8, if backend.wide().is_some() { convention } else { CallConv::PreserveAll });
                 let (ir, _) = kernel_ir(&graph, &inputs, entry, backend, Linkage { convention, helper });
@@ -89,7 +93,9 @@ mod tests {
                     Some(wide) => wide::compile(&ir, wide),
                     None => native::compile(ir.function, isa.as_ref()),
                 };
-                assert!(code.unwrap_or_else(|error| panic!("{source} on {backend}: {error}")).bytes.len() > 100);
+                assert!(
+                    code.unwrap_or_else(|error| panic!("{source} on {backend}: {error}")).bytes.len() > 100
+                );
             }
         }
     }
@@ -104,7 +110,11 @@ mod tests {
     #[test]
     fn kernels_compile_for_the_windows_convention() {
         let features = ["has_sse3", "has_ssse3", "has_sse41", "has_sse42", "has_avx", "has_fma"];
-        compile_for("x86_64-pc-windows-msvc", &features, &[Backend::Scalar, Backend::Simd128, Backend::Avx2, Backend::Avx512]);
+        compile_for(
+            "x86_64-pc-windows-msvc",
+            &features,
+            &[Backend::Scalar, Backend::Simd128, Backend::Avx2, Backend::Avx512],
+        );
     }
 
     #[test]

@@ -29,7 +29,9 @@ fn cycle(k: usize) {
         0 => assert_eq!(compile(&format!("x + {k}")).unwrap().eval(&[1.0]).unwrap(), x + 1.0),
         1 => assert_eq!(compile(&format!("exp(x)*{k}")).unwrap().map(&[&[0.0]]).unwrap(), [x]),
         2 => assert!(compile(&format!("v = [{k}]; v[x]")).unwrap().map(&[&[1.0]]).is_err()),
-        _ => assert!(compile(&format!("name{k} + sqr({k})")).is_err() && compile(&format!("({k} +")).is_err()),
+        _ => {
+            assert!(compile(&format!("name{k} + sqr({k})")).is_err() && compile(&format!("({k} +")).is_err())
+        }
     }
 }
 
@@ -45,7 +47,10 @@ fn twenty_thousand_programs_live_at_once() {
     let before = footprint();
     let programs: Vec<Program> = (0..20_000).map(|k| compile(&format!("x + {k}")).unwrap()).collect();
     for _ in 0..2 {
-        programs.iter().zip(0..).for_each(|(program, k)| assert_eq!(program.map(&[&[0.5]]).unwrap(), [f64::from(k) + 0.5]));
+        programs
+            .iter()
+            .zip(0..)
+            .for_each(|(program, k)| assert_eq!(program.map(&[&[0.5]]).unwrap(), [f64::from(k) + 0.5]));
     }
     drop(programs);
     assert_eq!(footprint(), before);
@@ -53,7 +58,12 @@ fn twenty_thousand_programs_live_at_once() {
 
 fn steady_work_allocates_nothing() {
     let source = "w = [1, 2]; v -= w[x > 0]*sin(x)*dt; x += v*dt";
-    let program = Program::builder(source).parameter("dt", Type::Scalar).outputs(["x", "v"]).threads(1).build().unwrap();
+    let program = Program::builder(source)
+        .parameter("dt", Type::Scalar)
+        .outputs(["x", "v"])
+        .threads(1)
+        .build()
+        .unwrap();
     let function = program.function::<[f64; 3], [f64; 2]>().unwrap();
     let (mut x, mut v) = (vec![1.0; 5003], vec![0.0; 5003]);
     let mut step = |dt: f64| {

@@ -15,7 +15,9 @@ pub fn workloads(workloads: &[Workload]) {
         let (inputs, call) = (workload.draw(1), by_hand(&workload.name).numlift_calls);
         let build = || workload.builder().build().unwrap();
         let mut output = Column::for_output(&build(), 1);
-        let batch = median((0..51).map(|_| seconds(|| bind(&build(), &inputs, &mut output).run().unwrap())).collect());
+        let batch = median(
+            (0..51).map(|_| seconds(|| bind(&build(), &inputs, &mut output).run().unwrap())).collect(),
+        );
         let single = median((0..51).map(|_| seconds(|| call(&build(), &inputs, &mut output))).collect());
         table.row(&workload.name, vec![batch * 1e6, single * 1e6]);
     }
@@ -45,14 +47,16 @@ fn sines(nodes: usize) -> (String, f64) {
 }
 
 fn branches(nodes: usize) -> (String, f64) {
-    let steps: String = (1..=nodes / 20).map(|k| format!("if x > {}; s += sqrt(x*{}) / x; end\n", k % 2, k * k)).collect();
+    let steps: String =
+        (1..=nodes / 20).map(|k| format!("if x > {}; s += sqrt(x*{}) / x; end\n", k % 2, k * k)).collect();
     (format!("s = 0\n{steps}s"), (1..=nodes / 20).filter(|k| k % 2 == 0).sum::<usize>() as f64)
 }
 
 pub fn scaling() {
     let headings = ["program, nodes", "batch, ms", "batch, MB", "single call, ms", "single call, MB"];
     let mut table = Table::start("Large programs, from text to a first result", &headings);
-    let shapes: [(&str, Shape); 4] = [("sum", flat_sum), ("variables", live_variables), ("sines", sines), ("branches", branches)];
+    let shapes: [(&str, Shape); 4] =
+        [("sum", flat_sum), ("variables", live_variables), ("sines", sines), ("branches", branches)];
     for (name, shape) in shapes {
         for nodes in [1000, 10_000, 100_000] {
             let (source, expected) = shape(nodes);
@@ -61,8 +65,15 @@ pub fn scaling() {
                 MEMORY.reset_peak_usage();
                 let run = || {
                     let program = numlift::compile(&source).unwrap();
-                    let value = if is_batch { program.map(&[&[1.0]]).unwrap()[0] } else { program.eval(&[1.0]).unwrap() };
-                    assert!((value - expected).abs() <= 1e-9 * (1.0 + expected.abs()), "{name} gave {value}, not {expected}");
+                    let value = if is_batch {
+                        program.map(&[&[1.0]]).unwrap()[0]
+                    } else {
+                        program.eval(&[1.0]).unwrap()
+                    };
+                    assert!(
+                        (value - expected).abs() <= 1e-9 * (1.0 + expected.abs()),
+                        "{name} gave {value}, not {expected}"
+                    );
                 };
                 let time = median((0..5).map(|_| seconds(run)).collect());
                 [time * 1e3, (MEMORY.peak_usage() - before) as f64 / 1e6]

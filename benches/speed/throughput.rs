@@ -19,7 +19,8 @@ fn batch_of<'a>(program: Program) -> Contender<'a> {
 
 /// Nanoseconds per row of each contender, once its results have been checked.
 pub fn race(workload: &Workload, rows: usize, contenders: &[Contender<'_>]) -> Vec<f64> {
-    let (inputs, blank) = (workload.draw(rows), Column::for_output(&workload.builder().build().unwrap(), rows));
+    let (inputs, blank) =
+        (workload.draw(rows), Column::for_output(&workload.builder().build().unwrap(), rows));
     let mut expected = blank.clone();
     (by_hand(&workload.name).plain)(&inputs, &mut expected);
     for contender in contenders {
@@ -28,13 +29,15 @@ pub fn race(workload: &Workload, rows: usize, contenders: &[Contender<'_>]) -> V
         output.check(&expected, &workload.name);
     }
     let output = RefCell::new(blank);
-    let mut runs: Vec<_> = contenders.iter().map(|contender| || contender(&inputs, &mut output.borrow_mut())).collect();
+    let mut runs: Vec<_> =
+        contenders.iter().map(|contender| || contender(&inputs, &mut output.borrow_mut())).collect();
     let mut runs: Vec<&mut dyn FnMut()> = runs.iter_mut().map(|run| run as _).collect();
     best_times(&mut runs).into_iter().map(|seconds| seconds * 1e9 / rows as f64).collect()
 }
 
 pub fn batches(workloads: &[Workload]) {
-    let backends: Vec<Backend> = Backend::available().filter(|&backend| backend != Backend::Interpreter).collect();
+    let backends: Vec<Backend> =
+        Backend::available().filter(|&backend| backend != Backend::Interpreter).collect();
     let names: Vec<String> = backends.iter().map(Backend::to_string).collect();
     let mut headings = vec!["workload", "plain Rust", "native Rust"];
     headings.extend(names.iter().map(String::as_str));
@@ -43,7 +46,9 @@ pub fn batches(workloads: &[Workload]) {
     for workload in workloads {
         let rust = by_hand(&workload.name);
         let mut contenders: Vec<Contender<'_>> = vec![Box::new(rust.plain), Box::new(rust.native)];
-        contenders.extend(backends.iter().map(|&backend| batch_of(workload.builder().backend(backend).build().unwrap())));
+        contenders.extend(
+            backends.iter().map(|&backend| batch_of(workload.builder().backend(backend).build().unwrap())),
+        );
         let mut row = race(workload, CACHED_ROWS, &contenders);
         let widest = row[row.len() - 1];
         row.extend([row[2] / row[3], row[3] / widest, row[1] / widest]);
@@ -53,10 +58,17 @@ pub fn batches(workloads: &[Workload]) {
 }
 
 /// Times two builds of each workload, and gives their ratio too.
-fn compare(title: &str, headings: [&str; 2], rows: usize, workloads: &[Workload], build: fn(&Workload, bool) -> Program) {
+fn compare(
+    title: &str,
+    headings: [&str; 2],
+    rows: usize,
+    workloads: &[Workload],
+    build: fn(&Workload, bool) -> Program,
+) {
     let mut table = Table::start(title, &["workload", headings[0], headings[1], "ratio"]);
     for workload in workloads {
-        let times = race(workload, rows, &[false, true].map(|is_second| batch_of(build(workload, is_second))));
+        let times =
+            race(workload, rows, &[false, true].map(|is_second| batch_of(build(workload, is_second))));
         table.row(&workload.name, vec![times[0], times[1], times[0] / times[1]]);
     }
     table.finish("geometric mean", geometric_mean);

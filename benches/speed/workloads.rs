@@ -21,7 +21,11 @@ pub fn load() -> Vec<Workload> {
         };
         let mut inputs: Vec<_> = entry["inputs"].as_table()?.iter().map(input).collect::<Option<_>>()?;
         inputs.sort_by(|a, b| a.0.cmp(&b.0));
-        Some(Workload { name: entry["name"].as_str()?.into(), source: entry["source"].as_str()?.into(), inputs })
+        Some(Workload {
+            name: entry["name"].as_str()?.into(),
+            source: entry["source"].as_str()?.into(),
+            inputs,
+        })
     };
     let entries = file["workload"].as_array().expect("it lists workloads");
     entries.iter().map(|entry| read(entry).expect("a workload has a name, a source and inputs")).collect()
@@ -71,7 +75,10 @@ impl Column {
     /// Rounding can move a loop's exit by a pass, so one row in a thousand may differ.
     pub fn check(&self, expected: &Column, name: &str) {
         let (got, expected) = (self.values(), expected.values());
-        let right = got.iter().zip(&expected).filter(|&(got, want)| (got - want).norm() <= 1e-9 * (1.0 + want.norm()));
+        let right = got
+            .iter()
+            .zip(&expected)
+            .filter(|&(got, want)| (got - want).norm() <= 1e-9 * (1.0 + want.norm()));
         assert!(expected.len() - right.count() <= expected.len() / 1000, "{name} has wrong results");
     }
 }

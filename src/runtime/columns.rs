@@ -203,10 +203,17 @@ impl<'a> Columns<'a> {
             .then(|| unsafe { std::slice::from_raw_parts(std::ptr::with_exposed_provenance(address), rows) })
     }
 
-    /// Checks the inputs, and gives the count of rows if any of them has one.
-    pub(super) fn check_inputs(&self, engine: &Engine, mut rows: Option<usize>) -> Result<Option<usize>> {
+    /// Checks the inputs, and gives the count of rows if any of them has one. The result of a
+    /// reduction that `is_done` needs no columns.
+    pub(super) fn check_inputs(
+        &self,
+        engine: &Engine,
+        mut rows: Option<usize>,
+        is_done: bool,
+    ) -> Result<Option<usize>> {
         for (position, (input, source)) in engine.inputs.iter().zip(&self.sources).enumerate() {
             match source {
+                Source::Unbound if is_done && !engine.last.reads[position] => {}
                 Source::Unbound if input.is_used || engine.reads(position) => {
                     return Err(misfit("input", &input.name, "has no data"));
                 }

@@ -68,7 +68,8 @@ impl<'a> Run<'a> {
 
     pub fn run(&mut self) -> Result<()> {
         let engine = self.engine;
-        let given = self.columns.check_inputs(engine, self.rows)?;
+        let given =
+            self.columns.check_inputs(engine, self.rows, engine.is_reduction && self.totals.is_some())?;
         let written =
             self.columns.check_outputs(engine, if engine.is_reduction { Some(1) } else { given })?;
         let written = written.ok_or_else(unknown_rows)?;
@@ -97,7 +98,7 @@ impl<'a> Run<'a> {
 
     pub fn accumulate(&mut self, totals: &mut Totals) -> Result<()> {
         self.check_totals(totals, false)?;
-        let rows = self.columns.check_inputs(self.engine, self.rows)?.ok_or_else(unknown_rows)?;
+        let rows = self.columns.check_inputs(self.engine, self.rows, false)?.ok_or_else(unknown_rows)?;
         let (position, _modes) = (totals.claim_rows(rows), StandardModes::enter());
         // It stays so after an error, or a panic in a reader.
         totals.is_spoilt = true;

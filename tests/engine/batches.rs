@@ -2,7 +2,10 @@
 
 use std::sync::Mutex;
 
-use numlift::{Backend, ColumnReader, ColumnWriter, Complex64, ErrorKind, InputData, OutputData, Program, Table, Type, compile};
+use numlift::{
+    Backend, ColumnReader, ColumnWriter, Complex64, ErrorKind, InputData, OutputData, Program, Table, Type,
+    compile,
+};
 
 use crate::{counting, on_each_backend};
 
@@ -10,7 +13,9 @@ use crate::{counting, on_each_backend};
 fn every_length_and_offset_writes_just_its_own_rows() {
     let x = counting(2200);
     let z: Vec<Complex64> = x.iter().map(|&x| Complex64::new(x, -2.0 * x)).collect();
-    for program in on_each_backend(Program::builder("p = 3*x; q = z + x").input("z", Type::Complex).outputs(["p", "q"])) {
+    for program in
+        on_each_backend(Program::builder("p = 3*x; q = z + x").input("z", Type::Complex).outputs(["p", "q"]))
+    {
         let lengths = (0..70).chain([511, 512, 513, 2100]);
         for (rows, offset) in lengths.flat_map(|rows| (0..8).map(move |offset| (rows, offset))) {
             let span = offset..offset + rows;
@@ -19,7 +24,8 @@ fn every_length_and_offset_writes_just_its_own_rows() {
             batch.input("x", &x[span.clone()]).input("z", &z[span.clone()]);
             batch.output("p", &mut p[span.clone()]).output("q", &mut q[span.clone()]).run().unwrap();
             for row in 0..rows + 16 {
-                let expected = if span.contains(&row) { (3.0 * x[row], z[row] + x[row]) } else { (-1.0, Complex64::I) };
+                let expected =
+                    if span.contains(&row) { (3.0 * x[row], z[row] + x[row]) } else { (-1.0, Complex64::I) };
                 assert_eq!((p[row], q[row]), expected, "row {row} of {span:?} on {}", program.backend());
             }
         }
@@ -29,14 +35,17 @@ fn every_length_and_offset_writes_just_its_own_rows() {
 #[test]
 fn columns_too_large_for_the_caches_are_right() {
     let x = counting(3_300_003);
-    for program in on_each_backend(Program::builder("x + 1")).filter(|program| program.backend() != Backend::Interpreter) {
+    for program in
+        on_each_backend(Program::builder("x + 1")).filter(|program| program.backend() != Backend::Interpreter)
+    {
         assert!(program.map(&[&x[..x.len() - 1]]).unwrap() == x[1..], "{}", program.backend());
     }
 }
 
 #[test]
 fn states_are_swapped_and_stepped_in_place() {
-    let builder = Program::builder("t = x; x = v + dt; v = t").parameter("dt", Type::Scalar).outputs(["x", "v"]);
+    let builder =
+        Program::builder("t = x; x = v + dt; v = t").parameter("dt", Type::Scalar).outputs(["x", "v"]);
     for program in on_each_backend(builder) {
         let (mut x, mut v) = (counting(77), vec![100.0; 77]);
         let mut batch = program.batch();
@@ -80,7 +89,9 @@ fn readers_writers_and_single_numbers_stand_for_columns() {
 
 #[test]
 fn a_program_without_columns_fills_its_output() {
-    for program in on_each_backend(Program::builder("2*p").parameter("p", Type::Scalar).input("unused", Type::Scalar)) {
+    for program in
+        on_each_backend(Program::builder("2*p").parameter("p", Type::Scalar).input("unused", Type::Scalar))
+    {
         let mut out = [0.0; 41];
         program.batch().input("p", 4.0).output(0, &mut out).run().unwrap();
         assert_eq!(out, [8.0; 41]);
@@ -103,7 +114,14 @@ fn data_that_does_not_fit_is_an_error_that_names_it() {
     for (name, data, expected) in cases {
         let mut out = [0.0; 3];
         let mut batch = program.batch();
-        let error = batch.input("speed", &column).input("p", 1.0).input("t", &table).input(name, data).output(0, &mut out).run().unwrap_err();
+        let error = batch
+            .input("speed", &column)
+            .input("p", 1.0)
+            .input("t", &table)
+            .input(name, data)
+            .output(0, &mut out)
+            .run()
+            .unwrap_err();
         assert!(error.kind() == ErrorKind::Argument && error.to_string().contains(expected), "{error}");
     }
     let message = |outcome: numlift::Result<()>| outcome.unwrap_err().message().to_owned();
@@ -111,7 +129,10 @@ fn data_that_does_not_fit_is_an_error_that_names_it() {
     assert_eq!(message(double.batch().run()), "the input `x` has no data");
     assert_eq!(message(double.batch().input(0, &column).run()), "the output `result` has nowhere to go");
     assert_eq!(message(double.batch().input(1, &column).run()), "the program has no input `1`");
-    assert!(message(double.batch().input(0, &column).output(0, &mut [Complex64::I; 3]).run()).contains("its data is complex"));
+    assert!(
+        message(double.batch().input(0, &column).output(0, &mut [Complex64::I; 3]).run())
+            .contains("its data is complex")
+    );
     let array = Program::builder("v[3]").outputs(["v"]).build().unwrap();
     assert!(message(array.batch().output(0, &mut [0.0; 4]).run()).contains("only a single call"));
 }

@@ -25,7 +25,8 @@ fn a_draw_depends_on_the_seed_and_the_row_alone() {
     let single = builder.clone().build().unwrap();
     let expected: Vec<f64> = (0..50_000).map(|_| single.eval(&[]).unwrap()).collect();
     for program in on_each_backend(builder) {
-        let successive: Vec<f64> = [1, 40, 7, 600].into_iter().flat_map(|rows| draw(&program, rows, None)).collect();
+        let successive: Vec<f64> =
+            [1, 40, 7, 600].into_iter().flat_map(|rows| draw(&program, rows, None)).collect();
         assert_eq!(successive, expected[..648], "{}", program.backend());
         assert_eq!(draw(&program, 45, Some(1003)), expected[1003..1048]);
         assert!(program.backend() == Backend::Interpreter || draw(&program, 50_000, Some(0)) == expected);
@@ -39,7 +40,8 @@ fn a_draw_depends_on_the_seed_and_the_row_alone() {
 
 #[test]
 fn programs_without_a_seed_do_not_repeat_each_other() {
-    let all: Vec<f64> = (0..4).flat_map(|_| draw(&numlift::compile("random()").unwrap(), 100, None)).collect();
+    let all: Vec<f64> =
+        (0..4).flat_map(|_| draw(&numlift::compile("random()").unwrap(), 100, None)).collect();
     assert_eq!(bits(&all).into_iter().collect::<HashSet<_>>().len(), 400);
 }
 

@@ -24,8 +24,19 @@ fn the_lowest_failing_row_is_named_at_any_thread_count() {
             }
             let mut out = vec![0.0; x.len()];
             let mut batch = program.batch();
-            let error = batch.input("x", &x).input("first", first as f64).output(0, &mut out).threads(threads).first_row(1000).run().unwrap_err();
-            assert_eq!((error.kind(), error.row(), error.line()), (ErrorKind::Runtime, Some(1000 + first), Some(3)), "{error}");
+            let error = batch
+                .input("x", &x)
+                .input("first", first as f64)
+                .output(0, &mut out)
+                .threads(threads)
+                .first_row(1000)
+                .run()
+                .unwrap_err();
+            assert_eq!(
+                (error.kind(), error.row(), error.line()),
+                (ErrorKind::Runtime, Some(1000 + first), Some(3)),
+                "{error}"
+            );
         }
     }
 }
@@ -91,7 +102,14 @@ fn the_callers_test_is_asked_on_its_own_thread_while_any_thread_is_stuck() {
             is_due
         };
         let mut out = vec![0.0; x.len()];
-        let error = program.batch().input("x", &x).input("stuck", stuck).output(0, &mut out).stop_when(&test).run().unwrap_err();
+        let error = program
+            .batch()
+            .input("x", &x)
+            .input("stuck", stuck)
+            .output(0, &mut out)
+            .stop_when(&test)
+            .run()
+            .unwrap_err();
         assert_eq!((error.kind(), strays.load(Ordering::Relaxed)), (ErrorKind::Cancelled, 0));
     }
 }

@@ -3,7 +3,9 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use numlift::{Backend, Complex64, ErrorKind, Handle, HostError, HostFunction, HostObject, Program, Type, Value};
+use numlift::{
+    Backend, Complex64, ErrorKind, Handle, HostError, HostFunction, HostObject, Program, Type, Value,
+};
 
 use crate::{counting, on_each_backend};
 
@@ -34,15 +36,23 @@ impl HostObject for Stone {}
 
 fn countdown(alive: &Arc<()>) -> HostFunction {
     let alive = Arc::downgrade(alive);
-    HostFunction::new("countdown", move |left: f64| Handle::new(Countdown { left, _alive: alive.upgrade().unwrap() }))
+    HostFunction::new("countdown", move |left: f64| {
+        Handle::new(Countdown { left, _alive: alive.upgrade().unwrap() })
+    })
 }
 
 #[test]
 fn pure_functions_and_constants_stay_on_vectors() {
     let turn = HostFunction::new("turn", |z: Complex64, scale: f64| z * Complex64::I * scale).pure();
-    let builder = Program::builder("imag(turn(x + unit, g))").function(turn).constant("g", 2.0).complex_constant("unit", Complex64::ONE);
+    let builder = Program::builder("imag(turn(x + unit, g))")
+        .function(turn)
+        .constant("g", 2.0)
+        .complex_constant("unit", Complex64::ONE);
     for program in on_each_backend(builder) {
-        assert_eq!(program.map(&[&counting(70)]).unwrap(), counting(70).iter().map(|x| 2.0 * x + 2.0).collect::<Vec<_>>());
+        assert_eq!(
+            program.map(&[&counting(70)]).unwrap(),
+            counting(70).iter().map(|x| 2.0 * x + 2.0).collect::<Vec<_>>()
+        );
         assert!(!program.explain().unwrap().contains("one row at a time"));
     }
 }
@@ -57,7 +67,8 @@ fn a_slice_form_gets_only_the_rows_that_reach_it() {
         results[0].iter_mut().zip(arguments[0]).for_each(|(result, x)| *result = x / 2.0);
         Ok(())
     });
-    let expected: Vec<f64> = counting(99).iter().map(|x| if x % 2.0 == 0.0 { x / 2.0 } else { -1.0 }).collect();
+    let expected: Vec<f64> =
+        counting(99).iter().map(|x| if x % 2.0 == 0.0 { x / 2.0 } else { -1.0 }).collect();
     for program in on_each_backend(Program::builder("x % 2 ? -1 : half(x)").function(half)) {
         assert_eq!(program.map(&[&counting(99)]).unwrap(), expected);
     }
@@ -72,12 +83,19 @@ fn an_impure_function_is_called_once_for_each_row_that_reaches_it() {
         seen.lock().unwrap().push(x);
         x
     });
-    for program in on_each_backend(Program::builder("note(-1)\nif x % 3 == 0; note(x); note(x); end; 0").function(note)) {
+    for program in
+        on_each_backend(Program::builder("note(-1)\nif x % 3 == 0; note(x); note(x); end; 0").function(note))
+    {
         program.map(&[&counting(5000)]).unwrap();
-        let expected = counting(5000).into_iter().flat_map(|x| if x % 3.0 == 0.0 { vec![-1.0, x, x] } else { vec![-1.0] });
+        let expected = counting(5000)
+            .into_iter()
+            .flat_map(|x| if x % 3.0 == 0.0 { vec![-1.0, x, x] } else { vec![-1.0] });
         assert!(std::mem::take(&mut *calls.lock().unwrap()).into_iter().eq(expected));
         let explained = program.explain().unwrap();
-        assert!(program.backend() == Backend::Interpreter || explained.contains("line 1 calls an impure host function"));
+        assert!(
+            program.backend() == Backend::Interpreter
+                || explained.contains("line 1 calls an impure host function")
+        );
     }
 }
 
@@ -110,9 +128,15 @@ fn handles_that_a_row_makes_are_dropped_also_on_an_error() {
 fn handles_pass_in_and_out() {
     let alive = Arc::new(());
     for maker in on_each_backend(Program::builder("h = countdown(n); h++; h").function(countdown(&alive))) {
-        let [Value::Handle(handle)] = &maker.call(&[5.0.into()]).unwrap()[..] else { panic!("it gives a handle") };
+        let [Value::Handle(handle)] = &maker.call(&[5.0.into()]).unwrap()[..] else {
+            panic!("it gives a handle")
+        };
         assert_eq!(Arc::strong_count(&alive), 2);
-        let reader = Program::builder("r = value(h); h++; r").input("h", Type::Handle).backend(maker.backend()).build().unwrap();
+        let reader = Program::builder("r = value(h); h++; r")
+            .input("h", Type::Handle)
+            .backend(maker.backend())
+            .build()
+            .unwrap();
         let mut out = [0.0; 3];
         reader.batch().input("h", handle).output(0, &mut out).run().unwrap();
         assert_eq!(out, [4.0, 3.0, 2.0]);
@@ -123,9 +147,11 @@ fn handles_pass_in_and_out() {
 
 #[test]
 fn a_handle_of_the_wrong_kind_is_an_error() {
-    let left = HostFunction::new("left", |handle: Handle| handle.with(|countdown: &mut Countdown| countdown.left));
+    let left =
+        HostFunction::new("left", |handle: Handle| handle.with(|countdown: &mut Countdown| countdown.left));
     for source in ["left(h)", "value(h)", "v = [1]; left(cursor(v)) + (h == h)"] {
-        let program = Program::builder(source).input("h", Type::Handle).function(left.clone()).build().unwrap();
+        let program =
+            Program::builder(source).input("h", Type::Handle).function(left.clone()).build().unwrap();
         for handle in [Handle::new(Stone), Handle::empty()] {
             let kind = program.call(&[handle.into()]).unwrap_err().kind();
             assert!(matches!(kind, ErrorKind::Host | ErrorKind::Runtime), "{source}: {kind:?}");
@@ -136,8 +162,11 @@ fn a_handle_of_the_wrong_kind_is_an_error() {
 #[test]
 fn a_host_function_may_run_another_program() {
     let inner = numlift::compile("v[9]; v[9] = x; sum(v[9]^2)").unwrap();
-    let squares = HostFunction::new("squares", move |n: f64| inner.map(&[&counting(n as usize)]).map(|sum| sum[0])).pure();
-    for program in on_each_backend(Program::builder("v[9]; v[x] = 100; squares(x) + v[x]").function(squares)) {
+    let squares =
+        HostFunction::new("squares", move |n: f64| inner.map(&[&counting(n as usize)]).map(|sum| sum[0]))
+            .pure();
+    for program in on_each_backend(Program::builder("v[9]; v[x] = 100; squares(x) + v[x]").function(squares))
+    {
         assert_eq!(program.map(&[&[1.0, 3.0, 4.0]]).unwrap(), [100.0, 105.0, 114.0]);
     }
 }

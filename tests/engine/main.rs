@@ -21,7 +21,8 @@ use numlift::{Backend, Program, ProgramBuilder};
 fn backends() -> impl Iterator<Item = Backend> {
     static NOTICE: Once = Once::new();
     NOTICE.call_once(|| {
-        for backend in [Backend::Avx2, Backend::Avx512].into_iter().filter(|backend| !backend.is_available()) {
+        for backend in [Backend::Avx2, Backend::Avx512].into_iter().filter(|backend| !backend.is_available())
+        {
             skipped(&format!("the {backend} back end, which this processor lacks"));
         }
     });

@@ -10,11 +10,14 @@ fn check_seeds(usual: Range<u64>, size: usize) {
         first.parse().unwrap()..end.parse().unwrap()
     });
     let seeds = asked.unwrap_or(usual);
-    let rows: usize = seeds.clone().map(|seed| {
-        eprintln!("seed {seed}");
-        let mut random = fastrand::Rng::with_seed(seed);
-        check(&mut Choices::new(&mut |count| random.usize(..count)), size)
-    }).sum();
+    let rows: usize = seeds
+        .clone()
+        .map(|seed| {
+            eprintln!("seed {seed}");
+            let mut random = fastrand::Rng::with_seed(seed);
+            check(&mut Choices::new(&mut |count| random.usize(..count)), size)
+        })
+        .sum();
     assert!(rows > 10 * seeds.count(), "too few rows ran to their end");
 }
 

@@ -14,7 +14,9 @@ fn all() -> numlift::ProgramBuilder {
 fn reduced(program: &Program, x: &[f64], chunk: usize, threads: usize) -> Vec<f64> {
     let mut totals = program.totals();
     for _ in 0..program.reduction_passes() {
-        x.chunks(chunk).for_each(|chunk| program.batch().input(0, chunk).threads(threads).accumulate(&mut totals).unwrap());
+        x.chunks(chunk).for_each(|chunk| {
+            program.batch().input(0, chunk).threads(threads).accumulate(&mut totals).unwrap()
+        });
         totals.finish_pass();
     }
     let mut results = vec![0.0; program.outputs().len()];
@@ -41,9 +43,16 @@ fn the_bits_depend_on_no_width_thread_count_or_chunking() {
         let x = noise(rows);
         let expected = bits(&reduced(&all().build().unwrap(), &x, rows, 1));
         assert_eq!(bits(&[one("std(x)", &x)])[0], expected[2]);
-        for program in on_each_backend(all()).filter(|program| rows < 2000 || program.backend() != Backend::Interpreter) {
+        for program in
+            on_each_backend(all()).filter(|program| rows < 2000 || program.backend() != Backend::Interpreter)
+        {
             for (chunk, threads) in [(rows, 2), (100, 1), (512, 1), (77_777, 0)] {
-                assert_eq!(bits(&reduced(&program, &x, chunk, threads)), expected, "{rows} rows by {chunk} on {}", program.backend());
+                assert_eq!(
+                    bits(&reduced(&program, &x, chunk, threads)),
+                    expected,
+                    "{rows} rows by {chunk} on {}",
+                    program.backend()
+                );
             }
         }
     }
@@ -53,7 +62,10 @@ fn the_bits_depend_on_no_width_thread_count_or_chunking() {
 fn whole_numbers_give_the_textbook_values() {
     for rows in [1, 2, 33, 512, 1025, 100_001] {
         let (n, results) = (rows as f64, reduced(&all().build().unwrap(), &counting(rows), rows, 0));
-        assert_eq!([results[0], results[1], results[3], results[4]], [n * (n - 1.0) / 2.0, (n - 1.0) / 2.0, 0.0, n - 1.0]);
+        assert_eq!(
+            [results[0], results[1], results[3], results[4]],
+            [n * (n - 1.0) / 2.0, (n - 1.0) / 2.0, 0.0, n - 1.0]
+        );
         assert!((results[2] - ((n * n - 1.0) / 12.0).sqrt()).abs() <= 1e-15 * n);
     }
     assert_eq!(one("prod(x + 1)", &counting(20)), 2432902008176640000.0);
@@ -72,7 +84,10 @@ fn sums_and_deviations_keep_their_accuracy() {
 #[test]
 fn special_values_pass_through() {
     let program = all().build().unwrap();
-    assert_eq!(bits(&reduced(&program, &[], 1, 1)), bits(&[0.0, f64::NAN, f64::NAN, f64::NAN, f64::NAN, 1.0]));
+    assert_eq!(
+        bits(&reduced(&program, &[], 1, 1)),
+        bits(&[0.0, f64::NAN, f64::NAN, f64::NAN, f64::NAN, 1.0])
+    );
     assert_eq!(one("sum(x) + 2*prod(x)", &[]), 2.0);
     for row in [0, 17, 511, 512, 1999] {
         let mut x = noise(2000);
@@ -80,7 +95,10 @@ fn special_values_pass_through() {
         assert!(reduced(&program, &x, 2000, 1).iter().all(|result| result.is_nan()), "row {row}");
         x[row] = f64::INFINITY;
         let results = reduced(&program, &x, 2000, 1);
-        assert!([0, 1, 4, 5].iter().all(|&output| results[output] == f64::INFINITY) && results[2].is_nan(), "{results:?}");
+        assert!(
+            [0, 1, 4, 5].iter().all(|&output| results[output] == f64::INFINITY) && results[2].is_nan(),
+            "{results:?}"
+        );
     }
     assert_eq!(one("prod(x)", &[1e300, 1e300, 0.0]), 0.0);
 }
@@ -88,7 +106,9 @@ fn special_values_pass_through() {
 #[test]
 fn complex_columns_are_reduced() {
     let z = vec![Complex64::new(1.0, 1.0); 1202];
-    for program in on_each_backend(Program::builder("s = mean(z); p = prod(z)").input("z", Type::Complex).outputs(["s", "p"])) {
+    for program in on_each_backend(
+        Program::builder("s = mean(z); p = prod(z)").input("z", Type::Complex).outputs(["s", "p"]),
+    ) {
         let (mut mean, mut product) = ([Complex64::ZERO], [Complex64::ZERO]);
         program.batch().input(0, &z).output(0, &mut mean).output(1, &mut product).run().unwrap();
         assert_eq!((mean[0], product[0]), (z[0], Complex64::new(0.0, 2_f64.powi(601))));
@@ -108,7 +128,8 @@ fn reductions_stand_inside_formulas_and_each_other() {
 #[test]
 fn totals_that_would_give_a_wrong_value_are_refused() {
     let program = compile("v = [1, 2]; sum(v[x])").unwrap();
-    let finish = |totals: &numlift::Totals| program.batch().output(0, &mut [0.0]).input(0, &[0.0]).totals(totals).run().unwrap_err();
+    let finish =
+        |totals: &numlift::Totals| program.batch().output(0, &mut [0.0]).totals(totals).run().unwrap_err();
     let mut totals = program.totals();
     assert!(finish(&totals).message().contains("0 of the 1 passes"));
     assert!(finish(&compile("sum(x)").unwrap().totals()).message().contains("another program"));

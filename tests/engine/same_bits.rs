@@ -21,13 +21,22 @@ fn formulas(ty: Type) -> Vec<String> {
     let calls = names.filter_map(|name| {
         let first = usize::from(["min", "max"].contains(&name));
         let mut calls = (first..3).map(|last| format!("{name}({})", NAMES[..=last].join(", ")));
-        calls.find(|call| build(call, ty, Backend::Interpreter).is_ok_and(|program| program.outputs()[0].ty() != Type::Handle))
+        calls.find(|call| {
+            build(call, ty, Backend::Interpreter)
+                .is_ok_and(|program| program.outputs()[0].ty() != Type::Handle)
+        })
     });
-    calls.chain(["a*b", "a/b", "a%b", "a^b", "a^7", "a^-2", "a^2.5", "2^a", "a/3", "a < b"].map(String::from)).collect()
+    calls
+        .chain(["a*b", "a/b", "a%b", "a^b", "a^7", "a^-2", "a^2.5", "2^a", "a/3", "a < b"].map(String::from))
+        .collect()
 }
 
 fn build(source: &str, ty: Type, backend: Backend) -> numlift::Result<Program> {
-    NAMES.iter().fold(Program::builder(source), |builder, name| builder.input(*name, ty)).backend(backend).build()
+    NAMES
+        .iter()
+        .fold(Program::builder(source), |builder, name| builder.input(*name, ty))
+        .backend(backend)
+        .build()
 }
 
 fn columns() -> [Vec<Complex64>; 3] {
@@ -74,11 +83,16 @@ fn check_all(ty: Type) -> u64 {
     assert!(formulas.len() > 45, "only {} formulas compiled", formulas.len());
     for source in formulas {
         let expected = batch(&build(&source, ty, Backend::Interpreter).unwrap(), &columns, ROWS);
-        hash = expected.iter().fold(hash, |hash, word| (hash ^ word).wrapping_mul(0x100000001b3).rotate_left(29));
+        hash = expected
+            .iter()
+            .fold(hash, |hash, word| (hash ^ word).wrapping_mul(0x100000001b3).rotate_left(29));
         for backend in backends().filter(|&backend| backend != Backend::Interpreter) {
             let program = build(&source, ty, backend).unwrap();
             for rows in [1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 31, 32, 33, 63, 64, 65, ROWS] {
-                assert!(batch(&program, &columns, rows) == expected[..2 * rows], "{source} on {backend}, {rows} rows");
+                assert!(
+                    batch(&program, &columns, rows) == expected[..2 * rows],
+                    "{source} on {backend}, {rows} rows"
+                );
             }
         }
         let single = build(&source, ty, Backend::Auto).unwrap();
@@ -87,7 +101,11 @@ fn check_all(ty: Type) -> u64 {
             let called = single.call(&arguments).unwrap()[0].as_complex().unwrap();
             assert_eq!(parts(called), expected, "{source} as a single call of {arguments:?}");
             if row < 30 {
-                assert_eq!(parts(partly_folded(&source, &arguments, row % 7 + 1)), expected, "{source} of constants {arguments:?}");
+                assert_eq!(
+                    parts(partly_folded(&source, &arguments, row % 7 + 1)),
+                    expected,
+                    "{source} of constants {arguments:?}"
+                );
             }
         }
     }
@@ -125,7 +143,14 @@ fn complex_functions_give_the_pinned_bits_everywhere() {
 #[test]
 fn the_count_of_threads_changes_nothing() {
     let x: Vec<f64> = (0..300_001).map(|row| f64::from(row) * 0.37 - 500.0).collect();
-    let run = |threads| Program::builder("sin(x)*exp(-x/1e5) + tanh(x)").threads(threads).build().unwrap().map(&[&x[1..]]).unwrap();
+    let run = |threads| {
+        Program::builder("sin(x)*exp(-x/1e5) + tanh(x)")
+            .threads(threads)
+            .build()
+            .unwrap()
+            .map(&[&x[1..]])
+            .unwrap()
+    };
     let alone = bits(&run(1));
     for threads in [0, 2, 3, 64] {
         assert!(bits(&run(threads)) == alone, "{threads} threads");

@@ -11,15 +11,24 @@ fn a_program_is_shared_by_threads_and_outlived_by_its_handles() {
     let copy = program.clone();
     drop(program);
     assert_eq!(std::thread::spawn(move || copy.eval(&[2.0, 3.0])).join().unwrap().unwrap(), 7.0);
-    assert_eq!(std::thread::scope(|scope| scope.spawn(|| function.call((4.0, 5.0))).join()).unwrap().unwrap(), 21.0);
+    assert_eq!(
+        std::thread::scope(|scope| scope.spawn(|| function.call((4.0, 5.0))).join()).unwrap().unwrap(),
+        21.0
+    );
 }
 
 #[test]
 fn typed_calls_take_and_give_mixed_tuples() {
-    let builder = Program::builder("p = a*z; q = b + abs(z)").input("a", Type::Scalar).input("z", Type::Complex).outputs(["p", "q"]);
+    let builder = Program::builder("p = a*z; q = b + abs(z)")
+        .input("a", Type::Scalar)
+        .input("z", Type::Complex)
+        .outputs(["p", "q"]);
     for program in on_each_backend(builder) {
         let function = program.function::<(f64, Complex64, f64), (Complex64, f64)>().unwrap();
-        assert_eq!(function.call((2.0, Complex64::new(3.0, 4.0), 0.5)).unwrap(), (Complex64::new(6.0, 8.0), 5.5));
+        assert_eq!(
+            function.call((2.0, Complex64::new(3.0, 4.0), 0.5)).unwrap(),
+            (Complex64::new(6.0, 8.0), 5.5)
+        );
     }
 }
 
@@ -27,9 +36,17 @@ fn typed_calls_take_and_give_mixed_tuples() {
 fn typed_calls_take_any_count_of_arguments() {
     fn weighted<const N: usize>() -> f64 {
         let terms: String = (0..N).map(|k| format!(" + {}*x{k}", k + 1)).collect();
-        compile(&format!("0{terms}")).unwrap().function::<[f64; N], f64>().unwrap().call(std::array::from_fn(|k| k as f64 + 1.0)).unwrap()
+        compile(&format!("0{terms}"))
+            .unwrap()
+            .function::<[f64; N], f64>()
+            .unwrap()
+            .call(std::array::from_fn(|k| k as f64 + 1.0))
+            .unwrap()
     }
-    assert_eq!([weighted::<0>(), weighted::<1>(), weighted::<8>(), weighted::<9>(), weighted::<40>()], [0.0, 1.0, 204.0, 285.0, 22140.0]);
+    assert_eq!(
+        [weighted::<0>(), weighted::<1>(), weighted::<8>(), weighted::<9>(), weighted::<40>()],
+        [0.0, 1.0, 204.0, 285.0, 22140.0]
+    );
 }
 
 #[test]
@@ -64,7 +81,8 @@ fn wrong_counts_and_types_are_errors() {
 #[test]
 fn arrays_come_back_as_tables() {
     for program in on_each_backend(Program::builder("v[2]; v[k] = 5; w = [1i, k]").outputs(["v", "w"])) {
-        let expected = [Table::new([0.0, 5.0, 0.0]), Table::complex([Complex64::I, Complex64::ONE])].map(Value::from);
+        let expected =
+            [Table::new([0.0, 5.0, 0.0]), Table::complex([Complex64::I, Complex64::ONE])].map(Value::from);
         assert_eq!(program.call(&[1.0.into()]).unwrap(), expected);
     }
 }
@@ -83,7 +101,9 @@ fn a_native_function_gives_nan_for_a_fault() {
 
 #[test]
 fn explain_shows_each_stage() {
-    for program in on_each_backend(Program::builder("r = sqrt(x); r/sum(r)")).filter(|program| program.backend() != Backend::Interpreter) {
+    for program in on_each_backend(Program::builder("r = sqrt(x); r/sum(r)"))
+        .filter(|program| program.backend() != Backend::Interpreter)
+    {
         let text = program.explain().unwrap();
         for part in ["r: scalar", "Pass 1 of 1", "== Graph ==", "function %kernel", "== Machine code =="] {
             assert!(text.contains(part), "no `{part}` in\n{text}");

@@ -13,7 +13,14 @@ const PAGE: usize = 4096;
 fn guarded_page<T>() -> &'static mut [T] {
     // SAFETY: the mapping is new, its middle page is made writable, and zeros are valid numbers.
     unsafe {
-        let start = libc::mmap(std::ptr::null_mut(), 3 * PAGE, libc::PROT_NONE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS, -1, 0);
+        let start = libc::mmap(
+            std::ptr::null_mut(),
+            3 * PAGE,
+            libc::PROT_NONE,
+            libc::MAP_PRIVATE | libc::MAP_ANONYMOUS,
+            -1,
+            0,
+        );
         assert_eq!(libc::mprotect(start.byte_add(PAGE), PAGE, libc::PROT_READ | libc::PROT_WRITE), 0);
         std::slice::from_raw_parts_mut(start.byte_add(PAGE).cast(), PAGE / size_of::<T>())
     }
@@ -23,13 +30,23 @@ fn guarded_page<T>() -> &'static mut [T] {
 fn no_kernel_touches_memory_beside_its_columns() {
     let (x, p) = (guarded_page::<f64>(), guarded_page::<f64>());
     let (z, q) = (guarded_page::<Complex64>(), guarded_page::<Complex64>());
-    for program in on_each_backend(Program::builder("p = exp(x); q = z + 2i").input("z", Type::Complex).outputs(["p", "q"])) {
+    for program in on_each_backend(
+        Program::builder("p = exp(x); q = z + 2i").input("z", Type::Complex).outputs(["p", "q"]),
+    ) {
         for (rows, is_at_end) in (1..=130).flat_map(|rows| [(rows, false), (rows, true)]) {
-            let [scalars, complexes] = [x.len(), z.len()].map(|len| if is_at_end { len - rows..len } else { 0..rows });
+            let [scalars, complexes] =
+                [x.len(), z.len()].map(|len| if is_at_end { len - rows..len } else { 0..rows });
             let (p, q) = (&mut p[scalars.clone()], &mut q[complexes.clone()]);
             p.fill(0.0);
             q.fill(Complex64::ZERO);
-            program.batch().input("x", &x[scalars]).input("z", &z[complexes]).output("p", &mut *p).output("q", &mut *q).run().unwrap();
+            program
+                .batch()
+                .input("x", &x[scalars])
+                .input("z", &z[complexes])
+                .output("p", &mut *p)
+                .output("q", &mut *q)
+                .run()
+                .unwrap();
             assert!(p.iter().all(|&p| p == 1.0) && q.iter().all(|&q| q == 2.0 * Complex64::I));
         }
     }
@@ -74,18 +91,27 @@ fn a_refusal_of_executable_memory_is_a_clear_error() {
     const NAME: &str = "system::a_refusal_of_executable_memory_is_a_clear_error";
     // The refusal cannot be undone, so it happens in a process of its own.
     if std::env::var_os("NUMLIFT_REFUSE").is_none() {
-        let status = Command::new(std::env::current_exe().unwrap()).args(["--exact", NAME]).env("NUMLIFT_REFUSE", "1").stdout(std::process::Stdio::null()).status();
+        let status = Command::new(std::env::current_exe().unwrap())
+            .args(["--exact", NAME])
+            .env("NUMLIFT_REFUSE", "1")
+            .stdout(std::process::Stdio::null())
+            .status();
         return assert!(status.unwrap().success());
     }
     // SAFETY: it only forbids this process to make memory executable.
-    if unsafe { libc::prctl(libc::PR_SET_MDWE, libc::PR_MDWE_REFUSE_EXEC_GAIN as u64, 0_u64, 0_u64, 0_u64) } != 0 {
+    if unsafe { libc::prctl(libc::PR_SET_MDWE, libc::PR_MDWE_REFUSE_EXEC_GAIN as u64, 0_u64, 0_u64, 0_u64) }
+        != 0
+    {
         return skipped("the refusal of executable memory, which needs Linux 6.3");
     }
     for program in on_each_backend(Program::builder("x + 1")) {
         for outcome in [program.eval(&[1.0]), program.map(&[&[1.0]]).map(|results| results[0])] {
             match outcome {
                 Ok(value) => assert_eq!((program.backend(), value), (Backend::Interpreter, 2.0)),
-                Err(error) => assert!(error.kind() == ErrorKind::Unsupported && error.message().contains("executable memory"), "{error}"),
+                Err(error) => assert!(
+                    error.kind() == ErrorKind::Unsupported && error.message().contains("executable memory"),
+                    "{error}"
+                ),
             }
         }
     }

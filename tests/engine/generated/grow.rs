@@ -61,8 +61,10 @@ impl<'s> Choices<'s> {
     /// Gives every variable a value, and ends with a result that depends on most of them.
     fn body(&mut self, size: usize) -> Vec<Statement> {
         let inputs: &[&str] = if self.is_in_function { &["x", "y"] } else { &["x", "y", "p", "p"] };
-        let mut start = || if self.below(4) == 0 { Expr::Number(self.number()) } else { Expr::Name(self.pick(inputs)) };
-        let mut body: Vec<Statement> = SCALARS[..4].iter().map(|name| Statement::Assign(name, start())).collect();
+        let mut start =
+            || if self.below(4) == 0 { Expr::Number(self.number()) } else { Expr::Name(self.pick(inputs)) };
+        let mut body: Vec<Statement> =
+            SCALARS[..4].iter().map(|name| Statement::Assign(name, start())).collect();
         body.extend(COMPLEXES.map(|name| Statement::Assign(name, apply("cmplx(A, B)", [start(), start()]))));
         body.extend((0..1 + self.below(size)).map(|_| self.statement(3)));
         let element = |array, index| Expr::Element(array, Box::new(Expr::Number(index)));
@@ -106,7 +108,8 @@ impl<'s> Choices<'s> {
         self.loops += 1;
         let body = (0..1 + self.below(3)).map(|_| self.statement(depth - 1)).collect();
         self.loops -= 1;
-        let counted = apply("abs(A - B) < 2", [Expr::Increment(self.pick(&SCALARS)), Expr::Number(self.number())]);
+        let counted =
+            apply("abs(A - B) < 2", [Expr::Increment(self.pick(&SCALARS)), Expr::Number(self.number())]);
         let test = if self.below(2) == 0 { counted } else { Expr::And(Box::new([counted, self.test(1)])) };
         match self.below(3) {
             0 => Statement::Repeat(self.index(1), body),
@@ -148,8 +151,19 @@ impl<'s> Choices<'s> {
             1 if !self.is_in_function => return Expr::Name(self.pick(&["y", "p"])),
             1..5 => return Expr::Name(self.pick(&SCALARS)),
             5 => return apply("A + 0", [self.test(depth - 1)]),
-            6 => return Expr::Choose(Box::new([self.test(depth - 1), self.scalar(depth - 1), self.scalar(depth - 1)])),
-            7 | 8 => return Expr::Element(self.pick(&ARRAYS[..3 - usize::from(self.is_in_function)]), Box::new(self.index(0))),
+            6 => {
+                return Expr::Choose(Box::new([
+                    self.test(depth - 1),
+                    self.scalar(depth - 1),
+                    self.scalar(depth - 1),
+                ]));
+            }
+            7 | 8 => {
+                return Expr::Element(
+                    self.pick(&ARRAYS[..3 - usize::from(self.is_in_function)]),
+                    Box::new(self.index(0)),
+                );
+            }
             9 => return Expr::Increment(self.pick(&SCALARS)),
             10 if !self.is_in_function => return Expr::Call(Box::new([self.scalar(0), self.scalar(0)])),
             11 => return apply(self.pick(&["real(A)", "imag(A)", "abs(A)"]), [self.complex(depth - 1)]),
@@ -166,8 +180,16 @@ impl<'s> Choices<'s> {
             0 if !self.is_in_function => return Expr::Name("z"),
             0 | 1 => return Expr::Name(self.pick(&COMPLEXES)),
             2 => return apply("cmplx(A, B)", [self.scalar(depth - 1), self.scalar(depth - 1)]),
-            3 => return apply(self.pick(&ARITHMETIC[..4]), [self.complex(depth - 1), self.scalar(depth - 1)]),
-            4 => return Expr::Choose(Box::new([self.test(depth - 1), self.complex(depth - 1), self.complex(depth - 1)])),
+            3 => {
+                return apply(self.pick(&ARITHMETIC[..4]), [self.complex(depth - 1), self.scalar(depth - 1)]);
+            }
+            4 => {
+                return Expr::Choose(Box::new([
+                    self.test(depth - 1),
+                    self.complex(depth - 1),
+                    self.complex(depth - 1),
+                ]));
+            }
             5 => &EITHER,
             _ => &ARITHMETIC,
         };

@@ -48,7 +48,8 @@ fn scope<const N: usize>(variables: [(&'static str, Value); N]) -> Scope {
 
 impl<'t> Oracle<'t> {
     pub fn run(tree: &'t Tree, row: &Row<'_>, steps_left: u64) -> Result<Complex64, Failure> {
-        let mut scope = scope([("x", row.x.into()), ("y", row.y.into()), ("z", row.z.into()), ("p", row.p.into())]);
+        let mut scope =
+            scope([("x", row.x.into()), ("y", row.y.into()), ("z", row.z.into()), ("p", row.p.into())]);
         scope.arrays.insert("t", row.t.into());
         Ok(Self { tree, scope, steps_left }.body(&tree.main)?.as_complex().unwrap())
     }
@@ -87,9 +88,12 @@ impl<'t> Oracle<'t> {
                 return self.block(otherwise);
             }
             Statement::While(test, body) => return self.repeat(body, |this, _| this.holds(test)),
-            Statement::DoWhile(test, body) => return self.repeat(body, |this, pass| Ok(pass == 0.0 || this.holds(test)?)),
+            Statement::DoWhile(test, body) => {
+                return self.repeat(body, |this, pass| Ok(pass == 0.0 || this.holds(test)?));
+            }
             Statement::Repeat(count, body) => {
-                let count = Some(self.scalar(count)?).filter(|&count| count >= 0.0).ok_or(Failure::Runtime)?;
+                let count =
+                    Some(self.scalar(count)?).filter(|&count| count >= 0.0).ok_or(Failure::Runtime)?;
                 return self.repeat(body, |_, pass| Ok(pass < count.trunc()));
             }
             Statement::Break(loops) => return Ok(Flow::Break(*loops)),
@@ -99,7 +103,11 @@ impl<'t> Oracle<'t> {
         Ok(Flow::Next)
     }
 
-    fn repeat(&mut self, body: &[Statement], goes_on: impl Fn(&mut Self, f64) -> Result<bool, Failure>) -> Result<Flow, Failure> {
+    fn repeat(
+        &mut self,
+        body: &[Statement],
+        goes_on: impl Fn(&mut Self, f64) -> Result<bool, Failure>,
+    ) -> Result<Flow, Failure> {
         let mut pass = 0.0;
         while goes_on(self, pass)? {
             self.steps_left = self.steps_left.checked_sub(1).ok_or(Failure::Steps)?;
@@ -132,7 +140,8 @@ impl<'t> Oracle<'t> {
             Expr::Number(number) => (*number).into(),
             Expr::Name(name) => self.scope.variables[name].clone(),
             Expr::Apply(form, operands) => {
-                let operands: Result<Vec<Value>, Failure> = operands.iter().map(|operand| self.value(operand)).collect();
+                let operands: Result<Vec<Value>, Failure> =
+                    operands.iter().map(|operand| self.value(operand)).collect();
                 operate(form, &operands?)
             }
             Expr::Choose(parts) => {
@@ -170,7 +179,12 @@ fn operate(form: &'static str, operands: &[Value]) -> Value {
     PROGRAMS.with_borrow_mut(|programs| {
         let program = programs.entry((form, operands.iter().map(Value::ty).collect())).or_insert_with(|| {
             let builder = Program::builder(form).backend(Backend::Interpreter);
-            operands.iter().zip(["A", "B"]).fold(builder, |builder, (operand, name)| builder.input(name, operand.ty())).build().unwrap()
+            operands
+                .iter()
+                .zip(["A", "B"])
+                .fold(builder, |builder, (operand, name)| builder.input(name, operand.ty()))
+                .build()
+                .unwrap()
         });
         program.call(operands).unwrap().remove(0)
     })

@@ -85,6 +85,11 @@ impl Display for Block<'_> {
 impl Display for Tree {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         let arrays = format!("m[{0}]; n[{0}]", ARRAY_LEN - 1);
-        write!(f, "function f(x, y)\n{arrays}\n{}endfunc\n{arrays}\n{}", Block(&self.function), Block(&self.main))
+        write!(
+            f,
+            "function f(x, y)\n{arrays}\n{}endfunc\n{arrays}\n{}",
+            Block(&self.function),
+            Block(&self.main)
+        )
     }
 }
