@@ -51,3 +51,7 @@ pub use runtime::{
     CancelToken, ColumnReader, ColumnWriter, Element, Handle, HostClosure, HostError, HostFunction, HostObject,
     InputData, NativeFunction, OutputData, Table, Totals, Value,
 };
+
+#[cfg(doctest)]
+#[doc = concat!(include_str!("../README.md"), include_str!("../docs/rust.md"), include_str!("../docs/embedding.md"))]
+struct Manual;
