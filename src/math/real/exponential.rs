@@ -5,19 +5,22 @@ use std::f64::consts::{LN_2, LOG2_E};
 use super::coefficients::{
     EXP, EXP_POWERS, EXP_TAILS, EXP2, EXPM1, FAST_EXP2, FAST_EXP2_POWERS, LOG_STEP, LOG2_E_REST,
 };
-use super::tools::{ROUNDER, clamp, polynomial, power_of_two, repair};
+use super::tools::{ROUNDER, at_least, clamp, polynomial, power_of_two, repair};
 use crate::graph::LookupTable;
 use crate::graph::expr::{Bits, Real};
 
-/// The bias that `Steps::across_range` needs: it cancels that of a float's exponent.
+/// The bias that `Steps::finish` needs: it cancels that of a float's exponent.
 pub(super) const RANGE_BIAS: i32 = 1023;
 /// Past these, e^x is zero or infinite.
 pub(super) const RANGE: [f64; 2] = [-746.0, 711.0];
+/// With an exponent in this unit, the fast series comes out 2^72 too small at no cost. The power is
+/// as much too large, and so is still a normal number when the result is not.
+pub(super) const FAST_UNIT: f64 = power_of_two(-12);
 
 /// The whole number of steps of 2^(1/16) nearest to an exponent.
 #[derive(Clone, Copy)]
 pub(super) struct Steps<'g> {
-    /// The exponent that the steps stand for: their count, or a sixteenth of it in base 2.
+    /// The exponent that the steps stand for: their count, or in base 2 a sixteenth of it in the unit.
     pub taken: Real<'g>,
     /// The count in the low bits, with the bias added.
     bits: Bits<'g>,
@@ -30,9 +33,15 @@ impl<'g> Steps<'g> {
         Self::from_sum(x.fma(16.0 / LN_2, rounder), rounder)
     }
 
-    /// For 2^(x/unit), given how to add a constant to x. `unit` is a power of two.
-    pub fn binary(unit: f64, bias: i32, add: impl FnOnce(f64) -> Real<'g>) -> Self {
-        let rounder = (ROUNDER / 16.0 + f64::from(bias)) * unit;
+    /// For 2^x and `finish`.
+    fn binary(x: Real<'g>) -> Self {
+        let rounder = ROUNDER / 16.0 + f64::from(RANGE_BIAS);
+        Self::from_sum(x + rounder, rounder)
+    }
+
+    /// For 2^(x/FAST_UNIT) and `finish_fast`, given how to add a constant to x.
+    pub fn fast(add: impl FnOnce(f64) -> Real<'g>) -> Self {
+        let rounder = (ROUNDER / 16.0 + 72.0) * FAST_UNIT;
         Self::from_sum(add(rounder), rounder)
     }
 
@@ -60,30 +69,26 @@ impl<'g> Steps<'g> {
         rest.fma(polynomial(rest, series), self.bits.lookup(&EXP_TAILS))
     }
 
-    /// The power as two normal factors, given anything with the exponent's sign. Applying the
-    /// second one last lets a result overflow, or underflow gradually, with no test.
-    fn across_range(self, table: &'static LookupTable, sign: Real<'g>) -> (Real<'g>, Real<'g>) {
+    /// The result, for an exponent within `RANGE`, given anything with that exponent's sign. The power
+    /// is split into two normal factors, so that the last product overflows, or underflows gradually.
+    pub fn finish(self, sign: Real<'g>, rest: Real<'g>, series: &[f64]) -> Real<'g> {
         // 2^512, or 2^-512 if the sign bit is set.
         let scale = ((sign.bits() >> 1) & (1 << 62)) ^ power_of_two(512).to_bits();
-        ((self.power(table).bits() - scale).real(), scale.real())
+        let power = (self.power(&EXP_POWERS).bits() - scale).real();
+        power.fma(self.growth(rest, series), power) * scale.real()
     }
 
-    /// The result, for an exponent within `RANGE`.
-    pub fn finish(self, sign: Real<'g>, rest: Real<'g>, series: &[f64]) -> Real<'g> {
-        let (power, scale) = self.across_range(&EXP_POWERS, sign);
-        power.fma(self.growth(rest, series), power) * scale
+    /// The result to 2 ULP, from 2^-1077 to 2^960. The table holds a factor of the series, which leaves
+    /// 1 as its highest coefficient and so turns a multiplication into an addition.
+    pub fn finish_fast(self, rest: Real<'g>) -> Real<'g> {
+        let [lower @ .., highest] = FAST_EXP2;
+        let mut scale = FAST_UNIT;
+        let series = lower.iter().rev().fold(rest + highest * scale, |sum, coefficient| {
+            scale *= FAST_UNIT;
+            sum.fma(rest, coefficient * scale)
+        });
+        self.power(&FAST_EXP2_POWERS) * series
     }
-}
-
-/// `unit^6 * 2^(rest/unit)`, times a constant that `FAST_EXP2_POWERS` takes out again. With that
-/// constant the highest coefficient is 1, which turns a multiplication into an addition.
-pub(super) fn fast_series(rest: Real<'_>, unit: f64) -> Real<'_> {
-    let [lower @ .., highest] = FAST_EXP2;
-    let mut scale = unit;
-    lower.iter().rev().fold(rest + highest * unit, |sum, coefficient| {
-        scale *= unit;
-        sum.fma(rest, coefficient * scale)
-    })
 }
 
 /// 2^bias * e^x, which must be a normal number.
@@ -100,15 +105,15 @@ pub(super) fn exp(x: Real<'_>) -> Real<'_> {
 }
 
 pub(super) fn fast_exp(x: Real<'_>) -> Real<'_> {
-    let x = clamp(x, RANGE);
-    let steps = Steps::binary(1.0, RANGE_BIAS, |rounder| x.fma(LOG2_E, rounder));
-    let (power, scale) = steps.across_range(&FAST_EXP2_POWERS, x);
-    power * fast_series(x.fma(LOG2_E_REST, x.fma(LOG2_E, -steps.taken)), 1.0) * scale
+    let bounded = at_least(x, RANGE[0]);
+    let steps = Steps::fast(|rounder| bounded.fma(LOG2_E * FAST_UNIT, rounder));
+    let rest = bounded.fma(LOG2_E_REST * FAST_UNIT, bounded.fma(LOG2_E * FAST_UNIT, -steps.taken));
+    repair!(bounded.gt(660.0), steps.finish_fast(rest), libm::exp, bounded)
 }
 
 pub(super) fn exp2(x: Real<'_>) -> Real<'_> {
     let x = clamp(x, RANGE.map(|end| end * LOG2_E));
-    let steps = Steps::binary(1.0, RANGE_BIAS, |rounder| x + rounder);
+    let steps = Steps::binary(x);
     steps.finish(x, x - steps.taken, &EXP2)
 }
 

@@ -1,14 +1,29 @@
 //! `pow`, as the exponential of a product that is never rounded.
 
-use super::coefficients::{EXP, FAST_EXP2_POWERS, FAST_POW, FAST_POW_OFFSETS};
-use super::exponential::{RANGE, RANGE_BIAS, Steps, fast_series};
+use super::coefficients::{EXP, FAST_POW, FAST_POW_OFFSETS};
+use super::exponential::{FAST_UNIT, RANGE, RANGE_BIAS, Steps};
 use super::logarithm::{BOOST, COUNT_UNIT, Split, boosted, extended_log};
 use super::tools::{SIGN, at_least, clamp, is_tiny, polynomial, power_of_two, repair};
-use crate::graph::expr::Real;
+use crate::graph::expr::{Mask, Real};
+
+/// Squares and square roots are so common that they get their own operations, and nothing else is
+/// left when the exponent is constant. Every `y` is tested, so that a variable gives the same bits.
+pub(super) fn pow<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
+    let (is_square, is_root) = (y.eq(2.0), y.eq(0.5));
+    let result = is_square.select(x * x, is_root.select(x.sqrt() + 0.0, any_power(x, y)));
+    repair!(is_rare(x, y) & !is_square, result, libm::pow, x, y)
+}
+
+/// What `any_power` does not cover. `libm::pow` can be hundreds of ULP out for a base beside 1 and a
+/// large exponent, so a result that is merely near overflow must not count.
+fn is_rare<'g>(x: Real<'g>, y: Real<'g>) -> Mask<'g> {
+    let is_extreme = is_tiny(x.abs(), f64::MIN_POSITIVE) | x.abs().gt(1e308) | !y.abs().lt(1e300);
+    is_extreme | (y.le(0.0) & !x.abs().gt(0.0))
+}
 
 /// The error before the last rounding is under half an ULP, so an exact power comes out exact.
 /// Whatever depends on one operand alone folds away, or leaves the loop, when that one is fixed.
-pub(super) fn pow<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
+fn any_power<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
     let is_whole = |value: Real<'g>| value.nearest().eq(value);
     // A base that stays negative has a NaN for its logarithm.
     let (high, low) = extended_log(is_whole(y).select(x.abs(), x));
@@ -16,30 +31,22 @@ pub(super) fn pow<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
     let steps = Steps::natural(exponent, RANGE_BIAS);
     // The rest is large only where the exponent was clamped.
     let rest = clamp(y.fma(low, steps.rest_of_product(y, high)), [-0.5, 0.5]);
-    let size = steps.finish(exponent, rest, &EXP);
-    // These two exponents are so common that they get their own operations, and nothing else is
-    // left when they are constant. The test is there for any `y`, so that the bits are the same.
-    let (is_square, is_root) = (y.eq(2.0), y.eq(0.5));
-    let size = x.eq(0.0).select(0.0, is_root.select(x.sqrt(), size));
+    let size = x.eq(0.0).select(0.0, steps.finish(exponent, rest, &EXP));
     let sign = (is_whole(y) & !is_whole(y * 0.5)).select_bits(x.bits() & SIGN, 0);
-
-    let is_extreme = is_tiny(x.abs(), f64::MIN_POSITIVE) | x.abs().gt(1e308) | !y.abs().lt(1e300);
-    let rare = (is_extreme | (y.le(0.0) & !x.abs().gt(0.0))) & !is_square;
-    // `libm::pow` can be hundreds of ULP out for a base beside 1, but no such case is rare.
-    repair!(rare, is_square.select(x * x, (size.bits() | sign).real()), libm::pow, x, y)
+    (size.bits() | sign).real()
 }
 
 pub(super) fn fast_pow<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
     match y.constant() {
         Some(-2.0) => (1.0 / x) * (1.0 / x),
         Some(-1.0) => 1.0 / x,
-        Some(whole @ (1.0 | 3.0 | 4.0)) => (1..whole as u32).fold(x, |product, _| product * x),
+        Some(whole @ (1.0 | 2.0 | 3.0 | 4.0)) => (1..whole as u32).fold(x, |product, _| product * x),
         Some(half @ (0.5 | 1.5 | 2.5 | 3.5)) => {
             let product = (0..half as u32).fold(x.sqrt(), |product, _| product * x);
             x.eq(f64::NEG_INFINITY).select(f64::INFINITY, product.abs())
         }
         Some(small) if small.fract() != 0.0 && (1e-6..=4.5).contains(&small.abs()) => small_power(x, small),
-        _ => pow(x, y),
+        _ => repair!(is_rare(x, y), any_power(x, y), libm::pow, x, y),
     }
 }
 
@@ -47,9 +54,6 @@ pub(super) fn fast_pow<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
 fn small_power(x: Real<'_>, exponent: f64) -> Real<'_> {
     // The coarse part of the logarithm is in base 2, and in the units of the count.
     const LOG_UNIT: f64 = COUNT_UNIT / 16.0;
-    // In this unit the series comes out 2^72 too small. The power is as much too large, and so is
-    // still a normal number when the result is not.
-    const UNIT: f64 = power_of_two(-12);
     // Past this exponent, a base that is zero or subnormal gives zero by underflow.
     let underflows = exponent > 1.1;
     let split = if underflows { Split::truncated(x + 0.0, 0) } else { Split::truncated(boosted(x), BOOST) };
@@ -57,11 +61,11 @@ fn small_power(x: Real<'_>, exponent: f64) -> Real<'_> {
     if exponent > 1.0 {
         coarse = at_least(coarse, -1077.0 / exponent / LOG_UNIT);
     }
-    let fine = split.rest * polynomial(split.rest, &FAST_POW.map(|term| term * exponent * UNIT));
-    let factor = exponent * UNIT * LOG_UNIT;
-    let steps = Steps::binary(UNIT, 72, |rounder| coarse.fma(factor, fine) + rounder);
+    let fine = split.rest * polynomial(split.rest, &FAST_POW.map(|term| term * exponent * FAST_UNIT));
+    let factor = exponent * FAST_UNIT * LOG_UNIT;
+    let steps = Steps::fast(|rounder| coarse.fma(factor, fine) + rounder);
     let rest = coarse.fma(factor, -steps.taken) + fine;
-    let mut result = steps.power(&FAST_EXP2_POWERS) * fast_series(rest, UNIT);
+    let mut result = steps.finish_fast(rest);
 
     let highest = power_of_two((900.0 / exponent.abs().max(1.0)) as i32);
     let mut rare = x.abs().gt(highest);
