@@ -1,1 +1,42 @@
+//! The native half of the Python package, `numlift._native`.
+//!
+//! A call goes from `kernel` or `evaluate`, which find the arguments, through `formula`, which has a
+//! program for each set of their types, to `call`, which runs it over `arrays`.
 
+mod argument;
+mod arrays;
+mod call;
+mod errors;
+mod evaluate;
+mod formula;
+mod gil;
+mod kernel;
+mod options;
+mod outputs;
+mod scope;
+mod table;
+
+use pyo3::prelude::*;
+
+// Locks are taken only under the GIL, so that a fork cannot strand one.
+#[pymodule(gil_used = true)]
+mod _native {
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::evaluate::{evaluate, re_evaluate, validate};
+    #[pymodule_export]
+    use crate::kernel::{Kernel, compile};
+    #[pymodule_export]
+    use crate::options::{get_num_threads, set_num_threads};
+    #[pymodule_export]
+    use crate::table::Table;
+
+    #[pymodule_init]
+    fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        // Without NumPy, this is an ImportError here and not a panic in the first call.
+        module.py().import("numpy")?;
+        module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+        module.add("_PICKLE_FORMAT", crate::kernel::PICKLE_FORMAT)
+    }
+}

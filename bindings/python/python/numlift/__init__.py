@@ -1,0 +1,65 @@
+"""A JIT-compiling expression engine: real and complex formulas over NumPy arrays.
+
+>>> import numlift
+>>> a, b = [1.0, 2.0], 10
+>>> numlift.evaluate("2*a + 3*b")
+array([32., 34.])
+>>> kernel = numlift.compile("sqrt(x^2 + y^2)", inputs=["x", "y"])
+>>> kernel([3, 5], [4, 12])
+array([ 5., 13.])
+"""
+
+from typing import Any
+
+from ._errors import (
+    ArgumentError,
+    Error,
+    LimitError,
+    ParseError,
+    RunError,
+    SourceWarning,
+    UnknownNameError,
+    WrongTypeError,
+)
+from ._native import (
+    _PICKLE_FORMAT,
+    Kernel,
+    Table,
+    __version__,
+    compile,
+    evaluate,
+    get_num_threads,
+    re_evaluate,
+    set_num_threads,
+    validate,
+)
+
+__all__ = [
+    "ArgumentError",
+    "Error",
+    "Kernel",
+    "LimitError",
+    "ParseError",
+    "RunError",
+    "SourceWarning",
+    "Table",
+    "UnknownNameError",
+    "WrongTypeError",
+    "__version__",
+    "compile",
+    "evaluate",
+    "get_num_threads",
+    "re_evaluate",
+    "set_num_threads",
+    "validate",
+]
+
+
+def _restore_kernel(version: int, source: str, options: dict[str, Any]) -> Kernel:
+    """Stored pickles call this by name, so it must stay here and keep reading every earlier format."""
+    if version != _PICKLE_FORMAT:
+        raise ArgumentError(
+            f"this kernel was pickled in format {version}, but numlift {__version__} reads "
+            f"format {_PICKLE_FORMAT}: upgrade numlift"
+        )
+    return compile(source, **options)

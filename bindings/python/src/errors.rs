@@ -1,0 +1,70 @@
+//! The library's errors and warnings as those of `numlift._errors`.
+
+use numlift::ErrorKind;
+use pyo3::prelude::*;
+use pyo3::types::PyTuple;
+
+pyo3::import_exception!(numlift._errors, Error);
+pyo3::import_exception!(numlift._errors, ParseError);
+pyo3::import_exception!(numlift._errors, UnknownNameError);
+pyo3::import_exception!(numlift._errors, WrongTypeError);
+pyo3::import_exception!(numlift._errors, ArgumentError);
+pyo3::import_exception!(numlift._errors, LimitError);
+pyo3::import_exception!(numlift._errors, RunError);
+pyo3::import_exception!(numlift._errors, SourceWarning);
+
+/// `index` is the element that failed, which stands in place of the library's row.
+#[cold]
+pub fn exception(py: Python<'_>, error: &numlift::Error, index: Option<&[usize]>) -> PyErr {
+    let mut text = error.to_string();
+    if let (Some(row), Some(index)) = (error.row(), index) {
+        let place = match index {
+            [] => "in the only row".into(),
+            [row] => format!("in row {row}, counting from 0"),
+            _ => format!("at index {}", tuple_text(index)),
+        };
+        text = text.replace(&format!("in row {row}, counting from 0"), &place);
+    }
+    let text = text.strip_prefix("error: ").unwrap_or(&text).to_owned();
+    let raised = match error.kind() {
+        ErrorKind::Syntax => ParseError::new_err(text),
+        ErrorKind::Name => UnknownNameError::new_err(text),
+        ErrorKind::Type => WrongTypeError::new_err(text),
+        ErrorKind::Argument => ArgumentError::new_err(text),
+        ErrorKind::Limit => LimitError::new_err(text),
+        _ => RunError::new_err(text),
+    };
+    let describe = |value: &Bound<'_, PyAny>| {
+        value.setattr("line", error.line())?;
+        value.setattr("column", error.column())?;
+        value.setattr("index", index.map(|index| PyTuple::new(py, index)).transpose()?)
+    };
+    describe(raised.value(py)).err().unwrap_or(raised)
+}
+
+pub fn warn(py: Python<'_>, text: &str) -> PyResult<()> {
+    let text = text.strip_prefix("warning: ").unwrap_or(text);
+    py.import("warnings")?.call_method1("warn", (text, py.get_type::<SourceWarning>())).map(drop)
+}
+
+/// A shape or an index, as Python writes it.
+pub fn tuple_text(numbers: &[usize]) -> String {
+    let numbers: Vec<String> = numbers.iter().map(usize::to_string).collect();
+    format!("({}{})", numbers.join(", "), if numbers.len() == 1 { "," } else { "" })
+}
+
+/// Names in backticks, of which a long list shows only the first.
+pub fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+    const MOST_SHOWN: usize = 12;
+    let mut names = names.into_iter();
+    let shown: Vec<String> = names.by_ref().take(MOST_SHOWN).map(|name| format!("`{name}`")).collect();
+    match names.count() {
+        _ if shown.is_empty() => "none".into(),
+        0 => shown.join(", "),
+        hidden => format!("{} and {hidden} more", shown.join(", ")),
+    }
+}
+
+pub fn type_name(value: &Bound<'_, PyAny>) -> String {
+    value.get_type().name().map_or_else(|_| "unknown".into(), |name| name.to_string())
+}

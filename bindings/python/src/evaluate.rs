@@ -1,0 +1,189 @@
+//! numexpr's calls: a formula over the caller's variables, compiled once and kept in a cache.
+
+use std::cell::RefCell;
+use std::sync::{Arc, Mutex};
+
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyWeakrefReference};
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use crate::argument::{Argument, Arguments};
+use crate::call::{Reply, call};
+use crate::errors::{Error, RunError};
+use crate::formula::{Formula, lock};
+use crate::options::{CallOptions, Options, text, unknown_option};
+use crate::scope::Scope;
+
+/// The formulas that each mode's cache keeps. The least recently used goes first.
+const MOST_FORMULAS: usize = 256;
+
+struct Cache {
+    /// With the time of each one's last use.
+    formulas: FxHashMap<Box<str>, (Arc<Formula>, u64)>,
+    time: u64,
+}
+
+fn cached(py: Python<'_>, source: &str, fast: bool) -> PyResult<Arc<Formula>> {
+    static CACHES: [Mutex<Cache>; 2] =
+        [const { Mutex::new(Cache { formulas: FxHashMap::with_hasher(FxBuildHasher), time: 0 }) }; 2];
+    let cache = &CACHES[usize::from(fast)];
+    {
+        let Cache { formulas, time } = &mut *lock(cache);
+        *time += 1;
+        if let Some((formula, used)) = formulas.get_mut(source) {
+            *used = *time;
+            return Ok(formula.clone());
+        }
+    }
+    let formula = uncached(py, source, fast)?;
+    let Cache { formulas, time } = &mut *lock(cache);
+    if formulas.len() >= MOST_FORMULAS {
+        let oldest = formulas.values().map(|&(_, used)| used).min();
+        formulas.retain(|_, &mut (_, used)| Some(used) != oldest);
+    }
+    formulas.insert(source.into(), (formula.clone(), *time));
+    Ok(formula)
+}
+
+fn uncached(py: Python<'_>, source: &str, fast: bool) -> PyResult<Arc<Formula>> {
+    Formula::new(py, source, Options { fast, ..Options::default() }).map(Arc::new)
+}
+
+/// What `re_evaluate` repeats.
+struct Request {
+    formula: Arc<Formula>,
+    options: CallOptions,
+    /// Weak, so that the caller can free the array.
+    out: Option<Py<PyWeakrefReference>>,
+}
+
+thread_local!(static LAST: RefCell<Option<Request>> = const { RefCell::new(None) });
+
+type Given<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
+
+/// The parameters that `evaluate` and `validate` share.
+struct Parameters<'a, 'py> {
+    ex: &'a Bound<'py, PyAny>,
+    dicts: [Given<'a, 'py>; 2],
+    out: Given<'a, 'py>,
+    order: Given<'a, 'py>,
+    casting: Given<'a, 'py>,
+    keywords: Option<&'a Bound<'py, PyDict>>,
+}
+
+impl<'py> Parameters<'_, 'py> {
+    #[inline]
+    fn run(self, reply: Reply) -> PyResult<Bound<'py, PyAny>> {
+        let (py, mut options) = (self.ex.py(), CallOptions::default());
+        let (mut fast, mut disable_cache) = (false, false);
+        self.order.map(|order| options.set("order", order)).transpose()?;
+        self.casting.map(|casting| options.set("casting", casting)).transpose()?;
+        for (key, value) in self.keywords.into_iter().flatten() {
+            match text("a keyword", &key)? {
+                "fast" => fast = value.is_truthy()?,
+                "disable_cache" => disable_cache = value.is_truthy()?,
+                // numexpr's, with nothing to change here.
+                "optimization" | "truediv" => {}
+                key if options.set(key, &value)? => {}
+                key => return Err(unknown_option(key)),
+            }
+        }
+        let formula = if disable_cache { uncached } else { cached }(py, text("ex", self.ex)?, fast)?;
+        let result = run(py, &formula, self.dicts, self.out, &options, reply)?;
+        if !disable_cache {
+            let out = self.out.and_then(|out| PyWeakrefReference::new(out).ok()).map(Bound::unbind);
+            LAST.replace(Some(Request { formula, options, out }));
+        }
+        Ok(result)
+    }
+}
+
+#[inline]
+fn run<'py>(
+    py: Python<'py>,
+    formula: &Formula,
+    [locals, globals]: [Given<'_, 'py>; 2],
+    out: Given<'_, 'py>,
+    options: &CallOptions,
+    reply: Reply,
+) -> PyResult<Bound<'py, PyAny>> {
+    let (scope, mut arguments) = (Scope::new(py, locals, globals)?, Arguments::new());
+    for name in &formula.names {
+        // If one that is needed is absent, the compiler shows where the source uses it.
+        arguments.push(match scope.get(name.key.bind(py))? {
+            Some(value) => Argument::new(&value, &name.text, name.is_table)?,
+            None => Argument::Absent,
+        });
+    }
+    drop(scope);
+    call(py, formula, &mut arguments, out, options, reply)
+}
+
+/// Evaluates a program over arrays, as `numexpr.evaluate` does.
+///
+/// Names are looked up in `local_dict` and then in `global_dict`, which default to the caller's
+/// variables. `order` is the layout of a new result, and `casting` says how far a result may be
+/// narrowed to fit `out`. `sanitize` has no effect, since the text never reaches Python's `eval`.
+/// The other options are those of `compile` and of a `Kernel`'s call.
+#[pyfunction]
+#[pyo3(
+    signature = (ex, local_dict=None, global_dict=None, out=None, order=None, casting=None, sanitize=None, **keywords),
+    text_signature = "(ex, local_dict=None, global_dict=None, out=None, order='K', casting='same_kind', \
+                      sanitize=None, *, fast=False, threads=None, shape=None, seed=None, first_row=None, \
+                      disable_cache=False, optimization='aggressive', truediv='auto')"
+)]
+#[expect(clippy::too_many_arguments, reason = "the signature is numexpr's")]
+pub fn evaluate<'py>(
+    ex: &Bound<'py, PyAny>,
+    local_dict: Option<&Bound<'py, PyAny>>,
+    global_dict: Option<&Bound<'py, PyAny>>,
+    out: Option<&Bound<'py, PyAny>>,
+    order: Option<&Bound<'py, PyAny>>,
+    casting: Option<&Bound<'py, PyAny>>,
+    #[allow(unused_variables)] sanitize: Option<&Bound<'py, PyAny>>,
+    keywords: Option<&Bound<'py, PyDict>>,
+) -> PyResult<Bound<'py, PyAny>> {
+    Parameters { ex, dicts: [local_dict, global_dict], out, order, casting, keywords }.run(Reply::Arrays)
+}
+
+/// Checks a call of `evaluate` without running it. Returns the error that it would raise, or `None`.
+#[pyfunction]
+#[pyo3(
+    signature = (ex, local_dict=None, global_dict=None, out=None, order=None, casting=None, sanitize=None, **keywords),
+    text_signature = "(ex, local_dict=None, global_dict=None, out=None, order='K', casting='same_kind', \
+                      sanitize=None, **options)"
+)]
+#[expect(clippy::too_many_arguments, reason = "the signature is numexpr's")]
+pub fn validate<'py>(
+    ex: &Bound<'py, PyAny>,
+    local_dict: Option<&Bound<'py, PyAny>>,
+    global_dict: Option<&Bound<'py, PyAny>>,
+    out: Option<&Bound<'py, PyAny>>,
+    order: Option<&Bound<'py, PyAny>>,
+    casting: Option<&Bound<'py, PyAny>>,
+    #[allow(unused_variables)] sanitize: Option<&Bound<'py, PyAny>>,
+    keywords: Option<&Bound<'py, PyDict>>,
+) -> PyResult<Bound<'py, PyAny>> {
+    let parameters = Parameters { ex, dicts: [local_dict, global_dict], out, order, casting, keywords };
+    match parameters.run(Reply::Nothing) {
+        Err(error) if error.is_instance_of::<Error>(ex.py()) => Ok(error.value(ex.py()).clone().into_any()),
+        other => other,
+    }
+}
+
+/// Repeats this thread's last `evaluate` or `validate`, with the variables' present values.
+#[pyfunction]
+#[pyo3(signature = (local_dict=None, global_dict=None))]
+pub fn re_evaluate<'py>(
+    py: Python<'py>,
+    local_dict: Option<&Bound<'py, PyAny>>,
+    global_dict: Option<&Bound<'py, PyAny>>,
+) -> PyResult<Bound<'py, PyAny>> {
+    let last = LAST.with_borrow(|last| {
+        let Request { formula, options, out } = last.as_ref()?;
+        Some((formula.clone(), options.clone(), out.as_ref().and_then(|out| out.bind(py).upgrade())))
+    });
+    let (formula, options, out) =
+        last.ok_or_else(|| RunError::new_err("this thread has made no call of `evaluate` to repeat"))?;
+    run(py, &formula, [local_dict, global_dict], out.as_ref(), &options, Reply::Arrays)
+}

@@ -1,0 +1,193 @@
+//! A source with its options, and a program for each set of argument types that it has met.
+
+use std::collections::HashSet;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use numlift::{ErrorKind, FreeName, Limits, Program, Type};
+use pyo3::prelude::*;
+use pyo3::types::PyString;
+use rustc_hash::FxHashMap;
+
+use crate::argument::{Argument, Kind};
+use crate::errors::{ArgumentError, exception, warn};
+use crate::options::{CallOptions, Options};
+
+/// The variants that one formula keeps. The least recently used goes first.
+const MOST_VARIANTS: usize = 64;
+
+/// A name that the caller can supply.
+pub struct Name {
+    pub text: String,
+    pub key: Py<PyString>,
+    pub is_required: bool,
+    pub is_table: bool,
+}
+
+pub struct Variant {
+    kinds: Box<[Kind]>,
+    /// Its inputs are the names that are not absent, in order.
+    pub program: Program,
+    /// The first run makes the machine code.
+    pub has_run: AtomicBool,
+}
+
+pub struct Formula {
+    pub source: String,
+    pub options: Options,
+    /// The required ones come first.
+    pub names: Vec<Name>,
+    /// Known once any variant has compiled.
+    pub output_names: OnceLock<Vec<String>>,
+    /// If not, nothing depends on the seed or on the numbers of the rows.
+    pub may_draw: bool,
+    /// The most recently used is last.
+    variants: Mutex<Vec<Arc<Variant>>>,
+    warnings_given: Mutex<HashSet<String>>,
+    seed: u64,
+    rows_drawn: AtomicU64,
+}
+
+/// Callers hold the GIL, and run no Python code until they unlock.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Formula {
+    pub fn new(py: Python<'_>, source: &str, options: Options) -> PyResult<Self> {
+        let free = py.detach(|| numlift::scan(source)).map_err(|error| exception(py, &error, None))?;
+        let name = |text: &str, is_required, is_table| Name {
+            text: text.into(),
+            key: PyString::new(py, text).unbind(),
+            is_required,
+            is_table,
+        };
+        let mut names: Vec<Name> = match &options.inputs {
+            None => free.iter().map(|free| name(free.name(), free.is_required(), free.is_array())).collect(),
+            Some(inputs) => {
+                let mut seen = HashSet::new();
+                if let Some(twice) = inputs.iter().find(|&input| !seen.insert(input)) {
+                    return Err(ArgumentError::new_err(format!("`inputs` names `{twice}` twice")));
+                }
+                let free: FxHashMap<&str, &FreeName> = free.iter().map(|free| (free.name(), free)).collect();
+                let is_table = |input: &str| free.get(input).is_some_and(|free| free.is_array());
+                inputs.iter().map(|input| name(input, true, is_table(input))).collect()
+            }
+        };
+        names.sort_by_key(|name| !name.is_required);
+        Ok(Self {
+            may_draw: ["random", "gauss"].iter().any(|function| source.contains(function)),
+            source: source.into(),
+            names,
+            output_names: OnceLock::new(),
+            variants: Mutex::default(),
+            warnings_given: Mutex::default(),
+            seed: options.seed.unwrap_or_else(fresh_seed),
+            rows_drawn: AtomicU64::new(0),
+            options,
+        })
+    }
+
+    /// Raises now whatever error no choice of arguments seems to avoid.
+    pub fn check(&self, py: Python<'_>) -> PyResult<()> {
+        let assume = |kind: Kind| -> Box<[Kind]> {
+            let of = |name: &Name| match name {
+                Name { is_required: false, .. } => Kind::Absent,
+                Name { is_table: true, .. } => Kind::Parameter(Type::Array),
+                _ => kind,
+            };
+            self.names.iter().map(of).collect()
+        };
+        // As parameters, the inputs draw no warning that is meant for columns.
+        let kinds = assume(Kind::Parameter(Type::Scalar));
+        let error = match self.build(py, &kinds) {
+            Ok(program) => return self.keep(py, kinds, program).map(drop),
+            Err(error) => error,
+        };
+        let is_same =
+            |other: numlift::Error| (other.span(), other.message()) == (error.span(), error.message());
+        let others = [Kind::Column(Type::Scalar), Kind::Column(Type::Complex), Kind::Parameter(Type::Array)];
+        let is_certain = match error.kind() {
+            ErrorKind::Type => {
+                others.into_iter().all(|kind| self.build(py, &assume(kind)).is_err_and(is_same))
+            }
+            // A name that is assigned on only some paths may yet be supplied.
+            ErrorKind::Name if self.names.iter().any(|name| !name.is_required) => {
+                let supplied =
+                    |name: &Name| Kind::Parameter(if name.is_table { Type::Array } else { Type::Scalar });
+                self.build(py, &self.names.iter().map(supplied).collect::<Vec<_>>()).is_err_and(is_same)
+            }
+            _ => true,
+        };
+        if is_certain { Err(exception(py, &error, None)) } else { Ok(()) }
+    }
+
+    /// The program for these arguments, of which there is one for each name.
+    #[inline]
+    pub fn variant(&self, py: Python<'_>, arguments: &[Argument<'_>]) -> PyResult<Arc<Variant>> {
+        let kinds = || arguments.iter().map(Argument::kind);
+        let mut variants = lock(&self.variants);
+        if let Some(found) = variants.iter().rposition(|variant| kinds().eq(variant.kinds.iter().copied())) {
+            let variant = variants[found].clone();
+            if found + 1 < variants.len() {
+                variants[found..].rotate_left(1);
+            }
+            return Ok(variant);
+        }
+        drop(variants);
+        let kinds: Box<[Kind]> = kinds().collect();
+        let program = self.build(py, &kinds).map_err(|error| exception(py, &error, None))?;
+        self.keep(py, kinds, program)
+    }
+
+    fn build(&self, py: Python<'_>, kinds: &[Kind]) -> numlift::Result<Program> {
+        let Options { outputs, derivatives, fast, backend, max_steps, .. } = &self.options;
+        let mut limits = Limits::default();
+        limits.loop_steps = max_steps.unwrap_or(limits.loop_steps);
+        let mut builder =
+            Program::builder(&self.source).only_declared_inputs(true).shaped(true).limits(limits);
+        for (name, &kind) in self.names.iter().zip(kinds) {
+            builder = match kind {
+                Kind::Absent => builder,
+                Kind::Parameter(ty) => builder.parameter(&name.text, ty),
+                Kind::Column(ty) => builder.input(&name.text, ty),
+            };
+        }
+        py.detach(|| builder.outputs(outputs).derivatives(derivatives).fast(*fast).backend(*backend).build())
+    }
+
+    fn keep(&self, py: Python<'_>, kinds: Box<[Kind]>, program: Program) -> PyResult<Arc<Variant>> {
+        for warning in program.warnings().iter().map(ToString::to_string) {
+            if !lock(&self.warnings_given).contains(&warning) {
+                warn(py, &warning)?;
+                lock(&self.warnings_given).insert(warning);
+            }
+        }
+        self.output_names
+            .get_or_init(|| program.outputs().iter().map(|output| output.name().into()).collect());
+        let variant = Arc::new(Variant { kinds, program, has_run: AtomicBool::new(false) });
+        let mut variants = lock(&self.variants);
+        if variants.len() == MOST_VARIANTS {
+            variants.remove(0);
+        }
+        variants.push(variant.clone());
+        Ok(variant)
+    }
+
+    /// The seed and the first row's number for a call of so many rows.
+    pub fn draws(&self, call: &CallOptions, rows: usize) -> (u64, u64) {
+        match (call.seed, call.first_row) {
+            (Some(seed), first_row) => (seed, first_row.unwrap_or(0)),
+            (None, Some(first_row)) => (self.seed, first_row),
+            _ if self.options.seed.is_some() => (self.seed, self.rows_drawn.fetch_add(rows as u64, Relaxed)),
+            // A count of rows would repeat in forked children, and after a formula left the cache.
+            _ => (fresh_seed(), 0),
+        }
+    }
+}
+
+/// Each `RandomState` has new keys, but a forked child goes on from the same ones as its parent.
+fn fresh_seed() -> u64 {
+    RandomState::new().hash_one((std::process::id(), std::time::Instant::now()))
+}

@@ -1,0 +1,93 @@
+//! Letting other Python threads run beside a batch, and Ctrl-C stop it.
+//!
+//! Getting the GIL back can take milliseconds, so a small batch keeps it. But ten rows can loop for
+//! ever, so the GIL is also let go when a batch lasts until its second poll.
+
+use std::cell::Cell;
+use std::ptr::null_mut;
+use std::time::{Duration, Instant};
+
+use pyo3::ffi::{PyErr_CheckSignals, PyEval_RestoreThread, PyEval_SaveThread, PyThreadState};
+use pyo3::marker::Ungil;
+use pyo3::prelude::*;
+
+/// Each look for signals may wait 5 ms for another thread to give up the GIL.
+const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(100);
+
+/// Runs `work`, which gets the test for `Batch::stop_when`. The error is a signal handler's.
+#[inline]
+pub fn interruptible<T>(
+    py: Python<'_>,
+    is_long: bool,
+    work: impl FnOnce(&(dyn Fn() -> bool + Sync)) -> T + Ungil,
+) -> PyResult<T> {
+    let gil = Gil {
+        saved: Cell::new(null_mut()),
+        has_started: Cell::new(false),
+        next_check: Cell::new(None),
+        is_interrupted: Cell::new(false),
+    };
+    if is_long {
+        gil.release();
+    }
+    let result = work(&|| gil.poll());
+    gil.take();
+    if gil.is_interrupted.get() { Err(PyErr::fetch(py)) } else { Ok(result) }
+}
+
+struct Gil {
+    /// Null while the thread has the GIL.
+    saved: Cell<*mut PyThreadState>,
+    has_started: Cell<bool>,
+    next_check: Cell<Option<Instant>>,
+    /// A signal handler has raised an exception, which waits in the thread's state.
+    is_interrupted: Cell<bool>,
+}
+
+// SAFETY: a batch calls its `stop_when` only on the thread that runs it.
+unsafe impl Sync for Gil {}
+
+impl Gil {
+    fn poll(&self) -> bool {
+        if self.is_interrupted.get() || !self.has_started.replace(true) {
+            return self.is_interrupted.get();
+        }
+        let now = Instant::now();
+        match self.next_check.get() {
+            Some(due) if now < due => return false,
+            Some(_) => {
+                self.take();
+                // SAFETY: the thread has the GIL.
+                self.is_interrupted.set(unsafe { PyErr_CheckSignals() } != 0);
+            }
+            None => {}
+        }
+        self.release();
+        self.next_check.set(Some(now + BETWEEN_SIGNAL_CHECKS));
+        self.is_interrupted.get()
+    }
+
+    fn release(&self) {
+        if self.saved.get().is_null() {
+            // SAFETY: the thread has the GIL, and the work is `Ungil` and touches no Python object.
+            self.saved.set(unsafe { PyEval_SaveThread() });
+        }
+    }
+
+    #[inline]
+    fn take(&self) {
+        let saved = self.saved.replace(null_mut());
+        if !saved.is_null() {
+            // SAFETY: this thread saved that state, and has not restored it since.
+            unsafe { PyEval_RestoreThread(saved) };
+        }
+    }
+}
+
+impl Drop for Gil {
+    /// A panic must not reach Python without the GIL.
+    #[inline]
+    fn drop(&mut self) {
+        self.take();
+    }
+}

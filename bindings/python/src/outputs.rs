@@ -1,0 +1,211 @@
+//! Where a call's results go: the caller's `out`, or new arrays.
+
+use numlift::{Output, Type};
+use numpy::{PyUntypedArray, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use pyo3::types::{PyList, PyTuple};
+use smallvec::SmallVec;
+
+use crate::arrays::{Array, Element, Grid, Overlap, overlap, overlaps_itself, refuse_masked};
+use crate::errors::{ArgumentError, WrongTypeError, listed, tuple_text, type_name};
+use crate::options::Casting;
+
+/// The place of one output.
+pub struct Target<'py> {
+    /// `None` until it is allocated.
+    pub array: Option<Array<'py>>,
+    pub is_given: bool,
+}
+
+pub struct Targets<'py> {
+    pub each: SmallVec<[Target<'py>; 4]>,
+    /// `out` itself, where that is all that the call returns.
+    whole: Option<Bound<'py, PyAny>>,
+}
+
+impl<'py> Targets<'py> {
+    pub fn new() -> Self {
+        Self { each: SmallVec::new(), whole: None }
+    }
+
+    /// Finds a target for each output, and checks all but its shape.
+    #[inline]
+    pub fn find(
+        &mut self,
+        out: Option<&Bound<'py, PyAny>>,
+        outputs: &[Output],
+        gives_tuple: bool,
+        casting: Casting,
+    ) -> PyResult<()> {
+        if let Some(output) =
+            outputs.iter().find(|output| !matches!(output.ty(), Type::Scalar | Type::Complex))
+        {
+            let (name, ty) = (output.name(), output.ty());
+            return Err(WrongTypeError::new_err(format!(
+                "an output must be a number, but `{name}` has the type {ty}"
+            )));
+        }
+        let mut add = |array: Option<Array<'py>>| self.each.push(Target { is_given: array.is_some(), array });
+        let Some(out) = out else {
+            outputs.iter().for_each(|_| add(None));
+            return Ok(());
+        };
+        let is_tuple = out.is_instance_of::<PyTuple>();
+        if is_tuple || out.is_instance_of::<PyList>() {
+            for item in out.try_iter()? {
+                add(Some(item?).filter(|item| !item.is_none()).as_ref().map(writable).transpose()?);
+            }
+            check_count(self.each.len(), outputs)?;
+            let is_complete = is_tuple && gives_tuple && self.each.iter().all(|target| target.is_given);
+            self.whole = is_complete.then(|| out.clone());
+        } else {
+            let array = writable(out)?;
+            if outputs.len() > 1 {
+                check_count(array.shape().first().copied().unwrap_or(1), outputs)?;
+                array.unstack().for_each(|array| add(Some(array)));
+            } else {
+                add(Some(array));
+            }
+            self.whole = Some(out.clone());
+        }
+        let mut pairs = self.each.iter().zip(outputs);
+        pairs.try_for_each(|(target, output)| {
+            target.array.iter().try_for_each(|it| check_type(it, output, casting))
+        })
+    }
+
+    #[inline]
+    pub fn arrays(&self) -> impl Iterator<Item = &Array<'py>> + Clone {
+        self.each.iter().filter_map(|target| target.array.as_ref())
+    }
+
+    /// Checks the given arrays' shapes and allocates the others. Then all broadcast to the grid.
+    #[inline]
+    pub fn fit(
+        &mut self,
+        py: Python<'py>,
+        grid: &Grid,
+        outputs: &[Output],
+        is_reduction: bool,
+    ) -> PyResult<()> {
+        let reduced = is_reduction.then(|| grid.reduced());
+        let (shape, layout) =
+            reduced.as_ref().map_or((&grid.shape, &grid.layout), |(shape, layout)| (shape, layout));
+        for (target, output) in self.each.iter_mut().zip(outputs) {
+            let array = match &mut target.array {
+                Some(array) if array.has_shape(shape) => array,
+                Some(array) => return Err(wrong_shape(array, shape)),
+                empty => empty.insert(Array::allocate(py, shape, layout, output.ty() == Type::Complex)?),
+            };
+            if let Some(axis) = grid.axis.filter(|_| is_reduction) {
+                array.insert_axis(axis);
+            }
+        }
+        // The parts of one array are apart, since that does not overlap itself.
+        let is_one_array = self.whole.as_ref().is_some_and(|whole| whole.is_instance_of::<PyUntypedArray>());
+        if self.each.len() == 1 || is_one_array { Ok(()) } else { self.check_apart(grid, outputs) }
+    }
+
+    fn check_apart(&self, grid: &Grid, outputs: &[Output]) -> PyResult<()> {
+        let given = || {
+            self.arrays().zip(outputs).zip(&self.each).filter(|(_, target)| target.is_given).map(|it| it.0)
+        };
+        for (position, (a, first)) in given().enumerate() {
+            for (b, second) in given().take(position) {
+                if overlap(a, b, grid) != Overlap::None
+                    && a.object
+                        .py()
+                        .import("numpy")?
+                        .call_method1("shares_memory", (&a.object, &b.object))?
+                        .is_truthy()?
+                {
+                    let names = listed([second.name(), first.name()]);
+                    return Err(ArgumentError::new_err(format!("the arrays in `out` for {names} overlap")));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// What the call returns. With `unwraps`, a new array of no dimensions becomes a NumPy number.
+    #[inline]
+    pub fn finish(
+        &mut self,
+        py: Python<'py>,
+        gives_tuple: bool,
+        unwraps: bool,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let result = |target: &Target<'py>| {
+            let object = &target.array.as_ref().expect("each target was fitted").object;
+            if unwraps && !target.is_given && object.ndim() == 0 {
+                object.get_item(())
+            } else {
+                Ok(object.clone().into_any())
+            }
+        };
+        match self.whole.take() {
+            Some(whole) => Ok(whole),
+            None if gives_tuple => {
+                let results: SmallVec<[_; 8]> = self.each.iter().map(result).collect::<PyResult<_>>()?;
+                Ok(PyTuple::new(py, results)?.into_any())
+            }
+            None => result(&self.each[0]),
+        }
+    }
+}
+
+#[inline]
+fn writable<'py>(out: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
+    let Ok(object) = out.cast::<PyUntypedArray>() else {
+        return Err(WrongTypeError::new_err(format!(
+            "`out` must be a NumPy array, not a `{}`",
+            type_name(out)
+        )));
+    };
+    refuse_masked(out, "out")?;
+    match Array::new(object) {
+        None => {
+            Err(WrongTypeError::new_err(format!("`out` cannot have elements of type `{}`", object.dtype())))
+        }
+        Some(array) if !array.is_writable => Err(ArgumentError::new_err("`out` is read-only")),
+        Some(array) if overlaps_itself(&array) => {
+            Err(ArgumentError::new_err("the elements of `out` overlap"))
+        }
+        Some(array) => Ok(array),
+    }
+}
+
+fn check_count(given: usize, outputs: &[Output]) -> PyResult<()> {
+    if given == outputs.len() {
+        return Ok(());
+    }
+    Err(ArgumentError::new_err(format!(
+        "`out` has room for {given} of the outputs {}: give a tuple of {count} arrays, or one array whose first \
+         axis has the length {count}",
+        listed(outputs.iter().map(Output::name)),
+        count = outputs.len(),
+    )))
+}
+
+#[inline]
+fn check_type(array: &Array<'_>, output: &Output, casting: Casting) -> PyResult<()> {
+    let needed = match array.format.element {
+        Element::F64 | Element::Bool => Casting::Safe,
+        Element::F32 => Casting::SameKind,
+        _ => Casting::Unsafe,
+    };
+    let problem = match needed {
+        _ if output.ty() == Type::Complex && !array.format.is_complex => "is complex",
+        _ if casting >= needed => return Ok(()),
+        Casting::Unsafe => "is a float, and only `evaluate` with casting='unsafe' cuts that to an integer",
+        _ => "has double precision, and `casting` forbids rounding it",
+    };
+    let (name, dtype) = (output.name(), array.object.dtype());
+    Err(WrongTypeError::new_err(format!("`out` has elements of type `{dtype}`, but `{name}` {problem}")))
+}
+
+#[cold]
+pub fn wrong_shape(out: &Array<'_>, wanted: &[usize]) -> PyErr {
+    let (own, wanted) = (tuple_text(&out.shape()), tuple_text(wanted));
+    ArgumentError::new_err(format!("`out` has the shape {own}, but the result has the shape {wanted}"))
+}

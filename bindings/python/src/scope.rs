@@ -1,0 +1,88 @@
+//! The caller's variables, for `evaluate`.
+
+use pyo3::exceptions::PyKeyError;
+use pyo3::ffi::{Py_REFCNT, PyEval_GetFrame, PyEval_GetGlobals};
+use pyo3::intern;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyString};
+
+use crate::errors::{WrongTypeError, type_name};
+
+/// Marks the code of a function, whose variables live in its frame and not in a dictionary.
+const CO_OPTIMIZED: u32 = 1;
+
+pub struct Scope<'py> {
+    locals: Option<Bound<'py, PyAny>>,
+    globals: Option<Bound<'py, PyAny>>,
+    /// The locals are a copy that the frame keeps, which would keep deleted arrays alive.
+    is_snapshot: bool,
+}
+
+impl<'py> Scope<'py> {
+    /// Native code has no frame of its own, so the present one is the caller's.
+    #[inline]
+    pub fn new(
+        py: Python<'py>,
+        locals: Option<&Bound<'py, PyAny>>,
+        globals: Option<&Bound<'py, PyAny>>,
+    ) -> PyResult<Self> {
+        // SAFETY: the thread has the GIL, and the function gives a borrowed reference or null.
+        let globals =
+            globals.cloned().or_else(|| unsafe { Bound::from_borrowed_ptr_or_opt(py, PyEval_GetGlobals()) });
+        let mut scope = Self { locals: locals.cloned(), globals, is_snapshot: false };
+        if locals.is_none()
+            // SAFETY: as above.
+            && let Some(frame) = unsafe { Bound::from_borrowed_ptr_or_opt(py, PyEval_GetFrame().cast()) }
+        {
+            let locals = frame.getattr(intern!(py, "f_locals"))?;
+            // SAFETY: the object is alive. With a third reference, someone holds on to `locals()`.
+            if locals.is_exact_instance_of::<PyDict>() && unsafe { Py_REFCNT(locals.as_ptr()) } == 2 {
+                let flags = frame.getattr(intern!(py, "f_code"))?.getattr(intern!(py, "co_flags"))?;
+                scope.is_snapshot = flags.extract::<u32>()? & CO_OPTIMIZED != 0;
+            }
+            scope.locals = Some(locals);
+        }
+        Ok(scope)
+    }
+
+    #[inline]
+    pub fn get(&self, name: &Bound<'py, PyString>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        for (variables, role) in [(&self.locals, "local_dict"), (&self.globals, "global_dict")] {
+            let Some(variables) = variables else { continue };
+            let found = match variables.cast_exact::<PyDict>() {
+                Ok(dict) => dict.get_item(name)?,
+                Err(_) => look_up(variables, name, role)?,
+            };
+            if found.is_some() {
+                return Ok(found);
+            }
+        }
+        Ok(None)
+    }
+}
+
+fn look_up<'py>(
+    variables: &Bound<'py, PyAny>,
+    name: &Bound<'py, PyString>,
+    role: &str,
+) -> PyResult<Option<Bound<'py, PyAny>>> {
+    match variables.get_item(name) {
+        Ok(value) => Ok(Some(value)),
+        Err(error) if error.is_instance_of::<PyKeyError>(name.py()) => Ok(None),
+        Err(error) if variables.hasattr("keys")? => Err(error),
+        Err(_) => Err(WrongTypeError::new_err(format!(
+            "`{role}` must be a mapping, not a `{}`",
+            type_name(variables)
+        ))),
+    }
+}
+
+impl Drop for Scope<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        let snapshot = self.locals.as_ref().filter(|_| self.is_snapshot);
+        if let Some(snapshot) = snapshot.and_then(|locals| locals.cast_exact::<PyDict>().ok()) {
+            snapshot.clear();
+        }
+    }
+}
