@@ -80,6 +80,9 @@ impl<'g> Lowerer<'g> {
                 links.iter().try_fold(first, |left, &(op, right)| self.binary(left, op, right, *span))?
             }
             ExprKind::Conditional(operands) => self.choice(id, *operands)?,
+            ExprKind::Increment { target, .. } if self.checked.names.signed_constants.contains(target) => {
+                self.expr(*target)?
+            }
             ExprKind::Increment { target, op, is_prefix } => {
                 self.increment(*target, *op, *is_prefix, *span)?
             }

@@ -3,7 +3,7 @@
 //! Each bracket, call, block, and unary or right-grouping operator is one level. Operators that
 //! group to the left are none, so a walk recurses at most a few times for each level.
 
-use rustc_hash::FxHashMap;
+use std::collections::HashMap;
 
 use super::ast::*;
 use super::too_deep;
@@ -11,7 +11,8 @@ use crate::error::{Result, Span};
 
 pub(crate) struct AstBuilder<'s> {
     ast: Ast<'s>,
-    symbols: FxHashMap<&'s str, Symbol>,
+    /// With a keyed hash, so that no text can make its names collide.
+    symbols: HashMap<&'s str, Symbol>,
     nesting_limit: usize,
     first_too_deep: Option<Span>,
 }
@@ -20,7 +21,7 @@ impl<'s> AstBuilder<'s> {
     pub(super) fn new(source: &'s str, nesting_limit: usize) -> Self {
         let exprs = Vec::with_capacity(source.len().min(1024));
         let ast = Ast { source, exprs, ..Ast::default() };
-        Self { ast, symbols: FxHashMap::default(), nesting_limit, first_too_deep: None }
+        Self { ast, symbols: HashMap::new(), nesting_limit, first_too_deep: None }
     }
 
     pub(super) fn finish(self, main: Block) -> Result<Ast<'s>> {

@@ -97,7 +97,7 @@ impl<'s> Lexer<'s> {
             Token::Name(_) | Token::CloseSquare if !peek().starts_operand() => (Token::Postfix(op), span),
             last if !last.ends_operand()
                 && matches!(peek(), Token::Name(_))
-                && peek() != Token::OpenRound =>
+                && !matches!(peek(), Token::OpenRound | Token::Part(_)) =>
             {
                 (Token::Prefix(op), span)
             }

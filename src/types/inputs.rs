@@ -1,8 +1,7 @@
 //! Gives each name that is read before it is assigned its value: an input or a constant.
 
+use std::collections::HashMap;
 use std::f64::consts::{E, PI};
-
-use rustc_hash::FxHashMap;
 
 use super::name_error;
 use super::scope::{Names, Origin, Scope, Variable};
@@ -26,7 +25,7 @@ const CONSTANTS: [(&str, f64); 11] = [
     ("FALSE", 0.0),
 ];
 
-fn built_in_constant(name: &str) -> Option<Origin> {
+pub(super) fn built_in_constant(name: &str) -> Option<Origin> {
     CONSTANTS.iter().find(|constant| constant.0 == name).map(|constant| Origin::Constant(constant.1, None))
 }
 
@@ -52,10 +51,10 @@ pub(super) fn bind(
 ) -> Result<Vec<Input>> {
     let mut inputs = declarations.inputs.clone();
     inputs.iter_mut().for_each(|input| input.is_used = false);
-    let declared: FxHashMap<&str, usize> = declarations.inputs.iter().map(Input::name).zip(0..).collect();
+    let declared: HashMap<&str, usize> = declarations.inputs.iter().map(Input::name).zip(0..).collect();
     let constants =
         declarations.constants.iter().map(|(name, re, im)| (name.as_str(), Origin::Constant(*re, *im)));
-    let constants: FxHashMap<&str, Origin> = constants.collect();
+    let constants: HashMap<&str, Origin> = constants.collect();
     for (index, scope) in names.scopes.iter_mut().enumerate() {
         let is_main = index == ast.functions.len();
         let mut order: Vec<usize> = (0..scope.variables.len()).collect();

@@ -1,12 +1,12 @@
 //! Finds each body's variables, which reads may come before an assignment, which statements
 //! declare arrays, and what each loop changes. None of it depends on types.
 
+use std::collections::HashSet;
 use std::ops::Range;
-
-use rustc_hash::FxHashSet;
 
 use super::callees::{Callee, Callees, split_axis};
 use super::flow::{Flow, Fork, Join};
+use super::inputs::built_in_constant;
 use super::scope::{LoopFacts, Names, Scope, Variable};
 use super::{name_error, too_large, type_error};
 use crate::error::{Result, Span, quoted};
@@ -18,10 +18,10 @@ use crate::syntax::descend;
 struct Resolver<'a> {
     ast: &'a Ast<'a>,
     callees: &'a Callees,
-    node_limit: usize,
+    declarations: &'a Declarations,
     names: Names,
     /// The names that the caller supplies to this body.
-    supplied: FxHashSet<&'a str>,
+    supplied: HashSet<&'a str>,
     scope: Scope,
     variable_of_symbol: Vec<Option<usize>>,
     flow: Flow,
@@ -54,9 +54,9 @@ pub(super) fn resolve<'a>(
     let mut resolver = Resolver {
         ast,
         callees,
-        node_limit: declarations.limits.graph_nodes,
+        declarations,
         names: Names { variable_of: vec![0; ast.exprs.len()], ..Names::default() },
-        supplied: FxHashSet::default(),
+        supplied: HashSet::new(),
         scope: Scope::default(),
         variable_of_symbol: vec![None; ast.names.len()],
         exit: flow.join(),
@@ -119,8 +119,9 @@ impl Resolver<'_> {
             }
             StmtKind::Function(_) => {}
         }
-        if self.flow.work / (4 * Flow::COPY) > self.node_limit {
-            return Err(too_large(*span, self.node_limit));
+        let limit = self.declarations.limits.graph_nodes;
+        if self.flow.work / (4 * Flow::COPY) > limit {
+            return Err(too_large(*span, limit));
         }
         Ok(())
     }
@@ -208,13 +209,21 @@ impl Resolver<'_> {
     }
 
     fn is_always_true(&self, test: ExprId) -> bool {
-        let ExprKind::Name(symbol) = self.ast[test].kind else {
-            return self.ast.literal(test).is_some_and(|value| value != 0.0);
-        };
+        match self.constant_named(test) {
+            Some(name) => matches!(name, "true" | "True" | "TRUE"),
+            None => self.ast.literal(test).is_some_and(|value| value != 0.0),
+        }
+    }
+
+    /// The name in an expression that has been walked, if nothing has taken that constant's place.
+    fn constant_named(&self, id: ExprId) -> Option<&str> {
+        let ExprKind::Name(symbol) = self.ast[id].kind else { return None };
         let name = self.ast.name(symbol);
-        matches!(name, "true" | "True" | "TRUE")
+        let is_constant = self.scope.variables[self.names.variable(id)].first_assignment.is_none()
             && !self.supplied.contains(name)
-            && self.scope.variables[self.names.variable(test)].first_assignment.is_none()
+            && (built_in_constant(name).is_some()
+                || self.declarations.constants.iter().any(|constant| constant.0 == name));
+        is_constant.then_some(name)
     }
 
     fn leave_loops(&mut self, count: f64, continues: bool, span: Span) -> Result<()> {
@@ -283,7 +292,11 @@ impl Resolver<'_> {
             ExprKind::Conditional(operands) => self.choice(*operands),
             ExprKind::Increment { target, .. } => {
                 self.expr(*target);
-                self.store(*target, false);
+                if self.constant_named(*target).is_some() {
+                    self.names.signed_constants.insert(*target);
+                } else {
+                    self.store(*target, false);
+                }
             }
             ExprKind::Assign(target, op, value) => self.assignment(*target, op.is_some(), *value),
         });

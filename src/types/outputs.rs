@@ -1,6 +1,6 @@
 //! Settles what the program gives back, and checks that every exit gives it.
 
-use rustc_hash::FxHashMap;
+use std::collections::HashMap;
 
 use super::scope::{Origin, Variable};
 use super::{Checked, Ty, name_error, type_error};
@@ -102,7 +102,7 @@ fn named(ast: &Ast, checked: &Checked, names: &[String]) -> Result<Vec<Wanted>> 
     let variables = &checked.names.scope(None).variables;
     let inputs = checked.inputs.iter().map(Input::name).zip((0..).map(Source::Input));
     let own = || variables.iter().map(|variable| ast.name(variable.name.symbol));
-    let sources: FxHashMap<&str, Source> = inputs.chain(own().zip((0..).map(Source::Variable))).collect();
+    let sources: HashMap<&str, Source> = inputs.chain(own().zip((0..).map(Source::Variable))).collect();
     let find = |name: &String| match sources.get(name.as_str()) {
         Some(&Source::Variable(position)) if has_value(&variables[position]) => {
             Ok(variable(ast, checked, position))
@@ -127,7 +127,7 @@ fn choose_derivatives(names: &[String], checked: &mut Checked) -> Result<()> {
         return Ok(());
     }
     let inputs = || checked.inputs.iter().map(Input::name);
-    let positions: FxHashMap<&str, usize> = inputs().zip(0..).collect();
+    let positions: HashMap<&str, usize> = inputs().zip(0..).collect();
     let find = |name: &String| {
         let problem = |what| format!("there is no derivative by {}: it is {what}", quoted(name));
         let &position =

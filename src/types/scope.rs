@@ -15,6 +15,8 @@ pub(crate) struct Names {
     pub declarations: FxHashSet<ExprId>,
     /// The lists that are passed to a function which writes to them.
     pub written_lists: FxHashSet<ExprId>,
+    /// The constants with `++` or `--` beside them, which is then two signs.
+    pub signed_constants: FxHashSet<ExprId>,
     /// The statements that no path reaches.
     pub dead: FxHashSet<StmtId>,
     pub loops: FxHashMap<StmtId, LoopFacts>,

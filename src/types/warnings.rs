@@ -157,7 +157,8 @@ fn effects(ast: &Ast, callees: &Callees, names: &Names, hosts: &[HostSignature])
     }
     let acts = |expr: &&Expr| match expr.kind {
         ExprKind::Call(name, _) => call_acts(name, &functions),
-        ExprKind::Assign(..) | ExprKind::Increment { .. } => true,
+        ExprKind::Assign(..) => true,
+        ExprKind::Increment { target, .. } => !names.signed_constants.contains(&target),
         _ => false,
     };
     let declarations = names.declarations.iter().map(|&id| &ast[id]);
