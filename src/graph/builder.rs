@@ -8,6 +8,9 @@ use super::{ArrayId, Graph, HostOp, Kind, Node, Op, Outcome, Site, Storage, Valu
 use crate::error::{Error, ErrorKind, Result};
 use crate::interface::HostSignature;
 
+/// How many folded or shared nodes count as one against the limit.
+const REQUESTS_PER_NODE: usize = 16;
+
 /// Builds a graph through a shared reference, so that the values in `expr` can carry one.
 pub(crate) struct Builder {
     state: RefCell<State>,
@@ -23,6 +26,8 @@ struct State {
     scoped: Vec<Value>,
     /// Each open region's `If` or `Loop`, and the length of `scoped` at its start.
     regions: Vec<(Value, usize)>,
+    /// The nodes that were asked for. One that is folded or shared takes no room, but takes time.
+    requests: usize,
 }
 
 impl Builder {
@@ -47,7 +52,8 @@ impl Builder {
 
     /// Fails once the graph has passed its limit. Whatever can grow it without bound must ask.
     pub fn check_size(&self) -> Result<()> {
-        if self.state.borrow().graph.nodes.len() <= self.node_limit {
+        let state = self.state.borrow();
+        if state.graph.nodes.len().max(state.requests / REQUESTS_PER_NODE) <= self.node_limit {
             return Ok(());
         }
         let message = format!(
@@ -157,6 +163,7 @@ impl Builder {
 
     fn push(&self, op: Op, kind: Kind, args: &[Value]) -> Value {
         let state = &mut *self.state.borrow_mut();
+        state.requests += 1;
         let value = Value(state.graph.nodes.len() as u32);
         let mut node = Node { op, kind, args: Values::from_slice(args) };
         if is_commutative(op) && args[0] > args[1] {

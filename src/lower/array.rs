@@ -61,7 +61,9 @@ impl<'g> Array<'g> {
 /// The arrays that the program itself holds.
 pub(super) struct Arrays {
     bytes: f64,
-    pub constants: FxHashMap<ArrayId, Arc<[f64]>>,
+    constants: FxHashMap<ArrayId, Arc<[f64]>>,
+    /// For each constant array, whether it never decreases and holds no NaN.
+    pub is_sorted: FxHashMap<ArrayId, bool>,
     /// Two expansions of a function never run at once, so they share its arrays, by declaration and
     /// length. There is no sharing if a cursor could outlast the call.
     shared: Option<FxHashMap<(ExprId, usize), ArrayId>>,
@@ -69,7 +71,12 @@ pub(super) struct Arrays {
 
 impl Arrays {
     pub fn new(has_cursor: bool) -> Self {
-        Self { bytes: 0.0, constants: FxHashMap::default(), shared: (!has_cursor).then(FxHashMap::default) }
+        Self {
+            bytes: 0.0,
+            constants: FxHashMap::default(),
+            is_sorted: FxHashMap::default(),
+            shared: (!has_cursor).then(FxHashMap::default),
+        }
     }
 
     fn reserve(&mut self, floats: f64, limit: usize, site: Span) -> Result<()> {
@@ -208,7 +215,10 @@ impl<'g> Lowerer<'g> {
             }
         };
         match constant {
-            Some(constant) => _ = self.arrays.constants.insert(id, constant),
+            Some(constant) => {
+                self.arrays.is_sorted.insert(id, constant.is_sorted() && !constant[0].is_nan());
+                self.arrays.constants.insert(id, constant);
+            }
             None => self.fill(array(id), shape, values),
         }
         Ok(array(id))

@@ -34,8 +34,8 @@ impl<'g> Lowerer<'g> {
         if xs.is_table() {
             return Mask::new(builder, builder.add(Op::TableSorted(xs.id), Kind::Mask, &[]));
         }
-        if let Some(values) = self.arrays.constants.get(&xs.id) {
-            return builder.mask(values.is_sorted() && !values[0].is_nan());
+        if let Some(&is_sorted) = self.arrays.is_sorted.get(&xs.id) {
+            return builder.mask(is_sorted);
         }
         // The highest value so far, which turns NaN for good at the first that is out of order.
         let [highest] =
