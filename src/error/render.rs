@@ -23,10 +23,13 @@ pub(super) struct Excerpt {
 impl Excerpt {
     pub fn new(source: &str, span: Span) -> Option<Self> {
         let (before, after) = source.split_at_checked(span.start as usize)?;
-        let line = 1 + before.matches(['\n', '\r']).count() - before.matches("\r\n").count();
-        let left = before.rsplit(['\n', '\r']).next()?.trim_start_matches('\u{feff}');
-        let right = after.split(['\n', '\r']).next()?;
-        let (left_count, right_count) = (left.chars().count(), right.chars().count());
+        let is_line_end = |byte: u8| byte == b'\n' || byte == b'\r';
+        let above = &before[..before.bytes().rposition(is_line_end).map_or(0, |end| end + 1)];
+        let line =
+            1 + above.bytes().filter(|&byte| is_line_end(byte)).count() - above.matches("\r\n").count();
+        let left = before[above.len()..].trim_start_matches('\u{feff}');
+        let right = || after.char_indices().take_while(|&(_, character)| !matches!(character, '\n' | '\r'));
+        let (left_count, right_count) = (left.chars().count(), right().take(2 * REACH + 1).count());
         let is_short = left_count + right_count <= 2 * REACH;
         let hidden = if is_short { 0 } else { left_count.saturating_sub(REACH) };
 
@@ -34,7 +37,7 @@ impl Excerpt {
         text.extend(left.chars().skip(hidden).map(visible));
         let mut underline = text.len()..text.len();
         let shown = 2 * REACH - (left_count - hidden);
-        for (offset, character) in right.char_indices().take(shown) {
+        for (offset, character) in right().take(shown) {
             text.push(visible(character));
             if offset < span.end.saturating_sub(span.start) as usize {
                 underline.end = text.len();
@@ -72,5 +75,7 @@ pub(super) fn render(details: &Details, level: Level<'_>, f: &mut fmt::Formatter
         group = group.element(Level::HELP.message(help));
     }
     // The excerpts are clipped already.
-    f.write_str(&Renderer::plain().term_width(8 * REACH).render(&[group]))
+    let text = Renderer::plain().term_width(8 * REACH).render(&[group]);
+    // Each snippet gets a heading for the name of its file, which it does not have.
+    f.write_str(&text.lines().filter(|line| line.trim() != ":::").collect::<Vec<_>>().join("\n"))
 }

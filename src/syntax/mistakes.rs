@@ -1,6 +1,7 @@
 //! Syntax errors: from the tokens around a fault, what its author probably meant.
 
 use super::lexer::Spanned;
+use super::scanner::Scanner;
 use super::syntax_error;
 use super::token::{Keyword, Token};
 use crate::error::{Error, Span, clipped, quoted};
@@ -54,6 +55,15 @@ pub(super) fn unexpected(source: &str, previous: Spanned, found: Spanned) -> Err
                 .help("something is unfinished: each `?` needs a `:`, and a function its parameters in `( )`")
         }
         (last, _) if last.ends_operand() => plain(),
+        (_, Token::Product(_)) if source[found.1.start as usize..].starts_with("/*") => {
+            plain().help("a comment starts with `#`")
+        }
+        (last, Token::Or(_))
+            if text == "|" && (last != Token::Separator || previous.1 == Span::default()) =>
+        {
+            plain().help("`|` means `or`; write `abs(x)` for an absolute value")
+        }
+        (Token::Separator, _) if previous.1 == Span::default() && !is_word(text) => plain(),
         (Token::Separator, _) if !is_word(text) => {
             plain().help("to continue a line, end it with the operator")
         }
@@ -62,6 +72,9 @@ pub(super) fn unexpected(source: &str, previous: Spanned, found: Spanned) -> Err
             let (before_text, found_text) = (quoted(before), describe(source, found));
             let error = error(&format!("expected a value after {before_text}, found {found_text}"));
             match (last, next) {
+                (_, Token::Keyword(Keyword::If)) => {
+                    error.help("write `c ? a : b` or `where(c, a, b)` to choose a value")
+                }
                 _ if is_word(text) => error.help(BACKTICKS),
                 (Token::Assign(None), Token::Relation(_)) => error.help("write `<=` or `>=`"),
                 (Token::Relation(_), Token::Relation(_)) => {
@@ -83,19 +96,47 @@ fn is_doubled(source: &str, sign: Span) -> bool {
 fn missing_operator(source: &str, previous: Spanned, found: Spanned) -> Error {
     let (before, text) = (clipped(previous.1.of(source)), clipped(found.1.of(source)));
     let error = syntax_error(found.1, format!("an operator is missing before {}", quoted(&text)));
-    match previous.0 {
-        Token::Name(name) if name.eq_ignore_ascii_case("for") => {
-            error.help("there is no `for`: write `repeat n` or `while condition`")
+    let text = if found.0 == Token::OpenRound { "(...)" } else { &text };
+    let product = format!("write `{before}*{text}` for a product, or put `;` between statements");
+    error.help(match (habit(previous.0).or_else(|| habit(found.0)), previous.0) {
+        (Some(help), _) => help.into(),
+        (None, Token::Name(_)) => {
+            format!("{product}; a call needs brackets, as in `f(x)`, and a name with spaces needs backticks")
         }
-        Token::Name(name) if matches!(Token::from_word(&name.to_lowercase()), Token::Keyword(_)) => {
-            error.help(format!("keywords are in lower case: write `{}`", name.to_lowercase()))
+        _ => product,
+    })
+}
+
+/// What to write in place of a word from another language.
+fn habit(token: Token) -> Option<&'static str> {
+    let Token::Name(name) = token else { return None };
+    Some(match name.to_lowercase().as_str() {
+        "for" => "there is no `for`: write `repeat n` or `while condition`",
+        "then" | "do" => "a condition ends with `;` or a line end, and its block with `end`",
+        "elseif" | "elsif" => "write `elif`",
+        "def" | "fn" | "func" | "lambda" => "define a function as `function f(x); ...; endfunc`",
+        "var" | "let" | "const" | "double" | "float" => "variables are not declared: just assign one",
+        "mod" => "write `a % b` or `mod(a, b)`",
+        "xor" => "write `!a != !b`",
+        word if matches!(Token::from_word(word), Token::Keyword(_)) && word != name => {
+            "keywords are in lower case"
         }
-        Token::Name(_) => error.help(format!(
-            "write `{before}*{text}` for a product, or put `;` between statements; a name with spaces goes in backticks"
-        )),
-        _ => error.help(format!(
-            "there is no implied product: write `{before}*{text}`, or put `;` between statements"
-        )),
+        _ => return None,
+    })
+}
+
+/// The first word in `source` that looks as if it were meant to close a block.
+fn misspelt_end(source: &str) -> Option<Span> {
+    const ENDS: [&str; 8] = ["end", "endfunc", "endif", "endwhile", "endrepeat", "endfunction", "fi", "done"];
+    let mut scanner = Scanner::new(source);
+    loop {
+        match scanner.scan().ok()? {
+            (Token::End, _) => return None,
+            (Token::Name(_), span) if ENDS.iter().any(|end| end.eq_ignore_ascii_case(span.of(source))) => {
+                return Some(span);
+            }
+            _ => {}
+        }
     }
 }
 
@@ -130,7 +171,12 @@ pub(super) fn unbalanced(
                 _ => "end",
             };
             let error = syntax_error(span, format!("this `{}` has no `{closer}`", span.of(source)));
-            if found.0 == Token::End { error } else { error.label(found.1, format!("expected `{closer}`")) }
+            let instead = match (opener, found.0) {
+                (Token::Keyword(_), Token::End) => misspelt_end(source),
+                (_, Token::End) => None,
+                _ => Some(found.1),
+            };
+            error.label(instead.unwrap_or_default(), format!("expected `{closer}`"))
         }
     }
 }

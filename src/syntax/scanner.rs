@@ -3,7 +3,7 @@
 use super::ast::{BinaryOp, Part};
 use super::token::Token;
 use super::{mistakes, syntax_error};
-use crate::error::{Result, Span, quoted};
+use crate::error::{Result, Span, clipped, quoted};
 
 #[derive(Clone)]
 pub(super) struct Scanner<'s> {
@@ -85,10 +85,19 @@ impl<'s> Scanner<'s> {
         match self.word() {
             "real" => Ok(Token::Part(Part::Real)),
             "imag" => Ok(Token::Part(Part::Imag)),
-            _ => {
+            word => {
+                let help = match self.peek() {
+                    Some('(') if !word.is_empty() => {
+                        format!("write `{}(...)`, with no dot or module before it", clipped(word))
+                    }
+                    Some('*' | '/' | '^') if word.is_empty() => {
+                        "operators work on each row, and need no dot".into()
+                    }
+                    _ => "only `.real` and `.imag` can follow a value; a name with a dot goes in backticks"
+                        .into(),
+                };
                 let message = format!("unexpected {}", quoted(self.text_from(start)));
-                Err(syntax_error(self.span_from(start), message)
-                    .help("only `.real` and `.imag` can follow a value; a name with a dot goes in backticks"))
+                Err(syntax_error(self.span_from(start), message).help(help))
             }
         }
     }

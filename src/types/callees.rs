@@ -6,7 +6,7 @@ use super::{name_error, type_error};
 use crate::error::{Error, Result, nearest, quoted};
 use crate::interface::{Declarations, HostSignature};
 use crate::math::table::{self, BUILTINS, Builtin, Form, Special};
-use crate::syntax::ast::{Ast, ExprId, ExprKind, Name, StmtKind, Symbol};
+use crate::syntax::ast::{Ast, Expr, ExprId, ExprKind, Name, StmtKind, Symbol};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Callee {
@@ -159,11 +159,39 @@ fn wrong_count(ast: &Ast, name: Name, callee: Callee, arity: RangeInclusive<usiz
     }
 }
 
+/// Functions that other libraries have, and what stands for each here.
+const ELSEWHERE: [(&str, &str); 16] = [
+    ("power", "x^y"),
+    ("square", "x^2"),
+    ("absolute", "abs(x)"),
+    ("clip", "clamp(x, lo, hi)"),
+    ("cot", "1/tan(x)"),
+    ("sec", "1/cos(x)"),
+    ("csc", "1/sin(x)"),
+    ("radians", "x*pi/180"),
+    ("degrees", "x*180/pi"),
+    ("factorial", "gamma(n + 1)"),
+    ("avg", "mean(x)"),
+    ("var", "std(x)^2"),
+    ("length", "len(v)"),
+    ("rand", "random()"),
+    ("randn", "gauss()"),
+    ("ifelse", "where(c, a, b)"),
+];
+
 fn unknown(ast: &Ast, name: Name, declarations: &Declarations) -> Error {
     let text = ast.name(name.symbol);
     let error = name_error(name.span, format!("unknown function {}", quoted(text)));
+    let is_assigned = |expr: &Expr| matches!(expr.kind, ExprKind::Assign(target, ..) if ast[target].span.start == name.span.start);
+    if ast.exprs.iter().any(is_assigned) {
+        return error
+            .help("define a function as `function f(x); ...; endfunc`, and write an element as `v[i]`");
+    }
     let is_variable = declarations.inputs.iter().any(|input| input.name == text)
         || ast.exprs.iter().any(|expr| matches!(expr.kind, ExprKind::Name(symbol) if symbol == name.symbol));
+    if let Some((_, instead)) = ELSEWHERE.iter().find(|(other, _)| *other == text && !is_variable) {
+        return error.help(format!("write `{instead}`"));
+    }
     let own = ast.functions.iter().map(|function| ast.name(function.name.symbol));
     let hosts = declarations.hosts.iter().filter_map(|host| host.name.as_deref());
     let library =

@@ -8,7 +8,7 @@ use crate::interface::{HostSignature, Type};
 use crate::syntax::ast::*;
 
 /// More than these would not be read, and each costs a search for its line.
-const MOST: usize = 50;
+const MOST: usize = 20;
 
 #[derive(Default)]
 pub(super) struct Warnings(Vec<(Span, Error)>);
