@@ -1,0 +1,249 @@
+//! What the front end tells a caller: errors, warnings, and the inputs and outputs that it finds.
+
+use numlift::{Complex64, Error, ErrorKind, HostFunction, Program, ProgramBuilder, Type, compile, scan};
+
+fn error(source: &str) -> Error {
+    compile(source).expect_err(source)
+}
+
+fn strict(source: &str) -> ProgramBuilder {
+    Program::builder(source).only_declared_inputs(true)
+}
+
+fn warned_places(source: &str) -> Vec<&str> {
+    compile(source).unwrap().warnings().iter().map(|warning| &source[warning.span().unwrap()]).collect()
+}
+
+fn output_names(builder: ProgramBuilder) -> Vec<String> {
+    builder.build().unwrap().outputs().iter().map(|output| output.name().into()).collect()
+}
+
+#[test]
+fn an_error_shows_the_line_the_place_and_the_mend() {
+    let expected = "\
+error: unknown function `sqr`
+ --> line 2, column 9
+  |
+2 | y = 1 + sqr(x)
+  |         ^^^
+  |
+  = help: did you mean `sqrt`?";
+    assert_eq!(error("x = 2\ny = 1 + sqr(x)\ny").to_string(), expected);
+}
+
+#[test]
+fn a_change_of_type_shows_both_places() {
+    let expected = "\
+error: `sum` is a scalar, and cannot be assigned a complex value
+ --> line 3, column 3
+  |
+1 | sum = 0
+  | --- a scalar from here on
+  |
+3 |   sum += 2i
+  |   ^^^
+  |
+  = help: make it complex from the start, as in `sum = 0i`, or take one part with `real()`";
+    assert_eq!(error("sum = 0\nrepeat 3\n  sum += 2i\nend\nsum").to_string(), expected);
+}
+
+#[test]
+fn each_mistake_has_its_kind_its_place_and_a_hint() {
+    use ErrorKind::*;
+    let mistakes = [
+        ("3 + 2x", Syntax, "x", "`2*x`"),
+        ("2(x + 1)", Syntax, "(", "`2*(...)`"),
+        ("sin x", Syntax, "x", "a call needs brackets"),
+        ("1,5", Syntax, ",", "decimal point"),
+        ("a // b", Syntax, "//", "floor(a/b)"),
+        ("a × b", Syntax, "×", "write `*`"),
+        ("x² + 1", Syntax, "²", "`x^2`"),
+        ("a .* b", Syntax, ".", "need no dot"),
+        ("np.sin(x)", Syntax, ".sin", "`sin(...)`"),
+        ("|x|", Syntax, "|", "abs(x)"),
+        ("n!", Syntax, "!", "gamma"),
+        ("a => b", Syntax, ">", "`>=`"),
+        ("/* one */ 1", Syntax, "/", "`#`"),
+        ("m[1][2]", Syntax, "[", "`m[i, j]`"),
+        ("a if c else b", Syntax, "if", "? a : b"),
+        ("y = if(c, a, b)", Syntax, "if", "where"),
+        ("if c then y = 1", Syntax, "then", "line end"),
+        ("if a; y = 1; else if b; y = 2; end", Syntax, "if", "`elif`"),
+        ("if a; y = 1; elseif b; y = 2; end", Syntax, "b", "`elif`"),
+        ("while a; a--; endwhile; a", Syntax, "while", "expected `end`"),
+        ("If a; y = 1; end", Syntax, "a", "lower case"),
+        ("for k = 1:3", Syntax, "k", "`repeat n`"),
+        ("max(a, (b + c)", Syntax, "(", "no `)`"),
+        ("f(x) = x^2", Name, "f", "`function f(x)"),
+        ("a = 2; a(b + 1)", Name, "a", "implied product"),
+        ("Exp(x)", Name, "Exp", "`exp`"),
+        ("power(x, 2)", Name, "power", "`x^y`"),
+        ("if c; y = 1; end; 2*y", Name, "y", "before the branch"),
+        ("log(x, 2)", Type, "log", "log(x)/log(base)"),
+        ("erf(1 + 2i)", Type, "1 + 2i", "real(1 + 2i)"),
+        ("a + b = 3", Type, "a + b", "`==`"),
+        ("function f(a); erf(a); endfunc; f(1i)", Type, "a", "in this call"),
+    ];
+    for (source, kind, place, hint) in mistakes {
+        let error = error(source);
+        assert_eq!((error.kind(), &source[error.span().unwrap()]), (kind, place), "{error}");
+        assert!(error.to_string().contains(hint), "no {hint:?} in {error}");
+    }
+}
+
+#[test]
+fn an_unknown_name_suggests_a_known_one() {
+    let message = |source| strict(source).input("speed", Type::Scalar).build().unwrap_err().to_string();
+    assert!(message("2*sped").contains("did you mean `speed`?"));
+    assert!(message("2*mass").contains("the inputs are `speed`"));
+    assert!(message("2*i").contains("`1i`"));
+}
+
+#[test]
+fn lines_and_columns_count_characters_after_any_line_end() {
+    for line_end in ["\n", "\r\n", "\r"] {
+        let error = error(&["\u{feff}θ = 1", "", "θ + θ $"].join(line_end));
+        assert_eq!((error.line(), error.column()), (Some(3), Some(7)));
+    }
+    assert_eq!(error("\u{feff}1 $").column(), Some(3));
+}
+
+#[test]
+fn a_message_stays_short_on_a_line_of_a_megabyte() {
+    let (gap, name) = (" ".repeat(500_000), "a".repeat(1_000_000));
+    for source in [format!("1 +{gap}${gap}+ 1"), format!("{name}(1)"), format!("2{name}"), format!("`{name}")]
+    {
+        let message = error(&source).to_string();
+        assert!(message.len() < 800 && message.contains('^'), "{} bytes", message.len());
+    }
+}
+
+#[test]
+fn a_message_holds_no_control_characters() {
+    for source in ["1 + \u{1b}[2J", "`\u{1b}]0;\u{7}`(1)", "`a\u{202e}b` 1"] {
+        let message = error(source).to_string();
+        assert!(message.chars().all(|c| c == '\n' || !(c.is_control() || c == '\u{202e}')), "{message:?}");
+    }
+}
+
+#[test]
+fn a_failure_at_run_time_shows_its_place_and_row() {
+    let program = compile("v = [1, 2]\nv[0] + v[k]").unwrap();
+    let error = program.map(&[&[0.0, 1.0, 2.0, 3.0]]).unwrap_err();
+    assert_eq!((error.kind(), error.line(), error.column()), (ErrorKind::Runtime, Some(2), Some(8)));
+    assert!(error.to_string().contains("in row 2"));
+}
+
+#[test]
+fn warnings_point_at_their_places_in_order() {
+    let source = "a == 1; if b = a < 2 < 3; c = - - a; 2*b; end; not a == 2 | 1i != a";
+    assert_eq!(
+        warned_places(source),
+        ["a == 1", "b = a < 2 < 3", "a < 2 < 3", "- - a", "2*b", "not a == 2", "1i != a"]
+    );
+    assert_eq!(warned_places("function f(a); a + 1; endfunc; f(x); ++e; x"), ["f(x)", "++e"]);
+}
+
+#[test]
+fn text_that_says_what_it_means_has_no_warning() {
+    for source in [
+        "(a < b) < c | a < b == c < a",
+        "(not a) == b | !a == !b | not (a == b)",
+        "if (x = y); x++; end; x",
+        "-(-x) + - -2 + a - -b",
+        "v[3]; x > 0 & v[1]++; random(); v[1]",
+        "function set(v); v[0] = 1; endfunc; w[1]; set(w); w[0]",
+        "e = 2; e*pi",
+    ] {
+        assert_eq!(warned_places(source), [""; 0]);
+    }
+    let hiding = Program::builder("e + 1").parameter("e", Type::Scalar).build().unwrap();
+    assert!(hiding.warnings().is_empty(), "a parameter is named on purpose");
+}
+
+#[test]
+fn inputs_are_found_in_the_order_of_the_text() {
+    let source =
+        "function f(a); a*e; endfunc; t = b*pi; dowhile c; b += gain[t]; end; if b; d = 1; end; f(d)";
+    let names = scan(source).unwrap();
+    let found: Vec<_> = names.iter().map(|name| (name.name(), name.is_required(), name.is_array())).collect();
+    let expected = [
+        ("b", true, false),
+        ("pi", false, false),
+        ("c", true, false),
+        ("gain", true, true),
+        ("d", false, false),
+    ];
+    assert_eq!(found, expected);
+}
+
+#[test]
+fn outputs_are_named_after_their_variables() {
+    assert_eq!(output_names(Program::builder("a = x; area = a^2")), ["area"]);
+    assert_eq!(output_names(Program::builder("a = x; a^2")), ["result"]);
+    let all = Program::builder("b = 1; if x; t = 2; end; a = 3; a + b").all_variables(true);
+    assert_eq!(output_names(all), ["result", "b", "a"]);
+    let jacobian = Program::builder("p = x*y; q = x + y").outputs(["q", "p"]).derivatives(["y", "x"]);
+    assert_eq!(output_names(jacobian), ["q", "p", "dq/dy", "dq/dx", "dp/dy", "dp/dx"]);
+}
+
+#[test]
+fn an_output_must_be_assigned_at_every_exit() {
+    let builder = Program::builder("early = 1; if x; return; end; late = 2");
+    assert_eq!(builder.clone().outputs(["early"]).build().unwrap().eval(&[1.0]).unwrap(), 1.0);
+    assert!(builder.clone().outputs(["late"]).build().unwrap_err().message().contains("at every exit"));
+    assert!(builder.outputs(["erly"]).build().unwrap_err().to_string().contains("did you mean `early`?"));
+}
+
+#[test]
+fn an_axis_needs_shaped_data_and_is_no_assignment() {
+    let shaped = |source| Program::builder(source).shaped(true).build();
+    let program = shaped("sum(x, axis=-1)/max(x, axis = -1)").unwrap();
+    assert_eq!((program.axis(), program.inputs().len()), (Some(-1), 1));
+    assert!(shaped("sum(x, axis=0) + sum(x, axis=1)").unwrap_err().message().contains("same axis"));
+    assert!(shaped("sum(x, axis=k)").unwrap_err().message().contains("literal"));
+    assert!(shaped("sum([1, 2], axis=0)").unwrap_err().message().contains("shape"));
+}
+
+#[test]
+fn the_hosts_names_are_checked_like_any_other() {
+    let with_host = |source| {
+        let builder = strict(source).input("x", Type::Scalar).complex_constant("unit", Complex64::I);
+        builder.function(HostFunction::new("sensor", |channel: f64| 2.0 * channel)).build()
+    };
+    let program = with_host("function f(a); sensor(imag(a*unit)); endfunc; f(x)").unwrap();
+    assert_eq!(program.eval(&[4.0]).unwrap(), 8.0);
+    assert!(with_host("sum(x) + sensor(x)").is_ok());
+    for (source, part) in [
+        ("sensr(x)", "did you mean `sensor`?"),
+        ("unti", "did you mean `unit`?"),
+        ("sensor(x, x)", "takes 1 argument"),
+        ("sensor(unit)", "must be a scalar"),
+        ("sum(sensor(x))", "impure"),
+        ("v[1]; if sensor(x); v[0] = 1; end; mean(v[0])", "impure"),
+    ] {
+        let error = with_host(source).expect_err(source);
+        assert!(error.to_string().contains(part), "{error}");
+    }
+}
+
+#[test]
+fn any_run_of_tokens_compiles_or_is_refused_in_words() {
+    let tokens: Vec<&str> = "x y v h e 0 1 2.5 2i + - * / ^ % ++ -- = += == < & | ! ? : , ; ; ; ( ) ( ) [ ] v[1] .real \
+        if elif else end while dowhile repeat break continue return function endfunc f( sum( diff( cursor( value( \
+        interp( len( axis= θ ` \\ #"
+        .split(' ')
+        .chain(["\n"])
+        .collect();
+    let (mut random, mut compiled) = (fastrand::Rng::with_seed(1), 0);
+    for _ in 0..20_000 {
+        let words: Vec<&str> =
+            (0..random.usize(1..9)).map(|_| tokens[random.usize(..tokens.len())]).collect();
+        let source = words.join(if random.bool() { " " } else { "" });
+        match compile(&source) {
+            Ok(_) => compiled += 1,
+            Err(error) => assert_ne!(error.kind(), ErrorKind::Internal, "{source:?}: {error}"),
+        }
+    }
+    assert!(compiled > 200, "only {compiled} were programs");
+}
