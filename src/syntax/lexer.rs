@@ -23,7 +23,8 @@ pub(super) struct Lexer<'s> {
     waiting: usize,
     /// The last token was a line end after an operand.
     follows_operand_line: bool,
-    in_function_header: bool,
+    /// The keyword that opened the present statement, if that is the head of a block.
+    pub heading: Option<Keyword>,
 }
 
 impl<'s> Lexer<'s> {
@@ -37,7 +38,7 @@ impl<'s> Lexer<'s> {
             open: Vec::new(),
             waiting: 0,
             follows_operand_line: false,
-            in_function_header: false,
+            heading: None,
         }
     }
 
@@ -58,7 +59,8 @@ impl<'s> Lexer<'s> {
             match self.scanner.scan()? {
                 (Token::LineEnd, _) if last == Token::Separator || self.line_goes_on() => {}
                 (Token::LineEnd, span) => {
-                    self.follows_operand_line = last.ends_operand() && !self.in_function_header;
+                    self.follows_operand_line =
+                        last.ends_operand() && self.heading != Some(Keyword::Function);
                     return Ok((Token::Separator, Span { end: span.start, ..span }));
                 }
                 (Token::DoubleSign(op), span) => break self.double_sign(op, span),
@@ -160,8 +162,8 @@ impl<'s> Lexer<'s> {
         self.track_nesting((token, span))?;
         match token {
             Token::End => return Ok(None),
-            Token::Keyword(Keyword::Function) => self.in_function_header = true,
-            Token::Separator => self.in_function_header = false,
+            Token::Keyword(keyword) if keyword.has_head() => self.heading = Some(keyword),
+            Token::Separator => self.heading = None,
             _ => {}
         }
         self.given = [(token, span), self.given[0]];

@@ -8,8 +8,9 @@ use crate::error::{Error, Span, clipped, quoted};
 
 const BACKTICKS: &str = "to use a reserved word as a name, put it in backticks";
 
-/// The error for a token that the grammar does not allow after `previous`.
-pub(super) fn unexpected(source: &str, previous: Spanned, found: Spanned) -> Error {
+/// The error for a token that the grammar does not allow after `previous`, in a statement that
+/// starts with `heading`.
+pub(super) fn unexpected(source: &str, heading: Option<Keyword>, previous: Spanned, found: Spanned) -> Error {
     let (before, text) = (previous.1.of(source), found.1.of(source));
     let error = |message: &str| syntax_error(found.1, message);
     let plain = || error(&format!("unexpected {}", describe(source, found)));
@@ -26,6 +27,12 @@ pub(super) fn unexpected(source: &str, previous: Spanned, found: Spanned) -> Err
         }
         (Token::Separator, Token::Keyword(Keyword::Elif | Keyword::Else)) => {
             plain().help("`else` must be the last part of its `if`")
+        }
+        (last, Token::Comma) if last.ends_operand() && heading == Some(Keyword::If) => {
+            plain().help("`if` is not a function: write `c ? a : b` or `where(c, a, b)`")
+        }
+        (Token::CloseRound, Token::Name(_)) if heading.is_some() => {
+            plain().help("put `;` or a line end before the block's first statement, or `*` for a product")
         }
         (Token::Number(_), Token::Comma) => error("there is no comma operator")
             .help("write a decimal point, as in `2.5`, or separate statements with `;`"),
@@ -96,6 +103,7 @@ fn is_doubled(source: &str, sign: Span) -> bool {
 fn missing_operator(source: &str, previous: Spanned, found: Spanned) -> Error {
     let (before, text) = (clipped(previous.1.of(source)), clipped(found.1.of(source)));
     let error = syntax_error(found.1, format!("an operator is missing before {}", quoted(&text)));
+    let before = if previous.0 == Token::CloseRound { "(...)" } else { &before };
     let text = if found.0 == Token::OpenRound { "(...)" } else { &text };
     let product = format!("write `{before}*{text}` for a product, or put `;` between statements");
     error.help(match (habit(previous.0).or_else(|| habit(found.0)), previous.0) {

@@ -37,11 +37,16 @@ pub(crate) fn parse<'s>(source: &'s str, limits: &Limits) -> Result<Ast<'s>> {
         Err(ParseError::User { error }) => Err(error),
         Err(ParseError::UnrecognizedToken { token, .. } | ParseError::ExtraToken { token }) => {
             let (start, token, end) = token;
-            Err(mistakes::unexpected(source, lexer.before_last(), (token, Span { start, end })))
+            Err(mistakes::unexpected(
+                source,
+                lexer.heading,
+                lexer.before_last(),
+                (token, Span { start, end }),
+            ))
         }
         Err(ParseError::UnrecognizedEof { location, .. } | ParseError::InvalidToken { location }) => {
             let end = Span { start: location, end: location };
-            Err(mistakes::unexpected(source, lexer.last_given(), (Token::End, end)))
+            Err(mistakes::unexpected(source, lexer.heading, lexer.last_given(), (Token::End, end)))
         }
     }
 }

@@ -52,6 +52,14 @@ pub(crate) enum Keyword {
     EndFunc,
 }
 
+impl Keyword {
+    /// Whether a condition, a count or a signature follows it, and then a block.
+    pub fn has_head(self) -> bool {
+        use Keyword::*;
+        matches!(self, If | Elif | While | DoWhile | Repeat | Function)
+    }
+}
+
 impl<'s> Token<'s> {
     /// A keyword, an operator in any letter case, or else a name.
     pub fn from_word(word: &'s str) -> Self {

@@ -6,14 +6,32 @@ use super::{Ty, type_error};
 use crate::error::{Error, Result, clipped};
 use crate::syntax::ast::*;
 
+/// Checks that only variables and elements are assigned or stepped.
+pub(super) fn check_targets(ast: &Ast) -> Result<()> {
+    for expr in &ast.exprs {
+        let (ExprKind::Assign(target, ..) | ExprKind::Increment { target, .. }) = expr.kind else { continue };
+        let help = match ast[target].kind {
+            ExprKind::Name(_) | ExprKind::Index(..) => continue,
+            ExprKind::Call(..) => {
+                "define a function with `function f(x); ...; endfunc`, and write an element as `v[i]`"
+            }
+            ExprKind::Part(..) => "assign the whole value, as in `z = cmplx(re, imag(z))`",
+            ExprKind::Conditional(_) => "put an assignment in the last arm of `?:` in brackets",
+            _ if matches!(expr.kind, ExprKind::Increment { .. }) => "write `+ 1` or `- 1`",
+            _ => "write `==` to compare",
+        };
+        let message = format!("only a variable or an element can be assigned, not {}", ast.quote(target));
+        return Err(type_error(ast[target].span, message).help(help));
+    }
+    Ok(())
+}
+
 impl Checker<'_> {
     pub fn increment(&mut self, target: ExprId, op: BinaryOp) -> Result<Ty> {
-        self.require_place(target)?;
         if op == BinaryOp::Add { self.value(target) } else { self.number(target) }
     }
 
     pub fn assignment(&mut self, target: ExprId, op: Option<BinaryOp>, value: ExprId) -> Result<Ty> {
-        self.require_place(target)?;
         let is_list = matches!(self.ast[value].kind, ExprKind::List(_));
         let indices =
             if let ExprKind::Index(_, indices) = &self.ast[target].kind { Some(indices) } else { None };
@@ -57,21 +75,6 @@ impl Checker<'_> {
         }
         self.indices(element, bounds)?;
         self.assign(*name, Ty::array_of(element_type), None)
-    }
-
-    fn require_place(&self, target: ExprId) -> Result<()> {
-        let help = match self.ast[target].kind {
-            ExprKind::Name(_) | ExprKind::Index(..) => return Ok(()),
-            ExprKind::Call(..) => {
-                "define a function with `function f(x); ...; endfunc`, and write an element as `v[i]`"
-            }
-            ExprKind::Part(..) => "assign the whole value, as in `z = cmplx(re, imag(z))`",
-            ExprKind::Conditional(_) => "put an assignment in the last arm of `?:` in brackets",
-            _ => "write `==` to compare",
-        };
-        let message =
-            format!("only a variable or an element can be assigned, not {}", self.ast.quote(target));
-        Err(type_error(self.ast[target].span, message).help(help))
     }
 
     /// Stores a `ty` in the variable `name`.

@@ -4,7 +4,7 @@ use super::callees::{Axis, Callee, split_axis};
 use super::infer::Checker;
 use super::scope::Origin;
 use super::{Ty, type_error};
-use crate::error::{ErrorKind, Result, Span, quoted};
+use crate::error::{ErrorKind, Result, Span, clipped, quoted};
 use crate::math::table::{Form, Special, Typing};
 use crate::syntax::ast::*;
 
@@ -97,11 +97,22 @@ impl Checker<'_> {
             (Special::Cursor, &[array]) => {
                 Ok(if self.array(array)? == Ty::Array { Ty::Handle } else { Ty::ComplexHandle })
             }
-            (Special::Value, &[handle]) => self.handle(handle).map(Ty::element),
+            (Special::Value, &[handle]) => self.item(handle),
             (Special::Remaining, &[handle]) => self.handle(handle).map(|_| Ty::Scalar),
             (Special::Random | Special::Gauss, []) => Ok(Ty::Scalar),
             _ => unreachable!("the count of arguments has been checked"),
         }
+    }
+
+    fn item(&mut self, handle: ExprId) -> Result<Ty> {
+        if let ExprKind::Increment { target, is_prefix: false, .. } = self.ast[handle].kind {
+            self.warnings.add(self.ast[handle].span, || {
+                let name = clipped(self.ast.text(target));
+                let message = "this reads the next item: a handle has moved on by the time that it is passed";
+                (message.into(), format!("write `value({name})`, and then `{name}++`"))
+            });
+        }
+        self.handle(handle).map(Ty::element)
     }
 
     fn derivative(&mut self, y: ExprId, x: ExprId) -> Result<Ty> {

@@ -6,7 +6,7 @@ use super::{name_error, type_error};
 use crate::error::{Error, Result, nearest, quoted};
 use crate::interface::{Declarations, HostSignature};
 use crate::math::table::{self, BUILTINS, Builtin, Form, Special};
-use crate::syntax::ast::{Ast, Expr, ExprId, ExprKind, Name, StmtKind, Symbol};
+use crate::syntax::ast::{Ast, ExprId, ExprKind, Name, StmtKind, Symbol};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Callee {
@@ -182,11 +182,6 @@ const ELSEWHERE: [(&str, &str); 16] = [
 fn unknown(ast: &Ast, name: Name, declarations: &Declarations) -> Error {
     let text = ast.name(name.symbol);
     let error = name_error(name.span, format!("unknown function {}", quoted(text)));
-    let is_assigned = |expr: &Expr| matches!(expr.kind, ExprKind::Assign(target, ..) if ast[target].span.start == name.span.start);
-    if ast.exprs.iter().any(is_assigned) {
-        return error
-            .help("define a function as `function f(x); ...; endfunc`, and write an element as `v[i]`");
-    }
     let is_variable = declarations.inputs.iter().any(|input| input.name == text)
         || ast.exprs.iter().any(|expr| matches!(expr.kind, ExprKind::Name(symbol) if symbol == name.symbol));
     if let Some((_, instead)) = ELSEWHERE.iter().find(|(other, _)| *other == text && !is_variable) {

@@ -157,6 +157,7 @@ pub(crate) struct Checked {
 }
 
 pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
+    assign::check_targets(ast)?;
     let callees = Callees::new(ast, &declarations.hosts);
     callees.check(ast, declarations)?;
     let mut names = names::resolve(ast, &callees, declarations)?;
@@ -182,6 +183,7 @@ pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
 
 /// The names that a caller could supply, in the order of their first use.
 pub(crate) fn free_names(ast: &Ast, declarations: &Declarations) -> Result<Vec<FreeName>> {
+    assign::check_targets(ast)?;
     let names = names::resolve(ast, &Callees::new(ast, &[]), declarations)?;
     Ok(inputs::free(ast, names.scope(None)))
 }
