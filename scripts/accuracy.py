@@ -205,7 +205,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("action", choices=["measure", "references"])
     parser.add_argument("--numlift", default=str(ROOT / "target/release/numlift"), help="the command to measure")
-    parser.add_argument("--samples", type=int, default=10_000, help="for each region")
+    parser.add_argument("--samples", type=int, default=5000, help="for each region")
     options = parser.parse_args()
     if options.action == "measure":
         measure(options.numlift, options.samples)

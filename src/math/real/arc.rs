@@ -64,13 +64,17 @@ pub(super) fn atan(x: Real<'_>) -> Real<'_> {
 }
 
 pub(super) fn atan2<'g>(y: Real<'g>, x: Real<'g>) -> Real<'g> {
+    let size = y.abs() + x.abs();
+    repair!(is_tiny(size, 1e-280) | size.gt(1e300), ordinary_atan2(y, x), libm::atan2, y, x)
+}
+
+/// Where |x| + |y| is zero, or from 1e-280 to 1e300.
+pub(crate) fn ordinary_atan2<'g>(y: Real<'g>, x: Real<'g>) -> Real<'g> {
     // Taking a float's bits from these gives about 1.22 over it.
     const RECIPROCAL: u64 = 0x7fe2_6000_0000_0000;
     // The bound gives the origin an angle of zero.
     let (height, width) = (y.abs(), at_least(x.abs(), f64::MIN_POSITIVE));
     let angle = first_quadrant(height, width, height * (RECIPROCAL - width.bits()).real());
     // The sign of a NaN may pick either arm, since both are NaN.
-    let result = x.bits().signed_lt(0).select(PI - angle, angle).copysign(y);
-    let size = height + x.abs();
-    repair!(is_tiny(size, 1e-280) | size.gt(1e300), result, libm::atan2, y, x)
+    x.bits().signed_lt(0).select(PI - angle, angle).copysign(y)
 }

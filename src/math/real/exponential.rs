@@ -13,8 +13,8 @@ use crate::graph::expr::{Bits, Real};
 pub(super) const RANGE_BIAS: i32 = 1023;
 /// Past these, e^x is zero or infinite.
 pub(super) const RANGE: [f64; 2] = [-746.0, 711.0];
-/// With an exponent in this unit, the fast series comes out 2^72 too small at no cost. The power is
-/// as much too large, and so is still a normal number when the result is not.
+/// With an exponent in this unit, the fast power is 2^59 times the result, and so is still a normal
+/// number when the result is not. That serves results from 2^-1077 to 2^960.
 pub(super) const FAST_UNIT: f64 = power_of_two(-12);
 
 /// The whole number of steps of 2^(1/16) nearest to an exponent.
@@ -39,9 +39,10 @@ impl<'g> Steps<'g> {
         Self::from_sum(x + rounder, rounder)
     }
 
-    /// For 2^(x/FAST_UNIT) and `finish_fast`, given how to add a constant to x.
-    pub fn fast(add: impl FnOnce(f64) -> Real<'g>) -> Self {
-        let rounder = (ROUNDER / 16.0 + 72.0) * FAST_UNIT;
+    /// For 2^(x/unit) and `finish_fast`, given how to add a constant to x. `unit` is a power of two.
+    /// The series comes out times its sixth power, which the bias makes up for.
+    pub fn fast(unit: f64, add: impl FnOnce(f64) -> Real<'g>) -> Self {
+        let rounder = (ROUNDER / 16.0 - 6.0 * f64::from(libm::ilogb(unit))) * unit;
         Self::from_sum(add(rounder), rounder)
     }
 
@@ -69,6 +70,12 @@ impl<'g> Steps<'g> {
         rest.fma(polynomial(rest, series), self.bits.lookup(&EXP_TAILS))
     }
 
+    /// The result with its bias, which must be a normal number.
+    fn finish_normal(self, rest: Real<'g>) -> Real<'g> {
+        let power = self.power(&EXP_POWERS);
+        power.fma(self.growth(rest, &EXP), power)
+    }
+
     /// The result, for an exponent within `RANGE`, given anything with that exponent's sign. The power
     /// is split into two normal factors, so that the last product overflows, or underflows gradually.
     pub fn finish(self, sign: Real<'g>, rest: Real<'g>, series: &[f64]) -> Real<'g> {
@@ -78,13 +85,13 @@ impl<'g> Steps<'g> {
         power.fma(self.growth(rest, series), power) * scale.real()
     }
 
-    /// The result to 2 ULP, from 2^-1077 to 2^960. The table holds a factor of the series, which leaves
+    /// The result to 2 ULP. The table holds a factor of the series, which leaves
     /// 1 as its highest coefficient and so turns a multiplication into an addition.
-    pub fn finish_fast(self, rest: Real<'g>) -> Real<'g> {
+    pub fn finish_fast(self, unit: f64, rest: Real<'g>) -> Real<'g> {
         let [lower @ .., highest] = FAST_EXP2;
-        let mut scale = FAST_UNIT;
+        let mut scale = unit;
         let series = lower.iter().rev().fold(rest + highest * scale, |sum, coefficient| {
-            scale *= FAST_UNIT;
+            scale *= unit;
             sum.fma(rest, coefficient * scale)
         });
         self.power(&FAST_EXP2_POWERS) * series
@@ -94,8 +101,13 @@ impl<'g> Steps<'g> {
 /// 2^bias * e^x, which must be a normal number.
 pub(super) fn biased_exp(x: Real<'_>, bias: i32) -> Real<'_> {
     let steps = Steps::natural(x, bias);
-    let power = steps.power(&EXP_POWERS);
-    power.fma(steps.growth(steps.rest(x), &EXP), power)
+    steps.finish_normal(steps.rest(x))
+}
+
+/// e^(high + low), with the sum never rounded. `low` is small, and the result a normal number.
+pub(crate) fn exp_of_sum<'g>(high: Real<'g>, low: Real<'g>) -> Real<'g> {
+    let steps = Steps::natural(high + low, 0);
+    steps.finish_normal(steps.rest(high) + low)
 }
 
 pub(super) fn exp(x: Real<'_>) -> Real<'_> {
@@ -105,10 +117,14 @@ pub(super) fn exp(x: Real<'_>) -> Real<'_> {
 }
 
 pub(super) fn fast_exp(x: Real<'_>) -> Real<'_> {
-    let bounded = at_least(x, RANGE[0]);
-    let steps = Steps::fast(|rounder| bounded.fma(LOG2_E * FAST_UNIT, rounder));
-    let rest = bounded.fma(LOG2_E_REST * FAST_UNIT, bounded.fma(LOG2_E * FAST_UNIT, -steps.taken));
-    repair!(bounded.gt(660.0), steps.finish_fast(rest), libm::exp, bounded)
+    let x = at_least(x, RANGE[0]);
+    repair!(x.gt(660.0), fast_exp_in(x, FAST_UNIT), libm::exp, x)
+}
+
+/// The range depends on the unit: |x| up to 707 with a unit of 1/4, and -746 to 660 with `FAST_UNIT`.
+pub(super) fn fast_exp_in(x: Real<'_>, unit: f64) -> Real<'_> {
+    let steps = Steps::fast(unit, |rounder| x.fma(LOG2_E * unit, rounder));
+    steps.finish_fast(unit, x.fma(LOG2_E_REST * unit, x.fma(LOG2_E * unit, -steps.taken)))
 }
 
 pub(super) fn exp2(x: Real<'_>) -> Real<'_> {

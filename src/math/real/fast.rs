@@ -4,12 +4,12 @@ use rustc_hash::FxHashSet;
 use smallvec::smallvec;
 
 use super::routines::{ASIN, COS, ERF, EXP, LOG, POW, SIN, SINH, TAN, TANH};
-use super::{arc, error_function, exponential, hyperbolic, logarithm, power, trigonometric};
+use super::{arc, error_function, exponential, hyperbolic, logarithm, ordinary, power, trigonometric};
 use crate::graph::{Graph, Op, Routine, Static};
 
 /// Pairs each routine with a copy of it that has another expansion.
 macro_rules! replacements {
-    ($($routine:ident => |$arguments:ident| $expansion:expr,)*) => {
+    ($($routine:path => |$arguments:ident| $expansion:expr,)*) => {
         &[$((&$routine, Routine { expand: |$arguments| smallvec![$expansion], ..$routine })),*]
     };
 }
@@ -25,12 +25,18 @@ static CHEAPER: &[(&Routine, Routine)] = replacements! {
     SINH => |x| hyperbolic::fast_sinh(x[0]),
     TANH => |x| hyperbolic::fast_tanh(x[0]),
     ERF => |x| error_function::fast_erf(x[0]),
+    ordinary::EXP => |x| exponential::fast_exp_in(x[0], 0.25),
 };
+
+static CHEAPER_SIN_COS: (&Routine, Routine) = (
+    &ordinary::SIN_COS,
+    Routine { expand: |x| trigonometric::fast_sin_cos(x[0]).into(), ..ordinary::SIN_COS },
+);
 
 /// For an angle whose sine and cosine are both taken: these two share most of their work.
 static PAIRED: &[(&Routine, Routine)] = replacements! {
-    SIN => |x| trigonometric::fast_sin_cos(x[0])[0],
-    COS => |x| trigonometric::fast_sin_cos(x[0])[1],
+    SIN => |x| trigonometric::fast_pair(x[0])[0],
+    COS => |x| trigonometric::fast_pair(x[0])[1],
 };
 
 /// Points each call at its cheaper routine. An expansion can add calls, so this precedes each round.
@@ -43,7 +49,8 @@ pub(crate) fn substitute(graph: &mut Graph) {
     for node in &mut graph.nodes {
         let Op::Call(called) = node.op else { continue };
         let paired = if shared.contains(&node.args[0]) { PAIRED } else { &[] };
-        if let Some((_, cheaper)) = paired.iter().chain(CHEAPER).find(|(usual, _)| Static(*usual) == called) {
+        let mut candidates = paired.iter().chain(CHEAPER).chain([&CHEAPER_SIN_COS]);
+        if let Some((_, cheaper)) = candidates.find(|(usual, _)| Static(*usual) == called) {
             node.op = Op::Call(Static(cheaper));
         }
     }

@@ -21,20 +21,27 @@ fn saturation<'g>((high, low): (Real<'g>, Real<'g>), offset: f64) -> (Real<'g>, 
     (quotient, residual * quotient.fma(-1.0 / offset, 1.0 / offset))
 }
 
-/// (t + t/(t + 1))/2, with t = e^|x| - 1.
-pub(super) fn sinh(x: Real<'_>) -> Real<'_> {
+/// (t + q)/2 and (t + 2 - q)/2, with t = e^|x| - 1 and q = t/(t + 1), for |x| up to 709.
+pub(crate) fn sinh_cosh(x: Real<'_>) -> [Real<'_>; 2] {
     let (high, low) = expm1_parts(x.abs());
     let (quotient, error) = saturation((high, low), 1.0);
-    finish_sinh(x, high + (quotient + (error + low)))
+    [
+        (0.5 * (high + (quotient + (error + low)))).copysign(x),
+        0.5 * (high + ((2.0 - quotient) + (low - error))),
+    ]
+}
+
+pub(super) fn sinh(x: Real<'_>) -> Real<'_> {
+    repair_sinh(x, sinh_cosh(x)[0])
 }
 
 pub(super) fn fast_sinh(x: Real<'_>) -> Real<'_> {
     let (growth, _) = expm1_parts(x.abs());
-    finish_sinh(x, growth + growth / (growth + 1.0))
+    repair_sinh(x, (0.5 * (growth + growth / (growth + 1.0))).copysign(x))
 }
 
-fn finish_sinh<'g>(x: Real<'g>, twice: Real<'g>) -> Real<'g> {
-    repair!(x.abs().gt(709.0), (0.5 * twice).copysign(x), huge_sinh, x)
+fn repair_sinh<'g>(x: Real<'g>, result: Real<'g>) -> Real<'g> {
+    repair!(x.abs().gt(709.0), result, huge_sinh, x)
 }
 
 /// e^|x|/2 with the sign of `x`, also where e^|x| itself overflows.

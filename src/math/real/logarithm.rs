@@ -128,13 +128,13 @@ pub(super) fn fast_log(x: Real<'_>) -> Real<'_> {
 }
 
 /// log(x*(1 + error)), for an error of an ULP or so. `x` is normal, or negative, or a quiet NaN.
-pub(super) fn corrected_log<'g>(x: Real<'g>, error: Real<'g>) -> Real<'g> {
+pub(crate) fn corrected_log<'g>(x: Real<'g>, error: Real<'g>) -> Real<'g> {
     NATURAL.log(Split::rounded(x, 0), Some(error))
 }
 
 /// log(x) to 63 bits, as a sum whose second part is under a thousandth of the first. The sum is not
 /// finite if `x` is negative, NaN or nearly infinite, and is wrong if `x` is zero or subnormal.
-pub(super) fn extended_log(x: Real<'_>) -> (Real<'_>, Real<'_>) {
+pub(crate) fn extended_log(x: Real<'_>) -> (Real<'_>, Real<'_>) {
     let split = Split::rounded(x, 0);
     let ([coarse, low], r) = (split.coarse(&NATURAL), split.rest);
     let (linear, linear_error) = ordered_sum(coarse, r);

@@ -14,6 +14,7 @@ mod exponential;
 pub(crate) mod fast;
 mod hyperbolic;
 mod logarithm;
+pub(crate) mod ordinary;
 mod power;
 mod routines;
 pub(crate) mod tools;

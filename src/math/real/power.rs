@@ -63,9 +63,9 @@ fn small_power(x: Real<'_>, exponent: f64) -> Real<'_> {
     }
     let fine = split.rest * polynomial(split.rest, &FAST_POW.map(|term| term * exponent * FAST_UNIT));
     let factor = exponent * FAST_UNIT * LOG_UNIT;
-    let steps = Steps::fast(|rounder| coarse.fma(factor, fine) + rounder);
+    let steps = Steps::fast(FAST_UNIT, |rounder| coarse.fma(factor, fine) + rounder);
     let rest = coarse.fma(factor, -steps.taken) + fine;
-    let mut result = steps.finish_fast(rest);
+    let mut result = steps.finish_fast(FAST_UNIT, rest);
 
     let highest = power_of_two((900.0 / exponent.abs().max(1.0)) as i32);
     let mut rare = x.abs().gt(highest);

@@ -7,10 +7,10 @@ use std::f64::consts::FRAC_1_PI;
 use super::coefficients::{COS, COSINES, FAST_COS, FAST_SIN, PI_PARTS, SIN, SINES, TAN, TANGENTS};
 use super::tools::{ROUNDER, SIGN, clamp, odd_series, polynomial, power_of_two, repair};
 use crate::graph::SlowPath;
-use crate::graph::expr::{Bits, Mask, Real};
+use crate::graph::expr::{Bits, Mask, Parts, Real};
 
 /// Three parts of pi reduce every other angle in full, however near a multiple of pi/2 it lies.
-fn is_huge(x: Real<'_>) -> Mask<'_> {
+pub(crate) fn is_huge(x: Real<'_>) -> Mask<'_> {
     x.abs().gt(power_of_two(36))
 }
 
@@ -40,29 +40,37 @@ fn advance<'g>(value: Real<'g>, slope: Real<'g>, r: Real<'g>) -> Real<'g> {
     value + slope.fma(r, -bend)
 }
 
-pub(super) fn sin(x: Real<'_>) -> Real<'_> {
+/// For an angle that is not huge.
+pub(super) fn sin_cos(x: Real<'_>) -> [Real<'_>; 2] {
     let (index, r) = reduce(x, 8.0);
-    repair!(is_huge(x), advance(index.lookup(&SINES), index.lookup(&COSINES), r), libm::sin, x)
+    let (sine, cosine) = (index.lookup(&SINES), index.lookup(&COSINES));
+    [advance(sine, cosine, r), advance(cosine, -sine, r)]
+}
+
+pub(super) fn sin(x: Real<'_>) -> Real<'_> {
+    repair!(is_huge(x), sin_cos(x)[0], libm::sin, x)
 }
 
 pub(super) fn cos(x: Real<'_>) -> Real<'_> {
-    let (index, r) = reduce(x, 8.0);
-    repair!(is_huge(x), advance(index.lookup(&COSINES), -index.lookup(&SINES), r), libm::cos, x)
+    repair!(is_huge(x), sin_cos(x)[1], libm::cos, x)
 }
 
-/// Both for little more than the price of one.
+/// Both for little more than the price of one, for an angle that is not huge.
 pub(super) fn fast_sin_cos(x: Real<'_>) -> [Real<'_>; 2] {
+    let (index, r) = reduce(x, 8.0);
+    let (sine, cosine, square) = (index.lookup(&SINES), index.lookup(&COSINES), r * r);
+    let (odd, even) = (odd_series(r, &SIN), square.fma(polynomial(square, &FAST_COS), 0.0));
+    [cosine.fma(odd, sine.fma(even, sine)), (-sine).fma(odd, cosine.fma(even, cosine))]
+}
+
+/// The same for any angle.
+pub(super) fn fast_pair(x: Real<'_>) -> Parts<'_> {
     static SLOW: SlowPath = SlowPath {
         name: "libm::sincos",
         results: 2,
         run: |arguments, results| (results[0], results[1]) = libm::sincos(arguments[0]),
     };
-    let (index, r) = reduce(x, 8.0);
-    let (sine, cosine, square) = (index.lookup(&SINES), index.lookup(&COSINES), r * r);
-    let (odd, even) = (odd_series(r, &SIN), square.fma(polynomial(square, &FAST_COS), 0.0));
-    let results = [cosine.fma(odd, sine.fma(even, sine)), (-sine).fma(odd, cosine.fma(even, cosine))];
-    let results = is_huge(x).repair(&SLOW, &results, &[x]);
-    [results[0], results[1]]
+    is_huge(x).repair(&SLOW, &fast_sin_cos(x), &[x])
 }
 
 /// sin(r) over half a turn, with no table. Unclamped, rounding could carry a crest past 1.
