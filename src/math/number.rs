@@ -39,7 +39,7 @@ impl<'g> Number<'g> {
     }
 
     /// Marks `self` as having no complex derivative by those of `sources` that are complex.
-    pub(super) fn not_analytic(self, sources: &[Self], site: Site) -> Self {
+    pub fn not_analytic(self, sources: &[Self], site: Site) -> Self {
         let parts = sources.iter().flat_map(|source| match *source {
             Number::Complex(z) => Some([z.re, z.im]),
             Number::Scalar(_) => None,
@@ -53,6 +53,11 @@ impl<'g> Number<'g> {
             let args = [&[part.value], varying.as_slice()].concat();
             Real::new(part.builder, part.builder.add(Op::NotAnalytic(site), Kind::Float, &args))
         })
+    }
+
+    /// 1, of the same type.
+    pub(super) fn one(self) -> Self {
+        self.zip_parts(Number::Scalar(self.real_part().lift(1.0)), |_, part| part)
     }
 
     pub fn negate(self) -> Self {
@@ -103,9 +108,8 @@ impl<'g> Number<'g> {
 
     /// `^` by repeated multiplication; `exponent` is a whole number.
     pub fn whole_power(self, exponent: f64, fast: bool) -> Self {
-        let one = Number::Scalar(self.real_part().lift(1.0));
         if exponent == 0.0 {
-            return self.zip_parts(one, |_, part| part);
+            return self.one();
         }
         let is_set = |bit: i32| libm::scalbn(exponent.abs(), -bit) % 2.0 >= 1.0;
         let highest_bit = libm::ilogb(exponent).min(f64::MAX_EXP);
@@ -113,6 +117,6 @@ impl<'g> Number<'g> {
             let square = power.times(power);
             if is_set(bit) { square.times(self) } else { square }
         });
-        if exponent < 0.0 { one.divide(power, fast) } else { power }
+        if exponent < 0.0 { self.one().divide(power, fast) } else { power }
     }
 }

@@ -39,6 +39,25 @@ pub(super) fn angle(x: Real<'_>) -> Real<'_> {
     is_negative(x).select(PI, x.is_nan().select(f64::NAN, 0.0))
 }
 
+/// C's `nextafter`, whose slope is that of `x` itself.
+pub(super) fn next_after<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
+    static NEXT_AFTER: Routine = Routine {
+        name: "nextafter",
+        results: 1,
+        expand: |arguments| smallvec![neighbour(arguments[0], arguments[1])],
+        partials: |arguments, _, by| Some(smallvec![(by == 0).then(|| arguments[0].lift(1.0))]),
+    };
+    NEXT_AFTER.call(&[x, y])[0]
+}
+
+fn neighbour<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
+    // A zero takes the sign of `y`, and from there the step is outwards.
+    let start = x.eq(0.0).select(x.copysign(y), x);
+    let is_inwards = (y.lt(x) & x.gt(0.0)) | (y.gt(x) & x.lt(0.0));
+    let next = is_inwards.select_bits(start.bits() - 1, start.bits() + 1).real();
+    (x.lt(y) | x.gt(y)).select(next, x.is_nan().select(x, y))
+}
+
 /// Passes NaN on, and holds -0 less than +0.
 pub(super) fn min<'g>(a: Real<'g>, b: Real<'g>) -> Real<'g> {
     static MIN: Routine = Routine {

@@ -237,6 +237,8 @@ pub(crate) static BUILTINS: &[Builtin] = table! {
         "asinh" "(x)" ["arcsinh"] 1..=1, "the inverse hyperbolic sine", either!(asinh);
         "acosh" "(x)" ["arccosh"] 1..=1, "the inverse hyperbolic cosine", either!(acosh);
         "atanh" "(x)" ["arctanh"] 1..=1, "the inverse hyperbolic tangent", either!(atanh);
+        "copy" "(x)" [] 1..=1, "x itself", Form::Numeric(Typing::Promoting, |args, _| args[0]);
+        "ones_like" "(x)" [] 1..=1, "1, of the type of x", Form::Numeric(Typing::Promoting, |args, _| args[0].one());
         "isnan" "(x)" [] 1..=1, "1 if a part is NaN, or else 0", test!(|z| z.re.is_nan() | z.im.is_nan());
         "isinf" "(x)" [] 1..=1, "1 if a part is infinite, or else 0",
             test!(|z| piecewise::is_infinite(z.re) | piecewise::is_infinite(z.im));
@@ -257,6 +259,8 @@ pub(crate) static BUILTINS: &[Builtin] = table! {
             scalar!(|x, y| piecewise::copysign(x, y));
         "signbit" "(x)" [] 1..=1, "1 for a negative number or -0, or else 0",
             scalar!(|x| truth(piecewise::is_negative(x)));
+        "nextafter" "(x, y)" [] 2..=2, "the next number after x in the direction of y",
+            scalar!(|x, y| piecewise::next_after(x, y));
         "clamp" "(x, lo, hi)" [] 3..=3, "min(max(x, lo), hi)",
             scalar!(|x, lo, hi| piecewise::min(piecewise::max(x, lo), hi));
         "erf" "(x)" [] 1..=1, "the error function", scalar!(|x| real::erf(x));
