@@ -32,10 +32,12 @@ impl<'g> Lowerer<'g> {
             }
             datum => self.over_rows(reduction, datum.number(), site),
         };
-        Ok(match (reduction, parts(reduced)) {
+        let result = match (reduction, parts(reduced)) {
             (Reduction::Variance, (re, im)) => Number::Scalar(im.map_or(re, |im| re + im).sqrt()),
-            _ => reduced,
-        })
+            (Reduction::Min | Reduction::Max, _) => reduced,
+            _ => return Ok(reduced),
+        };
+        Ok(result.not_analytic(&[reduced], site))
     }
 
     fn over_rows(&self, reduction: Reduction, operand: Number<'g>, site: Span) -> Number<'g> {
