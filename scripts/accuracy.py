@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import mpmath as mp
+import mpmath as mp  # type: ignore[import-untyped]
 import numpy as np
 from minimax import Number
 
@@ -82,7 +82,9 @@ class Case:
             point = tuple(draw(source) for draw in (region if isinstance(region, tuple) else [region]))
             arguments = [mp.mpmathify(argument) for argument in point]
             # Some of mpmath's complex functions cancel when the parts differ greatly in size.
-            spread = max((abs(mp.mag(part)) for z in point if isinstance(z, complex) for part in parts(z)), default=0)
+            spread = max(
+                (abs(mp.mag(part)) for z in point if isinstance(z, complex) for part in parts(z)), default=0
+            )
             with mp.extraprec(2 * spread):
                 value = self.exact(*arguments)
             size = float(max(abs(value.real), abs(value.imag), self.floor(*arguments)))
@@ -95,8 +97,10 @@ def parts(number: Number) -> list[Number]:
 
 
 def family(names: str, bound: float, regions: Sequence[Draw]) -> list[Case]:
-    renamed = {"exp2": lambda x: 2**x, "log2": lambda x: mp.log(x, 2), "abs": abs}
-    return [Case(f"{name}(x)", renamed.get(name) or getattr(mp, name), bound, regions) for name in names.split()]
+    renamed = {"exp2": lambda x: mp.power(2, x), "log2": lambda x: mp.log(x, 2), "abs": mp.fabs}
+    return [
+        Case(f"{name}(x)", renamed.get(name) or getattr(mp, name), bound, regions) for name in names.split()
+    ]
 
 
 def bessel(source: str, function: Callable[[int, Number], Number], order: int, bound: float) -> Case:
@@ -178,11 +182,16 @@ def measure(numlift: str, count: int) -> None:
         print(f"\n| {group} | default | fast |\n| --- | ---: | ---: |")
         for case in cases:
             # mpmath's Bessel functions are slow.
-            points, values, ulps = zip(*case.samples(count // 10 if case.regions is DISTANCES else count), strict=True)
+            points, values, ulps = zip(
+                *case.samples(count // 10 if case.regions is DISTANCES else count), strict=True
+            )
             cells = []
             for mode in ([], ["--fast"]):
                 results = run([numlift, "run", *mode], case.source, points)
-                errors = [float(abs(got - value) / ulp) for got, value, ulp in zip(results, values, ulps, strict=True)]
+                errors = [
+                    float(abs(got - value) / ulp)
+                    for got, value, ulp in zip(results, values, ulps, strict=True)
+                ]
                 cells.append(f"{np.max(errors):.2f}")
             print(f"| `{case.source}` | {' | '.join(cells)} |", flush=True)
 
@@ -204,7 +213,9 @@ def references() -> Iterator[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("action", choices=["measure", "references"])
-    parser.add_argument("--numlift", default=str(ROOT / "target/release/numlift"), help="the command to measure")
+    parser.add_argument(
+        "--numlift", default=str(ROOT / "target/release/numlift"), help="the command to measure"
+    )
     parser.add_argument("--samples", type=int, default=5000, help="for each region")
     options = parser.parse_args()
     if options.action == "measure":

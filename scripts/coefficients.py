@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 
-import mpmath as mp
+import mpmath as mp  # type: ignore[import-untyped]
 from minimax import Fit, Function, Number, fit
 
 mp.mp.prec = 200
@@ -72,14 +72,18 @@ def nearly_exact(function: Function, near: Number) -> float:
 
 def less_index(values: Sequence[Number]) -> list[float]:
     """Each entry with `j << 48` taken from its bits, which adding the shifted count puts back."""
-    bits = [struct.unpack("Q", struct.pack("d", float(value)))[0] - (j << 48) for j, value in enumerate(values)]
+    bits = [
+        struct.unpack("Q", struct.pack("d", float(value)))[0] - (j << 48) for j, value in enumerate(values)
+    ]
     return [struct.unpack("d", struct.pack("Q", entry))[0] for entry in bits]
 
 
 def exponentials() -> Iterator[str]:
     powers = [mp.exp(j * STEP) for j in ENTRIES]
     yield table("EXP_POWERS", "2^(j/16), with `j << 48` taken from its bits.", less_index(powers))
-    yield table("EXP_TAILS", "The relative rounding errors of those powers.", [mp.log(p / float(p)) for p in powers])
+    yield table(
+        "EXP_TAILS", "The relative rounding errors of those powers.", [mp.log(p / float(p)) for p in powers]
+    )
     half = STEP / 2 * MARGIN
     yield polynomial("EXP", "(e^r - 1)/r.", fit(mp.expm1, range(1, 7), -half, half))
     found = fit(lambda r: 2**r - 1, range(1, 7), -MARGIN / 32, MARGIN / 32)
@@ -89,10 +93,13 @@ def exponentials() -> Iterator[str]:
 
 
 def fast_exponentials() -> Iterator[str]:
-    yield f"/// What rounding took from log2(e).\npub(super) const LOG2_E_REST: f64 = {float(1 / mp.ln2 - float(1 / mp.ln2))};"
+    rest = float(1 / mp.ln2 - float(1 / mp.ln2))
+    yield f"/// What rounding took from log2(e).\npub(super) const LOG2_E_REST: f64 = {rest};"
     # Near 720/log(2)^6, with a reciprocal that is all but a float, so that whole powers of two are exact.
     factor = nearly_exact(lambda x: 1 / x, 720 / mp.ln2**6)
-    found = fit(lambda r: factor * (2**r - 1) - r**6, range(1, 6), -MARGIN / 32, MARGIN / 32, lambda _: factor)
+    found = fit(
+        lambda r: factor * (2**r - 1) - r**6, range(1, 6), -MARGIN / 32, MARGIN / 32, lambda _: factor
+    )
     about = "2^r times the first coefficient, less r^6."
     yield polynomial("FAST_EXP2", about, Fit([factor, *found.coefficients], found.error))
     powers = less_index([mp.exp(j * STEP) / factor for j in ENTRIES])
@@ -119,11 +126,15 @@ def logarithms() -> Iterator[str]:
     yield table("LOG_INVERSES", "Short floats near 1/(1 + j/16), for j from 1 to 16.", inverses)
     for name, base in (("LOG", mp.e), ("LOG2", 2), ("LOG10", 10)):
         slope = 1 / mp.log(base)
-        yield array(f"{name}_STEP", "The logarithm of 2^(1/16): 38 bits, and the rest.", split(STEP * slope, 42))
+        yield array(
+            f"{name}_STEP", "The logarithm of 2^(1/16): 38 bits, and the rest.", split(STEP * slope, 42)
+        )
         offsets = [split((-mp.log(inverse) - j * STEP) * slope, 42) for j, inverse in enumerate(inverses, 1)]
         about = "The logarithm of 2^(-j/16)/inverse, in two parts like the step."
         yield tables(f"{name}_OFFSETS", about, list(zip(*offsets, strict=True)))
-        yield polynomial(name, "The logarithm of 1 + r, over r, less its rounded slope.", log_series(slope, low, high))
+        yield polynomial(
+            name, "The logarithm of 1 + r, over r, less its rounded slope.", log_series(slope, low, high)
+        )
     found = fit(lambda r: -2 * (mp.log1p(r) - r + r * r / 2), range(3, 12), low, high, lambda r: 2 * r)
     yield polynomial("LOG_EXTENDED", "(log(1 + r) - r + r^2/2)/(-r^3/2).", found)
 
@@ -150,7 +161,9 @@ def fast_logarithms() -> Iterator[str]:
     yield polynomial("FAST_LOG", "log(1 + r)/r.", Fit([1.0, *found.coefficients], found.error))
     offsets = [mp.ldexp(split(-mp.log(inverses[j], 2) - mp.mpf(j) / 16, 40)[0], 975) for j in ENTRIES]
     yield table("FAST_POW_OFFSETS", "log2(2^(-j/16)/inverse), times 2^975.", offsets)
-    yield polynomial("FAST_POW", "log2(1 + r)/r.", fit(lambda r: mp.log(1 + r, 2), range(1, 10), -1 / 32, 1 / 16))
+    yield polynomial(
+        "FAST_POW", "log2(1 + r)/r.", fit(lambda r: mp.log(1 + r, 2), range(1, 10), -1 / 32, 1 / 16)
+    )
 
 
 def odd_series(function: Function, terms: int, high: Number, size: Function | None = None) -> Fit:
@@ -199,10 +212,16 @@ def inverse_trigonometry() -> Iterator[str]:
     for place in range(-7, 8):
         low, high = (2 ** (p // 2) * (1 + p % 2 / 2) / 1.22 for p in (place, place + 1))
         j = (place - 2) % 16
-        rises[j] = nearly_exact(mp.atan, mp.tan((mp.atan(low) + mp.atan(high)) / 2)) if place % 7 or place < 0 else 1.0
+        rises[j] = (
+            nearly_exact(mp.atan, mp.tan((mp.atan(low) + mp.atan(high)) / 2))
+            if place % 7 or place < 0
+            else 1.0
+        )
         runs[j] = 0.0 if place == 7 else 1.0
         angles[j] = mp.atan2(rises[j], runs[j])
-    yield tables("ATAN_DIRECTIONS", "The rise, the run and the angle of 16 directions.", [rises, runs, angles])
+    yield tables(
+        "ATAN_DIRECTIONS", "The rise, the run and the angle of 16 directions.", [rises, runs, angles]
+    )
     yield polynomial("ATAN", "(atan(r) - r)/r^3 in r^2, up to 0.14.", odd_series(mp.atan, 6, 0.14))
 
 
@@ -242,7 +261,16 @@ def roots() -> Iterator[str]:
 
 
 def main() -> None:
-    families = [exponentials, fast_exponentials, logarithms, fast_logarithms, trigonometry, inverse_trigonometry, error_functions, roots]
+    families = [
+        exponentials,
+        fast_exponentials,
+        logarithms,
+        fast_logarithms,
+        trigonometry,
+        inverse_trigonometry,
+        error_functions,
+        roots,
+    ]
     TARGET.write_text("\n".join([HEADER, *(item + "\n" for family in families for item in family())]))
 
 

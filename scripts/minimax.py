@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import mpmath as mp
+import mpmath as mp  # type: ignore[import-untyped]
 import numpy as np
 
 Number = Any  # an mpmath number, or whatever converts to one
@@ -21,7 +21,9 @@ class Fit:
     error: float
 
 
-def fit(target: Function, powers: Sequence[int], low: Number, high: Number, size: Function | None = None) -> Fit:
+def fit(
+    target: Function, powers: Sequence[int], low: Number, high: Number, size: Function | None = None
+) -> Fit:
     """Approximate `target` by the given powers of x, with the error divided by `size` (1 by default).
 
     The coefficients are rounded one at a time, and the later ones make up for each rounding.
