@@ -96,9 +96,14 @@ impl<'g> Number<'g> {
     }
 
     /// `^` with an exponent that is not written as a small whole number.
-    pub fn power(self, exponent: Self, _fast: bool) -> Self {
+    pub fn power(self, exponent: Self, fast: bool) -> Self {
         match (self, exponent) {
             (Number::Scalar(x), Number::Scalar(y)) => Number::Scalar(real::pow(x, y)),
+            (Number::Complex(z), Number::Scalar(y))
+                if fast && y.constant().is_some_and(complex::is_small_half) =>
+            {
+                Number::Complex(complex::half_power(z, exponent.promote()))
+            }
             (Number::Complex(z), Number::Scalar(_)) => {
                 Number::Complex(complex::scalar_power(z, exponent.promote()))
             }

@@ -2,17 +2,41 @@
 
 use std::f64::consts::{LN_2, LOG2_E, TAU};
 
-use super::{Complex, Pair, polar, repair};
-use crate::math::real;
-use crate::math::real::tools::two_product;
+use super::angle::{ANGLE_LIMIT, Wide, direction};
+use super::{Complex, Pair, repair};
+use crate::graph::Op;
+use crate::graph::expr::{Mask, Real};
+use crate::math::real::{self, ordinary};
 
-/// Up to here, `e^x` and `e^-x` are normal numbers.
-pub(super) const EXP_LIMIT: f64 = 708.0;
+/// The reach of `ordinary::exp`.
+pub(super) const EXP_LIMIT: f64 = 707.0;
 /// What rounding took from `LN_2`.
 const LN_2_REST: f64 = 2.3190468138462996e-17;
 
+/// Whether `|x|` reaches `limit`, or `y` is too large for vector code, or either is NaN.
+pub(super) fn is_beyond(z: Complex<'_>, limit: f64) -> Mask<'_> {
+    !z.re.abs().lt(limit) | ordinary::is_huge(z.im.lesser(f64::INFINITY))
+}
+
 pub(super) fn exp(z: Complex<'_>) -> Complex<'_> {
-    repair!(!z.re.abs().lt(EXP_LIMIT), polar(real::exp(z.re), z.im), slow_exp, z)
+    let [sin, cos] = ordinary::sin_cos(z.im);
+    let size = if is_zero_or_nan(z.re, 8) { z.re.lift(1.0) } else { ordinary::exp(z.re) };
+    repair!(is_beyond(z, EXP_LIMIT), Complex { re: cos, im: sin }.scale(size), slow_exp, z)
+}
+
+/// Recognises the real part of a phase such as `2i*pi*f*t`, up to `depth` operations deep.
+fn is_zero_or_nan(x: Real<'_>, depth: u32) -> bool {
+    let operand =
+        |position| is_zero_or_nan(Real::new(x.builder, x.builder.arg(x.value, position)), depth - 1);
+    match x.builder.op(x.value) {
+        Op::Const(_) => x.constant() == Some(0.0),
+        _ if depth == 0 => false,
+        Op::Neg | Op::Div => operand(0),
+        Op::Mul => operand(0) || operand(1),
+        Op::Add | Op::Sub => operand(0) && operand(1),
+        Op::Fma => operand(2) && (operand(0) || operand(1)),
+        _ => false,
+    }
 }
 
 pub(super) fn slow_exp([x, y]: Pair) -> Pair {
@@ -47,27 +71,26 @@ fn scaled_product(factor: f64, size: f64, twos: i32) -> f64 {
 }
 
 pub(super) fn expm1(z: Complex<'_>) -> Complex<'_> {
-    let (size, sin, cos) = (real::exp(z.re), real::sin(z.im), real::cos(z.im));
+    let (size, [sin, cos]) = (ordinary::exp(z.re), ordinary::sin_cos(z.im));
     // Near the zeros, e^x*cos y - 1 = expm1(x)*cos y - sin(y)^2/(1 + cos y), which does not cancel.
     let is_near_zero = z.re.abs().lt(1.0) & cos.gt(0.5);
     let near_zero = real::expm1(z.re).fma(cos, -(sin * sin / (1.0 + cos)));
     let result = Complex { re: is_near_zero.select(near_zero, size.fma(cos, -1.0)), im: size * sin };
-    repair!(!z.re.abs().lt(EXP_LIMIT), result, slow_expm1, z)
+    repair!(is_beyond(z, EXP_LIMIT), result, slow_expm1, z)
 }
 
 fn slow_expm1(z: Pair) -> Pair {
-    let [re, im] = slow_exp(z);
+    let ([x, y], [re, im]) = (z, slow_exp(z));
+    if x.abs() < 1.0 {
+        return [libm::expm1(x) * libm::cos(y) - 2.0 * libm::sin(0.5 * y).powi(2), im];
+    }
     [re - 1.0, im]
 }
 
 pub(super) fn exp2(z: Complex<'_>) -> Complex<'_> {
-    // The angle y*ln 2 needs twice the precision. Its small part turns the result to first order.
-    let (angle, error) = two_product(z.im, LN_2);
-    let rest = z.im.fma(LN_2_REST, error);
-    let (sin, cos) = (real::sin(angle), real::cos(angle));
-    let direction = Complex { re: sin.fma(-rest, cos), im: z.im.eq(0.0).select(sin, cos.fma(rest, sin)) };
-    let is_ordinary = z.re.abs().lt(1000.0) & z.im.abs().lt(1e7);
-    repair!(!is_ordinary, direction.scale(real::exp2(z.re)), slow_exp2, z)
+    let angle = Wide { high: z.im.lift(LN_2), low: z.im.lift(LN_2_REST) }.times(z.im);
+    let is_ordinary = z.re.abs().lt(1000.0) & z.im.abs().lt(ANGLE_LIMIT);
+    repair!(!is_ordinary, direction(angle).scale(real::exp2(z.re)), slow_exp2, z)
 }
 
 fn slow_exp2([x, y]: Pair) -> Pair {

@@ -1,18 +1,14 @@
 //! `sinh`, `cosh` and `tanh`. The circular functions are these, a quarter turn away.
 
-use super::exponential::{EXP_LIMIT, times_exp};
+use super::exponential::{EXP_LIMIT, is_beyond, times_exp};
 use super::{Complex, Pair, repair};
-use crate::graph::expr::{Mask, Real};
-use crate::math::real;
+use crate::graph::expr::Real;
+use crate::math::real::ordinary;
 
 /// `sinh x`, `cosh x`, `sin y` and `cos y`.
 fn factors(z: Complex<'_>) -> [Real<'_>; 4] {
-    [real::sinh(z.re), real::cosh(z.re), real::sin(z.im), real::cos(z.im)]
-}
-
-/// Whether `|x|` reaches `limit`, or either part is not finite.
-fn is_beyond(z: Complex<'_>, limit: f64) -> Mask<'_> {
-    !z.im.fma(0.0, z.re.abs()).lt(limit)
+    let ([sinh, cosh], [sin, cos]) = (ordinary::sinh_cosh(z.re), ordinary::sin_cos(z.im));
+    [sinh, cosh, sin, cos]
 }
 
 pub(super) fn sinh(z: Complex<'_>) -> Complex<'_> {
@@ -33,23 +29,31 @@ pub(super) fn tanh(z: Complex<'_>) -> Complex<'_> {
     repair!(is_beyond(z, EXP_LIMIT / 2.0), result, slow_tanh, z)
 }
 
-/// `e^|x|/2*(cos y + i sin y)`: both functions where `x` is large and positive.
-fn half_exp(x: f64, y: f64) -> Pair {
+/// `cosh x*factor`, and `|sinh x|*factor`, with no overflow on the way.
+fn times_cosh_sinh(factor: f64, x: f64) -> Pair {
+    if x.abs() < EXP_LIMIT {
+        [libm::cosh(x) * factor, libm::sinh(x.abs()) * factor]
+    } else {
+        [times_exp(factor, x.abs(), -1); 2]
+    }
+}
+
+/// `cosh` and `sinh` of `|x| + iy`.
+fn slow_both(x: f64, y: f64) -> [Pair; 2] {
     let (sin, cos) = libm::sincos(y);
-    [
-        if x.is_infinite() && cos.is_nan() { f64::INFINITY } else { times_exp(cos, x.abs(), -1) },
-        if y == 0.0 { y } else { times_exp(sin, x.abs(), -1) },
-    ]
+    let re = if x.is_infinite() && cos.is_nan() { [f64::INFINITY; 2] } else { times_cosh_sinh(cos, x) };
+    let im = if y == 0.0 { [y; 2] } else { times_cosh_sinh(sin, x) };
+    [[re[0], im[1]], [re[1], im[0]]]
 }
 
 fn slow_sinh([x, y]: Pair) -> Pair {
-    let [re, im] = half_exp(x, y);
-    [if x == 0.0 { x } else { re * 1f64.copysign(x) }, im]
+    let [_, [re, im]] = slow_both(x, y);
+    [if x == 0.0 && re.is_nan() { x } else { re * 1f64.copysign(x) }, im]
 }
 
 fn slow_cosh([x, y]: Pair) -> Pair {
-    let [re, im] = half_exp(x, y);
-    [re, if x == 0.0 { 0.0 } else { im * 1f64.copysign(x) }]
+    let [[re, im], _] = slow_both(x, y);
+    [re, if x == 0.0 && im.is_nan() { 0.0 } else { im * 1f64.copysign(x) }]
 }
 
 fn slow_tanh([x, y]: Pair) -> Pair {
@@ -57,7 +61,11 @@ fn slow_tanh([x, y]: Pair) -> Pair {
         [x, if y == 0.0 { y } else { x }]
     } else if y.is_finite() {
         let (sin, cos) = libm::sincos(y);
-        [x.signum(), times_exp(sin * cos, -2.0 * x.abs(), 2)]
+        if x.abs() >= EXP_LIMIT / 2.0 {
+            return [x.signum(), times_exp(sin * cos, -2.0 * x.abs(), 2)];
+        }
+        let sinh = libm::sinh(x);
+        [sinh * libm::cosh(x), sin * cos].map(|part| part / sinh.mul_add(sinh, cos * cos))
     } else if x.is_infinite() {
         [x.signum(), 0f64.copysign(y)]
     } else {

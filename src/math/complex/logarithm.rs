@@ -7,8 +7,8 @@ use std::f64::consts::{LN_2, LOG2_E, LOG10_E};
 use super::roots::moderate;
 use super::{Complex, Pair, is_extreme, repair};
 use crate::graph::expr::Real;
-use crate::math::real;
 use crate::math::real::tools::{ordered_sum, two_product, two_sum};
+use crate::math::real::{self, ordinary};
 
 /// `|z|^2` rounded, and its error.
 pub(super) fn wide_norm(z: Complex<'_>) -> (Real<'_>, Real<'_>) {
@@ -25,12 +25,16 @@ fn from_norm<'g>(
     real_log: fn(Real<'g>) -> Real<'g>,
     scale: f64,
 ) -> Complex<'g> {
-    Complex { re: 0.5 * (real_log(norm) + error / norm * scale), im: real::atan2(z.im, z.re) * scale }
+    Complex { re: 0.5 * (real_log(norm) + error / norm * scale), im: ordinary::atan2(z.im, z.re) * scale }
+}
+
+fn natural<'g>(z: Complex<'g>, (norm, error): (Real<'g>, Real<'g>)) -> Complex<'g> {
+    Complex { re: 0.5 * ordinary::corrected_log(norm, error / norm), im: ordinary::atan2(z.im, z.re) }
 }
 
 pub(super) fn log(z: Complex<'_>) -> Complex<'_> {
     let norm = wide_norm(z);
-    repair!(is_extreme(norm.0), from_norm(z, norm, real::log, 1.0), slow_log, z)
+    repair!(is_extreme(norm.0), natural(z, norm), slow_log, z)
 }
 
 pub(super) fn log2(z: Complex<'_>) -> Complex<'_> {
@@ -48,7 +52,7 @@ pub(super) fn log1p(z: Complex<'_>) -> Complex<'_> {
     let shifted = Complex { re, im: z.im };
     let (norm, error) = wide_norm(shifted);
     let error = lost.fma(re.fma(2.0, lost), error);
-    repair!(is_extreme(norm), from_norm(shifted, (norm, error), real::log, 1.0), slow_log1p, z)
+    repair!(is_extreme(norm), natural(shifted, (norm, error)), slow_log1p, z)
 }
 
 fn slow_to_base(z: Pair, real_log: fn(f64) -> f64, scale: f64) -> Pair {

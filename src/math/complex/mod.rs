@@ -4,6 +4,7 @@
 //! expansions: vector code for ordinary arguments, and a slow path in plain Rust for the extremes,
 //! which follows C99 Annex G.
 
+mod angle;
 mod divide;
 mod exponential;
 mod hyperbolic;
@@ -18,6 +19,7 @@ use std::ops::{Add, Mul, Neg};
 use crate::graph::expr::{Mask, Operand, Real};
 
 pub(super) use divide::plain_quotient;
+pub(super) use power::is_small_half;
 pub(super) use routines::*;
 
 #[derive(Clone, Copy)]

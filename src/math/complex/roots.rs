@@ -1,6 +1,7 @@
 //! The principal square and cube roots.
 
-use super::{Complex, Pair, is_extreme, polar, repair};
+use super::angle::{Wide, direction, wide_angle};
+use super::{Complex, Pair, is_extreme, repair};
 use crate::math::real;
 
 pub(super) fn sqrt(z: Complex<'_>) -> Complex<'_> {
@@ -28,7 +29,10 @@ fn slow_sqrt([x, y]: Pair) -> Pair {
 }
 
 pub(super) fn cbrt(z: Complex<'_>) -> Complex<'_> {
-    let root = polar(real::cbrt(z.norm().sqrt()), real::atan2(z.im, z.re) / 3.0);
+    let angle = wide_angle(z);
+    let high = angle.high * (1.0 / 3.0);
+    let third = Wide { high, low: (high.fma(-3.0, angle.high) + angle.low) * (1.0 / 3.0) };
+    let root = direction(third).scale(real::cbrt(z.norm().sqrt()));
     repair!(is_extreme(z.norm()), root, slow_cbrt, z)
 }
 

@@ -43,6 +43,8 @@ analytic! {
     /// `pow` where the exponent's imaginary part is a constant zero.
     scalar_power(z, w) = power::scalar_power,
         |power| [scalar_power(z, lowered(z, w)).scale(w.re), power * log_of_base(z)];
+    /// `scalar_power` by way of the square root, for fast mode.
+    half_power(z, w) = power::half_power, |power| [half_power(z, w + -1.0).scale(w.re), power * log_of_base(z)];
 
     exp(z) = exponential::exp, |power| [power];
     exp2(z) = exponential::exp2, |power| [power.scale(LN_2)];
@@ -95,7 +97,7 @@ fn along_part(derivative: Complex<'_>, part: usize) -> Partials<'_> {
     smallvec![Some(slope.re), Some(slope.im)]
 }
 
-fn over(numerator: f64, z: Complex<'_>) -> Complex<'_> {
+pub(super) fn over(numerator: f64, z: Complex<'_>) -> Complex<'_> {
     divide(Complex { re: z.re.lift(numerator), im: z.re.lift(0.0) }, z)
 }
 
