@@ -5,7 +5,7 @@ class Error(Exception):
     """The base of numlift's errors. Its text shows the place in the source, if there is one."""
 
     __module__ = "numlift"
-    # SyntaxError and KeyError would each reformat the text.
+    # KeyError would put the text in quotes.
     __str__ = Exception.__str__
 
     line: int | None = None
@@ -16,7 +16,7 @@ class Error(Exception):
     """The element that failed, as an index into the inputs' broadcast shape."""
 
 
-class ParseError(Error, SyntaxError):
+class ParseError(SyntaxError, Error):
     """The text is not a program."""
 
     __module__ = "numlift"

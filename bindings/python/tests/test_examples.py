@@ -1,0 +1,75 @@
+"""The examples against known answers, and every example in the manual."""
+
+import doctest
+import re
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import signal
+from scipy.stats import norm
+
+import numlift
+
+PACKAGE = Path(__file__).parents[1]
+ROOT = PACKAGE.parents[1]
+
+
+def example(name):
+    return runpy.run_path(PACKAGE / "examples" / f"{name}.py", run_name="__main__")
+
+
+def test_stiff_ode():
+    names = example("stiff_ode")
+    b, c = 2e-5, 0.25
+    by_hand = [[-0.04, 1e4 * c, 1e4 * b], [0.04, -1e4 * c - 6e7 * b, -1e4 * b], [0, 6e7 * b, 0]]
+    assert_allclose(names["jacobian"](0, np.array([0.75, b, c])), by_hand, rtol=1e-14)
+    # The well-known solution of Robertson's problem at t = 40.
+    assert_allclose(names["concentrations"](40), [0.7158270687, 9.185534765e-6, 0.2841637457], rtol=1e-7)
+
+
+def test_option_price():
+    spot, strike, rate, volatility, years = market = 100, 95, 0.02, 0.3, 2
+    result = example("option_price")["estimate"](*market)
+    width = volatility * years**0.5
+    d1 = (np.log(spot / strike) + rate * years) / width + width / 2
+    black_scholes = spot * norm.cdf(d1) - strike * np.exp(-rate * years) * norm.cdf(d1 - width)
+    assert abs(result.price - black_scholes) < 4 * result.standard_error < 0.12
+    assert result.delta == pytest.approx(norm.cdf(d1), abs=0.002)
+
+
+def test_rlc_response():
+    response = example("rlc_response")["response"]
+    r, inductance, c = 50, 10e-3, 100e-9
+    f = np.geomspace(10, 1e6, 501)
+    _, expected = signal.freqs([r * c, 0], [inductance * c, r * c, 1], 2 * np.pi * f)
+    h, decibels, degrees, _ = response(f, r, inductance, c)
+    assert_allclose(h, expected, rtol=1e-13)
+    assert_allclose([decibels, degrees], [20 * np.log10(abs(expected)), np.angle(expected, True)], atol=1e-11)
+    h, _, _, delay = response(1 / (2 * np.pi * np.sqrt(inductance * c)), r, inductance, c)
+    assert_allclose([h, delay], [1, 2 * inductance / r], rtol=1e-13)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/numexpr.md"])
+def test_manual(page):
+    """A `python` block is run, and a `pycon` block is a doctest. Those of one page share their variables."""
+    names = {"__name__": "manual"}
+    blocks = re.findall(
+        r"^```(python|pycon)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.MULTILINE | re.DOTALL
+    )
+    if not blocks:
+        pytest.skip(f"{page} has no Python")
+    for language, code in blocks:
+        if language == "python":
+            exec(code, names)
+        else:
+            test = doctest.DocTestParser().get_doctest(code, {}, page, page, 0)
+            test.globs = names
+            assert not doctest.DocTestRunner(verbose=False).run(test, clear_globs=False).failed
+
+
+def test_docstring():
+    failed, attempted = doctest.testmod(numlift, verbose=False)
+    assert attempted and not failed

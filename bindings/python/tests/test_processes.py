@@ -1,0 +1,149 @@
+"""Threads, signals, forks, pickles and Dask."""
+
+import copy
+import os
+import pickle
+import subprocess
+import sys
+import textwrap
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import pytest
+from dask.distributed import Client, LocalCluster
+from numpy.testing import assert_array_equal
+
+import numlift
+
+
+def run_script(code):
+    """In a process of its own, so that a hang or a stray signal fails only one test."""
+    command = [sys.executable, "-c", "import numpy as np, numlift\n" + textwrap.dedent(code)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert result.returncode == 0, result.stderr
+    return result.stdout.split()
+
+
+def test_threads_share_a_kernel():
+    kernel = numlift.compile("a*k + 1")
+
+    def work(k):
+        a = np.arange([10, 50_000][k % 2], dtype=["f8", "f4", "c16"][k % 3])
+        for _ in range(10):
+            assert_array_equal(kernel(a, k), a * k + 1)
+            assert_array_equal(numlift.evaluate("a - k"), a - k)
+
+    with ThreadPoolExecutor(16) as pool:
+        list(pool.map(work, range(48)))
+
+
+@pytest.mark.parametrize(
+    ("source", "shape"),
+    [
+        ("while x > 0; end; x", ()),
+        ("while x > 0; end; x", (10,)),
+        ("while x > 0; end; x", (100_000,)),
+        ("sum(sin(x*random()))", (10**15,)),
+        ("sum(x*sin(gauss()), axis=1)", (10**6, 10**9)),
+    ],
+)
+def test_another_thread_runs_meanwhile_and_ctrl_c_interrupts(source, shape):
+    # The timer's thread can send its signal only if the endless call has let go of the GIL.
+    assert run_script(f"""
+        import signal, threading
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        kernel = numlift.compile({source!r}, max_steps=2**63)
+        small = np.zeros([1]*{len(shape)})
+        kernel(small)
+        threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
+        try:
+            kernel(np.broadcast_to(1.0, {shape}))
+        except KeyboardInterrupt:
+            print("interrupted", kernel(small).sum())
+    """) == ["interrupted", "0.0"]
+
+
+def test_the_process_ends_cleanly_while_a_daemon_thread_runs():
+    assert run_script("""
+        import threading, time
+        kernel = numlift.compile("while 1; end; 0", max_steps=2**63)
+        threading.Thread(target=kernel, daemon=True).start()
+        time.sleep(0.3)
+        print("done")
+    """) == ["done"]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="the system has no fork")
+def test_forked_children_compute_and_draw_for_themselves():
+    lines = run_script("""
+        import os
+        x = np.linspace(0, 1, 2_000_000)
+        kernel, draw = numlift.compile("sin(x)^2"), numlift.compile("random()")
+        expected = kernel(x)
+        draw()
+        for _ in range(2):
+            if os.fork() == 0:
+                is_right = (kernel(x) == expected).all() and (numlift.evaluate("2*x") == 2*x).all()
+                print(is_right, draw(), flush=True)
+                os._exit(0)
+            assert os.wait()[1] == 0
+        print(True, draw())
+    """)
+    assert lines[::2] == ["True"] * 3
+    assert len(set(lines[1::2])) == 3
+
+
+@pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
+@pytest.mark.parametrize("outputs", [None, "p", ["p"]])
+def test_pickles_keep_the_options(outputs, protocol):
+    kernel = numlift.compile(
+        "repeat n; end; p = x + random(); 2*p", ["x", "n"], outputs=outputs, seed=3, max_steps=9
+    )
+    copies = pickle.loads(pickle.dumps(kernel, protocol)), copy.deepcopy(kernel)
+    expected = kernel(1, 2)
+    for restored in copies:
+        assert restored(1, 2) == expected
+        with pytest.raises(numlift.LimitError):
+            restored(1, 20)
+
+
+@pytest.mark.parametrize("values", [[1, 2], [1, 2j]])
+def test_tables_pickle(values):
+    v = pickle.loads(pickle.dumps(numlift.Table(values)))
+    assert_array_equal(numlift.evaluate("v[k]", {"v": v, "k": [0, 1]}), values)
+
+
+def test_a_stored_pickle_of_format_1_opens():
+    stored = Path(__file__).with_name("format_1.pickle").read_bytes()
+    kernel = pickle.loads(stored)
+    assert (kernel.source, kernel.inputs) == ("p = a*b^2; q = a - b", ("b", "a"))
+    assert kernel(3, 2) == (18, -1, 12, -1)
+
+
+def test_a_pickle_of_a_later_format_is_refused():
+    restore, (_, *state) = numlift.compile("x").__reduce__()
+    with pytest.raises(numlift.ArgumentError, match="format 2"):
+        restore(2, *state)
+
+
+def test_dask_cluster():
+    x = np.linspace(0, 4, 10_000)
+    blocks = da.from_array(x, chunks=1500)
+    kernel = numlift.compile("a*a + b", threads=1)
+    noisy = numlift.compile("x + gauss()", seed=5, threads=1)
+
+    def add_noise(block, block_info):
+        return noisy(block, first_row=block_info[0]["array-location"][0][0])
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(processes=True, **options) as cluster, Client(cluster) as client:
+        assert len(set(client.run(os.getpid).values()) - {os.getpid()}) == 2
+        assert_array_equal(da.map_blocks(kernel, blocks, 2 * blocks).compute(), x * x + 2 * x)
+        assert_array_equal(blocks.map_blocks(add_noise, dtype=float).compute(), noisy(x, first_row=0))
+        with pytest.raises(numlift.RunError, match="index"):
+            blocks.map_blocks(
+                numlift.compile("v[x]", ["x", "v"]), v=numlift.Table([1]), dtype=float
+            ).compute()
