@@ -1,1 +1,21 @@
+//! The C library. `include/numlift.h` is generated from these files, so their comments speak to C.
+//!
+//! Names, signatures and constants are kept for ever, and every type is opaque.
 
+#![expect(clippy::missing_safety_doc, reason = "the header's opening states what all the functions require")]
+
+mod batch;
+mod builder;
+mod column;
+mod error;
+mod pointer;
+mod program;
+mod types;
+
+use std::ffi::c_char;
+
+/// The library's version, as in "1.2.3".
+#[unsafe(no_mangle)]
+pub extern "C" fn numlift_version() -> *const c_char {
+    concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
+}

@@ -1,0 +1,217 @@
+//! Declarations and options, on the way to a program.
+
+use std::ffi::c_char;
+
+use numlift::{Limits, ProgramBuilder};
+
+use crate::error::{Failure, Mistake, Result, Status, status};
+use crate::pointer::{create, destroy, shared, text, unique};
+use crate::program::Program;
+use crate::types::{Type, decode};
+
+/// One of the bounds on a program's size and running time.
+pub type Limit = i32;
+
+/// Bytes of source text.
+pub const NUMLIFT_LIMIT_SOURCE_BYTES: Limit = 1;
+/// Depth of brackets, operators, blocks and calls inside one another.
+pub const NUMLIFT_LIMIT_NESTING: Limit = 2;
+/// Operations after functions and derivatives are expanded.
+pub const NUMLIFT_LIMIT_GRAPH_NODES: Limit = 3;
+/// Bytes of arrays that one row may hold.
+pub const NUMLIFT_LIMIT_ARRAY_BYTES: Limit = 4;
+/// Loop passes of one row.
+pub const NUMLIFT_LIMIT_LOOP_STEPS: Limit = 5;
+
+/// A source with its declarations and options. If a call on it fails, so does its build.
+pub struct Builder {
+    settings: Settings,
+    mistake: Mistake,
+}
+
+struct Settings {
+    inner: ProgramBuilder,
+    outputs: Vec<String>,
+    derivatives: Vec<String>,
+    limits: Limits,
+}
+
+impl Settings {
+    fn change(&mut self, change: impl FnOnce(ProgramBuilder) -> ProgramBuilder) -> Result<()> {
+        self.inner = change(std::mem::replace(&mut self.inner, numlift::Program::builder("")));
+        Ok(())
+    }
+}
+
+unsafe fn edit(builder: *mut Builder, edit: impl FnOnce(&mut Settings) -> Result<()>) -> Status {
+    status(|| {
+        // SAFETY: C vouches for its pointers.
+        let Builder { settings, mistake } = unsafe { unique(builder, "builder") }?;
+        mistake.note(edit(settings))
+    })
+}
+
+/// As `edit`, with one of C's strings.
+unsafe fn edit_named(
+    builder: *mut Builder,
+    name: *const c_char,
+    action: impl FnOnce(&mut Settings, &str) -> Result<()>,
+) -> Status {
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit(builder, |settings| action(settings, text(name, "name")?)) }
+}
+
+/// Starts a program that has declarations or options. The source is copied.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_new(source: *const c_char) -> *mut Builder {
+    create(|| {
+        // SAFETY: C vouches for its pointers.
+        let inner = numlift::Program::builder(unsafe { text(source, "source") }?);
+        let settings =
+            Settings { inner, outputs: Vec::new(), derivatives: Vec::new(), limits: Limits::default() };
+        Ok(Builder { settings, mistake: Mistake::default() })
+    })
+}
+
+/// Declares an input that has a value for each row, or a table. Declared inputs and parameters come
+/// first, in the order of their declaration.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_input(
+    builder: *mut Builder,
+    name: *const c_char,
+    r#type: Type,
+) -> Status {
+    let declare = |settings: &mut Settings, name: &str| {
+        decode(r#type).and_then(|ty| settings.change(|inner| inner.input(name, ty)))
+    };
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit_named(builder, name, declare) }
+}
+
+/// Declares an input that has one value for a whole batch. Work that depends on parameters alone is
+/// done once, outside the loop over rows.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_parameter(
+    builder: *mut Builder,
+    name: *const c_char,
+    r#type: Type,
+) -> Status {
+    let declare = |settings: &mut Settings, name: &str| {
+        decode(r#type).and_then(|ty| settings.change(|inner| inner.parameter(name, ty)))
+    };
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit_named(builder, name, declare) }
+}
+
+/// Makes an undeclared name an error. Otherwise it is one more input.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_only_declared_inputs(builder: *mut Builder, only: bool) -> Status {
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit(builder, |settings| settings.change(|inner| inner.only_declared_inputs(only))) }
+}
+
+/// Names a scalar that is folded into the code.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_constant(
+    builder: *mut Builder,
+    name: *const c_char,
+    value: f64,
+) -> Status {
+    // SAFETY: C vouches for its pointers.
+    unsafe {
+        edit_named(builder, name, |settings, name| settings.change(|inner| inner.constant(name, value)))
+    }
+}
+
+/// Adds a variable to the outputs. With none, the one output is the program's value.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_output(builder: *mut Builder, name: *const c_char) -> Status {
+    let add = |settings: &mut Settings, name: &str| {
+        settings.outputs.push(name.into());
+        Ok(())
+    };
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit_named(builder, name, add) }
+}
+
+/// Adds the derivative of each output by an input. The derivatives follow the outputs, row by row of
+/// the Jacobian, and are named as "dy/dx".
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_derivative(builder: *mut Builder, name: *const c_char) -> Status {
+    let add = |settings: &mut Settings, name: &str| {
+        settings.derivatives.push(name.into());
+        Ok(())
+    };
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit_named(builder, name, add) }
+}
+
+/// Allows fusing, reordering, reciprocals and twice each function's error bound.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_fast(builder: *mut Builder, fast: bool) -> Status {
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit(builder, |settings| settings.change(|inner| inner.fast(fast))) }
+}
+
+/// The most threads that a batch may use. The default is 0, which stands for all cores.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_threads(builder: *mut Builder, threads: usize) -> Status {
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit(builder, |settings| settings.change(|inner| inner.threads(threads))) }
+}
+
+/// Makes random() and gauss() repeatable. By default each program has a seed of its own.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_seed(builder: *mut Builder, seed: u64) -> Status {
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit(builder, |settings| settings.change(|inner| inner.seed(seed))) }
+}
+
+/// Forces a back end: "auto", "interpreter", "scalar", "simd128", "avx2" or "avx512".
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_backend(builder: *mut Builder, name: *const c_char) -> Status {
+    let choose = |settings: &mut Settings, name: &str| {
+        let backend = name.parse()?;
+        settings.change(|inner| inner.backend(backend))
+    };
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit_named(builder, name, choose) }
+}
+
+/// Changes one of the limits.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_limit(builder: *mut Builder, limit: Limit, value: u64) -> Status {
+    let set = |Settings { limits, .. }: &mut Settings| {
+        let size = value.try_into().unwrap_or(usize::MAX);
+        match limit {
+            NUMLIFT_LIMIT_SOURCE_BYTES => limits.source_bytes = size,
+            NUMLIFT_LIMIT_NESTING => limits.nesting = size,
+            NUMLIFT_LIMIT_GRAPH_NODES => limits.graph_nodes = size,
+            NUMLIFT_LIMIT_ARRAY_BYTES => limits.array_bytes = size,
+            NUMLIFT_LIMIT_LOOP_STEPS => limits.loop_steps = value,
+            _ => return Err(Failure::argument(format!("there is no limit {limit}"))),
+        }
+        Ok(())
+    };
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit(builder, set) }
+}
+
+/// Checks and compiles the program. The builder stays as it is, and may be freed at once.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_build(builder: *const Builder) -> *mut Program {
+    create(|| {
+        // SAFETY: C vouches for its pointers.
+        let Builder { settings, mistake } = unsafe { shared(builder, "builder") }?;
+        mistake.check()?;
+        let Settings { inner, outputs, derivatives, limits } = settings;
+        Ok(Program::new(inner.clone().outputs(outputs).derivatives(derivatives).limits(*limits).build()?))
+    })
+}
+
+/// Frees a builder.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_free(builder: *mut Builder) {
+    // SAFETY: C vouches for its pointers.
+    unsafe { destroy(builder) }
+}

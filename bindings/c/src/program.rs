@@ -1,0 +1,167 @@
+//! A compiled program: what it takes and gives, and single calls.
+
+use std::ffi::{CString, c_char};
+use std::sync::OnceLock;
+
+use numlift::NativeFunction;
+
+use crate::error::{Failure, Result, Status, c_string, status, value};
+use crate::pointer::{create, destroy, elements, shared, text};
+use crate::types::{Type, encode};
+
+/// A function that must be cast to its real type before a call. See numlift_program_function.
+pub type Function = Option<unsafe extern "C" fn()>;
+
+/// A compiled program. Any number of threads may use it at once.
+pub struct Program {
+    pub(crate) inner: numlift::Program,
+    input_names: Vec<CString>,
+    output_names: Vec<CString>,
+    warnings: Vec<CString>,
+    function: OnceLock<NativeFunction>,
+}
+
+impl Program {
+    pub(crate) fn new(inner: numlift::Program) -> Self {
+        Self {
+            input_names: inner.inputs().iter().map(|input| c_string(input.name())).collect(),
+            output_names: inner.outputs().iter().map(|output| c_string(output.name())).collect(),
+            warnings: inner.warnings().iter().map(|warning| c_string(&warning.to_string())).collect(),
+            function: OnceLock::new(),
+            inner,
+        }
+    }
+}
+
+unsafe fn ask<T: Default>(program: *const Program, question: impl FnOnce(&Program) -> Result<T>) -> T {
+    // SAFETY: C vouches for its pointers.
+    value(|| question(unsafe { shared(program, "program") }?))
+}
+
+fn item<'a, T>(items: &'a [T], index: usize, role: &str) -> Result<&'a T> {
+    let missing =
+        || Failure::argument(format!("there is no {role} {index}: the program has {}", items.len()));
+    items.get(index).ok_or_else(missing)
+}
+
+/// Compiles a program with no declarations. Its inputs are scalars, or tables where they are indexed,
+/// in the order of their first use.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_compile(source: *const c_char) -> *mut Program {
+    // SAFETY: C vouches for its pointers.
+    create(|| Ok(Program::new(numlift::compile(unsafe { text(source, "source") }?)?)))
+}
+
+/// The program as a plain function, which any thread may call until the program is freed.
+///
+/// It takes one double for each scalar input and two for each complex one. If the outputs are one
+/// scalar it returns that. Otherwise it returns nothing, and its last argument is a double * with room
+/// for the results. A call that fails gives NaN. A program that takes a table has no such function.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_function(program: *const Program) -> Function {
+    let make = |Program { inner, function, .. }: &Program| {
+        let function = match function.get() {
+            Some(function) => function,
+            None => inner.native_function().map(|made| function.get_or_init(|| made))?,
+        };
+        // SAFETY: it is the address of a function, which C casts to its real type.
+        Ok(unsafe { std::mem::transmute::<*const (), Function>(function.as_ptr()) })
+    };
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, make) }
+}
+
+/// One call, with checks. There is one double for each scalar input or output, and two for each
+/// complex one. The two arrays may overlap.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_eval(
+    program: *const Program,
+    arguments: *const f64,
+    argument_count: usize,
+    results: *mut f64,
+    result_count: usize,
+) -> Status {
+    status(|| {
+        let taken = elements(arguments, argument_count, "arguments")?;
+        let given = elements(results, result_count, "results")?;
+        let overlap = arguments < results.wrapping_add(result_count)
+            && results.cast_const() < arguments.wrapping_add(argument_count);
+        // SAFETY: C vouches for its pointers, and arguments that the results overlap are copied first.
+        unsafe {
+            let copy = overlap.then(|| (*taken).to_vec());
+            let taken = copy.as_deref().unwrap_or_else(|| &*taken);
+            Ok(shared(program, "program")?.inner.eval_into(taken, &mut *given)?)
+        }
+    })
+}
+
+/// The count of inputs, parameters and tables included.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_input_count(program: *const Program) -> usize {
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, |program| Ok(program.input_names.len())) }
+}
+
+/// An input's name, which lasts as long as the program. Indices count from 0.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_input_name(program: *const Program, index: usize) -> *const c_char {
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, |program| Ok(item(&program.input_names, index, "input")?.as_ptr())) }
+}
+
+/// An input's type.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_input_type(program: *const Program, index: usize) -> Type {
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, |program| encode(item(program.inner.inputs(), index, "input")?.ty())) }
+}
+
+/// The count of outputs, derivatives included.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_output_count(program: *const Program) -> usize {
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, |program| Ok(program.output_names.len())) }
+}
+
+/// An output's name, which lasts as long as the program. The program's own value is named after the
+/// variable that the last statement assigns, or else "result".
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_output_name(program: *const Program, index: usize) -> *const c_char {
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, |program| Ok(item(&program.output_names, index, "output")?.as_ptr())) }
+}
+
+/// An output's type. Where the text comes from a user, check it before you cast or bind.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_output_type(program: *const Program, index: usize) -> Type {
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, |program| encode(item(program.inner.outputs(), index, "output")?.ty())) }
+}
+
+/// Whether all its outputs are reductions over rows, so that a batch writes just one row.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_is_reduction(program: *const Program) -> bool {
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, |program| Ok(program.inner.is_reduction())) }
+}
+
+/// The count of places in the source that probably do not mean what they say.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_warning_count(program: *const Program) -> usize {
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, |program| Ok(program.warnings.len())) }
+}
+
+/// A warning's text, which lasts as long as the program.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_warning(program: *const Program, index: usize) -> *const c_char {
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, |program| Ok(item(&program.warnings, index, "warning")?.as_ptr())) }
+}
+
+/// Frees a program, with its function and its strings. Its batches stay usable.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_free(program: *mut Program) {
+    // SAFETY: C vouches for its pointers.
+    unsafe { destroy(program) }
+}

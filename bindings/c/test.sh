@@ -1,0 +1,45 @@
+#!/bin/sh
+# Installs the library in a temporary folder. Then builds and runs the example, the tests and each
+# program in the manual against it.
+#
+# PROFILE=release tests a release build. RUNNER goes before each program, as in
+# RUNNER='valgrind -q --error-exitcode=1 --fair-sched=yes --leak-check=full --errors-for-leak-kinds=definite'.
+set -eu
+
+here=$(cd "$(dirname "$0")" && pwd)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+PROFILE=${PROFILE:-dev} "$here/install.sh" "$work"
+cd "$work"
+export PKG_CONFIG_PATH="$work/lib/pkgconfig"
+
+shared="$(pkg-config --cflags --libs numlift) -Wl,-rpath,$work/lib -lm"
+static=$(pkg-config --static --cflags --libs numlift | sed 's/-lnumlift/-l:libnumlift.a/')
+c="${CC:-cc} -std=c99 -pedantic -Wall -Wextra -Werror"
+
+# check TITLE COMMAND...
+check() {
+    echo "== $1"
+    shift
+    "$@" -o program
+    ${RUNNER:-} ./program
+}
+
+# from_manual LANGUAGE FILE: the manual has one block in each language.
+from_manual() {
+    awk -v start="\`\`\`$1" '/^```/ { inside = $0 == start; next } inside' "$here/../../docs/c.md" > "$2"
+}
+
+check "the example, with the shared library" $c "$here/examples/springs.c" $shared
+check "the example, with the static library" $c "$here/examples/springs.c" $static
+check "the tests" $c -pthread "$here/tests/api.c" $shared
+from_manual c manual.c
+check "the manual's C" $c manual.c $shared
+from_manual cpp manual.cpp
+check "the manual's C++" "${CXX:-c++}" -std=c++17 -pedantic -Wall -Wextra -Werror manual.cpp $shared
+if command -v "${FC:-gfortran}" > /dev/null; then
+    from_manual fortran manual.f90
+    check "the manual's Fortran" "${FC:-gfortran}" -std=f2018 -Wall -Werror manual.f90 $shared
+else
+    echo "== the manual's Fortran is SKIPPED: ${FC:-gfortran} is not installed"
+fi
