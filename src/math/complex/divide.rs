@@ -15,17 +15,11 @@ pub(super) fn divide<'g>(z: Complex<'g>, w: Complex<'g>) -> Complex<'g> {
     // The real part is rounded like the norm and the imaginary part is not fused, so `z/z` is 1.
     let product = Complex { re: z.re.fma(w.re, z.im * w.im), im: z.im * w.re - z.re * w.im };
     let norm = w.norm();
-    let inverse = 1.0 / norm;
-    let rough = product.scale(inverse);
-    // One step on the remainder costs less than a second division, and keeps exact quotients exact.
-    let quotient = product.map(|part| {
-        let guess = part * inverse;
-        (-guess.fma(norm, -part)).fma(inverse, guess)
-    });
+    let quotient = product.map(|part| part / norm);
 
     // Any overflow shows in `size`. With both in range, the product is far from underflow.
     // The factor is irrational so that the parts of no ordinary quotient cancel.
-    let size = rough.re.fma(E, rough.im);
+    let size = quotient.re.fma(E, quotient.im);
     let rare = (window(norm, -500) & window(size, -450) & IN_WINDOW).eq(0);
     repair!(rare, quotient, slow_divide, z, w)
 }
@@ -42,10 +36,13 @@ fn slow_divide(z: Pair, w: Pair) -> Pair {
     let is_infinite = |pair: Pair| pair.iter().any(|part| part.is_infinite());
     let direction = |pair: Pair| pair.map(|part| f64::from(part.is_infinite()).copysign(part));
     let signs = |[a, b]: Pair, [c, d]: Pair| [dot(a, c, b, d).0, dot(b, c, -a, d).0];
+    let ([a, b], [c, d]) = (z, w);
     if w == [0.0; 2] {
         z.map(|part| part / w[0])
+    } else if z == [0.0; 2] && is_finite(w) {
+        // Zeros are common in data, and need no scaling.
+        [a * c + b * d, b * c - a * d]
     } else if is_finite(z) && is_finite(w) {
-        let ([a, b], [c, d]) = (z, w);
         let (norm, scale) = dot(c, c, d, d);
         [dot(a, c, b, d), dot(b, c, -a, d)]
             .map(|(part, exponent)| libm::scalbn(part / norm, exponent - scale))
