@@ -8,7 +8,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, bail};
 use numlift::{ErrorKind, FreeName, Limits, Program, ProgramBuilder, Value};
 
-use crate::args::{self, Backend, FormulaOptions, ReadOptions};
+use crate::args::{self, FormulaOptions, ReadOptions};
 use crate::origin::Origin;
 use crate::parse::format::utf16;
 use crate::parse::number::Number;
@@ -79,19 +79,12 @@ impl Formula {
     pub fn builder(&self, options: &FormulaOptions) -> ProgramBuilder {
         let mut limits = Limits::default();
         limits.loop_steps = options.max_steps.unwrap_or(limits.loop_steps);
-        let backend = match options.backend {
-            Backend::Auto => numlift::Backend::Auto,
-            Backend::Scalar => numlift::Backend::Scalar,
-            Backend::Simd128 => numlift::Backend::Simd128,
-            Backend::Avx2 => numlift::Backend::Avx2,
-            Backend::Avx512 => numlift::Backend::Avx512,
-        };
         let mut builder = Program::builder(&self.source)
             .only_declared_inputs(true)
             .outputs(&options.out)
             .derivatives(&options.derivatives)
             .fast(options.fast)
-            .backend(backend)
+            .backend(options.backend)
             .threads(options.threads.unwrap_or(0) as usize)
             .limits(limits);
         if let Some(seed) = options.seed {

@@ -6,8 +6,9 @@ mod values;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum, ValueHint};
+use clap::{Args, CommandFactory, Parser, Subcommand, ValueHint};
 use encoding_rs::Encoding;
+use numlift::Backend;
 
 use crate::parse::number::{Decimal, Number};
 use crate::parse::records::Delimiter;
@@ -184,7 +185,7 @@ pub struct FormulaOptions {
     #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = values::name)]
     pub derivatives: Vec<String>,
     /// The instructions to compile to
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_parser = values::backend(), default_value_t)]
     pub backend: Backend,
     /// Use at most this many threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
@@ -198,16 +199,6 @@ pub struct FormulaOptions {
     /// Stop a row whose loops make more passes than this
     #[arg(long, value_name = "N", value_parser = values::count)]
     pub max_steps: Option<u64>,
-}
-
-#[derive(Clone, Copy, Default, ValueEnum)]
-pub enum Backend {
-    #[default]
-    Auto,
-    Scalar,
-    Simd128,
-    Avx2,
-    Avx512,
 }
 
 #[derive(Args, Clone, Default)]

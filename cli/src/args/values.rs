@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use encoding_rs::Encoding;
-use numlift::{Program, Value};
+use numlift::{Backend, Program, Value};
 
 use crate::parse::number::{Decimal, Notation, Number};
 use crate::parse::records::Delimiter;
@@ -55,6 +56,11 @@ pub fn count(text: &str) -> Parsed<u64> {
         .ok()
         .or_else(written_as_real)
         .ok_or_else(|| format!("`{text}` is not a whole number of 0 or more"))
+}
+
+pub fn backend() -> impl TypedValueParser<Value = Backend> {
+    PossibleValuesParser::new(["auto", "scalar", "simd128", "avx2", "avx512", "interpreter"])
+        .try_map(|name| name.parse::<Backend>())
 }
 
 pub fn define(text: &str) -> Parsed<(String, Number)> {
