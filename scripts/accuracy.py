@@ -150,8 +150,9 @@ GROUPS = {
         *family("cbrt log log2 log10 log1p", 6, PLANE),
         *family("exp exp2 expm1 sin cos tan sinh cosh tanh", 6, MODERATE),
         *family("asin acos atan asinh acosh atanh", 6, PLANE),
-        Case("x^2.4", lambda x: x**2.4, 16, MODERATE),
-        Case("x^y", mp.power, 32, [(ORDINARY, ORDINARY)]),
+        Case("x^2.4", lambda x: x**2.4, 6, MODERATE),
+        Case("x^y", mp.power, 6, [(ORDINARY, ORDINARY)]),
+        Case("x^100.5", lambda x: x**100.5, 128, [ORDINARY]),
     ],
     "gamma and Bessel": [
         *family("gamma", 16, [even(0, 171), even(-170, 0), even(-5, 5), SMALL]),
