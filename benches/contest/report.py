@@ -1,0 +1,93 @@
+"""Tables as Markdown, and the chart."""
+
+import os
+import platform
+import re
+import subprocess
+from importlib.metadata import version
+from pathlib import Path
+from statistics import geometric_mean
+
+import numlift
+import numpy as np
+
+from .timing import Table
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return model[1] if model else platform.machine()
+
+
+def machine() -> str:
+    gcc = subprocess.run(
+        ["gcc", "-dumpfullversion"], capture_output=True, text=True, check=True
+    ).stdout.strip()
+    peers = ", ".join(f"{name} {version(name)}" for name in ["NumPy", "numexpr", "Numba", "symjit"])
+    return (
+        f"{processor()}, {os.cpu_count()} cores; Python {platform.python_version()}, "
+        f"numlift {numlift.__version__}, {peers}, gcc {gcc}."
+    )
+
+
+def figure(value: float | None, unit: str = "") -> str:
+    return "" if value is None else f"{value:.{2 if value < 10 else 1 if value < 100 else 0}f}{unit}"
+
+
+def grid(header: list[str], rows: list[list[str]]) -> str:
+    """Padded, so that it also reads well in a terminal."""
+    first, *widths = (max(3, *map(len, column)) for column in zip(header, *rows, strict=True))
+    rule = ["-" * first, *("-" * (width - 1) + ":" for width in widths)]
+    padded = ([name.ljust(first), *map(str.rjust, cells, widths)] for name, *cells in [header, rule, *rows])
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in padded)
+
+
+def markdown(table: Table) -> str:
+    """The leads are columns of the table, or if it has a summary they are averaged below it."""
+    leads = {lead.title: ratios for lead in table.leads if (ratios := table.ratios(lead))}
+    beside = {} if table.has_summary else leads
+    rows = [
+        [case, *(figure(times.get(name)) for name in table.contenders)]
+        + [figure(ratios.get(case), "x") for ratios in beside.values()]
+        for case, times in table.times.items()
+    ]
+    parts = [f"In {table.caption}:", grid(["", *table.contenders, *beside], rows)]
+    if table.has_summary:
+        summary = []
+        for title, ratios in leads.items():
+            worst = min(ratios, key=ratios.__getitem__)
+            summary.append(
+                [title, figure(geometric_mean(ratios.values()), "x"), figure(ratios[worst], "x"), worst]
+            )
+        parts.append(grid(["", "geometric mean", "worst", "on"], summary))
+    return "\n\n".join(parts + table.notes)
+
+
+def chart(table: Table, path: Path) -> None:
+    """One panel for each lead. A bar that points left is a workload that a rival wins."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    # With these, the same figures give the same file.
+    matplotlib.rcParams.update({"svg.hashsalt": "numlift", "svg.fonttype": "none", "font.size": 9})
+    cases = list(table.times)
+    drawing = Figure(figsize=(10, 1.4 + 0.25 * len(cases)), layout="constrained")
+    panels = drawing.subplots(1, len(table.leads), sharex=True, sharey=True, squeeze=False)[0]
+    for panel, lead in zip(panels, table.leads, strict=True):
+        known = table.ratios(lead)
+        ratios = np.array([known.get(case, np.nan) for case in cases])
+        bars = panel.barh(cases, np.log2(ratios), color=np.where(ratios < 1, "#d55e00", "#0072b2"))
+        panel.bar_label(bars, [figure(known.get(case), "x") for case in cases], padding=2)
+        mean = figure(geometric_mean(known.values()), "x") if known else "none"
+        panel.set_title(f"{lead.title}\ngeometric mean {mean}", fontsize=9)
+        panel.axvline(0, color="black", linewidth=0.8)
+        panel.use_sticky_edges = False
+        panel.margins(x=0.25, y=0.01)
+        panel.set(xticks=[], frame_on=False)
+        panel.tick_params(left=False)
+    panels[0].invert_yaxis()
+    drawing.supxlabel(
+        f"Times as fast, on a logarithmic scale. From {table.caption}; {processor()}.", fontsize=8
+    )
+    drawing.savefig(path, metadata={"Date": None, "Creator": None})

@@ -1,0 +1,59 @@
+"""How contenders are timed, and the table that holds their times."""
+
+import timeit
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+# A quick call is repeated for about this long in each turn, which also warms the caches for it.
+TURN_SECONDS = 0.002
+
+
+@dataclass(frozen=True)
+class Settings:
+    rows: int | None
+    threads: int
+    rounds: int
+
+    def describe(self, rows: int) -> str:
+        return f"ns per row, for {rows:,} rows on {self.threads} thread{'s' * (self.threads > 1)}"
+
+
+@dataclass(frozen=True)
+class Lead:
+    """How many times as fast one contender is as the best of some others."""
+
+    title: str
+    ours: str
+    rivals: tuple[str, ...]
+
+
+@dataclass
+class Table:
+    caption: str
+    contenders: list[str]
+    leads: list[Lead]
+    has_summary: bool = False
+    times: dict[str, dict[str, float]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def ratios(self, lead: Lead) -> dict[str, float]:
+        return {
+            case: min(rivals) / times[lead.ours]
+            for case, times in self.times.items()
+            if lead.ours in times and (rivals := [times[name] for name in lead.rivals if name in times])
+        }
+
+
+def take_turns(
+    timers: Mapping[str, timeit.Timer], rounds: int, calls: int, units_per_call: int
+) -> dict[str, float]:
+    """Each contender's best time in ns per unit, from samples of so many calls."""
+    best = {name: timer.timeit(calls) for name, timer in timers.items()}
+    for _ in range(rounds):
+        for name, timer in timers.items():
+            best[name] = min(best[name], *timer.repeat(1 + int(TURN_SECONDS / best[name]), calls))
+    return {name: seconds * 1e9 / (calls * units_per_call) for name, seconds in best.items()}
+
+
+def per_row(runs: Mapping[str, Callable[[], object]], rounds: int, rows: int) -> dict[str, float]:
+    return take_turns({name: timeit.Timer(run) for name, run in runs.items()}, rounds, 1, rows)
