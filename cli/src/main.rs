@@ -28,7 +28,14 @@ use std::process::ExitCode;
 
 use args::Command;
 
+/// glibc gives each chunk's memory back to the system, and faults it in again for the next, until it
+/// has seen a larger block freed. The block is never touched.
+fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));
+}
+
 fn main() -> ExitCode {
+    keep_freed_memory();
     let command = args::parse();
     interrupt::install();
     let result = match command {

@@ -19,7 +19,7 @@ use crate::parse::format::Content;
 
 pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>>>;
 
-pub const DAMAGED: &str = "the file is damaged";
+pub const DAMAGED: &str = "the file is cut short or damaged";
 
 pub struct Arrow {
     origin: Origin,
@@ -49,7 +49,10 @@ impl Arrow {
                         u64::try_from(builder.metadata().file_metadata().num_rows()).ok(),
                     )
                 }
-                Content::ArrowFile => (FileReader::try_new(origin.region()?, None)?.schema(), None),
+                Content::ArrowFile => {
+                    slices::check_footer(&origin.region()?)?;
+                    (FileReader::try_new(origin.region()?, None)?.schema(), None)
+                }
                 _ => (StreamReader::try_new(origin.peek(), None)?.schema(), None),
             })
         })?;

@@ -42,12 +42,27 @@ fn message(file: &Region, start: u64) -> Result<(Vec<u8>, u64)> {
     Ok((bytes(file, start + 8, length)?, start + 8 + length))
 }
 
+fn footer(file: &Region) -> Option<Vec<u8>> {
+    let end = file.length().checked_sub(10)?;
+    let length = word(file, end).ok()?;
+    bytes(file, end.checked_sub(length)?, length).ok()
+}
+
+/// Arrow's reader takes as much memory as a file's footer tells it to, so that must be true.
+pub fn check_footer(file: &Region) -> Result<()> {
+    let footer = footer(file).context(DAMAGED)?;
+    let footer = root_as_footer(&footer).ok().context(DAMAGED)?;
+    for block in footer.recordBatches().into_iter().chain(footer.dictionaries()).flatten() {
+        let lengths = [block.offset(), block.metaDataLength().into(), block.bodyLength()];
+        ensure!(lengths.iter().all(|&length| length as u64 <= file.length()), DAMAGED);
+    }
+    Ok(())
+}
+
 /// Where each message starts and how long its body is: by a file's footer, or by a walk through a stream.
 fn messages(file: &Region, is_stream: bool) -> Option<Vec<(u64, u64)>> {
     if !is_stream {
-        let end = file.length().checked_sub(10)?;
-        let length = word(file, end).ok()?;
-        let footer = bytes(file, end.checked_sub(length)?, length).ok()?;
+        let footer = footer(file)?;
         let blocks = root_as_footer(&footer).ok()?.recordBatches()?;
         return Some(blocks.iter().map(|block| (block.offset() as u64, block.bodyLength() as u64)).collect());
     }

@@ -37,6 +37,17 @@ fn a_file_that_is_cut_short_is_an_error() {
 }
 
 #[test]
+fn an_arrow_footer_that_claims_too_much_is_not_believed() {
+    let mut bytes = written("arrow");
+    let (rest, end) = bytes.split_at(bytes.len() - 10);
+    let footer = &rest[rest.len() - u32::from_le_bytes(end.as_chunks().0[0]) as usize..];
+    let block = arrow_ipc::root_as_footer(footer).unwrap().recordBatches().unwrap().get(0).0;
+    let at = bytes.windows(block.len()).rposition(|window| window == block).unwrap();
+    bytes[at + 16..at + 24].copy_from_slice(&(1_u64 << 46).to_le_bytes());
+    Folder::with("huge", bytes).numlift("run x huge").fails(&["damaged"]);
+}
+
+#[test]
 fn a_damaged_file_never_crashes_the_command() {
     for format in ["npy", "npz", "parquet", "arrow", "arrows"] {
         let bytes = written(format);
