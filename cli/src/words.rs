@@ -7,6 +7,8 @@ pub const KEYWORDS: [&str; 12] = [
     "endfunc",
 ];
 
+pub const CONSTANTS: [&str; 5] = ["pi", "inf", "nan", "true", "false"];
+
 const WORD_OPERATORS: [&str; 9] = ["and", "or", "not", "lt", "le", "gt", "ge", "eq", "ne"];
 
 pub fn is_name_part(letter: char) -> bool {

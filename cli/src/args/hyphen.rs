@@ -7,6 +7,8 @@ use std::ffi::OsString;
 
 use clap::Command;
 
+use crate::words::CONSTANTS;
+
 const MARK: char = '\0';
 
 pub fn unmarked(source: &str) -> &str {
@@ -31,7 +33,15 @@ pub fn mark_source(mut words: Vec<OsString>, mut command: Command) -> Vec<OsStri
                         .any(|own| own == long)
                 })
         };
-        match command.get_arguments().find(is_spelled) {
+        // So `-h -D h=2` and `-f -D f=2` are negations, but `-f FILE -D f=2` is not.
+        let has_value =
+            words.get(at + 1).is_some_and(|next| next == "-" || !next.as_encoded_bytes().starts_with(b"-"));
+        let is_negation = |option: &&clap::Arg| {
+            word.len() == 2
+                && is_defined(&word[1..], &words)
+                && !(option.get_action().takes_values() && has_value)
+        };
+        match command.get_arguments().find(is_spelled).filter(|option| !is_negation(option)) {
             Some(option) if option.get_id() == "file" => break,
             Some(option) => at += 1 + usize::from(option.get_action().takes_values()),
             None if word == "--" || word == "-" || !word.starts_with('-') => break,
@@ -55,9 +65,15 @@ fn is_option(word: &str, words: &[OsString]) -> bool {
         return is_name && value.is_some_and(|value| !value.starts_with('='));
     }
     let Some(name) = key.strip_prefix("--") else { return false };
-    let defines =
-        |other: &str| other.trim_start_matches("-D").split_once('=').is_some_and(|(own, _)| own == name);
+
     name.split('-').all(|part| part.bytes().all(|byte| byte.is_ascii_lowercase()))
         && name.split('-').next().is_some_and(|first| first.len() > 1)
-        && (value.is_some() || !words.iter().filter_map(|other| other.to_str()).any(defines))
+        && (value.is_some() || !is_defined(name, words))
+}
+
+/// Whether a name is a constant, or one of the words gives it a value.
+fn is_defined(name: &str, words: &[OsString]) -> bool {
+    let defines =
+        |word: &str| word.trim_start_matches("-D").split_once('=').is_some_and(|(own, _)| own == name);
+    CONSTANTS.contains(&name) || words.iter().filter_map(|word| word.to_str()).any(defines)
 }

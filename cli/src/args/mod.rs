@@ -121,7 +121,7 @@ pub struct PlotArgs {
     #[arg(short, long, value_name = "PATH")]
     pub output: Option<PathBuf>,
     /// The column along the horizontal axis [default: the only one that the formula reads, or the row]
-    #[arg(short, long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME")]
     pub x: Option<String>,
     /// Make the horizontal axis logarithmic
     #[arg(long, alias = "logx")]

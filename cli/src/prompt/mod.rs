@@ -41,8 +41,7 @@ impl Names {
             .flat_map(|builtin| builtin.aliases().iter().copied().chain([builtin.name()]));
         let functions =
             builtins.chain(memory.functions.keys().map(String::as_str)).map(|name| format!("{name}("));
-        let others =
-            words::KEYWORDS.into_iter().chain(["pi", "inf", "nan", "true", "false"]).map(String::from);
+        let others = words::KEYWORDS.into_iter().chain(words::CONSTANTS).map(String::from);
         let mut names: Vec<_> = functions.chain(others).chain(memory.variables.keys().cloned()).collect();
         names.sort();
         names.dedup();

@@ -14,9 +14,15 @@ fn numbers_take_their_shortest_form() {
 
 #[test]
 fn a_program_may_start_with_a_hyphen() {
-    for (line, value) in
-        [("-x^2", "-9"), ("-floor(x)", "-3"), ("--x", "2"), ("-1", "-1"), ("-D*x -D D=2", "-6")]
-    {
+    for (line, value) in [
+        ("-x^2", "-9"),
+        ("-floor(x)", "-3"),
+        ("--x", "2"),
+        ("-1", "-1"),
+        ("-f -D f=2", "-2"),
+        ("-h -D h=2", "-2"),
+        ("-D*x -D D=2", "-6"),
+    ] {
         assert_eq!(numlift(&format!("eval {line} -D x=3")).ok().trim(), value);
         assert_eq!(numlift(&format!("eval -D x=3 {line}")).ok().trim(), value);
     }
@@ -54,7 +60,7 @@ fn a_definition_need_not_be_used_and_may_hide_a_constant() {
 #[test]
 fn a_program_comes_from_a_file_or_a_pipe() {
     let folder = Folder::with("f.nl", "\u{feff}# twice\r\ny = x\r\n2*y\r\n").and("data.csv", "x\n4\n");
-    assert_eq!(folder.numlift("eval -f f.nl -D x=4").ok(), "8\n");
+    assert_eq!(folder.numlift("eval -f f.nl -D x=4 -D f=1").ok(), "8\n");
     assert_eq!(folder.numlift("run -f f.nl data.csv").ok(), "result\n8\n");
     assert_eq!(folder.piped("eval -f -", "6*7").ok(), "42\n");
     folder.numlift("eval -f absent.nl").fails(&["absent.nl"]);
