@@ -15,20 +15,18 @@ pub(super) fn divide<'g>(z: Complex<'g>, w: Complex<'g>) -> Complex<'g> {
     // The real part is rounded like the norm and the imaginary part is not fused, so `z/z` is 1.
     let product = Complex { re: z.re.fma(w.re, z.im * w.im), im: z.im * w.re - z.re * w.im };
     let norm = w.norm();
-    let quotient = product.map(|part| part / norm);
-
-    // Any overflow shows in `size`. With both in range, the product is far from underflow.
-    // The factor is irrational so that the parts of no ordinary quotient cancel.
-    let size = quotient.re.fma(E, quotient.im);
-    let rare = (window(norm, -500) & window(size, -450) & IN_WINDOW).eq(0);
-    repair!(rare, quotient, slow_divide, z, w)
+    // Any overflow or harmful underflow shows in `size` or `norm`, so the test need not wait for the
+    // divisions. The factor is irrational so that the parts of no ordinary product cancel.
+    let size = product.re.fma(E, product.im);
+    let rare = (window(norm) & window(size) & IN_WINDOW).eq(0);
+    repair!(rare, product.map(|part| part / norm), slow_divide, z, w)
 }
 
 const IN_WINDOW: u64 = 1 << 62;
 
-/// Has the bit `IN_WINDOW` set if the exponent of `x` is one of the 1,024 from `lowest` up.
-fn window(x: Real<'_>, lowest: i64) -> Bits<'_> {
-    x.bits() + (((1 - lowest) as u64) << 52)
+/// Has the bit `IN_WINDOW` set if the exponent of `x` is from -511 to 512.
+fn window(x: Real<'_>) -> Bits<'_> {
+    x.bits() + (512 << 52)
 }
 
 fn slow_divide(z: Pair, w: Pair) -> Pair {
