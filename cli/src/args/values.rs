@@ -110,13 +110,11 @@ fn mark(text: &str) -> Option<u8> {
 }
 
 pub fn delimiter(text: &str) -> Parsed<Delimiter> {
-    match mark(text) {
-        Some(b' ') => Ok(Delimiter::Spaces),
-        Some(byte) if !byte.is_ascii_alphanumeric() && !b"\"\n\r.+-".contains(&byte) => {
-            Ok(Delimiter::Byte(byte))
-        }
-        _ => Err("give comma, semicolon, tab, space, or one character that is no part of a number".into()),
-    }
+    let delimiter =
+        mark(text).and_then(|byte| if byte == b' ' { Some(Delimiter::Spaces) } else { Delimiter::new(byte) });
+    delimiter.ok_or_else(|| {
+        "give comma, semicolon, tab, space, or one character that is no part of a number".into()
+    })
 }
 
 pub fn decimal(text: &str) -> Parsed<Decimal> {

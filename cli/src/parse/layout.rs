@@ -270,8 +270,7 @@ fn declared_delimiter(text: &[u8]) -> Option<Delimiter> {
     let (key, rest) = line.strip_prefix(b"\"").unwrap_or(line).split_at_checked(4)?;
     let (&byte, padding) = rest.split_first()?;
     let is_padding = padding.iter().all(|other| *other == byte || b"\" ".contains(other));
-    (key.eq_ignore_ascii_case(b"sep=") && is_padding && byte.is_ascii() && byte != b'"')
-        .then_some(Delimiter::Byte(byte))
+    Delimiter::new(byte).filter(|_| key.eq_ignore_ascii_case(b"sep=") && is_padding)
 }
 
 pub fn find(text: &[u8], hints: &Hints) -> Result<Layout, String> {

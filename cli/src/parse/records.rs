@@ -15,6 +15,12 @@ pub enum Delimiter {
 }
 
 impl Delimiter {
+    /// The delimiter for a character, unless that can be part of a number, a quote or a line end.
+    pub fn new(byte: u8) -> Option<Self> {
+        let is_taken = byte.is_ascii_alphanumeric() || b"\"\n\r.+-".contains(&byte);
+        (byte.is_ascii() && !is_taken).then_some(Delimiter::Byte(byte))
+    }
+
     #[inline]
     pub fn matches(self, byte: u8) -> bool {
         match self {

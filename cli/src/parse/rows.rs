@@ -65,7 +65,7 @@ pub struct Fault {
 
 /// Whether a record is a comment, and not a row whose first cell is `#12` or `#DIV/0!`.
 pub fn is_comment(cells: &[Cell], delimiter: Delimiter, width: usize, starts_with_number: bool) -> bool {
-    let first = cells[0].raw.trim_ascii_start();
+    let first = &cells[0].raw[Delimiter::Spaces.skip_padding(cells[0].raw, 0)..];
     if cells[0].is_quoted {
         return false;
     }
