@@ -9,10 +9,8 @@ mod call;
 mod errors;
 mod evaluate;
 mod formula;
-mod gil;
 mod kernel;
 mod options;
-mod outputs;
 mod scope;
 mod table;
 

@@ -4,7 +4,9 @@ use std::ffi::c_int;
 use std::ptr::null_mut;
 
 use numlift::Complex64;
-use numpy::npyffi::{_PyArray_GET_ITEM_DATA, NPY_ARRAY_WRITEABLE, NpyTypes, get_type_object};
+use numpy::npyffi::{
+    _PyArray_GET_ITEM_DATA, NPY_ARRAY_C_CONTIGUOUS, NPY_ARRAY_WRITEABLE, NpyTypes, get_type_object,
+};
 use numpy::{PY_ARRAY_API, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::intern;
@@ -15,6 +17,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::column::read_all;
 use super::format::Format;
+use super::slice::Slice;
 use super::walk::Dimension;
 use crate::errors::{ArgumentError, WrongTypeError, type_name};
 
@@ -27,6 +30,8 @@ pub struct Array<'py> {
     pub format: Format,
     pub(super) dimensions: SmallVec<[Dimension; 2]>,
     pub is_writable: bool,
+    /// All its elements in C order, if a kernel can use them where they lie.
+    pub slice: Option<Slice>,
 }
 
 impl<'py> Array<'py> {
@@ -36,12 +41,22 @@ impl<'py> Array<'py> {
         let format = Format::of(&object.dtype())?;
         // SAFETY: the object is an array, and the thread has the GIL.
         let fields = unsafe { &*_PyArray_GET_ITEM_DATA(object.as_array_ptr()) };
-        let mut dimensions = SmallVec::new();
+        let (data, mut dimensions, mut rows) = (fields.data.cast::<u8>(), SmallVec::new(), 1);
         for (&len, &stride) in object.shape().iter().zip(object.strides()) {
             dimensions.push(Dimension { len, stride });
+            rows *= len;
         }
-        let is_writable = fields.flags & NPY_ARRAY_WRITEABLE != 0;
-        Some(Self { object: object.clone(), data: fields.data.cast(), format, dimensions, is_writable })
+        let has = |flag| fields.flags & flag != 0;
+        let is_slice = has(NPY_ARRAY_C_CONTIGUOUS) && format.is_native() && is_aligned(data);
+        let slice = is_slice.then_some(Slice { data, rows, is_complex: format.is_complex });
+        Some(Self {
+            object: object.clone(),
+            data,
+            format,
+            dimensions,
+            is_writable: has(NPY_ARRAY_WRITEABLE),
+            slice,
+        })
     }
 
     /// Whatever `numpy.asarray` makes numbers of. `name` is for errors.
@@ -82,16 +97,24 @@ impl<'py> Array<'py> {
         Self::convert(&converted.call_method1(intern!(py, "astype"), (widest,))?, name)
     }
 
-    /// An array that is not yet filled. `layout` has the axes from the slowest in memory to the fastest.
+    /// An array that is not yet filled. `layout` has the axes from the slowest in memory to the
+    /// fastest, and by default is C order.
     #[inline]
-    pub fn allocate(py: Python<'py>, shape: &[usize], layout: &[usize], is_complex: bool) -> PyResult<Self> {
-        let format = Format::native(is_complex);
-        let mut strides: SmallVec<[isize; 4]> = smallvec![0; shape.len()];
-        let mut stride = format.size() as isize;
-        for &axis in layout.iter().rev() {
-            strides[axis] = stride;
-            stride = stride.saturating_mul(shape[axis].max(1) as isize);
-        }
+    pub fn allocate(
+        py: Python<'py>,
+        shape: &[usize],
+        layout: Option<&[usize]>,
+        is_complex: bool,
+    ) -> PyResult<Self> {
+        let mut strides = layout.map(|layout| {
+            let mut strides: SmallVec<[isize; 4]> = smallvec![0; shape.len()];
+            let mut stride = Format::native(is_complex).size() as isize;
+            for &axis in layout.iter().rev() {
+                strides[axis] = stride;
+                stride = stride.saturating_mul(shape[axis].max(1) as isize);
+            }
+            strides
+        });
         let dtype = if is_complex { numpy::dtype::<Complex64>(py) } else { numpy::dtype::<f64>(py) };
         // SAFETY: the lengths fit an `isize`, and the strides fill exactly the memory that NumPy
         // allocates for them. It takes over the reference to `dtype`, and gives a new array or null.
@@ -102,7 +125,7 @@ impl<'py> Array<'py> {
                 dtype.into_dtype_ptr(),
                 shape.len() as c_int,
                 shape.as_ptr().cast_mut().cast(),
-                strides.as_mut_ptr(),
+                strides.as_mut().map_or(null_mut(), |strides| strides.as_mut_ptr()),
                 null_mut(),
                 0,
                 null_mut(),
@@ -125,10 +148,14 @@ impl<'py> Array<'py> {
         self.dimensions.len()
     }
 
+    #[inline]
     pub fn shape(&self) -> Shape {
-        self.dimensions.iter().map(|dimension| dimension.len).collect()
+        let mut shape = Shape::new();
+        self.dimensions.iter().for_each(|dimension| shape.push(dimension.len));
+        shape
     }
 
+    #[inline]
     pub fn has_shape(&self, shape: &[usize]) -> bool {
         self.dimensions.iter().map(|dimension| dimension.len).eq(shape.iter().copied())
     }
@@ -136,11 +163,11 @@ impl<'py> Array<'py> {
     /// The sub-arrays along the first axis, which must exist.
     pub fn unstack(&self) -> impl ExactSizeIterator<Item = Self> {
         let first = self.dimensions[0];
-        (0..first.len).map(move |index| Self {
-            object: self.object.clone(),
-            data: self.data.wrapping_offset(index as isize * first.stride),
-            dimensions: SmallVec::from_slice(&self.dimensions[1..]),
-            ..*self
+        (0..first.len).map(move |index| {
+            let data = self.data.wrapping_offset(index as isize * first.stride);
+            let slice = self.slice.map(|whole| Slice { data, rows: whole.rows / first.len, ..whole });
+            let dimensions = SmallVec::from_slice(&self.dimensions[1..]);
+            Self { object: self.object.clone(), data, dimensions, slice, ..*self }
         })
     }
 
@@ -156,9 +183,14 @@ impl<'py> Array<'py> {
 
     #[inline]
     pub(super) fn is_aligned(&self) -> bool {
-        let bits = self.dimensions.iter().fold(self.data.addr(), |bits, next| bits | next.stride as usize);
-        bits.is_multiple_of(align_of::<f64>()) && !self.data.is_null()
+        is_aligned(self.data)
+            && self.dimensions.iter().all(|each| each.stride % align_of::<f64>() as isize == 0)
     }
+}
+
+#[inline]
+fn is_aligned(data: *mut u8) -> bool {
+    data.cast::<f64>().is_aligned() && !data.is_null()
 }
 
 /// Dropping a mask in silence would give wrong answers.

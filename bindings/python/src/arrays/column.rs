@@ -3,9 +3,10 @@
 use std::marker::PhantomData;
 use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
-use numlift::{Batch, ColumnReader, ColumnWriter, Complex64, InputData, OutputData};
+use numlift::{Batch, ColumnReader, ColumnWriter, InputData, OutputData};
 
 use super::format::{Conversion, Format, Part};
+use super::slice::Slice;
 use super::walk::Walk;
 use super::{Array, Grid};
 
@@ -44,10 +45,15 @@ impl<'a> Column<'a> {
         self.data.wrapping_offset(self.line_offset.load(Relaxed))
     }
 
+    /// Moves to a line, and gives it if it is a slice.
     #[inline]
-    fn seek<T>(&self, line: usize) -> *mut [T] {
+    fn seek(&self, line: usize) -> Option<Slice> {
         self.line_offset.store(self.lines.offset(line), Relaxed);
-        std::ptr::slice_from_raw_parts_mut(self.start().cast(), self.rows.rows())
+        self.is_slice.then(|| Slice {
+            data: self.start(),
+            rows: self.rows.rows(),
+            is_complex: self.format.is_complex,
+        })
     }
 
     /// # Safety
@@ -56,17 +62,8 @@ impl<'a> Column<'a> {
     /// no output may share its memory.
     #[inline]
     pub unsafe fn input(&self, line: usize) -> InputData<'_> {
-        // SAFETY: a slice's line is aligned, dense and of this type. The caller vouches for the rest.
-        unsafe {
-            match (self.is_slice, self.format.is_complex) {
-                (true, false) => (&*self.seek::<f64>(line)).into(),
-                (true, true) => (&*self.seek::<Complex64>(line)).into(),
-                (false, _) => {
-                    self.seek::<u8>(line);
-                    InputData::reader(self)
-                }
-            }
-        }
+        // SAFETY: the caller vouches for it.
+        self.seek(line).map_or_else(|| InputData::reader(self), |slice| unsafe { slice.input() })
     }
 
     /// # Safety
@@ -75,22 +72,17 @@ impl<'a> Column<'a> {
     /// slice no other column may share its memory.
     #[inline]
     pub unsafe fn output(&self, line: usize, is_complex: bool) -> OutputData<'_> {
-        // SAFETY: as in `input`.
-        unsafe {
-            match (self.is_slice, self.format.is_complex, is_complex) {
-                (true, false, false) => (&mut *self.seek::<f64>(line)).into(),
-                (true, true, true) => (&mut *self.seek::<Complex64>(line)).into(),
-                (_, room, given) => {
-                    self.seek::<u8>(line);
-                    OutputData::writer(if room == given { self } else { Promoting::of(self) })
-                }
-            }
+        match self.seek(line) {
+            _ if is_complex != self.format.is_complex => OutputData::writer(Promoting::of(self)),
+            // SAFETY: the caller vouches for it.
+            Some(slice) => unsafe { slice.output() },
+            None => OutputData::writer(self),
         }
     }
 
     /// # Safety
     ///
-    /// As for `output`, and the column must be a slice.
+    /// As for `output`.
     #[inline]
     pub unsafe fn bind_in_place<'b>(
         &'b self,
@@ -98,14 +90,8 @@ impl<'a> Column<'a> {
         batch: &mut Batch<'b>,
         [input, output]: [usize; 2],
     ) {
-        // SAFETY: as in `input`.
-        unsafe {
-            if self.format.is_complex {
-                batch.in_place(input, output, &mut *self.seek::<Complex64>(line));
-            } else {
-                batch.in_place(input, output, &mut *self.seek::<f64>(line));
-            }
-        }
+        // SAFETY: the caller vouches for it.
+        unsafe { self.seek(line).expect("only a slice is in place").bind_in_place(batch, input, output) }
     }
 }
 

@@ -5,6 +5,7 @@ mod column;
 mod format;
 mod grid;
 mod overlap;
+mod slice;
 mod walk;
 
 pub use array::{Array, Shape, refuse_masked};

@@ -14,28 +14,8 @@ use pyo3::prelude::*;
 /// Each look for signals may wait 5 ms for another thread to give up the GIL.
 const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(100);
 
-/// Runs `work`, which gets the test for `Batch::stop_when`. The error is a signal handler's.
-#[inline]
-pub fn interruptible<T>(
-    py: Python<'_>,
-    is_long: bool,
-    work: impl FnOnce(&(dyn Fn() -> bool + Sync)) -> T + Ungil,
-) -> PyResult<T> {
-    let gil = Gil {
-        saved: Cell::new(null_mut()),
-        has_started: Cell::new(false),
-        next_check: Cell::new(None),
-        is_interrupted: Cell::new(false),
-    };
-    if is_long {
-        gil.release();
-    }
-    let result = work(&|| gil.poll());
-    gil.take();
-    if gil.is_interrupted.get() { Err(PyErr::fetch(py)) } else { Ok(result) }
-}
-
-struct Gil {
+pub struct Gil<'py> {
+    py: Python<'py>,
     /// Null while the thread has the GIL.
     saved: Cell<*mut PyThreadState>,
     has_started: Cell<bool>,
@@ -45,10 +25,34 @@ struct Gil {
 }
 
 // SAFETY: a batch calls its `stop_when` only on the thread that runs it.
-unsafe impl Sync for Gil {}
+unsafe impl Sync for Gil<'_> {}
 
-impl Gil {
-    fn poll(&self) -> bool {
+impl<'py> Gil<'py> {
+    #[inline]
+    pub fn new(py: Python<'py>) -> Self {
+        Self {
+            py,
+            saved: Cell::new(null_mut()),
+            has_started: Cell::new(false),
+            next_check: Cell::new(None),
+            is_interrupted: Cell::new(false),
+        }
+    }
+
+    /// Runs batches that have `poll` for their `stop_when`. The error is a signal handler's.
+    #[inline]
+    pub fn allow<T>(&self, is_long: bool, work: impl FnOnce() -> T + Ungil) -> PyResult<T> {
+        let guard = Retake(self);
+        if is_long {
+            self.release();
+        }
+        let result = work();
+        drop(guard);
+        if self.is_interrupted.get() { Err(PyErr::fetch(self.py)) } else { Ok(result) }
+    }
+
+    /// Says whether to stop. It may be called only inside `allow`.
+    pub fn poll(&self) -> bool {
         if self.is_interrupted.get() || !self.has_started.replace(true) {
             return self.is_interrupted.get();
         }
@@ -84,10 +88,12 @@ impl Gil {
     }
 }
 
-impl Drop for Gil {
-    /// A panic must not reach Python without the GIL.
+/// Not even a panic may reach Python's objects without the GIL.
+struct Retake<'a>(&'a Gil<'a>);
+
+impl Drop for Retake<'_> {
     #[inline]
     fn drop(&mut self) {
-        self.take();
+        self.0.take();
     }
 }

@@ -11,14 +11,14 @@ use crate::errors::{ArgumentError, WrongTypeError, listed, tuple_text, type_name
 use crate::options::Casting;
 
 /// The place of one output.
-pub struct Target<'py> {
+struct Target<'py> {
     /// `None` until it is allocated.
-    pub array: Option<Array<'py>>,
-    pub is_given: bool,
+    array: Option<Array<'py>>,
+    is_given: bool,
 }
 
 pub struct Targets<'py> {
-    pub each: SmallVec<[Target<'py>; 4]>,
+    each: SmallVec<[Target<'py>; 4]>,
     /// `out` itself, where that is all that the call returns.
     whole: Option<Bound<'py, PyAny>>,
 }
@@ -79,6 +79,13 @@ impl<'py> Targets<'py> {
         self.each.iter().filter_map(|target| target.array.as_ref())
     }
 
+    /// The caller's arrays, with the positions of their outputs.
+    #[inline]
+    pub fn given(&self) -> impl Iterator<Item = (usize, &Array<'py>)> {
+        let given = self.each.iter().enumerate().filter(|(_, target)| target.is_given);
+        given.filter_map(|(position, target)| Some((position, target.array.as_ref()?)))
+    }
+
     /// Checks the given arrays' shapes and allocates the others. Then all broadcast to the grid.
     #[inline]
     pub fn fit(
@@ -91,27 +98,44 @@ impl<'py> Targets<'py> {
         let reduced = is_reduction.then(|| grid.reduced());
         let (shape, layout) =
             reduced.as_ref().map_or((&grid.shape, &grid.layout), |(shape, layout)| (shape, layout));
-        for (target, output) in self.each.iter_mut().zip(outputs) {
-            let array = match &mut target.array {
-                Some(array) if array.has_shape(shape) => array,
-                Some(array) => return Err(wrong_shape(array, shape)),
-                empty => empty.insert(Array::allocate(py, shape, layout, output.ty() == Type::Complex)?),
-            };
-            if let Some(axis) = grid.axis.filter(|_| is_reduction) {
-                array.insert_axis(axis);
-            }
+        if let Some(array) = self.arrays().find(|array| !array.has_shape(shape)) {
+            return Err(wrong_shape(array, shape));
         }
-        // The parts of one array are apart, since that does not overlap itself.
-        let is_one_array = self.whole.as_ref().is_some_and(|whole| whole.is_instance_of::<PyUntypedArray>());
-        if self.each.len() == 1 || is_one_array { Ok(()) } else { self.check_apart(grid, outputs) }
+        self.allocate(py, shape, Some(layout), outputs)?;
+        if let Some(axis) = grid.axis.filter(|_| is_reduction) {
+            self.each
+                .iter_mut()
+                .flat_map(|target| &mut target.array)
+                .for_each(|array| array.insert_axis(axis));
+        }
+        if self.is_one_array() { Ok(()) } else { self.check_apart(grid, outputs) }
+    }
+
+    /// Makes the arrays that are not given.
+    #[inline]
+    pub fn allocate(
+        &mut self,
+        py: Python<'py>,
+        shape: &[usize],
+        layout: Option<&[usize]>,
+        outputs: &[Output],
+    ) -> PyResult<()> {
+        for (target, output) in self.each.iter_mut().zip(outputs).filter(|(target, _)| !target.is_given) {
+            target.array = Some(Array::allocate(py, shape, layout, output.ty() == Type::Complex)?);
+        }
+        Ok(())
+    }
+
+    /// Then the targets are apart, since that array does not overlap itself.
+    #[inline]
+    pub fn is_one_array(&self) -> bool {
+        self.each.len() == 1
+            || self.whole.as_ref().is_some_and(|whole| whole.is_instance_of::<PyUntypedArray>())
     }
 
     fn check_apart(&self, grid: &Grid, outputs: &[Output]) -> PyResult<()> {
-        let given = || {
-            self.arrays().zip(outputs).zip(&self.each).filter(|(_, target)| target.is_given).map(|it| it.0)
-        };
-        for (position, (a, first)) in given().enumerate() {
-            for (b, second) in given().take(position) {
+        for (later, a) in self.given() {
+            for (earlier, b) in self.given().take_while(|&(earlier, _)| earlier < later) {
                 if overlap(a, b, grid) != Overlap::None
                     && a.object
                         .py()
@@ -119,7 +143,7 @@ impl<'py> Targets<'py> {
                         .call_method1("shares_memory", (&a.object, &b.object))?
                         .is_truthy()?
                 {
-                    let names = listed([second.name(), first.name()]);
+                    let names = listed([outputs[earlier].name(), outputs[later].name()]);
                     return Err(ArgumentError::new_err(format!("the arrays in `out` for {names} overlap")));
                 }
             }

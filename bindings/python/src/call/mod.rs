@@ -1,0 +1,55 @@
+//! One call: from its arguments to its batches, and from those to its result.
+
+mod general;
+mod gil;
+mod plain;
+mod run;
+mod targets;
+
+use pyo3::prelude::*;
+
+use crate::argument::Argument;
+use crate::formula::Formula;
+use crate::options::CallOptions;
+use run::Run;
+use targets::Targets;
+
+/// What the caller wants back.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reply {
+    /// As from a ufunc: where there are no dimensions, a number.
+    Numbers,
+    /// As from numexpr: always an array.
+    Arrays,
+    /// Only the checks: no row is run.
+    Nothing,
+}
+
+/// There is an argument for each of the formula's names.
+pub fn call<'py>(
+    py: Python<'py>,
+    formula: &Formula,
+    arguments: &mut [Argument<'py>],
+    out: Option<&Bound<'py, PyAny>>,
+    options: &CallOptions,
+    reply: Reply,
+) -> PyResult<Bound<'py, PyAny>> {
+    let variant = formula.variant(py, arguments)?;
+    let (program, gives_tuple) = (&variant.program, formula.options.gives_tuple());
+    let mut targets = Targets::new();
+    targets.find(out, program.outputs(), gives_tuple, options.casting)?;
+    let run = Run { formula, variant: &variant, options };
+    if reply == Reply::Nothing {
+        return general::prepare(py, run, arguments, &mut targets).map(|_| py.None().into_bound(py));
+    }
+    if !plain::run(py, run, arguments, &mut targets)? {
+        general::run(py, run, arguments, &mut targets)?;
+    }
+    targets.finish(py, gives_tuple, reply == Reply::Numbers)
+}
+
+/// The arguments that are the program's inputs, in its order.
+#[inline]
+fn supplied<'a, 'py>(arguments: &'a [Argument<'py>]) -> impl Iterator<Item = &'a Argument<'py>> {
+    arguments.iter().filter(|argument| !matches!(argument, Argument::Absent))
+}
