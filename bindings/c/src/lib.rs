@@ -2,8 +2,6 @@
 //!
 //! Names, signatures and constants are kept for ever, and every type is opaque.
 
-#![expect(clippy::missing_safety_doc, reason = "the header's opening states what all the functions require")]
-
 mod batch;
 mod builder;
 mod column;

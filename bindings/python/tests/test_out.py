@@ -91,6 +91,8 @@ def test_outputs_may_swap_their_inputs():
     a, b = np.arange(5000.0), np.ones(5000)
     BOTH(a, b, out=(b, a))
     assert_array_equal([b, a], [np.arange(5000) + 1, np.arange(5000) - 1])
+    with pytest.raises(numlift.ArgumentError, match="overlap"):
+        BOTH(1, 2, out=(a[1:], a[:-1]))
 
 
 def test_a_reduction_may_overwrite_its_input():

@@ -35,6 +35,7 @@ def test_no_rows_and_no_lines():
     )
     assert_array_equal(numlift.evaluate("sum(x, axis=1)"), np.zeros(2), strict=True)
     assert numlift.evaluate("sum(x, axis=0)").shape == (0,)
+    assert numlift.evaluate("x - mean(x, axis=1)", {"x": np.empty((10**15, 0))}).shape == (10**15, 0)
 
 
 def test_a_number_counts_once_in_each_row():

@@ -5,7 +5,7 @@ class Error(Exception):
     """The base of numlift's errors. Its text shows the place in the source, if there is one."""
 
     __module__ = "numlift"
-    # KeyError would put the text in quotes.
+    # SyntaxError and KeyError would each reformat the text.
     __str__ = Exception.__str__
 
     line: int | None = None
@@ -16,10 +16,15 @@ class Error(Exception):
     """The element that failed, as an index into the inputs' broadcast shape."""
 
 
-class ParseError(SyntaxError, Error):
+class ParseError(Error, SyntaxError):
     """The text is not a program."""
 
     __module__ = "numlift"
+
+    @property
+    def msg(self) -> str:  # type: ignore[override]
+        """What a traceback shows. SyntaxError's own is lost when Dask unpickles the error."""
+        return str(self)
 
 
 class UnknownNameError(Error, NameError, KeyError):

@@ -149,6 +149,7 @@ type Read<'a> = Transfer<'a, &'a mut [f64]>;
 type Write<'a> = Transfer<'a, &'a [f64]>;
 
 impl Conversion for Read<'_> {
+    #[inline(always)]
     fn apply<T: Part, const PARTS: usize>(self) {
         let Self { start, rows: walk, first_row, parts } = self;
         let rows = parts.as_chunks_mut::<PARTS>().0;
@@ -173,6 +174,7 @@ impl Conversion for Read<'_> {
 }
 
 impl Conversion for Write<'_> {
+    #[inline(always)]
     fn apply<T: Part, const PARTS: usize>(self) {
         let Self { start, rows: walk, first_row, parts } = self;
         let rows = parts.as_chunks::<PARTS>().0;

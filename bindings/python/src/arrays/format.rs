@@ -145,8 +145,22 @@ pub trait Conversion {
 }
 
 impl Format {
-    #[inline(always)]
     pub fn dispatch(self, work: impl Conversion) {
+        // The baseline of x86-64 has narrow vectors, and cannot swap their bytes.
+        #[cfg(target_arch = "x86_64")]
+        if std::arch::is_x86_feature_detected!("avx2") {
+            #[target_feature(enable = "avx2")]
+            fn on_avx2(format: Format, work: impl Conversion) {
+                format.choose(work);
+            }
+            // SAFETY: the processor has the feature.
+            return unsafe { on_avx2(self, work) };
+        }
+        self.choose(work);
+    }
+
+    #[inline(always)]
+    fn choose(self, work: impl Conversion) {
         match (self.element, self.is_complex) {
             (Element::F64, false) => self.in_byte_order::<f64, 1>(work),
             (Element::F64, true) => self.in_byte_order::<f64, 2>(work),

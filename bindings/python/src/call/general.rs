@@ -31,6 +31,9 @@ pub fn run<'py>(
     targets: &mut Targets<'py>,
 ) -> PyResult<()> {
     let (grid, program) = (&prepare(py, run, arguments, targets)?, &run.variant.program);
+    if grid.rows == 0 && !program.is_reduction() {
+        return Ok(());
+    }
     let mut shared = untangle(arguments, targets, grid, program.is_reduction())?;
     let port = |position, array, is_reduced| Port {
         position,
