@@ -24,7 +24,7 @@ def binary():
 def run(binary):
     def run(*arguments, status=0, **options):
         done = subprocess.run(
-            [binary, "run", *arguments], capture_output=True, text=True, timeout=120, **options
+            [binary, "run", *arguments], check=False, capture_output=True, text=True, timeout=120, **options
         )
         assert done.returncode == status, done.stderr
         return done

@@ -4,6 +4,7 @@ import os
 import select
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,8 @@ termios = pytest.importorskip("termios")
 CTRL_C, CTRL_D, UP = "\x03", "\x04", "\x1b[A"
 # The line editor turns bracketed paste on when it is ready for keys.
 READY = "\x1b[?2004h"
+# Only a controlling terminal turns Ctrl-C into a signal.
+LOG_IN = "import os, sys; os.login_tty(os.dup(0)); os.execv(sys.argv[1], sys.argv[1:])"
 
 
 class Terminal:
@@ -22,9 +25,9 @@ class Terminal:
         self.screen, device = pty.openpty()
         termios.tcsetwinsize(device, (24, 80))
         self.process = subprocess.Popen(
-            command,
+            [sys.executable, "-c", LOG_IN, *command],
             env={"TERM": "xterm", "XDG_STATE_HOME": os.getcwd(), **variables},
-            preexec_fn=lambda: os.login_tty(device),
+            stdin=device,
         )
         self.device, self.unread = device, b""
 
