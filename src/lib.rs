@@ -48,8 +48,8 @@ pub use limits::Limits;
 pub use math::table::{Builtin, builtins};
 pub use num_complex::Complex64;
 pub use runtime::{
-    CancelToken, ColumnReader, ColumnWriter, Element, Handle, HostClosure, HostError, HostFunction, HostObject,
-    InputData, NativeFunction, OutputData, Table, Totals, Value,
+    CancelToken, ColumnReader, ColumnWriter, Element, Handle, HostClosure, HostError, HostFunction,
+    HostObject, InputData, NativeFunction, OutputData, Table, Totals, Value,
 };
 
 #[cfg(doctest)]

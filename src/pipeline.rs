@@ -4,6 +4,8 @@ use cranelift_codegen::isa::CallConv;
 
 use crate::backend::Backend;
 use crate::codegen::abi::{Entry, Target};
+use crate::codegen::advance::advance;
+use crate::codegen::overlap::overlap;
 use crate::codegen::{KernelIr, generate, interleave};
 use crate::error::Result;
 use crate::graph::Graph;
@@ -44,9 +46,12 @@ pub(crate) fn kernel_ir(
     backend: Backend,
     Linkage { convention, helper }: Linkage,
 ) -> (KernelIr, Target) {
-    let schedule = schedule(graph, if entry == Entry::Batch { Rows::Many } else { Rows::One });
+    let mut schedule = schedule(graph, if entry == Entry::Batch { Rows::Many } else { Rows::One });
     let lanes = backend.lanes();
     let copies = if lanes > 1 { interleave::copies(&schedule, lanes, backend.vector_registers()) } else { 1 };
+    if backend.wide().is_some() && copies > 1 {
+        schedule = overlap(&advance(&schedule).unwrap_or(schedule), copies);
+    }
     let target = Target { lanes, copies, convention, helper };
     (generate(&schedule, inputs, entry, target), target)
 }

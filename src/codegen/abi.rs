@@ -4,6 +4,8 @@ use cranelift_codegen::isa::CallConv;
 
 use crate::graph::{Fault, Graph, HostOp, LookupTable, Op, Site, SlowPath, Static, Storage};
 
+pub(crate) const CACHE_LINE: usize = 64;
+
 /// How a kernel is called.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Entry {
@@ -139,6 +141,8 @@ pub(crate) enum Intrinsic {
     Shuffle(Shuffle),
     /// `(vector, address)`: an aligned store that bypasses the caches.
     Stream,
+    /// `(address)`: a hint to fetch a cache line. The address need not be valid.
+    Prefetch,
 }
 
 /// A choice of lanes from two vectors laid end to end.

@@ -226,7 +226,7 @@ impl Generator<'_> {
         self.lanes.any(union)
     }
 
-    fn union(&mut self, masks: &[ir::Value]) -> ir::Value {
+    pub(super) fn union(&mut self, masks: &[ir::Value]) -> ir::Value {
         if let [mask] = masks {
             return *mask;
         }

@@ -12,16 +12,14 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 
-use super::abi::{Entry, Frame, Intrinsic, Shuffle, Target, Words, local_offsets};
+use super::abi::{Entry, Frame, Target, Words, local_offsets};
 use super::lanes::Lanes;
+use super::rare::rare_tests;
 use super::{Copies, Generator, KernelIr};
 use crate::graph::dependence::divergent;
 use crate::graph::schedule::Schedule;
-use crate::graph::{Graph, Kind, Op, Outcome, Storage};
-use crate::interface::{Input, Type};
-
-/// Up to this many column addresses stay in registers. More are loaded where they are needed.
-const HELD_ADDRESSES: usize = 8;
+use crate::graph::{Graph, Kind, Node, Op, Storage};
+use crate::interface::Input;
 
 /// Whether a single call needs a `Frame`, and so can fail.
 pub(crate) fn needs_frame(graph: &Graph) -> bool {
@@ -63,6 +61,8 @@ pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, targ
             partners: graph.partners(),
             local_offsets: local_offsets(graph),
             values: vec![Copies::new(); graph.nodes.len()],
+            is_rare_test: rare_tests(graph),
+            summaries: FxHashMap::default(),
             active: None,
             regions: Vec::new(),
             frame,
@@ -167,7 +167,7 @@ impl Generator<'_> {
                 first
             })
             .collect();
-        self.statements(0..self.graph.nodes.len(), &mut |this, op, kind| match op {
+        self.statements(0..self.graph.nodes.len(), &mut |this, &Node { op, kind, .. }| match op {
             Op::Column { input, part } | Op::Parameter { input, part } => {
                 let slot = first_slots[input as usize] + usize::from(part);
                 smallvec![if entry == Entry::Direct {
@@ -191,128 +191,7 @@ impl Generator<'_> {
         if entry == Entry::Direct { _ = self.lanes.ir.ins().return_(&[]) } else { self.return_status(0) }
     }
 
-    fn batch(&mut self, inputs: &[Input], row_start: usize) {
-        let graph = self.graph;
-        self.statements(0..row_start, &mut |this, op, kind| this.shared_leaf(op, kind));
-        let shared_steps = self.steps.map(|steps| self.lanes.ir.use_var(steps));
-        let held = self.hold_addresses();
-        let start = self.frame_field(offset_of!(Frame, start));
-        let end = self.frame_field(offset_of!(Frame, end));
-        let (body, done) = (self.lanes.ir.create_block(), self.lanes.ir.create_block());
-        let offset = self.lanes.ir.append_block_param(body, I64);
-        self.lanes.ir.ins().jump(body, &[start.into()]);
-        self.lanes.ir.switch_to_block(body);
-        if graph.nodes.iter().any(|node| matches!(node.op, Op::Host(..) | Op::Check(..) | Op::Step(_))) {
-            self.lanes.store(offset, self.frame, offset_of!(Frame, progress));
-        }
-        if let Some(steps) = shared_steps {
-            self.restart_steps(steps);
-        }
-        self.statements(row_start..graph.nodes.len(), &mut |this, op, _| match op {
-            Op::Column { input, part } => {
-                let is_complex = inputs[input as usize].ty == Type::Complex;
-                let address =
-                    this.column_address(&held, this.words.input(input as usize), offset, is_complex);
-                this.load_column(address, is_complex.then_some(part))
-            }
-            _ => this.row_numbers(Some(offset)),
-        });
-        self.store_outputs(&held, offset);
-        let stride = self.vector_offset(self.target.copies);
-        let next = self.lanes.ir.ins().iadd_imm_u(offset, stride as i64);
-        let has_more = self.lanes.ir.ins().icmp(IntCC::UnsignedLessThan, next, end);
-        self.lanes.ir.ins().brif(has_more, body, &[next.into()], done, &[]);
-        self.lanes.ir.seal_block(body);
-        self.enter(done);
-        self.return_status(0);
-    }
-
-    /// Loads the first few columns' addresses ahead of the loop, by their positions in the words.
-    fn hold_addresses(&mut self) -> FxHashMap<usize, ir::Value> {
-        let layout = self.words;
-        let columns = self.graph.nodes.iter().filter_map(|node| match node.op {
-            Op::Column { input, .. } => Some(layout.input(input as usize)),
-            _ => None,
-        });
-        let words = self.frame_field(offset_of!(Frame, words));
-        let mut held = FxHashMap::default();
-        for word in columns.chain((0..layout.outputs).map(|output| layout.output(output))) {
-            if held.len() < HELD_ADDRESSES {
-                held.entry(word).or_insert_with(|| self.lanes.load_word(words, 8 * word));
-            }
-        }
-        held
-    }
-
-    fn column_address(
-        &mut self,
-        held: &FxHashMap<usize, ir::Value>,
-        word: usize,
-        offset: ir::Value,
-        is_complex: bool,
-    ) -> ir::Value {
-        let base = held.get(&word).copied().unwrap_or_else(|| {
-            let words = self.frame_field(offset_of!(Frame, words));
-            self.lanes.load_word(words, 8 * word)
-        });
-        self.lanes.address(base, offset, is_complex.into())
-    }
-
-    fn load_column(&mut self, address: ir::Value, part: Option<u8>) -> Copies {
-        let copies = self.target.copies;
-        let load =
-            |this: &mut Self, vector| this.lanes.load(Kind::Float, address, this.vector_offset(vector));
-        let load_copy = |copy| match part {
-            None => load(self, copy),
-            Some(part) => {
-                let (low, high) = (load(self, 2 * copy), load(self, 2 * copy + 1));
-                self.lanes.shuffle(if part == 0 { Shuffle::Even } else { Shuffle::Odd }, low, high)
-            }
-        };
-        (0..copies).map(load_copy).collect()
-    }
-
-    /// Nothing is stored before every input is loaded, so an output may be an input.
-    fn store_outputs(&mut self, held: &FxHashMap<usize, ir::Value>, offset: ir::Value) {
-        if !self.lanes.is_wide() || self.words.outputs > HELD_ADDRESSES {
-            return self.store_columns(held, offset, false);
-        }
-        let [cached, streamed, after] = [(); 3].map(|()| self.lanes.ir.create_block());
-        self.lanes.ir.set_cold_block(streamed);
-        let is_streaming = self.frame_field(offset_of!(Frame, streaming));
-        self.lanes.ir.ins().brif(is_streaming, streamed, &[], cached, &[]);
-        for block in [cached, streamed] {
-            self.enter(block);
-            self.store_columns(held, offset, block == streamed);
-            self.lanes.ir.ins().jump(after, &[]);
-        }
-        self.enter(after);
-    }
-
-    fn store_columns(&mut self, held: &FxHashMap<usize, ir::Value>, offset: ir::Value, is_streamed: bool) {
-        for (output, outcome) in self.graph.outputs.iter().enumerate() {
-            let Outcome::Parts(parts) = outcome else { unreachable!("a batch has no array outputs") };
-            let address = self.column_address(held, self.words.output(output), offset, parts.len() == 2);
-            let mut vectors = self.spread(parts[0], self.target.copies);
-            if let Some(&imaginary) = parts.get(1) {
-                let pairs = vectors.into_iter().zip(self.spread(imaginary, self.target.copies));
-                let halves = [Shuffle::ZipLow, Shuffle::ZipHigh];
-                vectors =
-                    pairs.flat_map(|(re, im)| halves.map(|half| self.lanes.shuffle(half, re, im))).collect();
-            }
-            for (position, vector) in vectors.into_iter().enumerate() {
-                let distance = self.vector_offset(position);
-                if is_streamed {
-                    let address = self.lanes.ir.ins().iadd_imm_u(address, distance as i64);
-                    self.lanes.call_intrinsic(Intrinsic::Stream, &[vector, address], None);
-                } else {
-                    self.lanes.store(vector, address, distance);
-                }
-            }
-        }
-    }
-
-    fn row_numbers(&mut self, offset: Option<ir::Value>) -> Copies {
+    pub(super) fn row_numbers(&mut self, offset: Option<ir::Value>) -> Copies {
         let numbers = self.frame_field(offset_of!(Frame, row_numbers));
         let passed = offset.map(|offset| {
             let rows = self.lanes.ir.ins().ushr_imm_u(offset, 3);
@@ -327,7 +206,7 @@ impl Generator<'_> {
     }
 
     /// A leaf that is the same for all rows.
-    fn shared_leaf(&mut self, op: Op, kind: Kind) -> Copies {
+    pub(super) fn shared_leaf(&mut self, op: Op, kind: Kind) -> Copies {
         if op == Op::Seed {
             return smallvec![self.lanes.load_splat(kind, self.frame, offset_of!(Frame, seed))];
         }
@@ -341,7 +220,7 @@ impl Generator<'_> {
         smallvec![self.lanes.ir.ins().icmp(IntCC::NotEqual, loaded, zero)]
     }
 
-    fn restart_steps(&mut self, count: ir::Value) {
+    pub(super) fn restart_steps(&mut self, count: ir::Value) {
         if let Some(steps) = self.steps {
             self.lanes.ir.def_var(steps, count);
             let checkpoint = self.frame_field(offset_of!(Frame, first_checkpoint));
@@ -349,7 +228,7 @@ impl Generator<'_> {
         }
     }
 
-    fn return_status(&mut self, status: usize) {
+    pub(super) fn return_status(&mut self, status: usize) {
         let status = self.lanes.word(status);
         self.lanes.ir.ins().return_(&[status]);
     }

@@ -4,7 +4,6 @@ use crate::graph::dependence::divergent;
 use crate::graph::schedule::Schedule;
 use crate::graph::{Kind, Op, Storage};
 
-const MOST_COPIES: usize = 4;
 /// More operations than this in a row's code overflow the processor's cache of decoded ones.
 const CODE_BUDGET: usize = 2400;
 /// Local arrays beyond this many elements for a group of rows fall out of the nearer caches.
@@ -18,14 +17,15 @@ pub(crate) fn copies(schedule: &Schedule, lanes: usize, registers: usize) -> usi
         graph.arrays.iter().map(|storage| if let Storage::Local(len) = storage { *len } else { 0 }).sum();
     let pressure = pressure(schedule);
     let fits = |copies: &usize| {
-        copies * pressure <= registers + registers / 2
+        copies * pressure <= 3 * registers
             && copies * operations <= CODE_BUDGET
             && copies * lanes * elements <= ARRAY_BUDGET
     };
-    if let Ok(forced) = std::env::var("NUMLIFT_TUNE_COPIES") {
-        return forced.parse().unwrap();
-    }
-    [MOST_COPIES, 2].into_iter().find(fits).unwrap_or(1)
+    // Four chains keep one unit busy, and are worth some spills. Eight keep two busy, but only pay
+    // where all stays in registers.
+    let has_masks = graph.nodes[schedule.row_start..].iter().any(|node| node.kind == Kind::Mask);
+    let most = if !has_masks && 8 * pressure < registers { 8 } else { 4 };
+    [most, 4, 2].into_iter().find(fits).unwrap_or(1)
 }
 
 /// The most values that need a vector register for each copy at one time.

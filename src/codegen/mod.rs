@@ -5,20 +5,25 @@
 //! Code runs only while at least one lane is active.
 
 pub(crate) mod abi;
+pub(crate) mod advance;
 mod arrays;
 mod control;
 mod entry;
 pub(crate) mod interleave;
 mod lanes;
+pub(crate) mod overlap;
+mod rare;
 mod requests;
+mod rows;
 
 use std::ops::Range;
 
 use cranelift_codegen::ir;
 use cranelift_frontend::Variable;
+use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
-use crate::graph::{Graph, Kind, Op, Value};
+use crate::graph::{Graph, Kind, Node, Op, Value};
 use abi::{Intrinsic, Request, Target, Words};
 use control::Region;
 use lanes::Lanes;
@@ -32,6 +37,12 @@ pub(crate) struct KernelIr {
     pub intrinsics: Vec<Intrinsic>,
     /// The code holds their addresses.
     pub requests: Requests,
+}
+
+impl KernelIr {
+    pub fn intrinsic(&self, import: ir::FuncRef) -> Intrinsic {
+        self.intrinsics[import.as_u32() as usize]
+    }
 }
 
 pub(crate) type Requests = Vec<Box<Request>>;
@@ -52,6 +63,9 @@ struct Generator<'a> {
     partners: Vec<Value>,
     local_offsets: Vec<usize>,
     values: Vec<Copies>,
+    is_rare_test: Vec<bool>,
+    /// For each rare test, what `summary` gave where it was made.
+    summaries: FxHashMap<Value, ir::Value>,
     /// The lanes that are running, unless all are.
     active: Option<Copies>,
     regions: Vec<Region>,
@@ -67,20 +81,24 @@ struct Generator<'a> {
 
 impl Generator<'_> {
     /// Generates a run of whole statements. `leaf` loads the leaves that depend on the entry.
-    fn statements(&mut self, range: Range<usize>, leaf: &mut dyn FnMut(&mut Self, Op, Kind) -> Copies) {
+    fn statements(&mut self, range: Range<usize>, leaf: &mut dyn FnMut(&mut Self, &Node) -> Copies) {
         let graph = self.graph;
         for value in range.map(|at| Value(at as u32)) {
             let node = &graph[value];
             self.values[value.index()] = match node.op {
                 Op::Const(_) => continue,
-                op if op.is_leaf() => leaf(self, op, node.kind),
-                op if op.is_primitive() => self.primitive(value),
+                op if op.is_leaf() || op == Op::Ahead => leaf(self, node),
+                op if op.is_primitive() => self.primitive(value, Self::get),
                 Op::Load(array) => self.load_element(value, array),
                 op => {
                     self.effect(value, op);
                     continue;
                 }
             };
+            if self.is_rare_test[value.index()] && self.copy_count(value) > 2 && self.lanes.is_wide() {
+                let summary = self.summary(value);
+                self.summaries.insert(value, summary);
+            }
         }
     }
 
@@ -110,15 +128,15 @@ impl Generator<'_> {
         }
     }
 
-    fn primitive(&mut self, value: Value) -> Copies {
+    fn primitive(&mut self, value: Value, get: impl Fn(&mut Self, Value) -> Copies) -> Copies {
         let node = &self.graph[value];
         // Doubling by addition leaves the multipliers free, and gives the same bits.
         let is_two = |arg: &Value| self.graph[*arg].op == Op::Const(2_f64.to_bits());
         if let (Op::Mul, Some(two)) = (node.op, node.args.iter().position(is_two)) {
-            let terms = self.get(node.args[1 - two]);
+            let terms = get(self, node.args[1 - two]);
             return terms.iter().map(|&term| self.lanes.primitive(Op::Add, Kind::Float, [term; 3])).collect();
         }
-        let operands: SmallVec<[Copies; 3]> = node.args.iter().map(|&arg| self.get(arg)).collect();
+        let operands: SmallVec<[Copies; 3]> = node.args.iter().map(|&arg| get(self, arg)).collect();
         let operand = |position: usize, copy| pick(&operands[position.min(operands.len() - 1)], copy);
         (0..self.copy_count(value))
             .map(|copy| {

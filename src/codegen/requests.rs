@@ -17,16 +17,31 @@ impl Generator<'_> {
     pub(super) fn repair(&mut self, call: Value, slow: Static<SlowPath>) {
         let args = &self.graph[call].args;
         let count = self.copy_count(call);
-        let rare = self.concerned(call, args[0]);
         let kinds = &[Kind::Float; 4][..slow.results];
         let results = if self.graph[args[0]].op == Op::Const(!0) {
+            let everyone = self.get(args[0]);
+            let rare = self.concerned(call, everyone);
             let exchange = self.request(Task::Repair(slow), Some(&rare), &args[1..], count);
             self.results(exchange, kinds, count)
         } else {
             let fast: Vec<Copies> =
                 args[1..=slow.results].iter().map(|&arg| self.spread(arg, count)).collect();
-            let test = self.any(&rare);
-            let after = self.begin_rare(test, &fast);
+            let (after, rare) = if let Some(&summary) = self.summaries.get(&args[0]) {
+                let test = self.lanes.any(summary);
+                let (after, rare) = (self.begin_rare(test, &fast), self.remade(args[0]));
+                let rare = self.concerned(call, rare);
+                // The summary counts inactive lanes too, which can hold anything.
+                if self.active.is_some() {
+                    let test = self.any(&rare);
+                    self.go_on_rarely(test, after, &fast);
+                }
+                (after, rare)
+            } else {
+                let rare = self.get(args[0]);
+                let rare = self.concerned(call, rare);
+                let test = self.any(&rare);
+                (self.begin_rare(test, &fast), rare)
+            };
             let exchange = self.request(Task::Repair(slow), Some(&rare), &args[1..], count);
             let repaired = self.results(exchange, kinds, count);
             self.join(after, &repaired)
@@ -85,18 +100,22 @@ impl Generator<'_> {
     }
 
     /// The lanes that a call is for. A value that is the same in all lanes must be right in all.
-    fn concerned(&mut self, call: Value, mask: Value) -> Copies {
-        let mask = self.get(mask);
+    fn concerned(&mut self, call: Value, mask: Copies) -> Copies {
         if self.divergent[call.index()] { self.narrowed(&mask) } else { mask }
     }
 
     /// Starts out-of-line code. Gives the block that follows it, which gets `usual` otherwise.
     fn begin_rare(&mut self, test: ir::Value, usual: &[Copies]) -> Block {
-        let (rare, after) = (self.lanes.ir.create_block(), self.lanes.ir.create_block());
-        self.lanes.ir.set_cold_block(rare);
-        self.lanes.ir.ins().brif(test, rare, &[], after, &arguments(usual));
-        self.enter(rare);
+        let after = self.lanes.ir.create_block();
+        self.go_on_rarely(test, after, usual);
         after
+    }
+
+    fn go_on_rarely(&mut self, test: ir::Value, otherwise: Block, usual: &[Copies]) {
+        let rare = self.lanes.ir.create_block();
+        self.lanes.ir.set_cold_block(rare);
+        self.lanes.ir.ins().brif(test, rare, &[], otherwise, &arguments(usual));
+        self.enter(rare);
     }
 
     fn fail_on_status(&mut self, exchange: ir::Value) {

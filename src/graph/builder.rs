@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use rustc_hash::FxHashMap;
+use foldhash::HashMap;
 
 use super::{ArrayId, Graph, HostOp, Kind, Node, Op, Outcome, Site, Storage, Value, Values};
 use crate::error::{Error, ErrorKind, Result};
@@ -20,8 +20,8 @@ pub(crate) struct Builder {
 #[derive(Default)]
 struct State {
     graph: Graph,
-    /// The shareable nodes that are in scope.
-    known: FxHashMap<Node, Value>,
+    /// The shareable nodes that are in scope. The hash is keyed, so no text can make them collide.
+    known: HashMap<Node, Value>,
     /// The entries of `known` that end with an open region.
     scoped: Vec<Value>,
     /// Each open region's `If` or `Loop`, and the length of `scoped` at its start.

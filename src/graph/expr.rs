@@ -157,11 +157,6 @@ impl<'g> Bits<'g> {
         debug_assert!(table.entries.len().is_power_of_two());
         Real::build(self.builder, Op::Lookup(Static(table)), &[self.value])
     }
-
-    /// An integer below 2^52, as a float.
-    pub fn to_float(self) -> Real<'g> {
-        (self | INTEGER_SHIFT.to_bits()).real() - INTEGER_SHIFT
-    }
 }
 
 impl<'g> Mask<'g> {

@@ -11,8 +11,8 @@
 //! An `Exit` gives what a carry, or a value from before the `While`, held when the test failed.
 
 mod builder;
-pub(crate) mod derivative;
 pub(crate) mod dependence;
+pub(crate) mod derivative;
 pub(crate) mod expr;
 pub(crate) mod flatten;
 pub(crate) mod interpret;

@@ -122,6 +122,8 @@ pub(crate) enum Op {
     Next,
     EndLoop,
     Exit,
+    /// `(leaf)`: its value in the next group of rows. Only a batch kernel's schedule has it.
+    Ahead,
 }
 
 impl Op {
@@ -154,7 +156,7 @@ impl Op {
 
     /// Whether its value depends on its operands alone, so that it may run anywhere after them.
     pub fn is_pure(self) -> bool {
-        self.is_leaf() || self.is_primitive() || matches!(self, Op::Call(_) | Op::Repair(_))
+        self.is_leaf() || self.is_primitive() || matches!(self, Op::Call(_) | Op::Repair(_) | Op::Ahead)
     }
 
     /// A rough price, where an addition costs 1.

@@ -17,7 +17,7 @@ fn use_reciprocals(graph: &Graph, node_limit: usize) -> Result<Graph> {
     let varies = varying(graph);
     let mut divisions = vec![0_u32; graph.nodes.len()];
     for node in graph.nodes.iter().filter(|node| node.op == Op::Div) {
-        divisions[node.args[1].index()] += 1;
+        divisions[unscaled(graph, node.args[1]).0.index()] += 1;
     }
     rewrite(
         graph,
@@ -27,12 +27,19 @@ fn use_reciprocals(graph: &Graph, node_limit: usize) -> Result<Graph> {
             let operand = |position: usize| real(rewriter, node.args[position]);
             let relaxed = match node.op {
                 Op::Div => {
-                    let (dividend, divisor) = (node.args[0].index(), node.args[1].index());
-                    let pays = match operand(1).constant() {
-                        Some(constant) => constant.recip().is_normal(),
-                        None => divisions[divisor] > 1 || (varies[dividend] && !varies[divisor]),
-                    };
-                    pays.then(|| product(operand(0), 1.0 / operand(1)))
+                    let (core, scale) = unscaled(graph, node.args[1]);
+                    match operand(1).constant() {
+                        Some(constant) => {
+                            constant.recip().is_normal().then(|| product(operand(0), 1.0 / operand(1)))
+                        }
+                        None if varies[node.args[0].index()] && !varies[core.index()] => {
+                            Some(operand(0) * (1.0 / operand(1)))
+                        }
+                        None if divisions[core.index()] > 1 => {
+                            Some(operand(0) * (1.0 / real(rewriter, core) * scale.recip()))
+                        }
+                        None => None,
+                    }
                 }
                 Op::Mul => Some(product(operand(0), operand(1))),
                 _ => None,
@@ -44,6 +51,18 @@ fn use_reciprocals(graph: &Graph, node_limit: usize) -> Result<Graph> {
             Ok(())
         },
     )
+}
+
+/// A divisor without any moderate constant factor, and that factor.
+fn unscaled(graph: &Graph, divisor: Value) -> (Value, f64) {
+    let (Op::Mul, &[a, b]) = (graph[divisor].op, &graph[divisor].args[..]) else { return (divisor, 1.0) };
+    let scaled = |(core, factor): (Value, Value)| match graph[factor].op {
+        Op::Const(bits) if (1e-30..1e30).contains(&f64::from_bits(bits).abs()) => {
+            Some((core, f64::from_bits(bits)))
+        }
+        _ => None,
+    };
+    [(a, b), (b, a)].into_iter().find_map(scaled).unwrap_or((divisor, 1.0))
 }
 
 /// `a*b`, with `(x*c)*d` as `x*(c*d)` for constants whose product is an ordinary number.

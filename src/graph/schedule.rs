@@ -74,7 +74,7 @@ fn per_batch_nodes(graph: &Graph, live: &[bool]) -> Vec<bool> {
     per_batch
 }
 
-fn is_movable(graph: &Graph, node: &Node) -> bool {
+pub(crate) fn is_movable(graph: &Graph, node: &Node) -> bool {
     node.op.is_pure() || matches!(node.op, Op::Part(_)) && graph[node.args[0]].op.is_pure()
 }
 

@@ -156,6 +156,7 @@ pub(crate) struct Columns<'a> {
     /// caller's data borrowed after the last run, up to the end of the batch's scope.
     sources: SmallVec<[Source<'static>; 8]>,
     sinks: SmallVec<[Sink<'static>; 4]>,
+    has_both: bool,
     borrowed: PhantomData<&'a mut [f64]>,
 }
 
@@ -165,6 +166,7 @@ impl<'a> Columns<'a> {
         Self {
             sources: engine.inputs.iter().map(|_| Source::Unbound).collect(),
             sinks: smallvec![Sink::Unbound; engine.outputs.len()],
+            has_both: false,
             borrowed: PhantomData,
         }
     }
@@ -194,6 +196,15 @@ impl<'a> Columns<'a> {
     pub fn bind_both<T: Element>(&mut self, input: usize, output: usize, column: &'a mut [T]) {
         let memory = Memory::of_mut(column);
         (self.sources[input], self.sinks[output]) = (Source::Slice(memory), Sink::Slice(memory));
+        self.has_both = true;
+    }
+
+    /// Whether no output can change an input, and nobody sees how often a row is written.
+    #[inline]
+    pub(super) fn are_apart(&self) -> bool {
+        !self.has_both
+            && self.sinks.iter().all(|sink| matches!(sink, Sink::Slice(_)))
+            && !self.sources.iter().any(|source| matches!(source, Source::Reader(_)))
     }
 
     pub fn output<T: Element>(&self, output: usize) -> Option<&[T]> {

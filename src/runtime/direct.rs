@@ -66,6 +66,8 @@ impl Direct {
                         (&[$($argument),*], results) => unsafe {
                             let run: unsafe extern "C" fn($(float!($argument),)* *mut f64) = std::mem::transmute(entry);
                             run($($argument,)* results.as_mut_ptr());
+                            // They were stored one by one, and a wider load would wait for the cache.
+                            results.iter_mut().for_each(|result| *result = std::ptr::read_volatile(result));
                         },
                     )*
                     _ => return false,

@@ -9,12 +9,11 @@ use super::context::Setting;
 use super::engine::Engine;
 use super::float_state::StandardModes;
 use super::host::contain;
-use super::scratch::CACHE_LINE;
 use super::stage::Stage;
 use super::threads::{Plan, Watch, spread};
 use super::worker::{Job, Sinks};
 use super::{CancelToken, Totals};
-use crate::codegen::abi::Entry;
+use crate::codegen::abi::{CACHE_LINE, Entry};
 use crate::error::{Error, ErrorKind, Result};
 
 /// The work in a run's first chunk, in the units of `Op::cost`: some tens of microseconds.
@@ -137,16 +136,24 @@ impl<'a> Run<'a> {
     /// The columns must have been checked for `rows`, and `totals` must be those of all passes.
     fn write(&self, rows: usize, numbering: Numbering, totals: &[f64]) -> Result<()> {
         let job = self.job(&self.engine.last, rows, numbering, totals)?;
+        let may_repeat = self.columns.are_apart();
         let run = |rows: Range<usize>, is_streaming: bool, stop: Stop<'_>| {
+            let sinks = Sinks { list: self.columns.sinks(), origin: 0, may_repeat, is_streaming };
             // SAFETY: the callers have checked the columns and the totals; the last stage of a
-            // reduction reads no column. The sinks are borrowed mutably, and chunks do not overlap.
-            unsafe { job.run(rows, Sinks { list: self.columns.sinks(), origin: 0, is_streaming }, stop) }
+            // reduction reads no column. The sinks are borrowed mutably, and the chunks that run
+            // at one time do not overlap.
+            unsafe { job.run(rows, sinks, stop) }
         };
-        let lead = if rows >= WORTH_ALIGNING && job.kernel.is_some() { self.rows_to_alignment() } else { 0 };
-        let is_streaming = rows >= WORTH_ALIGNING && self.should_stream(lead);
+        let is_long = rows >= WORTH_ALIGNING && job.kernel.is_some();
+        let lead = if is_long { self.rows_to_alignment() } else { 0 };
+        let is_streaming = is_long && may_repeat && self.should_stream(lead);
         let outcome = self.watching(|watch| {
             if lead > 0 {
-                run(0..lead, false, watch.on_caller)?;
+                run(
+                    0..lead.next_multiple_of(if may_repeat { job.group() } else { 1 }),
+                    false,
+                    watch.on_caller,
+                )?;
             }
             spread(lead..rows, self.plan(&job), watch, &|rows, stop| run(rows, is_streaming, stop), |()| {})
         });
@@ -207,23 +214,15 @@ impl<'a> Run<'a> {
     }
 
     fn should_stream(&self, lead: usize) -> bool {
-        let (sources, sinks) = (self.columns.sources(), self.columns.sinks());
-        let read = || {
-            sources
-                .iter()
-                .filter_map(|source| if let Source::Slice(memory) = source { Some(memory) } else { None })
+        let read = |source: &Source<'_>| if let Source::Slice(memory) = source { memory.bytes() } else { 0 };
+        let written = |sink: &Sink<'_>| match sink {
+            Sink::Slice(memory) if memory.address_of(lead) % CACHE_LINE == 0 => Some(memory.bytes()),
+            _ => None,
         };
-        let mut bytes: usize = read().map(|memory| memory.bytes()).sum();
-        for sink in sinks {
-            let Sink::Slice(memory) = sink else { return false };
-            if memory.address_of(lead) % CACHE_LINE != 0
-                || read().any(|input| input.address == memory.address)
-            {
-                return false;
-            }
-            bytes += memory.bytes();
-        }
-        bytes >= STREAMING_BYTES
+        let written: Option<usize> = self.columns.sinks().iter().map(written).sum();
+        written.is_some_and(|bytes| {
+            bytes + self.columns.sources().iter().map(read).sum::<usize>() >= STREAMING_BYTES
+        })
     }
 }
 

@@ -3,9 +3,9 @@
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 
+use crate::codegen::abi::CACHE_LINE;
 use crate::error::{Error, ErrorKind, Result};
 
-pub(super) const CACHE_LINE: usize = 64;
 /// A buffer of more elements than this goes back to the system after its run.
 const MOST_KEPT: usize = 1 << 20;
 

@@ -115,7 +115,11 @@ impl Totals {
             // SAFETY: each operand is a scalar, and has a place of its own for these rows. The caller
             // vouches for the rest.
             unsafe {
-                job.run(rows.clone(), Sinks { list: &list, origin: rows.start, is_streaming: false }, stop)
+                job.run(
+                    rows.clone(),
+                    Sinks { list: &list, origin: rows.start, may_repeat: true, is_streaming: false },
+                    stop,
+                )
             }
         };
         self.pending.resize(size, 0.0);

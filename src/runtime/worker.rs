@@ -40,6 +40,8 @@ pub(super) struct Sinks<'a> {
     pub list: &'a [Sink<'a>],
     /// The row that stands first in a slice.
     pub origin: usize,
+    /// A row may run twice, which is quicker than staging the rows that are left over.
+    pub may_repeat: bool,
     /// All are slices, aligned to a cache line at the first row that is run, and too large to cache.
     pub is_streaming: bool,
 }
@@ -78,6 +80,10 @@ impl Job<'_> {
         let whole_end = rows.end - (rows.len() & (self.group() - 1));
         let mut next = rows.start;
         while next < rows.end {
+            if next == whole_end && next > rows.start && is_direct && sinks.may_repeat {
+                worker.sinks.is_streaming = false;
+                return worker.run_block(rows.end - self.group()..rows.end, true);
+            }
             let end = if is_direct && next < whole_end { whole_end } else { rows.end.min(next + BLOCK) };
             worker.run_block(next..end, is_direct)?;
             next = end;

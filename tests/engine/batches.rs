@@ -57,6 +57,19 @@ fn states_are_swapped_and_stepped_in_place() {
     }
 }
 
+#[test]
+fn divisions_that_start_a_group_early_see_the_old_values_in_place() {
+    for program in on_each_backend(Program::builder("r = 1/x; x = ((r + x)*r + 2)*r + 3")) {
+        for rows in [1, 64, 200, 2500] {
+            let mut x: Vec<f64> = counting(rows).iter().map(|row| row + 1.0).collect();
+            let expected: Vec<f64> =
+                x.iter().map(|x| ((x.recip() + x) * x.recip() + 2.0) * x.recip() + 3.0).collect();
+            program.batch().update("x", &mut x).run().unwrap();
+            assert_eq!(x, expected);
+        }
+    }
+}
+
 struct Squares;
 
 impl ColumnReader for Squares {

@@ -31,7 +31,7 @@ fn backends() -> impl Iterator<Item = Backend> {
 
 /// Writes past the test harness, which hides the output of tests that pass.
 fn skipped(what: &str) {
-    writeln!(std::io::stderr(), "skipped: {what}").unwrap();
+    std::io::stderr().write_all(format!("skipped: {what}\n").as_bytes()).unwrap();
 }
 
 fn on_each_backend(builder: ProgramBuilder) -> impl Iterator<Item = Program> {

@@ -23,7 +23,7 @@ fn check_seeds(usual: Range<u64>, size: usize) {
 
 #[test]
 fn small_programs_agree_with_plain_rust_on_every_back_end() {
-    check_seeds(0..150, 3);
+    check_seeds(0..200, 3);
 }
 
 #[test]

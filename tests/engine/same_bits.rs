@@ -132,12 +132,12 @@ fn partly_folded(source: &str, arguments: &[Value; 3], constants: usize) -> Comp
 
 #[test]
 fn scalar_functions_give_the_pinned_bits_everywhere() {
-    println!("{:#x}", check_all(Type::Scalar));
+    assert_eq!(check_all(Type::Scalar), 0x0b2e2b0715b9342c);
 }
 
 #[test]
 fn complex_functions_give_the_pinned_bits_everywhere() {
-    println!("{:#x}", check_all(Type::Complex));
+    assert_eq!(check_all(Type::Complex), 0x91ae04886f1f8ab3);
 }
 
 #[test]

@@ -31,7 +31,7 @@ fn no_kernel_touches_memory_beside_its_columns() {
     let (x, p) = (guarded_page::<f64>(), guarded_page::<f64>());
     let (z, q) = (guarded_page::<Complex64>(), guarded_page::<Complex64>());
     for program in on_each_backend(
-        Program::builder("p = exp(x); q = z + 2i").input("z", Type::Complex).outputs(["p", "q"]),
+        Program::builder("p = exp(x/(x + 1)); q = z + 2i").input("z", Type::Complex).outputs(["p", "q"]),
     ) {
         for (rows, is_at_end) in (1..=130).flat_map(|rows| [(rows, false), (rows, true)]) {
             let [scalars, complexes] =

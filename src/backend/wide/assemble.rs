@@ -11,10 +11,10 @@ use super::allocate::Allocation;
 use super::isa::{self, Isa};
 use super::machine::{Class, Function, Operand, Step};
 use crate::backend::MachineCode;
+use crate::codegen::abi::CACHE_LINE;
 use crate::error::{Error, ErrorKind, Result};
 
 const PAGE: usize = 4096;
-const CACHE_LINE: usize = 64;
 /// What Windows lets a callee use above its return address.
 const SHADOW_SPACE: usize = 32;
 

@@ -38,7 +38,8 @@ pub(super) const XOR: Both = Both(VEX_Vxorpd_ymm_ymm_ymmm256, EVEX_Vxorpd_zmm_k1
 pub(super) const LOAD: Both = Both(VEX_Vmovupd_ymm_ymmm256, EVEX_Vmovupd_zmm_k1z_zmmm512);
 pub(super) const STORE: Both = Both(VEX_Vmovupd_ymmm256_ymm, EVEX_Vmovupd_zmmm512_k1z_zmm);
 pub(super) const STREAM: Both = Both(VEX_Vmovntpd_m256_ymm, EVEX_Vmovntpd_m512_zmm);
-pub(super) const BROADCAST: Both = Both(VEX_Vbroadcastsd_ymm_m64, EVEX_Vbroadcastsd_zmm_k1z_xmmm64);
+/// The integer form is a plain load, where on Zen 4 the float form takes an arithmetic unit too.
+pub(super) const BROADCAST: Both = Both(VEX_Vpbroadcastq_ymm_xmmm64, EVEX_Vpbroadcastq_zmm_k1z_xmmm64);
 pub(super) const FIRST_LANE: Both = Both(VEX_Vmovq_rm64_xmm, EVEX_Vmovq_rm64_xmm);
 pub(super) const GATHER: Both = Both(VEX_Vgatherqpd_ymm_vm64y_ymm, EVEX_Vgatherqpd_zmm_k1_vm64z);
 

@@ -5,6 +5,7 @@
 
 mod allocate;
 mod assemble;
+mod intrinsics;
 mod isa;
 mod liveness;
 mod logic;

@@ -3,16 +3,16 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, DataFlowGraph, InstructionData, Opcode, Value};
+use foldhash::HashMap;
 use iced_x86::Code;
-use rustc_hash::FxHashMap;
 
-use super::isa::{self, Both, Isa};
+use super::isa::{self, Isa};
 use super::machine::{Address, Block, Class, Edge, Form, Function, Inst, Pooled, ValueInfo, Virtual};
 use crate::codegen::KernelIr;
-use crate::codegen::abi::{Intrinsic, Shuffle};
+use crate::codegen::abi::Intrinsic;
 
 pub(super) struct Selector<'k> {
-    kernel: &'k KernelIr,
+    pub kernel: &'k KernelIr,
     pub dfg: &'k DataFlowGraph,
     pub isa: Isa,
     /// The IR's values under their own numbers, and then constants and temporaries.
@@ -21,8 +21,8 @@ pub(super) struct Selector<'k> {
     is_wanted: Vec<bool>,
     block: ir::Block,
     pool: Vec<u8>,
-    splats: FxHashMap<(Class, u64), Virtual>,
-    vectors: FxHashMap<Vec<u64>, Virtual>,
+    splats: HashMap<(Class, u64), Virtual>,
+    vectors: HashMap<Vec<u64>, Virtual>,
     /// The instructions for the current IR instruction, in order.
     pub pending: Vec<Inst>,
 }
@@ -41,8 +41,8 @@ pub(super) fn select_instructions(kernel: &KernelIr, isa: Isa) -> Function {
         is_wanted: vec![false; dfg.num_values()],
         block: order[0],
         pool: Vec::new(),
-        splats: FxHashMap::default(),
-        vectors: FxHashMap::default(),
+        splats: HashMap::default(),
+        vectors: HashMap::default(),
         pending: Vec::new(),
     };
     order.iter().flat_map(|&block| function.layout.block_insts(block)).for_each(|inst| selector.survey(inst));
@@ -123,6 +123,14 @@ impl<'k> Selector<'k> {
             InstructionData::Store { offset, .. } => {
                 (self.isa.load_and_store(self.class(args[0])).1, offset.into())
             }
+            InstructionData::Call { func_ref, .. }
+                if self.kernel.intrinsic(func_ref) == Intrinsic::Prefetch =>
+            {
+                let address = Some(self.address(args[0], 0));
+                return self
+                    .pending
+                    .push(Inst { address, ..Inst::new(Code::Prefetcht1_m8, Form::Registers, None, &[]) });
+            }
             InstructionData::Call { .. } => (self.isa.code(isa::STREAM), 0),
             InstructionData::CallIndirect { .. } => return self.emit(Code::INVALID, Form::Call, None, args),
             InstructionData::MultiAry { opcode: Opcode::Return, .. } => {
@@ -186,6 +194,10 @@ impl<'k> Selector<'k> {
                 self.pending
                     .push(Inst { address, ..Inst::new(Code::Lea_r64_m, Form::Registers, Some(result), &[]) });
             }
+            Opcode::Umin => {
+                self.emit(Code::Cmp_r64_rm64, Form::Memory, None, args);
+                self.emit(Code::Cmova_r64_rm64, Form::Destructive, Some(result), args);
+            }
             opcode @ (Opcode::Ishl | Opcode::Ushr) => {
                 let code = if opcode == Opcode::Ishl { Code::Shl_rm64_imm8 } else { Code::Shr_rm64_imm8 };
                 let count = self.word_constant(args[1]).expect("shifts are by constants") as i32;
@@ -221,105 +233,6 @@ impl<'k> Selector<'k> {
                 self.emit(Code::VEX_Vmovq_xmm_rm64, Form::Registers, Some(low), &[lane]);
                 self.push(Code::VEX_Vpbroadcastq_ymm_xmmm64, Form::Registers, result, &[low]);
             }
-        }
-    }
-
-    fn select_intrinsic(&mut self, data: InstructionData, args: &[Value], result: Virtual) {
-        let InstructionData::Call { func_ref, .. } = data else { unreachable!("it is a call") };
-        let intrinsic = self.kernel.intrinsics[func_ref.as_u32() as usize];
-        let mut binary = |both: Both, form| self.emit(self.isa.code(both), form, Some(result), args);
-        match intrinsic {
-            Intrinsic::MulLow => binary(isa::MUL_LOW, Form::Commutative),
-            Intrinsic::Lesser => binary(isa::MIN, Form::Memory),
-            Intrinsic::Greater => binary(isa::MAX, Form::Memory),
-            Intrinsic::Gather => {
-                let (base, indices) = (self.operand(args[0]), self.operand(args[1]));
-                self.gather(base, indices, result);
-            }
-            Intrinsic::Lookup(table) => {
-                let indices = self.operand(args[0]);
-                self.lookup(table.0.entries, indices, result);
-            }
-            Intrinsic::Shuffle(shuffle) => {
-                let pair = [self.operand(args[0]), self.operand(args[1])];
-                self.shuffle(shuffle, pair, result);
-            }
-            Intrinsic::Stream => unreachable!("a store has no value"),
-        }
-    }
-
-    fn lookup(&mut self, entries: &'static [f64], indices: Virtual, result: Virtual) {
-        const PERMUTE_TWO: Code = Code::EVEX_Vpermt2pd_zmm_k1z_zmm_zmmm512b64;
-        let eight = |this: &mut Self, first: usize| {
-            this.vector(|lane| entries[(first + lane) % entries.len()].to_bits())
-        };
-        let sixteen = |this: &mut Self, first, result| {
-            let (low, high) = (eight(this, first), eight(this, first + 8));
-            this.push(PERMUTE_TWO, Form::Destructive, result, &[low, indices, high]);
-        };
-        match (self.isa, entries.len()) {
-            (Isa::Avx512, ..=8) => {
-                let table = eight(self, 0);
-                self.push(Code::EVEX_Vpermpd_zmm_k1z_zmm_zmmm512b64, Form::Memory, result, &[indices, table]);
-            }
-            (Isa::Avx512, 16) => sixteen(self, 0, result),
-            (Isa::Avx512, 32) => {
-                let [low, high, is_high] =
-                    [Class::Vector, Class::Vector, Class::Mask].map(|class| self.temporary(class));
-                sixteen(self, 0, low);
-                sixteen(self, 16, high);
-                let bit = self.splat(Class::Vector, 16);
-                self.push(Code::EVEX_Vptestmq_kr_k1_zmm_zmmm512b64, Form::Memory, is_high, &[indices, bit]);
-                self.blend(is_high, high, low, result);
-            }
-            (_, len) => {
-                let (last, within) =
-                    (self.splat(Class::Vector, len as u64 - 1), self.temporary(Class::Vector));
-                self.push(self.isa.code(isa::AND), Form::Commutative, within, &[indices, last]);
-                let base = self.splat(Class::Word, entries.as_ptr().expose_provenance() as u64);
-                self.gather(base, within, result);
-            }
-        }
-    }
-
-    fn gather(&mut self, base: Virtual, indices: Virtual, result: Virtual) {
-        let everyone = self.temporary(if self.isa == Isa::Avx2 { Class::Vector } else { Class::Mask });
-        self.constant_mask(true, everyone);
-        let mut gather = Inst::new(self.isa.code(isa::GATHER), Form::Gather, Some(result), &[]);
-        gather.address = Some(Address { base: Some(base), index: Some(indices), scale: 8, offset: 0 });
-        match self.isa {
-            Isa::Avx2 => gather.operands.push(everyone),
-            Isa::Avx512 => gather.write_mask = Some(everyone),
-        }
-        self.pending.push(gather);
-    }
-
-    fn shuffle(&mut self, shuffle: Shuffle, [a, b]: [Virtual; 2], result: Virtual) {
-        if self.isa == Isa::Avx512 {
-            let sources = self.vector(|lane| shuffle.source(lane, 8) as u64);
-            return self.push(
-                Code::EVEX_Vpermt2pd_zmm_k1z_zmm_zmmm512b64,
-                Form::Destructive,
-                result,
-                &[a, sources, b],
-            );
-        }
-        // AVX2 unpacks within halves, so the two middle lanes change places before or after.
-        let swap_middle = |this: &mut Self, vector, result| {
-            let swap = Inst::new(Code::VEX_Vpermpd_ymm_ymmm256_imm8, Form::Memory, Some(result), &[vector]);
-            this.pending.push(swap.with_immediate(0b11_01_10_00));
-        };
-        let is_low = matches!(shuffle, Shuffle::Even | Shuffle::ZipLow);
-        let unpack =
-            if is_low { Code::VEX_Vunpcklpd_ymm_ymm_ymmm256 } else { Code::VEX_Vunpckhpd_ymm_ymm_ymmm256 };
-        let [first, second] = [(); 2].map(|()| self.temporary(Class::Vector));
-        if matches!(shuffle, Shuffle::Even | Shuffle::Odd) {
-            self.push(unpack, Form::Memory, first, &[a, b]);
-            swap_middle(self, first, result);
-        } else {
-            swap_middle(self, a, first);
-            swap_middle(self, b, second);
-            self.push(unpack, Form::Memory, result, &[first, second]);
         }
     }
 
@@ -455,7 +368,7 @@ impl<'k> Selector<'k> {
         pooled
     }
 
-    fn vector(&mut self, lane: impl Fn(usize) -> u64) -> Virtual {
+    pub fn vector(&mut self, lane: impl Fn(usize) -> u64) -> Virtual {
         let lanes: Vec<u64> = (0..self.isa.lanes()).map(lane).collect();
         if let Some(&known) = self.vectors.get(&lanes) {
             return known;

@@ -23,6 +23,8 @@ pub struct Choices<'s> {
     /// Gives a number below its argument. When it has run dry it gives 0, which ends each recursion.
     source: &'s mut dyn FnMut(usize) -> usize,
     is_in_function: bool,
+    /// Kernels without control flow or arrays have passes of their own.
+    is_straight: bool,
     loops: usize,
 }
 
@@ -32,7 +34,7 @@ fn apply<const N: usize>(form: &'static str, operands: [Expr; N]) -> Expr {
 
 impl<'s> Choices<'s> {
     pub fn new(source: &'s mut dyn FnMut(usize) -> usize) -> Self {
-        Self { source, is_in_function: false, loops: 0 }
+        Self { source, is_in_function: false, is_straight: false, loops: 0 }
     }
 
     pub fn below(&mut self, count: usize) -> usize {
@@ -54,7 +56,7 @@ impl<'s> Choices<'s> {
     pub(super) fn program(&mut self, size: usize) -> Tree {
         self.is_in_function = true;
         let function = self.body(2);
-        self.is_in_function = false;
+        (self.is_in_function, self.is_straight) = (false, self.below(4) == 3);
         Tree { function, main: self.body(size) }
     }
 
@@ -68,7 +70,11 @@ impl<'s> Choices<'s> {
         body.extend(COMPLEXES.map(|name| Statement::Assign(name, apply("cmplx(A, B)", [start(), start()]))));
         body.extend((0..1 + self.below(size)).map(|_| self.statement(3)));
         let element = |array, index| Expr::Element(array, Box::new(Expr::Number(index)));
-        let terms = SCALARS.map(Expr::Name).into_iter().chain([element("m", 1.0), element("n", 2.0)]);
+        let arrays = if self.is_straight { 0 } else { 2 };
+        let terms = SCALARS
+            .map(Expr::Name)
+            .into_iter()
+            .chain([element("m", 1.0), element("n", 2.0)].into_iter().take(arrays));
         // One NaN or infinity would hide all the rest.
         let tamed = terms.filter(|_| self.below(4) < 3).map(|term| apply("isfinite(A) ? A : 7", [term]));
         let sum = tamed.fold(Expr::Number(0.0), |sum, term| apply("A + B", [sum, term]));
@@ -82,7 +88,13 @@ impl<'s> Choices<'s> {
     }
 
     fn statement(&mut self, depth: usize) -> Statement {
-        match self.below(if depth == 0 { 5 } else { 11 }) {
+        match self.below(if self.is_straight {
+            4
+        } else if depth == 0 {
+            5
+        } else {
+            11
+        }) {
             0..=2 => Statement::Assign(self.pick(&SCALARS), self.scalar(3)),
             3 => Statement::Assign(self.pick(&COMPLEXES), self.complex(2)),
             4 => Statement::Store(self.pick(&ARRAYS[..2]), self.index(1), self.steady_scalar()),
@@ -150,6 +162,7 @@ impl<'s> Choices<'s> {
             0 => return Expr::Number(self.number()),
             1 if !self.is_in_function => return Expr::Name(self.pick(&["y", "p"])),
             1..5 => return Expr::Name(self.pick(&SCALARS)),
+            5..11 if self.is_straight => &["A / B", "sqrt(A)", "A*B"],
             5 => return apply("A + 0", [self.test(depth - 1)]),
             6 => {
                 return Expr::Choose(Box::new([
@@ -183,7 +196,7 @@ impl<'s> Choices<'s> {
             3 => {
                 return apply(self.pick(&ARITHMETIC[..4]), [self.complex(depth - 1), self.scalar(depth - 1)]);
             }
-            4 => {
+            4 if !self.is_straight => {
                 return Expr::Choose(Box::new([
                     self.test(depth - 1),
                     self.complex(depth - 1),

@@ -1,0 +1,136 @@
+//! Instruction selection for the operations that Cranelift IR lacks: lookups, gathers and shuffles.
+
+use cranelift_codegen::ir::{InstructionData, Value};
+use iced_x86::Code;
+
+use super::isa::{self, Both, Isa};
+use super::machine::{Address, Class, Form, Inst, Virtual};
+use super::select::Selector;
+use crate::codegen::abi::{Intrinsic, Shuffle};
+
+impl Selector<'_> {
+    pub(super) fn select_intrinsic(&mut self, data: InstructionData, args: &[Value], result: Virtual) {
+        let InstructionData::Call { func_ref, .. } = data else { unreachable!("it is a call") };
+        let intrinsic = self.kernel.intrinsic(func_ref);
+        let mut binary = |both: Both, form| self.emit(self.isa.code(both), form, Some(result), args);
+        match intrinsic {
+            Intrinsic::MulLow => binary(isa::MUL_LOW, Form::Commutative),
+            Intrinsic::Lesser => binary(isa::MIN, Form::Memory),
+            Intrinsic::Greater => binary(isa::MAX, Form::Memory),
+            Intrinsic::Gather => {
+                let (base, indices) = (self.operand(args[0]), self.operand(args[1]));
+                self.gather(base, indices, result);
+            }
+            Intrinsic::Lookup(table) => {
+                let indices = self.operand(args[0]);
+                self.lookup(table.0.entries, indices, result);
+            }
+            Intrinsic::Shuffle(shuffle) => {
+                let pair = [self.operand(args[0]), self.operand(args[1])];
+                self.shuffle(shuffle, pair, result);
+            }
+            Intrinsic::Stream | Intrinsic::Prefetch => unreachable!("{intrinsic:?} has no value"),
+        }
+    }
+
+    fn lookup(&mut self, entries: &'static [f64], indices: Virtual, result: Virtual) {
+        let eight = |this: &mut Self, first: usize| {
+            this.vector(|lane| entries[(first + lane) % entries.len()].to_bits())
+        };
+        let sixteen = |this: &mut Self, first, result| {
+            let (low, high) = (eight(this, first), eight(this, first + 8));
+            this.permute_two(indices, [low, high], result);
+        };
+        match (self.isa, entries.len()) {
+            (Isa::Avx512, ..=8) => {
+                let table = eight(self, 0);
+                self.push(Code::EVEX_Vpermpd_zmm_k1z_zmm_zmmm512b64, Form::Memory, result, &[indices, table]);
+            }
+            (Isa::Avx512, 16) => sixteen(self, 0, result),
+            (Isa::Avx512, 32) => {
+                let [low, high, is_high] =
+                    [Class::Vector, Class::Vector, Class::Mask].map(|class| self.temporary(class));
+                sixteen(self, 0, low);
+                sixteen(self, 16, high);
+                let bit = self.splat(Class::Vector, 16);
+                self.push(Code::EVEX_Vptestmq_kr_k1_zmm_zmmm512b64, Form::Memory, is_high, &[indices, bit]);
+                self.blend(is_high, high, low, result);
+            }
+            (Isa::Avx2, ..=8) => self.lookup_halves(entries, indices, result),
+            (Isa::Avx2, 16) => {
+                let [low, high, is_high] = [Class::Vector; 3].map(|class| self.temporary(class));
+                self.lookup_halves(&entries[..8], indices, low);
+                self.lookup_halves(&entries[8..], indices, high);
+                let to_sign = Inst::new(self.isa.code(isa::SHL), Form::Registers, Some(is_high), &[indices]);
+                self.pending.push(to_sign.with_immediate(60));
+                self.blend(is_high, high, low, result);
+            }
+            (_, len) => {
+                let (last, within) =
+                    (self.splat(Class::Vector, len as u64 - 1), self.temporary(Class::Vector));
+                self.push(self.isa.code(isa::AND), Form::Commutative, within, &[indices, last]);
+                let base = self.splat(Class::Word, entries.as_ptr().expose_provenance() as u64);
+                self.gather(base, within, result);
+            }
+        }
+    }
+
+    fn permute_two(&mut self, indices: Virtual, [low, high]: [Virtual; 2], result: Virtual) {
+        self.push(
+            Code::EVEX_Vpermi2pd_zmm_k1z_zmm_zmmm512b64,
+            Form::Destructive,
+            result,
+            &[indices, low, high],
+        );
+    }
+
+    /// AVX2 can pick among eight 32-bit words, so this looks up each half of the entries apart.
+    fn lookup_halves(&mut self, entries: &[f64], indices: Virtual, result: Virtual) {
+        let [doubled, low, high] = [Class::Vector; 3].map(|class| self.temporary(class));
+        self.push(Code::VEX_Vmovsldup_ymm_ymmm256, Form::Memory, doubled, &[indices]);
+        for (picked, shift) in [(low, 0), (high, 32)] {
+            let half = |entry: usize| entries[entry % entries.len()].to_bits() >> shift & 0xffff_ffff;
+            let table = self.vector(|lane| half(2 * lane) | half(2 * lane + 1) << 32);
+            self.push(Code::VEX_Vpermps_ymm_ymm_ymmm256, Form::Memory, picked, &[doubled, table]);
+        }
+        let join =
+            Inst::new(Code::VEX_Vblendps_ymm_ymm_ymmm256_imm8, Form::Memory, Some(result), &[low, high]);
+        self.pending.push(join.with_immediate(0b1010_1010));
+    }
+
+    fn gather(&mut self, base: Virtual, indices: Virtual, result: Virtual) {
+        let everyone = self.temporary(if self.isa == Isa::Avx2 { Class::Vector } else { Class::Mask });
+        self.constant_mask(true, everyone);
+        let mut gather = Inst::new(self.isa.code(isa::GATHER), Form::Gather, Some(result), &[]);
+        gather.address = Some(Address { base: Some(base), index: Some(indices), scale: 8, offset: 0 });
+        match self.isa {
+            Isa::Avx2 => gather.operands.push(everyone),
+            Isa::Avx512 => gather.write_mask = Some(everyone),
+        }
+        self.pending.push(gather);
+    }
+
+    fn shuffle(&mut self, shuffle: Shuffle, [a, b]: [Virtual; 2], result: Virtual) {
+        if self.isa == Isa::Avx512 {
+            let sources = self.vector(|lane| shuffle.source(lane, 8) as u64);
+            return self.permute_two(sources, [a, b], result);
+        }
+        // AVX2 unpacks within halves, so the two middle lanes change places before or after.
+        let swap_middle = |this: &mut Self, vector, result| {
+            let swap = Inst::new(Code::VEX_Vpermpd_ymm_ymmm256_imm8, Form::Memory, Some(result), &[vector]);
+            this.pending.push(swap.with_immediate(0b11_01_10_00));
+        };
+        let is_low = matches!(shuffle, Shuffle::Even | Shuffle::ZipLow);
+        let unpack =
+            if is_low { Code::VEX_Vunpcklpd_ymm_ymm_ymmm256 } else { Code::VEX_Vunpckhpd_ymm_ymm_ymmm256 };
+        let [first, second] = [(); 2].map(|()| self.temporary(Class::Vector));
+        if matches!(shuffle, Shuffle::Even | Shuffle::Odd) {
+            self.push(unpack, Form::Memory, first, &[a, b]);
+            swap_middle(self, first, result);
+        } else {
+            swap_middle(self, a, first);
+            swap_middle(self, b, second);
+            self.push(unpack, Form::Memory, result, &[first, second]);
+        }
+    }
+}
