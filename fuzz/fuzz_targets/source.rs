@@ -28,12 +28,17 @@ fn check(error: &numlift::Error) {
 fn outcomes(program: &Program) -> [String; 2] {
     program.warnings().iter().for_each(|warning| assert!(warning.to_string().len() < 8000));
     let column = [0.0, 1.0, 2.5, -1.0, 3.0];
-    let argument = |ty| if ty == Type::Array { Table::new([0.0, 1.0, 4.0]).into() } else { Value::Scalar(1.5) };
+    let argument =
+        |ty| if ty == Type::Array { Table::new([0.0, 1.0, 4.0]).into() } else { Value::Scalar(1.5) };
     let arguments: Vec<Value> = program.inputs().iter().map(|input| argument(input.ty())).collect();
     let mut results = vec![0.0; if program.is_reduction() { 1 } else { column.len() }];
     let mut batch = program.batch();
     for (position, input) in program.inputs().iter().enumerate() {
-        if input.ty() == Type::Scalar { batch.input(position, &column) } else { batch.input(position, &arguments[position]) };
+        if input.ty() == Type::Scalar {
+            batch.input(position, &column)
+        } else {
+            batch.input(position, &arguments[position])
+        };
     }
     let ran = batch.rows(column.len()).first_row(0).output(0, &mut results).run();
     let batch = ran.map(|()| results.into_iter().map(Value::Scalar).collect());

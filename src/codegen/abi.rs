@@ -39,6 +39,17 @@ impl Target {
     }
 }
 
+/// How a batch kernel moves its columns.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(u64)]
+pub(crate) enum Traffic {
+    Cached = 0,
+    /// They are too large for the caches, so inputs are asked for ahead.
+    Distant,
+    /// The same, and the outputs, which are aligned to a vector, bypass the caches.
+    Streamed,
+}
+
 /// What a kernel reads and writes besides its columns.
 #[repr(C)]
 pub(crate) struct Frame {
@@ -52,8 +63,7 @@ pub(crate) struct Frame {
     /// The rows to run, as byte offsets into a scalar column. There is at least one group.
     pub start: usize,
     pub end: usize,
-    /// Nonzero if the outputs are aligned to a vector and should bypass the caches.
-    pub streaming: u64,
+    pub traffic: Traffic,
     /// The offset of the group that was running when the kernel failed.
     pub progress: usize,
     /// The count of loop passes past which a group makes a `Poll` request, at first and at present.

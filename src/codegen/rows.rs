@@ -7,7 +7,7 @@ use cranelift_codegen::ir::{self, InstBuilder};
 use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 
-use super::abi::{CACHE_LINE, Frame, Intrinsic, Shuffle};
+use super::abi::{CACHE_LINE, Frame, Intrinsic, Shuffle, Traffic};
 use super::control::arguments;
 use super::{Copies, Generator};
 use crate::graph::{Kind, Node, Op, Outcome};
@@ -15,7 +15,7 @@ use crate::interface::{Input, Type};
 
 /// Up to this many column addresses stay in registers. More are loaded where they are needed.
 const HELD_ADDRESSES: usize = 8;
-const PREFETCH_BYTES: usize = 1536;
+const PREFETCH_BYTES: usize = 1024;
 
 /// Columns' addresses, by their positions in the words.
 type Held = FxHashMap<usize, ir::Value>;
@@ -102,7 +102,6 @@ impl Generator<'_> {
         self.lanes.address(base, offset, is_complex.into())
     }
 
-    /// Columns that are too large for the caches come sooner if they are asked for ahead.
     fn prefetch_columns(&mut self, inputs: &[Input], held: &Held, offset: ir::Value) {
         for (position, input) in inputs.iter().enumerate() {
             let word = self.words.input(position);
@@ -136,16 +135,18 @@ impl Generator<'_> {
         if !self.lanes.is_wide() || self.words.outputs > HELD_ADDRESSES {
             return self.store_columns(held, offset, false);
         }
-        let [cached, streamed, after] = [(); 3].map(|()| self.lanes.ir.create_block());
-        self.lanes.ir.set_cold_block(streamed);
-        let is_streaming = self.frame_field(offset_of!(Frame, streaming));
-        self.lanes.ir.ins().brif(is_streaming, streamed, &[], cached, &[]);
-        for block in [cached, streamed] {
+        let [distant, streamed, cached, after] = [(); 4].map(|()| self.lanes.ir.create_block());
+        [distant, streamed].into_iter().for_each(|block| self.lanes.ir.set_cold_block(block));
+        let traffic = self.frame_field(offset_of!(Frame, traffic));
+        self.lanes.ir.ins().brif(traffic, distant, &[], cached, &[]);
+        self.enter(distant);
+        self.prefetch_columns(inputs, held, offset);
+        let is_streamed =
+            self.lanes.ir.ins().icmp_imm_u(IntCC::UnsignedGreaterThan, traffic, Traffic::Distant as i64);
+        self.lanes.ir.ins().brif(is_streamed, streamed, &[], cached, &[]);
+        for block in [streamed, cached] {
             self.enter(block);
             self.store_columns(held, offset, block == streamed);
-            if block == streamed {
-                self.prefetch_columns(inputs, held, offset);
-            }
             self.lanes.ir.ins().jump(after, &[]);
         }
         self.enter(after);

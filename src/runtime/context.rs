@@ -9,7 +9,7 @@ use super::kernel::Kernel;
 use super::objects::Objects;
 use super::stage::Stage;
 use crate::backend::Backend;
-use crate::codegen::abi::{Entry, Frame};
+use crate::codegen::abi::{Entry, Frame, Traffic};
 use crate::error::{Error, ErrorKind, Result};
 use crate::graph::interpret::{Environment, Interpreter, Words};
 use crate::graph::{ArrayId, HostOp, Op, Site, Storage};
@@ -61,7 +61,7 @@ impl<'a> Context<'a> {
             seed,
             start: 0,
             end: 0,
-            streaming: 0,
+            traffic: Traffic::Cached,
             progress: 0,
             first_checkpoint: checkpoint,
             checkpoint,
@@ -99,18 +99,18 @@ impl<'a> Context<'a> {
     /// # Safety
     ///
     /// `kernel` must be the stage's batch kernel, and `rows` one or more whole groups. The words
-    /// must hold the addresses of columns that have those rows, aligned if `is_streaming`.
+    /// must hold the addresses of columns that have those rows, aligned as `traffic` says.
     #[inline]
     pub unsafe fn run_groups(
         &mut self,
         kernel: &Kernel,
         rows: Range<usize>,
         numbers: &[u64],
-        is_streaming: bool,
+        traffic: Traffic,
     ) -> Result<(), (usize, Error)> {
         let frame = &mut self.frame;
         (frame.start, frame.progress, frame.end) = (8 * rows.start, 8 * rows.start, 8 * rows.end);
-        (frame.row_numbers, frame.streaming) = (numbers.as_ptr(), is_streaming.into());
+        (frame.row_numbers, frame.traffic) = (numbers.as_ptr(), traffic);
         // SAFETY: this is the signature of `Entry::Batch`. The caller vouches for the columns, and
         // `new` for the frame.
         let status = kernel.with_stack(|| unsafe {
@@ -118,7 +118,7 @@ impl<'a> Context<'a> {
             run(self)
         });
         #[cfg(target_arch = "x86_64")]
-        if is_streaming {
+        if traffic == Traffic::Streamed {
             // SAFETY: every x86-64 processor has it. It puts the streamed stores before later ones.
             unsafe { std::arch::x86_64::_mm_sfence() };
         }

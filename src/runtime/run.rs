@@ -13,7 +13,7 @@ use super::stage::Stage;
 use super::threads::{Plan, Watch, spread};
 use super::worker::{Job, Sinks};
 use super::{CancelToken, Totals};
-use crate::codegen::abi::{CACHE_LINE, Entry};
+use crate::codegen::abi::{CACHE_LINE, Entry, Traffic};
 use crate::error::{Error, ErrorKind, Result};
 
 /// The work in a run's first chunk, in the units of `Op::cost`: some tens of microseconds.
@@ -24,8 +24,6 @@ const SLOT_WORK: usize = 8;
 const LARGEST_OPEN_CHUNK: usize = 4096;
 /// From this many rows on, it pays to run the first few apart so that the rest are aligned.
 const WORTH_ALIGNING: usize = 2048;
-/// Columns of this many bytes in all will not stay in the caches, so outputs bypass them.
-const STREAMING_BYTES: usize = 48 << 20;
 
 /// A batch's data and options.
 pub(crate) struct Run<'a> {
@@ -137,8 +135,8 @@ impl<'a> Run<'a> {
     fn write(&self, rows: usize, numbering: Numbering, totals: &[f64]) -> Result<()> {
         let job = self.job(&self.engine.last, rows, numbering, totals)?;
         let may_repeat = self.columns.are_apart();
-        let run = |rows: Range<usize>, is_streaming: bool, stop: Stop<'_>| {
-            let sinks = Sinks { list: self.columns.sinks(), origin: 0, may_repeat, is_streaming };
+        let run = |rows: Range<usize>, traffic: Traffic, stop: Stop<'_>| {
+            let sinks = Sinks { list: self.columns.sinks(), origin: 0, may_repeat, traffic };
             // SAFETY: the callers have checked the columns and the totals; the last stage of a
             // reduction reads no column. The sinks are borrowed mutably, and the chunks that run
             // at one time do not overlap.
@@ -146,16 +144,16 @@ impl<'a> Run<'a> {
         };
         let is_long = rows >= WORTH_ALIGNING && job.kernel.is_some();
         let lead = if is_long { self.rows_to_alignment() } else { 0 };
-        let is_streaming = is_long && may_repeat && self.should_stream(lead);
+        let traffic = if is_long { self.traffic(&job, lead) } else { Traffic::Cached };
         let outcome = self.watching(|watch| {
             if lead > 0 {
                 run(
                     0..lead.next_multiple_of(if may_repeat { job.group() } else { 1 }),
-                    false,
+                    Traffic::Cached,
                     watch.on_caller,
                 )?;
             }
-            spread(lead..rows, self.plan(&job), watch, &|rows, stop| run(rows, is_streaming, stop), |()| {})
+            spread(lead..rows, self.plan(&job), watch, &|rows, stop| run(rows, traffic, stop), |()| {})
         });
         outcome.map_err(|error| if self.engine.is_reduction { error.in_no_row() } else { error })
     }
@@ -213,16 +211,19 @@ impl<'a> Run<'a> {
         memory.address.wrapping_neg() % CACHE_LINE / (8 * memory.ty.slots())
     }
 
-    fn should_stream(&self, lead: usize) -> bool {
-        let read = |source: &Source<'_>| if let Source::Slice(memory) = source { memory.bytes() } else { 0 };
-        let written = |sink: &Sink<'_>| match sink {
-            Sink::Slice(memory) if memory.address_of(lead) % CACHE_LINE == 0 => Some(memory.bytes()),
-            _ => None,
+    fn traffic(&self, job: &Job<'_>, lead: usize) -> Traffic {
+        let slices = || {
+            self.columns
+                .sinks()
+                .iter()
+                .filter_map(|sink| if let Sink::Slice(memory) = sink { Some(memory) } else { None })
         };
-        let written: Option<usize> = self.columns.sinks().iter().map(written).sum();
-        written.is_some_and(|bytes| {
-            bytes + self.columns.sources().iter().map(read).sum::<usize>() >= STREAMING_BYTES
-        })
+        let may_stream =
+            || self.columns.are_apart() && slices().all(|memory| memory.address_of(lead) % CACHE_LINE == 0);
+        match job.traffic(slices().map(|memory| memory.bytes()).sum()) {
+            Traffic::Distant if may_stream() => Traffic::Streamed,
+            traffic => traffic,
+        }
     }
 }
 

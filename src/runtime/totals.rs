@@ -109,7 +109,11 @@ impl Totals {
         let size = job.setting.stage.widths.len() * BLOCK;
         let block_of = |row: usize| (position + row as u64) / BLOCK as u64;
         let filled = (position % BLOCK as u64) as usize;
+        let traffic = job.traffic(0);
         let fill = |operands: &mut [f64], skipped: usize, rows: Range<usize>, stop: Stop<'_>| {
+            if rows.is_empty() {
+                return Ok(());
+            }
             let places = operands.chunks_mut(BLOCK).map(|column| &mut column[skipped..][..rows.len()]);
             let list: SmallVec<[_; 8]> = places.map(|place| Sink::Slice(Memory::of_mut(place))).collect();
             // SAFETY: each operand is a scalar, and has a place of its own for these rows. The caller
@@ -117,7 +121,7 @@ impl Totals {
             unsafe {
                 job.run(
                     rows.clone(),
-                    Sinks { list: &list, origin: rows.start, may_repeat: true, is_streaming: false },
+                    Sinks { list: &list, origin: rows.start, may_repeat: true, traffic },
                     stop,
                 )
             }

@@ -14,11 +14,13 @@ use super::context::{Context, Setting};
 use super::kernel::Kernel;
 use super::scratch::{Buffers, Scratch};
 use super::single::push_slots;
-use crate::codegen::abi::MOST_GROUP_ROWS;
+use crate::codegen::abi::{MOST_GROUP_ROWS, Traffic};
 use crate::error::{Error, ErrorKind, Result};
 
 /// The rows that are staged, or reduced, at a time. Every kernel's group divides it.
 pub(super) const BLOCK: usize = 512;
+/// More than most processors keep in their caches.
+const CACHE_BYTES: usize = 48 << 20;
 /// Elements between staged columns, so that they fall in different sets of the cache.
 const STAGGER: usize = 8;
 
@@ -42,13 +44,23 @@ pub(super) struct Sinks<'a> {
     pub origin: usize,
     /// A row may run twice, which is quicker than staging the rows that are left over.
     pub may_repeat: bool,
-    /// All are slices, aligned to a cache line at the first row that is run, and too large to cache.
-    pub is_streaming: bool,
+    /// If they are streamed, all are slices that are aligned at the first row that is run.
+    pub traffic: Traffic,
 }
 
 impl Job<'_> {
     pub fn group(&self) -> usize {
         self.kernel.map_or(1, |kernel| kernel.group)
+    }
+
+    /// `Distant` if its columns, with `more` bytes beside them, will not stay in the caches.
+    pub fn traffic(&self, more: usize) -> Traffic {
+        let bytes = |source: &Source<'_>| if let Source::Slice(memory) = source { memory.bytes() } else { 0 };
+        if more + self.sources.iter().map(bytes).sum::<usize>() >= CACHE_BYTES {
+            Traffic::Distant
+        } else {
+            Traffic::Cached
+        }
     }
 
     /// # Safety
@@ -81,7 +93,7 @@ impl Job<'_> {
         let mut next = rows.start;
         while next < rows.end {
             if next == whole_end && next > rows.start && is_direct && sinks.may_repeat {
-                worker.sinks.is_streaming = false;
+                worker.sinks.traffic = Traffic::Cached;
                 return worker.run_block(rows.end - self.group()..rows.end, true);
             }
             let end = if is_direct && next < whole_end { whole_end } else { rows.end.min(next + BLOCK) };
@@ -130,7 +142,12 @@ impl Worker<'_> {
         }
 
         match self.job.kernel {
-            Some(kernel) => self.run_groups(kernel, rows.start, len, self.sinks.is_streaming && is_whole)?,
+            Some(kernel) => self.run_groups(
+                kernel,
+                rows.start,
+                len,
+                if is_whole { self.sinks.traffic } else { Traffic::Cached },
+            )?,
             None => self.run_singly(rows.start, 0..len)?,
         }
 
@@ -156,7 +173,7 @@ impl Worker<'_> {
     }
 
     /// Runs the `len` rows that the words point at, of which the first is the job's row `first`.
-    fn run_groups(&mut self, kernel: &Kernel, first: usize, len: usize, is_streaming: bool) -> Result<()> {
+    fn run_groups(&mut self, kernel: &Kernel, first: usize, len: usize, traffic: Traffic) -> Result<()> {
         let Job { setting, first_number, .. } = *self.job;
         let (group, padded) = (kernel.group, len.next_multiple_of(kernel.group));
         let mut next = 0;
@@ -180,7 +197,7 @@ impl Worker<'_> {
                     kernel,
                     next..end,
                     numbers,
-                    is_streaming,
+                    traffic,
                 )
             };
             next = match outcome {

@@ -59,8 +59,7 @@ def test_manual(page):
     blocks = re.findall(
         r"^```(python|pycon)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.MULTILINE | re.DOTALL
     )
-    if not blocks:
-        pytest.skip(f"{page} has no Python")
+    assert blocks
     for language, code in blocks:
         if language == "python":
             exec(code, names)

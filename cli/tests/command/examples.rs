@@ -39,6 +39,11 @@ fn the_page_on_the_command_line() {
 }
 
 #[test]
+fn the_readme() {
+    check_page("../README.md");
+}
+
+#[test]
 fn the_page_on_files() {
     check_page("files.md");
 }
