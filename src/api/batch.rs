@@ -52,7 +52,7 @@ impl<'a> Batch<'a> {
     }
 
     /// Binds an output to a column. If the program [is a reduction](Program::is_reduction), the
-    /// column has one row.
+    /// column has one row, or one for each of the [`lines`](Self::lines).
     #[inline]
     pub fn output(&mut self, output: impl Key, data: impl Into<OutputData<'a>>) -> &mut Self {
         if let Some(output) = self.find_output(&output) {
@@ -87,6 +87,20 @@ impl<'a> Batch<'a> {
     /// Sets the count of rows. That is needed only if no slice shows it.
     pub fn rows(&mut self, rows: usize) -> &mut Self {
         self.run.rows = Some(rows);
+        self
+    }
+
+    /// Cuts the rows into lines of `len`, and makes reductions cover each line on its own, as along
+    /// the last axis of an array. A program that is a reduction then gives one row for each line.
+    ///
+    /// ```
+    /// let (program, mut lengths) = (numlift::compile("sqrt(sum(v^2))")?, [0.0; 2]);
+    /// program.batch().input("v", &[3.0, 4.0, 5.0, 12.0]).lines(2).output(0, &mut lengths).run()?;
+    /// assert_eq!(lengths, [5.0, 13.0]);
+    /// # Ok::<(), numlift::Error>(())
+    /// ```
+    pub fn lines(&mut self, len: usize) -> &mut Self {
+        self.run.line_len = Some(len);
         self
     }
 

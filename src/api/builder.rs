@@ -99,8 +99,8 @@ impl ProgramBuilder {
         self
     }
 
-    /// Allows `axis=` in reductions. The caller reads [`Program::axis`], and runs one batch for
-    /// each line of its data along that axis.
+    /// Allows `axis=` in reductions. The caller reads [`Program::axis`], and gives the
+    /// data as [`lines`](crate::Batch::lines) along that axis, or as one batch for each line.
     pub fn shaped(mut self, shaped: bool) -> Self {
         self.declarations.shaped = shaped;
         self

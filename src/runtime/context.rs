@@ -195,10 +195,10 @@ struct InterpretedRow<'c, 'a> {
 
 impl Environment for InterpretedRow<'_, '_> {
     fn leaf(&mut self, op: Op) -> u64 {
-        let (Setting { engine, stage, seed, .. }, frame) = (self.context.setting, &self.context.frame);
+        let (Setting { stage, seed, .. }, frame) = (self.context.setting, &self.context.frame);
         match op {
             Op::Column { input, part } | Op::Parameter { input, part } => {
-                let first: usize = engine.inputs[..input as usize].iter().map(|input| input.ty.slots()).sum();
+                let first: usize = stage.inputs[..input as usize].iter().map(|input| input.ty.slots()).sum();
                 self.arguments[first + usize::from(part)]
             }
             Op::Row => self.number,

@@ -2,7 +2,9 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
+use super::lines::line_stages;
 use super::stage::Stage;
 use super::{CancelToken, HostFunction};
 use crate::backend::Backend;
@@ -30,7 +32,7 @@ pub(crate) struct Pass {
 }
 
 pub(crate) struct Engine {
-    pub inputs: Vec<Input>,
+    pub inputs: Arc<[Input]>,
     pub outputs: Vec<Output>,
     /// The back end is never `Auto`.
     pub options: Options,
@@ -41,6 +43,7 @@ pub(crate) struct Engine {
     pub is_reduction: bool,
     /// The stage for a single call, where that is not `last`.
     single: Option<Stage>,
+    line_stages: OnceLock<Vec<Stage>>,
     /// The counts of argument and result slots, if all inputs and outputs are numbers.
     pub number_slots: Option<[usize; 2]>,
     pub(super) hosts: Vec<HostFunction>,
@@ -56,7 +59,8 @@ impl Engine {
         hosts: Vec<HostFunction>,
         options: Options,
     ) -> Result<Self> {
-        let stage = |graph| Stage::new(graph, inputs.len());
+        let inputs: Arc<[Input]> = inputs.into();
+        let stage = |graph| Stage::new(graph, inputs.clone());
         let (passes, last, is_reduction, single) = if has_reductions(&graph) {
             let split = split_passes(&graph)?;
             let single = stage(reduce_one_row(&graph, options.limits.graph_nodes)?);
@@ -82,6 +86,7 @@ impl Engine {
             last,
             is_reduction,
             single,
+            line_stages: OnceLock::new(),
             hosts,
         })
     }
@@ -89,6 +94,14 @@ impl Engine {
     #[inline]
     pub fn single(&self) -> &Stage {
         self.single.as_ref().unwrap_or(&self.last)
+    }
+
+    pub(super) fn line_stages(&self) -> &[Stage] {
+        self.line_stages.get().unwrap_or_else(|| {
+            // As for kernels, no lock is held while they are made.
+            let stages = line_stages(self);
+            self.line_stages.get_or_init(|| stages)
+        })
     }
 
     /// Compiles the kernel for single calls now, and not in the first call.

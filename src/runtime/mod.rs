@@ -13,6 +13,7 @@ pub(crate) mod float_state;
 mod handle;
 pub(crate) mod host;
 pub(crate) mod kernel;
+mod lines;
 mod objects;
 mod partial;
 mod pool;

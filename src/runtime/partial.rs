@@ -121,6 +121,16 @@ fn reduce_block(reduction: Reduction, values: &[f64], imaginary: &[f64]) -> Part
 
 #[inline(always)]
 fn fold(values: &[f64], neutral: f64, term: impl Fn(f64) -> f64, combine: impl Fn(f64, f64) -> f64) -> f64 {
+    // The same operations as below, without those on the neutral value.
+    match *values {
+        [a] => return combine(neutral, term(a)),
+        [a, b] => return combine(combine(neutral, term(a)), term(b)),
+        [a, b, c] => return combine(combine(combine(neutral, term(a)), term(c)), term(b)),
+        [a, b, c, d] => {
+            return combine(combine(combine(neutral, term(a)), term(c)), combine(term(b), term(d)));
+        }
+        _ => {}
+    }
     let mut strands = [neutral; STRANDS];
     let (whole, rest) = values.as_chunks::<STRANDS>();
     for values in whole {

@@ -27,9 +27,11 @@ const WORTH_ALIGNING: usize = 2048;
 
 /// A batch's data and options.
 pub(crate) struct Run<'a> {
-    engine: &'a Arc<Engine>,
+    pub(super) engine: &'a Arc<Engine>,
     pub columns: Columns<'a>,
     pub rows: Option<usize>,
+    /// The rows of each line, if reductions cover lines and not the whole.
+    pub line_len: Option<usize>,
     pub first_row: Option<u64>,
     /// A seed other than the program's, and the rows that have drawn from it.
     pub seed: Option<(u64, u64)>,
@@ -41,7 +43,7 @@ pub(crate) struct Run<'a> {
 
 /// What a run's row 0 is called.
 #[derive(Clone, Copy)]
-struct Numbering {
+pub(super) struct Numbering {
     in_draws: u64,
     in_errors: u64,
 }
@@ -54,6 +56,7 @@ impl<'a> Run<'a> {
             engine,
             columns,
             rows: None,
+            line_len: None,
             first_row: None,
             seed: None,
             threads,
@@ -67,8 +70,10 @@ impl<'a> Run<'a> {
         let engine = self.engine;
         let given =
             self.columns.check_inputs(engine, self.rows, engine.is_reduction && self.totals.is_some())?;
-        let written =
-            self.columns.check_outputs(engine, if engine.is_reduction { Some(1) } else { given })?;
+        let lines = self.line_len.map(|len| self.count_lines(given, len)).transpose()?;
+        let written = self
+            .columns
+            .check_outputs(engine, if engine.is_reduction { lines.or(Some(1)) } else { given })?;
         let written = written.ok_or_else(unknown_rows)?;
         let _modes = StandardModes::enter();
         if let Some(totals) = self.totals {
@@ -83,6 +88,9 @@ impl<'a> Run<'a> {
         let numbering = Numbering { in_draws, in_errors: self.first_row.unwrap_or(0) };
         if engine.passes.is_empty() {
             return self.write(written, numbering, &[]);
+        }
+        if let Some((count, len)) = lines.zip(self.line_len) {
+            return self.run_lines(count, len, numbering);
         }
         let mut totals = Totals::numbered_from(engine, in_draws);
         for _ in &engine.passes {
@@ -104,6 +112,15 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
+    fn count_lines(&self, rows: Option<usize>, len: usize) -> Result<usize> {
+        match rows.ok_or_else(unknown_rows)? {
+            rows if len > 0 && rows % len == 0 => Ok(rows / len),
+            rows => {
+                Err(Error::new(ErrorKind::Argument, format!("{rows} rows cannot be cut into lines of {len}")))
+            }
+        }
+    }
+
     fn number_in(&self, totals: &Totals, position: u64) -> Numbering {
         let first = if self.seed.is_some() { 0 } else { totals.first_number };
         Numbering {
@@ -116,6 +133,7 @@ impl<'a> Run<'a> {
         let (done, passes) = (totals.passes_done(), self.engine.passes.len());
         let problem = match () {
             () if !Arc::ptr_eq(self.engine, &totals.engine) => "belong to another program".into(),
+            () if self.line_len.is_some() => "cannot serve a batch of lines".into(),
             () if totals.is_spoilt => "are incomplete, because a chunk failed".into(),
             () if must_be_finished == (done == passes) => return Ok(()),
             () => format!("have had {done} of the {passes} passes that the program needs"),
@@ -159,7 +177,7 @@ impl<'a> Run<'a> {
     }
 
     #[inline]
-    fn job<'j>(
+    pub(super) fn job<'j>(
         &'j self,
         stage: &'j Stage,
         rows: usize,
@@ -195,7 +213,7 @@ impl<'a> Run<'a> {
     }
 
     #[inline]
-    fn watching<T>(&self, work: impl FnOnce(Watch<'_>) -> T) -> T {
+    pub(super) fn watching<T>(&self, work: impl FnOnce(Watch<'_>) -> T) -> T {
         let (engine, cancel) = (self.engine, self.cancel);
         let anywhere = || engine.is_cancelled() || cancel.is_some_and(CancelToken::is_cancelled);
         // It may be asked from inside a kernel, through which no panic can pass.

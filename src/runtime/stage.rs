@@ -1,6 +1,6 @@
 //! One graph with no reductions left, and its kernels, each compiled when it is first needed.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::engine::Engine;
 use super::kernel::{Kernel, get_or_make};
@@ -8,9 +8,11 @@ use crate::backend::Backend;
 use crate::codegen::abi::{Entry, Words, local_offsets};
 use crate::error::Result;
 use crate::graph::{Graph, Op, Outcome, Storage};
+use crate::interface::Input;
 
 pub(crate) struct Stage {
     pub graph: Graph,
+    pub(super) inputs: Arc<[Input]>,
     pub(super) words: Words,
     pub(super) local_offsets: Vec<usize>,
     /// Which inputs it reads.
@@ -28,9 +30,9 @@ pub(crate) struct Stage {
 }
 
 impl Stage {
-    pub(super) fn new(graph: Graph, inputs: usize) -> Self {
+    pub(super) fn new(graph: Graph, inputs: Arc<[Input]>) -> Self {
         let has = |test: fn(Op) -> bool| graph.nodes.iter().any(|node| test(node.op));
-        let mut reads = vec![false; inputs];
+        let mut reads = vec![false; inputs.len()];
         for node in &graph.nodes {
             if let Op::Column { input, .. } | Op::Parameter { input, .. } = node.op {
                 reads[input as usize] = true;
@@ -46,7 +48,7 @@ impl Stage {
         }
         let width = |outcome: &Outcome| if let Outcome::Parts(parts) = outcome { parts.len() } else { 0 };
         Self {
-            words: Words { inputs, outputs: graph.outputs.len() },
+            words: Words { inputs: inputs.len(), outputs: graph.outputs.len() },
             local_offsets: local_offsets(&graph),
             reads,
             widths: graph.outputs.iter().map(width).collect(),
@@ -57,6 +59,7 @@ impl Stage {
             draws: has(|op| op == Op::Row),
             kernels: Default::default(),
             graph,
+            inputs,
         }
     }
 
@@ -74,7 +77,7 @@ impl Stage {
     pub(super) fn kernel(&self, engine: &Engine, entry: Entry) -> Result<&Kernel> {
         get_or_make(&self.kernels[entry as usize], || {
             let backend = if entry == Entry::Batch { engine.options.backend } else { Backend::Scalar };
-            Kernel::compile(&self.graph, &engine.inputs, entry, backend)
+            Kernel::compile(&self.graph, &self.inputs, entry, backend)
         })
     }
 }

@@ -8,12 +8,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use smallvec::SmallVec;
 
 use super::cancel::Stop;
-use super::columns::{Memory, Sink};
 use super::engine::{Engine, Pass};
 use super::reduce::Forest;
 use super::scratch::Scratch;
 use super::threads::{Plan, Watch, spread};
-use super::worker::{BLOCK, Job, Sinks};
+use super::worker::{BLOCK, Job};
 use crate::error::Result;
 
 /// A stream's length is not known ahead, so this many row numbers are set aside for its draws.
@@ -110,21 +109,9 @@ impl Totals {
         let block_of = |row: usize| (position + row as u64) / BLOCK as u64;
         let filled = (position % BLOCK as u64) as usize;
         let traffic = job.traffic(0);
-        let fill = |operands: &mut [f64], skipped: usize, rows: Range<usize>, stop: Stop<'_>| {
-            if rows.is_empty() {
-                return Ok(());
-            }
-            let places = operands.chunks_mut(BLOCK).map(|column| &mut column[skipped..][..rows.len()]);
-            let list: SmallVec<[_; 8]> = places.map(|place| Sink::Slice(Memory::of_mut(place))).collect();
-            // SAFETY: each operand is a scalar, and has a place of its own for these rows. The caller
-            // vouches for the rest.
-            unsafe {
-                job.run(
-                    rows.clone(),
-                    Sinks { list: &list, origin: rows.start, may_repeat: true, traffic },
-                    stop,
-                )
-            }
+        // SAFETY: the caller vouches for the job, and no range here goes past `rows`.
+        let fill = |operands: &mut [f64], skipped, rows, stop: Stop<'_>| unsafe {
+            job.fill(operands, skipped, rows, traffic, stop)
         };
         self.pending.resize(size, 0.0);
 

@@ -8,8 +8,10 @@ use std::ops::Range;
 use std::ptr::{with_exposed_provenance, with_exposed_provenance_mut};
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 
+use smallvec::SmallVec;
+
 use super::cancel::Stop;
-use super::columns::{Sink, Source};
+use super::columns::{Memory, Sink, Source};
 use super::context::{Context, Setting};
 use super::kernel::Kernel;
 use super::scratch::{Buffers, Scratch};
@@ -69,14 +71,14 @@ impl Job<'_> {
     /// reads, and there must be a sink of the right type for each of its outputs. All slices must
     /// have `rows`, and nothing else may touch those rows of the sinks meanwhile.
     pub unsafe fn run(&self, rows: Range<usize>, sinks: Sinks<'_>, stop: Stop<'_>) -> Result<()> {
-        let Setting { engine, stage, .. } = self.setting;
+        let stage = self.setting.stage;
         let buffers = &mut *Scratch::take();
         buffers.words.clear();
         buffers.words.resize(stage.words.total(0), 0);
         buffers.words.extend(self.totals.iter().map(|total| total.to_bits()));
         let mut is_direct = sinks.list.iter().all(|sink| matches!(sink, Sink::Slice(_)));
         let mut slots = stage.widths.iter().sum();
-        for (position, (input, source)) in engine.inputs.iter().zip(self.sources).enumerate() {
+        for (position, (input, source)) in stage.inputs.iter().zip(self.sources).enumerate() {
             match source {
                 Source::Value(value) if input.is_parameter => {
                     buffers.words[stage.words.input(position)..][..3].copy_from_slice(&value.words());
@@ -102,6 +104,30 @@ impl Job<'_> {
         }
         Ok(())
     }
+
+    /// Puts the stage's outputs in `operands`, which has `BLOCK` places for each, after `skipped` rows.
+    ///
+    /// # Safety
+    ///
+    /// The stage must be that of a pass, with sources and totals as `run` requires them.
+    pub unsafe fn fill(
+        &self,
+        operands: &mut [f64],
+        skipped: usize,
+        rows: Range<usize>,
+        traffic: Traffic,
+        stop: Stop<'_>,
+    ) -> Result<()> {
+        if rows.is_empty() {
+            return Ok(());
+        }
+        let places = operands.chunks_mut(BLOCK).map(|column| &mut column[skipped..][..rows.len()]);
+        let list: SmallVec<[_; 8]> = places.map(|place| Sink::Slice(Memory::of_mut(place))).collect();
+        assert_eq!(list.len(), self.setting.stage.widths.len());
+        let sinks = Sinks { list: &list, origin: rows.start, may_repeat: true, traffic };
+        // SAFETY: each operand is a scalar, and has a place of its own for these rows.
+        unsafe { self.run(rows, sinks, stop) }
+    }
 }
 
 /// Only `Job::run` makes one, so its methods can rely on what that requires.
@@ -116,7 +142,7 @@ struct Worker<'w> {
 
 impl Worker<'_> {
     fn run_block(&mut self, rows: Range<usize>, is_direct: bool) -> Result<()> {
-        let Setting { engine, stage, .. } = self.job.setting;
+        let stage = self.job.setting.stage;
         let (len, padded) = (rows.len(), rows.len().next_multiple_of(self.job.group()));
         let is_whole = len == padded;
         let Buffers { words, staged, .. } = &mut *self.buffers;
@@ -126,7 +152,7 @@ impl Worker<'_> {
             let place = free.split_off_mut(..width * stride).expect("each column was counted");
             &mut place[..width * padded]
         };
-        for (position, (input, source)) in engine.inputs.iter().zip(self.job.sources).enumerate() {
+        for (position, (input, source)) in stage.inputs.iter().zip(self.job.sources).enumerate() {
             if stage.reads[position] && !input.is_parameter {
                 words[stage.words.input(position)] = match source {
                     Source::Slice(memory) if is_whole => memory.address_of(rows.start),
@@ -231,7 +257,7 @@ impl Worker<'_> {
     }
 
     fn run_row(&mut self, first: usize, row: usize) -> Result<()> {
-        let Job { setting: setting @ Setting { engine, stage, .. }, sources, first_number, .. } = *self.job;
+        let Job { setting: setting @ Setting { stage, .. }, sources, first_number, .. } = *self.job;
         let Buffers { words, slots, locals, .. } = &mut *self.buffers;
         let cell = |word: usize, width: usize| {
             let column = with_exposed_provenance_mut::<u64>(words[word] as usize);
@@ -241,7 +267,7 @@ impl Worker<'_> {
         let mut context = unsafe { Context::new(setting, self.stop, words, locals.get(stage.local_len())?) };
         let mut run = || {
             slots.clear();
-            for (position, (input, source)) in engine.inputs.iter().zip(sources).enumerate() {
+            for (position, (input, source)) in stage.inputs.iter().zip(sources).enumerate() {
                 match source {
                     _ if !stage.reads[position] => slots.extend(&[0; 2][..input.ty.slots()]),
                     Source::Value(value) => push_slots(slots, input.ty, value, &mut context)?,

@@ -126,6 +126,39 @@ fn reductions_stand_inside_formulas_and_each_other() {
 }
 
 #[test]
+fn each_line_gives_what_a_batch_of_its_own_does() {
+    let sources =
+        ["std(x) + max(x)*p + imag(prod(x + 1i))", "(x - mean(x))/sum(abs(x - mean(x))) + p", "x*p"];
+    for program in sources
+        .iter()
+        .flat_map(|source| on_each_backend(Program::builder(*source).parameter("p", Type::Scalar)))
+    {
+        let size = if program.backend() == Backend::Interpreter { 1500 } else { 9000 };
+        for len in [1, 2, 3, 4, 5, 100, 512, 513, 1100] {
+            let x = noise(size / len * len);
+            let run = |x: &[f64], len: Option<usize>| {
+                let mut out =
+                    vec![
+                        0.0;
+                        if program.is_reduction() { x.len() / len.unwrap_or(x.len()) } else { x.len() }
+                    ];
+                let mut batch = program.batch();
+                len.map(|len| batch.lines(len));
+                batch.input("x", x).input("p", 3.0).output(0, &mut out).run().map(|()| out)
+            };
+            let expected: Vec<f64> = x.chunks(len).flat_map(|line| run(line, None).unwrap()).collect();
+            assert!(
+                bits(&run(&x, Some(len)).unwrap()) == bits(&expected),
+                "{} by {len} on {}",
+                program.source(),
+                program.backend()
+            );
+            assert_eq!(run(&x[..7], Some(2)).unwrap_err().message(), "7 rows cannot be cut into lines of 2");
+        }
+    }
+}
+
+#[test]
 fn totals_that_would_give_a_wrong_value_are_refused() {
     let program = compile("v = [1, 2]; sum(v[x])").unwrap();
     let finish =

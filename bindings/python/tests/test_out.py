@@ -95,6 +95,16 @@ def test_outputs_may_swap_their_inputs():
         BOTH(1, 2, out=(a[1:], a[:-1]))
 
 
+@pytest.mark.parametrize("shape", [(3, 2000), (600, 7), (5, 4, 700), (1, 3), (40_000, 2)])
+@pytest.mark.parametrize("axis", [0, 1, -1])
+@pytest.mark.parametrize("order", "CF")
+def test_lines_of_every_length(shape, axis, order):
+    m = np.random.default_rng(1).integers(0, 100, shape).astype(float, order=order)
+    assert_array_equal(numlift.evaluate(f"sum(m*m, axis={axis})"), (m * m).sum(axis), strict=True)
+    expected = m - m.max(axis, keepdims=True)
+    assert_array_equal(numlift.evaluate(f"m - max(m, axis={axis})", out=m), expected)
+
+
 def test_a_reduction_may_overwrite_its_input():
     m = np.arange(12.0).reshape(3, 4)
     numlift.evaluate("sum(m, axis=1)", out=m[::-1, 0])

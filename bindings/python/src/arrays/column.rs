@@ -10,7 +10,7 @@ use super::slice::Slice;
 use super::walk::Walk;
 use super::{Array, Grid};
 
-/// The rows of an array's present line. Without `axis=`, the whole array is one line.
+/// The rows of an array's present line. Without `axis=`, or with short lines, the whole array is one.
 pub struct Column<'a> {
     data: *mut u8,
     format: Format,
@@ -31,7 +31,7 @@ impl<'a> Column<'a> {
     #[inline]
     pub fn new(array: &'a Array<'_>, grid: &Grid, is_reduced: bool) -> Self {
         let walk = |axes: &[usize]| Walk::new(axes.iter().rev().map(|&axis| grid.dimension(array, axis)));
-        let (rows, lines) = (walk(if is_reduced { &[] } else { grid.row_axes() }), walk(grid.line_axes()));
+        let [rows, lines] = grid.batch_axes(is_reduced).map(walk);
         let format = array.format;
         let is_slice = format.is_native() && rows.is_dense(format.size()) && array.is_aligned();
         Self { data: array.data, format, rows, lines, line_offset: 0.into(), is_slice, array: PhantomData }

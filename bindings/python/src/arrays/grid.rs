@@ -36,7 +36,10 @@ pub fn broadcast(shape: &mut Shape, array: &Array<'_>) -> bool {
     true
 }
 
-/// Each line is one batch: the rows along `axis`, or without one all the rows.
+/// Lines up to this long share one batch. A longer one is worth a batch of its own, with slices.
+const SHORT_LINE: usize = 512;
+
+/// A line is the rows along `axis`, or without one all the rows.
 pub struct Grid {
     pub shape: Shape,
     pub axis: Option<usize>,
@@ -125,6 +128,23 @@ impl Grid {
         Dimension {
             len: self.shape[axis],
             stride: own.filter(|own| own.len != 1).map_or(0, |own| own.stride),
+        }
+    }
+
+    #[inline]
+    pub fn has_short_lines(&self) -> bool {
+        self.lines > 1 && (1..=SHORT_LINE).contains(&self.rows)
+    }
+
+    /// The axes that count an array's rows in a batch, and those that count the batches. If it
+    /// `is_reduced`, each of its lines has one row.
+    #[inline]
+    pub(super) fn batch_axes(&self, is_reduced: bool) -> [&[usize]; 2] {
+        match (self.has_short_lines(), is_reduced) {
+            (true, true) => [self.line_axes(), &[]],
+            (true, false) => [&self.visits, &[]],
+            (false, true) => [&[], self.line_axes()],
+            (false, false) => [self.row_axes(), self.line_axes()],
         }
     }
 

@@ -55,9 +55,13 @@ pub fn run<'py>(
     let gil = Gil::new(py);
     let (stop, mut batch) = (|| gil.poll(), program.batch());
     let first_row = run.set_up(&mut batch, arguments, grid.lines, grid.rows, &stop);
+    let batches = if grid.has_short_lines() { 1 } else { grid.lines };
+    if grid.has_short_lines() {
+        batch.rows(grid.lines * grid.rows).lines(grid.rows);
+    }
     let (inputs, outputs, shared) = (&inputs[..], &outputs[..], &shared[..]);
     let outcome = gil.allow(run.is_long(grid.lines * grid.rows), || {
-        (0..grid.lines).try_for_each(|line| {
+        (0..batches).try_for_each(|line| {
             // SAFETY: the columns are over this grid, which has this line. The targets are writable
             // and apart, and `untangle` and `keep_in_place` have left no slice that is shared, but
             // for the pairs in `shared`.
