@@ -44,6 +44,8 @@ fn compiling_and_dropping_leaves_nothing() {
 }
 
 fn twenty_thousand_programs_live_at_once() {
+    // The thread's working buffers grow to fit such a program, and stay.
+    compile("x + 1").unwrap().map(&[&[0.5]]).unwrap();
     let before = footprint();
     let programs: Vec<Program> = (0..20_000).map(|k| compile(&format!("x + {k}")).unwrap()).collect();
     for _ in 0..2 {
