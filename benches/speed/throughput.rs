@@ -81,5 +81,5 @@ pub fn fast_mode(workloads: &[Workload]) {
 
 pub fn threads(workloads: &[Workload]) {
     let build = |workload: &Workload, two| workload.builder().threads(1 + usize::from(two)).build().unwrap();
-    compare("A million rows, in ns per row", ["one thread", "two threads"], 1_000_000, workloads, build);
+    compare("Four million rows, in ns per row", ["one thread", "two threads"], 4_000_000, workloads, build);
 }

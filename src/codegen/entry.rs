@@ -15,7 +15,7 @@ use smallvec::smallvec;
 use super::abi::{Entry, Frame, Target, Words, local_offsets};
 use super::lanes::Lanes;
 use super::rare::rare_tests;
-use super::{Copies, Generator, KernelIr};
+use super::{Copies, Generator, KernelIr, Referents};
 use crate::graph::dependence::divergent;
 use crate::graph::schedule::Schedule;
 use crate::graph::{Graph, Kind, Node, Op, Storage};
@@ -52,6 +52,17 @@ pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, targ
         let frame = if entry == Entry::Direct { lanes.word(0) } else { parameters[parameters.len() - 1] };
         let counts_steps = graph.nodes.iter().any(|node| matches!(node.op, Op::Step(_)));
         let steps = counts_steps.then(|| lanes.ir.declare_var(I64));
+        // A schedule starts with its constants.
+        let bits = graph
+            .nodes
+            .iter()
+            .map_while(|node| if let Op::Const(bits) = node.op { Some(bits) } else { None });
+        let pool: Vec<u64> = bits.take_while(|_| target.lanes == 1).collect();
+        let constants = (!pool.is_empty()).then(|| {
+            // Cranelift would make a plain constant anew at each use.
+            let inverse = lanes.word(!pool.as_ptr().expose_provenance());
+            lanes.ir.ins().bnot(inverse)
+        });
         let mut generator = Generator {
             graph,
             target,
@@ -70,7 +81,8 @@ pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, targ
             exchange: None,
             helper_signature: None,
             failure: None,
-            requests: Vec::new(),
+            referents: Referents { requests: Vec::new(), constants: pool },
+            constants,
         };
         let zero = generator.lanes.word(0);
         generator.restart_steps(zero);
@@ -83,10 +95,10 @@ pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, targ
             generator.enter(failure);
             generator.return_status(1);
         }
-        extras = Some((generator.lanes.intrinsics, generator.requests));
+        extras = Some((generator.lanes.intrinsics, generator.referents));
     });
-    let (intrinsics, requests) = extras.expect("the body was generated");
-    KernelIr { function, intrinsics, requests }
+    let (intrinsics, referents) = extras.expect("the body was generated");
+    KernelIr { function, intrinsics, referents }
 }
 
 /// A function that calls the helper and keeps every register, so that a rare call costs the code

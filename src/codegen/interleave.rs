@@ -16,8 +16,10 @@ pub(crate) fn copies(schedule: &Schedule, lanes: usize, registers: usize) -> usi
     let elements: usize =
         graph.arrays.iter().map(|storage| if let Storage::Local(len) = storage { *len } else { 0 }).sum();
     let pressure = pressure(schedule);
+    // Spills cost the wide back end less than they cost Cranelift.
+    let room = if lanes > 2 { 3 * registers } else { registers + registers / 2 };
     let fits = |copies: &usize| {
-        copies * pressure <= 3 * registers
+        copies * pressure <= room
             && copies * operations <= CODE_BUDGET
             && copies * lanes * elements <= ARRAY_BUDGET
     };

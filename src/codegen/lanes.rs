@@ -1,7 +1,7 @@
 //! Cranelift IR for one operation on one vector of 1, 2, 4 or 8 lanes.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F64, F64X2, I8, I8X16, I64};
+use cranelift_codegen::ir::types::{F64, I8, I8X16, I64};
 use cranelift_codegen::ir::{
     self, AbiParam, Endianness, ExtFuncData, ExternalName, InstBuilder, MemFlagsData, Signature, Type, Value,
 };
@@ -43,13 +43,7 @@ impl Lanes<'_> {
     pub fn constant(&mut self, kind: Kind, bits: u64) -> Value {
         let ty = self.ty(kind);
         match (self.count, kind) {
-            (1, Kind::Float) if bits == 0 => self.ir.ins().f64const(0.0),
-            // One load from the pool, where `f64const` would go through an integer register.
-            (1, Kind::Float) => {
-                let pooled = self.ir.func.dfg.constants.insert([bits.to_le_bytes(); 2].concat().into());
-                let pair = self.ir.ins().vconst(F64X2, pooled);
-                self.ir.ins().extractlane(pair, 0)
-            }
+            (1, Kind::Float) => self.ir.ins().f64const(f64::from_bits(bits)),
             (1, Kind::Mask) => self.ir.ins().iconst(I8, i64::from(bits != 0)),
             (1, _) => self.ir.ins().iconst(I64, bits as i64),
             (2, _) => self.vector(kind, |_| bits),

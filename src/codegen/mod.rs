@@ -35,8 +35,7 @@ pub(crate) struct KernelIr {
     pub function: ir::Function,
     /// What each of the function's imports stands for.
     pub intrinsics: Vec<Intrinsic>,
-    /// The code holds their addresses.
-    pub requests: Requests,
+    pub referents: Referents,
 }
 
 impl KernelIr {
@@ -45,7 +44,13 @@ impl KernelIr {
     }
 }
 
-pub(crate) type Requests = Vec<Box<Request>>;
+/// What a kernel's code holds the addresses of.
+pub(crate) struct Referents {
+    #[expect(clippy::vec_box, reason = "each must stay where it is")]
+    requests: Vec<Box<Request>>,
+    /// A scalar kernel's constants, by their nodes' positions.
+    constants: Vec<u64>,
+}
 
 /// The copies of one value: one for each interleaved vector, or one for them all.
 type Copies = SmallVec<[ir::Value; 4]>;
@@ -76,7 +81,9 @@ struct Generator<'a> {
     helper_signature: Option<ir::SigRef>,
     /// The block that returns a failure.
     failure: Option<ir::Block>,
-    requests: Requests,
+    referents: Referents,
+    /// The address of a scalar kernel's constants. As operands in memory they cost no instruction.
+    constants: Option<ir::Value>,
 }
 
 impl Generator<'_> {
@@ -148,8 +155,13 @@ impl Generator<'_> {
     /// A constant is made anew at each use, so that it can be an operand in memory.
     fn get(&mut self, value: Value) -> Copies {
         let node = &self.graph[value];
-        match node.op {
-            Op::Const(bits) => smallvec![self.lanes.constant(node.kind, bits)],
+        match (node.op, self.constants) {
+            (Op::Const(1..), Some(pool))
+                if node.kind == Kind::Float && value.index() < self.referents.constants.len() =>
+            {
+                smallvec![self.lanes.load(Kind::Float, pool, 8 * value.index())]
+            }
+            (Op::Const(bits), _) => smallvec![self.lanes.constant(node.kind, bits)],
             _ => self.values[value.index()].clone(),
         }
     }

@@ -163,7 +163,7 @@ impl Generator<'_> {
     fn send(&mut self, request: Request, exchange: ir::Value) {
         let request = Box::new(request);
         let address = self.lanes.word(std::ptr::from_ref::<Request>(&request).expose_provenance());
-        self.requests.push(request);
+        self.referents.requests.push(request);
         let (helper, convention) = self.target.helper;
         let helper = self.lanes.word(helper);
         let signature = *self

@@ -1,5 +1,6 @@
 //! Single calls with the arguments in registers, as a function in C or Rust takes them.
 
+use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use super::engine::Engine;
@@ -15,8 +16,15 @@ use crate::error::Result;
 pub(crate) struct Direct {
     /// An address in the engine's code.
     entry: usize,
-    slots: [usize; 2],
+    /// From `signature`, so that a call checks one word.
+    signature: NonZeroUsize,
     _engine: Arc<Engine>,
+}
+
+/// Differs for each pair of counts that `Direct::call` takes.
+#[inline(always)]
+fn signature([arguments, results]: [usize; 2]) -> NonZeroUsize {
+    NonZeroUsize::MIN.saturating_add(results.saturating_mul(16).saturating_add(arguments.min(15)))
 }
 
 impl Direct {
@@ -35,7 +43,7 @@ impl Direct {
             Some(stage.kernel(engine, Entry::Direct)?).filter(|kernel| Kernel::has_small_frame(kernel));
         Ok(kernel.map(|kernel| Self {
             entry: kernel.code.entry().expose_provenance(),
-            slots,
+            signature: signature(slots),
             _engine: engine.clone(),
         }))
     }
@@ -43,7 +51,7 @@ impl Direct {
     /// Says whether it made the call. Where the lengths are constants, that is all that is left of it.
     #[inline(always)]
     pub fn call(&self, arguments: &[f64], results: &mut [f64]) -> bool {
-        if self.slots != [arguments.len(), results.len()] {
+        if self.signature != signature([arguments.len(), results.len()]) {
             return false;
         }
         let entry = std::ptr::with_exposed_provenance::<()>(self.entry);

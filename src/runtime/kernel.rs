@@ -12,7 +12,7 @@ use super::host::panic_message;
 use super::serve::serve;
 use crate::backend::{Backend, MachineCode, native, wide};
 use crate::codegen::abi::{Entry, Target};
-use crate::codegen::{KernelIr, Requests, preserving_caller};
+use crate::codegen::{KernelIr, Referents, preserving_caller};
 use crate::error::{Error, ErrorKind, Result};
 use crate::graph::Graph;
 use crate::interface::Input;
@@ -28,7 +28,7 @@ pub(super) struct Kernel {
     /// The rows that one pass of a batch kernel covers.
     pub group: usize,
     frame_bytes: usize,
-    _requests: Requests,
+    _referents: Referents,
 }
 
 impl Kernel {
@@ -36,9 +36,9 @@ impl Kernel {
     pub fn compile(graph: &Graph, inputs: &[Input], entry: Entry, backend: Backend) -> Result<Self> {
         compiling(|| {
             let (ir, target) = generate(graph, inputs, entry, backend)?;
-            let (code, requests) = assemble(ir, backend)?;
+            let (code, referents) = assemble(ir, backend)?;
             let (group, frame_bytes) = (target.group(), code.frame_bytes);
-            Ok(Self { code: Executable::load(&code)?, group, frame_bytes, _requests: requests })
+            Ok(Self { code: Executable::load(&code)?, group, frame_bytes, _referents: referents })
         })
     }
 
@@ -97,12 +97,12 @@ fn generate(graph: &Graph, inputs: &[Input], entry: Entry, backend: Backend) -> 
     Ok(kernel_ir(graph, inputs, entry, backend, Linkage { convention, helper }))
 }
 
-fn assemble(ir: KernelIr, backend: Backend) -> Result<(MachineCode, Requests)> {
+fn assemble(ir: KernelIr, backend: Backend) -> Result<(MachineCode, Referents)> {
     let code = match backend.wide() {
         Some(isa) => wide::compile(&ir, isa)?,
         None => compile_function(ir.function)?,
     };
-    Ok((code, ir.requests))
+    Ok((code, ir.referents))
 }
 
 fn compile_function(function: ir::Function) -> Result<MachineCode> {

@@ -67,10 +67,12 @@ impl Helpers {
         self.count
     }
 
-    /// Runs a copy of `theirs` on each helper and `own` on this thread, and waits for all of them.
-    pub fn beside<T>(&self, theirs: impl FnOnce() + Clone + Send, own: impl FnOnce() -> T) -> T {
+    /// Runs a copy of `theirs` with the number of each helper, and `own` on this thread, and waits for all of them.
+    pub fn beside<T>(&self, theirs: impl FnOnce(usize) + Clone + Send, own: impl FnOnce() -> T) -> T {
         self.threads.in_place_scope(|scope| {
-            std::iter::repeat_n(theirs, self.count).for_each(|theirs| scope.spawn(|_| theirs()));
+            for (helper, theirs) in std::iter::repeat_n(theirs, self.count).enumerate() {
+                scope.spawn(move |_| theirs(helper));
+            }
             own()
         })
     }

@@ -88,31 +88,38 @@ fn share<T: Send>(
     watch: Watch<'_>,
     work: &(impl Fn(Range<usize>, Stop<'_>) -> Result<T> + Sync),
 ) -> Result<Vec<T>> {
-    let next_chunk = AtomicUsize::new(0);
+    // Each thread starts on a stretch of its own, whose rows its caches may hold from the last run,
+    // and then helps with the others.
+    let (chunks, threads) = (rows.len().div_ceil(chunk), helpers.count() + 1);
+    let stretch_start = |stretch: usize| stretch * chunks / threads;
+    let cursors: Vec<AtomicUsize> = (0..threads).map(|stretch| stretch_start(stretch).into()).collect();
     // The chunks from this one on are not wanted: an earlier one failed, or 0 if all must stop.
-    let wanted = AtomicUsize::new(rows.len().div_ceil(chunk));
+    let wanted = AtomicUsize::new(chunks);
     let must_stop = |reason: Stop<'_>| reason() && (wanted.store(0, Relaxed), true).1;
-    let take_chunks = |reason: Stop<'_>| {
+    let take_chunks = |thread: usize, reason: Stop<'_>| {
         let mut done = Vec::new();
-        loop {
-            let index = next_chunk.fetch_add(1, Relaxed);
-            let stop = || index >= wanted.load(Relaxed) || must_stop(reason);
-            if stop() {
-                return done;
+        for stretch in (thread..threads).chain(0..thread) {
+            loop {
+                let index = cursors[stretch].fetch_add(1, Relaxed);
+                let stop = || index >= wanted.load(Relaxed) || must_stop(reason);
+                if index >= stretch_start(stretch + 1) || stop() {
+                    break;
+                }
+                let start = rows.start + index * chunk;
+                let outcome = work(start..rows.end.min(start.saturating_add(chunk)), &stop);
+                if outcome.is_err() {
+                    wanted.fetch_min(index + 1, Relaxed);
+                }
+                done.push((index, outcome));
             }
-            let start = rows.start + index * chunk;
-            let outcome = work(start..rows.end.min(start.saturating_add(chunk)), &stop);
-            if outcome.is_err() {
-                wanted.fetch_min(index + 1, Relaxed);
-            }
-            done.push((index, outcome));
         }
+        done
     };
     let (anywhere, (sender, receiver)) = (watch.anywhere, channel());
     let mut done = helpers.beside(
-        move || _ = sender.send(take_chunks(anywhere)),
+        move |helper| _ = sender.send(take_chunks(1 + helper, anywhere)),
         || {
-            let mut done = take_chunks(watch.on_caller);
+            let mut done = take_chunks(0, watch.on_caller);
             loop {
                 match receiver.recv_timeout(WAIT_BETWEEN_POLLS) {
                     Ok(theirs) => done.extend(theirs),
