@@ -10,8 +10,9 @@
 
 use smallvec::smallvec;
 
+use crate::graph::prune::with_nodes;
 use crate::graph::schedule::{Schedule, is_movable};
-use crate::graph::{Graph, Kind, Node, Op, Outcome, Value};
+use crate::graph::{Kind, Node, Op, Value};
 
 /// Each takes a register for every copy, all through the loop.
 const MOST_CARRIED: usize = 6;
@@ -64,13 +65,7 @@ pub(crate) fn advance(schedule: &Schedule) -> Option<Schedule> {
         args: smallvec![present[value.index()], ahead[value.index()]],
     };
     nodes.extend(carried.iter().map(next));
-    let renamed = |outcome: &Outcome| match outcome {
-        Outcome::Parts(parts) => Outcome::Parts(parts.iter().map(|part| present[part.index()]).collect()),
-        array => array.clone(),
-    };
-    let (outputs, arrays, hosts) =
-        (graph.outputs.iter().map(renamed).collect(), graph.arrays.clone(), graph.hosts.clone());
-    Some(Schedule { graph: Graph { nodes, outputs, arrays, hosts }, row_start })
+    Some(Schedule { graph: with_nodes(graph, nodes, &present), row_start })
 }
 
 fn push_renamed(nodes: &mut Vec<Node>, node: &Node, names: &[Value]) -> Value {

@@ -1,4 +1,5 @@
-//! The outside of a kernel: its signature, its inputs and outputs, and the loop over rows.
+//! The outside of a kernel: its signature, a single call's arguments and results, and the leaves
+//! that every entry reads from the frame.
 
 use std::mem::offset_of;
 

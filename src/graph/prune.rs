@@ -89,6 +89,11 @@ pub(crate) fn reorder(graph: &Graph, order: &[Value]) -> Graph {
         renamed[old.index()] = Value(nodes.len() as u32);
         nodes.push(node);
     }
+    with_nodes(graph, nodes, &renamed)
+}
+
+/// The graph with other nodes, among which `renamed` says where each of its outputs now stands.
+pub(crate) fn with_nodes(graph: &Graph, nodes: Vec<Node>, renamed: &[Value]) -> Graph {
     let mut outputs = graph.outputs.clone();
     for outcome in &mut outputs {
         if let Outcome::Parts(parts) = outcome {

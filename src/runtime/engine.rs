@@ -4,7 +4,6 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use super::lines::line_stages;
 use super::stage::Stage;
 use super::{CancelToken, HostFunction};
 use crate::backend::Backend;
@@ -43,7 +42,8 @@ pub(crate) struct Engine {
     pub is_reduction: bool,
     /// The stage for a single call, where that is not `last`.
     single: Option<Stage>,
-    line_stages: OnceLock<Vec<Stage>>,
+    /// The stages for a batch of lines.
+    pub(super) line_stages: OnceLock<Vec<Stage>>,
     /// The counts of argument and result slots, if all inputs and outputs are numbers.
     pub number_slots: Option<[usize; 2]>,
     pub(super) hosts: Vec<HostFunction>,
@@ -94,14 +94,6 @@ impl Engine {
     #[inline]
     pub fn single(&self) -> &Stage {
         self.single.as_ref().unwrap_or(&self.last)
-    }
-
-    pub(super) fn line_stages(&self) -> &[Stage] {
-        self.line_stages.get().unwrap_or_else(|| {
-            // As for kernels, no lock is held while they are made.
-            let stages = line_stages(self);
-            self.line_stages.get_or_init(|| stages)
-        })
     }
 
     /// Compiles the kernel for single calls now, and not in the first call.

@@ -10,20 +10,21 @@ use smallvec::SmallVec;
 use super::cancel::{Stop, cancelled};
 use super::columns::{ColumnReader, Sink, Source};
 use super::engine::Engine;
+use super::kernel::get_or_make;
 use super::partial::Partial;
 use super::reduce::Forest;
-use super::run::{Numbering, Run};
+use super::run::Run;
 use super::scratch::Scratch;
 use super::stage::Stage;
 use super::threads::{Plan, spread};
-use super::worker::{BLOCK, Job, Sinks};
+use super::worker::{BLOCK, Job, Numbering, Sinks};
 use crate::codegen::abi::Traffic;
 use crate::error::Result;
 use crate::graph::{Op, Reduction};
 use crate::interface::{Input, Type};
 
 /// The stage of each pass and then the last, with a column after the inputs for each total.
-pub(super) fn line_stages(engine: &Engine) -> Vec<Stage> {
+fn line_stages(engine: &Engine) -> Vec<Stage> {
     let total = Input { name: String::new(), ty: Type::Scalar, is_parameter: false, is_used: false };
     let mut inputs = engine.inputs.to_vec();
     let mut stages = Vec::new();
@@ -68,14 +69,14 @@ struct Lines<'r> {
 impl Run<'_> {
     /// The columns must have been checked for `count` lines of `len` rows.
     pub(super) fn run_lines(&self, count: usize, len: usize, numbering: Numbering) -> Result<()> {
-        let stages = self.engine.line_stages();
+        let stages = get_or_make(&self.engine.line_stages, || Ok(line_stages(self.engine)))?;
         let lines = Lines { run: self, stages, numbering, len, step: (BLOCK / len).max(1) };
-        let threads = if self.engine.last.is_impure { 1 } else { self.threads };
+        let threads = self.threads_for(&self.engine.last);
         let plan = Plan { threads, granule: lines.step, first_chunk: 1, largest_chunk: usize::MAX / 2 };
+        let widest = stages.iter().map(|stage| stage.widths.len()).max().unwrap_or(0);
+        let total_count = stages[stages.len() - 1].inputs.len() - self.engine.inputs.len();
         let run_chunk = |chunk: Range<usize>, stop: Stop<'_>| {
             let mut scratch = Scratch::take_for_operands();
-            let widest = stages.iter().map(|stage| stage.widths.len()).max().unwrap_or(0);
-            let total_count = stages[stages.len() - 1].inputs.len() - self.engine.inputs.len();
             let room = scratch.staged.get(widest * BLOCK + total_count * lines.step)?;
             let (operands, totals) = room.split_at_mut(widest * BLOCK);
             let mut steps = chunk.clone().step_by(lines.step);

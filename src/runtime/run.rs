@@ -11,7 +11,7 @@ use super::float_state::StandardModes;
 use super::host::contain;
 use super::stage::Stage;
 use super::threads::{Plan, Watch, spread};
-use super::worker::{Job, Sinks};
+use super::worker::{Job, Numbering, Sinks};
 use super::{CancelToken, Totals};
 use crate::codegen::abi::{CACHE_LINE, Entry, Traffic};
 use crate::error::{Error, ErrorKind, Result};
@@ -39,13 +39,6 @@ pub(crate) struct Run<'a> {
     pub cancel: Option<&'a CancelToken>,
     pub stop_when: Option<&'a (dyn Fn() -> bool + Sync)>,
     pub totals: Option<&'a Totals>,
-}
-
-/// What a run's row 0 is called.
-#[derive(Clone, Copy)]
-pub(super) struct Numbering {
-    in_draws: u64,
-    in_errors: u64,
 }
 
 impl<'a> Run<'a> {
@@ -194,9 +187,14 @@ impl<'a> Run<'a> {
             sources,
             totals,
             kernel: if is_vectorised { Some(stage.kernel(engine, Entry::Batch)?) } else { None },
-            first_number: numbering.in_draws,
-            first_reported: numbering.in_errors,
+            numbering,
         })
+    }
+
+    /// Impure calls are made in the order of the rows, on the caller's thread.
+    #[inline]
+    pub(super) fn threads_for(&self, stage: &Stage) -> usize {
+        if stage.is_impure { 1 } else { self.threads }
     }
 
     #[inline]
@@ -205,7 +203,7 @@ impl<'a> Run<'a> {
         let work = stage.cost + SLOT_WORK * (job.sources.len() + stage.widths.len());
         let is_slow = stage.is_open_ended || job.kernel.is_none();
         Plan {
-            threads: if stage.is_impure { 1 } else { self.threads },
+            threads: self.threads_for(stage),
             granule: job.group().max(CACHE_LINE / 8),
             first_chunk: if is_slow { 1 } else { FIRST_CHUNK_WORK >> work.ilog2() },
             largest_chunk: if is_slow { LARGEST_OPEN_CHUNK } else { usize::MAX / 2 },

@@ -3,6 +3,7 @@
 //! A kernel works on whole groups of rows, in slices. Anything else is staged: copied through a
 //! buffer of the worker's, in which the last row is repeated up to the end of its group. So no
 //! kernel touches memory past a column's end, and the extra lanes fail only if a real one does.
+//! Where rows may run twice, a last group that overlaps the one before spares the copy.
 
 use std::ops::Range;
 use std::ptr::{with_exposed_provenance, with_exposed_provenance_mut};
@@ -26,6 +27,13 @@ const CACHE_BYTES: usize = 48 << 20;
 /// Elements between staged columns, so that they fall in different sets of the cache.
 const STAGGER: usize = 8;
 
+/// What a run's row 0 is called.
+#[derive(Clone, Copy)]
+pub(super) struct Numbering {
+    pub in_draws: u64,
+    pub in_errors: u64,
+}
+
 /// What all the workers of one pass share.
 pub(super) struct Job<'a> {
     pub setting: Setting<'a>,
@@ -33,9 +41,7 @@ pub(super) struct Job<'a> {
     pub totals: &'a [f64],
     /// `None` if the stage runs row by row.
     pub kernel: Option<&'a Kernel>,
-    /// What row 0 is called, in random draws and in errors.
-    pub first_number: u64,
-    pub first_reported: u64,
+    pub numbering: Numbering,
 }
 
 /// Where a worker's results go.
@@ -200,7 +206,7 @@ impl Worker<'_> {
 
     /// Runs the `len` rows that the words point at, of which the first is the job's row `first`.
     fn run_groups(&mut self, kernel: &Kernel, first: usize, len: usize, traffic: Traffic) -> Result<()> {
-        let Job { setting, first_number, .. } = *self.job;
+        let Job { setting, numbering, .. } = *self.job;
         let (group, padded) = (kernel.group, len.next_multiple_of(kernel.group));
         let mut next = 0;
         while next < len {
@@ -209,7 +215,7 @@ impl Worker<'_> {
             let mut drawn = None;
             let numbers: &[u64] = if setting.stage.draws {
                 let number =
-                    |lane: usize| first_number.wrapping_add((first + lane.min(len - 1 - next)) as u64);
+                    |lane: usize| numbering.in_draws.wrapping_add((first + lane.min(len - 1 - next)) as u64);
                 drawn.insert(std::array::from_fn::<_, MOST_GROUP_ROWS, _>(number))
             } else {
                 &[]
@@ -257,7 +263,7 @@ impl Worker<'_> {
     }
 
     fn run_row(&mut self, first: usize, row: usize) -> Result<()> {
-        let Job { setting: setting @ Setting { stage, .. }, sources, first_number, .. } = *self.job;
+        let Job { setting: setting @ Setting { stage, .. }, sources, numbering, .. } = *self.job;
         let Buffers { words, slots, locals, .. } = &mut *self.buffers;
         let cell = |word: usize, width: usize| {
             let column = with_exposed_provenance_mut::<u64>(words[word] as usize);
@@ -279,7 +285,9 @@ impl Worker<'_> {
             slots.resize(count + stage.widths.iter().sum::<usize>(), 0);
             let (arguments, mut results) = slots.split_at_mut(count);
             // SAFETY: both were just made to size.
-            unsafe { context.run_row(first_number.wrapping_add((first + row) as u64), arguments, results) }?;
+            unsafe {
+                context.run_row(numbering.in_draws.wrapping_add((first + row) as u64), arguments, results)
+            }?;
             for (position, &width) in stage.widths.iter().enumerate() {
                 let parts = results.split_off_mut(..width).expect("each output was counted");
                 // SAFETY: the word is the address of a column in which this row is this worker's alone.
@@ -293,7 +301,7 @@ impl Worker<'_> {
     fn blame(&self, error: Error, row: usize) -> Error {
         match error.kind() {
             ErrorKind::Cancelled | ErrorKind::Unsupported => error,
-            _ => error.in_row(self.job.first_reported.wrapping_add(row as u64)),
+            _ => error.in_row(self.job.numbering.in_errors.wrapping_add(row as u64)),
         }
     }
 }
