@@ -26,6 +26,7 @@
 #![deny(unsafe_code)]
 
 mod api;
+mod array;
 mod backend;
 mod codegen;
 mod error;
@@ -41,6 +42,7 @@ mod syntax;
 mod types;
 
 pub use api::{Batch, Function, Key, Numbers, Program, ProgramBuilder, compile, scan};
+pub use array::ElementType;
 pub use backend::Backend;
 pub use error::{Error, ErrorKind, Result, Warning};
 pub use interface::{FreeName, Input, Output, Type};

@@ -4,15 +4,15 @@ use cranelift_codegen::isa::CallConv;
 
 use crate::backend::Backend;
 use crate::codegen::abi::{Entry, Target};
-use crate::codegen::advance::advance;
-use crate::codegen::overlap::overlap;
+use crate::codegen::list_scheduling::list_schedule;
+use crate::codegen::software_pipelining::pipeline_divisions;
 use crate::codegen::{KernelIr, generate, interleave};
 use crate::error::Result;
 use crate::graph::Graph;
+use crate::graph::dead_code::eliminate_dead_code;
 use crate::graph::derivative::resolve_derivatives;
-use crate::graph::flatten::flatten_branches;
-use crate::graph::prune::prune;
-use crate::graph::relax::relax;
+use crate::graph::fast_math::apply_fast_math;
+use crate::graph::if_conversion::convert_ifs;
 use crate::graph::rewrite::expand_calls;
 use crate::graph::schedule::{Rows, schedule};
 use crate::interface::{Declarations, Input};
@@ -24,8 +24,9 @@ pub(crate) fn analyse(source: &str, declarations: &Declarations) -> Result<Lower
     let limit = declarations.limits.graph_nodes;
     let lowered = translate(source, declarations)?;
     let graph = resolve_derivatives(lowered.graph, limit)?;
-    let graph = prune(flatten_branches(graph, limit)?, |_| true);
-    let graph = if declarations.fast { prune(relax(graph, limit)?, |_| true) } else { graph };
+    let graph = eliminate_dead_code(convert_ifs(graph, limit)?, |_| true);
+    let graph =
+        if declarations.fast { eliminate_dead_code(apply_fast_math(graph, limit)?, |_| true) } else { graph };
     let graph = expand_calls(graph, limit, if declarations.fast { fast::substitute } else { |_| {} })?;
     Ok(Lowered { graph, ..lowered })
 }
@@ -50,7 +51,7 @@ pub(crate) fn kernel_ir(
     let lanes = backend.lanes();
     let copies = if lanes > 1 { interleave::copies(&schedule, lanes, backend.vector_registers()) } else { 1 };
     if backend.wide().is_some() && copies > 1 {
-        schedule = overlap(&advance(&schedule).unwrap_or(schedule), copies);
+        schedule = list_schedule(&pipeline_divisions(&schedule).unwrap_or(schedule), copies);
     }
     let target = Target { lanes, copies, convention, helper };
     (generate(&schedule, inputs, entry, target), target)

@@ -5,7 +5,7 @@ use std::fmt;
 use super::Program;
 use crate::error::{Error, ErrorKind, Result, listed, nearest, quoted};
 use crate::interface::{Input, Output};
-use crate::runtime::run::Run;
+use crate::runtime::batch::run::Run;
 use crate::runtime::{CancelToken, Element, InputData, OutputData, Totals};
 
 /// A program's inputs and outputs, bound to the caller's data. [`Program::batch`] makes one.

@@ -7,8 +7,8 @@ use crate::backend::Backend;
 use crate::error::Result;
 use crate::interface::{Declarations, Input, Type};
 use crate::limits::Limits;
-use crate::runtime::engine::Options;
-use crate::runtime::host::with_derivatives;
+use crate::runtime::call::engine::Options;
+use crate::runtime::host::function::with_derivatives;
 use crate::runtime::{CancelToken, HostFunction};
 
 /// Says how to compile a program. [`Program::builder`] makes one.

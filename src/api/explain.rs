@@ -5,8 +5,8 @@ use crate::backend::Backend;
 use crate::codegen::abi::Entry;
 use crate::error::Result;
 use crate::graph::{HostOp, Op};
-use crate::runtime::kernel::listings;
-use crate::runtime::stage::Stage;
+use crate::runtime::code::kernel::{Machine, listings};
+use crate::runtime::code::stage::Stage;
 
 impl Program {
     /// The inferred types, and then for each kernel of a batch how it runs, its graph, its
@@ -48,7 +48,8 @@ impl Program {
         let reason = self.reason_for_single_rows(stage);
         let (entry, backend) =
             if reason.is_some() { (Entry::Packed, Backend::Scalar) } else { (Entry::Batch, self.backend()) };
-        let ([ir, code], target) = listings(&stage.graph, self.inputs(), entry, backend)?;
+        let ([ir, code], target) =
+            listings(&stage.graph, self.inputs(), entry, Machine { backend, ..stage.machine })?;
         let how = match reason {
             Some(reason) => format!("scalar, one row at a time on one thread, because {reason}"),
             None => {

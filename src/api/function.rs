@@ -8,7 +8,7 @@ use num_complex::Complex64;
 use super::Program;
 use crate::error::{Error, ErrorKind, Result, clipped};
 use crate::interface::{Input, Output, Type};
-use crate::runtime::direct::Direct;
+use crate::runtime::call::direct::Direct;
 
 /// A program as a function of Rust values, for inner loops. A call allocates nothing, and for a
 /// program that cannot fail it is a direct call of native code.

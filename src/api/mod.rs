@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::interface::FreeName;
 use crate::limits::Limits;
 use crate::lower::free_names;
-use crate::runtime::kernel::compiling;
+use crate::runtime::code::kernel::compiling;
 
 /// Compiles a program whose inputs are all scalar columns, in the order of their first use.
 ///

@@ -9,8 +9,8 @@ use crate::error::{Error, Result, Warning};
 use crate::interface::{Declarations, Input, Output, Type};
 use crate::lower::Lowered;
 use crate::pipeline::analyse;
-use crate::runtime::engine::{Engine, Options};
-use crate::runtime::kernel::compiling;
+use crate::runtime::call::engine::{Engine, Options};
+use crate::runtime::code::kernel::compiling;
 use crate::runtime::{HostFunction, NativeFunction, Totals, Value};
 
 /// A compiled program. Clones share its code, which is freed with the last of them, and any

@@ -5,16 +5,16 @@
 //! Code runs only while at least one lane is active.
 
 pub(crate) mod abi;
-pub(crate) mod advance;
 mod arrays;
 mod control;
 mod entry;
 pub(crate) mod interleave;
 mod lanes;
-pub(crate) mod overlap;
+pub(crate) mod list_scheduling;
 mod rare;
 mod requests;
 mod rows;
+pub(crate) mod software_pipelining;
 
 use std::ops::Range;
 

@@ -11,19 +11,19 @@
 //! An `Exit` gives what a carry, or a value from before the `While`, held when the test failed.
 
 mod builder;
+pub(crate) mod dead_code;
 pub(crate) mod dependence;
 pub(crate) mod derivative;
 pub(crate) mod expr;
-pub(crate) mod flatten;
+pub(crate) mod fast_math;
+pub(crate) mod if_conversion;
 pub(crate) mod interpret;
 mod op;
-pub(crate) mod passes;
 mod print;
-pub(crate) mod prune;
-pub(crate) mod relax;
 pub(crate) mod rewrite;
 pub(crate) mod schedule;
 mod simplify;
+pub(crate) mod split_reductions;
 
 use std::ops::Index;
 use std::sync::Arc;

@@ -1,8 +1,8 @@
 //! Puts the nodes in their final order: work that is the same for every row first, pure work
 //! outside the loops that do not change it, and each column's load just before its first use.
 
+use super::dead_code::{live_nodes, reorder};
 use super::dependence::varying;
-use super::prune::{live_nodes, reorder};
 use super::{Graph, Node, Op, Storage, Value};
 
 /// A graph that is ready for code generation. Its leaves stand where they are to be loaded.

@@ -1,0 +1,139 @@
+//! Single calls with the arguments in registers, as a function in C or Rust takes them.
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+
+use super::engine::Engine;
+use crate::backend::{Backend, native};
+use crate::codegen::abi::Entry;
+use crate::codegen::{forwarder, needs_frame};
+use crate::error::Result;
+use crate::runtime::code::executable::Executable;
+use crate::runtime::code::kernel::{Kernel, compiling, load_function};
+
+/// The `Entry::Direct` kernel of a program that cannot fail.
+#[derive(Clone)]
+pub(crate) struct Direct {
+    /// An address in the engine's code.
+    entry: usize,
+    /// From `signature`, so that a call checks one word.
+    signature: NonZeroUsize,
+    _engine: Arc<Engine>,
+}
+
+/// Differs for each pair of counts that `Direct::call` takes.
+#[inline(always)]
+fn signature([arguments, results]: [usize; 2]) -> NonZeroUsize {
+    NonZeroUsize::MIN.saturating_add(results.saturating_mul(16).saturating_add(arguments.min(15)))
+}
+
+impl Direct {
+    /// Whether `call` has a signature for this count of arguments.
+    pub fn takes(arguments: usize) -> bool {
+        arguments <= 8
+    }
+
+    pub fn new(engine: &Arc<Engine>) -> Result<Option<Self>> {
+        let stage = engine.single();
+        let has_code = engine.options.backend != Backend::Interpreter;
+        let Some(slots) = engine.number_slots.filter(|_| has_code && !needs_frame(&stage.graph)) else {
+            return Ok(None);
+        };
+        let kernel = Some(stage.kernel(Entry::Direct)?).filter(|kernel| Kernel::has_small_frame(kernel));
+        Ok(kernel.map(|kernel| Self {
+            entry: kernel.code.entry().expose_provenance(),
+            signature: signature(slots),
+            _engine: engine.clone(),
+        }))
+    }
+
+    /// Says whether it made the call. Where the lengths are constants, that is all that is left of it.
+    #[inline(always)]
+    pub fn call(&self, arguments: &[f64], results: &mut [f64]) -> bool {
+        if self.signature != signature([arguments.len(), results.len()]) {
+            return false;
+        }
+        let entry = std::ptr::with_exposed_provenance::<()>(self.entry);
+        macro_rules! float {
+            ($argument:ident) => {
+                f64
+            };
+        }
+        macro_rules! dispatch {
+            ($([$($argument:ident)*])*) => {
+                match (arguments, results) {
+                    $(
+                        // SAFETY: for these counts of slots, `Entry::Direct` has this signature.
+                        // The engine keeps the code alive.
+                        (&[$($argument),*], [result]) => unsafe {
+                            let run: unsafe extern "C" fn($(float!($argument)),*) -> f64 = std::mem::transmute(entry);
+                            *result = run($($argument),*);
+                        },
+                        // SAFETY: as above, and `results` has a place for each result.
+                        (&[$($argument),*], results) => unsafe {
+                            let run: unsafe extern "C" fn($(float!($argument),)* *mut f64) = std::mem::transmute(entry);
+                            run($($argument,)* results.as_mut_ptr());
+                            // They were stored one by one, and a wider load would wait for the cache.
+                            results.iter_mut().for_each(|result| *result = std::ptr::read_volatile(result));
+                        },
+                    )*
+                    _ => return false,
+                }
+            };
+        }
+        dispatch!([] [a] [a b] [a b c] [a b c d] [a b c d e] [a b c d e f] [a b c d e f g] [a b c d e f g h]);
+        true
+    }
+}
+
+/// A program as a plain C function, which is valid for as long as this lives.
+///
+/// It takes one `double` for each scalar input and two for each complex one. If the outputs are
+/// one scalar it returns that. Otherwise it returns nothing, and its last argument is a `double *`
+/// with room for the results. A call that fails gives NaN. Any thread may call it.
+pub struct NativeFunction {
+    entry: usize,
+    _forwarder: Option<Executable>,
+    _engine: Arc<Engine>,
+}
+
+impl NativeFunction {
+    pub(crate) fn new(engine: &Arc<Engine>) -> Result<Self> {
+        let slots = engine.number_slots.ok_or_else(|| engine.wrong_numbers(0, 0))?;
+        if let Some(direct) = Direct::new(engine)? {
+            return Ok(Self { entry: direct.entry, _forwarder: None, _engine: engine.clone() });
+        }
+        engine.prepare_single()?;
+        let (callee, data) =
+            ((forwarded as *const ()).expose_provenance(), Arc::as_ptr(engine).expose_provenance());
+        let convention = native::host()?.default_call_conv();
+        let code = compiling(|| load_function(forwarder(callee, data, slots, convention)))?;
+        Ok(Self { entry: code.entry().expose_provenance(), _forwarder: Some(code), _engine: engine.clone() })
+    }
+
+    /// The function's address.
+    pub fn as_ptr(&self) -> *const () {
+        std::ptr::with_exposed_provenance(self.entry)
+    }
+}
+
+impl std::fmt::Debug for NativeFunction {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("NativeFunction").field(&self.as_ptr()).finish()
+    }
+}
+
+/// # Safety
+///
+/// The pointers must have the engine's counts of argument and result slots.
+unsafe extern "C" fn forwarded(engine: &Engine, arguments: *const f64, results: *mut f64) {
+    let Some([taken, given]) = engine.number_slots else { return };
+    let results = if given == 0 { std::ptr::dangling_mut() } else { results };
+    // SAFETY: the forwarder packs the arguments on its own stack, and its caller vouches for `results`.
+    let (arguments, results) = unsafe {
+        (std::slice::from_raw_parts(arguments, taken), std::slice::from_raw_parts_mut(results, given))
+    };
+    if engine.call_numbers(arguments, results).is_err() {
+        results.fill(f64::NAN);
+    }
+}

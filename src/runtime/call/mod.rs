@@ -1,0 +1,9 @@
+//! One row: what surrounds a running kernel, and single calls.
+
+pub(crate) mod cancel;
+pub(crate) mod context;
+pub(crate) mod direct;
+pub(crate) mod engine;
+pub(crate) mod scratch;
+pub(crate) mod serve;
+pub(crate) mod single;

@@ -1,0 +1,100 @@
+//! Working memory that each thread keeps between runs, so that a run allocates nothing.
+
+use std::cell::Cell;
+use std::ops::{Deref, DerefMut};
+
+use crate::codegen::abi::CACHE_LINE;
+use crate::error::{Error, ErrorKind, Result};
+
+/// A buffer of more elements than this goes back to the system after its run.
+const MOST_KEPT: usize = 1 << 20;
+
+/// Floats that start at a cache line.
+#[derive(Default)]
+pub(crate) struct Aligned(Vec<f64>);
+
+impl Aligned {
+    /// The contents are whatever an earlier use left.
+    #[inline]
+    pub fn get(&mut self, len: usize) -> Result<&mut [f64]> {
+        if self.0.len() < len + CACHE_LINE / 8 {
+            self.grow(len + CACHE_LINE / 8)?;
+        }
+        let skipped = self.0.as_ptr().addr().wrapping_neg() % CACHE_LINE / 8;
+        Ok(&mut self.0[skipped..][..len])
+    }
+
+    #[cold]
+    fn grow(&mut self, len: usize) -> Result<()> {
+        self.0 = Vec::new();
+        self.0.try_reserve_exact(len).map_err(|_| {
+            Error::new(
+                ErrorKind::Limit,
+                format!("the system refused {} MiB for the program's arrays", len >> 17),
+            )
+        })?;
+        self.0.resize(len, 0.0);
+        Ok(())
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Buffers {
+    pub words: Vec<u64>,
+    /// One row's arguments and results.
+    pub slots: Vec<u64>,
+    pub locals: Aligned,
+    /// A block of each column that the kernel cannot reach where it is.
+    pub staged: Aligned,
+}
+
+thread_local!(static KEPT: [Cell<Option<Box<Buffers>>>; 2] = const { [Cell::new(None), Cell::new(None)] });
+
+/// The thread's buffers, or new ones if a host function has started a run inside another.
+pub(crate) struct Scratch {
+    buffers: Option<Box<Buffers>>,
+    shelf: usize,
+}
+
+impl Scratch {
+    #[inline]
+    pub fn take() -> Self {
+        Self::from_shelf(0)
+    }
+
+    /// A second set, in which a reduction holds its operands while a worker has the first.
+    pub fn take_for_operands() -> Self {
+        Self::from_shelf(1)
+    }
+
+    #[inline]
+    fn from_shelf(shelf: usize) -> Self {
+        Self {
+            buffers: Some(KEPT.try_with(|kept| kept[shelf].take()).ok().flatten().unwrap_or_default()),
+            shelf,
+        }
+    }
+}
+
+impl Drop for Scratch {
+    #[inline]
+    fn drop(&mut self) {
+        if self.locals.0.len() + self.staged.0.len() <= MOST_KEPT {
+            _ = KEPT.try_with(|kept| kept[self.shelf].set(self.buffers.take()));
+        }
+    }
+}
+
+impl Deref for Scratch {
+    type Target = Buffers;
+
+    fn deref(&self) -> &Buffers {
+        self.buffers.as_ref().expect("only `drop` takes the buffers")
+    }
+}
+
+impl DerefMut for Scratch {
+    fn deref_mut(&mut self) -> &mut Buffers {
+        self.buffers.as_mut().expect("only `drop` takes the buffers")
+    }
+}

@@ -1,0 +1,144 @@
+//! Single calls, with their arguments and results in memory.
+
+use num_complex::Complex64;
+
+use super::context::{Context, Setting};
+use super::engine::Engine;
+use super::scratch::{Buffers, Scratch};
+use crate::error::{Error, ErrorKind, Result, listed, quoted};
+use crate::graph::Outcome;
+use crate::interface::{Input, Type};
+use crate::runtime::host::{Table, Value};
+
+impl Engine {
+    fn single_setting(&self, table_len: usize) -> Setting<'_> {
+        self.setting(self.single(), self.seed, table_len)
+    }
+
+    /// A call of a program that takes and gives only numbers. A complex fills two places.
+    #[inline]
+    pub fn call_numbers(&self, arguments: &[f64], results: &mut [f64]) -> Result<()> {
+        if self.number_slots != Some([arguments.len(), results.len()]) {
+            return Err(self.wrong_numbers(arguments.len(), results.len()));
+        }
+        let stop = || self.is_cancelled();
+        let mut run = |locals: &mut [f64]| {
+            // SAFETY: with no tables and no totals, the kernel reads no words. The counts of slots
+            // were just checked, and `u64` has the layout of `f64`.
+            let (mut context, arguments, results) = unsafe {
+                (
+                    Context::new(self.single_setting(0), &stop, &[], locals),
+                    std::slice::from_raw_parts(arguments.as_ptr().cast(), arguments.len()),
+                    std::slice::from_raw_parts_mut(results.as_mut_ptr().cast(), results.len()),
+                )
+            };
+            // SAFETY: as above.
+            let outcome = unsafe { context.run_row(self.claim_rows(1), arguments, results) };
+            outcome.and(context.objects.release())
+        };
+        match self.single().local_len() {
+            0 => run(&mut []),
+            len => run(Scratch::take().locals.get(len)?),
+        }
+    }
+
+    pub fn call_values(&self, arguments: &[Value], results: &mut [Value]) -> Result<()> {
+        check_count("argument", self.inputs.len(), arguments.len())
+            .map_err(|error| self.with_inputs(error))?;
+        check_count("result", self.outputs.len(), results.len())?;
+        self.inputs.iter().zip(arguments).try_for_each(|(input, argument)| check_type(input, argument))?;
+        let stage = self.single();
+        let Buffers { words, slots, locals, .. } = &mut *Scratch::take();
+        words.clear();
+        words.extend(arguments.iter().flat_map(Value::words));
+        let setting = self.single_setting(arguments.iter().map(Value::table_len).sum());
+        let stop = || self.is_cancelled();
+        // SAFETY: there are words for every input, from arguments that outlive the context and have
+        // the inputs' types. A single call has no totals.
+        let mut context = unsafe { Context::new(setting, &stop, words, locals.get(stage.local_len())?) };
+        let mut run = || {
+            slots.clear();
+            for (input, argument) in self.inputs.iter().zip(arguments) {
+                push_slots(slots, input.ty, argument, &mut context)?;
+            }
+            let count = slots.len();
+            slots.resize(count + stage.widths.iter().sum::<usize>(), 0);
+            let (arguments, given) = slots.split_at_mut(count);
+            // SAFETY: both were just made to size.
+            unsafe { context.run_row(self.claim_rows(1), arguments, given) }?;
+            self.read_results(&context, given, results);
+            Ok(())
+        };
+        run().and(context.objects.release())
+    }
+
+    fn read_results(&self, context: &Context<'_>, slots: &[u64], results: &mut [Value]) {
+        let mut slots = slots.iter().copied();
+        let mut next = || slots.next().unwrap_or(0);
+        for ((output, outcome), result) in self.outputs.iter().zip(&self.single().graph.outputs).zip(results)
+        {
+            *result = match (outcome, output.ty) {
+                (Outcome::Array(array), ty) => {
+                    Table::from_parts(context.elements(*array).to_vec(), ty == Type::ComplexArray).into()
+                }
+                (_, Type::Handle) => context.objects.handle(next()).unwrap_or_default().into(),
+                (_, Type::Complex) => Complex64::new(f64::from_bits(next()), f64::from_bits(next())).into(),
+                _ => f64::from_bits(next()).into(),
+            };
+        }
+    }
+
+    #[cold]
+    pub fn wrong_numbers(&self, arguments: usize, results: usize) -> Error {
+        let Some([wanted, given]) = self.number_slots else {
+            let message = "the program takes or gives an array or a handle, not just numbers";
+            return Error::new(ErrorKind::Argument, message).help("use `Program::call`");
+        };
+        if wanted != arguments {
+            return self.with_inputs(wrong_count("number", wanted, arguments));
+        }
+        let message = format!("the program gives {given} numbers, but there is room for {results}");
+        Error::new(ErrorKind::Argument, message).help("each output is one number, or two if it is complex")
+    }
+
+    fn with_inputs(&self, error: Error) -> Error {
+        match &self.inputs[..] {
+            [] => error.help("the program has no inputs"),
+            inputs => error.help(format!("its inputs are {}", listed(inputs.iter().map(Input::name)))),
+        }
+    }
+}
+
+/// Adds a value that is the same for every row to a row's arguments.
+pub(crate) fn push_slots(
+    slots: &mut Vec<u64>,
+    ty: Type,
+    value: &Value,
+    context: &mut Context<'_>,
+) -> Result<()> {
+    match value {
+        Value::Handle(handle) => slots.push(context.objects.number(handle)?),
+        _ => slots.extend(&value.words()[..ty.slots()]),
+    }
+    Ok(())
+}
+
+pub(crate) fn check_type(input: &Input, value: &Value) -> Result<()> {
+    if value.fits(input.ty) { Ok(()) } else { Err(wrong_type("input", &input.name, input.ty, value.ty())) }
+}
+
+pub(crate) fn wrong_type(role: &str, name: &str, wanted: Type, given: Type) -> Error {
+    Error::new(
+        ErrorKind::Argument,
+        format!("the {role} {} has the type {wanted}, but its data is {given}", quoted(name)),
+    )
+}
+
+fn check_count(what: &str, wanted: usize, given: usize) -> Result<()> {
+    if wanted == given { Ok(()) } else { Err(wrong_count(what, wanted, given)) }
+}
+
+fn wrong_count(what: &str, wanted: usize, given: usize) -> Error {
+    let plural = if wanted == 1 { "" } else { "s" };
+    Error::new(ErrorKind::Argument, format!("expected {wanted} {what}{plural}, but got {given}"))
+}

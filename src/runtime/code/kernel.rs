@@ -1,0 +1,131 @@
+//! A compiled function, with everything that its code refers to.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::OnceLock;
+
+use cranelift_codegen::ir;
+use cranelift_codegen::isa::CallConv;
+
+use super::executable::Executable;
+use super::float_state::StandardModes;
+use crate::backend::{Backend, MachineCode, native, wide};
+use crate::codegen::abi::{Entry, Target};
+use crate::codegen::{KernelIr, Referents, preserving_caller};
+use crate::error::{Error, ErrorKind, Result};
+use crate::graph::Graph;
+use crate::interface::Input;
+use crate::pipeline::{Linkage, kernel_ir};
+use crate::runtime::host::function::panic_message;
+
+/// A frame up to this size is trusted to fit, like that of any other function.
+const SMALL_FRAME: usize = 16 << 10;
+/// The stack that the compiler, or a function that a kernel calls, may need.
+const HEADROOM: usize = 256 << 10;
+
+/// What a kernel is compiled for.
+#[derive(Clone, Copy)]
+pub(crate) struct Machine {
+    pub backend: Backend,
+    /// The address of the function that serves its requests.
+    pub serve: usize,
+}
+
+pub(crate) struct Kernel {
+    pub code: Executable,
+    /// The rows that one pass of a batch kernel covers.
+    pub group: usize,
+    frame_bytes: usize,
+    _referents: Referents,
+}
+
+impl Kernel {
+    /// The kernel holds the addresses of the graph's constant arrays, so it must not outlive them.
+    pub fn compile(graph: &Graph, inputs: &[Input], entry: Entry, machine: Machine) -> Result<Self> {
+        compiling(|| {
+            let (ir, target) = generate(graph, inputs, entry, machine)?;
+            let (code, referents) = assemble(ir, machine.backend)?;
+            let (group, frame_bytes) = (target.group(), code.frame_bytes);
+            Ok(Self { code: Executable::load(&code)?, group, frame_bytes, _referents: referents })
+        })
+    }
+
+    #[inline]
+    pub fn has_small_frame(&self) -> bool {
+        self.frame_bytes <= SMALL_FRAME
+    }
+
+    /// Runs `call` on a stack with room for the kernel's frame.
+    #[inline]
+    pub fn with_stack<T>(&self, call: impl FnOnce() -> T) -> T {
+        let needed = self.frame_bytes + HEADROOM;
+        if self.has_small_frame() { call() } else { stacker::maybe_grow(needed, needed + HEADROOM, call) }
+    }
+}
+
+/// A kernel's IR and machine code as text, and the machine that they are for.
+pub(crate) fn listings(
+    graph: &Graph,
+    inputs: &[Input],
+    entry: Entry,
+    machine: Machine,
+) -> Result<([String; 2], Target)> {
+    compiling(|| {
+        let (ir, target) = generate(graph, inputs, entry, machine)?;
+        let text = ir.function.to_string();
+        Ok(([text, assemble(ir, machine.backend)?.0.to_string()], target))
+    })
+}
+
+/// Runs a part of the compiler with stack to spare. A bug in it fails the program, not the process.
+pub(crate) fn compiling<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let _modes = StandardModes::enter();
+    catch_unwind(AssertUnwindSafe(|| stacker::maybe_grow(HEADROOM, 4 * HEADROOM, work))).unwrap_or_else(
+        |payload| {
+            Err(Error::new(
+                ErrorKind::Internal,
+                format!("a bug in numlift's compiler: {}", panic_message(payload)),
+            ))
+        },
+    )
+}
+
+fn generate(graph: &Graph, inputs: &[Input], entry: Entry, machine: Machine) -> Result<(KernelIr, Target)> {
+    let Machine { backend, serve } = machine;
+    let convention = native::host()?.default_call_conv();
+    // The wide back end keeps its registers over a call by itself.
+    let helper = match backend.wide() {
+        Some(_) => (serve, convention),
+        None => {
+            static CALLER: OnceLock<Executable> = OnceLock::new();
+            let caller = get_or_make(&CALLER, || load_function(preserving_caller(serve, convention)))?;
+            (caller.entry().expose_provenance(), CallConv::PreserveAll)
+        }
+    };
+    Ok(kernel_ir(graph, inputs, entry, backend, Linkage { convention, helper }))
+}
+
+fn assemble(ir: KernelIr, backend: Backend) -> Result<(MachineCode, Referents)> {
+    let code = match backend.wide() {
+        Some(isa) => wide::compile(&ir, isa)?,
+        None => compile_function(ir.function)?,
+    };
+    Ok((code, ir.referents))
+}
+
+fn compile_function(function: ir::Function) -> Result<MachineCode> {
+    let isa = native::host_for(&function)?;
+    native::compile(function, isa.as_ref())
+}
+
+pub(crate) fn load_function(function: ir::Function) -> Result<Executable> {
+    Executable::load(&compile_function(function)?)
+}
+
+/// No lock is held while `make` runs, so a fork cannot strand one, and a failure is not kept.
+#[inline]
+pub(crate) fn get_or_make<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+    match cell.get() {
+        Some(made) => Ok(made),
+        None => make().map(|made| cell.get_or_init(|| made)),
+    }
+}
