@@ -138,10 +138,10 @@ impl Generator<'_> {
     fn primitive(&mut self, value: Value, get: impl Fn(&mut Self, Value) -> Copies) -> Copies {
         let node = &self.graph[value];
         // Doubling by addition leaves the multipliers free, and gives the same bits.
-        let is_two = |arg: &Value| self.graph[*arg].op == Op::Const(2_f64.to_bits());
+        let is_two = |arg: &Value| self.graph[*arg].op == Op::Const(node.kind.bits_of_f64(2.0));
         if let (Op::Mul, Some(two)) = (node.op, node.args.iter().position(is_two)) {
             let terms = get(self, node.args[1 - two]);
-            return terms.iter().map(|&term| self.lanes.primitive(Op::Add, Kind::Float, [term; 3])).collect();
+            return terms.iter().map(|&term| self.lanes.primitive(Op::Add, node.kind, [term; 3])).collect();
         }
         let operands: SmallVec<[Copies; 3]> = node.args.iter().map(|&arg| get(self, arg)).collect();
         let operand = |position: usize, copy| pick(&operands[position.min(operands.len() - 1)], copy);

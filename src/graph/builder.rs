@@ -89,6 +89,7 @@ impl Builder {
     }
 
     pub fn constant(&self, kind: Kind, bits: u64) -> Value {
+        debug_assert_eq!(bits & kind.all_ones(), bits);
         self.push(Op::Const(bits), kind, &[])
     }
 
@@ -220,7 +221,10 @@ impl State {
 }
 
 /// Whether the first two operands may change places.
-fn is_commutative(op: Op) -> bool {
+pub(super) fn is_commutative(op: Op) -> bool {
     use Op::*;
-    matches!(op, Add | Mul | Fma | Eq | IntAdd | MulLow | IntEq | And | Or | Xor)
+    matches!(
+        op,
+        Add | Mul | Fma | Eq | IntAdd | IntMul | MulLow | MulHigh | IntMin | IntMax | IntEq | And | Or | Xor
+    )
 }

@@ -1,4 +1,7 @@
 //! Graph values with operators, so that code which builds a formula reads like the formula.
+//!
+//! A `Real` is a float of either width, and `Bits` an integer of either. A Rust constant takes the
+//! width of the value beside it, so one formula serves both.
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Neg, Not, Shl, Shr, Sub};
 
@@ -16,7 +19,7 @@ pub(crate) trait Operand<T>: Copy {
 }
 
 macro_rules! lane_type {
-    ($name:ident, $kind:expr, $constant:ty, $make:ident, $to_bits:expr) => {
+    ($name:ident, $kind:expr, $kinds:pat, $constant:ty, $make:ident, $to_bits:expr) => {
         #[derive(Clone, Copy)]
         pub(crate) struct $name<'g> {
             pub builder: &'g Builder,
@@ -37,12 +40,19 @@ macro_rules! lane_type {
 
         impl<'g> $name<'g> {
             pub fn new(builder: &'g Builder, value: Value) -> Self {
-                debug_assert_eq!(builder.kind(value), $kind);
+                debug_assert!(matches!(builder.kind(value), $kinds));
                 Self { builder, value }
             }
 
-            fn build(builder: &'g Builder, op: Op, args: &[Value]) -> Self {
-                Self { builder, value: builder.add(op, $kind, args) }
+            /// The result has the width of the operands.
+            fn build<const N: usize>(builder: &'g Builder, op: Op, mut args: [Value; N]) -> Self {
+                let operands = builder.agree(&mut args[usize::from(op == Op::Select)..]);
+                let kind = match $kind {
+                    Kind::Float => operands.float(),
+                    Kind::Int => operands.integer(),
+                    other => other,
+                };
+                Self { builder, value: builder.add(op, kind, &args) }
             }
         }
 
@@ -54,9 +64,21 @@ macro_rules! lane_type {
     };
 }
 
-lane_type!(Real, Kind::Float, f64, real, f64::to_bits);
-lane_type!(Bits, Kind::Int, u64, bits, |bits| bits);
-lane_type!(Mask, Kind::Mask, bool, mask, |holds| u64::from(holds).wrapping_neg());
+lane_type!(Real, Kind::Float, Kind::Float | Kind::Float32, f64, real, f64::to_bits);
+lane_type!(Bits, Kind::Int, Kind::Int | Kind::Int32, u64, bits, |bits| bits);
+lane_type!(Mask, Kind::Mask, Kind::Mask, bool, mask, |holds| u64::from(holds).wrapping_neg());
+
+impl Builder {
+    /// The nearest constant of a float kind.
+    pub fn float(&self, kind: Kind, number: f64) -> Real<'_> {
+        Real::new(self, self.constant(kind, kind.bits_of_f64(number)))
+    }
+
+    /// A constant of an integer kind, which wraps.
+    pub fn integer(&self, kind: Kind, number: i64) -> Bits<'_> {
+        Bits::new(self, self.constant(kind, kind.bits_of_i64(number)))
+    }
+}
 
 macro_rules! operators {
     ($name:ident, $constant:ty: $($trait:ident $method:ident $op:ident),*) => {$(
@@ -64,7 +86,7 @@ macro_rules! operators {
             type Output = Self;
 
             fn $method(self, other: T) -> Self {
-                Self::build(self.builder, Op::$op, &[self.value, other.value_in(self.builder)])
+                Self::build(self.builder, Op::$op, [self.value, other.value_in(self.builder)])
             }
         }
 
@@ -73,20 +95,21 @@ macro_rules! operators {
 
             fn $method(self, other: $name<'g>) -> $name<'g> {
                 let constant = Operand::<$name>::value_in(self, other.builder);
-                $name::build(other.builder, Op::$op, &[constant, other.value])
+                $name::build(other.builder, Op::$op, [constant, other.value])
             }
         }
     )*};
 }
 
 operators!(Real, f64: Add add Add, Sub sub Sub, Mul mul Mul, Div div Div);
-operators!(Bits, u64: Add add IntAdd, Sub sub IntSub, BitAnd bitand And, BitOr bitor Or, BitXor bitxor Xor);
+operators!(Bits, u64: Add add IntAdd, Sub sub IntSub, Mul mul IntMul,
+    BitAnd bitand And, BitOr bitor Or, BitXor bitxor Xor);
 operators!(Mask, bool: BitAnd bitand And, BitOr bitor Or, BitXor bitxor Xor);
 
 macro_rules! unary {
     ($($method:ident $op:ident -> $result:ident),*) => {$(
         pub fn $method(self) -> $result<'g> {
-            $result::build(self.builder, Op::$op, &[self.value])
+            $result::build(self.builder, Op::$op, [self.value])
         }
     )*};
 }
@@ -94,12 +117,11 @@ macro_rules! unary {
 macro_rules! binary {
     ($($method:ident $op:ident -> $result:ident),*) => {$(
         pub fn $method(self, other: impl Operand<Self>) -> $result<'g> {
-            $result::build(self.builder, Op::$op, &[self.value, other.value_in(self.builder)])
+            $result::build(self.builder, Op::$op, [self.value, other.value_in(self.builder)])
         }
     )*};
 }
 
-const SIGN: u64 = 1 << 63;
 /// 2^52: the low bits of its sum with a whole number below it are that number.
 const INTEGER_SHIFT: f64 = 4_503_599_627_370_496.0;
 
@@ -109,11 +131,11 @@ impl<'g> Real<'g> {
     binary!(lesser Lesser -> Real, greater Greater -> Real, lt Lt -> Mask, le Le -> Mask, eq Eq -> Mask);
 
     pub fn gt(self, other: impl Operand<Self>) -> Mask<'g> {
-        self.lift(other).lt(self)
+        Mask::build(self.builder, Op::Lt, [other.value_in(self.builder), self.value])
     }
 
     pub fn ge(self, other: impl Operand<Self>) -> Mask<'g> {
-        self.lift(other).le(self)
+        Mask::build(self.builder, Op::Le, [other.value_in(self.builder), self.value])
     }
 
     /// True for NaN too.
@@ -127,35 +149,114 @@ impl<'g> Real<'g> {
 
     /// `self*factor + addend`, rounded once.
     pub fn fma(self, factor: impl Operand<Self>, addend: impl Operand<Self>) -> Self {
-        Self::build(self.builder, Op::Fma, &[self.value, self.lift(factor).value, self.lift(addend).value])
+        Self::build(
+            self.builder,
+            Op::Fma,
+            [self.value, factor.value_in(self.builder), addend.value_in(self.builder)],
+        )
     }
 
     pub fn copysign(self, sign: Self) -> Self {
-        ((self.bits() & !SIGN) | (sign.bits() & SIGN)).real()
+        let mut operands = [self.value, sign.value];
+        let sign_bit = self.builder.agree(&mut operands).sign_bit();
+        let [size, sign] = operands.map(|value| Self::new(self.builder, value).bits());
+        ((size & !sign_bit) | (sign & sign_bit)).real()
     }
 
-    /// A constant, or another value, in the same graph as `self`.
+    /// A constant in the graph and of the kind of `self`, or another value as it is.
     pub fn lift(self, other: impl Operand<Self>) -> Self {
-        Self { builder: self.builder, value: other.value_in(self.builder) }
+        let other = Self { builder: self.builder, value: other.value_in(self.builder) };
+        if self.kind() == Kind::Float32 && self.builder.is_literal(other.value) {
+            other.to_kind(Kind::Float32)
+        } else {
+            other
+        }
+    }
+
+    pub fn kind(self) -> Kind {
+        self.builder.kind(self.value)
+    }
+
+    /// The nearest float of a kind.
+    pub fn to_kind(self, kind: Kind) -> Self {
+        Self::new(self.builder, self.builder.convert(self.value, kind))
+    }
+
+    /// Cuts towards zero and saturates. NaN gives 0.
+    pub fn to_integer(self, kind: Kind) -> Bits<'g> {
+        Bits::new(self.builder, self.builder.convert(self.value, kind))
     }
 
     pub fn constant(self) -> Option<f64> {
-        self.builder.constant_bits(self.value).map(f64::from_bits)
+        self.builder.constant_bits(self.value).map(|bits| self.kind().to_f64(bits))
     }
 
     /// A whole number from 0 to 2^52, as an integer.
     pub fn to_index(self) -> Bits<'g> {
-        (self + INTEGER_SHIFT).bits() - INTEGER_SHIFT.to_bits()
+        (self.to_kind(Kind::Float) + INTEGER_SHIFT).bits() - INTEGER_SHIFT.to_bits()
     }
 }
 
 impl<'g> Bits<'g> {
     unary!(real FromBits -> Real);
-    binary!(mul_low MulLow -> Bits, eq IntEq -> Mask, signed_lt IntLt -> Mask);
+    binary!(mul_low MulLow -> Bits, mul_high MulHigh -> Bits, eq IntEq -> Mask, signed_lt IntLt -> Mask,
+        min IntMin -> Bits, max IntMax -> Bits, quotient IntDiv -> Bits, floor_quotient IntFloorDiv -> Bits,
+        shl_by ShlBy -> Bits, shr_by ShrBy -> Bits, sar_by SarBy -> Bits);
+
+    pub fn kind(self) -> Kind {
+        self.builder.kind(self.value)
+    }
+
+    /// A constant in the graph and of the kind of `self`.
+    pub fn lift(self, number: i64) -> Self {
+        self.builder.integer(self.kind(), number)
+    }
+
+    pub fn constant(self) -> Option<i64> {
+        self.builder.constant_bits(self.value).map(|bits| self.kind().to_i64(bits))
+    }
+
+    /// The nearest float of a kind.
+    pub fn to_real(self, kind: Kind) -> Real<'g> {
+        Real::new(self.builder, self.builder.convert(self.value, kind))
+    }
+
+    /// An integer of another width, which keeps the sign or the low bits.
+    pub fn wrap_to(self, kind: Kind) -> Self {
+        Self::new(self.builder, self.builder.add(Op::Convert, kind, &[self.value]))
+    }
+
+    /// Shifts right, and keeps the sign.
+    pub fn sar(self, count: u8) -> Self {
+        Self::build(self.builder, Op::Sar(count), [self.value])
+    }
+
+    /// The least integer stays as it is.
+    pub fn abs(self) -> Self {
+        self.max(-self)
+    }
+
+    /// -1, 0 or 1.
+    pub fn sign(self) -> Self {
+        self.min(1).max(self.lift(-1))
+    }
+
+    /// What `quotient` leaves, with the sign of `self`. A divisor of 0 gives 0.
+    pub fn remainder(self, divisor: Self) -> Self {
+        divisor.eq(0).select_bits(0, self - self.quotient(divisor) * divisor)
+    }
+
+    /// What `floor_quotient` leaves, with the sign of the divisor. A divisor of 0 gives 0.
+    pub fn modulo(self, divisor: Self) -> Self {
+        match divisor.constant() {
+            Some(power @ 1..) if power.count_ones() == 1 => self & (divisor - 1),
+            _ => divisor.eq(0).select_bits(0, self - self.floor_quotient(divisor) * divisor),
+        }
+    }
 
     pub fn lookup(self, table: &'static LookupTable) -> Real<'g> {
         debug_assert!(table.entries.len().is_power_of_two());
-        Real::build(self.builder, Op::Lookup(Static(table)), &[self.value])
+        Real::build(self.builder, Op::Lookup(Static(table)), [self.value])
     }
 }
 
@@ -164,7 +265,7 @@ impl<'g> Mask<'g> {
         Real::build(
             self.builder,
             Op::Select,
-            &[self.value, yes.value_in(self.builder), no.value_in(self.builder)],
+            [self.value, yes.value_in(self.builder), no.value_in(self.builder)],
         )
     }
 
@@ -172,7 +273,7 @@ impl<'g> Mask<'g> {
         Bits::build(
             self.builder,
             Op::Select,
-            &[self.value, yes.value_in(self.builder), no.value_in(self.builder)],
+            [self.value, yes.value_in(self.builder), no.value_in(self.builder)],
         )
     }
 
@@ -180,21 +281,24 @@ impl<'g> Mask<'g> {
     pub fn repair(self, slow: &'static SlowPath, fast: &[Real<'g>], arguments: &[Real<'g>]) -> Parts<'g> {
         debug_assert_eq!(fast.len(), slow.results);
         let operands = fast.iter().chain(arguments).map(|part| part.value);
-        let args: Values = [self.value].into_iter().chain(operands).collect();
-        float_results(self.builder, Op::Repair(Static(slow)), &args, slow.results)
+        let mut args: Values = [self.value].into_iter().chain(operands).collect();
+        let kind = self.builder.agree(&mut args[1..]);
+        float_results(self.builder, Op::Repair(Static(slow)), &args, kind, slow.results)
     }
 }
 
 impl Routine {
     /// Adds a call, which a later pass expands.
     pub fn call<'g>(&'static self, arguments: &[Real<'g>]) -> Parts<'g> {
-        let args: Values = arguments.iter().map(|argument| argument.value).collect();
-        float_results(arguments[0].builder, Op::Call(Static(self)), &args, self.results)
+        let builder = arguments[0].builder;
+        let mut args: Values = arguments.iter().map(|argument| argument.value).collect();
+        let kind = builder.agree(&mut args);
+        float_results(builder, Op::Call(Static(self)), &args, kind, self.results)
     }
 }
 
-fn float_results<'g>(builder: &'g Builder, op: Op, args: &[Value], count: usize) -> Parts<'g> {
-    let kinds: SmallVec<[Kind; 4]> = smallvec![Kind::Float; count];
+fn float_results<'g>(builder: &'g Builder, op: Op, args: &[Value], kind: Kind, count: usize) -> Parts<'g> {
+    let kinds: SmallVec<[Kind; 4]> = smallvec![kind; count];
     builder.call(op, args, &kinds).iter().map(|&value| Real { builder, value }).collect()
 }
 
@@ -202,7 +306,23 @@ impl Neg for Real<'_> {
     type Output = Self;
 
     fn neg(self) -> Self {
-        Self::build(self.builder, Op::Neg, &[self.value])
+        Self::build(self.builder, Op::Neg, [self.value])
+    }
+}
+
+impl Neg for Bits<'_> {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        self.lift(0) - self
+    }
+}
+
+impl Not for Bits<'_> {
+    type Output = Self;
+
+    fn not(self) -> Self {
+        self ^ self.lift(-1)
     }
 }
 
@@ -210,7 +330,7 @@ impl Not for Mask<'_> {
     type Output = Self;
 
     fn not(self) -> Self {
-        Self::build(self.builder, Op::Not, &[self.value])
+        Self::build(self.builder, Op::Not, [self.value])
     }
 }
 
@@ -218,7 +338,7 @@ impl Shl<u8> for Bits<'_> {
     type Output = Self;
 
     fn shl(self, count: u8) -> Self {
-        Self::build(self.builder, Op::Shl(count), &[self.value])
+        Self::build(self.builder, Op::Shl(count), [self.value])
     }
 }
 
@@ -226,6 +346,6 @@ impl Shr<u8> for Bits<'_> {
     type Output = Self;
 
     fn shr(self, count: u8) -> Self {
-        Self::build(self.builder, Op::Shr(count), &[self.value])
+        Self::build(self.builder, Op::Shr(count), [self.value])
     }
 }

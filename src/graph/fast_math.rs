@@ -29,9 +29,10 @@ fn use_reciprocals(graph: &Graph, node_limit: usize) -> Result<Graph> {
                 Op::Div => {
                     let (core, scale) = unscaled(graph, node.args[1]);
                     match operand(1).constant() {
-                        Some(constant) => {
-                            constant.recip().is_normal().then(|| product(operand(0), 1.0 / operand(1)))
-                        }
+                        Some(constant) => node
+                            .kind
+                            .is_normal(constant.recip())
+                            .then(|| product(operand(0), 1.0 / operand(1))),
                         None if varies[node.args[0].index()] && !varies[core.index()] => {
                             Some(operand(0) * (1.0 / operand(1)))
                         }
@@ -56,10 +57,10 @@ fn use_reciprocals(graph: &Graph, node_limit: usize) -> Result<Graph> {
 /// A divisor without any moderate constant factor, and that factor.
 fn unscaled(graph: &Graph, divisor: Value) -> (Value, f64) {
     let (Op::Mul, &[a, b]) = (graph[divisor].op, &graph[divisor].args[..]) else { return (divisor, 1.0) };
+    let kind = graph[divisor].kind;
+    let moderate = if kind.is_32_bit() { 1e-4..1e4 } else { 1e-30..1e30 };
     let scaled = |(core, factor): (Value, Value)| match graph[factor].op {
-        Op::Const(bits) if (1e-30..1e30).contains(&f64::from_bits(bits).abs()) => {
-            Some((core, f64::from_bits(bits)))
-        }
+        Op::Const(bits) if moderate.contains(&kind.to_f64(bits).abs()) => Some((core, kind.to_f64(bits))),
         _ => None,
     };
     [(a, b), (b, a)].into_iter().find_map(scaled).unwrap_or((divisor, 1.0))
@@ -73,7 +74,7 @@ fn product<'g>(a: Real<'g>, b: Real<'g>) -> Real<'g> {
         let factors = [0, 1].map(|position| Real::new(builder, builder.arg(scaled.value, position)));
         for (rest, inner) in [(factors[0], factors[1]), (factors[1], factors[0])] {
             if let Some(joined) =
-                inner.constant().map(|inner| inner * outer).filter(|joined| joined.is_normal())
+                inner.constant().map(|inner| inner * outer).filter(|&joined| rest.kind().is_normal(joined))
             {
                 return rest * joined;
             }

@@ -85,22 +85,24 @@ impl<'g> Interpreter<'g> {
     }
 
     fn execute(&mut self, at: usize, op: Op, args: &[u64], environment: &mut dyn Environment) -> Result<()> {
-        let float = |position: usize| f64::from_bits(args[position]);
+        let (graph, node) = (self.graph, &self.graph.nodes[at]);
+        let kind = |position: usize| graph[node.args[position]].kind;
+        let float = |position: usize| kind(position).to_f64(args[position]);
         match op {
             Op::Repair(slow) => {
-                let mut results: SmallVec<[f64; 4]> = smallvec![0.0; slow.results];
-                if args[0] != 0 {
+                self.results[at] = if args[0] != 0 {
+                    let mut results: SmallVec<[f64; 4]> = smallvec![0.0; slow.results];
                     let arguments: SmallVec<[f64; 4]> = (1 + slow.results..args.len()).map(float).collect();
                     (slow.run)(&arguments, &mut results);
+                    results.iter().map(|&result| kind(1).bits_of_f64(result)).collect()
                 } else {
-                    results = (1..=slow.results).map(float).collect();
-                }
-                self.results[at] = results.iter().map(|result| result.to_bits()).collect();
+                    args[1..=slow.results].into()
+                };
             }
             Op::Host(call, site) => self.results[at] = environment.host(call, site, args)?,
             Op::Clear(array) => environment.local(array).fill(0.0),
             Op::Load(array) => self.bits[at] = environment.load(array, args[0] as usize).to_bits(),
-            Op::Store(array) => environment.local(array)[args[0] as usize] = float(1),
+            Op::Store(array) => environment.local(array)[args[0] as usize] = f64::from_bits(args[1]),
             Op::Check(fault, site) if args[0] == 0 => {
                 return Err(Fault::error(fault, site, float(1), float(2)));
             }
@@ -108,7 +110,7 @@ impl<'g> Interpreter<'g> {
             Op::Step(site) => environment.step(site)?,
             _ => {
                 let operands = std::array::from_fn(|position| args.get(position).copied().unwrap_or(0));
-                self.bits[at] = op.evaluate(operands).expect("only primitives are left");
+                self.bits[at] = op.evaluate(kind(0), node.kind, operands).expect("only primitives are left");
             }
         }
         Ok(())

@@ -11,13 +11,16 @@
 //! An `Exit` gives what a carry, or a value from before the `While`, held when the test failed.
 
 mod builder;
+mod convert;
 pub(crate) mod dead_code;
 pub(crate) mod dependence;
 pub(crate) mod derivative;
+mod evaluate;
 pub(crate) mod expr;
 pub(crate) mod fast_math;
 pub(crate) mod if_conversion;
 pub(crate) mod interpret;
+mod kind;
 mod op;
 mod print;
 pub(crate) mod rewrite;
@@ -34,7 +37,8 @@ use crate::error::Span;
 use crate::interface::HostSignature;
 
 pub(crate) use builder::Builder;
-pub(crate) use op::{Fault, HostOp, Kind, LookupTable, Op, Reduction, Routine, SlowPath, Static};
+pub(crate) use kind::Kind;
+pub(crate) use op::{Fault, HostOp, LookupTable, Op, Reduction, Routine, SlowPath, Static};
 
 /// The result of a node, which is also its position in the graph.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -58,7 +62,8 @@ pub(crate) struct Node {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct ArrayId(pub u32);
 
-/// Where an array of `f64` lives. A complex array has its parts interleaved, at twice the length.
+/// Where an array lives. Each element is a word of 8 bytes, whatever its kind, and an `f64` here
+/// only carries its bits. A complex array has its parts interleaved, at twice the length.
 #[derive(Clone, Debug)]
 pub(crate) enum Storage {
     /// Each row has its own, of this length.

@@ -1,25 +1,14 @@
-//! The operations of the graph, and the one reference meaning of each pure one.
+//! The operations of the graph.
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 
 use super::expr::{Partials, Parts, Real};
-use super::{ArrayId, Site};
+use super::{ArrayId, Kind, Site};
 use crate::error::{Error, ErrorKind};
 
-/// What a node's 64 bits hold.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Kind {
-    Float,
-    /// A wrapping integer: the bits of a float, an index, or a handle (0 is the empty one).
-    Int,
-    /// True (all ones) or false (zero).
-    Mask,
-    /// No value: a marker, an effect, or a call whose results are read with `Part`.
-    None,
-}
-
+/// Arithmetic takes operands of one kind, which may have either width.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Op {
     Const(u64),
@@ -64,15 +53,33 @@ pub(crate) enum Op {
     Le,
     Eq,
 
+    /// A number as another kind of number. A float is rounded to the nearest. From a float, an
+    /// integer is cut towards zero and saturates, and NaN gives 0. From an integer, it wraps.
+    Convert,
     ToBits,
     FromBits,
     IntAdd,
     IntSub,
-    /// The 64-bit product of the low 32 bits of each operand.
+    IntMul,
+    /// The 64-bit product of the low 32 bits of two `Int`.
     MulLow,
+    /// The upper half of the unsigned product.
+    MulHigh,
+    /// Signed quotients, towards zero and downwards. They wrap, and a divisor of 0 gives 0.
+    IntDiv,
+    IntFloorDiv,
+    /// Signed.
+    IntMin,
+    IntMax,
     Shl(u8),
     /// Shifts in zeros.
     Shr(u8),
+    /// Shifts in copies of the sign.
+    Sar(u8),
+    /// The same three by `(value, count)`. A count that is negative or too large shifts all out.
+    ShlBy,
+    ShrBy,
+    SarBy,
     IntEq,
     /// Signed.
     IntLt,
@@ -89,6 +96,7 @@ pub(crate) enum Op {
     /// A library function, kept whole until derivatives are taken.
     Call(Static<Routine>),
     /// `(rare, results…, arguments…)`: where `rare` holds, the slow path replaces the results.
+    /// It works in `f64`, so operands of `Float32` are widened for it and its results rounded.
     Repair(Static<SlowPath>),
     Host(HostOp, Site),
     /// A reduction over all rows. It stands outside every branch and loop.
@@ -103,11 +111,11 @@ pub(crate) enum Op {
 
     /// Zeroes a local array.
     Clear(ArrayId),
-    /// `(index)`. What comes before must make sure that the index is in range.
+    /// `(index)`, of either width. What comes before must make sure that it is in range.
     Load(ArrayId),
     /// `(index, value)`, under the same condition.
     Store(ArrayId),
-    /// `(ok, a, b)`: fails the row unless `ok`. The two floats go into the message.
+    /// `(ok, a, b)`: fails the row unless `ok`. The two numbers, of any kind, go into the message.
     Check(Fault, Site),
     /// Counts one pass of a loop in the source against the step limit.
     Step(Site),
@@ -147,9 +155,11 @@ impl Op {
     pub fn is_primitive(self) -> bool {
         use Op::*;
         let is_arithmetic = matches!(self, Add | Sub | Mul | Div | Fma | Sqrt | Neg | Abs | Lesser | Greater);
-        let is_integer = matches!(self, ToBits | FromBits | IntAdd | IntSub | MulLow | Shl(_) | Shr(_));
+        let is_integer = matches!(self, IntAdd | IntSub | IntMul | MulLow | MulHigh | IntDiv | IntFloorDiv);
         is_arithmetic
             || is_integer
+            || matches!(self, Convert | ToBits | FromBits | IntMin | IntMax)
+            || matches!(self, Shl(_) | Shr(_) | Sar(_) | ShlBy | ShrBy | SarBy)
             || matches!(self, Floor | Ceil | Trunc | Nearest | Lookup(_))
             || matches!(self, Lt | Le | Eq | IntEq | IntLt | And | Or | Xor | Not | Select)
     }
@@ -164,70 +174,10 @@ impl Op {
         match self {
             Op::Const(_) | Op::ToBits | Op::FromBits | Op::Part(_) => 0,
             Op::Div | Op::Load(_) | Op::Store(_) => 10,
-            Op::Sqrt => 18,
+            Op::Sqrt | Op::IntDiv | Op::IntFloorDiv => 18,
             Op::Host(..) => 200,
             _ => 1,
         }
-    }
-
-    /// The value of a primitive operation. Every back end must give these bits.
-    #[inline]
-    pub fn evaluate(self, bits: [u64; 3]) -> Option<u64> {
-        let [i, j, k] = bits;
-        let [a, b, c] = bits.map(f64::from_bits);
-        let mask = |holds: bool| u64::from(holds).wrapping_neg();
-        Some(match self {
-            Op::Add => (a + b).to_bits(),
-            Op::Sub => (a - b).to_bits(),
-            Op::Mul => (a * b).to_bits(),
-            Op::Div => (a / b).to_bits(),
-            Op::Fma => a.mul_add(b, c).to_bits(),
-            Op::Sqrt => a.sqrt().to_bits(),
-            Op::Neg => (-a).to_bits(),
-            Op::Abs => a.abs().to_bits(),
-            Op::Floor => a.floor().to_bits(),
-            Op::Ceil => a.ceil().to_bits(),
-            Op::Trunc => a.trunc().to_bits(),
-            Op::Nearest => a.round_ties_even().to_bits(),
-            Op::Lesser => {
-                if a < b {
-                    i
-                } else {
-                    j
-                }
-            }
-            Op::Greater => {
-                if a > b {
-                    i
-                } else {
-                    j
-                }
-            }
-            Op::Lt => mask(a < b),
-            Op::Le => mask(a <= b),
-            Op::Eq => mask(a == b),
-            Op::ToBits | Op::FromBits => i,
-            Op::IntAdd => i.wrapping_add(j),
-            Op::IntSub => i.wrapping_sub(j),
-            Op::MulLow => (i & 0xffff_ffff) * (j & 0xffff_ffff),
-            Op::Shl(count) => i << count,
-            Op::Shr(count) => i >> count,
-            Op::IntEq => mask(i == j),
-            Op::IntLt => mask((i as i64) < (j as i64)),
-            Op::And => i & j,
-            Op::Or => i | j,
-            Op::Xor => i ^ j,
-            Op::Not => !i,
-            Op::Select => {
-                if i != 0 {
-                    j
-                } else {
-                    k
-                }
-            }
-            Op::Lookup(table) => table.entries[i as usize & (table.entries.len() - 1)].to_bits(),
-            _ => return None,
-        })
     }
 }
 
@@ -237,7 +187,7 @@ pub(crate) struct LookupTable {
     pub entries: &'static [f64],
 }
 
-/// A library function of floats. A complex argument or result counts as two.
+/// A library function of floats of one kind. A complex argument or result counts as two.
 pub(crate) struct Routine {
     pub name: &'static str,
     pub results: usize,
@@ -246,6 +196,17 @@ pub(crate) struct Routine {
     /// Given the arguments and the results, builds each result's derivative by one argument.
     /// `None` for a function that has no derivative by that argument.
     pub partials: for<'g> fn(&[Real<'g>], &[Real<'g>], usize) -> Option<Partials<'g>>,
+}
+
+impl Routine {
+    /// The operations of a call. For `Float32` they work in `f64`, and the results are rounded.
+    pub fn expansion<'g>(&self, arguments: &[Real<'g>]) -> Parts<'g> {
+        if arguments[0].kind() == Kind::Float {
+            return (self.expand)(arguments);
+        }
+        let widened: Parts = arguments.iter().map(|argument| argument.to_kind(Kind::Float)).collect();
+        (self.expand)(&widened).iter().map(|result| result.to_kind(Kind::Float32)).collect()
+    }
 }
 
 /// Plain Rust for the arguments that a routine's vector code does not cover. It must not panic.

@@ -23,6 +23,7 @@ impl fmt::Display for Graph {
         for (value, node) in self.iter() {
             depth -= usize::from(matches!(node.op, Op::Else | Op::EndIf | Op::EndLoop));
             write!(f, "{:1$}{value} = {2}", "", 2 * depth.min(20), mnemonic(node.op, node.kind))?;
+            f.write_str(suffix(node.op, node.kind))?;
             node.args.iter().try_for_each(|arg| write!(f, " {arg}"))?;
             writeln!(f)?;
             depth += usize::from(matches!(node.op, Op::If | Op::Else | Op::Loop));
@@ -39,10 +40,22 @@ impl fmt::Display for Graph {
     }
 }
 
+/// Names the kind, where it has 32 bits or is the point of the operation.
+fn suffix(op: Op, kind: Kind) -> &'static str {
+    match kind {
+        Kind::Float32 => ":f32",
+        Kind::Int32 => ":i32",
+        Kind::Float if op == Op::Convert => ":f64",
+        Kind::Int if op == Op::Convert => ":i64",
+        _ => "",
+    }
+}
+
 fn mnemonic(op: Op, kind: Kind) -> String {
     let part_name = |part| if part == 0 { "" } else { ".imag" };
     match op {
         Op::Const(bits) if kind == Kind::Float => format!("{:?}", f64::from_bits(bits)),
+        Op::Const(bits) if kind == Kind::Float32 => format!("{:?}", f32::from_bits(bits as u32)),
         Op::Const(bits) if kind == Kind::Mask => (bits != 0).to_string(),
         Op::Const(bits) => format!("{bits:#x}"),
         Op::Column { input, part } => format!("column {input}{}", part_name(part)),

@@ -4,7 +4,7 @@
 use rustc_hash::FxHashMap;
 
 use super::expr::{Parts, Real};
-use super::{Builder, Graph, Kind, Node, Op, Outcome, Value, Values};
+use super::{Builder, Graph, Node, Op, Outcome, Value, Values};
 use crate::error::Result;
 
 pub(crate) struct Rewriter<'g> {
@@ -119,8 +119,8 @@ impl Rewriter<'_> {
                 }
             }
             Op::Repair(slow) => {
-                let results =
-                    builder.call(node.op, &self.get_all(&node.args), &[Kind::Float; 4][..slow.results]);
+                let kinds = [self.old[node.args[1]].kind; 4];
+                let results = builder.call(node.op, &self.get_all(&node.args), &kinds[..slow.results]);
                 return self.replace_results(old, results);
             }
             Op::Check(..) => return builder.effect(node.op, &self.get_all(&node.args)),
@@ -166,7 +166,7 @@ pub(crate) fn expand_calls(mut graph: Graph, node_limit: usize, prepare: fn(&mut
                     Op::Call(routine) => {
                         let arguments: Parts =
                             node.args.iter().map(|&arg| Real::new(builder, rewriter.get(arg))).collect();
-                        let results = (routine.expand)(&arguments);
+                        let results = routine.expansion(&arguments);
                         rewriter.replace_results(value, results.iter().map(|result| result.value).collect());
                     }
                     Op::NotAnalytic(_) => rewriter.replace(value, rewriter.get(node.args[0])),

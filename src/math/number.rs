@@ -2,7 +2,7 @@
 
 use super::{Complex, complex, real};
 use crate::graph::expr::Real;
-use crate::graph::{Kind, Op, Site};
+use crate::graph::{Op, Site};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Number<'g> {
@@ -51,7 +51,7 @@ impl<'g> Number<'g> {
         }
         self.map_parts(|part| {
             let args = [&[part.value], varying.as_slice()].concat();
-            Real::new(part.builder, part.builder.add(Op::NotAnalytic(site), Kind::Float, &args))
+            Real::new(part.builder, part.builder.add(Op::NotAnalytic(site), part.kind(), &args))
         })
     }
 

@@ -9,12 +9,10 @@ use smallvec::smallvec;
 use crate::graph::Routine;
 use crate::graph::expr::{Mask, Partials, Real};
 
-const SIGN: u64 = 1 << 63;
-
 /// True for -0, and false for any NaN.
 pub(super) fn is_negative(x: Real<'_>) -> Mask<'_> {
     // As signed integers, the negative NaNs lie between -inf and +0.
-    x.bits().signed_lt(f64::NEG_INFINITY.to_bits() + 1)
+    x.bits().signed_lt(x.lift(f64::NEG_INFINITY).bits() + 1)
 }
 
 pub(super) fn is_infinite(x: Real<'_>) -> Mask<'_> {
@@ -100,7 +98,7 @@ fn greatest<'g>(a: Real<'g>, b: Real<'g>) -> Real<'g> {
         return bound.greater(other);
     }
     let (one, other) = (a.greater(b).bits(), b.greater(a).bits());
-    ((one & other) | ((one | other) & !SIGN)).real()
+    ((one & other) | ((one | other) & !a.kind().sign_bit())).real()
 }
 
 /// The operands with a constant first, if one is a constant that need never win a tie.
