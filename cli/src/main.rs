@@ -1,32 +1,25 @@
 //! The `numlift` command.
 //!
-//! A run flows from `read` (each format) through `data` (columns by name, side by side) and `job`
-//! (the compiled formula) to `write` or `plot`, one chunk of rows at a time.
+//! A run flows from a reader in `formats` through `data` (columns by name, side by side) and `job` (the
+//! compiled formula) to a writer or a plot, one chunk of rows at a time. The modules build on each other in
+//! this order: `wording`, `words`, `values`, `terminal`, `io`, `formats`, `args`, `data`, `job`, `commands`.
 
 mod args;
-mod column;
 mod commands;
 mod data;
-mod formula;
-mod interrupt;
+mod formats;
+mod io;
 mod job;
-mod npy;
-mod origin;
-mod parse;
-mod plot;
-mod print;
-mod progress;
-mod prompt;
-mod read;
-mod report;
-mod transpose;
+mod terminal;
+mod values;
+mod wording;
 mod words;
-mod workers;
-mod write;
 
 use std::process::ExitCode;
 
 use args::Command;
+use commands::{eval, listings, plot, prompt, run};
+use terminal::{interrupt, report};
 
 /// glibc gives each chunk's memory back to the system, and faults it in again for the next, until it
 /// has seen a larger block freed. The block is never touched.
@@ -40,12 +33,12 @@ fn main() -> ExitCode {
     interrupt::install();
     let result = match command {
         None => return prompt::run(),
-        Some(Command::Eval(args)) => commands::eval(args),
-        Some(Command::Run(args)) => commands::run(args),
+        Some(Command::Eval(args)) => eval::eval(args),
+        Some(Command::Run(args)) => run::run(args),
         Some(Command::Plot(args)) => plot::run(args),
-        Some(Command::Explain(args)) => commands::explain(args),
-        Some(Command::Functions { search }) => commands::functions(search.as_deref()),
-        Some(Command::Completions { shell }) => commands::completions(shell),
+        Some(Command::Explain(args)) => listings::explain(args),
+        Some(Command::Functions { search }) => listings::functions(search.as_deref()),
+        Some(Command::Completions { shell }) => listings::completions(shell),
     };
     let Err(error) = result else { return ExitCode::SUCCESS };
     report::error(&error);

@@ -4,20 +4,31 @@
 //! give the same numbers wherever it is cut into blocks.
 
 #![no_main]
+// The command uses more of its modules than is tried here.
+#![allow(dead_code)]
 
-#[allow(dead_code)]
-#[path = "../../cli/src/parse/mod.rs"]
+#[path = "../../cli/src/formats/detect.rs"]
+mod detect;
+#[path = "../../cli/src/formats/npy/header.rs"]
+mod npy_header;
+#[path = "../../cli/src/formats/text/parse/mod.rs"]
 mod parse;
+#[path = "../../cli/src/values"]
+mod values {
+    pub mod number;
+}
+#[path = "../../cli/src/wording.rs"]
+mod wording;
 
 use libfuzzer_sys::fuzz_target;
 use parse::layout::{self, Hints};
+use parse::notation;
 use parse::records::{Delimiter, whole_records};
 use parse::rows::{Block, Plan};
-use parse::{format, notation, npy_header};
 
 fuzz_target!(|bytes: &[u8]| {
     let [choices, cut, content @ ..] = bytes else { return };
-    format::detect(content);
+    detect::detect(content);
     check_npy_header(content);
     check_npy_header(&[b"\x93NUMPY\x01\x00", &(content.len() as u16).to_le_bytes()[..], content].concat());
     check_table(content, *choices, *cut);

@@ -7,13 +7,12 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueHint};
-use encoding_rs::Encoding;
 use numlift::Backend;
 
-use crate::parse::number::{Decimal, Number};
-use crate::parse::records::Delimiter;
-use crate::read::grid::Range;
-use crate::write::Format;
+use crate::formats::grid::Range;
+use crate::formats::options::{ReadOptions, name};
+use crate::formats::sink::Format;
+use crate::values::number::Number;
 
 pub use hyphen::unmarked;
 
@@ -179,10 +178,10 @@ pub struct FormulaOptions {
     #[arg(long, value_name = "NAME=FILE", value_parser = values::table)]
     pub table: Vec<(String, PathBuf)>,
     /// The variables to give [default: the program's value]
-    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = values::name)]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = name)]
     pub out: Vec<String>,
     /// Also give each output's derivative with respect to these inputs
-    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = values::name)]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = name)]
     pub derivatives: Vec<String>,
     /// The instructions to compile to
     #[arg(long, value_parser = values::backend(), default_value_t)]
@@ -199,39 +198,4 @@ pub struct FormulaOptions {
     /// Stop a row whose loops make more passes than this
     #[arg(long, value_name = "N", value_parser = values::count)]
     pub max_steps: Option<u64>,
-}
-
-#[derive(Args, Clone, Default)]
-#[command(next_help_heading = "Reading the data")]
-pub struct ReadOptions {
-    /// Name the columns of a file with no header, or rename them all
-    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = values::name)]
-    pub columns: Vec<String>,
-    /// Read these columns as complex, whatever their first rows hold
-    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = values::name)]
-    pub complex: Vec<String>,
-    /// What stands between cells: a character, or comma, semicolon, tab or space
-    #[arg(long, value_name = "CHAR", value_parser = values::delimiter)]
-    pub delimiter: Option<Delimiter>,
-    /// The decimal mark: point or comma
-    #[arg(long, value_name = "MARK", value_parser = values::decimal)]
-    pub decimal: Option<Decimal>,
-    /// The mark between thousands: comma, point, space or apostrophe
-    #[arg(long, value_name = "MARK", value_parser = values::thousands)]
-    pub thousands: Option<u8>,
-    /// The line of the header, or 0 for none
-    #[arg(long, value_name = "LINE")]
-    pub header: Option<u64>,
-    /// Pass over this many lines below the header, such as a line of units
-    #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
-    pub skip: u64,
-    /// Also read this text as a missing value
-    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
-    pub missing: Vec<String>,
-    /// Read absent cells, and cells that are no number, as NaN
-    #[arg(long)]
-    pub lenient: bool,
-    /// The text's encoding, such as shift_jis [default: UTF-8, UTF-16 or Windows-1252]
-    #[arg(long, value_name = "NAME", value_parser = values::encoding)]
-    pub encoding: Option<&'static Encoding>,
 }

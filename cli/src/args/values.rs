@@ -3,20 +3,11 @@
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use encoding_rs::Encoding;
 use numlift::{Backend, Program, Value};
 
-use crate::parse::number::{Decimal, Notation, Number};
-use crate::parse::records::Delimiter;
-use crate::read::grid::Range;
-
-type Parsed<T> = Result<T, String>;
-
-/// A name, with or without the backticks that the language would need.
-pub fn name(text: &str) -> Parsed<String> {
-    let name = text.trim().trim_matches('`');
-    if name.is_empty() { Err("a name is empty".into()) } else { Ok(name.into()) }
-}
+use crate::formats::grid::Range;
+use crate::formats::options::{Parsed, name};
+use crate::values::number::{Notation, Number};
 
 fn named<'a>(text: &'a str, form: &str) -> Parsed<(String, &'a str)> {
     let (key, value) = text.split_once('=').ok_or_else(|| format!("write it as {form}"))?;
@@ -95,44 +86,4 @@ pub fn size(text: &str) -> Parsed<(u32, u32)> {
     let side = |text: &str| text.parse().ok().filter(|side| (10..=8000).contains(side));
     let size = text.split_once('x').and_then(|(width, height)| side(width).zip(side(height)));
     size.ok_or_else(|| "write it as WxH, such as 900x600, with each from 10 to 8000".into())
-}
-
-fn mark(text: &str) -> Option<u8> {
-    match text {
-        "comma" => Some(b','),
-        "point" | "dot" => Some(b'.'),
-        "semicolon" => Some(b';'),
-        "tab" | "\\t" => Some(b'\t'),
-        "space" | "spaces" => Some(b' '),
-        "apostrophe" => Some(b'\''),
-        _ => text.bytes().next().filter(|_| text.len() == 1),
-    }
-}
-
-pub fn delimiter(text: &str) -> Parsed<Delimiter> {
-    let delimiter =
-        mark(text).and_then(|byte| if byte == b' ' { Some(Delimiter::Spaces) } else { Delimiter::new(byte) });
-    delimiter.ok_or_else(|| {
-        "give comma, semicolon, tab, space, or one character that is no part of a number".into()
-    })
-}
-
-pub fn decimal(text: &str) -> Parsed<Decimal> {
-    match mark(text) {
-        Some(b'.') => Ok(Decimal::Point),
-        Some(b',') => Ok(Decimal::Comma),
-        _ => Err("give point or comma".into()),
-    }
-}
-
-pub fn thousands(text: &str) -> Parsed<u8> {
-    mark(text)
-        .filter(|mark| b",. '_".contains(mark))
-        .ok_or_else(|| "give comma, point, space or apostrophe".into())
-}
-
-pub fn encoding(text: &str) -> Parsed<&'static Encoding> {
-    let label = text.replace("latin-", "latin");
-    Encoding::for_label_no_replacement(label.as_bytes())
-        .ok_or_else(|| "give a name such as utf-8, utf-16le, windows-1251, macintosh or shift_jis".into())
 }

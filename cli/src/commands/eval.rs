@@ -4,11 +4,12 @@ use anyhow::Result;
 use num_complex::Complex64;
 use numlift::{Program, Value};
 
-use crate::args::{EvalArgs, ReadOptions};
-use crate::formula::{self, Formula};
-use crate::parse::number::Number;
-use crate::print;
-use crate::write::target;
+use crate::args::EvalArgs;
+use crate::formats::options::ReadOptions;
+use crate::io::target;
+use crate::job::formula::{self, Formula};
+use crate::values::number::Number;
+use crate::values::print;
 
 pub struct Evaluation {
     pub value: Option<Value>,

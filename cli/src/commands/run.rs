@@ -4,13 +4,14 @@ use anyhow::{Result, bail};
 use arrow_schema::{Field, Schema};
 
 use crate::args::RunArgs;
-use crate::column;
 use crate::data::Keep;
+use crate::formats;
+use crate::formats::sink::{Style, unused_name};
+use crate::io::target::Target;
 use crate::job::{Job, Plan};
-use crate::parse::shown;
-use crate::report::{self, Usage};
-use crate::write::target::Target;
-use crate::write::{self, Style};
+use crate::terminal::report::{self, Usage};
+use crate::values::column;
+use crate::wording::shown;
 
 /// The library's name for a value that no variable holds.
 const UNNAMED: &str = "result";
@@ -30,7 +31,7 @@ pub fn run(args: RunArgs) -> Result<()> {
     let (schema, order) = arrange(&job);
     // Rows that scroll by are their own sign of progress.
     let shows_progress = !target.is_terminal() || job.is_reduction();
-    let mut sink = write::open(target, style, schema, job.shape())?;
+    let mut sink = formats::create(target, style, schema, job.shape())?;
     job.stream(shows_progress, &mut |chunk, results| {
         let all = [chunk.kept, results].concat();
         sink.write(order.iter().map(|&index| all[index].clone()).collect())
@@ -56,7 +57,7 @@ fn arrange(job: &Job) -> (Schema, Vec<usize>) {
                 metadata = Default::default();
             }
             _ => {
-                fields.push(field(&write::unused_name(name, |other| {
+                fields.push(field(&unused_name(name, |other| {
                     fields.iter().any(|field| field.name() == other)
                 })));
                 order.push(index);

@@ -1,5 +1,6 @@
-//! All the data of a run: its files and ranges, and which column each name of the formula means.
+//! All the data of a run: its files and ranges, side by side.
 
+mod catalog;
 mod named;
 mod table;
 
@@ -8,31 +9,13 @@ use std::path::Path;
 
 use anyhow::{Result, bail};
 
-use crate::args::ReadOptions;
-use crate::parse::{printable, same_but_for_case, shown};
-use crate::read::{self, Source};
-use crate::report::Usage;
+use crate::formats;
+use crate::formats::options::ReadOptions;
+use crate::terminal::report::Usage;
 
+pub use catalog::{Data, Place};
 pub use named::load_array;
 pub use table::{Keep, Table};
-
-/// A column: the source that has it, and where.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Place {
-    source: usize,
-    column: usize,
-}
-
-struct Part {
-    source: Box<dyn Source>,
-    /// Which argument it came from. An archive gives several parts.
-    argument: usize,
-}
-
-#[derive(Default)]
-pub struct Data {
-    parts: Vec<Part>,
-}
 
 /// The two halves of `NAME=FILE`, unless a file has that very name.
 fn split_name(argument: &OsStr) -> Option<(&str, &Path)> {
@@ -43,116 +26,19 @@ fn split_name(argument: &OsStr) -> Option<(&str, &Path)> {
     is_name.then(|| (name.trim_matches('`'), Path::new(path)))
 }
 
-impl Data {
-    /// `wanted` are the names that the formula needs.
-    pub fn open(arguments: &[OsString], options: &ReadOptions, wanted: &[String]) -> Result<Self> {
-        let is_stdin =
-            |argument: &&OsString| split_name(argument).map_or(Path::new(argument), |(_, path)| path) == "-";
-        if arguments.iter().filter(is_stdin).count() > 1 {
-            bail!(Usage("standard input can be read only once".into()));
-        }
-        let mut data = Self::default();
-        for argument in arguments {
-            data.add(match split_name(argument) {
-                Some((name, path)) => vec![named::open(name, path, options)?],
-                None => read::open(Path::new(argument), options, wanted)?,
-            });
-        }
-        Ok(data)
+/// `wanted` are the names that the formula needs.
+pub fn open(arguments: &[OsString], options: &ReadOptions, wanted: &[String]) -> Result<Data> {
+    let is_stdin =
+        |argument: &&OsString| split_name(argument).map_or(Path::new(argument), |(_, path)| path) == "-";
+    if arguments.iter().filter(is_stdin).count() > 1 {
+        bail!(Usage("standard input can be read only once".into()));
     }
-
-    /// Adds the sources of one more argument.
-    pub fn add(&mut self, sources: Vec<Box<dyn Source>>) {
-        let argument = self.parts.len();
-        self.parts.extend(sources.into_iter().map(|source| Part { source, argument }));
+    let mut data = Data::default();
+    for argument in arguments {
+        data.add(match split_name(argument) {
+            Some((name, path)) => vec![named::open(name, path, options)?],
+            None => formats::open(Path::new(argument), options, wanted)?,
+        });
     }
-
-    pub fn is_empty(&self) -> bool {
-        self.parts.is_empty()
-    }
-
-    pub fn has_shape(&self) -> bool {
-        self.parts.iter().any(|part| part.source.shape().is_some())
-    }
-
-    fn columns(&self) -> impl Iterator<Item = (Place, &str)> {
-        self.parts.iter().enumerate().flat_map(|(source, part)| {
-            part.source
-                .names()
-                .iter()
-                .enumerate()
-                .map(move |(column, name)| (Place { source, column }, &**name))
-        })
-    }
-
-    pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.columns().map(|(_, name)| name)
-    }
-
-    pub fn is_complex(&self, place: Place) -> bool {
-        self.parts[place.source].source.is_complex(place.column)
-    }
-
-    /// The column of this name, or if `in_any_case` the only one that differs in letter case alone.
-    pub fn find(&self, name: &str, in_any_case: bool) -> Result<Option<Place>> {
-        let mut found: Vec<_> = self.columns().filter(|(_, own)| *own == name).collect();
-        if found.is_empty() && in_any_case {
-            found = self.columns().filter(|(_, own)| same_but_for_case(own, name)).collect();
-        }
-        let [(first, first_name), (second, second_name), ..] = found[..] else {
-            return Ok(found.first().map(|&(place, _)| place));
-        };
-        let (source, name) = (&self.parts[first.source].source, shown(name));
-        if first.source != second.source {
-            let other = self.parts[second.source].source.label();
-            bail!(
-                "both {} and {other} have a column {name}\nhelp: files stand side by side, so each name must be in just one",
-                source.label()
-            );
-        }
-        let line = source.header_line().map(|line| format!(", line {line}")).unwrap_or_default();
-        bail!(
-            "{}{line}: {name} is ambiguous: column {} is named {}, and column {} is named {}\n\
-             help: give every column a name of its own with --columns",
-            source.label(),
-            first.column + 1,
-            shown(first_name),
-            second.column + 1,
-            shown(second_name)
-        )
-    }
-
-    /// Lines that say which columns there are, for the error that `name` is none of them.
-    pub fn describe(&self, name: &str) -> String {
-        const MOST: usize = 40;
-        let mut lines = Vec::new();
-        for Part { source, .. } in self.parts.iter().take(MOST).filter(|part| !part.source.names().is_empty())
-        {
-            let (label, names) = (source.label(), source.names());
-            let list: Vec<_> = names.iter().take(MOST).map(|name| shown(name)).collect();
-            let more =
-                if names.len() > MOST { format!(" and {} more", names.len() - MOST) } else { String::new() };
-            let line = source.header_line().map(|line| format!(" (line {line})")).unwrap_or_default();
-            let noun = if names.len() == 1 { "column" } else { "columns" };
-            lines.push(format!("note: {label}{line} has the {noun} {}{more}", list.join(", ")));
-            match (source.is_unnamed(), source.shape()) {
-                (false, _) => {}
-                (true, None) => lines.push(
-                    "help: no header was found; name the columns with --columns, or its line with --header"
-                        .into(),
-                ),
-                (true, Some(_)) => lines.push(format!(
-                    "help: name the array as in {}={label}, or the columns of a matrix with --columns",
-                    printable(name, 60)
-                )),
-            }
-        }
-        let is_odd = |name: &&str| name.chars().any(|letter| !letter.is_alphanumeric() && letter != '_');
-        if let Some(odd) =
-            self.names().filter(is_odd).find(|odd| odd.to_lowercase().contains(&name.to_lowercase()))
-        {
-            lines.push(format!("help: a name such as {} is written with its backticks", shown(odd)));
-        }
-        lines.join("\n")
-    }
+    Ok(data)
 }

@@ -6,11 +6,12 @@ use anyhow::{Result, bail};
 use arrow_schema::Schema;
 use numlift::Table;
 
-use super::Data;
-use crate::args::ReadOptions;
-use crate::column::{Chunk, Numbers, chunk_rows};
-use crate::parse::shown;
-use crate::read::{self, Chunks, Request, Source};
+use super::catalog::Data;
+use crate::formats;
+use crate::formats::options::ReadOptions;
+use crate::formats::source::{Chunks, Request, Source};
+use crate::values::column::{Chunk, Numbers, chunk_rows};
+use crate::wording::shown;
 
 struct Named {
     inner: Box<dyn Source>,
@@ -22,7 +23,7 @@ struct Named {
 pub fn open(name: &str, path: &Path, options: &ReadOptions) -> Result<Box<dyn Source>> {
     let name = [name.to_owned()];
     let mut data = Data::default();
-    data.add(read::open(path, &ReadOptions { columns: Vec::new(), ..options.clone() }, &name)?);
+    data.add(formats::open(path, &ReadOptions { columns: Vec::new(), ..options.clone() }, &name)?);
     // A pandas index has no name, and does not count.
     let named: Vec<_> = data.columns().filter(|(_, name)| !name.is_empty()).map(|(place, _)| place).collect();
     let Some(place) = (if let [only] = named[..] { Some(only) } else { data.find(&name[0], true)? }) else {

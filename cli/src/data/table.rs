@@ -3,12 +3,12 @@
 use anyhow::{Result, bail};
 use arrow_schema::Schema;
 
-use super::{Data, Part, Place};
-use crate::column::{Chunk, chunk_rows};
-use crate::parse::counted;
-use crate::print;
-use crate::progress::Progress;
-use crate::read::{Chunks, Request, Source};
+use super::catalog::{Data, Part, Place};
+use crate::formats::source::{Chunks, Request, Source};
+use crate::terminal::progress::Progress;
+use crate::values::column::{Chunk, chunk_rows};
+use crate::values::print;
+use crate::wording::counted;
 
 /// Whether to pass every column through, and how.
 #[derive(Clone, Copy, PartialEq, Eq)]

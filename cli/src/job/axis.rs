@@ -9,14 +9,13 @@ use std::io::{BufReader, BufWriter, Read, Write};
 use anyhow::{Context, Result, bail};
 use arrow_array::ArrayRef;
 
-use super::Emit;
-use super::kernel::Kernel;
-use crate::column::{self, Chunk, Numbers, chunk_rows};
+use super::kernel::{Emit, Kernel};
 use crate::data::Table;
-use crate::origin::{Region, scratch_file};
-use crate::print;
-use crate::progress::Progress;
-use crate::transpose::Transposed;
+use crate::io::origin::{Region, scratch_file};
+use crate::io::transpose::Transposed;
+use crate::terminal::progress::Progress;
+use crate::values::column::{self, Chunk, Numbers, chunk_rows};
+use crate::values::print;
 
 /// The axis that the reductions name, counted from 0, unless it is the only one.
 pub fn resolve(kernel: &Kernel, table: &Table) -> Result<Option<usize>> {

@@ -5,10 +5,20 @@ use arrow_array::{ArrayRef, new_empty_array};
 use num_complex::Complex64;
 use numlift::{Batch, ColumnReader, InputData, Program, Totals, Type};
 
-use super::Column;
-use crate::column::{self, Chunk, Numbers};
-use crate::formula::{self, Formula};
-use crate::parse::shown;
+use super::formula::{self, Formula};
+use crate::values::column::{self, Chunk, Numbers};
+use crate::wording::shown;
+
+/// A column that is read as numbers.
+pub struct Column {
+    pub name: String,
+    pub is_complex: bool,
+    /// The formula takes it.
+    pub is_input: bool,
+}
+
+/// Takes each chunk of the data with its results.
+pub type Emit<'a> = &'a mut dyn FnMut(Chunk, Vec<ArrayRef>) -> Result<()>;
 
 pub struct Kernel {
     pub program: Program,

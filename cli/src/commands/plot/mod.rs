@@ -1,0 +1,112 @@
+//! `numlift plot`: chooses the kind of plot from the shape of the data, and where to draw it.
+
+mod curves;
+mod figure;
+mod maps;
+mod picture;
+mod terminal;
+
+use anyhow::{Result, bail};
+
+use self::curves::Curves;
+use self::figure::{Content, Figure, Panel, Series};
+use self::maps::Maps;
+use crate::args::PlotArgs;
+use crate::data::Keep;
+use crate::formats::grid::Range;
+use crate::io::target::Target;
+use crate::job::{Job, Plan};
+use crate::terminal::report::Usage;
+use crate::values::column::Numbers;
+use crate::wording::{printable, shown};
+
+/// Text as a label: short, and with nothing that a terminal or an XML parser would act on.
+fn label(text: &str, limit: usize) -> String {
+    printable(&text.replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}"), limit)
+}
+
+pub fn run(mut args: PlotArgs) -> Result<()> {
+    let extension =
+        args.output.as_ref().map(|path| path.extension().unwrap_or_default().to_ascii_lowercase());
+    let encode = match extension.as_ref().map(|extension| extension.to_str()) {
+        None => None,
+        Some(Some("png")) => Some(picture::png as fn(&Figure, (u32, u32)) -> Result<Vec<u8>>),
+        Some(Some("svg")) => Some(picture::svg as _),
+        Some(_) => bail!(Usage("a plot is written as .png or .svg".into())),
+    };
+    // A logarithmic axis wants its points spread evenly along it.
+    for (range, _) in args.job.range.iter_mut().zip([args.log_x, args.log_y]).filter(|(_, is_log)| *is_log) {
+        *range = range.clone().logarithmic().map_err(Usage)?;
+    }
+    let is_log = if args.job.range.len() == 2 { args.log_z } else { args.log_y || args.log_z };
+    if is_log && args.limits.is_some_and(|(low, _)| low <= 0.0) {
+        bail!(Usage("on a logarithmic scale, --limits must be above 0".into()));
+    }
+
+    let only_range = if let [range] = &args.job.range[..] { Some(&range.name) } else { None };
+    let job = Job::prepare(&args.job, Plan { keep: Keep::Nothing, extra: args.x.as_ref().or(only_range) })?;
+    let target = Target::create(args.output.as_deref())?;
+    let lines = job.source().lines().filter_map(|line| line.split('#').next()).map(str::trim);
+    let formula = lines.filter(|line| !line.is_empty()).take(50).collect::<Vec<_>>().join("; ");
+    let figure =
+        Figure { title: label(args.title.as_ref().unwrap_or(&formula), 100), panels: panels(job, &args)? };
+    let usual = match figure.panels[0].content {
+        Content::Curves(_) => (900, 360 + 160 * figure.panels.len() as u32),
+        Content::Map(_) => (800, 44 + 664 * figure.panels.len().min(10) as u32),
+    };
+    target.write_whole(&match encode {
+        Some(encode) => encode(&figure, args.size.unwrap_or(usual))?,
+        None => terminal::draw(&figure, args.size).into_bytes(),
+    })
+}
+
+fn panels(job: Job, args: &PlotArgs) -> Result<Vec<Panel>> {
+    let series =
+        job.outputs().map(|(name, is_complex)| Series { name: label(name, 40), is_complex }).collect();
+    // Two ranges are x and y. A matrix has its columns across and its rows upward.
+    let index =
+        |name: &str, count: u64, low, high| Range { name: name.into(), low, high, count, is_log: false };
+    let (axes, across) = match (job.shape().as_deref(), &args.job.range[..]) {
+        (None | Some([_]), _) => return curves(job, series, args),
+        (Some([_, _]), [x, y]) => {
+            ([x, y].map(|range| Range { name: label(&range.name, 40), ..range.clone() }), 0)
+        }
+        (Some(&[rows, columns]), _) => (
+            [index("row", rows, 0.0, rows as f64 - 1.0), index("column", columns, 0.0, columns as f64 - 1.0)],
+            1,
+        ),
+        (Some([]), _) => bail!(
+            "the result is a single value, so there is nothing to draw\nhelp: give it rows, as with --range x=0:1:200"
+        ),
+        (Some(shape), _) => bail!("a plot shows one or two axes, but the result has {}", shape.len()),
+    };
+    let mut maps = Maps::new(series, axes, across, args);
+    job.stream(true, &mut |_, outputs| {
+        maps.add(&outputs.iter().map(|output| Numbers::of(output)).collect::<Vec<_>>());
+        Ok(())
+    })?;
+    maps.finish(args.limits)
+}
+
+fn curves(job: Job, series: Vec<Series>, args: &PlotArgs) -> Result<Vec<Panel>> {
+    let x = match (job.extra(), job.columns()) {
+        _ if job.is_reduction() => None,
+        (Some(column), _) if job.columns()[column].is_complex => {
+            bail!(
+                "the column {} is complex, so it cannot be the horizontal axis",
+                shown(&job.columns()[column].name)
+            )
+        }
+        (Some(column), _) => Some(column),
+        // A column against itself would be a straight line.
+        (None, [only]) if !only.is_complex && job.source().trim().trim_matches('`') != only.name => Some(0),
+        (None, _) => None,
+    };
+    let x_label = x.map_or("row".into(), |column| label(&job.columns()[column].name, 40));
+    let mut curves = Curves::new(series, args);
+    job.stream(true, &mut |chunk, outputs| {
+        let outputs: Vec<_> = outputs.iter().map(|output| Numbers::of(output)).collect();
+        curves.add(x.map(|column| Numbers::of(&chunk.numbers[column]).re), &outputs)
+    })?;
+    curves.finish(&x_label, args.limits)
+}

@@ -1,0 +1,155 @@
+//! What the prompt remembers from one entry to the next. Each entry is compiled as a program of its
+//! own, with the functions that it calls above it and the variables that it names as inputs.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use numlift::{CancelToken, ErrorKind, Program, Type, Value};
+
+use crate::args::FormulaOptions;
+use crate::commands::eval::{Evaluation, evaluate};
+use crate::job::formula::{self, Formula};
+use crate::terminal::interrupt;
+use crate::terminal::report;
+use crate::wording::shown;
+use crate::words;
+
+/// The last value that was printed.
+const ANSWER: &str = "ans";
+
+/// Which variables an entry is given. In a program a variable keeps its type, but at a prompt an
+/// assignment may change it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Supply {
+    All,
+    /// One that the entry sets before it reads it starts afresh.
+    Needed,
+    /// For an entry such as `x = x + 1i`.
+    AssignedAsComplex,
+}
+
+#[derive(Default)]
+pub struct Memory {
+    pub variables: BTreeMap<String, Value>,
+    /// The highest indices of each array that was declared with more than one.
+    bounds: BTreeMap<String, Vec<u64>>,
+    pub functions: BTreeMap<String, String>,
+}
+
+impl Memory {
+    /// Runs an entry, and gives its value. After an error, all is as it was.
+    pub fn enter(&mut self, entry: &str) -> Result<Option<Value>> {
+        // An array cannot be named alone in a program, but that is how one asks to see it.
+        if let Some(array @ Value::Array(_)) = self.variables.get(entry.trim().trim_matches('`')) {
+            return Ok(Some(array.clone()));
+        }
+        let (formula, Evaluation { value, variables }) = interrupt::cancellable(|token| {
+            let compile = |supply| self.compile(entry, supply, token);
+            let (formula, program) = compile(Supply::All).or_else(|error| {
+                if error.downcast_ref::<numlift::Error>().is_none_or(|error| error.kind() != ErrorKind::Type)
+                {
+                    return Err(error);
+                }
+                compile(Supply::Needed).or_else(|_| compile(Supply::AssignedAsComplex)).map_err(|_| error)
+            })?;
+            evaluate(&program, &formula).map(|evaluation| (formula, evaluation))
+        })?;
+
+        self.functions
+            .extend(words::functions(entry).into_iter().map(|(name, text)| (name.into(), text.into())));
+        for (name, value) in variables.into_iter().filter(|(name, _)| !name.starts_with(' ')) {
+            match value {
+                Value::Array(_) if formula.value(&saved(&name)).is_none() => {
+                    self.bounds.insert(name.clone(), declared_bounds(entry, &name));
+                }
+                Value::Scalar(_) | Value::Complex(_) | Value::Array(_) => {}
+                _ => {
+                    report::warn(format!("the handle {} lasts only for this entry", shown(&name)));
+                    self.variables.remove(&name);
+                    continue;
+                }
+            }
+            self.variables.insert(name, value);
+        }
+        if let Some(value @ (Value::Scalar(_) | Value::Complex(_))) = &value {
+            self.variables.insert(ANSWER.into(), value.clone());
+        }
+        Ok(value)
+    }
+
+    fn compile(&self, entry: &str, supply: Supply, token: &CancelToken) -> Result<(Formula, Program)> {
+        let (mut source, mut given) = (String::new(), Vec::new());
+        let mut placed = words::functions(entry).into_iter().map(|(name, _)| name).collect();
+        self.place_functions(entry, &mut placed, &mut source);
+        let named = words::names(entry).1;
+        for (name, value) in self.variables.iter().filter(|(name, _)| named.contains(&name.as_str())) {
+            match value {
+                Value::Array(_) if matches!(words::after(entry, name)[..], ["=", next, ..] if next != "=") => {
+                }
+                Value::Array(table) => {
+                    source += &self.restore_array(name, table.len(), value.ty() == Type::ComplexArray);
+                    given.push((saved(name), value.clone()));
+                }
+                Value::Scalar(re)
+                    if supply == Supply::AssignedAsComplex
+                        && words::after(entry, name).iter().take(2).any(|&word| word == "=") =>
+                {
+                    given.push((name.clone(), Value::Complex(re.into())));
+                }
+                _ => given.push((name.clone(), value.clone())),
+            }
+        }
+        let mut formula = Formula::new(source + entry)?;
+        given
+            .retain(|(name, _)| supply == Supply::All || formula.free.iter().any(|free| free.name() == name));
+        formula.given = given;
+        let builder = formula.builder(&FormulaOptions::default()).all_variables(true).cancel(token);
+        let program = formula::build(builder, &[], |_| String::new())?;
+        Ok((formula, program))
+    }
+
+    /// Appends the functions that `text` calls, each after those that it calls itself.
+    fn place_functions<'a>(&'a self, text: &'a str, placed: &mut Vec<&'a str>, source: &mut String) {
+        for name in words::names(text).0 {
+            if let Some(definition) = self.functions.get(name).filter(|_| !placed.contains(&name)) {
+                placed.push(name);
+                self.place_functions(definition, placed, source);
+                *source += definition;
+                source.push('\n');
+            }
+        }
+    }
+
+    /// A line that declares an array again and fills it. As an input it would be flat and read-only.
+    fn restore_array(&self, name: &str, length: usize, is_complex: bool) -> String {
+        let flat = [length.saturating_sub(1) as u64];
+        let bounds =
+            self.bounds.get(name).filter(|bounds| bounds.len() > 1).map_or(&flat[..], |bounds| bounds);
+        let (mut stride, mut indices) = (1, Vec::new());
+        for bound in bounds {
+            indices.push(format!("` k` / {stride} % {}", bound + 1));
+            stride *= bound + 1;
+        }
+        let bounds: Vec<_> = bounds.iter().map(u64::to_string).collect();
+        let (bounds, indices, zero, table) =
+            (bounds.join(", "), indices.join(", "), if is_complex { "0i" } else { "0" }, saved(name));
+        format!(
+            "`{name}`[{bounds}] = {zero}; ` k` = 0; repeat {length}; `{name}`[{indices}] = `{table}`[` k`]; ` k`++; end\n"
+        )
+    }
+}
+
+/// The input that holds an array's earlier values. Names that start with a space are the prompt's own.
+fn saved(name: &str) -> String {
+    format!(" saved {name}")
+}
+
+/// The numbers in the brackets of a declaration such as `m[2, 4]`.
+fn declared_bounds(entry: &str, name: &str) -> Vec<u64> {
+    match &words::after(entry, name)[..] {
+        ["[", rest @ ..] => {
+            rest.iter().take_while(|&&word| word != "]").filter_map(|word| word.parse().ok()).collect()
+        }
+        _ => Vec::new(),
+    }
+}

@@ -1,0 +1,5 @@
+//! Parquet and Arrow IPC.
+
+pub mod reader;
+mod slices;
+pub mod writer;

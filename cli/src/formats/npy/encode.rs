@@ -1,0 +1,135 @@
+//! Turns columns into the header and values of a `.npy` file.
+
+use anyhow::Result;
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int64Type;
+use arrow_array::{Array, ArrayRef};
+use arrow_buffer::Buffer;
+use arrow_cast::cast;
+use arrow_schema::DataType;
+
+use super::types::{NOT_A_TIME, SHARED_TYPES};
+use crate::values::column::{self, Numbers};
+use crate::values::print;
+
+/// How a column is stored. It widens as more of the column is seen.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Storage {
+    Shared(&'static str, DataType),
+    Time(&'static str),
+    Bool,
+    Complex,
+    /// With this many characters.
+    Text(usize),
+}
+
+const REAL: Storage = Storage::Shared("f8", DataType::Float64);
+
+impl Storage {
+    pub fn new(data_type: &DataType) -> Self {
+        let plain = match data_type {
+            DataType::Timestamp(unit, _) => DataType::Timestamp(*unit, None),
+            other => other.clone(),
+        };
+        match SHARED_TYPES.into_iter().find(|(_, known)| *known == plain) {
+            Some((name, _)) if plain.is_temporal() => Storage::Time(name),
+            Some((name, _)) => Storage::Shared(name, plain),
+            None if plain == DataType::Date32 => Storage::Time("M8[D]"),
+            None if plain == DataType::Boolean => Storage::Bool,
+            None if plain == column::number_type(true) => Storage::Complex,
+            None if plain.is_numeric() => REAL,
+            None => Storage::Text(1),
+        }
+    }
+
+    /// Makes room for `array`: for its longest text, and for NaN in the place of a null.
+    pub fn widen(&mut self, array: &ArrayRef) -> Result<()> {
+        match self {
+            Storage::Text(width) => {
+                *width = print::strings(array)?
+                    .iter()
+                    .flatten()
+                    .map(|text| text.chars().count())
+                    .fold(*width, usize::max);
+            }
+            Storage::Shared(..) | Storage::Bool if array.null_count() > 0 => *self = REAL,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub fn size(&self) -> usize {
+        match self {
+            Storage::Shared(_, data_type) => data_type.primitive_width().expect("a number"),
+            Storage::Time(_) => 8,
+            Storage::Bool => 1,
+            Storage::Complex => 16,
+            Storage::Text(width) => 4 * width,
+        }
+    }
+
+    /// The type as a header spells it.
+    pub fn descr(&self) -> String {
+        let order = if cfg!(target_endian = "big") { '>' } else { '<' };
+        match self {
+            Storage::Shared(name, _) | Storage::Time(name) => format!("'{order}{name}'"),
+            Storage::Bool => "'|b1'".into(),
+            Storage::Complex => format!("'{order}c16'"),
+            Storage::Text(width) => format!("'{order}U{width}'"),
+        }
+    }
+
+    pub fn encode(&self, array: &ArrayRef) -> Result<Buffer> {
+        Ok(match self {
+            Storage::Shared(_, data_type) => {
+                let data = column::nan_for_null(cast(array, data_type)?).into_data();
+                data.buffers()[0].slice_with_length(data.offset() * self.size(), data.len() * self.size())
+            }
+            Storage::Time(_) => {
+                let ticks = cast(array, &DataType::Int64)?;
+                ticks.as_primitive::<Int64Type>().iter().map(|ticks| ticks.unwrap_or(NOT_A_TIME)).collect()
+            }
+            Storage::Bool => array.as_boolean().values().iter().map(u8::from).collect(),
+            Storage::Complex => {
+                let array = column::nan_for_null(array.clone());
+                let values = Numbers::of(&array).interleaved().expect("a complex column");
+                Buffer::from_vec(
+                    values.into_iter().map(|z| [z.re, z.im]).collect::<Vec<_>>().into_flattened(),
+                )
+            }
+            Storage::Text(width) => {
+                let mut units = vec![0_u32; array.len() * width];
+                for (cell, text) in units.chunks_exact_mut(*width).zip(&print::strings(array)?) {
+                    cell.iter_mut()
+                        .zip(text.unwrap_or("").chars())
+                        .for_each(|(unit, character)| *unit = character.into());
+                }
+                Buffer::from_vec(units)
+            }
+        })
+    }
+}
+
+/// The type of a structured array.
+pub fn structure(names: &[String], storages: &[Storage]) -> String {
+    let escape = |character: char| match character {
+        ' '..='~' if !"'\\".contains(character) => character.to_string(),
+        _ => format!("\\U{:08x}", u32::from(character)),
+    };
+    let field = |(name, storage): (&String, &Storage)| {
+        format!("('{}', {})", name.chars().map(escape).collect::<String>(), storage.descr())
+    };
+    format!("[{}]", names.iter().zip(storages).map(field).collect::<Vec<_>>().join(", "))
+}
+
+/// A header whose length does not depend on the size of the first axis, so that it can be rewritten.
+pub fn header(descr: &str, shape: &[u64]) -> Vec<u8> {
+    let mut text =
+        format!("{{'descr': {descr}, 'fortran_order': False, 'shape': {}, }}", print::shape(shape));
+    let longest = text.len() + 20 - shape.first().map_or(0, |size| size.to_string().len());
+    let (version, length_size) = if longest < 65_000 { (1, 2) } else { (2, 4) };
+    let length = (8 + length_size + longest + 1).next_multiple_of(64) - 8 - length_size;
+    text.extend(std::iter::repeat_n(' ', length - 1 - text.len()));
+    [b"\x93NUMPY", &[version, 0][..], &(length as u32).to_le_bytes()[..length_size], text.as_bytes(), b"\n"]
+        .concat()
+}

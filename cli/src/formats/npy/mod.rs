@@ -1,0 +1,8 @@
+//! NumPy's `.npy` files, and the `.npz` archives of them.
+
+mod decode;
+mod encode;
+mod header;
+pub mod reader;
+mod types;
+pub mod writer;

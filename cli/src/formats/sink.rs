@@ -1,0 +1,94 @@
+//! What a writer of any format takes.
+
+use std::path::Path;
+
+use anyhow::Result;
+use arrow_array::ArrayRef;
+use arrow_schema::{DataType, Fields};
+use clap::ValueEnum;
+
+use crate::io::target::Target;
+use crate::terminal::report::Usage;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    Csv,
+    #[value(alias = "tab")]
+    Tsv,
+    #[value(alias = "dat", alias = "ssv")]
+    Txt,
+    Npy,
+    Npz,
+    #[value(alias = "pq")]
+    Parquet,
+    #[value(alias = "feather", alias = "ipc")]
+    Arrow,
+    Arrows,
+}
+
+impl Format {
+    pub fn is_text(self) -> bool {
+        matches!(self, Format::Csv | Format::Tsv | Format::Txt)
+    }
+}
+
+/// How to write the output.
+#[derive(Clone, Copy, Debug)]
+pub struct Style {
+    pub format: Format,
+    pub is_gzip: bool,
+    /// Text that a spreadsheet would run is left as it is.
+    pub is_verbatim: bool,
+}
+
+impl Style {
+    /// The format is the `given` one, or else that of the path's extension.
+    pub fn new(path: Option<&Path>, given: Option<Format>, is_verbatim: bool) -> Result<Self, Usage> {
+        let name = path.and_then(Path::file_name).unwrap_or_default().to_string_lossy().to_lowercase();
+        let (name, is_gzip) = name.strip_suffix(".gz").map_or((&*name, false), |name| (name, true));
+        let format = match (given, name.rsplit_once('.')) {
+            (Some(format), _) => format,
+            (None, None) => Format::Csv,
+            (None, Some((_, extension))) => Format::from_str(extension, true).map_err(|_| {
+                Usage(format!(
+                    "`.{extension}` is not a format that can be written\nhelp: use .csv, .tsv, .txt, .npy, .npz, \
+                     .parquet or .arrow, or choose one with --format"
+                ))
+            })?,
+        };
+        if is_gzip && !format.is_text() {
+            return Err(Usage("only text can be written as .gz".into()));
+        }
+        Ok(Self { format, is_gzip, is_verbatim })
+    }
+}
+
+pub trait Sink {
+    /// Appends rows.
+    fn write(&mut self, columns: Vec<ArrayRef>) -> Result<()>;
+
+    /// Completes the format, and gives back what it was written to.
+    fn finish(self: Box<Self>) -> Result<Target>;
+}
+
+/// `name`, or if that is taken the first of `name_2`, `name_3` and so on that is not.
+pub fn unused_name(name: &str, is_taken: impl Fn(&str) -> bool) -> String {
+    let mut candidates = std::iter::once(name.into()).chain((2_u64..).map(|count| format!("{name}_{count}")));
+    candidates.find(|name| !is_taken(name)).expect("the candidates never end")
+}
+
+/// The type of a dictionary's values, for the formats that store them in full. Any other is unchanged.
+pub fn without_dictionary(data_type: &DataType) -> &DataType {
+    if let DataType::Dictionary(_, values) = data_type { values } else { data_type }
+}
+
+/// The fields' names for the formats in which each must have one of its own.
+pub fn distinct_names(fields: &Fields) -> Vec<String> {
+    let mut names: Vec<String> = Vec::new();
+    for field in fields {
+        let name = if field.name().is_empty() { "unnamed" } else { field.name() };
+        let is_own = |other: &str| other == field.name() || fields.iter().all(|field| field.name() != other);
+        names.push(unused_name(name, |other| names.iter().any(|name| name == other) || !is_own(other)));
+    }
+    names
+}

@@ -1,0 +1,49 @@
+//! Cuts a stream of text into blocks of whole records.
+
+use std::io::{self, Read};
+use std::mem;
+
+use super::parse::records::{Delimiter, whole_records};
+
+const BLOCK_BYTES: usize = 1 << 19;
+
+/// Bounds the memory that a file with no line ends, or with a quote left open, can take.
+pub const MAX_RECORD_BYTES: usize = 32 << 20;
+
+pub struct Blocks {
+    reader: Box<dyn Read>,
+    delimiter: Delimiter,
+    /// The start of a record that the last block did not hold.
+    rest: Vec<u8>,
+    is_at_end: bool,
+}
+
+impl Blocks {
+    pub fn new(reader: Box<dyn Read>, delimiter: Delimiter) -> Self {
+        Self { reader, delimiter, rest: Vec::new(), is_at_end: false }
+    }
+
+    pub fn next_block(&mut self) -> io::Result<Option<Vec<u8>>> {
+        let mut block = mem::take(&mut self.rest);
+        while !self.is_at_end {
+            if block.len() >= MAX_RECORD_BYTES {
+                let message =
+                    format!("a row is longer than {} MiB; a quote may be left open", MAX_RECORD_BYTES >> 20);
+                return Err(io::Error::other(message));
+            }
+            self.is_at_end = !read_more(&mut self.reader, BLOCK_BYTES.max(block.len()), &mut block)?;
+            let length = if self.is_at_end { 0 } else { whole_records(&block, self.delimiter) };
+            if length > 0 {
+                self.rest = block.split_off(length);
+                break;
+            }
+        }
+        Ok(Some(block).filter(|block| !block.is_empty()))
+    }
+}
+
+/// Appends `count` bytes to `text`, and tells whether there were that many.
+pub fn read_more(reader: &mut dyn Read, count: usize, text: &mut Vec<u8>) -> io::Result<bool> {
+    text.reserve_exact(count);
+    Ok(reader.take(count as u64).read_to_end(text)? == count)
+}

@@ -1,0 +1,75 @@
+//! Learns from a table's first rows how each column writes its numbers, and which are complex.
+
+use super::records::{Delimiter, split};
+use super::rows::is_comment;
+use crate::values::number::{Decimal, Notation, Number, could_be_grouped, is_missing, trim};
+
+/// How many rows have a say.
+pub const SAMPLE_ROWS: usize = 1000;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Style {
+    pub notation: Notation,
+    pub is_complex: bool,
+    /// Its first cells are more often numbers than words.
+    pub is_numeric: bool,
+}
+
+/// The decimal mark that a cell proves, which `1,234` and `1.234` do not.
+fn proven_mark(cell: &[u8]) -> Option<Decimal> {
+    [(Decimal::Point, b'.', b','), (Decimal::Comma, b',', b'.')].into_iter().find_map(
+        |(decimal, mark, other)| {
+            let is_proof = cell.contains(&mark)
+                && !could_be_grouped(cell, mark)
+                && Notation { decimal, thousands: Some(other) }.parse(cell).is_some();
+            is_proof.then_some(decimal)
+        },
+    )
+}
+
+/// The style of each of `width` columns.
+pub fn learn(
+    body: &[u8],
+    delimiter: Delimiter,
+    width: usize,
+    decimal: Option<Decimal>,
+    thousands: Option<u8>,
+) -> Vec<Style> {
+    let (mut marks, mut complex, mut votes) = (vec![None; width], vec![false; width], vec![0; width]);
+    let (mut at, mut rows, mut cells) = (0, 0, Vec::new());
+    while at < body.len() && rows < SAMPLE_ROWS {
+        let Ok(next) = split(body, at, delimiter, &mut cells) else { break };
+        at = next;
+        if is_comment(&cells, delimiter, width, false) || width > 1 && cells.len() == 1 {
+            continue;
+        }
+        rows += 1;
+        for (column, cell) in cells.iter().map(|cell| trim(cell.raw)).take(width).enumerate() {
+            marks[column] = marks[column].or_else(|| proven_mark(cell));
+            let either = Notation { decimal: Decimal::Either, thousands };
+            let number = either.parse(cell);
+            complex[column] |= matches!(number, Some(Number::Complex(_)));
+            let is_word = number.is_none() && !is_missing(cell) && !cell.starts_with(b"#");
+            votes[column] += i32::from(number.is_some()) - i32::from(is_word);
+        }
+    }
+    let implied = match thousands {
+        Some(b'.') => Some(Decimal::Comma),
+        Some(b',') => Some(Decimal::Point),
+        _ => None,
+    };
+    // A column that proves nothing follows the others. But where commas also separate the cells, a
+    // text such as "1,2" in one column says little about the next.
+    let has_commas = marks.contains(&Some(Decimal::Comma)) && !delimiter.matches(b',');
+    let usual = match (marks.contains(&Some(Decimal::Point)), has_commas) {
+        (false, true) => Decimal::Comma,
+        (false, false) if width > 1 && !delimiter.matches(b',') => Decimal::Either,
+        _ => Decimal::Point,
+    };
+    let style = |column: usize| Style {
+        notation: Notation { decimal: decimal.or(implied).or(marks[column]).unwrap_or(usual), thousands },
+        is_complex: complex[column],
+        is_numeric: votes[column] > 0,
+    };
+    (0..width).map(style).collect()
+}

@@ -1,0 +1,302 @@
+//! Turns a block of whole records into columns. Blocks are independent, so they parse in parallel.
+
+use std::borrow::Cow;
+
+use num_complex::Complex64;
+
+use super::notation::Style;
+use super::records::{Cell, Delimiter, count_lines, is_line_end, line_end, next_line, split};
+use crate::values::number::{Decimal, Notation, Number, could_be_grouped, is_missing, looks_numeric, trim};
+use crate::wording::{counted, decode, shown};
+
+/// What to take from each row.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    pub delimiter: Delimiter,
+    pub names: Vec<String>,
+    /// For each column that is read as numbers, how.
+    pub styles: Vec<Option<Style>>,
+    /// The first column holds numbers, whether it is read or not.
+    pub starts_with_number: bool,
+    /// Keep every cell's text too.
+    pub keep: bool,
+    /// More ways to spell a missing value.
+    pub missing: Vec<String>,
+    /// A cell that is absent or no number is NaN.
+    pub lenient: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Values {
+    pub real: Vec<f64>,
+    pub complex: Vec<Complex64>,
+    pub missing: u64,
+    /// Cells that only `lenient` let through.
+    pub unreadable: u64,
+    /// The kept cells, one after another in UTF-8, and where each ends.
+    pub text: Vec<u8>,
+    pub ends: Vec<i32>,
+    /// Kept cells that were not UTF-8.
+    pub recoded: u64,
+}
+
+#[derive(Debug, Default)]
+pub struct Block {
+    pub columns: Vec<Values>,
+    pub rows: usize,
+    pub lines: u64,
+    /// The line of each row, counted from 0.
+    pub row_lines: Vec<u64>,
+    /// Lines of empty cells after the last row. They are rows only if another row follows.
+    pub empty_rows_after: usize,
+    /// The line of the last row, counted from 0, if its label says that it sums up the others.
+    pub total_line: Option<u64>,
+}
+
+/// Why a block cannot be read.
+#[derive(Debug)]
+pub struct Fault {
+    /// Counted from 0 within the block.
+    pub line: u64,
+    pub column: usize,
+    pub message: String,
+}
+
+/// Whether a record is a comment, and not a row whose first cell is `#12` or `#DIV/0!`.
+pub fn is_comment(cells: &[Cell], delimiter: Delimiter, width: usize, starts_with_number: bool) -> bool {
+    let first = &cells[0].raw[Delimiter::Spaces.skip_padding(cells[0].raw, 0)..];
+    if cells[0].is_quoted {
+        return false;
+    }
+    let has_value = || cells.iter().any(|cell| looks_numeric(cell.raw));
+    match first {
+        [b'#'] if delimiter == Delimiter::Spaces => true,
+        // A row that someone has commented out.
+        [b'#', rest @ ..] if starts_with_number && (rest.starts_with(b" ") || looks_numeric(rest)) => true,
+        [b'#'] | [b'#', b' ' | b'\t', ..] => cells.len() != width || !has_value(),
+        [b'#', ..] => cells.len() != width && !has_value(),
+        // The end of a table that was copied from Markdown, and the end of a DOS file.
+        b"```" | b"\x1a" => cells.len() == 1,
+        _ => false,
+    }
+}
+
+impl Plan {
+    pub fn parse(&self, text: &[u8]) -> Result<Block, Fault> {
+        let mut block = self.empty_rows(0);
+        let is_plain = |style: &Style| style.notation.is_plain() && !style.is_complex;
+        // A spelling such as -999 would pass for a number.
+        let may_hurry = self.styles.iter().flatten().all(is_plain)
+            && self.styles.iter().any(Option::is_some)
+            && self.missing.is_empty()
+            && (!self.keep || str::from_utf8(text).is_ok());
+        let (mut at, mut cells, mut last_row) = (0, Vec::new(), None);
+        while at < text.len() {
+            let here = Some((at, block.lines));
+            if may_hurry && block.empty_rows_after == 0 {
+                if let Some(next) = self.plain_row(text, at, &mut block.columns) {
+                    (at, last_row) = (next, here);
+                    block.rows += 1;
+                    block.row_lines.push(block.lines);
+                    block.lines += 1;
+                    continue;
+                }
+                block.columns.iter_mut().for_each(|values| values.truncate(block.rows));
+            }
+            let line = block.lines;
+            let fault = |(column, message)| Fault { line, column, message };
+            let next = split(text, at, self.delimiter, &mut cells)
+                .map_err(|_| fault((cells.len(), unclosed_quote(&text[at..]))))?;
+            if cells.iter().all(|cell| cell.is_blank()) {
+                block.empty_rows_after += usize::from(cells.len() == self.names.len());
+            } else if !is_comment(&cells, self.delimiter, self.names.len(), self.starts_with_number) {
+                self.push_empty_rows(std::mem::take(&mut block.empty_rows_after), &mut block);
+                self.check_width(&cells, &text[at..line_end(text, at)]).map_err(fault)?;
+                self.push_row(&cells, &mut block).map_err(fault)?;
+                last_row = here;
+            }
+            let may_span_lines = cells.iter().any(|cell| cell.is_quoted);
+            block.lines += if may_span_lines { count_lines(&text[at..next]) } else { 1 };
+            at = next;
+        }
+        block.total_line = last_row.filter(|&(start, _)| self.is_total(text, start)).map(|(_, line)| line);
+        Ok(block)
+    }
+
+    pub fn empty_rows(&self, count: usize) -> Block {
+        let mut block =
+            Block { columns: self.names.iter().map(|_| Values::default()).collect(), ..Block::default() };
+        self.push_empty_rows(count, &mut block);
+        block
+    }
+
+    /// Reads a line of plain numbers and unquoted text, and gives the start of the next. Any other
+    /// line it leaves half read.
+    #[inline]
+    fn plain_row(&self, text: &[u8], mut at: usize, columns: &mut [Values]) -> Option<usize> {
+        let delimiter = self.delimiter;
+        let last = columns.len() - 1;
+        for (column, (values, style)) in columns.iter_mut().zip(&self.styles).enumerate() {
+            let first = delimiter.skip_padding(text, at);
+            let start = if delimiter == Delimiter::Spaces { first } else { at };
+            let end = if style.is_some() {
+                let (value, length) = fast_float2::parse_partial(&text[first..]).ok()?;
+                values.real.push(value);
+                first + length
+            } else if matches!(text.get(first), Some(b'"' | b'#')) {
+                return None;
+            } else {
+                Some(delimiter.cell_end(text, first))
+                    .filter(|&end| end > first || delimiter != Delimiter::Spaces)?
+            };
+            if self.keep {
+                values.keep(&text[start..end]);
+            }
+            if column == last {
+                return is_line_end(text, end).then(|| next_line(text, end));
+            }
+            at = delimiter.matches(*text.get(end)?).then_some(end + 1)?;
+        }
+        None
+    }
+
+    fn check_width(&self, cells: &[Cell], line: &[u8]) -> Result<(), (usize, String)> {
+        let width = self.names.len();
+        // A delimiter at the end of a line makes an empty cell that stands for nothing.
+        let named = || self.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+        let (column, length, help) = if cells.len() < width && cells.len() < named() && !self.lenient {
+            (
+                cells.len(),
+                "short",
+                "--lenient reads absent cells as NaN; --delimiter and --header correct the layout",
+            )
+        } else if cells.iter().skip(width).any(|cell| !cell.is_blank()) {
+            (
+                width,
+                "long",
+                "put a cell that holds the delimiter in quotes; --delimiter, --header and --columns correct the layout",
+            )
+        } else {
+            return Ok(());
+        };
+        let (found, line) = (counted(cells.len() as u64, "cell"), shown(&decode(line)));
+        Err((column, format!("the row {line} is too {length}: it has {found}, not {width}\nhelp: {help}")))
+    }
+
+    fn push_empty_rows(&self, count: usize, block: &mut Block) {
+        for distance in (1..=count as u64).rev() {
+            self.push_row(&[], block).expect("an empty cell is a missing value");
+            block.row_lines[block.rows - 1] = block.lines.saturating_sub(distance);
+        }
+    }
+
+    fn push_row(&self, cells: &[Cell], block: &mut Block) -> Result<(), (usize, String)> {
+        for (column, (values, style)) in block.columns.iter_mut().zip(&self.styles).enumerate() {
+            let cell = cells.get(column).copied().unwrap_or(Cell::EMPTY);
+            if let Some(style) = style {
+                self.push_number(trim(cell.raw), column, *style, values)
+                    .map_err(|message| (column, message))?;
+            }
+            if self.keep {
+                let text = cell.text();
+                let text = decode(&text);
+                values.recoded += u64::from(matches!(text, Cow::Owned(_)));
+                values.keep(text.as_bytes());
+            }
+        }
+        block.rows += 1;
+        block.row_lines.push(block.lines);
+        Ok(())
+    }
+
+    fn push_number(
+        &self,
+        cell: &[u8],
+        column: usize,
+        style: Style,
+        values: &mut Values,
+    ) -> Result<(), String> {
+        let is_listed = self.missing.iter().any(|mark| *mark == decode(cell));
+        let number = match style.notation.parse(cell).filter(|_| !is_listed) {
+            Some(number) => number,
+            None => {
+                if is_listed || is_missing(cell) {
+                    values.missing += 1;
+                } else if self.lenient && !looks_numeric(cell) {
+                    values.unreadable += 1;
+                } else {
+                    return Err(not_a_number(cell, style.notation));
+                }
+                Number::Real(f64::NAN)
+            }
+        };
+        match number {
+            _ if style.is_complex => values.complex.push(number.to_complex()),
+            Number::Real(value) => values.real.push(value),
+            Number::Complex(_) => {
+                let (cell, name) = (shown(&decode(cell)), &self.names[column]);
+                return Err(format!(
+                    "{cell} is complex, but the column's first rows are real\nhelp: read it as complex with --complex {}",
+                    crate::wording::printable(name, 60)
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn is_total(&self, text: &[u8], start: usize) -> bool {
+        let label = trim(&text[start..self.delimiter.cell_end(text, start)]);
+        let label = decode(label).trim_matches(['"', ':']).to_lowercase();
+        ["total", "totals", "grand total", "sum"].contains(&label.as_str())
+    }
+}
+
+impl Values {
+    #[inline]
+    fn keep(&mut self, cell: &[u8]) {
+        self.text.extend_from_slice(cell);
+        self.ends.push(self.text.len() as i32);
+    }
+
+    fn truncate(&mut self, rows: usize) {
+        self.real.truncate(rows);
+        self.ends.truncate(rows);
+        self.text.truncate(self.ends.last().map_or(0, |&end| end as usize));
+    }
+}
+
+fn unclosed_quote(record: &[u8]) -> String {
+    let line = shown(&decode(&record[..line_end(record, 0)]));
+    format!("a quote in {line} is never closed\nhelp: a cell with a quote in it is written as \"5\"\" pipe\"")
+}
+
+fn not_a_number(cell: &[u8], notation: Notation) -> String {
+    let text = shown(&decode(cell));
+    let reads = |decimal, thousands| Notation { decimal, thousands }.parse(cell).is_some();
+    let grouping = [b',', b'.', b' ', b'\'']
+        .into_iter()
+        .find(|&mark| reads(Decimal::Point, Some(mark)) || mark != b',' && reads(Decimal::Comma, Some(mark)));
+    if could_be_grouped(cell, b',') {
+        format!("{text} is ambiguous\nhelp: say what the comma is with --decimal comma or --thousands comma")
+    } else if could_be_grouped(cell, b'.') {
+        format!(
+            "{text} is ambiguous among decimal commas\nhelp: say what the point is with --decimal point or --thousands point"
+        )
+    } else if reads(Decimal::Point, None) || reads(Decimal::Comma, None) {
+        let (usual, other) =
+            if notation.decimal == Decimal::Comma { ("comma", "point") } else { ("point", "comma") };
+        format!(
+            "{text} is not a number with a decimal {usual}\nhelp: if all numbers are like it, use --decimal {other}"
+        )
+    } else if let Some(mark) = grouping {
+        format!(
+            "{text} is not a plain number\nhelp: allow the grouping with --thousands \"{}\"",
+            char::from(mark)
+        )
+    } else {
+        format!(
+            "{text} is not a number\nhelp: --missing TEXT reads that text as NaN, --lenient reads any such cell as NaN, \
+             and --skip N passes over lines below the header"
+        )
+    }
+}

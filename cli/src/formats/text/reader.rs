@@ -1,0 +1,308 @@
+//! Text tables: the layout is learnt from the start, and the rest is parsed in parallel blocks.
+
+use std::io::{self, Read};
+use std::iter;
+use std::mem;
+use std::sync::Arc;
+
+use anyhow::{Context, Error, Result, anyhow};
+use arrow_array::cast::AsArray;
+use arrow_array::{ArrayRef, StringArray};
+use arrow_buffer::OffsetBuffer;
+use arrow_schema::Schema;
+use encoding_rs::Encoding;
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::blocks::{Blocks, MAX_RECORD_BYTES, read_more};
+use super::parse::layout::{self, Hints, Layout};
+use super::parse::notation::{self, SAMPLE_ROWS, Style};
+use super::parse::records::{count_lines, line_end, next_line, whole_lines};
+use super::parse::rows::{Block, Fault, Plan};
+use super::typing::{Kind, Typing};
+use crate::formats::detect::utf16;
+use crate::formats::options::ReadOptions;
+use crate::formats::source::{Chunks, Request, Source, schema, warn_of_nan};
+use crate::io::origin::Origin;
+use crate::io::workers::Ordered;
+use crate::terminal::report::warn_once;
+use crate::values::column::{self, Chunk};
+use crate::wording::{counted, shown};
+
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
+pub struct Text {
+    origin: Origin,
+    encoding: Option<&'static Encoding>,
+    layout: Layout,
+    /// The line of the first row.
+    first_line: u64,
+    styles: Vec<Style>,
+    /// The types of the kept columns.
+    kinds: Vec<Kind>,
+    options: ReadOptions,
+}
+
+fn as_utf8<'a>(reader: Box<dyn Read + 'a>, encoding: Option<&'static Encoding>) -> Box<dyn Read + 'a> {
+    match encoding {
+        Some(_) => {
+            Box::new(DecodeReaderBytesBuilder::new().encoding(encoding).bom_override(true).build(reader))
+        }
+        None => reader,
+    }
+}
+
+/// Whole lines from the start: at least `lines` of them, unless they are very long.
+fn sample(reader: &mut dyn Read, lines: u64) -> io::Result<Vec<u8>> {
+    let mut text = Vec::new();
+    while read_more(reader, text.len().clamp(1 << 16, 4 << 20), &mut text)? {
+        if count_lines(&text) > lines || text.len() >= MAX_RECORD_BYTES {
+            text.truncate(whole_lines(&text));
+            break;
+        }
+    }
+    Ok(text)
+}
+
+impl Text {
+    pub fn open(mut origin: Origin, options: &ReadOptions, wanted: &[String]) -> Result<Self> {
+        let encoding = options.encoding.or(utf16(&origin.head()?));
+        let preamble = options.header.unwrap_or(0).saturating_add(options.skip);
+        let lines = preamble.saturating_add(3 * SAMPLE_ROWS as u64);
+        let sample = sample(&mut as_utf8(origin.peek(), encoding), lines)?;
+        let marks =
+            sample.chunks(BYTE_ORDER_MARK.len()).take_while(|&bytes| bytes == BYTE_ORDER_MARK).count();
+        let text = &sample[marks * BYTE_ORDER_MARK.len()..];
+
+        // Every delimiter is tried on these lines, so a very wide table offers only a few.
+        let mut end = 0;
+        for line in 0_u64.. {
+            if end == text.len() || end > 1 << 20 && line > preamble.saturating_add(4) {
+                break;
+            }
+            end = next_line(text, line_end(text, end));
+        }
+        let ReadOptions { delimiter, header, skip, decimal, thousands, .. } = *options;
+        let hints =
+            Hints { delimiter, header, skip, columns: options.columns.clone(), wanted: wanted.to_vec() };
+        let mut layout = layout::find(&text[..end], &hints).map_err(Error::msg)?;
+        if let Some(line) = layout.header_line.filter(|_| layout.is_header_doubtful) {
+            warn_once(format!(
+                "{}: line {line} is taken for a header, which --columns replaces\n\
+                 help: --header {line} confirms that, and --header 0 reads it as a row",
+                origin.label
+            ));
+        }
+        let (above, body) = text.split_at(layout.body);
+        let styles = notation::learn(body, layout.delimiter, layout.names.len(), decimal, thousands);
+        layout.body += sample.len() - text.len();
+        let (first_line, kinds) = (count_lines(above) + 1, vec![Kind::Text; styles.len()]);
+        Ok(Self { origin, encoding, layout, first_line, styles, kinds, options: options.clone() })
+    }
+
+    fn typing(&self, column: usize) -> Typing<'_> {
+        Typing { notation: self.styles[column].notation, missing: &self.options.missing }
+    }
+}
+
+impl Source for Text {
+    fn label(&self) -> &str {
+        &self.origin.label
+    }
+
+    fn names(&self) -> &[String] {
+        &self.layout.names
+    }
+
+    fn is_unnamed(&self) -> bool {
+        self.layout.header_line.is_none() && self.options.columns.is_empty()
+    }
+
+    fn header_line(&self) -> Option<u64> {
+        self.layout.header_line
+    }
+
+    fn is_complex(&self, column: usize) -> bool {
+        self.styles[column].is_complex
+    }
+
+    fn kept(&mut self, is_typed: bool) -> Result<Schema> {
+        if is_typed {
+            // The last cell can be the one that makes a column text, so this takes a pass of its own.
+            let mut kinds = vec![Kind::Missing; self.kinds.len()];
+            for chunk in self.read(&Request { keep: true, will_reread: true, ..Request::default() })? {
+                for (column, (kind, cells)) in kinds.iter_mut().zip(chunk?.kept).enumerate() {
+                    if *kind != Kind::Text {
+                        *kind = kind.join(self.typing(column).kind(cells.as_string()));
+                    }
+                }
+            }
+            self.kinds = kinds;
+        }
+        Ok(schema(self.names(), self.kinds.iter().map(|kind| kind.data_type())))
+    }
+
+    fn read(&mut self, request: &Request) -> Result<Chunks> {
+        let label: Arc<str> = self.label().into();
+        let reader = self.origin.reader(request.will_reread).context(label.clone())?;
+        let mut reader = as_utf8(reader, self.encoding);
+        io::copy(&mut reader.by_ref().take(self.layout.body as u64), &mut io::sink())
+            .context(label.clone())?;
+        let mut styles = vec![None; self.styles.len()];
+        for &(column, is_complex) in &request.numbers {
+            styles[column] = Some(Style { is_complex, ..self.styles[column] });
+        }
+        let Layout { delimiter, names, .. } = self.layout.clone();
+        let starts_with_number = self.styles.first().is_some_and(|style| style.is_numeric);
+        let (missing, lenient) = (self.options.missing.clone(), self.options.lenient);
+        let parser = Parser {
+            plan: Plan { delimiter, names, styles, starts_with_number, keep: request.keep, missing, lenient },
+            request: request.clone(),
+            kept: self.styles.iter().copied().zip(self.kinds.iter().copied()).collect(),
+        };
+        let mut pass = Pass {
+            label,
+            blocks: Blocks::new(reader, delimiter),
+            read_error: None,
+            jobs: Ordered::new(),
+            tally: parser.plan.empty_rows(0),
+            parser: Arc::new(parser),
+            line: self.first_line,
+            held: None,
+        };
+        Ok(Box::new(iter::from_fn(move || pass.next_chunk().transpose())))
+    }
+
+    fn fraction_read(&self) -> Option<f64> {
+        self.origin.fraction_read()
+    }
+}
+
+/// The part of a pass that the workers share.
+struct Parser {
+    plan: Plan,
+    request: Request,
+    kept: Vec<(Style, Kind)>,
+}
+
+impl Parser {
+    /// Moves a block's values into a chunk, and leaves its counts.
+    fn take_chunk(&self, block: &mut Block) -> Chunk {
+        let number = |&(column, is_complex): &(usize, bool)| {
+            let values = &mut block.columns[column];
+            if is_complex {
+                column::complex(&mem::take(&mut values.complex))
+            } else {
+                column::real(mem::take(&mut values.real))
+            }
+        };
+        let numbers = self.request.numbers.iter().map(number).collect();
+        let mut kept: Vec<ArrayRef> = Vec::new();
+        for (values, (style, kind)) in block.columns.iter_mut().zip(&self.kept).filter(|_| self.plan.keep) {
+            let offsets = OffsetBuffer::new(iter::once(0).chain(mem::take(&mut values.ends)).collect());
+            let cells = StringArray::new(offsets, mem::take(&mut values.text).into(), None);
+            kept.push(Typing { notation: style.notation, missing: &self.plan.missing }.convert(cells, *kind));
+        }
+        Chunk { rows: block.rows, numbers, kept, lines: None }
+    }
+}
+
+struct Pass {
+    label: Arc<str>,
+    blocks: Blocks,
+    /// It is reported after the blocks before it.
+    read_error: Option<io::Error>,
+    jobs: Ordered<Result<(Chunk, Block), Fault>>,
+    parser: Arc<Parser>,
+    /// The line that the next block starts on.
+    line: u64,
+    /// The counts of all blocks so far.
+    tally: Block,
+    /// A block that waits for the empty rows before it.
+    held: Option<(Chunk, Block)>,
+}
+
+impl Pass {
+    fn next_block(&mut self) -> Result<Option<(Chunk, Block)>> {
+        while !self.jobs.is_full() && self.read_error.is_none() {
+            match self.blocks.next_block() {
+                Ok(None) => break,
+                Ok(Some(text)) => {
+                    let parser = self.parser.clone();
+                    self.jobs.push(move || {
+                        parser.plan.parse(&text).map(|mut block| (parser.take_chunk(&mut block), block))
+                    });
+                }
+                Err(error) => self.read_error = Some(error),
+            }
+        }
+        match self.jobs.pop() {
+            Some(Ok(parsed)) => Ok(Some(parsed)),
+            Some(Err(Fault { line, column, message })) => {
+                let name = self.parser.plan.names.get(column).filter(|name| !name.is_empty());
+                let name = name.map(|name| format!(" ({})", shown(name))).unwrap_or_default();
+                Err(anyhow!(
+                    "{}, line {}, column {}{name}: {message}",
+                    self.label,
+                    self.line + line,
+                    column + 1
+                ))
+            }
+            None => self
+                .read_error
+                .take()
+                .map_or(Ok(None), |error| Err(anyhow!("{}, line {}: {error}", self.label, self.line))),
+        }
+    }
+
+    fn next_chunk(&mut self) -> Result<Option<Chunk>> {
+        let held = self.held.take();
+        let Some((mut chunk, mut block)) = held.map_or_else(|| self.next_block(), |held| Ok(Some(held)))?
+        else {
+            self.warn();
+            return Ok(None);
+        };
+        let owed = self.tally.empty_rows_after;
+        if owed > 0 && chunk.rows > 0 {
+            self.held = Some((chunk, block));
+            block = self.parser.plan.empty_rows(owed.min(column::chunk_rows(self.parser.kept.len())));
+            chunk = self.parser.take_chunk(&mut block);
+            self.tally.empty_rows_after -= chunk.rows;
+        } else {
+            let lines = block.row_lines.iter().map(|line| self.line + line).collect();
+            chunk.lines = Some((self.label.clone(), lines));
+            if chunk.rows > 0 {
+                self.tally.total_line = block.total_line.map(|line| self.line + line);
+            }
+            self.tally.empty_rows_after += block.empty_rows_after;
+            self.line += block.lines;
+        }
+        for (sum, values) in self.tally.columns.iter_mut().zip(&block.columns) {
+            sum.missing += values.missing;
+            sum.unreadable += values.unreadable;
+            sum.recoded += values.recoded;
+        }
+        Ok(Some(chunk))
+    }
+
+    fn warn(&self) {
+        let (label, columns) = (&self.label, || self.parser.plan.names.iter().zip(&self.tally.columns));
+        warn_of_nan(label, columns().map(|(name, values)| (name, values.missing)), "empty or NA");
+        warn_of_nan(label, columns().map(|(name, values)| (name, values.unreadable)), "no number");
+        let recoded = columns().map(|(_, values)| values.recoded).sum();
+        if recoded > 0 {
+            let cells = counted(recoded, "cell");
+            warn_once(format!(
+                "{label}: the text of {cells} is not UTF-8, and is read as Windows-1252\nhelp: --encoding names another"
+            ));
+        }
+        if let Some(line) = self.tally.total_line {
+            warn_once(format!(
+                "{label}, line {line}: the last row looks like a total, and is read as one more row"
+            ));
+        }
+        if self.tally.empty_rows_after > 0 && self.parser.kept.len() > 1 {
+            let rows = counted(self.tally.empty_rows_after as u64, "row");
+            warn_once(format!("{label}: left out {rows} of empty cells at the end"));
+        }
+    }
+}

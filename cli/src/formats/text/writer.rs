@@ -1,0 +1,185 @@
+//! CSV, TSV and columns separated by spaces, formatted in parallel.
+
+use std::io::Write;
+
+use anyhow::Result;
+use arrow_array::{Array, ArrayRef, StringArray};
+use arrow_buffer::NullBuffer;
+use arrow_schema::Fields;
+use flate2::Compression;
+use flate2::write::GzEncoder;
+
+use crate::formats::sink::{Format, Sink, Style};
+use crate::io::target::Target;
+use crate::io::workers::Ordered;
+use crate::terminal::report;
+use crate::values::column::Numbers;
+use crate::values::number::looks_numeric;
+use crate::values::print;
+use crate::wording::counted;
+
+/// How many cells one job formats.
+const JOB_CELLS: usize = 1 << 15;
+
+enum Stream {
+    Plain(Target),
+    Gzip(Box<GzEncoder<Target>>),
+}
+
+struct TextSink {
+    stream: Stream,
+    style: Style,
+    /// It waits for the first rows, so that a run that fails at once prints nothing.
+    header: Option<Lines>,
+    jobs: Ordered<Result<Lines>>,
+    defused: u64,
+}
+
+pub fn open(target: Target, style: Style, fields: &Fields) -> Result<Box<dyn Sink>> {
+    let mut header = Lines::new(style, 0);
+    for field in fields {
+        header.push_text(field.name().as_bytes());
+        header.text.push(header.delimiter);
+    }
+    header.end_line();
+    let stream = if style.is_gzip {
+        Stream::Gzip(Box::new(GzEncoder::new(target, Compression::fast())))
+    } else {
+        Stream::Plain(target)
+    };
+    Ok(Box::new(TextSink { stream, style, header: Some(header), jobs: Ordered::new(), defused: 0 }))
+}
+
+impl TextSink {
+    fn put(&mut self, lines: Option<Lines>) -> Result<()> {
+        for lines in self.header.take().into_iter().chain(lines) {
+            self.defused += lines.defused;
+            match &mut self.stream {
+                Stream::Plain(target) => target.write_all(&lines.text)?,
+                Stream::Gzip(encoder) => encoder.write_all(&lines.text)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn put_oldest(&mut self) -> Result<bool> {
+        let lines = self.jobs.pop().transpose()?;
+        let had_one = lines.is_some();
+        self.put(lines).map(|()| had_one)
+    }
+}
+
+impl Sink for TextSink {
+    fn write(&mut self, columns: Vec<ArrayRef>) -> Result<()> {
+        let (rows, step, style) = (columns[0].len(), JOB_CELLS.div_ceil(columns.len()), self.style);
+        for start in (0..rows).step_by(step) {
+            let part: Vec<_> =
+                columns.iter().map(|column| column.slice(start, step.min(rows - start))).collect();
+            self.jobs.push(move || Lines::format(&part, style));
+            if self.jobs.is_full() {
+                self.put_oldest()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(mut self: Box<Self>) -> Result<Target> {
+        while self.put_oldest()? {}
+        if self.defused > 0 {
+            report::warn(format!(
+                "put an apostrophe before {} that a spreadsheet would run as a formula\nhelp: --verbatim leaves such text as it is",
+                counted(self.defused, "cell")
+            ));
+        }
+        Ok(match self.stream {
+            Stream::Plain(target) => target,
+            Stream::Gzip(encoder) => encoder.finish()?,
+        })
+    }
+}
+
+enum Cells<'a> {
+    Numbers(Numbers<'a>, Option<&'a NullBuffer>),
+    Text(StringArray),
+}
+
+struct Lines {
+    text: Vec<u8>,
+    delimiter: u8,
+    is_verbatim: bool,
+    defused: u64,
+}
+
+impl Lines {
+    fn new(style: Style, cells: usize) -> Self {
+        let delimiter = match style.format {
+            Format::Tsv => b'\t',
+            Format::Txt => b' ',
+            _ => b',',
+        };
+        Self { text: Vec::with_capacity(20 * cells), delimiter, is_verbatim: style.is_verbatim, defused: 0 }
+    }
+
+    fn format(columns: &[ArrayRef], style: Style) -> Result<Self> {
+        let rows = columns[0].len();
+        let mut lines = Self::new(style, rows * columns.len());
+        let cells = columns.iter().map(|array| match Numbers::try_new(array) {
+            Some(numbers) => Ok(Cells::Numbers(numbers, array.nulls())),
+            None => print::strings(array).map(Cells::Text),
+        });
+        let cells = cells.collect::<Result<Vec<_>>>()?;
+        for row in 0..rows {
+            for column in &cells {
+                match column {
+                    Cells::Numbers(_, Some(nulls)) if nulls.is_null(row) => lines.push_text(b""),
+                    Cells::Numbers(numbers, _) => print::push_number(&mut lines.text, numbers.get(row)),
+                    Cells::Text(cells) if cells.is_null(row) => lines.push_text(b""),
+                    Cells::Text(cells) => lines.push_text(cells.value(row).as_bytes()),
+                }
+                lines.text.push(lines.delimiter);
+            }
+            lines.end_line();
+        }
+        Ok(lines)
+    }
+
+    /// Makes the last delimiter a line end.
+    fn end_line(&mut self) {
+        self.text.pop();
+        self.text.push(b'\n');
+    }
+
+    fn push_text(&mut self, cell: &[u8]) {
+        let is_formula = !self.is_verbatim && is_formula(cell);
+        self.defused += u64::from(is_formula);
+        // Tabs and semicolons are delimiters to some spreadsheets, whatever the file is called.
+        let is_special =
+            |byte: u8| (byte == self.delimiter) | matches!(byte, b'"' | b'\n' | b'\r' | b'\t' | b';');
+        let needs_quotes = cell.iter().fold(false, |any, &byte| any | is_special(byte))
+            || cell.starts_with(b"#")
+            || cell.is_empty() && self.delimiter == b' ';
+        self.text.extend(needs_quotes.then_some(b'"'));
+        self.text.extend(is_formula.then_some(b'\''));
+        if !needs_quotes {
+            return self.text.extend_from_slice(cell);
+        }
+        for &byte in cell {
+            self.text.extend((byte == b'"').then_some(b'"'));
+            self.text.push(byte);
+        }
+        self.text.push(b'"');
+    }
+}
+
+/// Whether a spreadsheet would run the cell. A signed number, or a dash alone, it would not.
+fn is_formula(cell: &[u8]) -> bool {
+    match cell.trim_ascii() {
+        [b'=' | b'@', _, ..] => true,
+        [b'+' | b'-', rest @ ..] => {
+            !rest.iter().all(|&byte| byte.is_ascii_digit() | (byte == b'.'))
+                && !looks_numeric(cell)
+                && rest.iter().any(|&byte| byte != b'-')
+        }
+        _ => false,
+    }
+}

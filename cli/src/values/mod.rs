@@ -1,0 +1,5 @@
+//! Numbers and columns of them: how they are read, held and printed.
+
+pub mod column;
+pub mod number;
+pub mod print;
