@@ -8,7 +8,6 @@ use numlift::{
 
 /// The built-ins that do not take numbers alone. Each has a test of its own below.
 const NOT_NUMERIC: [&str; 8] = ["len", "interp", "diff", "random", "gauss", "cursor", "value", "remaining"];
-const REDUCTIONS: [&str; 4] = ["sum", "prod", "mean", "std"];
 /// Under a complex input, these are compile errors.
 const NOT_ANALYTIC: [&str; 12] =
     ["real", "imag", "conj", "abs", "ang", "floor", "ceil", "int", "rint", "sgn", "min", "max"];
@@ -18,7 +17,7 @@ fn calls(x: &str) -> Vec<(&'static str, String)> {
     let mut calls = Vec::new();
     for function in builtins() {
         let name = function.name();
-        if NOT_NUMERIC.contains(&name) || REDUCTIONS.contains(&name) {
+        if NOT_NUMERIC.contains(&name) || function.group() == "reductions" {
             continue;
         }
         let has_order = function.usage().contains("(n,");

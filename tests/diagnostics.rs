@@ -203,7 +203,12 @@ fn an_axis_needs_shaped_data_and_is_no_assignment() {
     let shaped = |source| Program::builder(source).shaped(true).build();
     let program = shaped("sum(x, axis=-1)/max(x, axis = -1)").unwrap();
     assert_eq!((program.axis(), program.inputs().len()), (Some(-1), 1));
-    assert!(shaped("sum(x, axis=0) + sum(x, axis=1)").unwrap_err().message().contains("same axis"));
+    assert_eq!(shaped("sum(x, axis=(1,))").unwrap().axis(), Some(1));
+    assert!(shaped("sum(x, axis=(0, 0))").unwrap_err().message().contains("twice"));
+    assert!(shaped("sum(x, axis=0, axis=1)").unwrap_err().message().contains("twice"));
+    assert!(shaped("sum(axis=0, x)").unwrap_err().message().contains("after"));
+    assert!(shaped("sum(x, axis=40)").unwrap_err().message().contains("from -31 to 30"));
+    assert!(shaped("axis = (0, 1)").unwrap_err().message().contains("tuple"));
     assert!(shaped("sum(x, axis=k)").unwrap_err().message().contains("literal"));
     assert!(shaped("sum([1, 2], axis=0)").unwrap_err().message().contains("shape"));
 }

@@ -200,7 +200,7 @@ impl State {
             Op::Host(call @ HostOp::Function(_), _) if !self.graph.is_impure(call) => {
                 Op::Host(call, Site::default())
             }
-            Op::Reduce(reduction, _) => Op::Reduce(reduction, Site::default()),
+            Op::Reduce(reduction, axes, _) => Op::Reduce(reduction, axes, Site::default()),
             Op::Check(fault, _) => Op::Check(fault, Site::default()),
             Op::Load(array) if !matches!(self.graph.storage(array), Storage::Local(_)) => node.op,
             Op::Part(_) => node.op,

@@ -10,6 +10,7 @@
 //!
 //! An `Exit` gives what a carry, or a value from before the `While`, held when the test failed.
 
+mod axes;
 mod builder;
 mod convert;
 pub(crate) mod dead_code;
@@ -36,6 +37,7 @@ use smallvec::SmallVec;
 use crate::error::Span;
 use crate::interface::HostSignature;
 
+pub(crate) use axes::Axes;
 pub(crate) use builder::Builder;
 pub(crate) use kind::Kind;
 pub(crate) use op::{Fault, HostOp, LookupTable, Op, Reduction, Routine, SlowPath, Static};
@@ -123,6 +125,13 @@ impl Graph {
 
     pub fn has_impure_calls(&self) -> bool {
         self.nodes.iter().any(|node| matches!(node.op, Op::Host(call, _) if self.is_impure(call)))
+    }
+
+    /// Whether its reductions over rows differ in their axes.
+    pub fn has_mixed_axes(&self) -> bool {
+        let axes_of = |node: &Node| if let Op::Reduce(_, axes, _) = node.op { Some(axes) } else { None };
+        let mut named = self.nodes.iter().filter_map(axes_of);
+        named.next().is_some_and(|first| named.any(|axes| axes != first))
     }
 
     /// How often each value is an operand or an output.

@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 
 use super::expr::{Partials, Parts, Real};
-use super::{ArrayId, Kind, Site};
+use super::{ArrayId, Axes, Kind, Site};
 use crate::error::{Error, ErrorKind};
 
 /// Arithmetic takes operands of one kind, which may have either width.
@@ -99,8 +99,9 @@ pub(crate) enum Op {
     /// It works in `f64`, so operands of `Float32` are widened for it and its results rounded.
     Repair(Static<SlowPath>),
     Host(HostOp, Site),
-    /// A reduction over all rows. It stands outside every branch and loop.
-    Reduce(Reduction, Site),
+    /// `(parts…, mask)`: a reduction over the rows where the mask holds. It stands outside every
+    /// branch and loop.
+    Reduce(Reduction, Axes, Site),
     /// One result of a `Call`, `Repair`, `Host` or `Reduce`.
     Part(u8),
     /// `(y, x)`, or `(y, real(x), imag(x))` for a complex input: the derivative of `y` along the
@@ -245,8 +246,11 @@ pub(crate) enum Reduction {
     Min,
     Max,
     Product,
-    /// Two operands and two results.
+    /// Two parts and two results.
     ComplexProduct,
+    /// The first position of the least value, or of a NaN, as a float; -1 over no rows.
+    ArgMin,
+    ArgMax,
 }
 
 /// Why a `Check` fails.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Graph, Kind, Op, Outcome, Storage, Value};
+use super::{Axes, Graph, Kind, Op, Outcome, Storage, Value};
 
 impl fmt::Display for Value {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -66,7 +66,8 @@ fn mnemonic(op: Op, kind: Kind) -> String {
         Op::Load(array) => format!("load a{}", array.0),
         Op::Store(array) => format!("store a{}", array.0),
         Op::Host(call, _) => format!("host {call:?}").to_lowercase(),
-        Op::Reduce(reduction, _) => format!("reduce {reduction:?}").to_lowercase(),
+        Op::Reduce(reduction, Axes::ALL, _) => format!("reduce {reduction:?}").to_lowercase(),
+        Op::Reduce(reduction, axes, _) => format!("reduce {reduction:?} axis={axes}").to_lowercase(),
         Op::Check(fault, _) => format!("check {fault:?}").to_lowercase(),
         Op::Step(_) => "step".into(),
         Op::Diff(_) => "diff".into(),

@@ -5,9 +5,9 @@ use smallvec::smallvec;
 
 use super::dead_code::{eliminate_dead_code, is_effect};
 use super::dependence::{Control, levels, varying};
-use super::expr::Real;
+use super::expr::{Mask, Real};
 use super::rewrite::rewrite;
-use super::{Graph, Kind, Node, Op, Outcome, Reduction, Value, Values};
+use super::{Builder, Graph, Kind, Node, Op, Outcome, Reduction, Value, Values};
 use crate::error::{Error, ErrorKind, Result};
 
 /// The level of whatever depends on an impure call, which can run only in the last pass.
@@ -49,7 +49,14 @@ pub(crate) fn split_reductions(graph: &Graph) -> Result<Passes> {
     });
     let mut reductions = Vec::new();
     for (value, node) in graph.iter() {
-        let Op::Reduce(reduction, site) = node.op else { continue };
+        let Op::Reduce(reduction, axes, site) = node.op else { continue };
+        let is_plain = graph[node.args[reduction.width()]].op == Op::Const(!0)
+            && !matches!(reduction, Reduction::ArgMin | Reduction::ArgMax)
+            && graph[node.args[0]].kind == Kind::Float
+            && (axes == super::Axes::ALL || axes.single().is_some());
+        if !is_plain || graph.has_mixed_axes() {
+            return Err(Error::new(ErrorKind::Unsupported, "this form of reduction cannot run yet").at(site));
+        }
         match level[value.index()] {
             IMPURE => {
                 let message = "a reduction over rows cannot depend on a handle or an impure function";
@@ -69,7 +76,8 @@ pub(crate) fn split_reductions(graph: &Graph) -> Result<Passes> {
 
     let mut passes = Vec::new();
     for group in reductions.chunk_by(|a, b| a.0 == b.0) {
-        let operands = group.iter().flat_map(|&(_, value, _)| &graph[value].args);
+        let operands =
+            group.iter().flat_map(|&(_, value, reduction)| &graph[value].args[..reduction.width()]);
         let outputs = operands.map(|&operand| Outcome::Parts(smallvec![operand])).collect();
         let graph = eliminate_dead_code(with_outputs(outputs), |value| level[value.index()] <= group[0].0);
         passes.push(Pass { graph, reductions: group.iter().map(|&(.., reduction)| reduction).collect() });
@@ -120,14 +128,29 @@ pub(crate) fn reduce_one_row(graph: &Graph, node_limit: usize) -> Result<Graph> 
         |_| false,
         |rewriter, value, node| {
             match node.op {
-                Op::Reduce(Reduction::Variance, _) => {
-                    let operand = Real::new(rewriter.builder, rewriter.get(node.args[0]));
-                    rewriter.replace_results(value, smallvec![(operand * 0.0).abs().value]);
+                Op::Reduce(reduction, ..) => {
+                    let results = of_one_row(rewriter.builder, reduction, &rewriter.get_all(&node.args));
+                    rewriter.replace_results(value, results);
                 }
-                Op::Reduce(..) => rewriter.replace_results(value, rewriter.get_all(&node.args)),
                 _ => rewriter.copy(value),
             }
             Ok(())
         },
     )
+}
+
+fn of_one_row(builder: &Builder, reduction: Reduction, args: &[Value]) -> Values {
+    let (&is_counted, parts) = args.split_last().expect("a reduction has a mask");
+    let is_counted = Mask::new(builder, is_counted);
+    let result = |(position, &part): (usize, &Value)| {
+        let part = Real::new(builder, part);
+        match reduction {
+            Reduction::Sum => is_counted.select(part, 0.0),
+            Reduction::Product | Reduction::ComplexProduct => is_counted.select(part, [1.0, 0.0][position]),
+            Reduction::Mean | Reduction::Min | Reduction::Max => is_counted.select(part, f64::NAN),
+            Reduction::Variance => is_counted.select((part * 0.0).abs(), f64::NAN),
+            Reduction::ArgMin | Reduction::ArgMax => is_counted.select(0.0, -1.0),
+        }
+    };
+    parts.iter().enumerate().map(result).map(|result| result.value).collect()
 }

@@ -8,12 +8,12 @@ use crate::graph::{HostOp, Kind, Op, Value, Values};
 use crate::math::table::{self, Builtin, CallSite, Form, Special};
 use crate::math::{Number, random};
 use crate::syntax::ast::*;
-use crate::types::{Callee, Origin, Ty, split_axis, type_error};
+use crate::types::{Callee, Origin, Ty, split_keywords, type_error};
 
 impl<'g> Lowerer<'g> {
     pub fn call(&mut self, id: ExprId, name: Name, arguments: &[ExprId]) -> Result<Datum<'g>> {
         let (callee, site) = (self.checked.callees.get(name), self.ast[id].span);
-        let (arguments, _) = split_axis(self.ast, callee, arguments);
+        let (arguments, keywords) = split_keywords(self.ast, callee.reduces(1), arguments);
         match callee {
             Callee::Source(_) => {
                 let arguments =
@@ -21,9 +21,10 @@ impl<'g> Lowerer<'g> {
                 self.expand(&self.checked.instances[self.frame.instance.calls[&id]], &arguments)
             }
             Callee::Host(index) => self.host_function(index, arguments, site),
-            Callee::Library(builtin) if callee.reduces(arguments.len()) => {
-                self.reduction(builtin, arguments[0], site).map(Datum::Number)
-            }
+            Callee::Library(builtin) if callee.reduces(arguments.len()) => match self.hoisted.remove(&id) {
+                Some(result) => Ok(result),
+                None => self.reduction(builtin, arguments[0], keywords, site),
+            },
             Callee::Library(builtin) => match builtin.form {
                 Form::Special(special) => self.special(id, special, arguments),
                 Form::Numeric(..) => {

@@ -1,7 +1,7 @@
 //! Operators and assignments.
 
 use super::array::Array;
-use super::frame::{Datum, Lowerer, each_part, from_parts, parts};
+use super::frame::{Datum, Lowerer, from_parts, is_nonzero, parts};
 use crate::error::{Result, Span};
 use crate::graph::HostOp;
 use crate::graph::expr::{Bits, Mask, Real};
@@ -50,7 +50,7 @@ impl<'g> Lowerer<'g> {
         Ok(match self.expr(id)? {
             Datum::Truth(holds) => holds,
             Datum::Handle(handle) => self.ask(HostOp::HasItem, handle, self.ast[id].span).ne(0.0),
-            datum => each_part(datum.number()).fold(self.builder.mask(false), |any, part| any | part.ne(0.0)),
+            datum => is_nonzero(datum.number()),
         })
     }
 
@@ -63,6 +63,7 @@ impl<'g> Lowerer<'g> {
             }
             ExprKind::Name(_) => self.fetch(Place::Variable(id)),
             ExprKind::List(items) => Datum::Array(self.list(id, items)?),
+            ExprKind::Tuple(_) => unreachable!("only `axis=` takes a tuple"),
             ExprKind::Call(name, arguments) => self.call(id, *name, arguments)?,
             ExprKind::Index(..) if self.checked.names.declarations.contains(&id) => {
                 self.declare(id, &[]).map(|()| Datum::Nothing)?

@@ -9,7 +9,7 @@ use crate::graph::expr::{Bits, Mask, Real};
 use crate::graph::{Builder, Kind, Op};
 use crate::interface::Declarations;
 use crate::math::{Complex, Number};
-use crate::syntax::ast::Ast;
+use crate::syntax::ast::{Ast, ExprId};
 use crate::types::{Checked, Instance, Origin, Scope, Ty};
 
 /// The count of random draws that the row has made.
@@ -24,6 +24,8 @@ pub(super) struct Lowerer<'g> {
     pub frame: Frame<'g>,
     pub arrays: Arrays,
     pub open_regions: usize,
+    /// The results of the reductions that were taken out from under a `where=`.
+    pub hoisted: FxHashMap<ExprId, Datum<'g>>,
 }
 
 /// What an expression gives.
@@ -113,7 +115,17 @@ impl<'g> Lowerer<'g> {
         let mut slots = Slots::default();
         slots.push(builder.bits(0).value);
         let (frame, arrays) = (Frame::new(checked, &checked.main), Arrays::new(checked.callees.has_cursor()));
-        Self { ast, checked, declarations, builder, slots, frame, arrays, open_regions: 0 }
+        Self {
+            ast,
+            checked,
+            declarations,
+            builder,
+            slots,
+            frame,
+            arrays,
+            open_regions: 0,
+            hoisted: FxHashMap::default(),
+        }
     }
 
     /// Runs the body of the present frame, and gives its value.
@@ -228,6 +240,11 @@ pub(super) fn parts(number: Number<'_>) -> (Real<'_>, Option<Real<'_>>) {
 pub(super) fn each_part(number: Number<'_>) -> impl Iterator<Item = Real<'_>> {
     let (re, im) = parts(number);
     [re].into_iter().chain(im)
+}
+
+pub(super) fn is_nonzero(number: Number<'_>) -> Mask<'_> {
+    let (re, im) = parts(number);
+    im.map_or(re.ne(0.0), |im| re.ne(0.0) | im.ne(0.0))
 }
 
 pub(super) fn from_parts<'g>(re: Real<'g>, im: Option<Real<'g>>) -> Number<'g> {

@@ -5,6 +5,7 @@ mod array;
 mod call;
 mod control;
 mod expr;
+mod filter;
 mod frame;
 mod interp;
 mod outputs;
@@ -31,7 +32,7 @@ pub(crate) struct Lowered {
     pub has_value: bool,
     /// The main program's variables, in the order of their first assignment.
     pub variables: Vec<(String, Type)>,
-    /// The axis that the reductions over rows name. They must all agree.
+    /// The axis that the reductions over rows name, if all name one and the same.
     pub axis: Option<i64>,
     pub warnings: Vec<Warning>,
 }

@@ -28,7 +28,7 @@ pub(super) fn check_reductions(graph: &Graph) -> Result<()> {
             Op::Host(call, _) if touches_handles(graph, call) => changes.entry(None).or_default().push(value),
             _ => {}
         }
-        let Op::Reduce(_, reduction) = node.op else { continue };
+        let Op::Reduce(_, _, reduction) = node.op else { continue };
         let mut pending = vec![value];
         while let Some(value) = pending.pop() {
             if std::mem::replace(&mut is_followed[value.index()], true) {

@@ -1,48 +1,78 @@
 //! Reductions, over an array's elements or over all rows.
 
 use super::array::{Array, widened};
-use super::frame::{Datum, Lowerer, each_part, map_parts, parts};
+use super::frame::{Datum, Lowerer, each_part, is_nonzero, map_parts, parts};
 use crate::error::{Result, Span};
-use crate::graph::expr::{Bits, Real};
-use crate::graph::{Kind, Op, Reduction, Value, Values};
+use crate::graph::expr::{Bits, Mask, Real};
+use crate::graph::{Axes, Kind, Op, Reduction, Value, Values};
 use crate::math::Number;
-use crate::math::table::{Builtin, Form, Special};
+use crate::math::table::{self, Builtin, Form, Special};
 use crate::syntax::ast::ExprId;
-use crate::types::type_error;
+use crate::types::{Keywords, type_error};
 
 /// The longest array that is walked without a loop.
 const LONGEST_UNROLLED: f64 = 8.0;
 
 impl<'g> Lowerer<'g> {
-    pub fn reduction(&mut self, builtin: &Builtin, operand: ExprId, site: Span) -> Result<Number<'g>> {
-        let reduction = match builtin.form {
-            Form::Special(Special::Sum) => Reduction::Sum,
-            Form::Special(Special::Prod) => Reduction::Product,
-            Form::Special(Special::Mean) => Reduction::Mean,
-            Form::Special(_) => Reduction::Variance,
-            Form::Numeric(..) if builtin.name == "min" => Reduction::Min,
-            Form::Numeric(..) => Reduction::Max,
+    pub fn reduction(
+        &mut self,
+        builtin: &Builtin,
+        operand: ExprId,
+        keywords: Keywords,
+        site: Span,
+    ) -> Result<Datum<'g>> {
+        let special = if let Form::Special(special) = builtin.form { Some(special) } else { None };
+        let reduction = match special {
+            Some(Special::Sum) => Reduction::Sum,
+            Some(Special::Prod) => Reduction::Product,
+            Some(Special::Mean) => Reduction::Mean,
+            Some(Special::Var | Special::Std) => Reduction::Variance,
+            Some(Special::ArgMin) => Reduction::ArgMin,
+            Some(Special::ArgMax) => Reduction::ArgMax,
+            _ if matches!(builtin.name, "min" | "all") => Reduction::Min,
+            _ => Reduction::Max,
         };
-        let reduced = match self.expr(operand)? {
-            Datum::Array(array) => self.over_elements(builtin, reduction, array, site),
-            _ if self.open_regions > 0 => {
-                let message = "a reduction covers every row, so it cannot stand under a branch or a loop";
-                return Err(type_error(site, message)
-                    .help("store it in a variable first, before any `if`, `?:`, `where`, `&`, `|`, loop or `return`"));
-            }
-            datum => self.over_rows(reduction, datum.number(), site),
+        let is_logical = matches!(special, Some(Special::Any | Special::All));
+        let term =
+            |number: Number<'g>| if is_logical { Datum::Truth(is_nonzero(number)).number() } else { number };
+        let reduced = if self.frame.instance.ty(operand).is_array() {
+            let array = self.array(operand)?;
+            self.over_elements(reduction, array, &term, site)
+        } else if self.open_regions > 0 {
+            let message = "a reduction covers every row, so it cannot stand under a branch or a loop";
+            return Err(type_error(site, message).help(
+                "store it in a variable first, before any `if`, `?:`, `where`, `&`, `|`, loop or `return`",
+            ));
+        } else {
+            let (datum, is_counted) = self.filtered(operand, keywords)?;
+            let axes = keywords.axes(self.ast)?;
+            self.over_rows(reduction, axes, term(datum.number()), is_counted, site)
         };
-        let result = match (reduction, parts(reduced)) {
-            (Reduction::Variance, (re, im)) => Number::Scalar(im.map_or(re, |im| re + im).sqrt()),
-            (Reduction::Min | Reduction::Max, _) => reduced,
-            _ => return Ok(reduced),
+        let (re, im) = parts(reduced);
+        let variance = || im.map_or(re, |im| re + im);
+        let result = match (special, reduction) {
+            // Over no rows the extreme is NaN.
+            (Some(Special::Any), _) => return Ok(Datum::Truth(re.eq(1.0))),
+            (Some(Special::All), _) => return Ok(Datum::Truth(re.ne(0.0))),
+            (Some(Special::Var), _) => Number::Scalar(variance()),
+            (Some(Special::Std), _) => Number::Scalar(variance().sqrt()),
+            (_, Reduction::Min | Reduction::Max) => reduced,
+            _ => return Ok(Datum::Number(reduced)),
         };
-        Ok(result.not_analytic(&[reduced], site))
+        Ok(Datum::Number(result.not_analytic(&[reduced], site)))
     }
 
-    fn over_rows(&self, reduction: Reduction, operand: Number<'g>, site: Span) -> Number<'g> {
+    fn over_rows(
+        &self,
+        reduction: Reduction,
+        axes: Axes,
+        operand: Number<'g>,
+        is_counted: Mask<'g>,
+        site: Span,
+    ) -> Number<'g> {
         let reduce = |reduction, parts: &[Value]| {
-            self.builder.call(Op::Reduce(reduction, site), parts, &[Kind::Float; 2][..parts.len()])
+            let args = [parts, &[is_counted.value]].concat();
+            self.builder.call(Op::Reduce(reduction, axes, site), &args, &[Kind::Float; 2][..parts.len()])
         };
         match (reduction, operand) {
             (Reduction::Product, Number::Complex(z)) => {
@@ -54,14 +84,14 @@ impl<'g> Lowerer<'g> {
 
     fn over_elements(
         &self,
-        builtin: &Builtin,
         reduction: Reduction,
         array: Array<'g>,
+        term: &dyn Fn(Number<'g>) -> Number<'g>,
         site: Span,
     ) -> Number<'g> {
         let mean_of = |term: &dyn Fn(_) -> _| map_parts(self.sum(array, term), |sum| sum / array.len);
-        let filled =
-            |value| map_parts(widened(Number::Scalar(array.len), array.is_complex), |part| part.lift(value));
+        let sample = term(widened(Number::Scalar(array.len), array.is_complex));
+        let filled = |value| map_parts(sample, |part| part.lift(value));
         match reduction {
             Reduction::Sum => self.sum(array, &|element| element),
             Reduction::Mean => mean_of(&|element| element),
@@ -74,13 +104,29 @@ impl<'g> Lowerer<'g> {
                 self.fold(array, [one], |[product], element| [product.times(element)])[0]
             }
             Reduction::Min | Reduction::Max => {
+                let name = if reduction == Reduction::Min { "min" } else { "max" };
+                let builtin = table::find(name).expect("the library has both");
                 let start =
                     filled(if reduction == Reduction::Min { f64::INFINITY } else { f64::NEG_INFINITY });
-                let [best] = self
-                    .fold(array, [start], |[best], element| [self.apply(builtin, &[best, element], site)]);
+                let [best] = self.fold(array, [start], |[best], element| {
+                    [self.apply(builtin, &[best, term(element)], site)]
+                });
                 map_parts(best, |part| array.len.eq(0.0).select(f64::NAN, part))
             }
+            Reduction::ArgMin => self.position_of_least(array, &|element| element),
+            Reduction::ArgMax => self.position_of_least(array, &|element| -element),
         }
+    }
+
+    fn position_of_least(&self, array: Array<'g>, key: &dyn Fn(Real<'g>) -> Real<'g>) -> Number<'g> {
+        let first = [0.0, -1.0, 0.0].map(|start| Number::Scalar(self.builder.real(start)));
+        let [_, winner, _] = self.fold(array, first, |state, element| {
+            let [least, winner, position] = state.map(|number| parts(number).0);
+            let key = key(parts(element).0);
+            let wins = winner.lt(0.0) | (!least.le(key) & !least.is_nan());
+            [wins.select(key, least), wins.select(position, winner), position + 1.0].map(Number::Scalar)
+        });
+        winner
     }
 
     /// A compensated sum: the rounding error of each addition is found exactly, and added at the end.

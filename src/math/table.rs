@@ -84,7 +84,12 @@ pub(crate) enum Special {
     Sum,
     Prod,
     Mean,
+    Var,
     Std,
+    ArgMin,
+    ArgMax,
+    Any,
+    All,
     Diff,
     Random,
     Gauss,
@@ -287,7 +292,12 @@ pub(crate) static BUILTINS: &[Builtin] = table! {
         "sum" "(x)" [] 1..=1, "the sum of an array's elements, or else of x over all rows", special!(Sum);
         "prod" "(x)" [] 1..=1, "the product, likewise", special!(Prod);
         "mean" "(x)" [] 1..=1, "the mean, likewise", special!(Mean);
+        "var" "(x)" [] 1..=1, "the variance, dividing by n", special!(Var);
         "std" "(x)" [] 1..=1, "the standard deviation, dividing by n", special!(Std);
+        "argmin" "(x)" [] 1..=1, "the first position of the least value, or of a NaN", special!(ArgMin);
+        "argmax" "(x)" [] 1..=1, "the first position of the greatest value, or of a NaN", special!(ArgMax);
+        "any" "(x)" [] 1..=1, "1 if some value is nonzero, or else 0", special!(Any);
+        "all" "(x)" [] 1..=1, "1 if every value is nonzero, or else 0", special!(All);
     }
     "derivative" {
         "diff" "(y, x)" [] 2..=2, "the exact derivative of y with respect to the input x", special!(Diff);

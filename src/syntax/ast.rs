@@ -45,6 +45,8 @@ pub(crate) enum ExprKind {
     Imaginary(f64),
     Name(Symbol),
     List(Vec<ExprId>),
+    /// The value of an `axis=`.
+    Tuple(Vec<ExprId>),
     Call(Name, Vec<ExprId>),
     /// A `Name`, and the indices.
     Index(ExprId, Vec<ExprId>),

@@ -43,7 +43,10 @@ impl<'s> AstBuilder<'s> {
     pub fn expr(&mut self, kind: ExprKind, span: Span) -> ExprId {
         let depth = match &kind {
             ExprKind::Number(_) | ExprKind::Imaginary(_) | ExprKind::Name(_) => 0,
-            ExprKind::List(items) | ExprKind::Call(_, items) | ExprKind::Index(_, items) => {
+            ExprKind::List(items)
+            | ExprKind::Tuple(items)
+            | ExprKind::Call(_, items)
+            | ExprKind::Index(_, items) => {
                 1 + items.iter().map(|&item| self.ast[item].depth).max().unwrap_or(0)
             }
             ExprKind::Part(operand, _) | ExprKind::Unary(_, operand) => self.depth_over(&[*operand]),

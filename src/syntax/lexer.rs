@@ -112,6 +112,21 @@ impl<'s> Lexer<'s> {
         }
     }
 
+    /// Whether the `(` that was just scanned follows `axis=`, and holds nothing or a list of numbers.
+    fn opens_tuple(&self) -> bool {
+        if self.given.map(|(token, _)| token) != [Token::Assign(None), Token::Name("axis")] {
+            return false;
+        }
+        let mut ahead = self.scanner.clone();
+        let mut tokens = std::iter::from_fn(|| ahead.scan().ok())
+            .map(|(token, _)| token)
+            .filter(|token| !matches!(token, Token::LineEnd | Token::Sign(_)));
+        match tokens.next() {
+            Some(Token::Number(_) | Token::Name(_)) => tokens.next() == Some(Token::Comma),
+            first => first == Some(Token::CloseRound),
+        }
+    }
+
     fn track_nesting(&mut self, (token, span): Spanned<'s>) -> Result<()> {
         use Keyword::*;
         let innermost = self.open.last().copied();
@@ -166,8 +181,9 @@ impl<'s> Lexer<'s> {
             Token::Separator => self.heading = None,
             _ => {}
         }
+        let parsed = if token == Token::OpenRound && self.opens_tuple() { Token::OpenTuple } else { token };
         self.given = [(token, span), self.given[0]];
-        Ok(Some((span.start, token, span.end)))
+        Ok(Some((span.start, parsed, span.end)))
     }
 }
 

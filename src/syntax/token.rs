@@ -23,6 +23,8 @@ pub(crate) enum Token<'s> {
     Colon,
     Assign(Option<BinaryOp>),
     OpenRound,
+    /// The `(` of a tuple, which only `axis=` takes.
+    OpenTuple,
     CloseRound,
     OpenSquare,
     CloseSquare,

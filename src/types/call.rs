@@ -1,26 +1,20 @@
 //! The types of calls.
 
-use super::callees::{Axis, Callee, split_axis};
+use super::callees::Callee;
 use super::infer::Checker;
+use super::keywords::{Keywords, split_keywords};
 use super::scope::Origin;
 use super::{Ty, type_error};
-use crate::error::{ErrorKind, Result, Span, clipped, quoted};
+use crate::error::{ErrorKind, Result, clipped, quoted};
 use crate::math::table::{Form, Special, Typing};
 use crate::syntax::ast::*;
 
 impl Checker<'_> {
     pub fn call(&mut self, id: ExprId, name: Name, arguments: &[ExprId]) -> Result<Ty> {
         let callee = self.checked.callees.get(name);
-        let (arguments, axis) = split_axis(self.ast, callee, arguments);
+        let (arguments, keywords) = split_keywords(self.ast, callee.reduces(1), arguments);
         if callee.reduces(arguments.len()) {
-            let ty = self.reduction(self.ast[id].span, arguments[0], axis)?;
-            return Ok(if callee.special() == Some(Special::Std) { Ty::Scalar } else { ty });
-        }
-        if let Some(axis) = axis {
-            return Err(type_error(
-                self.ast[axis.argument].span,
-                "`axis=` needs a reduction of one argument",
-            ));
+            return self.reduction(name, arguments[0], keywords);
         }
         match callee {
             Callee::Source(function) => self.source_call(id, function, arguments),
@@ -136,32 +130,32 @@ impl Checker<'_> {
         Ok(ty)
     }
 
-    fn reduction(&mut self, call: Span, operand: ExprId, axis: Option<Axis>) -> Result<Ty> {
+    fn reduction(&mut self, name: Name, operand: ExprId, keywords: Keywords) -> Result<Ty> {
+        keywords.filter.map(|filter| self.value(filter.value)).transpose()?;
         let ty = self.argument(operand)?;
-        if let Some(axis) = axis.filter(|_| ty.is_array() || !self.declarations.shaped) {
+        if let Some(axis) = keywords.axis.filter(|_| ty.is_array() || !self.declarations.shaped) {
             return Err(type_error(self.ast[axis.argument].span, "`axis=` needs data that has a shape")
                 .help("leave it out to reduce all rows, or all elements of an array"));
         }
-        if ty.is_array() {
-            return Ok(ty.element());
+        if let Some(filter) = keywords.filter.filter(|_| ty.is_array()) {
+            let message = "`where=` leaves out rows, but this reduces the elements of an array";
+            return Err(type_error(self.ast[filter.argument].span, message).help("write a loop over them"));
         }
-        let number = axis.map_or(Ok(None), |axis| self.axis_number(axis.value))?;
-        match self.first_reduction {
-            Some(first) if number != self.checked.axis => {
-                return Err(type_error(call, "all reductions over rows must have the same axis")
-                    .label(first, "this differs"));
+        if !ty.is_array() {
+            self.require_number(operand, ty)?;
+            let axis = keywords.axes(self.ast)?.single().map(|axis| axis as i64);
+            self.checked.axis = axis.filter(|_| !self.has_reduction || self.checked.axis == axis);
+            self.has_reduction = true;
+        }
+        match self.checked.callees.get(name).special() {
+            Some(Special::ArgMin | Special::ArgMax) if ty.element() == Ty::Complex => {
+                let text = self.ast.name(name.symbol);
+                let message = format!("`{text}` needs scalars, since complex values have no order");
+                Err(type_error(self.ast[operand].span, message)
+                    .help("take `abs()`, `real()` or `imag()` of each"))
             }
-            Some(_) => {}
-            None => (self.first_reduction, self.checked.axis) = (Some(call), number),
-        }
-        self.require_number(operand, ty)
-    }
-
-    fn axis_number(&self, id: ExprId) -> Result<Option<i64>> {
-        match self.ast.whole_literal(id) {
-            Some(number) => Ok(Some(number as i64)),
-            None if self.ast.text(id) == "None" => Ok(None),
-            None => Err(type_error(self.ast[id].span, "the axis must be an integer literal or `None`")),
+            Some(Special::Var | Special::Std | Special::Any | Special::All) => Ok(Ty::Scalar),
+            _ => Ok(ty.element()),
         }
     }
 }

@@ -2,11 +2,12 @@
 
 use std::ops::RangeInclusive;
 
+use super::keywords::{check_keywords, split_keywords};
 use super::{name_error, type_error};
 use crate::error::{Error, Result, nearest, quoted};
 use crate::interface::{Declarations, HostSignature};
 use crate::math::table::{self, BUILTINS, Builtin, Form, Special};
-use crate::syntax::ast::{Ast, ExprId, ExprKind, Name, StmtKind, Symbol};
+use crate::syntax::ast::{Ast, ExprKind, Name, StmtKind, Symbol};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Callee {
@@ -26,35 +27,12 @@ impl Callee {
     /// Whether a call with this many arguments reduces an array or the rows to one value.
     pub fn reduces(self, arguments: usize) -> bool {
         let Callee::Library(builtin) = self else { return false };
-        arguments == 1 && matches!(builtin.name, "sum" | "prod" | "mean" | "std" | "min" | "max")
+        arguments == 1 && (builtin.group == "reductions" || matches!(builtin.name, "min" | "max"))
     }
 
     pub fn draws(self) -> bool {
         matches!(self.special(), Some(Special::Random | Special::Gauss))
     }
-}
-
-/// The `axis=N` that ends a reduction's arguments.
-#[derive(Clone, Copy)]
-pub(crate) struct Axis {
-    pub argument: ExprId,
-    pub value: ExprId,
-}
-
-/// A call's arguments without its `axis=N`, and that.
-pub(crate) fn split_axis<'a>(
-    ast: &Ast,
-    callee: Callee,
-    arguments: &'a [ExprId],
-) -> (&'a [ExprId], Option<Axis>) {
-    if let Some((&argument, others)) = arguments.split_last()
-        && let ExprKind::Assign(target, None, value) = ast[argument].kind
-        && matches!(ast[target].kind, ExprKind::Name(symbol) if ast.name(symbol) == "axis")
-        && callee.reduces(1)
-    {
-        return (others, Some(Axis { argument, value }));
-    }
-    (arguments, None)
 }
 
 /// The function of each symbol that is called.
@@ -114,7 +92,8 @@ impl Callees {
                 Callee::Host(index) => exactly(declarations.hosts[index as usize].parameters.len()),
                 Callee::Library(builtin) => builtin.arity.clone(),
             };
-            let count = split_axis(ast, callee, arguments).0.len();
+            check_keywords(ast, callee.reduces(1), arguments)?;
+            let count = split_keywords(ast, callee.reduces(1), arguments).0.len();
             if !arity.contains(&count) && !callee.reduces(count) {
                 return Err(wrong_count(ast, name, callee, arity, count));
             }
@@ -160,7 +139,7 @@ fn wrong_count(ast: &Ast, name: Name, callee: Callee, arity: RangeInclusive<usiz
 }
 
 /// Functions that other libraries have, and what stands for each here.
-const ELSEWHERE: [(&str, &str); 16] = [
+const ELSEWHERE: &[(&str, &str)] = &[
     ("power", "x^y"),
     ("square", "x^2"),
     ("absolute", "abs(x)"),
@@ -172,7 +151,6 @@ const ELSEWHERE: [(&str, &str); 16] = [
     ("degrees", "x*180/pi"),
     ("factorial", "gamma(n + 1)"),
     ("avg", "mean(x)"),
-    ("var", "std(x)^2"),
     ("length", "len(v)"),
     ("rand", "random()"),
     ("randn", "gauss()"),

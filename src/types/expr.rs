@@ -94,6 +94,9 @@ impl Checker<'_> {
                 Err(type_error(self.ast[id].span, "an array needs at least one element"))
             }
             ExprKind::List(items) => self.widest(items).map(Ty::array_of),
+            ExprKind::Tuple(_) => {
+                Err(type_error(self.ast[id].span, "a tuple can only be the `axis=` of a reduction"))
+            }
             ExprKind::Call(name, arguments) => self.call(id, *name, arguments),
             ExprKind::Index(..) if self.checked.names.declarations.contains(&id) => {
                 self.declare(id, Ty::Scalar).map(|()| Ty::Nothing)

@@ -20,8 +20,7 @@ pub(super) struct Checker<'a> {
     pub checked: &'a mut Checked,
     pub warnings: &'a mut Warnings,
     pub body: Body,
-    /// The first reduction over rows, whose axis the others must share.
-    pub first_reduction: Option<Span>,
+    pub has_reduction: bool,
     instances: FxHashMap<(usize, Vec<Ty>), usize>,
     /// The size of all calls so far, expanded.
     expanded: usize,
@@ -61,7 +60,7 @@ pub(super) fn infer(
         checked,
         warnings,
         body: Body::default(),
-        first_reduction: None,
+        has_reduction: false,
         instances: FxHashMap::default(),
         expanded: 0,
         depth: 0,

@@ -11,6 +11,7 @@ mod expr;
 mod flow;
 mod infer;
 mod inputs;
+mod keywords;
 mod names;
 mod outputs;
 mod scope;
@@ -24,7 +25,8 @@ use crate::syntax::ast::{Ast, ExprId};
 use callees::Callees;
 use warnings::Warnings;
 
-pub(crate) use callees::{Callee, split_axis};
+pub(crate) use callees::Callee;
+pub(crate) use keywords::{Keywords, split_keywords};
 pub(crate) use names::jump_target;
 pub(crate) use outputs::{Source, Wanted};
 pub(crate) use scope::{LoopFacts, Names, Origin, Scope};
@@ -152,6 +154,7 @@ pub(crate) struct Checked {
     pub outputs: Vec<Wanted>,
     /// The positions of the inputs that each output is differentiated by.
     pub derivatives: Vec<usize>,
+    /// The axis, if all reductions over rows name one and the same.
     pub axis: Option<i64>,
     pub warnings: Vec<Warning>,
 }

@@ -4,9 +4,10 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use super::callees::{Callee, Callees, split_axis};
+use super::callees::{Callee, Callees};
 use super::flow::{Flow, Fork, Join};
 use super::inputs::built_in_constant;
+use super::keywords::split_keywords;
 use super::scope::{LoopFacts, Names, Scope, Variable};
 use super::{name_error, too_large, type_error};
 use crate::error::{Result, Span, quoted};
@@ -276,7 +277,7 @@ impl Resolver<'_> {
         descend(|| match &self.ast[id].kind {
             ExprKind::Number(_) | ExprKind::Imaginary(_) => {}
             ExprKind::Name(_) => _ = self.read(id),
-            ExprKind::List(items) => items.iter().for_each(|&item| self.expr(item)),
+            ExprKind::List(items) | ExprKind::Tuple(items) => items.iter().for_each(|&item| self.expr(item)),
             ExprKind::Call(name, arguments) => self.call(*name, arguments),
             ExprKind::Index(array, indices) => {
                 self.use_as_array(*array, false);
@@ -357,7 +358,9 @@ impl Resolver<'_> {
             return self.choice([test, yes, no]);
         }
         let function = if let Callee::Source(index) = callee { Some(index) } else { None };
-        for (position, &argument) in split_axis(self.ast, callee, arguments).0.iter().enumerate() {
+        let (arguments, keywords) = split_keywords(self.ast, callee.reduces(1), arguments);
+        let left_out = keywords.filter.map(|filter| self.test(filter.value));
+        for (position, &argument) in arguments.iter().enumerate() {
             let parameter = function.and_then(|index| self.names.scopes.get(index)?.variables.get(position));
             let takes_array = match callee.special() {
                 Some(Special::Len | Special::Cursor) => true,
@@ -371,6 +374,9 @@ impl Resolver<'_> {
                 self.names.written_lists.extend(writes.then_some(argument));
                 self.expr(argument);
             }
+        }
+        if let Some(left_out) = left_out {
+            self.flow.back_to(left_out);
         }
         if callee.draws()
             || function.and_then(|index| self.names.scopes.get(index)).is_some_and(|scope| scope.draws)

@@ -4,13 +4,13 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::plan::Plan;
-use super::reductions;
+use super::reductions::{self, Domain};
 use super::rules::{self, HostCall, Tangents};
 use super::tangent::Tangent;
 use crate::error::Result;
 use crate::graph::expr::{Mask, Parts, Real};
 use crate::graph::rewrite::{Rewriter, rewrite};
-use crate::graph::{ArrayId, Builder, Graph, HostOp, Kind, Node, Op, Site, Value, Values};
+use crate::graph::{ArrayId, Builder, Graph, HostOp, Kind, Node, Op, Site, Value};
 
 pub(super) fn add_tangents(graph: &Graph, plan: &Plan, node_limit: usize) -> Result<Graph> {
     let mut forward: Option<Forward> = None;
@@ -34,6 +34,7 @@ struct Forward<'p> {
     shadows: FxHashMap<(ArrayId, usize), [ArrayId; 2]>,
     /// For each variable, the shadowed arrays that a cursor walks, and whether each is complex.
     walked: Vec<Vec<(ArrayId, bool)>>,
+    has_mixed_axes: bool,
 }
 
 impl<'p> Forward<'p> {
@@ -43,6 +44,7 @@ impl<'p> Forward<'p> {
             tangents: FxHashMap::default(),
             shadows: FxHashMap::default(),
             walked: vec![Vec::new(); plan.variables.len()],
+            has_mixed_axes: graph.has_mixed_axes(),
         };
         // Made now, since no constant may come between phis or carries.
         Tangent::zero(builder);
@@ -206,13 +208,13 @@ impl<'p> Forward<'p> {
                 Op::Call(routine) => {
                     rules::routine(&routine, &reals(builder, &args), &reals(builder, &results), &of, input)?
                 }
-                Op::Reduce(reduction, site) => reductions::reduction(
-                    reduction,
-                    site,
-                    &reals(builder, &args),
-                    &reals(builder, &results),
-                    &of,
-                ),
+                Op::Reduce(reduction, axes, site) => {
+                    let width = reduction.width();
+                    let parts = reals(builder, &args[..width]);
+                    let domain = Domain { axes, is_counted: Mask::new(builder, args[width]), site };
+                    let domain = if self.has_mixed_axes { domain.tied_to(&parts) } else { domain };
+                    reductions::reduction(reduction, domain, &parts, &reals(builder, &results), &of[..width])
+                }
                 Op::Host(HostOp::Function(function), site) => {
                     HostCall { graph, function, site, args: &args }.tangents(&of, input)?
                 }
@@ -251,7 +253,7 @@ impl<'p> Forward<'p> {
 fn result_kinds(graph: &Graph, call: &Node) -> &'static [Kind] {
     let count = match call.op {
         Op::Call(routine) => routine.results,
-        Op::Reduce(..) => call.args.len(),
+        Op::Reduce(reduction, ..) => reduction.width(),
         Op::Host(HostOp::Function(function), _) => match graph.hosts[function as usize].result {
             crate::Type::Handle => return &[Kind::Int],
             result => result.slots(),
@@ -261,7 +263,7 @@ fn result_kinds(graph: &Graph, call: &Node) -> &'static [Kind] {
     &[Kind::Float; 4][..count]
 }
 
-fn reals<'g>(builder: &'g Builder, values: &Values) -> Parts<'g> {
+fn reals<'g>(builder: &'g Builder, values: &[Value]) -> Parts<'g> {
     values.iter().map(|&value| Real::new(builder, value)).collect()
 }
 

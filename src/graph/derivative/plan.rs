@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use super::Budget;
 use crate::error::{Error, ErrorKind, Result};
-use crate::graph::{ArrayId, Graph, HostOp, Op, Site, Value};
+use crate::graph::{ArrayId, Graph, HostOp, Op, Reduction, Site, Value};
 
 /// An input to differentiate by.
 pub(super) struct Variable {
@@ -78,6 +78,7 @@ fn edges(graph: &Graph) -> Vec<(usize, usize)> {
         let (at, args) = (value.index(), &node.args);
         match node.op {
             Add | Sub | Mul | Div | Fma | Sqrt | Neg | Abs | Lesser | Greater => {}
+            Reduce(Reduction::ArgMin | Reduction::ArgMax, ..) => continue,
             Call(_) | Reduce(..) | Part(_) | NotAnalytic(_) | Select | Phi | Carry | Exit => {}
             Host(HostOp::Function(_) | HostOp::Item, _) => {}
             op => {

@@ -58,6 +58,7 @@ impl Partial {
             }
             Reduction::Min => [least(a[0], b[0]), 0.0, 0.0],
             Reduction::Max => [greatest(a[0], b[0]), 0.0, 0.0],
+            Reduction::ArgMin | Reduction::ArgMax => unreachable!("positions are refused"),
             Reduction::Product => real_product(a, b),
             Reduction::ComplexProduct => complex_product(a, b),
         })
@@ -77,7 +78,7 @@ impl Partial {
             Reduction::Sum => [sum, 0.0],
             Reduction::Mean => [sum / rows, 0.0],
             Reduction::Variance => [third / rows, 0.0],
-            Reduction::Min | Reduction::Max => [first, 0.0],
+            Reduction::Min | Reduction::Max | Reduction::ArgMin | Reduction::ArgMax => [first, 0.0],
             Reduction::Product | Reduction::ComplexProduct => {
                 [first, second].map(|part| libm::scalbn(part, third as i32))
             }
@@ -101,6 +102,7 @@ fn reduce_block(reduction: Reduction, values: &[f64], imaginary: &[f64]) -> Part
         }
         Reduction::Min => [fold(values, f64::INFINITY, |value| value, least), 0.0, 0.0],
         Reduction::Max => [fold(values, f64::NEG_INFINITY, |value| value, greatest), 0.0, 0.0],
+        Reduction::ArgMin | Reduction::ArgMax => unreachable!("positions are refused"),
         Reduction::Product if values.iter().fold(true, |all, value| all & value.is_normal()) => {
             const EXPONENT: u64 = 0x7ff << 52;
             // Each is under 2, so a block of them cannot overflow.
