@@ -22,14 +22,19 @@ class Fit:
 
 
 def fit(
-    target: Function, powers: Sequence[int], low: Number, high: Number, size: Function | None = None
+    target: Function,
+    powers: Sequence[int],
+    low: Number,
+    high: Number,
+    size: Function | None = None,
+    count: int = POINTS,
 ) -> Fit:
     """Approximate `target` by the given powers of x, with the error divided by `size` (1 by default).
 
     The coefficients are rounded one at a time, and the later ones make up for each rounding.
     """
     middle, half = (mp.mpf(low) + high) / 2, (mp.mpf(high) - low) / 2
-    points = [middle + half * mp.cospi(mp.mpf(2 * k + 1) / (2 * POINTS)) for k in range(POINTS)]
+    points = [middle + half * mp.cospi(mp.mpf(2 * k + 1) / (2 * count)) for k in range(count)]
     weights = [1 / abs(size(x)) if size else mp.mpf(1) for x in points]
     columns = [[weight * x**power for x, weight in zip(points, weights, strict=True)] for power in powers]
     basis = np.array(columns, dtype=float).T

@@ -180,6 +180,11 @@ impl Op {
             _ => 1,
         }
     }
+
+    /// The price where every slow path is taken. It decides how often a run looks for a cancel.
+    pub fn worst_cost(self) -> u32 {
+        if let Op::Repair(slow) = self { slow.cost } else { self.cost() }
+    }
 }
 
 /// Constants that a function picks from. The length is a power of two; up to 16 fit in registers.
@@ -214,7 +219,14 @@ impl Routine {
 pub(crate) struct SlowPath {
     pub name: &'static str,
     pub results: usize,
+    /// The most that one call can cost, in the units of `Op::cost`.
+    pub cost: u32,
     pub run: fn(arguments: &[f64], results: &mut [f64]),
+}
+
+impl SlowPath {
+    /// About a microsecond, which covers a few calls of `libm` with the hardest arguments.
+    pub const USUAL_COST: u32 = 4000;
 }
 
 /// A call into the runtime. A handle is an `Int`.

@@ -5,6 +5,7 @@ mod number;
 mod piecewise;
 pub(crate) mod random;
 pub(crate) mod real;
+mod special;
 pub(crate) mod table;
 
 pub(crate) use complex::Complex;

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::RangeInclusive;
 
-use super::{Complex, Number, complex, piecewise, real};
+use super::{Complex, Number, complex, piecewise, real, special};
 use crate::graph::Site;
 use crate::graph::expr::{Mask, Real};
 
@@ -280,6 +280,22 @@ pub(crate) static BUILTINS: &[Builtin] = table! {
         "y1" "(x)" [] 1..=1, "the Bessel function of the second kind and order 1", scalar!(|x| real::y1(x));
         "yn" "(n, x)" [] 2..=2, "the Bessel function of the second kind and whole order n",
             scalar!(|n, x| real::yn(n, x));
+    }
+    "as in SciPy and NumPy" {
+        "expit" "(x)" [] 1..=1, "the logistic function, 1/(1 + e^-x)",
+            scalar!(|x| special::expit(x));
+        "logit" "(p)" [] 1..=1, "log(p/(1 - p)), the inverse of expit",
+            scalar!(|p| special::logit(p));
+        "sinc" "(x)" [] 1..=1, "sin(pi*x)/(pi*x), and 1 at 0",
+            scalar!(|x| special::sinc(x));
+        "xlogy" "(x, y)" [] 2..=2, "x*log(y), but 0 where x is 0 and y is not NaN",
+            scalar!(|x, y| special::xlogy(x, y));
+        "logaddexp" "(x, y)" [] 2..=2, "log(e^x + e^y), with no overflow on the way",
+            scalar!(|x, y| special::logaddexp(x, y));
+        "heaviside" "(x, h)" [] 2..=2, "0 below 0, h at 0, and 1 above",
+            scalar!(|x, h| special::heaviside(x, h));
+        "floordiv" "(x, y)" [] 2..=2, "x/y rounded down, to go with mod(x, y)",
+            scalar!(|x, y| special::floordiv(x, y));
     }
     "choice" {
         "where" "(c, a, b)" [] 3..=3, "a if c is nonzero, or else b", special!(Where);

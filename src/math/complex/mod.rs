@@ -104,6 +104,7 @@ macro_rules! repair {
         static SLOW: $crate::graph::SlowPath = $crate::graph::SlowPath {
             name: stringify!($slow),
             results: 2,
+            cost: $crate::graph::SlowPath::USUAL_COST,
             run: |arguments, results| {
                 if let [$($argument),+] = *arguments.as_chunks().0 {
                     // Back ends differ in the sign of a NaN, so no slow path may see it.

@@ -106,7 +106,12 @@ pub(super) fn biased_exp(x: Real<'_>, bias: i32) -> Real<'_> {
 
 /// e^(high + low), with the sum never rounded. `low` is small, and the result a normal number.
 pub(crate) fn exp_of_sum<'g>(high: Real<'g>, low: Real<'g>) -> Real<'g> {
-    let steps = Steps::natural(high + low, 0);
+    biased_exp_of_sum(high, low, 0)
+}
+
+/// The same times 2^bias, which must be a normal number.
+pub(crate) fn biased_exp_of_sum<'g>(high: Real<'g>, low: Real<'g>, bias: i32) -> Real<'g> {
+    let steps = Steps::natural(high + low, bias);
     steps.finish_normal(steps.rest(high) + low)
 }
 

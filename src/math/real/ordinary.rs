@@ -5,7 +5,7 @@
 use smallvec::smallvec;
 
 pub(crate) use super::arc::ordinary_atan2 as atan2;
-pub(crate) use super::exponential::exp_of_sum;
+pub(crate) use super::exponential::{biased_exp_of_sum, exp_of_sum};
 pub(crate) use super::hyperbolic::sinh_cosh;
 pub(crate) use super::logarithm::{corrected_log, extended_log};
 pub(crate) use super::trigonometric::is_huge;

@@ -38,6 +38,8 @@ macro_rules! routines {
     )*};
 }
 
+pub(crate) use routines;
+
 routines! {
     EXP: exp(x) = exponential::exp(x), |y| [y];
     EXP2: exp2(x) = exponential::exp2(x), |y| [y * LN_2];

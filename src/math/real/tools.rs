@@ -2,9 +2,9 @@
 
 use crate::graph::expr::{Mask, Operand, Real};
 
-pub(super) const SIGN: u64 = 1 << 63;
+pub(crate) const SIGN: u64 = 1 << 63;
 /// Adding this rounds a number below 2^51 to a whole one, which the sum's low bits then hold.
-pub(super) const ROUNDER: f64 = 1.5 * power_of_two(52);
+pub(crate) const ROUNDER: f64 = 1.5 * power_of_two(52);
 
 /// For an exponent from -1022 to 1023.
 pub(crate) const fn power_of_two(exponent: i32) -> f64 {
@@ -12,23 +12,23 @@ pub(crate) const fn power_of_two(exponent: i32) -> f64 {
 }
 
 /// `x`, or `bound` if that is greater. NaN stays.
-pub(super) fn at_least(x: Real<'_>, bound: f64) -> Real<'_> {
+pub(crate) fn at_least(x: Real<'_>, bound: f64) -> Real<'_> {
     x.lift(bound).greater(x)
 }
 
 /// `x`, or `bound` if that is less. NaN stays.
-pub(super) fn at_most(x: Real<'_>, bound: f64) -> Real<'_> {
+pub(crate) fn at_most(x: Real<'_>, bound: f64) -> Real<'_> {
     x.lift(bound).lesser(x)
 }
 
 /// NaN stays.
-pub(super) fn clamp(x: Real<'_>, [low, high]: [f64; 2]) -> Real<'_> {
+pub(crate) fn clamp(x: Real<'_>, [low, high]: [f64; 2]) -> Real<'_> {
     at_most(at_least(x, low), high)
 }
 
 /// `0 < size <= bound` in one comparison, for a `size` that is not negative: the bits of zero, less
 /// one, are a NaN.
-pub(super) fn is_tiny(size: Real<'_>, bound: f64) -> Mask<'_> {
+pub(crate) fn is_tiny(size: Real<'_>, bound: f64) -> Mask<'_> {
     (size.bits() - 1).real().lt(bound)
 }
 
@@ -39,7 +39,7 @@ pub(crate) fn polynomial<'g>(x: Real<'g>, coefficients: &[f64]) -> Real<'g> {
 }
 
 /// `x + x^3*series(x^2)`. The addend of 0 keeps the sign of a zero `x`.
-pub(super) fn odd_series<'g>(x: Real<'g>, series: &[f64]) -> Real<'g> {
+pub(crate) fn odd_series<'g>(x: Real<'g>, series: &[f64]) -> Real<'g> {
     let square = x * x;
     square.fma(polynomial(square, series), 0.0).fma(x, x)
 }
@@ -64,11 +64,18 @@ pub(crate) fn two_product<'g>(a: Real<'g>, b: impl Operand<Real<'g>>) -> (Real<'
 }
 
 /// `repair!(rare, fast, slow, arguments…)`: `fast`, but `slow(arguments…)` where `rare` holds.
+/// A slow path that can cost more than is usual says so, with `; cost = …` at the end.
 macro_rules! repair {
-    ($rare:expr, $fast:expr, $slow:path, $($argument:ident),+) => {{
+    ($rare:expr, $fast:expr, $slow:path, $($argument:ident),+) => {
+        $crate::math::real::tools::repair!(
+            $rare, $fast, $slow, $($argument),+; cost = $crate::graph::SlowPath::USUAL_COST
+        )
+    };
+    ($rare:expr, $fast:expr, $slow:path, $($argument:ident),+; cost = $cost:expr) => {{
         static SLOW: $crate::graph::SlowPath = $crate::graph::SlowPath {
             name: stringify!($slow),
             results: 1,
+            cost: $cost,
             run: |arguments, results| {
                 if let [$($argument),+] = *arguments {
                     results[0] = $slow($($argument),+);
@@ -82,8 +89,8 @@ macro_rules! repair {
 /// `per_lane!(slow, arguments…)`: a function that has no vector code.
 macro_rules! per_lane {
     ($slow:path, $first:ident $(, $rest:ident)*) => {
-        $crate::math::real::tools::repair!($first.builder.mask(true), $first, $slow, $first $(, $rest)*)
+        $crate::math::real::tools::repair!($first.builder.mask(true), $first, $slow, $first $(, $rest)*; cost = 4_000_000)
     };
 }
 
-pub(super) use {per_lane, repair};
+pub(crate) use {per_lane, repair};

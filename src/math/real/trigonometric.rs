@@ -68,6 +68,7 @@ pub(super) fn fast_pair(x: Real<'_>) -> Parts<'_> {
     static SLOW: SlowPath = SlowPath {
         name: "libm::sincos",
         results: 2,
+        cost: SlowPath::USUAL_COST,
         run: |arguments, results| (results[0], results[1]) = libm::sincos(arguments[0]),
     };
     is_huge(x).repair(&SLOW, &fast_sin_cos(x), &[x])

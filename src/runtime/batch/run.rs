@@ -206,7 +206,11 @@ impl<'a> Run<'a> {
             threads: self.threads_for(stage),
             granule: job.group().max(CACHE_LINE / 8),
             first_chunk: if is_slow { 1 } else { FIRST_CHUNK_WORK >> work.ilog2() },
-            largest_chunk: if is_slow { LARGEST_OPEN_CHUNK } else { usize::MAX / 2 },
+            largest_chunk: stage.most_rows_between_polls().min(if is_slow {
+                LARGEST_OPEN_CHUNK
+            } else {
+                usize::MAX
+            }),
         }
     }
 

@@ -54,7 +54,7 @@ impl<'a> Context<'a> {
     pub unsafe fn new(setting: Setting<'a>, stop: Stop<'a>, words: &'a [u64], locals: &'a mut [f64]) -> Self {
         let Setting { limits, stage, seed, table_len, .. } = setting;
         let most = if stage.calls_host { HOST_STEPS_BETWEEN_POLLS } else { u64::MAX };
-        let steps_between_polls = (WORK_BETWEEN_POLLS >> (stage.cost + table_len).ilog2()).min(most);
+        let steps_between_polls = (WORK_BETWEEN_POLLS >> (stage.worst_cost + table_len).ilog2()).min(most);
         let checkpoint = steps_between_polls.min(limits.loop_steps);
         let frame = Frame {
             words: words.as_ptr(),

@@ -20,6 +20,8 @@ pub(crate) struct Stage {
     pub(crate) widths: Vec<usize>,
     /// The work in a row, or in one pass of a loop, in the units of `Op::cost`.
     pub(crate) cost: usize,
+    /// The same where every slow path is taken.
+    pub(crate) worst_cost: usize,
     /// Whether a row can take far longer than `cost` says.
     pub(crate) is_open_ended: bool,
     pub(crate) calls_host: bool,
@@ -46,13 +48,17 @@ impl Stage {
                 Storage::Constant(values) => elements += values.len(),
             }
         }
+        let total = |cost: fn(Op) -> u32| {
+            1 + elements + graph.nodes.iter().map(|node| cost(node.op) as usize).sum::<usize>()
+        };
         let width = |outcome: &Outcome| if let Outcome::Parts(parts) = outcome { parts.len() } else { 0 };
         Self {
             words: Words { inputs: inputs.len(), outputs: graph.outputs.len() },
             local_offsets: local_offsets(&graph),
             reads,
             widths: graph.outputs.iter().map(width).collect(),
-            cost: 1 + elements + graph.nodes.iter().map(|node| node.op.cost() as usize).sum::<usize>(),
+            cost: total(Op::cost),
+            worst_cost: total(Op::worst_cost),
             is_open_ended: has(|op| matches!(op, Op::Step(_) | Op::Host(..) | Op::TableLen(_))),
             calls_host: has(|op| matches!(op, Op::Host(..))),
             is_impure: graph.has_impure_calls(),
@@ -67,6 +73,13 @@ impl Stage {
     /// The elements of all its local arrays, for one row.
     pub(crate) fn local_len(&self) -> usize {
         self.local_offsets[self.graph.arrays.len()]
+    }
+
+    /// The most rows to run between two looks for a cancel, however quick those before them were.
+    pub(crate) fn most_rows_between_polls(&self) -> usize {
+        /// About a twentieth of a second.
+        const WORST_WORK: usize = 1 << 28;
+        (WORST_WORK >> self.worst_cost.ilog2()).max(1)
     }
 
     /// Whether a batch goes through the single-row kernel, or the interpreter.

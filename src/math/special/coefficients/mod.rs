@@ -1,0 +1,3 @@
+//! Generated polynomials and tables, a file to a function.
+
+pub(super) mod waves;
