@@ -51,7 +51,7 @@ pub use math::table::{Builtin, builtins};
 pub use num_complex::Complex64;
 pub use runtime::{
     CancelToken, ColumnReader, ColumnWriter, Element, Handle, HostClosure, HostError, HostFunction,
-    HostObject, InputData, NativeFunction, OutputData, Table, Totals, Value,
+    HostObject, InputData, Integrand, NativeFunction, OutputData, Table, Totals, Value,
 };
 
 #[cfg(doctest)]

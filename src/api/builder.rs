@@ -5,9 +5,11 @@ use num_complex::Complex64;
 use super::Program;
 use crate::backend::Backend;
 use crate::error::Result;
-use crate::interface::{Declarations, Input, Type};
+use crate::interface::{Declarations, FreeName, Input, Type};
 use crate::limits::Limits;
+use crate::lower::free_names;
 use crate::runtime::call::engine::Options;
+use crate::runtime::code::kernel::compiling;
 use crate::runtime::host::function::with_derivatives;
 use crate::runtime::{CancelToken, HostFunction};
 
@@ -159,6 +161,11 @@ impl ProgramBuilder {
     pub fn cancel(mut self, token: &CancelToken) -> Self {
         self.options.cancel = Some(token.clone());
         self
+    }
+
+    /// As [`scan`](crate::scan), within this builder's limits.
+    pub fn scan(&self) -> Result<Vec<FreeName>> {
+        compiling(|| free_names(&self.source, &self.declarations.limits))
     }
 
     /// Checks and compiles the program. Each kernel's machine code is made when it is first needed.

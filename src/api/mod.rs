@@ -4,6 +4,7 @@ mod batch;
 mod builder;
 mod explain;
 mod function;
+mod integrand;
 mod program;
 
 pub use batch::{Batch, Key};

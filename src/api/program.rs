@@ -120,6 +120,18 @@ impl Program {
         self.engine.call_numbers(arguments, results).map_err(|error| self.locate(error))
     }
 
+    /// As [`eval_into`](Self::eval_into), but cancelled when `stop` gives true. Only a call that
+    /// lasts asks it, every few milliseconds.
+    #[inline]
+    pub fn eval_into_until(
+        &self,
+        arguments: &[f64],
+        results: &mut [f64],
+        stop: &dyn Fn() -> bool,
+    ) -> Result<()> {
+        self.engine.call_numbers_until(arguments, results, stop).map_err(|error| self.locate(error))
+    }
+
     /// One call with values of any type, one for each input. It gives one for each output.
     ///
     /// ```

@@ -6,6 +6,7 @@
 
 pub(crate) mod abi;
 mod arrays;
+mod closure;
 mod control;
 mod entry;
 pub(crate) mod interleave;
@@ -28,6 +29,7 @@ use abi::{Intrinsic, Request, Target, Words};
 use control::Region;
 use lanes::Lanes;
 
+pub(crate) use closure::closure_entry;
 pub(crate) use entry::{forwarder, generate, needs_frame, preserving_caller};
 
 /// A kernel in Cranelift IR, and what its code refers to.

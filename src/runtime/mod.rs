@@ -13,4 +13,5 @@ pub use batch::columns::{ColumnReader, ColumnWriter, Element, InputData, OutputD
 pub use batch::totals::Totals;
 pub use call::cancel::CancelToken;
 pub use call::direct::NativeFunction;
+pub use call::integrand::Integrand;
 pub use host::{Handle, HostClosure, HostError, HostFunction, HostObject, Table, Value};

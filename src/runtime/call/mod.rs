@@ -4,6 +4,7 @@ pub(crate) mod cancel;
 pub(crate) mod context;
 pub(crate) mod direct;
 pub(crate) mod engine;
+pub(crate) mod integrand;
 pub(crate) mod scratch;
 pub(crate) mod serve;
 pub(crate) mod single;

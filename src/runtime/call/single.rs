@@ -18,10 +18,20 @@ impl Engine {
     /// A call of a program that takes and gives only numbers. A complex fills two places.
     #[inline]
     pub fn call_numbers(&self, arguments: &[f64], results: &mut [f64]) -> Result<()> {
+        self.call_numbers_until(arguments, results, &|| false)
+    }
+
+    #[inline]
+    pub fn call_numbers_until(
+        &self,
+        arguments: &[f64],
+        results: &mut [f64],
+        stop: &dyn Fn() -> bool,
+    ) -> Result<()> {
         if self.number_slots != Some([arguments.len(), results.len()]) {
             return Err(self.wrong_numbers(arguments.len(), results.len()));
         }
-        let stop = || self.is_cancelled();
+        let stop = || self.is_cancelled() || stop();
         let mut run = |locals: &mut [f64]| {
             // SAFETY: with no tables and no totals, the kernel reads no words. The counts of slots
             // were just checked, and `u64` has the layout of `f64`.
