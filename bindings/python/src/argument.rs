@@ -8,6 +8,8 @@ use smallvec::SmallVec;
 
 use crate::arrays::Array;
 use crate::errors::ArgumentError;
+use crate::labels::Labelled;
+use crate::name::Name;
 use crate::table::{Table, copy_table};
 
 pub type Arguments<'py> = SmallVec<[Argument<'py>; 8]>;
@@ -29,15 +31,15 @@ pub enum Kind {
 }
 
 impl<'py> Argument<'py> {
-    /// `is_table` says that the source uses the input as an array.
     #[inline]
-    pub fn new(value: &Bound<'py, PyAny>, name: &str, is_table: bool) -> PyResult<Self> {
-        if (is_table || !value.is_exact_instance_of::<PyUntypedArray>())
-            && let Some(parameter) = parameter(value, name, is_table)?
-        {
-            return Ok(Self::Parameter(parameter));
+    pub fn new(value: &Bound<'py, PyAny>, name: &Name, labelled: &mut Labelled<'py>) -> PyResult<Self> {
+        if name.is_table || !value.is_exact_instance_of::<PyUntypedArray>() {
+            if let Some(parameter) = parameter(value, &name.text, name.is_table)? {
+                return Ok(Self::Parameter(parameter));
+            }
+            labelled.add(name, value);
         }
-        let array = Array::from_any(value, name)?;
+        let array = Array::from_any(value, &name.text)?;
         Ok(if array.ndim() == 0 { Self::Parameter(only_element(&array)) } else { Self::Column(array) })
     }
 

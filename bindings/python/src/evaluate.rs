@@ -1,17 +1,19 @@
 //! numexpr's calls: a formula over the caller's variables, compiled once and kept in a cache.
 
-use std::cell::RefCell;
 use std::sync::{Arc, Mutex};
 
+use numlift::Limits;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyWeakrefReference};
+use pyo3::types::PyDict;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::argument::{Argument, Arguments};
 use crate::call::{Reply, call};
 use crate::errors::{Error, RunError};
 use crate::formula::{Formula, lock};
-use crate::options::{CallOptions, Options, text, unknown_option};
+use crate::labels::Labelled;
+use crate::options::{CallOptions, Options, set_limit, text};
+use crate::repeat::Request;
 use crate::scope::Scope;
 
 /// The formulas that each mode's cache keeps. The least recently used goes first.
@@ -23,19 +25,28 @@ struct Cache {
     time: u64,
 }
 
-fn cached(py: Python<'_>, source: &str, fast: bool) -> PyResult<Arc<Formula>> {
+/// The options of `compile` that `evaluate` takes.
+#[derive(Clone, Copy, Default)]
+struct Mode {
+    fast: bool,
+    limits: Limits,
+}
+
+fn cached(py: Python<'_>, source: &str, mode: Mode) -> PyResult<Arc<Formula>> {
     static CACHES: [Mutex<Cache>; 2] =
         [const { Mutex::new(Cache { formulas: FxHashMap::with_hasher(FxBuildHasher), time: 0 }) }; 2];
-    let cache = &CACHES[usize::from(fast)];
+    let cache = &CACHES[usize::from(mode.fast)];
     {
         let Cache { formulas, time } = &mut *lock(cache);
         *time += 1;
-        if let Some((formula, used)) = formulas.get_mut(source) {
+        if let Some((formula, used)) = formulas.get_mut(source)
+            && formula.options.limits == mode.limits
+        {
             *used = *time;
             return Ok(formula.clone());
         }
     }
-    let formula = uncached(py, source, fast)?;
+    let formula = uncached(py, source, mode)?;
     let Cache { formulas, time } = &mut *lock(cache);
     if formulas.len() >= MOST_FORMULAS {
         let oldest = formulas.values().map(|&(_, used)| used).min();
@@ -45,19 +56,9 @@ fn cached(py: Python<'_>, source: &str, fast: bool) -> PyResult<Arc<Formula>> {
     Ok(formula)
 }
 
-fn uncached(py: Python<'_>, source: &str, fast: bool) -> PyResult<Arc<Formula>> {
-    Formula::new(py, source, Options { fast, ..Options::default() }).map(Arc::new)
+fn uncached(py: Python<'_>, source: &str, Mode { fast, limits }: Mode) -> PyResult<Arc<Formula>> {
+    Formula::new(py, source, Options { fast, limits, ..Options::default() }).map(Arc::new)
 }
-
-/// What `re_evaluate` repeats.
-struct Request {
-    formula: Arc<Formula>,
-    options: CallOptions,
-    /// Weak, so that the caller can free the array.
-    out: Option<Py<PyWeakrefReference>>,
-}
-
-thread_local!(static LAST: RefCell<Option<Request>> = const { RefCell::new(None) });
 
 type Given<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
 
@@ -75,24 +76,23 @@ impl<'py> Parameters<'_, 'py> {
     #[inline]
     fn run(self, reply: Reply) -> PyResult<Bound<'py, PyAny>> {
         let (py, mut options) = (self.ex.py(), CallOptions::default());
-        let (mut fast, mut disable_cache) = (false, false);
+        let (mut mode, mut disable_cache) = (Mode::default(), false);
         self.order.map(|order| options.set("order", order)).transpose()?;
         self.casting.map(|casting| options.set("casting", casting)).transpose()?;
         for (key, value) in self.keywords.into_iter().flatten() {
             match text("a keyword", &key)? {
-                "fast" => fast = value.is_truthy()?,
+                "fast" => mode.fast = value.is_truthy()?,
                 "disable_cache" => disable_cache = value.is_truthy()?,
                 // numexpr's, with nothing to change here.
                 "optimization" | "truediv" => {}
                 key if options.set(key, &value)? => {}
-                key => return Err(unknown_option(key)),
+                key => set_limit(&mut mode.limits, key, &value)?,
             }
         }
-        let formula = if disable_cache { uncached } else { cached }(py, text("ex", self.ex)?, fast)?;
+        let formula = if disable_cache { uncached } else { cached }(py, text("ex", self.ex)?, mode)?;
         let result = run(py, &formula, self.dicts, self.out, &options, reply)?;
         if !disable_cache {
-            let out = self.out.and_then(|out| PyWeakrefReference::new(out).ok()).map(Bound::unbind);
-            LAST.replace(Some(Request { formula, options, out }));
+            Request::remember(py, formula, options, self.out)?;
         }
         Ok(result)
     }
@@ -108,14 +108,16 @@ fn run<'py>(
     reply: Reply,
 ) -> PyResult<Bound<'py, PyAny>> {
     let (scope, mut arguments) = (Scope::new(py, locals, globals)?, Arguments::new());
+    let mut labelled = Labelled::default();
     for name in &formula.names {
         // If one that is needed is absent, the compiler shows where the source uses it.
-        arguments.push(match scope.get(name.key.bind(py))? {
-            Some(value) => Argument::new(&value, &name.text, name.is_table)?,
+        arguments.push(match scope.find(py, name)? {
+            Some(value) => Argument::new(&value, name, &mut labelled)?,
             None => Argument::Absent,
         });
     }
     drop(scope);
+    labelled.compare(py)?;
     call(py, formula, &mut arguments, out, options, reply)
 }
 
@@ -130,7 +132,7 @@ fn run<'py>(
     signature = (ex, local_dict=None, global_dict=None, out=None, order=None, casting=None, sanitize=None, **keywords),
     text_signature = "(ex, local_dict=None, global_dict=None, out=None, order='K', casting='same_kind', \
                       sanitize=None, *, fast=False, threads=None, shape=None, seed=None, first_row=None, \
-                      disable_cache=False, optimization='aggressive', truediv='auto')"
+                      disable_cache=False, optimization='aggressive', truediv='auto', **limits)"
 )]
 #[expect(clippy::too_many_arguments, reason = "the signature is numexpr's")]
 pub fn evaluate<'py>(
@@ -171,7 +173,7 @@ pub fn validate<'py>(
     }
 }
 
-/// Repeats this thread's last `evaluate` or `validate`, with the variables' present values.
+/// Repeats the last `evaluate` or `validate` of this thread or asyncio task, with the variables' present values.
 #[pyfunction]
 #[pyo3(signature = (local_dict=None, global_dict=None))]
 pub fn re_evaluate<'py>(
@@ -179,11 +181,9 @@ pub fn re_evaluate<'py>(
     local_dict: Option<&Bound<'py, PyAny>>,
     global_dict: Option<&Bound<'py, PyAny>>,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let last = LAST.with_borrow(|last| {
-        let Request { formula, options, out } = last.as_ref()?;
-        Some((formula.clone(), options.clone(), out.as_ref().and_then(|out| out.bind(py).upgrade())))
-    });
-    let (formula, options, out) =
-        last.ok_or_else(|| RunError::new_err("this thread has made no call of `evaluate` to repeat"))?;
-    run(py, &formula, [local_dict, global_dict], out.as_ref(), &options, Reply::Arrays)
+    let last = Request::last(py)?;
+    let last = last
+        .ok_or_else(|| RunError::new_err("this thread or task has made no call of `evaluate` to repeat"))?;
+    let (request, out) = (last.get(), last.get().out(py));
+    run(py, &request.formula, [local_dict, global_dict], out.as_ref(), &request.options, Reply::Arrays)
 }

@@ -5,25 +5,17 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use numlift::{ErrorKind, FreeName, Limits, Program, Type};
+use numlift::{ErrorKind, FreeName, Program, ProgramBuilder, Type};
 use pyo3::prelude::*;
-use pyo3::types::PyString;
 use rustc_hash::FxHashMap;
 
 use crate::argument::{Argument, Kind};
 use crate::errors::{ArgumentError, exception, warn};
+use crate::name::Name;
 use crate::options::{CallOptions, Options};
 
 /// The variants that one formula keeps. The least recently used goes first.
 const MOST_VARIANTS: usize = 64;
-
-/// A name that the caller can supply.
-pub struct Name {
-    pub text: String,
-    pub key: Py<PyString>,
-    pub is_required: bool,
-    pub is_table: bool,
-}
 
 pub struct Variant {
     kinds: Box<[Kind]>,
@@ -38,6 +30,8 @@ pub struct Formula {
     pub options: Options,
     /// The required ones come first.
     pub names: Vec<Name>,
+    required: usize,
+    pub has_tables: bool,
     /// Known once any variant has compiled.
     pub output_names: OnceLock<Vec<String>>,
     /// If not, nothing depends on the seed or on the numbers of the rows.
@@ -56,14 +50,10 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Formula {
     pub fn new(py: Python<'_>, source: &str, options: Options) -> PyResult<Self> {
-        let free = py.detach(|| numlift::scan(source)).map_err(|error| exception(py, &error, None))?;
-        let name = |text: &str, is_required, is_table| Name {
-            text: text.into(),
-            key: PyString::new(py, text).unbind(),
-            is_required,
-            is_table,
-        };
-        let mut names: Vec<Name> = match &options.inputs {
+        let free = py.detach(|| Program::builder(source).limits(options.limits).scan());
+        let free = free.map_err(|error| exception(py, &error, None))?;
+        let name = |text: &str, is_required, is_table| Name::new(py, text, is_required, is_table);
+        let names: PyResult<Vec<Name>> = match &options.inputs {
             None => free.iter().map(|free| name(free.name(), free.is_required(), free.is_array())).collect(),
             Some(inputs) => {
                 let mut seen = HashSet::new();
@@ -75,10 +65,13 @@ impl Formula {
                 inputs.iter().map(|input| name(input, true, is_table(input))).collect()
             }
         };
+        let mut names = names?;
         names.sort_by_key(|name| !name.is_required);
         Ok(Self {
             may_draw: ["random", "gauss"].iter().any(|function| source.contains(function)),
             source: source.into(),
+            required: names.partition_point(|name| name.is_required),
+            has_tables: names.iter().any(|name| name.is_table),
             names,
             output_names: OnceLock::new(),
             variants: Mutex::default(),
@@ -89,16 +82,24 @@ impl Formula {
         })
     }
 
+    /// The names that a kernel takes by position.
+    pub fn inputs(&self) -> &[Name] {
+        &self.names[..self.required]
+    }
+
+    /// The kinds of a call in which all inputs but the tables are alike.
+    pub fn assume(&self, kind: Kind) -> Box<[Kind]> {
+        let of = |name: &Name| match name {
+            Name { is_required: false, .. } => Kind::Absent,
+            Name { is_table: true, .. } => Kind::Parameter(Type::Array),
+            _ => kind,
+        };
+        self.names.iter().map(of).collect()
+    }
+
     /// Raises now whatever error no choice of arguments seems to avoid.
     pub fn check(&self, py: Python<'_>) -> PyResult<()> {
-        let assume = |kind: Kind| -> Box<[Kind]> {
-            let of = |name: &Name| match name {
-                Name { is_required: false, .. } => Kind::Absent,
-                Name { is_table: true, .. } => Kind::Parameter(Type::Array),
-                _ => kind,
-            };
-            self.names.iter().map(of).collect()
-        };
+        let assume = |kind| self.assume(kind);
         // As parameters, the inputs draw no warning that is meant for columns.
         let kinds = assume(Kind::Parameter(Type::Scalar));
         let error = match self.build(py, &kinds) {
@@ -136,17 +137,29 @@ impl Formula {
             return Ok(variant);
         }
         drop(variants);
-        let kinds: Box<[Kind]> = kinds().collect();
+        self.new_variant(py, kinds().collect())
+    }
+
+    /// As `variant`, for callers that keep the result.
+    pub fn variant_of(&self, py: Python<'_>, kinds: Box<[Kind]>) -> PyResult<Arc<Variant>> {
+        let known = lock(&self.variants).iter().find(|variant| variant.kinds == kinds).cloned();
+        known.map_or_else(|| self.new_variant(py, kinds), Ok)
+    }
+
+    fn new_variant(&self, py: Python<'_>, kinds: Box<[Kind]>) -> PyResult<Arc<Variant>> {
         let program = self.build(py, &kinds).map_err(|error| exception(py, &error, None))?;
         self.keep(py, kinds, program)
     }
 
     fn build(&self, py: Python<'_>, kinds: &[Kind]) -> numlift::Result<Program> {
-        let Options { outputs, derivatives, fast, backend, max_steps, .. } = &self.options;
-        let mut limits = Limits::default();
-        limits.loop_steps = max_steps.unwrap_or(limits.loop_steps);
+        let builder = self.builder(kinds);
+        py.detach(|| builder.build())
+    }
+
+    pub fn builder(&self, kinds: &[Kind]) -> ProgramBuilder {
+        let Options { outputs, derivatives, fast, backend, limits, .. } = &self.options;
         let mut builder =
-            Program::builder(&self.source).only_declared_inputs(true).shaped(true).limits(limits);
+            Program::builder(&self.source).only_declared_inputs(true).shaped(true).limits(*limits);
         for (name, &kind) in self.names.iter().zip(kinds) {
             builder = match kind {
                 Kind::Absent => builder,
@@ -154,7 +167,7 @@ impl Formula {
                 Kind::Column(ty) => builder.input(&name.text, ty),
             };
         }
-        py.detach(|| builder.outputs(outputs).derivatives(derivatives).fast(*fast).backend(*backend).build())
+        builder.outputs(outputs).derivatives(derivatives).fast(*fast).backend(*backend)
     }
 
     fn keep(&self, py: Python<'_>, kinds: Box<[Kind]>, program: Program) -> PyResult<Arc<Variant>> {

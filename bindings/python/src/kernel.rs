@@ -1,5 +1,7 @@
 //! `compile`, and the callable that it gives.
 
+use std::sync::Arc;
+
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
 use rustc_hash::FxHashMap;
@@ -8,10 +10,15 @@ use crate::argument::{Argument, Arguments};
 use crate::call::{Reply, call};
 use crate::errors::{WrongTypeError, listed};
 use crate::formula::Formula;
+use crate::labels::Labelled;
+use crate::low_level::low_level;
 use crate::options::{CallOptions, Options, text};
+use crate::packed::{Packed, only_out};
 
-/// The version of what `Kernel.__reduce__` stores.
-pub const PICKLE_FORMAT: u32 = 1;
+/// The latest version of what `Kernel.__reduce__` stores.
+pub const PICKLE_FORMAT: u32 = 2;
+/// Version 2 only adds options. A kernel that uses none of them is stored for earlier releases too.
+const OPTIONS_OF_FORMAT_1: usize = 8;
 
 /// Checks a program, and returns it as a `Kernel`.
 ///
@@ -23,11 +30,13 @@ pub const PICKLE_FORMAT: u32 = 1;
 /// seed: makes `random()` and `gauss()` repeatable.
 /// backend: 'auto', 'interpreter', 'scalar', 'simd128', 'avx2' or 'avx512'.
 /// max_steps: the most loop passes of one row.
+/// max_source_bytes, max_nesting, max_operations, max_array_bytes: the limits on a program's size.
 #[pyfunction]
 #[pyo3(
     signature = (source, inputs=None, **options),
     text_signature = "(source, inputs=None, *, outputs=None, derivatives=None, fast=False, threads=None, \
-                      seed=None, backend=None, max_steps=None)"
+                      seed=None, backend=None, max_steps=None, max_source_bytes=None, max_nesting=None, \
+                      max_operations=None, max_array_bytes=None)"
 )]
 pub fn compile(
     source: &Bound<'_, PyAny>,
@@ -41,9 +50,7 @@ pub fn compile(
     }
     let formula = Formula::new(py, text("source", source)?, parsed)?;
     formula.check(py)?;
-    let positions = formula.names.iter().map(|name| name.text.clone()).zip(0..).collect();
-    let required = formula.names.iter().filter(|name| name.is_required).count();
-    Ok(Kernel { formula, positions, required })
+    Ok(Kernel::new(Arc::new(formula)))
 }
 
 /// A compiled program: `kernel(*inputs, out=None, shape=None, seed=None, first_row=None)`.
@@ -52,9 +59,10 @@ pub fn compile(
 /// code is made for each set of their types on first use. Threads may share a kernel.
 #[pyclass(frozen, weakref, module = "numlift")]
 pub struct Kernel {
-    formula: Formula,
+    pub formula: Arc<Formula>,
+    /// By the inputs' names, and by those names as Python stores them.
     positions: FxHashMap<String, usize>,
-    required: usize,
+    packed: Packed,
 }
 
 #[pymethods]
@@ -66,12 +74,13 @@ impl Kernel {
         keywords: Option<&Bound<'py, PyDict>>,
     ) -> PyResult<Bound<'py, PyAny>> {
         let (names, count) = (&self.formula.names, inputs.len());
-        if count > self.required {
-            return Err(self.misuse(&format!("got {count} inputs by position, but takes {}", self.required)));
+        let required = self.formula.inputs().len();
+        if count > required {
+            return Err(self.misuse(&format!("got {count} inputs by position, but takes {required}")));
         }
-        let mut arguments = Arguments::new();
+        let (mut arguments, mut labelled) = (Arguments::new(), Labelled::default());
         for (value, name) in inputs.iter_borrowed().zip(names) {
-            arguments.push(Argument::new(&value, &name.text, name.is_table)?);
+            arguments.push(Argument::new(&value, name, &mut labelled)?);
         }
         (count..names.len()).for_each(|_| arguments.push(Argument::Absent));
 
@@ -81,7 +90,7 @@ impl Kernel {
             // An input takes the keyword of an option, unless it came by position.
             match (self.positions.get(key), key) {
                 (Some(&position), _) if position >= count => {
-                    arguments[position] = Argument::new(&value, key, names[position].is_table)?;
+                    arguments[position] = Argument::new(&value, &names[position], &mut labelled)?;
                 }
                 (_, "out") => out = Some(value).filter(|out| !out.is_none()),
                 (_, "shape" | "seed" | "first_row") => _ = options.set(key, &value)?,
@@ -90,13 +99,31 @@ impl Kernel {
             }
         }
         let missing =
-            || (count..self.required).filter(|&position| matches!(arguments[position], Argument::Absent));
+            || (count..required).filter(|&position| matches!(arguments[position], Argument::Absent));
         if missing().next().is_some() {
             return Err(
                 self.misuse(&format!("lacks {}", listed(missing().map(|position| &*names[position].text))))
             );
         }
+        labelled.compare(inputs.py())?;
         call(inputs.py(), &self.formula, &mut arguments, out.as_ref(), &options, Reply::Numbers)
+    }
+
+    /// Runs one row, as an ODE solver's right-hand side does, and gives the outputs as one array.
+    ///
+    /// The values, numbers or one-dimensional arrays, are joined in order to give the inputs.
+    #[pyo3(signature = (*values, **keywords), text_signature = "($self, *values, out=None)")]
+    fn packed<'py>(
+        &self,
+        values: &Bound<'py, PyTuple>,
+        keywords: Option<&Bound<'py, PyDict>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        self.packed.call(&self.formula, values, only_out(keywords)?)
+    }
+
+    /// The kernel as a `scipy.LowLevelCallable` of the form `double (int, double *)`, for `quad` and its kin.
+    fn low_level<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        low_level(py, &self.formula)
     }
 
     /// The text that it was compiled from.
@@ -125,14 +152,25 @@ impl Kernel {
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
-        let state = (PICKLE_FORMAT, &self.formula.source, self.formula.options.to_dict(py)?);
+        let options = self.formula.options.to_dict(py)?;
+        let format = if options.len() == OPTIONS_OF_FORMAT_1 { 1 } else { PICKLE_FORMAT };
+        let state = (format, &self.formula.source, options);
         (py.import("numlift")?.getattr("_restore_kernel")?, state).into_pyobject(py)
     }
 }
 
 impl Kernel {
+    pub fn new(formula: Arc<Formula>) -> Self {
+        let names = || formula.names.iter().zip(0..);
+        let aliases =
+            names().filter_map(|(name, position)| Some((name.alias.as_ref()?.to_string(), position)));
+        let positions =
+            aliases.chain(names().map(|(name, position)| (name.text.clone(), position))).collect();
+        Self { formula, positions, packed: Packed::default() }
+    }
+
     fn input_names(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.formula.names[..self.required].iter().map(|name| name.text.as_str())
+        self.formula.inputs().iter().map(|name| name.text.as_str())
     }
 
     #[cold]

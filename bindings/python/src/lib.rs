@@ -10,9 +10,15 @@ mod errors;
 mod evaluate;
 mod formula;
 mod kernel;
+mod labels;
+mod low_level;
+mod name;
 mod options;
+mod packed;
+mod repeat;
 mod scope;
 mod table;
+mod threads;
 
 use pyo3::prelude::*;
 
@@ -26,9 +32,9 @@ mod _native {
     #[pymodule_export]
     use crate::kernel::{Kernel, compile};
     #[pymodule_export]
-    use crate::options::{get_num_threads, set_num_threads};
-    #[pymodule_export]
     use crate::table::Table;
+    #[pymodule_export]
+    use crate::threads::{get_num_threads, set_num_threads};
 
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {

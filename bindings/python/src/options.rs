@@ -1,8 +1,6 @@
 //! The options of a compilation and of a call, from Python's values.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
-use numlift::Backend;
+use numlift::{Backend, Limits};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
@@ -24,13 +22,13 @@ pub struct Options {
     pub threads: Option<usize>,
     pub seed: Option<u64>,
     pub backend: Backend,
-    pub max_steps: Option<u64>,
+    pub limits: Limits,
 }
 
 impl Options {
     pub fn set(&mut self, name: &str, value: &Bound<'_, PyAny>) -> PyResult<()> {
         match name {
-            "outputs" | "derivatives" | "threads" | "seed" | "backend" | "max_steps" if value.is_none() => {}
+            "outputs" | "derivatives" | "threads" | "seed" | "backend" if value.is_none() => {}
             "inputs" => self.inputs = Some(names(name, value)?),
             "outputs" => {
                 self.outputs = names(name, value)?;
@@ -49,8 +47,7 @@ impl Options {
                 self.backend =
                     text(name, value)?.parse().map_err(|error| exception(value.py(), &error, None))?;
             }
-            "max_steps" => self.max_steps = Some(whole(name, value)?),
-            _ => return Err(unknown_option(name)),
+            _ => set_limit(&mut self.limits, name, value)?,
         }
         Ok(())
     }
@@ -68,13 +65,43 @@ impl Options {
         dict.set_item("threads", self.threads)?;
         dict.set_item("seed", self.seed)?;
         dict.set_item("backend", self.backend.to_string())?;
-        dict.set_item("max_steps", self.max_steps)?;
+        dict.set_item("max_steps", self.limits.loop_steps)?;
+        let (mut limits, mut defaults) = (self.limits, Limits::default());
+        for ((name, limit), (_, default)) in
+            size_limits(&mut limits).into_iter().zip(size_limits(&mut defaults))
+        {
+            if limit != default {
+                dict.set_item(name, *limit)?;
+            }
+        }
         Ok(dict)
     }
 
     pub fn gives_tuple(&self) -> bool {
         self.has_output_list || !self.derivatives.is_empty()
     }
+}
+
+fn size_limits(limits: &mut Limits) -> [(&'static str, &mut usize); 4] {
+    [
+        ("max_source_bytes", &mut limits.source_bytes),
+        ("max_nesting", &mut limits.nesting),
+        ("max_operations", &mut limits.graph_nodes),
+        ("max_array_bytes", &mut limits.array_bytes),
+    ]
+}
+
+/// `None` leaves the limit as it is. Any other name is an unknown option.
+pub fn set_limit(limits: &mut Limits, name: &str, value: &Bound<'_, PyAny>) -> PyResult<()> {
+    let given = || (!value.is_none()).then(|| whole(name, value)).transpose();
+    if name == "max_steps" {
+        limits.loop_steps = given()?.unwrap_or(limits.loop_steps);
+        return Ok(());
+    }
+    let found = size_limits(limits).into_iter().find(|&(keyword, _)| keyword == name);
+    let (_, limit) = found.ok_or_else(|| unknown_option(name))?;
+    *limit = given()?.map_or(*limit, |given| given.try_into().unwrap_or(usize::MAX));
+    Ok(())
 }
 
 /// How far results may be narrowed on their way into `out`, by NumPy's names.
@@ -87,7 +114,7 @@ pub enum Casting {
 }
 
 /// What a call takes besides its inputs and `out`.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq, Eq)]
 pub struct CallOptions {
     pub shape: Option<Box<[usize]>>,
     pub order: Order,
@@ -121,7 +148,7 @@ impl CallOptions {
     }
 }
 
-pub fn unknown_option(name: &str) -> PyErr {
+fn unknown_option(name: &str) -> PyErr {
     WrongTypeError::new_err(format!("there is no option `{name}`"))
 }
 
@@ -141,11 +168,11 @@ fn whole(name: &str, value: &Bound<'_, PyAny>) -> PyResult<u64> {
     })
 }
 
-fn thread_count(value: &Bound<'_, PyAny>) -> PyResult<usize> {
+pub fn thread_count(value: &Bound<'_, PyAny>) -> PyResult<usize> {
     Ok(whole("threads", value)?.try_into().unwrap_or(usize::MAX))
 }
 
-fn names(name: &str, value: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
+pub fn names(name: &str, value: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
     if value.is_instance_of::<PyString>() {
         return Ok(vec![text(name, value)?.into()]);
     }
@@ -172,29 +199,4 @@ fn choice<T: Copy>(name: &str, value: &Bound<'_, PyAny>, choices: &[(&str, T)]) 
             listed(choices.iter().map(|choice| choice.0))
         ))
     })
-}
-
-/// 0 stands for all cores.
-static DEFAULT_THREADS: AtomicUsize = AtomicUsize::new(0);
-
-pub fn default_threads() -> usize {
-    DEFAULT_THREADS.load(Relaxed)
-}
-
-/// Sets the most threads of calls that name no count of their own, and returns the earlier setting.
-/// 0 stands for all cores.
-#[pyfunction]
-pub fn set_num_threads(threads: &Bound<'_, PyAny>) -> PyResult<usize> {
-    let earlier = get_num_threads();
-    DEFAULT_THREADS.store(thread_count(threads)?, Relaxed);
-    Ok(earlier)
-}
-
-/// The most threads of calls that name no count of their own.
-#[pyfunction]
-pub fn get_num_threads() -> usize {
-    match default_threads() {
-        0 => std::thread::available_parallelism().map_or(1, usize::from),
-        threads => threads,
-    }
 }

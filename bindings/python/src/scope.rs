@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
 use crate::errors::{WrongTypeError, type_name};
+use crate::name::Name;
 
 /// Marks the code of a function, whose variables live in its frame and not in a dictionary.
 const CO_OPTIMIZED: u32 = 1;
@@ -43,6 +44,15 @@ impl<'py> Scope<'py> {
             scope.locals = Some(locals);
         }
         Ok(scope)
+    }
+
+    /// Looks for the name as it is spelled, and then as Python stores it.
+    #[inline]
+    pub fn find(&self, py: Python<'py>, name: &Name) -> PyResult<Option<Bound<'py, PyAny>>> {
+        match (self.get(name.key.bind(py))?, &name.alias) {
+            (None, Some(alias)) => self.get(alias.bind(py)),
+            (found, _) => Ok(found),
+        }
     }
 
     #[inline]

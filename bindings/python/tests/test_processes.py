@@ -65,6 +65,20 @@ def test_another_thread_runs_meanwhile_and_ctrl_c_interrupts(source, shape):
     """) == ["interrupted", "0.0"]
 
 
+def test_ctrl_c_interrupts_a_packed_call():
+    assert run_script("""
+        import signal, threading
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        kernel = numlift.compile("while x > 0; end; x", max_steps=2**63)
+        kernel.packed(0)
+        threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
+        try:
+            kernel.packed(1)
+        except KeyboardInterrupt:
+            print("interrupted")
+    """) == ["interrupted"]
+
+
 def test_the_process_ends_cleanly_while_a_daemon_thread_runs():
     assert run_script("""
         import threading, time
@@ -124,8 +138,8 @@ def test_a_stored_pickle_of_format_1_opens():
 
 def test_a_pickle_of_a_later_format_is_refused():
     restore, (_, *state) = numlift.compile("x").__reduce__()
-    with pytest.raises(numlift.ArgumentError, match="format 2"):
-        restore(2, *state)
+    with pytest.raises(numlift.ArgumentError, match="format 99"):
+        restore(99, *state)
 
 
 def test_dask_cluster():

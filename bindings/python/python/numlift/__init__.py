@@ -57,9 +57,9 @@ __all__ = [
 
 def _restore_kernel(version: int, source: str, options: dict[str, Any]) -> Kernel:
     """Stored pickles call this by name, so it must stay here and keep reading every earlier format."""
-    if version != _PICKLE_FORMAT:
+    if not 1 <= version <= _PICKLE_FORMAT:
         raise ArgumentError(
             f"this kernel was pickled in format {version}, but numlift {__version__} reads "
-            f"format {_PICKLE_FORMAT}: upgrade numlift"
+            f"formats up to {_PICKLE_FORMAT}: upgrade numlift"
         )
     return compile(source, **options)

@@ -52,6 +52,8 @@ class Kernel:
         first_row: int | None = None,
         **named_inputs: ArrayLike | Table,
     ) -> Any: ...
+    def packed(self, *values: ArrayLike | Table, out: NDArray[Any] | None = None) -> NDArray[Any]: ...
+    def low_level(self) -> Any: ...
 
 def compile(
     source: str,
@@ -64,6 +66,10 @@ def compile(
     seed: int | None = None,
     backend: _Backend | None = None,
     max_steps: int | None = None,
+    max_source_bytes: int | None = None,
+    max_nesting: int | None = None,
+    max_operations: int | None = None,
+    max_array_bytes: int | None = None,
 ) -> Kernel: ...
 def evaluate(
     ex: str,
@@ -82,6 +88,11 @@ def evaluate(
     disable_cache: bool = False,
     optimization: str = ...,
     truediv: bool | Literal["auto"] = ...,
+    max_steps: int | None = None,
+    max_source_bytes: int | None = None,
+    max_nesting: int | None = None,
+    max_operations: int | None = None,
+    max_array_bytes: int | None = None,
 ) -> NDArray[Any]: ...
 def validate(
     ex: str,

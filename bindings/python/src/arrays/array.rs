@@ -8,7 +8,6 @@ use numpy::npyffi::{
     _PyArray_GET_ITEM_DATA, NPY_ARRAY_C_CONTIGUOUS, NPY_ARRAY_WRITEABLE, NpyTypes, get_type_object,
 };
 use numpy::{PY_ARRAY_API, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
-use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -71,15 +70,7 @@ impl<'py> Array<'py> {
     fn convert(value: &Bound<'py, PyAny>, name: &str) -> PyResult<Self> {
         static AS_ARRAY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
         let py = value.py();
-        refuse_masked(value, name)?;
-        let converted = AS_ARRAY.import(py, "numpy", "asarray")?.call1((value,)).map_err(|error| {
-            let text = format!("`{name}` cannot be made an array: {}", error.value(py));
-            match error {
-                _ if error.is_instance_of::<PyValueError>(py) => ArgumentError::new_err(text),
-                _ if error.is_instance_of::<PyTypeError>(py) => WrongTypeError::new_err(text),
-                _ => error,
-            }
-        })?;
+        let converted = AS_ARRAY.import(py, "numlift._inputs", "as_array")?.call1((value, name))?;
         let converted = converted.cast_into::<PyUntypedArray>()?;
         if let Some(array) = Self::new(&converted) {
             return Ok(array);
@@ -142,6 +133,16 @@ impl<'py> Array<'py> {
             return Err(ArgumentError::new_err("an input changed its shape or its type during the call"));
         }
         Ok(copy)
+    }
+
+    /// # Safety
+    ///
+    /// It must be new from `allocate`.
+    #[inline]
+    pub unsafe fn parts_mut(&mut self) -> &mut [f64] {
+        let len = self.object.len() << u8::from(self.format.is_complex);
+        // SAFETY: the caller vouches that nothing else has this memory, which NumPy has aligned.
+        unsafe { std::slice::from_raw_parts_mut(self.data.cast(), len) }
     }
 
     pub fn ndim(&self) -> usize {

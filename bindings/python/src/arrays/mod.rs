@@ -2,6 +2,7 @@
 
 mod array;
 mod column;
+mod floats;
 mod format;
 mod grid;
 mod overlap;
@@ -10,6 +11,7 @@ mod walk;
 
 pub use array::{Array, Shape, refuse_masked};
 pub use column::Column;
+pub use floats::{dense_floats, writable_floats};
 pub use format::Element;
 pub use grid::{Grid, Order, broadcast};
 pub use overlap::{Overlap, overlap, overlaps_itself};

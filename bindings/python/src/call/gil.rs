@@ -7,7 +7,10 @@ use std::cell::Cell;
 use std::ptr::null_mut;
 use std::time::{Duration, Instant};
 
-use pyo3::ffi::{PyErr_CheckSignals, PyEval_RestoreThread, PyEval_SaveThread, PyThreadState};
+use pyo3::ffi::{
+    PyErr_CheckSignals, PyEval_RestoreThread, PyEval_SaveThread, PyGILState_Ensure, PyGILState_Release,
+    PyThreadState,
+};
 use pyo3::marker::Ungil;
 use pyo3::prelude::*;
 
@@ -96,4 +99,14 @@ impl Drop for Retake<'_> {
     fn drop(&mut self) {
         self.0.take();
     }
+}
+
+/// For code that C calls, with the GIL or without. PyO3 cannot tell when another library has let go of it.
+pub fn with_gil<T>(work: impl FnOnce(Python<'_>) -> T) -> T {
+    // SAFETY: the interpreter runs, since this module is loaded. The state is released just below.
+    let state = unsafe { PyGILState_Ensure() };
+    let result = Python::attach(work);
+    // SAFETY: this thread got that state, and still has the GIL.
+    unsafe { PyGILState_Release(state) };
+    result
 }

@@ -9,10 +9,12 @@ mod targets;
 use pyo3::prelude::*;
 
 use crate::argument::Argument;
-use crate::formula::Formula;
+use crate::formula::{Formula, Variant};
 use crate::options::CallOptions;
+pub use gil::{Gil, with_gil};
 use run::Run;
 use targets::Targets;
+pub use targets::check_outputs;
 
 /// What the caller wants back.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,10 +37,32 @@ pub fn call<'py>(
     reply: Reply,
 ) -> PyResult<Bound<'py, PyAny>> {
     let variant = formula.variant(py, arguments)?;
-    let (program, gives_tuple) = (&variant.program, formula.options.gives_tuple());
+    run(py, Run { formula, variant: &variant, options }, arguments, out, reply)
+}
+
+/// A call with no options, whose program the caller has chosen.
+pub fn call_variant<'py>(
+    py: Python<'py>,
+    formula: &Formula,
+    variant: &Variant,
+    arguments: &mut [Argument<'py>],
+    out: &Bound<'py, PyAny>,
+) -> PyResult<()> {
+    run(py, Run { formula, variant, options: &CallOptions::default() }, arguments, Some(out), Reply::Arrays)
+        .map(drop)
+}
+
+#[inline]
+fn run<'py>(
+    py: Python<'py>,
+    run: Run<'_>,
+    arguments: &mut [Argument<'py>],
+    out: Option<&Bound<'py, PyAny>>,
+    reply: Reply,
+) -> PyResult<Bound<'py, PyAny>> {
+    let (program, gives_tuple) = (&run.variant.program, run.formula.options.gives_tuple());
     let mut targets = Targets::new();
-    targets.find(out, program.outputs(), gives_tuple, options.casting)?;
-    let run = Run { formula, variant: &variant, options };
+    targets.find(out, program.outputs(), gives_tuple, run.options.casting)?;
     if reply == Reply::Nothing {
         return general::prepare(py, run, arguments, &mut targets).map(|_| py.None().into_bound(py));
     }

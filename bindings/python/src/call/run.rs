@@ -11,7 +11,8 @@ use crate::argument::Argument;
 use crate::arrays::Grid;
 use crate::errors::exception;
 use crate::formula::{Formula, Variant};
-use crate::options::{CallOptions, default_threads};
+use crate::options::CallOptions;
+use crate::threads::default_threads;
 
 /// A call of more rows than this lets go of the GIL before it starts.
 const FEW_ROWS: usize = 2048;

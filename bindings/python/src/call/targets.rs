@@ -37,14 +37,7 @@ impl<'py> Targets<'py> {
         gives_tuple: bool,
         casting: Casting,
     ) -> PyResult<()> {
-        if let Some(output) =
-            outputs.iter().find(|output| !matches!(output.ty(), Type::Scalar | Type::Complex))
-        {
-            let (name, ty) = (output.name(), output.ty());
-            return Err(WrongTypeError::new_err(format!(
-                "an output must be a number, but `{name}` has the type {ty}"
-            )));
-        }
+        check_outputs(outputs)?;
         let mut add = |array: Option<Array<'py>>| self.each.push(Target { is_given: array.is_some(), array });
         let Some(out) = out else {
             outputs.iter().for_each(|_| add(None));
@@ -232,4 +225,15 @@ fn check_type(array: &Array<'_>, output: &Output, casting: Casting) -> PyResult<
 pub fn wrong_shape(out: &Array<'_>, wanted: &[usize]) -> PyErr {
     let (own, wanted) = (tuple_text(&out.shape()), tuple_text(wanted));
     ArgumentError::new_err(format!("`out` has the shape {own}, but the result has the shape {wanted}"))
+}
+
+#[inline]
+pub fn check_outputs(outputs: &[Output]) -> PyResult<()> {
+    if let Some(output) = outputs.iter().find(|output| !matches!(output.ty(), Type::Scalar | Type::Complex)) {
+        let (name, ty) = (output.name(), output.ty());
+        return Err(WrongTypeError::new_err(format!(
+            "an output must be a number, but `{name}` has the type {ty}"
+        )));
+    }
+    Ok(())
 }

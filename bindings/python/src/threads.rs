@@ -1,0 +1,54 @@
+//! How many threads a call has, when it names no count of its own.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use pyo3::prelude::*;
+
+use crate::options::thread_count;
+
+/// Stands for a setting that the environment is yet to give.
+const UNREAD: usize = usize::MAX;
+
+/// 0 stands for all the cores that the process may use.
+static DEFAULT_THREADS: AtomicUsize = AtomicUsize::new(UNREAD);
+
+#[inline]
+pub fn default_threads() -> usize {
+    if DEFAULT_THREADS.load(Relaxed) == UNREAD {
+        DEFAULT_THREADS.store(scheduler_bound().unwrap_or(0), Relaxed);
+    }
+    DEFAULT_THREADS.load(Relaxed)
+}
+
+/// `OMP_NUM_THREADS`, which has a count for each level of nesting, the outermost first.
+#[cold]
+fn scheduler_bound() -> Option<usize> {
+    let counts = std::env::var("OMP_NUM_THREADS").ok()?;
+    let bound: usize = counts.split(',').next()?.trim().parse().ok()?;
+    (bound < usable_cores()).then_some(bound)
+}
+
+/// It respects the process's affinity and its control group's quota.
+fn usable_cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// Sets the most threads of calls that name no count of their own, and returns the earlier setting.
+///
+/// 0 restores the default: the cores that the process may use, up to `OMP_NUM_THREADS`.
+#[pyfunction]
+pub fn set_num_threads(threads: &Bound<'_, PyAny>) -> PyResult<usize> {
+    let earlier = get_num_threads();
+    let threads = thread_count(threads)?;
+    DEFAULT_THREADS.store(if threads == 0 { UNREAD } else { threads.min(UNREAD - 1) }, Relaxed);
+    Ok(earlier)
+}
+
+/// The most threads of calls that name no count of their own.
+#[pyfunction]
+pub fn get_num_threads() -> usize {
+    match default_threads() {
+        0 => usable_cores(),
+        threads => threads,
+    }
+}

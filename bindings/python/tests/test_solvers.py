@@ -1,0 +1,124 @@
+"""The forms of a kernel that SciPy's solvers take."""
+
+import gc
+import pickle
+
+import numpy as np
+import pytest
+import scipy.integrate
+from numpy.testing import assert_allclose, assert_array_equal
+
+import numlift
+
+OSCILLATOR = numlift.compile("dx = v; dv = mu*(1 - x^2)*v - x", ["t", "x", "v", "mu"], outputs=["dx", "dv"])
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        (0.0, np.array([2.0, 1.0]), 3),
+        (np.array([0.0, 2, 1, 3]),),
+        (0, 2, True, np.float32(3)),
+        ([0, 2], (), np.array([3, 9, 1], ">i2")[::-2], []),
+        (np.array(0.0), np.array([[2.0, 7], [1, 7]])[:, 0], np.empty(0), np.float64(3)),
+    ],
+)
+def test_packed_joins_its_arguments(values):
+    assert_array_equal(OSCILLATOR.packed(*values), [1.0, -11.0], strict=True)
+
+
+@pytest.mark.parametrize("out", [np.empty(2), np.empty(4)[::-2], np.empty(2, "f4"), np.empty(2, complex)])
+def test_packed_writes_to_out(out):
+    assert OSCILLATOR.packed(0, [2, 1], 3, out=out) is out
+    assert_array_equal(out, [1, -11])
+
+
+def test_packed_may_overwrite_its_inputs():
+    names = [f"y{k}" for k in range(600)]
+    source = "\n".join(f"d{k} = y{599 - k} + 1" for k in range(600))
+    y = np.arange(600.0)
+    numlift.compile(source, names, outputs=[f"d{k}" for k in range(600)]).packed(y, out=y)
+    assert_array_equal(y, np.arange(600, 0, -1))
+
+
+def test_only_the_inputs_from_a_complex_argument_are_complex():
+    kernel = numlift.compile("p = t > 0; q = a*b; r = t", ["t", "a", "b"], outputs=["p", "q", "r"])
+    assert_array_equal(kernel.packed(2, np.array([1j, 3])), [1, 3j, 2], strict=True)
+    assert_array_equal(kernel.packed(2, 4, 3), [1.0, 12, 2], strict=True)
+    assert_array_equal(kernel.packed([2, 4], 1j), [1, 4j, 2], strict=True)
+
+
+@pytest.mark.parametrize("wrap", [np.array, numlift.Table])
+def test_a_table_is_one_input(wrap):
+    forced = numlift.compile("sum(interp(t, ts, forces) - x)", ["t", "x", "ts", "forces"])
+    assert_array_equal(forced.packed(1, [3], wrap([0.0, 2]), wrap([10.0, 20])), [12.0], strict=True)
+
+
+def test_packed_draws_as_a_call_does():
+    noise = numlift.compile("gauss()", seed=3)
+    assert_array_equal([*noise.packed(), *noise.packed()], noise(shape=2, seed=3))
+
+
+@pytest.mark.parametrize(
+    ("values", "keywords", "message"),
+    [
+        ((0.0, np.ones(2)), {}, "has 4 inputs.* hold 3"),
+        ((np.ones(9),), {}, "has 4 inputs.* hold 9"),
+        ((np.ones(4), 1), {}, "has 4 inputs"),
+        ((np.ones((2, 2)),), {}, "one dimension"),
+        ((0, 1, 2, "3"), {}, "`mu` must hold numbers"),
+        ((np.ma.ones(4),), {}, "masked"),
+        ((0, 1, 2), {"mu": 3}, "by position"),
+        ((np.ones(4),), {"out": np.empty(3)}, "shape"),
+        ((np.ones(4),), {"out": np.empty(2, int)}, "type `int"),
+        ((np.ones(4),), {"out": [0, 0]}, "NumPy array"),
+        ((np.ones(4),), {"out": np.broadcast_to(0.0, 2)}, "read-only"),
+    ],
+)
+def test_wrong_packed_calls(values, keywords, message):
+    with pytest.raises(numlift.Error, match=message):
+        OSCILLATOR.packed(*values, **keywords)
+
+
+def test_a_packed_call_that_fails():
+    with pytest.raises(numlift.RunError, match="index"):
+        numlift.compile("v = [1, 2]; v[k]").packed(2)
+
+
+def test_packed_pickles():
+    assert_array_equal(pickle.loads(pickle.dumps(OSCILLATOR.packed))(0, 2, 1, 3), [1, -11])
+
+
+def test_the_gradient_of_a_long_chain():
+    names = [f"w{k}" for k in range(60)]
+    source = "h = 0.3\n" + "".join(f"h = sin(h + {name}) + h\n" for name in names) + "h"
+    w = np.random.default_rng(1).uniform(-1, 1, len(names))
+    h, slopes = 0.3, []
+    for each in w:
+        slopes.append(np.cos(h + each))
+        h += np.sin(h + each)
+    later = np.append(np.cumprod(1 + np.array(slopes)[:0:-1])[::-1], 1)
+    got = numlift.compile(source, names, derivatives=names).packed(w)
+    assert_allclose(got[[0, *range(-10, 0)]], [h, *(slopes * later)[-10:]], rtol=1e-6)
+
+
+def test_quad_calls_native_code_that_outlives_the_kernel():
+    integrand = numlift.compile("exp(-a*x^2)", ["x", "a"]).low_level()
+    gc.collect()
+    assert integrand.signature == "double (int, double *)"
+    assert_allclose(scipy.integrate.quad(integrand, 0, np.inf, args=(4,))[0], np.sqrt(np.pi) / 4)
+    assert_allclose(scipy.integrate.nquad(numlift.compile("x*y^2").low_level(), [(0, 1), (0, 3)])[0], 4.5)
+
+
+@pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")
+@pytest.mark.parametrize(("source", "message"), [("a*x", "expected 2"), ("v = [1, 2]; v[9*x]", "index")])
+def test_a_low_level_call_that_fails_warns_once_and_gives_nan(source, message):
+    with pytest.warns(RuntimeWarning, match=message) as caught:
+        assert np.isnan(scipy.integrate.quad(numlift.compile(source).low_level(), 0, 1)[0])
+    assert [warning.category for warning in caught].count(RuntimeWarning) == 1
+
+
+@pytest.mark.parametrize("source", ["x*1i", "v[x]"])
+def test_an_integrand_is_a_real_function_of_numbers(source):
+    with pytest.raises(numlift.WrongTypeError, match="integrand"):
+        numlift.compile(source).low_level()
