@@ -240,6 +240,11 @@ impl Allocator<'_> {
     }
 
     fn inst(&mut self, inst: &Inst) {
+        if let (Form::Lane(lane), Some(result)) = (inst.form, inst.result) {
+            let register = self.result_register(inst, result, None);
+            let places = [Operand::Register(register), Operand::Lane(inst.operands[0], lane)];
+            return self.steps.extend([Step::new(inst.code, &places), Step::Spill(result, register)]);
+        }
         for value in inst.uses() {
             self.lock(value);
         }
@@ -278,6 +283,9 @@ impl Allocator<'_> {
             })
             .collect();
         places.extend(operands.iter().map(|&value| self.place(value)));
+        if inst.form == Form::AddressLast {
+            places.rotate_left(1);
+        }
         let write_mask = inst.write_mask.map_or(Register::None, |mask| self.register(mask));
         if inst.form == Form::Call {
             self.steps.extend(places.iter().rev().map(|&place| Step::new(Code::Push_r64, &[place])));
@@ -298,7 +306,8 @@ impl Allocator<'_> {
         self.steps.push(Step::Inst { code, operands, write_mask });
         if let Some(result) = inst.result {
             self.steps.push(Step::Spill(result, self.register(result)));
-            if self.is_dead(result) {
+            self.is_spilled[result.index()] |= inst.form == Form::Stored;
+            if self.is_dead(result) || inst.form == Form::Stored {
                 self.release(result);
             }
         }

@@ -217,6 +217,15 @@ impl Assembler<'_> {
                 Operand::Register(register) => inst.set_op_register(position, register),
                 Operand::Memory { base, index, scale, offset } => memory(base, index, scale, offset.into()),
                 Operand::Temporary => memory(RSP, Register::None, 1, self.temporary_offset() as i64),
+                Operand::Lane(value, lane) => {
+                    let slot = self.allocation.slots[value.index()].expect("it was stored");
+                    memory(
+                        RSP,
+                        Register::None,
+                        1,
+                        self.slot_offset(slot as usize) as i64 + 8 * i64::from(lane),
+                    );
+                }
                 Operand::Home(value) => {
                     match (self.function.values[value.index()].constant, self.allocation.slots[value.index()])
                     {

@@ -7,6 +7,7 @@ use super::isa::{self, Both, Isa};
 use super::machine::{Address, Class, Form, Inst, Virtual};
 use super::select::Selector;
 use crate::codegen::abi::{Intrinsic, Shuffle};
+use crate::graph::{LookupTable, Static};
 
 impl Selector<'_> {
     pub(super) fn select_intrinsic(&mut self, data: InstructionData, args: &[Value], result: Virtual) {
@@ -23,7 +24,7 @@ impl Selector<'_> {
             }
             Intrinsic::Lookup(table) => {
                 let indices = self.operand(args[0]);
-                self.lookup(table.0.entries, indices, result);
+                self.lookup(table, indices, result);
             }
             Intrinsic::Shuffle(shuffle) => {
                 let pair = [self.operand(args[0]), self.operand(args[1])];
@@ -33,44 +34,42 @@ impl Selector<'_> {
         }
     }
 
-    fn lookup(&mut self, entries: &'static [f64], indices: Virtual, result: Virtual) {
-        let eight = |this: &mut Self, first: usize| {
-            this.vector(|lane| entries[(first + lane) % entries.len()].to_bits())
-        };
-        let sixteen = |this: &mut Self, first, result| {
-            let (low, high) = (eight(this, first), eight(this, first + 8));
-            this.permute_two(indices, [low, high], result);
-        };
+    fn lookup(&mut self, table: Static<LookupTable>, indices: Virtual, result: Virtual) {
+        let entries = table.0.entries;
         match (self.isa, entries.len()) {
-            (Isa::Avx512, ..=8) => {
-                let table = eight(self, 0);
-                self.push(Code::EVEX_Vpermpd_zmm_k1z_zmm_zmmm512b64, Form::Memory, result, &[indices, table]);
-            }
-            (Isa::Avx512, 16) => sixteen(self, 0, result),
-            (Isa::Avx512, 32) => {
-                let [low, high, is_high] =
-                    [Class::Vector, Class::Vector, Class::Mask].map(|class| self.temporary(class));
-                sixteen(self, 0, low);
-                sixteen(self, 16, high);
-                let bit = self.splat(Class::Vector, 16);
-                self.push(Code::EVEX_Vptestmq_kr_k1_zmm_zmmm512b64, Form::Memory, is_high, &[indices, bit]);
-                self.blend(is_high, high, low, result);
-            }
             (Isa::Avx2, ..=8) => self.lookup_halves(entries, indices, result),
-            (Isa::Avx2, 16) => {
-                let [low, high, is_high] = [Class::Vector; 3].map(|class| self.temporary(class));
-                self.lookup_halves(&entries[..8], indices, low);
-                self.lookup_halves(&entries[8..], indices, high);
-                let to_sign = Inst::new(self.isa.code(isa::SHL), Form::Registers, Some(is_high), &[indices]);
-                self.pending.push(to_sign.with_immediate(60));
-                self.blend(is_high, high, low, result);
-            }
-            (_, len) => {
+            (Isa::Avx2, _) => self.push(Code::INVALID, Form::Lookup(table), result, &[indices]),
+            (Isa::Avx512, ..=64) => self.permute(entries, indices, result),
+            (Isa::Avx512, len) => {
                 let (last, within) =
                     (self.splat(Class::Vector, len as u64 - 1), self.temporary(Class::Vector));
                 self.push(self.isa.code(isa::AND), Form::Commutative, within, &[indices, last]);
                 let base = self.splat(Class::Word, entries.as_ptr().expose_provenance() as u64);
                 self.gather(base, within, result);
+            }
+        }
+    }
+
+    /// One instruction picks among 16 entries. A longer table is looked up in halves.
+    fn permute(&mut self, entries: &[f64], indices: Virtual, result: Virtual) {
+        let mut eight = |first: usize| self.vector(|lane| entries[(first + lane) % entries.len()].to_bits());
+        match entries.len() {
+            ..=8 => {
+                let table = eight(0);
+                self.push(Code::EVEX_Vpermpd_zmm_k1z_zmm_zmmm512b64, Form::Memory, result, &[indices, table]);
+            }
+            16 => {
+                let halves = [eight(0), eight(8)];
+                self.permute_two(indices, halves, result);
+            }
+            len => {
+                let [low, high, is_high] =
+                    [Class::Vector, Class::Vector, Class::Mask].map(|class| self.temporary(class));
+                self.permute(&entries[..len / 2], indices, low);
+                self.permute(&entries[len / 2..], indices, high);
+                let bit = self.splat(Class::Vector, len as u64 / 2);
+                self.push(Code::EVEX_Vptestmq_kr_k1_zmm_zmmm512b64, Form::Memory, is_high, &[indices, bit]);
+                self.blend(is_high, high, low, result);
             }
         }
     }

@@ -4,6 +4,8 @@ use cranelift_codegen::isa::CallConv;
 use iced_x86::{Code, Register};
 use smallvec::SmallVec;
 
+use crate::graph::{LookupTable, Static};
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Class {
     Word,
@@ -62,6 +64,14 @@ pub(super) enum Form {
     Gather,
     /// The address, then the arguments. It keeps every register.
     Call,
+    /// In registers, and followed by the address.
+    AddressLast,
+    /// In registers. The result goes to its stack slot and gives up its register.
+    Stored,
+    /// This lane of a `Stored` value.
+    Lane(u8),
+    /// The indices into a table. `table_rows` replaces it before registers are allocated.
+    Lookup(Static<LookupTable>),
 }
 
 #[derive(Clone)]
@@ -127,6 +137,8 @@ pub(super) enum Operand {
     Register(Register),
     /// A value's stack slot, or its place in the pool.
     Home(Virtual),
+    /// One 64-bit lane of a stack slot.
+    Lane(Virtual, u8),
     /// A stack slot that no value has.
     Temporary,
     Memory {

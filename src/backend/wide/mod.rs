@@ -12,6 +12,7 @@ mod logic;
 mod machine;
 mod moves;
 mod select;
+mod table_rows;
 
 use crate::codegen::KernelIr;
 use crate::error::Result;

@@ -49,6 +49,7 @@ pub(super) fn select_instructions(kernel: &KernelIr, isa: Isa) -> Function {
     let mut blocks: Vec<Block> =
         order.iter().rev().map(|&block| selector.select_block(block, &positions)).collect();
     blocks.reverse();
+    super::table_rows::expand_lookups(&mut selector, &mut blocks);
     let stack_bytes = function.sized_stack_slots.values().map(|slot| slot.size as usize).sum();
     let convention = function.signature.call_conv;
     Function { blocks, values: selector.values, pool: selector.pool, stack_bytes, convention }
@@ -379,13 +380,26 @@ impl<'k> Selector<'k> {
     }
 
     fn pooled(&mut self, class: Class, words: &[u64]) -> Virtual {
-        let offset = self.pool.len().next_multiple_of(8 * words.len());
-        self.pool.resize(offset, 0);
-        self.pool.extend(words.iter().flat_map(|word| word.to_le_bytes()));
+        let offset = self.add_to_pool(words, 8 * words.len());
         let constant =
             Pooled { offset: offset as u32, is_broadcast: class == Class::Vector && words.len() == 1 };
         self.values.push(ValueInfo { class, constant: Some(constant) });
         Virtual(self.values.len() as u32 - 1)
+    }
+
+    /// Gives the words' offset.
+    pub fn add_to_pool(&mut self, words: &[u64], alignment: usize) -> usize {
+        let offset = self.pool.len().next_multiple_of(alignment);
+        self.pool.resize(offset, 0);
+        self.pool.extend(words.iter().flat_map(|word| word.to_le_bytes()));
+        offset
+    }
+
+    /// A constant that is there only to have its address taken.
+    pub fn pool_start(&mut self) -> Virtual {
+        let start = self.temporary(Class::Word);
+        self.values[start.index()].constant = Some(Pooled { offset: 0, is_broadcast: false });
+        start
     }
 
     pub fn temporary(&mut self, class: Class) -> Virtual {
