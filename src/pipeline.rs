@@ -3,7 +3,8 @@
 use cranelift_codegen::isa::CallConv;
 
 use crate::backend::Backend;
-use crate::codegen::abi::{Entry, Target};
+use crate::codegen::abi::{Entry, MOST_GROUP_ROWS, Target};
+use crate::codegen::lane_width::can_be_narrow;
 use crate::codegen::list_scheduling::list_schedule;
 use crate::codegen::software_pipelining::pipeline_divisions;
 use crate::codegen::{KernelIr, generate, interleave};
@@ -13,6 +14,7 @@ use crate::graph::dead_code::eliminate_dead_code;
 use crate::graph::derivative::resolve_derivatives;
 use crate::graph::fast_math::apply_fast_math;
 use crate::graph::if_conversion::convert_ifs;
+use crate::graph::integer_division::expand_integer_divisions;
 use crate::graph::rewrite::expand_calls;
 use crate::graph::schedule::{Rows, schedule};
 use crate::interface::{Declarations, Input};
@@ -47,13 +49,18 @@ pub(crate) fn kernel_ir(
     backend: Backend,
     Linkage { convention, helper }: Linkage,
 ) -> (KernelIr, Target) {
+    let words = backend.lanes();
+    let expanded = expand_integer_divisions(graph, words == 1);
+    let graph = expanded.as_ref().unwrap_or(graph);
     let mut schedule = schedule(graph, if entry == Entry::Batch { Rows::Many } else { Rows::One });
-    let lanes = backend.lanes();
-    let copies = if lanes > 1 { interleave::copies(&schedule, lanes, backend.vector_registers()) } else { 1 };
+    let is_narrow = words > 1 && can_be_narrow(&schedule.graph);
+    let lanes = if is_narrow { 2 * words } else { words };
+    let copies = if lanes > 1 { interleave::copies(&schedule, words, backend.vector_registers()) } else { 1 };
+    let copies = copies.min(MOST_GROUP_ROWS / lanes);
     if backend.wide().is_some() && copies > 1 {
         schedule = list_schedule(&pipeline_divisions(&schedule).unwrap_or(schedule), copies);
     }
-    let target = Target { lanes, copies, convention, helper };
+    let target = Target { lanes, is_narrow, copies, convention, helper };
     (generate(&schedule, inputs, entry, target), target)
 }
 

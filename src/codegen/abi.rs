@@ -2,7 +2,7 @@
 
 use cranelift_codegen::isa::CallConv;
 
-use crate::graph::{Fault, Graph, HostOp, LookupTable, Op, Site, SlowPath, Static, Storage};
+use crate::graph::{Fault, Graph, HostOp, Kind, LookupTable, Op, Site, SlowPath, Static, Storage};
 
 pub(crate) const CACHE_LINE: usize = 64;
 
@@ -21,7 +21,10 @@ pub(crate) enum Entry {
 /// The machine that a kernel is for.
 #[derive(Clone, Copy)]
 pub(crate) struct Target {
+    /// The rows in a vector.
     pub lanes: usize,
+    /// Whether each has 32 bits of it, and not 64.
+    pub is_narrow: bool,
     /// How many independent vectors go through the code side by side.
     pub copies: usize,
     pub convention: CallConv,
@@ -131,9 +134,10 @@ pub(crate) const EXCHANGE_HEADER: usize = 64;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Task {
-    Repair(Static<SlowPath>),
+    /// With the kind of its operands and results.
+    Repair(Static<SlowPath>, Kind),
     Host(HostOp, Site),
-    Fail(Fault, Site),
+    Fail(Fault, Site, [Kind; 2]),
     /// The status word holds the count of loop passes.
     Poll(Site),
 }
@@ -153,6 +157,39 @@ pub(crate) enum Intrinsic {
     Stream,
     /// `(address)`: a hint to fetch a cache line. The address need not be valid.
     Prefetch,
+    Narrow(Narrow),
+}
+
+/// The intrinsics that serve typed programs. The width of their lanes is that of their result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Narrow {
+    /// `(indices, vector)`: the 32-bit lanes that the low bits of the indices pick.
+    Permute,
+    /// The same within each four lanes, by two bits for each.
+    PermuteFours(u8),
+    Shuffle(Shuffle),
+    /// `(address, indices)`, with this many bytes to an index.
+    Gather(u8),
+    /// `(address)` and `(vector, address)`, for this many of a vector's first bytes.
+    Load(u8),
+    Store(u8),
+    /// Widens a vector's first integers, which have `bytes` each.
+    Extend {
+        bytes: u8,
+        is_signed: bool,
+    },
+    /// The low half of a vector of this kind, as `Float`.
+    Promote(Kind),
+    /// From `Float` to 32 bits, in the low half of a vector. An integer is as from `Truncate`.
+    Demote,
+    /// Floats to integers of their width. What is out of range, or NaN, gives the least integer.
+    Truncate,
+    /// `Op::ShlBy`, `Op::ShrBy` or `Op::SarBy`.
+    Shift(Op),
+    /// `(masks…)`: a vector that starts with a byte of 1 or 0 for each row.
+    MaskBytes,
+    /// For AVX-512: a comparison of lanes that are not the kernel's, with a bit for each row.
+    FitMask,
 }
 
 /// A choice of lanes from two vectors laid end to end.

@@ -1,4 +1,6 @@
 //! Reads and writes array elements. An inactive lane's index may be anything, so it is never used.
+//!
+//! An element of a table is a word. One of a local array is a vector for each copy.
 
 use std::mem::offset_of;
 
@@ -12,46 +14,59 @@ use crate::graph::{ArrayId, Kind, Op, Storage, Value};
 
 impl Generator<'_> {
     pub(super) fn load_element(&mut self, load: Value, array: ArrayId) -> Copies {
-        let index = self.graph[load].args[0];
+        let (index, kind) = (self.graph[load].args[0], self.graph[load].kind);
         let is_local = matches!(self.graph.storage(array), Storage::Local(_));
         let base = self.array_address(array);
         if self.divergent[index.index()] {
             let positions = self.positions(index, is_local);
-            return positions.iter().map(|&position| self.lanes.gather(base, position)).collect();
+            let shift = if is_local { self.lane_shift() } else { 3 };
+            return positions
+                .iter()
+                .map(|&position| self.lanes.gather_values(kind, base, position, shift))
+                .collect();
         }
         let address = self.shared_element(base, index, is_local);
         if !is_local {
-            return smallvec![self.lanes.load_splat(Kind::Float, address, 0)];
+            return smallvec![self.lanes.load_splat(kind, address, 0)];
         }
-        (0..self.target.copies)
-            .map(|copy| self.lanes.load(Kind::Float, address, self.vector_offset(copy)))
-            .collect()
+        (0..self.target.copies).map(|copy| self.lanes.load(kind, address, self.vector_offset(copy))).collect()
     }
 
     pub(super) fn store_element(&mut self, store: Value, array: ArrayId) {
         let args = &self.graph[store].args;
         let base = self.array_address(array);
-        let values = self.get(args[1]);
+        let (mut kind, mut values) = (self.graph[args[1]].kind, self.get(args[1]));
+        if self.target.lanes == 1 && kind.is_32_bit() {
+            // The runtime may read a single row's array, as words.
+            values = smallvec![self.lanes.as_words(kind, values[0])];
+            kind = Kind::Int;
+        }
         if !self.divergent[args[0].index()] {
             let address = self.shared_element(base, args[0], true);
-            return self.store_active(address, &values);
+            return self.store_active(kind, address, &values);
         }
         // An inactive lane is sent to its own first element, and writes back what it finds there.
         for (copy, positions) in self.positions(args[0], true).into_iter().enumerate() {
             let mut vector = pick(&values, copy);
             if let Some(active) = self.active.as_ref().map(|active| active[copy]) {
-                let first = self.lanes.load(Kind::Float, base, self.vector_offset(copy));
-                vector = self.lanes.select(Kind::Float, active, vector, first);
+                let first = self.lanes.load(kind, base, self.vector_offset(copy));
+                vector = self.lanes.select(kind, active, vector, first);
             }
             let exchange = self.exchange(2);
             let [from, to] = [0, 1].map(|vector| self.exchange_offset(vector));
             self.lanes.store(vector, exchange, from);
-            self.lanes.store(positions, exchange, to);
+            self.lanes.store_words(self.lanes.lane_kind(), positions, exchange, to);
+            let shift = self.lane_shift();
             for lane in 0..self.target.lanes {
-                let [bits, position] =
-                    [from, to].map(|offset| self.lanes.load_word(exchange, offset + 8 * lane));
-                let address = self.lanes.address(base, position, 3);
-                self.lanes.store(bits, address, 0);
+                let position = self.lanes.load_word(exchange, to + 8 * lane);
+                let address = self.lanes.address(base, position, shift);
+                if self.target.is_narrow {
+                    let bits = self.lanes.load_bytes(4, kind, exchange, from + 4 * lane);
+                    self.lanes.store_bytes(4, bits, address, 0);
+                } else {
+                    let bits = self.lanes.load_word(exchange, from + 8 * lane);
+                    self.lanes.store(bits, address, 0);
+                }
             }
         }
     }
@@ -66,8 +81,9 @@ impl Generator<'_> {
         let address = self.lanes.ir.append_block_param(body, ir::types::I64);
         self.lanes.ir.ins().jump(body, &[base.into()]);
         self.lanes.ir.switch_to_block(body);
-        let zero = self.lanes.constant(Kind::Float, 0);
-        self.store_active(address, &[zero]);
+        let kind = self.lanes.lane_kind().float();
+        let zero = self.lanes.constant(kind, 0);
+        self.store_active(kind, address, &[zero]);
         let next = self.lanes.ir.ins().iadd_imm_u(address, stride as i64);
         let has_more = self.lanes.ir.ins().icmp(IntCC::UnsignedLessThan, next, end);
         self.lanes.ir.ins().brif(has_more, body, &[next.into()], after, &[]);
@@ -76,12 +92,12 @@ impl Generator<'_> {
     }
 
     /// Stores one element of a local array for every active lane.
-    fn store_active(&mut self, address: ir::Value, values: &[ir::Value]) {
+    fn store_active(&mut self, kind: Kind, address: ir::Value, values: &[ir::Value]) {
         for copy in 0..self.target.copies {
             let (offset, mut vector) = (self.vector_offset(copy), pick(values, copy));
             if let Some(active) = self.active.as_ref().map(|active| active[copy]) {
-                let old = self.lanes.load(Kind::Float, address, offset);
-                vector = self.lanes.select(Kind::Float, active, vector, old);
+                let old = self.lanes.load(kind, address, offset);
+                vector = self.lanes.select(kind, active, vector, old);
             }
             self.lanes.store(vector, address, offset);
         }
@@ -89,30 +105,32 @@ impl Generator<'_> {
 
     /// The address of an element whose index is the same in every lane.
     fn shared_element(&mut self, base: ir::Value, index: Value, is_local: bool) -> ir::Value {
-        let shift = 3 + if is_local { self.target.group().ilog2() } else { 0 };
+        let shift = if is_local { self.lane_shift() + self.target.group().ilog2() } else { 3 };
         if let Op::Const(index) = self.graph[index].op {
             let offset = self.lanes.word((index << shift) as usize);
             return self.lanes.address(base, offset, 0);
         }
-        let index = self.get(index)[0];
-        let index = self.lanes.first_lane(index);
+        let lanes = self.get(index)[0];
+        let words = self.lanes.convert(lanes, self.graph[index].kind, Kind::Int);
+        let index = self.lanes.first_lane(words);
         self.lanes.address(base, index, shift)
     }
 
-    /// Each lane's distance from the array's start, in floats. An inactive lane gets index 0, which
+    /// Each lane's distance from the array's start, in values. An inactive lane gets index 0, which
     /// exists because some active lane has passed its check.
     fn positions(&mut self, index: Value, is_local: bool) -> Copies {
-        let mut positions = self.get(index);
+        let (kind, mut positions) = (self.lanes.lane_kind(), self.get(index));
         for (copy, position) in positions.iter_mut().enumerate() {
+            *position = self.lanes.convert(*position, self.graph[index].kind, kind);
             if let Some(active) = self.active.as_ref().map(|active| active[copy]) {
-                let zero = self.lanes.constant(Kind::Int, 0);
-                *position = self.lanes.select(Kind::Int, active, *position, zero);
+                let zero = self.lanes.constant(kind, 0);
+                *position = self.lanes.select(kind, active, *position, zero);
             }
             if is_local {
                 let shift = Op::Shl(self.target.group().ilog2() as u8);
-                let element = self.lanes.primitive(shift, Kind::Int, [*position; 3]);
+                let element = self.lanes.primitive(shift, kind, [*position; 3]);
                 let first_lane = copy * self.target.lanes;
-                let lane = self.lanes.vector(Kind::Int, |lane| (first_lane + lane) as u64);
+                let lane = self.lanes.vector(kind, |lane| (first_lane + lane) as u64);
                 *position = self.lanes.ir.ins().iadd(element, lane);
             }
         }
@@ -135,6 +153,11 @@ impl Generator<'_> {
     }
 
     pub(super) fn vector_offset(&self, vector: usize) -> usize {
-        vector * self.target.lanes * 8
+        vector * self.lanes.vector_bytes()
+    }
+
+    /// The logarithm of a lane's bytes.
+    fn lane_shift(&self) -> u32 {
+        if self.target.is_narrow { 2 } else { 3 }
     }
 }

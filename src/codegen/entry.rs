@@ -3,7 +3,6 @@
 
 use std::mem::offset_of;
 
-use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{
     self, AbiParam, InstBuilder, Signature, StackSlotData, StackSlotKind, UserFuncName,
@@ -16,6 +15,7 @@ use smallvec::smallvec;
 use super::abi::{Entry, Frame, Target, Words, local_offsets};
 use super::lanes::Lanes;
 use super::rare::rare_tests;
+use super::requests::result_kinds;
 use super::{Copies, Generator, KernelIr, Referents};
 use crate::graph::dependence::divergent;
 use crate::graph::schedule::Schedule;
@@ -50,6 +50,7 @@ pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, targ
     };
     let mut extras = None;
     let function = define(signature, target.lanes, |mut lanes, parameters| {
+        lanes.is_narrow = target.is_narrow;
         let frame = if entry == Entry::Direct { lanes.word(0) } else { parameters[parameters.len() - 1] };
         let counts_steps = graph.nodes.iter().any(|node| matches!(node.op, Op::Step(_)));
         let steps = counts_steps.then(|| lanes.ir.declare_var(I64));
@@ -75,6 +76,7 @@ pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, targ
             values: vec![Copies::new(); graph.nodes.len()],
             is_rare_test: rare_tests(graph),
             summaries: FxHashMap::default(),
+            result_kinds: result_kinds(graph),
             active: None,
             regions: Vec::new(),
             frame,
@@ -99,7 +101,7 @@ pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, targ
         extras = Some((generator.lanes.intrinsics, generator.referents));
     });
     let (intrinsics, referents) = extras.expect("the body was generated");
-    KernelIr { function, intrinsics, referents }
+    KernelIr { function, intrinsics, referents, is_narrow: target.is_narrow }
 }
 
 /// A function that calls the helper and keeps every register, so that a rare call costs the code
@@ -133,7 +135,11 @@ pub(crate) fn forwarder(callee: usize, data: usize, slots: [usize; 2], conventio
     })
 }
 
-fn define(signature: Signature, count: usize, body: impl FnOnce(Lanes<'_>, &[ir::Value])) -> ir::Function {
+pub(super) fn define(
+    signature: Signature,
+    count: usize,
+    body: impl FnOnce(Lanes<'_>, &[ir::Value]),
+) -> ir::Function {
     let mut function = ir::Function::with_name_signature(UserFuncName::testcase("kernel"), signature);
     let mut context = FunctionBuilderContext::new();
     let mut ir = FunctionBuilder::new(&mut function, &mut context);
@@ -142,7 +148,7 @@ fn define(signature: Signature, count: usize, body: impl FnOnce(Lanes<'_>, &[ir:
     ir.switch_to_block(start);
     ir.seal_block(start);
     let parameters = ir.block_params(start).to_vec();
-    body(Lanes { ir, count, intrinsics: Vec::new() }, &parameters);
+    body(Lanes::new(ir, count), &parameters);
     function
 }
 
@@ -150,7 +156,7 @@ pub(super) fn helper_signature(convention: CallConv) -> Signature {
     word_signature(convention, 3, 0)
 }
 
-fn word_signature(call_conv: CallConv, parameters: usize, results: usize) -> Signature {
+pub(super) fn word_signature(call_conv: CallConv, parameters: usize, results: usize) -> Signature {
     Signature {
         params: vec![AbiParam::new(I64); parameters],
         returns: vec![AbiParam::new(I64); results],
@@ -184,15 +190,20 @@ impl Generator<'_> {
             Op::Column { input, part } | Op::Parameter { input, part } => {
                 let slot = first_slots[input as usize] + usize::from(part);
                 smallvec![if entry == Entry::Direct {
-                    parameters[slot]
+                    this.lanes.of_slot(kind, parameters[slot])
                 } else {
-                    this.lanes.load(kind, parameters[0], 8 * slot)
+                    this.lanes.load_splat(kind, parameters[0], 8 * slot)
                 }]
             }
             Op::Row => this.row_numbers(None),
             _ => this.shared_leaf(op, kind),
         });
-        let results: Vec<ir::Value> = self.graph.output_values().map(|value| self.get(value)[0]).collect();
+        let graph = self.graph;
+        let slot_of = |value| {
+            let result = self.get(value)[0];
+            self.lanes.as_slot(graph[value].kind, result)
+        };
+        let results: Vec<ir::Value> = graph.output_values().map(slot_of).collect();
         if entry == Entry::Direct && results.len() == 1 {
             self.lanes.ir.ins().return_(&results);
             return;
@@ -225,12 +236,7 @@ impl Generator<'_> {
         }
         let word = self.words.leaf(op, self.graph);
         let words = self.frame_field(offset_of!(Frame, words));
-        let loaded = self.lanes.load_splat(kind, words, 8 * word);
-        if kind != Kind::Mask {
-            return smallvec![loaded];
-        }
-        let zero = self.lanes.constant(Kind::Int, 0);
-        smallvec![self.lanes.ir.ins().icmp(IntCC::NotEqual, loaded, zero)]
+        smallvec![self.lanes.load_splat(kind, words, 8 * word)]
     }
 
     pub(super) fn restart_steps(&mut self, count: ir::Value) {

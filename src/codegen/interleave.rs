@@ -45,10 +45,7 @@ fn pressure(schedule: &Schedule) -> usize {
     let (mut live, mut most) = (0, 1);
     for (value, node) in graph.iter() {
         live -= ending[value.index()];
-        if divergent[value.index()]
-            && matches!(node.kind, Kind::Float | Kind::Int)
-            && last_use[value.index()] > 0
-        {
+        if divergent[value.index()] && node.kind.is_number() && last_use[value.index()] > 0 {
             live += 1;
             ending[last_use[value.index()]] += 1;
         }

@@ -1,39 +1,98 @@
-//! Cranelift IR for one operation on one vector of 1, 2, 4 or 8 lanes.
+//! Cranelift IR for one operation on one vector of 1 to 16 lanes.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F64, I8, I8X16, I64};
+use cranelift_codegen::ir::types::{F32, F64, I8, I8X16, I32, I64};
 use cranelift_codegen::ir::{
     self, AbiParam, Endianness, ExtFuncData, ExternalName, InstBuilder, MemFlagsData, Signature, Type, Value,
 };
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::FunctionBuilder;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
-use super::abi::{Intrinsic, Shuffle};
+use super::abi::{Intrinsic, Narrow, Shuffle};
 use crate::graph::{Kind, Op};
 
-const MEMORY: MemFlagsData = MemFlagsData::new().with_notrap();
+pub(super) const MEMORY: MemFlagsData = MemFlagsData::new().with_notrap();
 
 pub(super) struct Lanes<'f> {
     pub ir: FunctionBuilder<'f>,
+    /// The rows in a vector.
     pub count: usize,
+    /// Whether each has 32 bits of it. `halves` shows the layouts.
+    pub is_narrow: bool,
+    /// The compact form of each 32-bit value that was made from one.
+    pub compacts: FxHashMap<Value, Value>,
     /// What each of the function's imports stands for.
     pub intrinsics: Vec<Intrinsic>,
 }
 
-impl Lanes<'_> {
+impl<'f> Lanes<'f> {
+    pub fn new(ir: FunctionBuilder<'f>, count: usize) -> Self {
+        Self { ir, count, is_narrow: false, compacts: FxHashMap::default(), intrinsics: Vec::new() }
+    }
+
     /// A single lane's mask is 0 or 1, as Cranelift's comparisons give it.
     pub fn ty(&self, kind: Kind) -> Type {
-        let lane = match kind {
+        let lane = self.lane_type(kind);
+        if self.count == 1 { lane } else { self.filled_with(lane) }
+    }
+
+    fn lane_type(&self, kind: Kind) -> Type {
+        match kind {
             Kind::Float => F64,
+            Kind::Float32 => F32,
+            Kind::Int32 => I32,
             Kind::Mask if self.count == 1 => I8,
+            Kind::Mask if self.is_narrow => I32,
             _ => I64,
-        };
-        lane.by(self.count as u32).expect("the lane count is a power of two")
+        }
+    }
+
+    /// The vector with lanes of a type.
+    pub fn filled_with(&self, lane: Type) -> Type {
+        lane.by(self.vector_bytes() as u32 / lane.bytes()).expect("the lane count is a power of two")
+    }
+
+    pub fn type_of(&self, value: Value) -> Type {
+        self.ir.func.dfg.value_type(value)
+    }
+
+    /// The kind of a value that is a number.
+    fn kind_of(&self, value: Value) -> Kind {
+        match self.type_of(value).lane_type() {
+            F64 => Kind::Float,
+            F32 => Kind::Float32,
+            I32 => Kind::Int32,
+            _ => Kind::Int,
+        }
+    }
+
+    /// The integer that fills a row's part of a vector.
+    pub fn lane_kind(&self) -> Kind {
+        if self.is_narrow { Kind::Int32 } else { Kind::Int }
+    }
+
+    /// The words of 64 bits in a vector.
+    pub fn words(&self) -> usize {
+        if self.is_narrow { self.count / 2 } else { self.count }
+    }
+
+    pub fn vector_bytes(&self) -> usize {
+        8 * self.words()
     }
 
     /// Whether the code is for the wide back end, which has the intrinsics.
     pub fn is_wide(&self) -> bool {
-        self.count > 2
+        self.words() > 2
+    }
+
+    pub fn is_avx2(&self) -> bool {
+        self.words() == 4
+    }
+
+    pub fn is_avx512(&self) -> bool {
+        self.words() == 8
     }
 
     pub fn word(&mut self, word: usize) -> Value {
@@ -42,14 +101,19 @@ impl Lanes<'_> {
 
     pub fn constant(&mut self, kind: Kind, bits: u64) -> Value {
         let ty = self.ty(kind);
-        match (self.count, kind) {
+        match (self.words(), kind) {
             (1, Kind::Float) => self.ir.ins().f64const(f64::from_bits(bits)),
+            (1, Kind::Float32) => self.ir.ins().f32const(f32::from_bits(bits as u32)),
             (1, Kind::Mask) => self.ir.ins().iconst(I8, i64::from(bits != 0)),
-            (1, _) => self.ir.ins().iconst(I64, bits as i64),
+            (1, _) => self.ir.ins().iconst(ty, bits as i64),
             (2, _) => self.vector(kind, |_| bits),
+            (_, Kind::Float32 | Kind::Int32) => {
+                let doubled = self.constant(Kind::Int, bits << 32 | bits);
+                self.cast(ty, doubled)
+            }
             // A mask always comes from a comparison, which is how the wide back end knows one.
             (_, Kind::Mask) => {
-                let zero = self.constant(Kind::Int, 0);
+                let zero = self.constant(self.lane_kind(), 0);
                 self.ir.ins().icmp(if bits != 0 { IntCC::Equal } else { IntCC::NotEqual }, zero, zero)
             }
             (_, Kind::Float) => {
@@ -63,8 +127,13 @@ impl Lanes<'_> {
         }
     }
 
+    /// A constant with a value for each row.
     pub fn vector(&mut self, kind: Kind, lane: impl Fn(usize) -> u64) -> Value {
-        let bytes: Vec<u8> = (0..self.count).flat_map(|index| lane(index).to_le_bytes()).collect();
+        if kind.is_32_bit() {
+            let shift = u32::from(!self.is_narrow);
+            return self.vector_of_halves(kind, |half| lane(half >> shift));
+        }
+        let bytes: Vec<u8> = (0..self.words()).flat_map(|index| lane(index).to_le_bytes()).collect();
         let constant = self.ir.func.dfg.constants.insert(bytes.into());
         let ty = self.ty(kind);
         self.ir.ins().vconst(ty, constant)
@@ -93,10 +162,14 @@ impl Lanes<'_> {
         self.ir.ins().load(ty, MEMORY, address, offset as i32)
     }
 
-    /// One word of memory in every lane.
+    /// One value from memory in every lane. A mask is a word that is true unless it is 0.
     pub fn load_splat(&mut self, kind: Kind, address: Value, offset: usize) -> Value {
-        let lane =
-            self.ir.ins().load(if kind == Kind::Float { F64 } else { I64 }, MEMORY, address, offset as i32);
+        if kind == Kind::Mask {
+            let words = self.load_splat(Kind::Int, address, offset);
+            return self.convert(words, Kind::Int, kind);
+        }
+        let ty = self.lane_type(kind);
+        let lane = self.ir.ins().load(ty, MEMORY, address, offset as i32);
         self.splat(kind, lane)
     }
 
@@ -110,7 +183,7 @@ impl Lanes<'_> {
         self.ir.ins().iadd(base, offset)
     }
 
-    /// The floats at each lane's own index.
+    /// The `Float` at each lane's own index.
     pub fn gather(&mut self, base: Value, indices: Value) -> Value {
         if self.is_wide() {
             return self.intrinsic(Intrinsic::Gather, &[base, indices], Kind::Float);
@@ -128,7 +201,7 @@ impl Lanes<'_> {
     }
 
     pub fn shuffle(&mut self, shuffle: Shuffle, a: Value, b: Value) -> Value {
-        match self.count {
+        match self.words() {
             1 => [a, b][usize::from(matches!(shuffle, Shuffle::Odd | Shuffle::ZipHigh))],
             2 => {
                 let bytes: Vec<u8> =
@@ -150,17 +223,16 @@ impl Lanes<'_> {
                 self.ir.ins().bor(yes, no)
             }
             // A select of floats would become a branch, which data can make unpredictable.
-            Kind::Float if self.count == 1 => {
-                let [yes, no] = [yes, no].map(|arm| self.cast(I64, arm));
+            Kind::Float | Kind::Float32 if self.count == 1 => {
+                let [yes, no] = [yes, no].map(|arm| self.cast(self.ty(kind.integer()), arm));
                 let chosen = self.ir.ins().select(mask, yes, no);
-                self.cast(F64, chosen)
+                self.cast(self.ty(kind), chosen)
             }
             _ if self.count == 1 => self.ir.ins().select(mask, yes, no),
-            Kind::Float => {
+            _ => {
                 let mask = self.cast(self.ty(kind), mask);
                 self.ir.ins().bitselect(mask, yes, no)
             }
-            _ => self.ir.ins().bitselect(mask, yes, no),
         }
     }
 
@@ -183,13 +255,14 @@ impl Lanes<'_> {
             Op::Ceil => self.ir.ins().ceil(a),
             Op::Trunc => self.ir.ins().trunc(a),
             Op::Nearest => self.ir.ins().nearest(a),
-            Op::Lesser if self.is_wide() => self.intrinsic(Intrinsic::Lesser, &[a, b], kind),
-            Op::Greater if self.is_wide() => self.intrinsic(Intrinsic::Greater, &[a, b], kind),
+            Op::Lesser if self.is_wide() => self.typed_intrinsic(Intrinsic::Lesser, &[a, b], self.type_of(a)),
+            Op::Greater if self.is_wide() => {
+                self.typed_intrinsic(Intrinsic::Greater, &[a, b], self.type_of(a))
+            }
             Op::Lesser => self.choose_if_less(a, b, [a, b]),
             Op::Greater => self.choose_if_less(b, a, [a, b]),
-            Op::Lt => self.ir.ins().fcmp(FloatCC::LessThan, a, b),
-            Op::Le => self.ir.ins().fcmp(FloatCC::LessThanOrEqual, a, b),
-            Op::Eq => self.ir.ins().fcmp(FloatCC::Equal, a, b),
+            Op::Lt | Op::Le | Op::Eq | Op::IntEq | Op::IntLt => self.compare(op, a, b),
+            Op::Convert => self.convert(a, self.kind_of(a), kind),
             Op::ToBits | Op::FromBits => self.cast(self.ty(kind), a),
             Op::IntAdd => self.ir.ins().iadd(a, b),
             Op::IntSub => self.ir.ins().isub(a, b),
@@ -207,14 +280,17 @@ impl Lanes<'_> {
                     self.ir.ins().ushr(a, count)
                 }
             }
-            Op::IntEq => self.ir.ins().icmp(IntCC::Equal, a, b),
-            Op::IntLt => self.ir.ins().icmp(IntCC::SignedLessThan, a, b),
+            Op::IntMul | Op::MulHigh | Op::IntDiv | Op::IntFloorDiv | Op::IntMin | Op::IntMax => {
+                self.integer_primitive(op, kind, a, b)
+            }
+            Op::Sar(_) | Op::ShlBy | Op::ShrBy | Op::SarBy => self.integer_primitive(op, kind, a, b),
             Op::And => self.ir.ins().band(a, b),
             Op::Or => self.ir.ins().bor(a, b),
             Op::Xor => self.ir.ins().bxor(a, b),
             Op::Not if kind == Kind::Mask => self.not(a),
             Op::Not => self.ir.ins().bnot(a),
             Op::Select => self.select(kind, a, b, c),
+            Op::Lookup(table) if kind == Kind::Float32 => self.lookup_halves(table.0.entries, a),
             Op::Lookup(table) if self.is_wide() => self.intrinsic(Intrinsic::Lookup(table), &[a], kind),
             Op::Lookup(table) => {
                 let last = self.constant(Kind::Int, table.entries.len() as u64 - 1);
@@ -226,17 +302,71 @@ impl Lanes<'_> {
         }
     }
 
+    /// A comparison of numbers of either width.
+    pub fn compare(&mut self, op: Op, a: Value, b: Value) -> Value {
+        let is_other_width = self.is_avx512() && self.kind_of(a).is_32_bit() != self.is_narrow;
+        if is_other_width && self.kind_of(a) == Kind::Int32 {
+            // Doubled integers are in the same order as words.
+            let [a, b] = [a, b].map(|doubled| self.cast(self.ty(Kind::Int), doubled));
+            return self.compare(op, a, b);
+        }
+        let holds = match op {
+            Op::Lt => self.ir.ins().fcmp(FloatCC::LessThan, a, b),
+            Op::Le => self.ir.ins().fcmp(FloatCC::LessThanOrEqual, a, b),
+            Op::Eq => self.ir.ins().fcmp(FloatCC::Equal, a, b),
+            Op::IntEq => self.ir.ins().icmp(IntCC::Equal, a, b),
+            _ => self.ir.ins().icmp(IntCC::SignedLessThan, a, b),
+        };
+        let ty = self.ty(Kind::Mask);
+        if is_other_width {
+            self.narrow_intrinsic(Narrow::FitMask, &[holds], ty)
+        } else {
+            self.cast(ty, holds)
+        }
+    }
+
+    /// For Cranelift's vectors: scalar code for each lane, where they lack an operation.
+    pub fn lane_by_lane(
+        &mut self,
+        kind: Kind,
+        operands: &[Value],
+        scalar: impl Fn(&mut Self, &[Value]) -> Value,
+    ) -> Value {
+        if self.count == 1 {
+            return scalar(self, operands);
+        }
+        let (ty, shape) = (self.ty(kind), (self.count, self.is_narrow));
+        let is_doubled = kind.is_32_bit() && !self.is_narrow;
+        (self.count, self.is_narrow) = (1, false);
+        let mut vector = None;
+        for lane in (0..ty.lane_count() as u8).step_by(1 + usize::from(is_doubled)) {
+            let lanes: SmallVec<[Value; 2]> =
+                operands.iter().map(|&operand| self.ir.ins().extractlane(operand, lane)).collect();
+            let result = scalar(self, &lanes);
+            vector = Some(match vector {
+                None => self.ir.ins().splat(ty, result),
+                Some(vector) => self.ir.ins().insertlane(vector, result, lane),
+            });
+        }
+        (self.count, self.is_narrow) = shape;
+        let vector = vector.expect("a vector has lanes");
+        if is_doubled { self.half_of_words(vector, 0, kind) } else { vector }
+    }
+
     /// The form that Cranelift turns into a minimum or maximum instruction.
     fn choose_if_less(&mut self, low: Value, high: Value, [yes, no]: [Value; 2]) -> Value {
         let is_less = self.ir.ins().fcmp(FloatCC::LessThan, low, high);
         if self.count == 1 {
             self.ir.ins().select(is_less, yes, no)
         } else {
-            self.select(Kind::Float, is_less, yes, no)
+            self.select(self.kind_of(yes), is_less, yes, no)
         }
     }
 
-    fn cast(&mut self, ty: Type, value: Value) -> Value {
+    pub fn cast(&mut self, ty: Type, value: Value) -> Value {
+        if self.type_of(value) == ty {
+            return value;
+        }
         let changes_lanes = self.ir.func.dfg.value_type(value).lane_count() != ty.lane_count();
         let flags = MemFlagsData::new();
         self.ir.ins().bitcast(
@@ -247,16 +377,29 @@ impl Lanes<'_> {
     }
 
     pub fn intrinsic(&mut self, intrinsic: Intrinsic, args: &[Value], result: Kind) -> Value {
+        self.typed_intrinsic(intrinsic, args, self.ty(result))
+    }
+
+    pub fn typed_intrinsic(&mut self, intrinsic: Intrinsic, args: &[Value], result: Type) -> Value {
         let call = self.call_intrinsic(intrinsic, args, Some(result));
         self.ir.inst_results(call)[0]
     }
 
-    pub fn call_intrinsic(&mut self, intrinsic: Intrinsic, args: &[Value], result: Option<Kind>) -> ir::Inst {
-        let position = self.intrinsics.iter().position(|&known| known == intrinsic).unwrap_or_else(|| {
+    pub fn call_intrinsic(&mut self, intrinsic: Intrinsic, args: &[Value], result: Option<Type>) -> ir::Inst {
+        let dfg = &self.ir.func.dfg;
+        let is_same = |&position: &usize| {
+            let signature = &dfg.signatures[dfg.ext_funcs[ir::FuncRef::from_u32(position as u32)].signature];
+            signature.params.len() == args.len()
+                && signature.returns.first().map(|known| known.value_type) == result
+        };
+        let mut known = (0..self.intrinsics.len()).filter(|&position| self.intrinsics[position] == intrinsic);
+        let position = known.find(is_same).unwrap_or_else(|| {
             let mut signature = Signature::new(CallConv::Fast);
             signature.params.extend(args.iter().map(|&arg| AbiParam::new(self.ir.func.dfg.value_type(arg))));
-            signature.returns.extend(result.map(|kind| AbiParam::new(self.ty(kind))));
-            let name = format!("{intrinsic:?}").to_lowercase().replace('(', "_").replace(')', "");
+            signature.returns.extend(result.map(AbiParam::new));
+            let spelled = format!("{intrinsic:?}").to_lowercase();
+            let words = spelled.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
+            let name = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_");
             let signature = self.ir.import_signature(signature);
             let name = ExternalName::testcase(name);
             self.ir.import_function(ExtFuncData { name, signature, colocated: true, patchable: false });

@@ -61,7 +61,7 @@ pub(crate) fn list_schedule(Schedule { graph, row_start }: &Schedule, copies: us
     let mut deferral = vec![0; graph.nodes.len()];
     for (value, node) in graph.iter() {
         let is_in_row = value.index() >= *row_start;
-        needs_register[value.index()] &= is_in_row && matches!(node.kind, Kind::Float | Kind::Int);
+        needs_register[value.index()] &= is_in_row && node.kind.is_number();
         let depth = node.args.iter().map(|arg| deferral[arg.index()]).max().unwrap_or(0);
         let is_cheap = node.op.is_leaf() || matches!(node.op, Op::Ahead | Op::Abs) || node.kind == Kind::Mask;
         if is_in_row && is_cheap && is_movable(graph, node) && depth < MOST_DEFERRED {

@@ -8,10 +8,18 @@ pub(crate) mod abi;
 mod arrays;
 mod closure;
 mod control;
+mod conversions;
+pub(crate) mod elements;
 mod entry;
+mod gathers;
+mod halves;
+mod integers;
 pub(crate) mod interleave;
+pub(crate) mod lane_width;
 mod lanes;
 pub(crate) mod list_scheduling;
+#[cfg(test)]
+pub(crate) mod probe;
 mod rare;
 mod requests;
 mod rows;
@@ -38,6 +46,8 @@ pub(crate) struct KernelIr {
     /// What each of the function's imports stands for.
     pub intrinsics: Vec<Intrinsic>,
     pub referents: Referents,
+    /// See `Target::is_narrow`.
+    pub is_narrow: bool,
 }
 
 impl KernelIr {
@@ -47,6 +57,7 @@ impl KernelIr {
 }
 
 /// What a kernel's code holds the addresses of.
+#[derive(Default)]
 pub(crate) struct Referents {
     #[expect(clippy::vec_box, reason = "each must stay where it is")]
     requests: Vec<Box<Request>>,
@@ -73,6 +84,7 @@ struct Generator<'a> {
     is_rare_test: Vec<bool>,
     /// For each rare test, what `summary` gave where it was made.
     summaries: FxHashMap<Value, ir::Value>,
+    result_kinds: requests::ResultKinds,
     /// The lanes that are running, unless all are.
     active: Option<Copies>,
     regions: Vec<Region>,

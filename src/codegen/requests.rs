@@ -5,23 +5,42 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self, Block, InstBuilder, StackSlotData, StackSlotKind};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::abi::{EXCHANGE_HEADER, Frame, Request, Task};
 use super::control::arguments;
 use super::entry::helper_signature;
 use super::{Copies, Generator};
-use crate::Type;
-use crate::graph::{Fault, HostOp, Kind, Op, Site, SlowPath, Static, Value};
+use crate::graph::{Fault, Graph, HostOp, Kind, Op, Site, SlowPath, Static, Value};
+
+pub(super) type ResultKinds = FxHashMap<Value, SmallVec<[Kind; 2]>>;
+
+/// The kinds of each host call's results, up to the last that is read.
+pub(super) fn result_kinds(graph: &Graph) -> ResultKinds {
+    let mut kinds = ResultKinds::default();
+    for node in &graph.nodes {
+        if let Op::Part(part) = node.op
+            && matches!(graph[node.args[0]].op, Op::Host(..))
+        {
+            let known = kinds.entry(node.args[0]).or_default();
+            known.resize(known.len().max(usize::from(part) + 1), node.kind);
+            known[usize::from(part)] = node.kind;
+        }
+    }
+    kinds
+}
 
 impl Generator<'_> {
     pub(super) fn repair(&mut self, call: Value, slow: Static<SlowPath>) {
         let args = &self.graph[call].args;
         let count = self.copy_count(call);
-        let kinds = &[Kind::Float; 4][..slow.results];
+        let kind = self.graph[args[1]].kind;
+        let (task, kinds) = (Task::Repair(slow, kind), &[kind; 4][..slow.results]);
         let results = if self.graph[args[0]].op == Op::Const(!0) {
             let everyone = self.get(args[0]);
             let rare = self.concerned(call, everyone);
-            let exchange = self.request(Task::Repair(slow), Some(&rare), &args[1..], count);
+            let exchange = self.request(task, Some(&rare), &args[1..], count);
             self.results(exchange, kinds, count)
         } else {
             let fast: Vec<Copies> =
@@ -42,7 +61,7 @@ impl Generator<'_> {
                 let test = self.any(&rare);
                 (self.begin_rare(test, &fast), rare)
             };
-            let exchange = self.request(Task::Repair(slow), Some(&rare), &args[1..], count);
+            let exchange = self.request(task, Some(&rare), &args[1..], count);
             let repaired = self.results(exchange, kinds, count);
             self.join(after, &repaired)
         };
@@ -54,17 +73,8 @@ impl Generator<'_> {
         let rows = self.active.clone().filter(|_| self.divergent[call.index()]);
         let exchange = self.request(Task::Host(host, site), rows.as_deref(), &self.graph[call].args, count);
         self.fail_on_status(exchange);
-        let kinds: &[Kind] = match host {
-            HostOp::Function(index) => match self.graph.hosts[index as usize].result {
-                Type::Handle => &[Kind::Int],
-                ty => &[Kind::Float; 2][..ty.slots()],
-            },
-            HostOp::Cursor { .. } => &[Kind::Int],
-            HostOp::Advance => &[],
-            HostOp::Item => &[Kind::Float; 2],
-            HostOp::HasItem | HostOp::Remaining | HostOp::IndexIn(_) => &[Kind::Float],
-        };
-        self.values[call.index()] = self.results(exchange, kinds, count).into_iter().flatten().collect();
+        let kinds = self.result_kinds.get(&call).cloned().unwrap_or_default();
+        self.values[call.index()] = self.results(exchange, &kinds, count).into_iter().flatten().collect();
     }
 
     /// The runtime finds which row failed by running the group's rows one at a time, so the
@@ -77,7 +87,8 @@ impl Generator<'_> {
         }
         let test = self.any(&failing);
         let after = self.begin_rare(test, &[]);
-        self.request(Task::Fail(fault, site), None, &args[1..], 1);
+        let kinds = [1, 2].map(|position| self.graph[args[position]].kind);
+        self.request(Task::Fail(fault, site, kinds), None, &args[1..], 1);
         let failure = self.failure_block();
         self.lanes.ir.ins().jump(failure, &[]);
         self.enter(after);
@@ -138,14 +149,17 @@ impl Generator<'_> {
         count: usize,
     ) -> ir::Value {
         let exchange = self.exchange((1 + operands.len().max(2)) * count);
-        let (one, zero) = (self.lanes.constant(Kind::Int, 1), self.lanes.constant(Kind::Int, 0));
         for copy in 0..count {
-            let flags = rows.map_or(one, |rows| self.lanes.select(Kind::Int, rows[copy], one, zero));
-            self.lanes.store(flags, exchange, self.exchange_offset(copy));
+            let (kind, flags) = match rows {
+                Some(rows) => (Kind::Mask, rows[copy]),
+                None => (Kind::Int, self.lanes.constant(Kind::Int, 1)),
+            };
+            self.lanes.store_words(kind, flags, exchange, self.exchange_offset(copy));
         }
         for (column, &operand) in (1..).zip(operands) {
             for (copy, vector) in self.spread(operand, count).into_iter().enumerate() {
-                self.lanes.store(vector, exchange, self.exchange_offset(column * count + copy));
+                let offset = self.exchange_offset(column * count + copy);
+                self.lanes.store_words(self.graph[operand].kind, vector, exchange, offset);
             }
         }
         self.send(Request { task, rows: count * self.target.lanes, operands: operands.len() }, exchange);
@@ -153,7 +167,7 @@ impl Generator<'_> {
     }
 
     fn results(&mut self, exchange: ir::Value, kinds: &[Kind], count: usize) -> Vec<Copies> {
-        let mut load = |kind, vector| self.lanes.load(kind, exchange, self.exchange_offset(vector));
+        let mut load = |kind, vector| self.lanes.load_words(kind, exchange, self.exchange_offset(vector));
         (1..)
             .zip(kinds)
             .map(|(column, &kind)| (0..count).map(|copy| load(kind, column * count + copy)).collect())

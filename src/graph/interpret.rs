@@ -2,7 +2,8 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::{ArrayId, Fault, Graph, HostOp, Op, Site, Value};
+use super::kind::mask_bits;
+use super::{ArrayId, Fault, Graph, HostOp, Kind, Op, Site, Value};
 use crate::error::Result;
 
 pub(crate) type Words = SmallVec<[u64; 4]>;
@@ -44,7 +45,7 @@ impl<'g> Interpreter<'g> {
         let graph = self.graph;
         for (value, node) in graph.iter() {
             if node.op.is_leaf() && !matches!(node.op, Op::Const(_)) {
-                self.bits[value.index()] = environment.leaf(node.op);
+                self.bits[value.index()] = from_word(node.kind, environment.leaf(node.op));
             }
         }
         let mut loops: Vec<usize> = Vec::new();
@@ -76,12 +77,20 @@ impl<'g> Interpreter<'g> {
                     at = start + graph.followers(Value(start as u32), Op::Carry).count();
                 }
                 Op::Exit => self.bits[at] = args[1],
-                Op::Part(part) => self.bits[at] = self.results[node.args[0].index()][part as usize],
+                Op::Part(part) => {
+                    self.bits[at] = from_word(node.kind, self.results[node.args[0].index()][part as usize])
+                }
                 op => self.execute(at, op, &args, environment)?,
             }
             at += 1;
         }
-        Ok(graph.output_values().map(|value| self.bits[value.index()]).collect())
+        Ok(graph.output_values().map(|value| self.word(value)).collect())
+    }
+
+    /// A value as the runtime takes it, where true is 1.
+    fn word(&self, value: Value) -> u64 {
+        let bits = self.bits[value.index()];
+        if self.graph[value].kind == Kind::Mask { bits & 1 } else { bits }
     }
 
     fn execute(&mut self, at: usize, op: Op, args: &[u64], environment: &mut dyn Environment) -> Result<()> {
@@ -99,9 +108,14 @@ impl<'g> Interpreter<'g> {
                     args[1..=slow.results].into()
                 };
             }
-            Op::Host(call, site) => self.results[at] = environment.host(call, site, args)?,
+            Op::Host(call, site) => {
+                let words: Words = node.args.iter().map(|&arg| self.word(arg)).collect();
+                self.results[at] = environment.host(call, site, &words)?;
+            }
             Op::Clear(array) => environment.local(array).fill(0.0),
-            Op::Load(array) => self.bits[at] = environment.load(array, args[0] as usize).to_bits(),
+            Op::Load(array) => {
+                self.bits[at] = from_word(node.kind, environment.load(array, args[0] as usize).to_bits())
+            }
             Op::Store(array) => environment.local(array)[args[0] as usize] = f64::from_bits(args[1]),
             Op::Check(fault, site) if args[0] == 0 => {
                 return Err(Fault::error(fault, site, float(1), float(2)));
@@ -115,4 +129,8 @@ impl<'g> Interpreter<'g> {
         }
         Ok(())
     }
+}
+
+fn from_word(kind: Kind, word: u64) -> u64 {
+    if kind == Kind::Mask { mask_bits(word != 0) } else { word & kind.all_ones() }
 }

@@ -25,6 +25,10 @@ impl Kind {
         matches!(self, Kind::Int | Kind::Int32)
     }
 
+    pub fn is_number(self) -> bool {
+        self.is_float() || self.is_integer()
+    }
+
     pub fn is_32_bit(self) -> bool {
         matches!(self, Kind::Float32 | Kind::Int32)
     }

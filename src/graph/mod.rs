@@ -20,11 +20,14 @@ mod evaluate;
 pub(crate) mod expr;
 pub(crate) mod fast_math;
 pub(crate) mod if_conversion;
+pub(crate) mod integer_division;
 pub(crate) mod interpret;
 mod kind;
 mod op;
 mod print;
 pub(crate) mod rewrite;
+#[cfg(test)]
+pub(crate) mod samples;
 pub(crate) mod schedule;
 mod simplify;
 pub(crate) mod split_reductions;

@@ -14,6 +14,7 @@ use super::isa::{self, Isa};
 use super::liveness::Liveness;
 use super::machine::{Block, Class, Edge, Form, Function, Inst, Operand, Step, Virtual};
 use super::moves::{Move, copy, sequence};
+use super::narrow_codes::narrowed;
 
 /// A value that is wanted again within this many instructions is worth loading into a register.
 const SOON: u32 = 16;
@@ -251,9 +252,10 @@ impl Allocator<'_> {
         inst.fixed_uses().for_each(|value| self.load(value));
         let mut operands = inst.operands.clone();
         let code = match inst.form {
-            Form::Fma(signs) => {
+            Form::Fma { signs, is_32_bit } => {
                 let form = self.arrange_fma(&mut operands);
-                self.isa.code(isa::FMA[signs as usize][form])
+                let code = self.isa.code(isa::FMA[signs as usize][form]);
+                if is_32_bit { narrowed(code) } else { code }
             }
             Form::Commutative if !self.is_held(operands[0]) => {
                 operands.swap(0, 1);
@@ -261,7 +263,7 @@ impl Allocator<'_> {
             }
             _ => inst.code,
         };
-        let is_destructive = matches!(inst.form, Form::Destructive | Form::Fma(_));
+        let is_destructive = matches!(inst.form, Form::Destructive | Form::Fma { .. });
         let has_memory = is_destructive || matches!(inst.form, Form::Memory | Form::Commutative);
         for (position, &value) in operands.iter().enumerate() {
             let may_stay =

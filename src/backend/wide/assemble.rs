@@ -10,6 +10,7 @@ use iced_x86::{Code, Encoder, Instruction, OpKind};
 use super::allocate::Allocation;
 use super::isa::{self, Isa};
 use super::machine::{Class, Function, Operand, Step};
+use super::narrow_codes::partial_operand;
 use crate::backend::MachineCode;
 use crate::codegen::abi::CACHE_LINE;
 use crate::error::{Error, ErrorKind, Result};
@@ -276,18 +277,22 @@ impl Assembler<'_> {
 fn complete(code: Code, given: &[Operand]) -> [Operand; 4] {
     let mut operands = [Operand::None; 4];
     operands[..given.len()].copy_from_slice(given);
-    let low_half = |operand: &mut Operand| {
+    let rename = |operand: &mut Operand, smaller: Register| {
         if let Operand::Register(register) = operand {
             let first = if *register >= Register::ZMM0 { Register::ZMM0 } else { Register::YMM0 };
-            *register = Register::XMM0 + (*register as u32 - first as u32);
+            *register = smaller + (*register as u32 - first as u32);
         }
     };
+    let low_half = |operand: &mut Operand| rename(operand, Register::XMM0);
+    if let Some((position, bytes)) = partial_operand(code) {
+        rename(&mut operands[position], if bytes == 32 { Register::YMM0 } else { Register::XMM0 });
+    }
     match code {
         Code::VEX_Vmovq_xmm_rm64 => low_half(&mut operands[0]),
         Code::VEX_Vmovq_rm64_xmm | Code::EVEX_Vmovq_rm64_xmm | Code::VEX_Vpbroadcastq_ymm_xmmm64 => {
             low_half(&mut operands[1])
         }
-        Code::VEX_Kxnorb_kr_kr_kr | Code::VEX_Kxorb_kr_kr_kr if operands[1] == Operand::None => {
+        Code::VEX_Kxnorw_kr_kr_kr | Code::VEX_Kxorw_kr_kr_kr if operands[1] == Operand::None => {
             operands[1..3].fill(Operand::Register(Register::K0));
         }
         Code::Mov_r32_imm32 => {

@@ -16,8 +16,11 @@ impl Selector<'_> {
         let mut binary = |both: Both, form| self.emit(self.isa.code(both), form, Some(result), args);
         match intrinsic {
             Intrinsic::MulLow => binary(isa::MUL_LOW, Form::Commutative),
-            Intrinsic::Lesser => binary(isa::MIN, Form::Memory),
-            Intrinsic::Greater => binary(isa::MAX, Form::Memory),
+            Intrinsic::Lesser | Intrinsic::Greater => {
+                let both = if intrinsic == Intrinsic::Lesser { isa::MIN } else { isa::MAX };
+                self.emit(self.code_for(args[0], self.isa.code(both)), Form::Memory, Some(result), args);
+            }
+            Intrinsic::Narrow(operation) => self.select_narrow(operation, args, result),
             Intrinsic::Gather => {
                 let (base, indices) = (self.operand(args[0]), self.operand(args[1]));
                 self.gather(base, indices, result);

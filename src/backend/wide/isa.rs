@@ -13,7 +13,7 @@ pub(crate) enum Isa {
 
 /// An instruction as AVX2 and AVX-512 encode it.
 #[derive(Clone, Copy)]
-pub(super) struct Both(Code, Code);
+pub(super) struct Both(pub Code, pub Code);
 
 pub(super) const ADD: Both = Both(VEX_Vaddpd_ymm_ymm_ymmm256, EVEX_Vaddpd_zmm_k1z_zmm_zmmm512b64_er);
 pub(super) const SUB: Both = Both(VEX_Vsubpd_ymm_ymm_ymmm256, EVEX_Vsubpd_zmm_k1z_zmm_zmmm512b64_er);

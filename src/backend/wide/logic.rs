@@ -7,9 +7,9 @@ use smallvec::SmallVec;
 
 use super::isa::{self, Isa};
 use super::machine::{Class, Form, Inst, Virtual};
+use super::narrow_codes::narrowed;
 use super::select::Selector;
 
-const SIGN: u64 = 1 << 63;
 /// Flips a comparison's predicate, for floats and for integers.
 const NEGATED: i32 = 4;
 
@@ -31,15 +31,24 @@ impl Selector<'_> {
             Opcode::Bitselect => {
                 let [mask, yes, no] = [0, 1, 2].map(|position| self.operand(args[position]));
                 self.blend(mask, yes, no, result);
+                // A value of 64 bits is blended whole, since a constant is broadcast by the lane.
+                if self.kernel.is_narrow && self.is_32_bit(value) {
+                    let blend = self.pending.last_mut().expect("it was just added");
+                    blend.code = narrowed(blend.code);
+                }
             }
             Opcode::Bnot if let Some(comparison) = self.absorbable(args[0]).filter(is_comparison) => {
                 self.compare(comparison, true, None, result);
             }
             opcode if self.class(value) == Class::Mask => match opcode {
                 Opcode::Band => self.conjunction(args, result),
-                Opcode::Bor => self.emit(Code::VEX_Korb_kr_kr_kr, Form::Registers, Some(result), args),
-                Opcode::Bxor => self.emit(Code::VEX_Kxorb_kr_kr_kr, Form::Registers, Some(result), args),
-                _ => self.emit(Code::VEX_Knotb_kr_kr, Form::Registers, Some(result), args),
+                Opcode::Bor => {
+                    self.emit(self.mask_code(Code::VEX_Korb_kr_kr_kr), Form::Registers, Some(result), args)
+                }
+                Opcode::Bxor => {
+                    self.emit(self.mask_code(Code::VEX_Kxorb_kr_kr_kr), Form::Registers, Some(result), args)
+                }
+                _ => self.emit(self.mask_code(Code::VEX_Knotb_kr_kr), Form::Registers, Some(result), args),
             },
             _ => self.bitwise(data, result),
         }
@@ -66,7 +75,7 @@ impl Selector<'_> {
         }
         // The assembler gives these the scratch mask for both operands.
         self.push(
-            if holds { Code::VEX_Kxnorb_kr_kr_kr } else { Code::VEX_Kxorb_kr_kr_kr },
+            if holds { Code::VEX_Kxnorw_kr_kr_kr } else { Code::VEX_Kxorw_kr_kr_kr },
             Form::Registers,
             result,
             &[],
@@ -76,11 +85,13 @@ impl Selector<'_> {
     /// Clears the zero flag if any lane is set.
     pub(super) fn test_mask(&mut self, mask: Value) {
         match (self.isa, self.absorbable(mask)) {
-            (Isa::Avx2, _) => self.emit(Code::VEX_Vtestpd_ymm_ymmm256, Form::Registers, None, &[mask, mask]),
-            (_, Some(InstructionData::Binary { opcode: Opcode::Bor, args })) => {
-                self.emit(Code::VEX_Kortestb_kr_kr, Form::Registers, None, &args);
+            (Isa::Avx2, _) => {
+                self.emit(self.mask_code(Code::VEX_Vtestpd_ymm_ymmm256), Form::Registers, None, &[mask, mask])
             }
-            _ => self.emit(Code::VEX_Kortestb_kr_kr, Form::Registers, None, &[mask, mask]),
+            (_, Some(InstructionData::Binary { opcode: Opcode::Bor, args })) => {
+                self.emit(self.mask_code(Code::VEX_Kortestb_kr_kr), Form::Registers, None, &args);
+            }
+            _ => self.emit(self.mask_code(Code::VEX_Kortestb_kr_kr), Form::Registers, None, &[mask, mask]),
         }
     }
 
@@ -108,8 +119,18 @@ impl Selector<'_> {
         if !is_float && self.isa == Isa::Avx2 {
             let plain = if predicate < NEGATED { result } else { self.temporary(Class::Vector) };
             match predicate % NEGATED {
-                0 => self.push(Code::VEX_Vpcmpeqq_ymm_ymm_ymmm256, Form::Commutative, plain, &[a, b]),
-                _ => self.push(Code::VEX_Vpcmpgtq_ymm_ymm_ymmm256, Form::Memory, plain, &[b, a]),
+                0 => self.push(
+                    self.code_for(args[0], Code::VEX_Vpcmpeqq_ymm_ymm_ymmm256),
+                    Form::Commutative,
+                    plain,
+                    &[a, b],
+                ),
+                _ => self.push(
+                    self.code_for(args[0], Code::VEX_Vpcmpgtq_ymm_ymm_ymmm256),
+                    Form::Memory,
+                    plain,
+                    &[b, a],
+                ),
             }
             if plain != result {
                 let ones = self.splat(Class::Vector, !0);
@@ -121,7 +142,8 @@ impl Selector<'_> {
             if is_float { self.isa.code(isa::COMPARE) } else { Code::EVEX_Vpcmpq_kr_k1_zmm_zmmm512b64_imm8 };
         self.pending.push(Inst {
             write_mask,
-            ..Inst::new(code, Form::Memory, Some(result), &[a, b]).with_immediate(predicate)
+            ..Inst::new(self.code_for(args[0], code), Form::Memory, Some(result), &[a, b])
+                .with_immediate(predicate)
         });
     }
 
@@ -141,13 +163,21 @@ impl Selector<'_> {
             let mask = self.operand(factor.0);
             match (so_far.replace(next), factor.1) {
                 (None, false) => so_far = Some(mask),
-                (None, true) => self.push(Code::VEX_Knotb_kr_kr, Form::Registers, next, &[mask]),
-                (Some(before), false) => {
-                    self.push(Code::VEX_Kandb_kr_kr_kr, Form::Registers, next, &[mask, before])
+                (None, true) => {
+                    self.push(self.mask_code(Code::VEX_Knotb_kr_kr), Form::Registers, next, &[mask])
                 }
-                (Some(before), true) => {
-                    self.push(Code::VEX_Kandnb_kr_kr_kr, Form::Registers, next, &[mask, before])
-                }
+                (Some(before), false) => self.push(
+                    self.mask_code(Code::VEX_Kandb_kr_kr_kr),
+                    Form::Registers,
+                    next,
+                    &[mask, before],
+                ),
+                (Some(before), true) => self.push(
+                    self.mask_code(Code::VEX_Kandnb_kr_kr_kr),
+                    Form::Registers,
+                    next,
+                    &[mask, before],
+                ),
             }
         }
     }
@@ -233,16 +263,17 @@ impl Selector<'_> {
     /// An operation as "and", "or" or "xor" of two terms.
     fn as_bitwise(&self, data: InstructionData) -> Option<(Opcode, [Term; 2])> {
         let term = |value| self.splat_constant(value).map_or(Term::Value(self.source(value)), Term::Constant);
+        let signs = |value| if self.is_32_bit(value) { 1 << 63 | 1 << 31 } else { 1 << 63 };
         Some(match data {
             InstructionData::Binary {
                 opcode: opcode @ (Opcode::Band | Opcode::Bor | Opcode::Bxor),
                 args,
             } => (opcode, args.map(term)),
             InstructionData::Unary { opcode: Opcode::Fneg, arg } => {
-                (Opcode::Bxor, [term(arg), Term::Constant(SIGN)])
+                (Opcode::Bxor, [term(arg), Term::Constant(signs(arg))])
             }
             InstructionData::Unary { opcode: Opcode::Fabs, arg } => {
-                (Opcode::Band, [term(arg), Term::Constant(!SIGN)])
+                (Opcode::Band, [term(arg), Term::Constant(!signs(arg))])
             }
             InstructionData::Unary { opcode: Opcode::Bnot, arg } => {
                 (Opcode::Bxor, [term(arg), Term::Constant(!0)])

@@ -59,7 +59,7 @@ pub(super) enum Form {
     /// The result overwrites the first, and the last of any others may be in memory.
     Destructive,
     /// Two factors and an addend, with this row of `isa::FMA`.
-    Fma(u8),
+    Fma { signs: u8, is_32_bit: bool },
     /// It destroys its mask, and its result may share no register with an operand.
     Gather,
     /// The address, then the arguments. It keeps every register.

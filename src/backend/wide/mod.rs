@@ -1,4 +1,4 @@
-//! Compiles Cranelift IR of 4 lanes (AVX2 with FMA) or 8 lanes (AVX-512) to x86-64 code.
+//! Compiles Cranelift IR of 256 bits (AVX2 with FMA) or 512 bits (AVX-512) to x86-64 code.
 //!
 //! It knows nothing of the language. It takes the IR as `codegen` writes it: every block comes after
 //! the blocks that dominate it, and a loop's blocks are adjacent.
@@ -11,6 +11,8 @@ mod liveness;
 mod logic;
 mod machine;
 mod moves;
+mod narrow;
+mod narrow_codes;
 mod select;
 mod table_rows;
 

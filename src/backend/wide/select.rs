@@ -8,8 +8,9 @@ use iced_x86::Code;
 
 use super::isa::{self, Isa};
 use super::machine::{Address, Block, Class, Edge, Form, Function, Inst, Pooled, ValueInfo, Virtual};
+use super::narrow_codes::{integer_code, partial_moves};
 use crate::codegen::KernelIr;
-use crate::codegen::abi::Intrinsic;
+use crate::codegen::abi::{Intrinsic, Narrow};
 
 pub(super) struct Selector<'k> {
     pub kernel: &'k KernelIr,
@@ -82,6 +83,12 @@ impl<'k> Selector<'k> {
             self.values[number(result).index()].class = match opcode {
                 _ if !dfg.value_type(result).is_vector() => Class::Word,
                 Opcode::Fcmp | Opcode::Icmp if self.isa == Isa::Avx512 => Class::Mask,
+                Opcode::Call
+                    if let InstructionData::Call { func_ref, .. } = dfg.insts[inst]
+                        && self.kernel.intrinsic(func_ref) == Intrinsic::Narrow(Narrow::FitMask) =>
+                {
+                    Class::Mask
+                }
                 Opcode::Band | Opcode::Bor | Opcode::Bxor | Opcode::Bnot => {
                     self.class(dfg.inst_args(inst)[0])
                 }
@@ -132,6 +139,11 @@ impl<'k> Selector<'k> {
                     .pending
                     .push(Inst { address, ..Inst::new(Code::Prefetcht1_m8, Form::Registers, None, &[]) });
             }
+            InstructionData::Call { func_ref, .. }
+                if let Intrinsic::Narrow(Narrow::Store(bytes)) = self.kernel.intrinsic(func_ref) =>
+            {
+                (self.isa.code(partial_moves(bytes)[1]), 0)
+            }
             InstructionData::Call { .. } => (self.isa.code(isa::STREAM), 0),
             InstructionData::CallIndirect { .. } => return self.emit(Code::INVALID, Form::Call, None, args),
             InstructionData::MultiAry { opcode: Opcode::Return, .. } => {
@@ -167,6 +179,9 @@ impl<'k> Selector<'k> {
             Opcode::Trunc => (isa::ROUND, Form::Memory, Some(11)),
             Opcode::Ishl => (isa::SHL, Form::Registers, self.word_constant(args[1])),
             Opcode::Ushr => (isa::SHR, Form::Registers, self.word_constant(args[1])),
+            Opcode::Imul | Opcode::Smin | Opcode::Smax | Opcode::Sshr | Opcode::FcvtFromSint => {
+                return self.select_integer(data.opcode(), args, value);
+            }
             Opcode::Fma => return self.select_fma(args, result),
             Opcode::Load => return self.load(self.isa.code(isa::LOAD), data, result),
             Opcode::Splat => return self.select_splat(args[0], result),
@@ -174,7 +189,7 @@ impl<'k> Selector<'k> {
             _ => return self.select_logic(data, args, value),
         };
         self.emit(
-            self.isa.code(both),
+            self.code_for(value, self.isa.code(both)),
             form,
             Some(result),
             if immediate.is_some() { &args[..1] } else { args },
@@ -183,10 +198,28 @@ impl<'k> Selector<'k> {
             immediate.map(|immediate| immediate as i32);
     }
 
+    fn select_integer(&mut self, opcode: Opcode, args: &[Value], value: Value) {
+        let code = self.isa.code(integer_code(opcode, self.is_32_bit(value)));
+        let result = Some(number(value));
+        match opcode {
+            Opcode::Sshr => {
+                let count = self.word_constant(args[1]).expect("shifts are by constants") as i32;
+                let shifted = self.operand(args[0]);
+                self.pending.push(Inst::new(code, Form::Registers, result, &[shifted]).with_immediate(count));
+            }
+            Opcode::FcvtFromSint => self.emit(code, Form::Memory, result, args),
+            _ => self.emit(code, Form::Commutative, result, args),
+        }
+    }
+
     fn select_word(&mut self, data: InstructionData, args: &[Value], value: Value) {
         let result = number(value);
         match data.opcode() {
             Opcode::Load => self.load(Code::Mov_r64_rm64, data, result),
+            Opcode::Uload8 => self.load(Code::Movzx_r64_rm8, data, result),
+            Opcode::Sload8 => self.load(Code::Movsx_r64_rm8, data, result),
+            Opcode::Uload16 => self.load(Code::Movzx_r64_rm16, data, result),
+            Opcode::Sload16 => self.load(Code::Movsx_r64_rm16, data, result),
             Opcode::Extractlane => {
                 self.emit(self.isa.code(isa::FIRST_LANE), Form::Registers, Some(result), args)
             }
@@ -217,14 +250,15 @@ impl<'k> Selector<'k> {
                 (*operand, signs) = (arg, signs ^ sign);
             }
         }
-        self.emit(Code::INVALID, Form::Fma(signs), Some(result), &operands);
+        let form = Form::Fma { signs, is_32_bit: self.is_32_bit(args[0]) };
+        self.emit(Code::INVALID, form, Some(result), &operands);
     }
 
     fn select_splat(&mut self, lane: Value, result: Virtual) {
         match self.definition(lane) {
             // `codegen` splats a load at once, so no store can come between.
-            Some(load @ InstructionData::Load { .. }) => {
-                self.load(self.isa.code(isa::BROADCAST), load, result)
+            Some(load @ InstructionData::Load { opcode: Opcode::Load, .. }) => {
+                self.load(self.code_for(lane, self.isa.code(isa::BROADCAST)), load, result)
             }
             _ if self.isa == Isa::Avx512 => {
                 self.emit(Code::EVEX_Vpbroadcastq_zmm_k1z_r64, Form::Registers, Some(result), &[lane])
@@ -260,7 +294,7 @@ impl<'k> Selector<'k> {
         self.pending.push(Inst { address, ..Inst::new(code, Form::Registers, Some(result), &[]) });
     }
 
-    fn address(&mut self, address: Value, offset: i32) -> Address {
+    pub fn address(&mut self, address: Value, offset: i32) -> Address {
         match self.definition(address) {
             Some(data @ InstructionData::Binary { opcode: Opcode::Iadd, args }) => {
                 self.sum(data, &args, offset)

@@ -6,7 +6,7 @@ use super::context::Context;
 use crate::codegen::abi::{EXCHANGE_HEADER, Request, Task};
 use crate::error::Result;
 use crate::graph::interpret::Words;
-use crate::graph::{HostOp, SlowPath};
+use crate::graph::{HostOp, Kind, SlowPath};
 use crate::runtime::host::HostFunction;
 use crate::runtime::host::function::contain;
 
@@ -45,16 +45,16 @@ pub(crate) unsafe extern "C" fn serve(request: &Request, area: *mut u64, context
         std::slice::from_raw_parts_mut(area.byte_add(EXCHANGE_HEADER), len).split_at_mut(request.rows)
     };
     let mut exchange = Exchange { flags, columns, operands: request.operands };
-    if let Task::Repair(slow) = request.task {
-        return repair(&slow, &mut exchange);
+    if let Task::Repair(slow, kind) = request.task {
+        return repair(&slow, kind, &mut exchange);
     }
     // SAFETY: the kernel was given the context's only reference, and the status word is its own.
     let (context, status) = unsafe { (&mut *context, &mut *area) };
     let outcome = match request.task {
-        Task::Repair(_) => Ok(()),
+        Task::Repair(..) => Ok(()),
         Task::Poll(site) => context.poll(*status, site),
-        Task::Fail(fault, site) => {
-            let [a, b] = [0, 1].map(|operand| f64::from_bits(exchange.get(operand, 0)));
+        Task::Fail(fault, site, kinds) => {
+            let [a, b] = [0, 1].map(|operand| kinds[operand].to_f64(exchange.get(operand, 0)));
             Err(fault.error(site, a, b))
         }
         Task::Host(op, site) => match op {
@@ -76,15 +76,18 @@ pub(crate) unsafe extern "C" fn serve(request: &Request, area: *mut u64, context
     context.failure = outcome.err();
 }
 
-fn repair(slow: &SlowPath, exchange: &mut Exchange<'_>) {
+fn repair(slow: &SlowPath, kind: Kind, exchange: &mut Exchange<'_>) {
     let mut arguments: SmallVec<[f64; 4]> = smallvec![0.0; exchange.operands - slow.results];
     let mut results: SmallVec<[f64; 4]> = smallvec![0.0; slow.results];
     for row in Exchange::concerned(exchange.flags) {
         for (operand, argument) in (slow.results..).zip(&mut arguments) {
-            *argument = f64::from_bits(exchange.get(operand, row));
+            *argument = kind.to_f64(exchange.get(operand, row));
         }
         (slow.run)(&arguments, &mut results);
-        results.iter().enumerate().for_each(|(result, value)| exchange.set(result, row, value.to_bits()));
+        results
+            .iter()
+            .enumerate()
+            .for_each(|(result, &value)| exchange.set(result, row, kind.bits_of_f64(value)));
     }
 }
 

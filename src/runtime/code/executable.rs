@@ -65,20 +65,25 @@ fn refused(cause: ModuleError) -> Error {
 }
 
 /// What Cranelift calls on a processor without FMA or SSE4.1.
-fn missing_instructions() -> [(&'static str, *const u8); 5] {
+fn missing_instructions() -> [(&'static str, *const u8); 10] {
     macro_rules! symbol {
-        ($name:literal, $function:path, $($argument:ident),+) => {{
-            extern "C" fn exported($($argument: f64),+) -> f64 {
+        ($name:literal, $float:ty, $function:path, $($argument:ident),+) => {{
+            extern "C" fn exported($($argument: $float),+) -> $float {
                 $function($($argument),+)
             }
             ($name, exported as *const u8)
         }};
     }
     [
-        symbol!("fma", libm::fma, a, b, c),
-        symbol!("floor", libm::floor, x),
-        symbol!("ceil", libm::ceil, x),
-        symbol!("trunc", libm::trunc, x),
-        symbol!("nearbyint", libm::roundeven, x),
+        symbol!("fma", f64, libm::fma, a, b, c),
+        symbol!("floor", f64, libm::floor, x),
+        symbol!("ceil", f64, libm::ceil, x),
+        symbol!("trunc", f64, libm::trunc, x),
+        symbol!("nearbyint", f64, libm::roundeven, x),
+        symbol!("fmaf", f32, libm::fmaf, a, b, c),
+        symbol!("floorf", f32, libm::floorf, x),
+        symbol!("ceilf", f32, libm::ceilf, x),
+        symbol!("truncf", f32, libm::truncf, x),
+        symbol!("nearbyintf", f32, libm::roundevenf, x),
     ]
 }

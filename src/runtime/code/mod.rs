@@ -3,4 +3,6 @@
 pub(crate) mod executable;
 pub(crate) mod float_state;
 pub(crate) mod kernel;
+#[cfg(test)]
+mod probe_tests;
 pub(crate) mod stage;
