@@ -1,5 +1,7 @@
 //! The compiler's passes, in order: from text to a graph, and from a graph to a kernel's IR.
 
+pub(crate) mod single;
+
 use cranelift_codegen::isa::CallConv;
 
 use crate::backend::Backend;
@@ -20,17 +22,27 @@ use crate::graph::schedule::{Rows, schedule};
 use crate::interface::{Declarations, Input};
 use crate::lower::{Lowered, translate};
 use crate::math::real::fast;
+use single::{Outline, schedule_one_row};
 
-/// The program as primitive operations and reductions.
-pub(crate) fn analyse(source: &str, declarations: &Declarations) -> Result<Lowered> {
-    let limit = declarations.limits.graph_nodes;
+/// The program as primitive operations and reductions, and what its single calls are made from.
+pub(crate) fn analyse(source: &str, declarations: &Declarations) -> Result<(Lowered, Outline)> {
+    let (limit, fast) = (declarations.limits.graph_nodes, declarations.fast);
     let lowered = translate(source, declarations)?;
     let graph = resolve_derivatives(lowered.graph, limit)?;
-    let graph = eliminate_dead_code(convert_ifs(graph, limit)?, |_| true);
-    let graph =
-        if declarations.fast { eliminate_dead_code(apply_fast_math(graph, limit)?, |_| true) } else { graph };
-    let graph = expand_calls(graph, limit, if declarations.fast { fast::substitute } else { |_| {} })?;
-    Ok(Lowered { graph, ..lowered })
+    let outline = Outline { graph: graph.clone(), fast, node_limit: limit };
+    let graph = expand(simplify(convert_ifs(graph, limit)?, fast, limit)?, fast, limit)?;
+    Ok((Lowered { graph, ..lowered }, outline))
+}
+
+/// The passes that see library calls whole. Batches and single calls share these, and `expand`.
+fn simplify(graph: Graph, is_fast: bool, limit: usize) -> Result<Graph> {
+    let graph = eliminate_dead_code(graph, |_| true);
+    Ok(if is_fast { eliminate_dead_code(apply_fast_math(graph, limit)?, |_| true) } else { graph })
+}
+
+/// The passes that leave primitive operations in place of library calls.
+fn expand(graph: Graph, is_fast: bool, limit: usize) -> Result<Graph> {
+    expand_calls(graph, limit, if is_fast { fast::substitute } else { |_| {} })
 }
 
 /// The calling conventions around a kernel.
@@ -52,7 +64,8 @@ pub(crate) fn kernel_ir(
     let words = backend.lanes();
     let expanded = expand_integer_divisions(graph, words == 1);
     let graph = expanded.as_ref().unwrap_or(graph);
-    let mut schedule = schedule(graph, if entry == Entry::Batch { Rows::Many } else { Rows::One });
+    let mut schedule =
+        if entry == Entry::Batch { schedule(graph, Rows::Many) } else { schedule_one_row(graph) };
     let is_narrow = words > 1 && can_be_narrow(&schedule.graph);
     let lanes = if is_narrow { 2 * words } else { words };
     let copies = if lanes > 1 { interleave::copies(&schedule, words, backend.vector_registers()) } else { 1 };
@@ -92,7 +105,7 @@ mod tests {
         }
         let z = Input { name: "z".into(), ty: Type::Complex, is_parameter: false, is_used: false };
         for source in SOURCES {
-            let Lowered { graph, inputs, .. } =
+            let (Lowered { graph, inputs, .. }, _) =
                 analyse(source, &Declarations { inputs: vec![z.clone()], ..Default::default() }).unwrap();
             let singles =
                 [Entry::Packed, Entry::Direct].into_iter().take(2 - usize::from(needs_frame(&graph)));

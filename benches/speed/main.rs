@@ -4,6 +4,7 @@
 mod by_hand;
 mod calls;
 mod compiling;
+mod large_calls;
 mod report;
 mod throughput;
 mod workloads;
@@ -12,11 +13,12 @@ use workloads::Workload;
 
 type Section = (&'static str, fn(&[Workload]));
 
-const SECTIONS: [Section; 6] = [
+const SECTIONS: [Section; 7] = [
     ("batches", throughput::batches),
     ("fast", throughput::fast_mode),
     ("threads", throughput::threads),
     ("calls", calls::single_calls),
+    ("large", |_| large_calls::beside_c()),
     ("compile", compiling::workloads),
     ("scaling", |_| compiling::scaling()),
 ];

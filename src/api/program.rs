@@ -43,9 +43,15 @@ impl Program {
         options: Options,
     ) -> Result<Self> {
         let compiled = compiling(|| {
-            let Lowered { graph, inputs, outputs, has_value, variables, axis, warnings } =
+            let (Lowered { graph, inputs, outputs, has_value, variables, axis, warnings }, outline) =
                 analyse(&source, declarations)?;
-            Ok((Engine::new(graph, inputs, outputs, hosts, options)?, has_value, variables, axis, warnings))
+            Ok((
+                Engine::new(graph, outline, inputs, outputs, hosts, options)?,
+                has_value,
+                variables,
+                axis,
+                warnings,
+            ))
         });
         let (engine, has_value, variables, axis, warnings) =
             compiled.map_err(|error| error.in_source(&source))?;

@@ -19,7 +19,7 @@ use super::requests::result_kinds;
 use super::{Copies, Generator, KernelIr, Referents};
 use crate::graph::dependence::divergent;
 use crate::graph::schedule::Schedule;
-use crate::graph::{Graph, Kind, Node, Op, Storage};
+use crate::graph::{Graph, Kind, Node, Op, Storage, Value};
 use crate::interface::Input;
 
 /// Whether a single call needs a `Frame`, and so can fail.
@@ -48,10 +48,26 @@ pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, targ
         Entry::Packed => word_signature(target.convention, 3, 1),
         Entry::Direct => direct_signature(target.convention, slots, graph.output_values().count()),
     };
+    let frame = (entry != Entry::Direct).then(|| signature.params.len() - 1);
+    generate_with(graph, inputs, signature, frame, target, |generator, parameters| match entry {
+        Entry::Batch => generator.batch(inputs, schedule.row_start),
+        _ => generator.single(inputs, entry, parameters),
+    })
+}
+
+/// A kernel with any signature and body. `frame` is the position of that parameter, if it has one.
+pub(super) fn generate_with(
+    graph: &Graph,
+    inputs: &[Input],
+    signature: Signature,
+    frame: Option<usize>,
+    target: Target,
+    body: impl FnOnce(&mut Generator<'_>, &[ir::Value]),
+) -> KernelIr {
     let mut extras = None;
     let function = define(signature, target.lanes, |mut lanes, parameters| {
         lanes.is_narrow = target.is_narrow;
-        let frame = if entry == Entry::Direct { lanes.word(0) } else { parameters[parameters.len() - 1] };
+        let frame = frame.map_or_else(|| lanes.word(0), |position| parameters[position]);
         let counts_steps = graph.nodes.iter().any(|node| matches!(node.op, Op::Step(_)));
         let steps = counts_steps.then(|| lanes.ir.declare_var(I64));
         // A schedule starts with its constants.
@@ -84,15 +100,12 @@ pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, targ
             exchange: None,
             helper_signature: None,
             failure: None,
-            referents: Referents { requests: Vec::new(), constants: pool },
+            referents: Referents { requests: Vec::new(), constants: pool, _arrays: graph.arrays.clone() },
             constants,
         };
         let zero = generator.lanes.word(0);
         generator.restart_steps(zero);
-        match entry {
-            Entry::Batch => generator.batch(inputs, schedule.row_start),
-            _ => generator.single(inputs, entry, parameters),
-        }
+        body(&mut generator, parameters);
         if let Some(failure) = generator.failure {
             generator.lanes.ir.set_cold_block(failure);
             generator.enter(failure);
@@ -175,44 +188,61 @@ fn direct_signature(convention: CallConv, arguments: usize, results: usize) -> S
     signature
 }
 
+/// Where a single call finds its inputs.
+pub(super) struct Arguments<'a> {
+    /// The first slot of each input.
+    first_slots: Vec<usize>,
+    entry: Entry,
+    parameters: &'a [ir::Value],
+}
+
+impl<'a> Arguments<'a> {
+    pub fn new(inputs: &[Input], entry: Entry, parameters: &'a [ir::Value]) -> Self {
+        let first_slot =
+            |next: &mut usize, input: &Input| Some(std::mem::replace(next, *next + input.ty.slots()));
+        Self { first_slots: inputs.iter().scan(0, first_slot).collect(), entry, parameters }
+    }
+}
+
 impl Generator<'_> {
     fn single(&mut self, inputs: &[Input], entry: Entry, parameters: &[ir::Value]) {
-        let mut slots = 0;
-        let first_slots: Vec<usize> = inputs
-            .iter()
-            .map(|input| {
-                let first = slots;
-                slots += input.ty.slots();
-                first
-            })
-            .collect();
-        self.statements(0..self.graph.nodes.len(), &mut |this, &Node { op, kind, .. }| match op {
-            Op::Column { input, part } | Op::Parameter { input, part } => {
-                let slot = first_slots[input as usize] + usize::from(part);
-                smallvec![if entry == Entry::Direct {
-                    this.lanes.of_slot(kind, parameters[slot])
-                } else {
-                    this.lanes.load_splat(kind, parameters[0], 8 * slot)
-                }]
-            }
-            Op::Row => this.row_numbers(None),
-            _ => this.shared_leaf(op, kind),
-        });
-        let graph = self.graph;
-        let slot_of = |value| {
-            let result = self.get(value)[0];
-            self.lanes.as_slot(graph[value].kind, result)
-        };
-        let results: Vec<ir::Value> = graph.output_values().map(slot_of).collect();
-        if entry == Entry::Direct && results.len() == 1 {
-            self.lanes.ir.ins().return_(&results);
+        let arguments = Arguments::new(inputs, entry, parameters);
+        self.statements(0..self.graph.nodes.len(), &mut |this, node| this.single_leaf(&arguments, node));
+        let results: Vec<Value> = self.graph.output_values().collect();
+        if let (Entry::Direct, &[result]) = (entry, &results[..]) {
+            let returned = self.result_slot(result);
+            self.lanes.ir.ins().return_(&[returned]);
             return;
         }
-        let out = parameters[if entry == Entry::Direct { slots } else { 1 }];
+        let out = parameters[if entry == Entry::Direct { parameters.len() - 1 } else { 1 }];
         for (slot, &result) in results.iter().enumerate() {
-            self.lanes.store(result, out, 8 * slot);
+            self.store_result(result, out, slot);
         }
         if entry == Entry::Direct { _ = self.lanes.ir.ins().return_(&[]) } else { self.return_status(0) }
+    }
+
+    pub(super) fn single_leaf(&mut self, arguments: &Arguments<'_>, &Node { op, kind, .. }: &Node) -> Copies {
+        match op {
+            Op::Column { input, part } | Op::Parameter { input, part } => {
+                let slot = arguments.first_slots[input as usize] + usize::from(part);
+                smallvec![match arguments.entry {
+                    Entry::Direct => self.lanes.of_slot(kind, arguments.parameters[slot]),
+                    _ => self.lanes.load_splat(kind, arguments.parameters[0], 8 * slot),
+                }]
+            }
+            Op::Row => self.row_numbers(None),
+            _ => self.shared_leaf(op, kind),
+        }
+    }
+
+    pub(super) fn store_result(&mut self, result: Value, results: ir::Value, slot: usize) {
+        let stored = self.result_slot(result);
+        self.lanes.store(stored, results, 8 * slot);
+    }
+
+    fn result_slot(&mut self, result: Value) -> ir::Value {
+        let value = self.get(result)[0];
+        self.lanes.as_slot(self.graph[result].kind, value)
     }
 
     pub(super) fn row_numbers(&mut self, offset: Option<ir::Value>) -> Copies {

@@ -17,6 +17,7 @@ mod integers;
 pub(crate) mod interleave;
 pub(crate) mod lane_width;
 mod lanes;
+pub(crate) mod large;
 pub(crate) mod list_scheduling;
 #[cfg(test)]
 pub(crate) mod probe;
@@ -32,7 +33,7 @@ use cranelift_frontend::Variable;
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
-use crate::graph::{Graph, Kind, Node, Op, Value};
+use crate::graph::{Graph, Kind, Node, Op, Storage, Value};
 use abi::{Intrinsic, Request, Target, Words};
 use control::Region;
 use lanes::Lanes;
@@ -61,8 +62,9 @@ impl KernelIr {
 pub(crate) struct Referents {
     #[expect(clippy::vec_box, reason = "each must stay where it is")]
     requests: Vec<Box<Request>>,
-    /// A scalar kernel's constants, by their nodes' positions.
+    /// A scalar kernel's constants, by their nodes' positions, or those of a pack's lanes.
     constants: Vec<u64>,
+    _arrays: Vec<Storage>,
 }
 
 /// The copies of one value: one for each interleaved vector, or one for them all.

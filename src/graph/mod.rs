@@ -30,6 +30,7 @@ pub(crate) mod rewrite;
 pub(crate) mod samples;
 pub(crate) mod schedule;
 mod simplify;
+pub(crate) mod single;
 pub(crate) mod split_reductions;
 
 use std::ops::Index;

@@ -14,6 +14,7 @@ pub(crate) struct Schedule {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Rows {
+    /// No work moves, since it might raise an exception that the source would not.
     One,
     Many,
 }
@@ -34,7 +35,10 @@ pub(crate) fn schedule(graph: &Graph, rows: Rows) -> Schedule {
     order.extend(&leave_loops(graph, others(true)));
     alive().filter(|value| per_batch[value.index()]).for_each(|leaf| order.place(leaf));
     let row_start = order.nodes.len();
-    order.extend(&leave_loops(graph, others(false)));
+    order.extend(&match rows {
+        Rows::Many => leave_loops(graph, others(false)),
+        Rows::One => others(false).collect(),
+    });
     graph.output_values().for_each(|leaf| order.place(leaf));
     Schedule { graph: reorder(graph, &order.nodes), row_start }
 }
@@ -79,7 +83,7 @@ pub(crate) fn is_movable(graph: &Graph, node: &Node) -> bool {
 }
 
 /// Cuts a run of nodes into single nodes and whole outermost regions with their phis or exits.
-fn statements<'a>(graph: &'a Graph, mut rest: &'a [Value]) -> impl Iterator<Item = &'a [Value]> {
+pub(crate) fn statements<'a>(graph: &'a Graph, mut rest: &'a [Value]) -> impl Iterator<Item = &'a [Value]> {
     std::iter::from_fn(move || {
         let mut depth = 0;
         let last = (0..rest.len()).find(|&position| {

@@ -5,12 +5,16 @@ mod draws;
 mod faults;
 mod generated;
 mod host;
+mod large_calls;
 mod random_programs;
 mod reductions;
 mod same_bits;
 mod single_calls;
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 mod system;
+mod systems;
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+mod untaken_arms;
 
 use std::io::Write;
 use std::sync::Once;

@@ -1,6 +1,8 @@
 //! What the engine does to, and needs of, the process around it.
 
 use std::arch::asm;
+use std::collections::HashSet;
+use std::io::{Read, Write};
 use std::process::Command;
 
 use numlift::{Backend, Complex64, ErrorKind, Program, Type};
@@ -114,5 +116,38 @@ fn a_refusal_of_executable_memory_is_a_clear_error() {
                 ),
             }
         }
+    }
+}
+
+/// What `action` gives in the child of a fork.
+fn in_child(action: impl FnOnce() -> f64) -> u64 {
+    let (mut reader, mut writer) = std::io::pipe().unwrap();
+    // SAFETY: the child leaves by `_exit`, and glibc's allocator works after a fork.
+    let child = unsafe { libc::fork() };
+    if child == 0 {
+        let value = std::panic::catch_unwind(std::panic::AssertUnwindSafe(action));
+        _ = value.map(|value| writer.write_all(&value.to_le_bytes()));
+        // SAFETY: it ends the child, without running the parent's destructors.
+        unsafe { libc::_exit(0) };
+    }
+    drop(writer);
+    let mut bytes = [0; 8];
+    reader.read_exact(&mut bytes).unwrap();
+    // SAFETY: the child is ours, and its status is not asked for.
+    unsafe { libc::waitpid(child, std::ptr::null_mut(), 0) };
+    u64::from_le_bytes(bytes)
+}
+
+#[test]
+fn forked_children_draw_alike_only_from_a_given_seed() {
+    let (unseeded, seeded) = (Program::builder("random() + x"), Program::builder("random() + x").seed(1));
+    let inherited = [&unseeded, &seeded].map(|builder| builder.clone().threads(1).build().unwrap());
+    // No child may find the compiler's own start half done by another test.
+    inherited.iter().for_each(|program| _ = (program.eval(&[0.0]), program.map(&[&[0.0]])));
+    let distinct = |draw: &dyn Fn() -> f64| (0..3).map(|_| in_child(draw)).collect::<HashSet<u64>>().len();
+    for ((builder, inherited), expected) in [unseeded, seeded].iter().zip(&inherited).zip([3, 1]) {
+        assert_eq!(distinct(&|| builder.clone().build().unwrap().eval(&[0.0]).unwrap()), expected);
+        assert_eq!(distinct(&|| inherited.eval(&[0.0]).unwrap()), expected);
+        assert_eq!(distinct(&|| inherited.map(&[&[0.0]]).unwrap()[0]), expected);
     }
 }

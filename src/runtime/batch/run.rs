@@ -180,7 +180,7 @@ impl<'a> Run<'a> {
         let (engine, sources) = (&**self.engine, self.columns.sources());
         let table_len =
             |source: &Source<'_>| if let Source::Value(value) = source { value.table_len() } else { 0 };
-        let seed = self.seed.map_or(engine.seed, |(seed, _)| seed);
+        let seed = self.seed.map_or(engine.seed.get(), |(seed, _)| seed);
         let is_vectorised = rows > 0 && !stage.runs_row_by_row();
         Ok(Job {
             setting: engine.setting(stage, seed, sources.iter().map(table_len).sum()),

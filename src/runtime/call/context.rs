@@ -80,10 +80,26 @@ impl<'a> Context<'a> {
     #[inline]
     pub unsafe fn run_row(&mut self, number: u64, arguments: &[u64], results: &mut [u64]) -> Result<()> {
         let Setting { stage, .. } = self.setting;
-        if stage.machine.backend == Backend::Interpreter {
-            return self.interpret(number, arguments, results);
-        }
-        let kernel = stage.kernel(Entry::Packed)?;
+        let has_code = stage.machine.backend != Backend::Interpreter;
+        let kernel = has_code.then(|| stage.kernel(Entry::Packed)).transpose()?;
+        // SAFETY: the caller vouches for the slots.
+        unsafe { self.run_row_with(kernel, number, arguments, results) }
+    }
+
+    /// Runs one row with a kernel, or else with the interpreter.
+    ///
+    /// # Safety
+    ///
+    /// As for `run_row`. The kernel's entry must be `Packed`, with the stage's slots, words and arrays.
+    #[inline]
+    pub unsafe fn run_row_with(
+        &mut self,
+        kernel: Option<&Kernel>,
+        number: u64,
+        arguments: &[u64],
+        results: &mut [u64],
+    ) -> Result<()> {
+        let Some(kernel) = kernel else { return self.interpret(number, arguments, results) };
         self.frame.row_numbers = &raw const number;
         // SAFETY: this is the signature of `Entry::Packed`. The caller vouches for the slots, and
         // `new` for the frame.

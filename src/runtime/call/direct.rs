@@ -4,9 +4,10 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use super::engine::Engine;
+use super::prepared::Prepared;
 use crate::backend::{Backend, native};
 use crate::codegen::abi::Entry;
-use crate::codegen::{forwarder, needs_frame};
+use crate::codegen::forwarder;
 use crate::error::Result;
 use crate::runtime::code::executable::Executable;
 use crate::runtime::code::kernel::{Kernel, compiling, load_function};
@@ -34,9 +35,9 @@ impl Direct {
     }
 
     pub fn new(engine: &Arc<Engine>) -> Result<Option<Self>> {
-        let stage = engine.single();
-        let has_code = engine.options.backend != Backend::Interpreter;
-        let Some(slots) = engine.number_slots.filter(|_| has_code && !needs_frame(&stage.graph)) else {
+        let Prepared { stage, large, needs_frame } = engine.prepared()?;
+        let is_plain = engine.options.backend != Backend::Interpreter && large.is_none() && !needs_frame;
+        let Some(slots) = engine.number_slots.filter(|_| is_plain) else {
             return Ok(None);
         };
         let kernel = Some(stage.kernel(Entry::Direct)?).filter(|kernel| Kernel::has_small_frame(kernel));

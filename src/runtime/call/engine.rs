@@ -1,19 +1,20 @@
 //! A compiled program: its stages, and the options that it runs with.
 
-use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use super::cancel::CancelToken;
 use super::context::Setting;
+use super::prepared::SingleCalls;
+use super::seed::Seed;
 use super::serve::serve;
 use crate::backend::Backend;
-use crate::codegen::abi::Entry;
 use crate::error::Result;
 use crate::graph::split_reductions::{has_reductions, reduce_one_row, split_reductions};
 use crate::graph::{Graph, Reduction};
 use crate::interface::{Input, Output, Type};
 use crate::limits::Limits;
+use crate::pipeline::single::Outline;
 use crate::runtime::code::kernel::Machine;
 use crate::runtime::code::stage::Stage;
 use crate::runtime::host::HostFunction;
@@ -51,13 +52,15 @@ pub(crate) struct Engine {
     /// The counts of argument and result slots, if all inputs and outputs are numbers.
     pub number_slots: Option<[usize; 2]>,
     pub(crate) hosts: Vec<HostFunction>,
-    pub(crate) seed: u64,
+    pub(super) calls: SingleCalls,
+    pub(crate) seed: Seed,
     next_row: AtomicU64,
 }
 
 impl Engine {
     pub fn new(
         graph: Graph,
+        outline: Outline,
         inputs: Vec<Input>,
         outputs: Vec<Output>,
         hosts: Vec<HostFunction>,
@@ -83,7 +86,8 @@ impl Engine {
         let results: Option<usize> = outputs.iter().map(|output| slots(output.ty)).sum();
         Ok(Self {
             number_slots: arguments.zip(results).map(Into::into),
-            seed: options.seed.unwrap_or_else(|| RandomState::new().hash_one(0)),
+            calls: SingleCalls::new(outline),
+            seed: Seed::new(options.seed),
             options: Options { backend, ..options },
             next_row: AtomicU64::new(0),
             inputs,
@@ -100,14 +104,6 @@ impl Engine {
     #[inline]
     pub fn single(&self) -> &Stage {
         self.single.as_ref().unwrap_or(&self.last)
-    }
-
-    /// Compiles the kernel for single calls now, and not in the first call.
-    pub fn prepare_single(&self) -> Result<()> {
-        if self.options.backend != Backend::Interpreter {
-            self.single().kernel(Entry::Packed)?;
-        }
-        Ok(())
     }
 
     #[inline]

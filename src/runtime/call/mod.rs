@@ -5,6 +5,8 @@ pub(crate) mod context;
 pub(crate) mod direct;
 pub(crate) mod engine;
 pub(crate) mod integrand;
+mod prepared;
 pub(crate) mod scratch;
+mod seed;
 pub(crate) mod serve;
 pub(crate) mod single;

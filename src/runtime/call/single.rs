@@ -2,8 +2,9 @@
 
 use num_complex::Complex64;
 
-use super::context::{Context, Setting};
+use super::context::Context;
 use super::engine::Engine;
+use super::prepared::Prepared;
 use super::scratch::{Buffers, Scratch};
 use crate::error::{Error, ErrorKind, Result, listed, quoted};
 use crate::graph::Outcome;
@@ -11,8 +12,14 @@ use crate::interface::{Input, Type};
 use crate::runtime::host::{Table, Value};
 
 impl Engine {
-    fn single_setting(&self, table_len: usize) -> Setting<'_> {
-        self.setting(self.single(), self.seed, table_len)
+    #[inline]
+    pub(super) fn prepared(&self) -> Result<Prepared<'_>> {
+        self.calls.prepare(self.single())
+    }
+
+    /// Compiles the kernel for single calls now, and not in the first call.
+    pub fn prepare_single(&self) -> Result<()> {
+        self.prepared()?.kernel().map(drop)
     }
 
     /// A call of a program that takes and gives only numbers. A complex fills two places.
@@ -31,22 +38,45 @@ impl Engine {
         if self.number_slots != Some([arguments.len(), results.len()]) {
             return Err(self.wrong_numbers(arguments.len(), results.len()));
         }
+        let prepared = self.prepared()?;
+        let Some(kernel) = prepared.kernel()?.filter(|_| !prepared.needs_frame) else {
+            return self.call_in_frame(prepared, arguments, results, stop);
+        };
+        // SAFETY: this is the signature of `Entry::Packed`, and the counts of slots were just checked.
+        // The kernel does not look at its frame, and cannot fail.
+        kernel.with_stack(|| unsafe {
+            let run: unsafe extern "C" fn(*const f64, *mut f64, *const ()) -> usize =
+                std::mem::transmute(kernel.code.entry());
+            run(arguments.as_ptr(), results.as_mut_ptr(), std::ptr::null())
+        });
+        Ok(())
+    }
+
+    /// The counts of slots must be right.
+    fn call_in_frame(
+        &self,
+        prepared: Prepared<'_>,
+        arguments: &[f64],
+        results: &mut [f64],
+        stop: &dyn Fn() -> bool,
+    ) -> Result<()> {
+        let (kernel, setting) = (prepared.kernel()?, self.setting(prepared.stage, self.seed.get(), 0));
         let stop = || self.is_cancelled() || stop();
         let mut run = |locals: &mut [f64]| {
             // SAFETY: with no tables and no totals, the kernel reads no words. The counts of slots
-            // were just checked, and `u64` has the layout of `f64`.
+            // have been checked, and `u64` has the layout of `f64`.
             let (mut context, arguments, results) = unsafe {
                 (
-                    Context::new(self.single_setting(0), &stop, &[], locals),
+                    Context::new(setting, &stop, &[], locals),
                     std::slice::from_raw_parts(arguments.as_ptr().cast(), arguments.len()),
                     std::slice::from_raw_parts_mut(results.as_mut_ptr().cast(), results.len()),
                 )
             };
             // SAFETY: as above.
-            let outcome = unsafe { context.run_row(self.claim_rows(1), arguments, results) };
+            let outcome = unsafe { context.run_row_with(kernel, self.claim_rows(1), arguments, results) };
             outcome.and(context.objects.release())
         };
-        match self.single().local_len() {
+        match prepared.stage.local_len() {
             0 => run(&mut []),
             len => run(Scratch::take().locals.get(len)?),
         }
@@ -57,11 +87,12 @@ impl Engine {
             .map_err(|error| self.with_inputs(error))?;
         check_count("result", self.outputs.len(), results.len())?;
         self.inputs.iter().zip(arguments).try_for_each(|(input, argument)| check_type(input, argument))?;
-        let stage = self.single();
+        let prepared = self.prepared()?;
+        let (stage, kernel) = (prepared.stage, prepared.kernel()?);
         let Buffers { words, slots, locals, .. } = &mut *Scratch::take();
         words.clear();
         words.extend(arguments.iter().flat_map(Value::words));
-        let setting = self.single_setting(arguments.iter().map(Value::table_len).sum());
+        let setting = self.setting(stage, self.seed.get(), arguments.iter().map(Value::table_len).sum());
         let stop = || self.is_cancelled();
         // SAFETY: there are words for every input, from arguments that outlive the context and have
         // the inputs' types. A single call has no totals.
@@ -75,7 +106,7 @@ impl Engine {
             slots.resize(count + stage.widths.iter().sum::<usize>(), 0);
             let (arguments, given) = slots.split_at_mut(count);
             // SAFETY: both were just made to size.
-            unsafe { context.run_row(self.claim_rows(1), arguments, given) }?;
+            unsafe { context.run_row_with(kernel, self.claim_rows(1), arguments, given) }?;
             self.read_results(&context, given, results);
             Ok(())
         };

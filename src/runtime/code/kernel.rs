@@ -13,7 +13,9 @@ use crate::codegen::abi::{Entry, Target};
 use crate::codegen::{KernelIr, Referents, preserving_caller};
 use crate::error::{Error, ErrorKind, Result};
 use crate::graph::Graph;
+use crate::graph::single::superwords::Packed;
 use crate::interface::Input;
+use crate::pipeline::single::{large_row_ir, pack_ir};
 use crate::pipeline::{Linkage, kernel_ir};
 use crate::runtime::host::function::panic_message;
 
@@ -36,16 +38,40 @@ pub(crate) struct Kernel {
     pub group: usize,
     frame_bytes: usize,
     _referents: Referents,
+    _callees: Vec<Kernel>,
 }
 
 impl Kernel {
-    /// The kernel holds the addresses of the graph's constant arrays, so it must not outlive them.
     pub fn compile(graph: &Graph, inputs: &[Input], entry: Entry, machine: Machine) -> Result<Self> {
         compiling(|| {
             let (ir, target) = generate(graph, inputs, entry, machine)?;
-            let (code, referents) = assemble(ir, machine.backend)?;
-            let (group, frame_bytes) = (target.group(), code.frame_bytes);
-            Ok(Self { code: Executable::load(&code)?, group, frame_bytes, _referents: referents })
+            Ok(Self { group: target.group(), ..Self::load(ir, machine.backend, Vec::new())? })
+        })
+    }
+
+    /// The `Entry::Packed` kernel of a large row, with those of its packs.
+    pub fn compile_large(packed: &Packed, inputs: &[Input], machine: Machine) -> Result<Self> {
+        compiling(|| {
+            let (backend, wide) = (machine.backend, linkage(machine)?);
+            let compile_pack = |pack| Self::load(pack_ir(pack, backend, wide), backend, Vec::new());
+            let packs = packed.packs.iter().map(compile_pack).collect::<Result<Vec<_>>>()?;
+            let addresses: Vec<usize> =
+                packs.iter().map(|pack| pack.code.entry().expose_provenance()).collect();
+            let scalar = linkage(Machine { backend: Backend::Scalar, ..machine })?;
+            Self::load(large_row_ir(packed, inputs, &addresses, scalar), Backend::Scalar, packs)
+        })
+    }
+
+    fn load(ir: KernelIr, backend: Backend, callees: Vec<Kernel>) -> Result<Self> {
+        let (code, referents) = assemble(ir, backend)?;
+        let frame_bytes =
+            code.frame_bytes + callees.iter().map(|callee| callee.frame_bytes).max().unwrap_or(0);
+        Ok(Self {
+            code: Executable::load(&code)?,
+            group: 1,
+            frame_bytes,
+            _referents: referents,
+            _callees: callees,
         })
     }
 
@@ -90,7 +116,10 @@ pub(crate) fn compiling<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 }
 
 fn generate(graph: &Graph, inputs: &[Input], entry: Entry, machine: Machine) -> Result<(KernelIr, Target)> {
-    let Machine { backend, serve } = machine;
+    Ok(kernel_ir(graph, inputs, entry, machine.backend, linkage(machine)?))
+}
+
+fn linkage(Machine { backend, serve }: Machine) -> Result<Linkage> {
     let convention = native::host()?.default_call_conv();
     // The wide back end keeps its registers over a call by itself.
     let helper = match backend.wide() {
@@ -101,7 +130,7 @@ fn generate(graph: &Graph, inputs: &[Input], entry: Entry, machine: Machine) -> 
             (caller.entry().expose_provenance(), CallConv::PreserveAll)
         }
     };
-    Ok(kernel_ir(graph, inputs, entry, backend, Linkage { convention, helper }))
+    Ok(Linkage { convention, helper })
 }
 
 fn assemble(ir: KernelIr, backend: Backend) -> Result<(MachineCode, Referents)> {

@@ -1,0 +1,154 @@
+//! Turns cheap branches into selects, so that an arm which is not taken raises no exception.
+//!
+//! Such an arm works on quiet NaN, which arithmetic passes on in silence:
+//!
+//! ```text
+//! x != 0 ? 1/x + y : 0      taken = x != 0
+//!                           a = 1/select(taken, x, NaN)
+//!                           select(taken, a + select(taken, y, NaN), 0)
+//! ```
+//!
+//! `a` needs no guard of its own, since it is NaN already. `y` does: it could be a signalling NaN,
+//! as Fortran's unset variables can.
+
+use crate::error::Result;
+use crate::graph::rewrite::{Rewriter, rewrite};
+use crate::graph::{Graph, Kind, Node, Op, Value};
+
+/// Both arms together may cost this much: about what a wrongly predicted branch does.
+const CHEAP: u32 = 24;
+
+/// What an operation does about floating-point exceptions.
+#[derive(PartialEq, Eq)]
+enum Conduct {
+    /// It raises none.
+    Silent,
+    /// It raises one only for a signalling NaN.
+    Comparing,
+    /// With a quiet NaN among its operands it raises none, and gives NaN.
+    Arithmetic,
+    /// No guard helps.
+    Unsafe,
+}
+
+fn conduct(op: Op) -> Conduct {
+    use Op::*;
+    match op {
+        Add | Sub | Mul | Div | Fma | Sqrt | Floor | Ceil | Trunc | Nearest => Conduct::Arithmetic,
+        Lt | Le | Eq => Conduct::Comparing,
+        Neg | Abs | Select | Phi | ToBits | FromBits | And | Or | Xor | Not => Conduct::Silent,
+        IntAdd | IntSub | IntMul | IntMin | IntMax | IntEq | IntLt | Shl(_) | Shr(_) | Sar(_) => {
+            Conduct::Silent
+        }
+        _ if op.is_leaf() => Conduct::Silent,
+        _ => Conduct::Unsafe,
+    }
+}
+
+/// One arm of a branch.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Arm {
+    branch: Value,
+    is_first: bool,
+}
+
+struct Guards {
+    is_cheap: Vec<bool>,
+    /// For each node, the innermost arm that holds it, if that is to be flattened.
+    arms: Vec<Option<Arm>>,
+}
+
+pub(crate) fn convert_ifs_with_guards(graph: Graph, node_limit: usize) -> Result<Graph> {
+    let is_cheap = cheap_branches(&graph);
+    if !is_cheap.contains(&true) {
+        return Ok(graph);
+    }
+    let guards = Guards { arms: flattened_arms(&graph, &is_cheap), is_cheap };
+    let visit = |rewriter: &mut Rewriter<'_>, value: Value, node: &Node| {
+        match guards.arms[value.index()].filter(|_| conduct(node.op) != Conduct::Silent) {
+            Some(arm) => rewriter.replace(value, guards.guarded(rewriter, node, arm)),
+            None => rewriter.copy(value),
+        }
+        Ok(())
+    };
+    rewrite(&graph, node_limit, |branch| guards.is_cheap[branch.index()], visit)
+}
+
+fn cheap_branches(graph: &Graph) -> Vec<bool> {
+    let mut is_cheap = vec![false; graph.nodes.len()];
+    // Each open branch, and the running cost where it began.
+    let mut open = Vec::new();
+    let mut cost: u64 = 0;
+    for (value, node) in graph.iter() {
+        cost += u64::from(match node.op {
+            Op::If => {
+                open.push((value, cost));
+                1
+            }
+            Op::EndIf => {
+                let (branch, start) = open.pop().expect("a branch is open");
+                is_cheap[branch.index()] = cost - start <= u64::from(CHEAP);
+                0
+            }
+            Op::Else => 0,
+            op if conduct(op) == Conduct::Unsafe => CHEAP + 1,
+            op => op.cost(),
+        });
+    }
+    is_cheap
+}
+
+fn flattened_arms(graph: &Graph, is_cheap: &[bool]) -> Vec<Option<Arm>> {
+    let mut open: Vec<Arm> = Vec::new();
+    let arm_of = |(value, node): (Value, &Node)| {
+        let arm = open.last().copied().filter(|arm| is_cheap[arm.branch.index()]);
+        match node.op {
+            Op::If => open.push(Arm { branch: value, is_first: true }),
+            Op::Else => open.last_mut().expect("a branch is open").is_first = false,
+            Op::EndIf => _ = open.pop(),
+            _ => {}
+        }
+        arm
+    };
+    graph.iter().map(arm_of).collect()
+}
+
+impl Guards {
+    fn guarded(&self, rewriter: &Rewriter<'_>, node: &Node, arm: Arm) -> Value {
+        let (old, builder) = (rewriter.old, rewriter.builder);
+        let is_computed = |value: Value| conduct(old[value].op) == Conduct::Arithmetic;
+        let is_constant = |value: Value| matches!(old[value].op, Op::Const(_));
+        let is_nan_already = |value: Value| is_computed(value) && self.arms[value.index()] == Some(arm);
+        let may_signal = |value: Value| !is_computed(value) && !is_constant(value);
+
+        let mut needs_guard: Vec<bool> = node.args.iter().map(|&arg| may_signal(arg)).collect();
+        // A NaN addend does not excuse `0*inf` on every processor.
+        let deciding = &node.args[..node.args.len().min(2)];
+        let has_nan = deciding.iter().any(|&arg| may_signal(arg) || is_nan_already(arg));
+        if conduct(node.op) == Conduct::Arithmetic && !has_nan {
+            needs_guard[deciding.iter().position(|&arg| !is_constant(arg)).unwrap_or(0)] = true;
+        }
+
+        let operand = |(&arg, needs_guard): (&Value, bool)| {
+            let (value, kind) = (rewriter.get(arg), old[arg].kind);
+            if !needs_guard {
+                return value;
+            }
+            let nan = builder.float(kind, f64::NAN).value;
+            builder.add(Op::Select, kind, &[self.is_taken(rewriter, arm), value, nan])
+        };
+        let operands: Vec<Value> = node.args.iter().zip(needs_guard).map(operand).collect();
+        builder.add(node.op, node.kind, &operands)
+    }
+
+    /// Whether the source takes an arm, and the flattened ones around it.
+    fn is_taken(&self, rewriter: &Rewriter<'_>, arm: Arm) -> Value {
+        let builder = rewriter.builder;
+        let condition = rewriter.get(rewriter.old[arm.branch].args[0]);
+        let own = if arm.is_first { condition } else { builder.add(Op::Not, Kind::Mask, &[condition]) };
+        match self.arms[arm.branch.index()] {
+            Some(outer) => builder.add(Op::And, Kind::Mask, &[self.is_taken(rewriter, outer), own]),
+            None => own,
+        }
+    }
+}

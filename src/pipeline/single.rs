@@ -1,0 +1,97 @@
+//! The passes of a single call, in order. They start again from the graph as the source branches.
+
+use super::{Linkage, expand, simplify};
+use crate::backend::Backend;
+use crate::codegen::KernelIr;
+use crate::codegen::abi::Target;
+use crate::codegen::large::{LargeRow, generate_large, generate_pack};
+use crate::codegen::list_scheduling::list_schedule;
+use crate::error::Result;
+use crate::graph::integer_division::expand_integer_divisions;
+use crate::graph::schedule::{Rows, Schedule, schedule};
+use crate::graph::single::guarded_hoisting::hoist_with_guards;
+use crate::graph::single::guarded_if_conversion::convert_ifs_with_guards;
+use crate::graph::single::superwords::{Pack, Packed, may_pack, pack_superwords};
+use crate::graph::split_reductions::{has_reductions, reduce_one_row};
+use crate::graph::{Graph, Op};
+use crate::interface::Input;
+
+/// From this many operations on, a row's values are planned into registers and memory.
+const LARGE: usize = 200;
+
+/// A program after its derivatives are resolved, with each branch and library call still whole.
+#[derive(Default)]
+pub(crate) struct Outline {
+    pub graph: Graph,
+    pub fast: bool,
+    pub node_limit: usize,
+}
+
+/// What a single call runs.
+pub(crate) enum SingleCall {
+    /// A row of a batch.
+    AsInBatch,
+    /// This graph of primitive operations.
+    Small(Graph),
+    Large(Packed),
+}
+
+impl Outline {
+    pub fn single_call(&self, inputs: usize, backend: Backend) -> Result<SingleCall> {
+        let (limit, has_code) = (self.node_limit, backend != Backend::Interpreter);
+        let has_branches = self.graph.nodes.iter().any(|node| node.op == Op::If);
+        let may_be_large = has_code && (self.graph.nodes.len() >= LARGE || may_pack(&self.graph));
+        if !has_branches && !may_be_large {
+            return Ok(SingleCall::AsInBatch);
+        }
+        let graph = simplify(self.graph.clone(), self.fast, limit)?;
+        let graph = if has_reductions(&graph) { reduce_one_row(&graph, limit)? } else { graph };
+        // Guards add nodes, but in proportion, and the program has passed its limit once.
+        let graph = if has_code { convert_ifs_with_guards(graph, usize::MAX)? } else { graph };
+        if may_be_large {
+            let packed = pack_superwords(&schedule_one_row(&graph).graph, inputs, backend.lanes())?;
+            if packed.graph.nodes.len() >= LARGE || !packed.packs.is_empty() {
+                return Ok(SingleCall::Large(self.expand_packed(packed)?));
+            }
+        }
+        Ok(SingleCall::Small(expand(graph, self.fast, usize::MAX)?))
+    }
+
+    fn expand_packed(&self, Packed { graph, packs, scratch_len }: Packed) -> Result<Packed> {
+        let expand = |graph, is_scalar| {
+            let graph = expand(graph, self.fast, usize::MAX)?;
+            Ok(expand_integer_divisions(&graph, is_scalar).unwrap_or(graph))
+        };
+        let packs = packs.into_iter().map(|pack| Ok(Pack { graph: expand(pack.graph, false)?, ..pack }));
+        Ok(Packed { packs: packs.collect::<Result<_>>()?, graph: expand(graph, true)?, scratch_len })
+    }
+}
+
+pub(super) fn schedule_one_row(graph: &Graph) -> Schedule {
+    schedule(hoist_with_guards(graph).as_ref().unwrap_or(graph), Rows::One)
+}
+
+pub(crate) fn pack_ir(pack: &Pack, backend: Backend, Linkage { convention, helper }: Linkage) -> KernelIr {
+    let mut schedule = schedule(&pack.graph, Rows::One);
+    if backend.wide().is_some() {
+        schedule = list_schedule(&schedule, pack.copies);
+    }
+    generate_pack(
+        &schedule,
+        pack,
+        Target { lanes: backend.lanes(), is_narrow: false, copies: pack.copies, convention, helper },
+    )
+}
+
+/// `kernels` are the addresses of the packs' code.
+pub(crate) fn large_row_ir(
+    packed: &Packed,
+    inputs: &[Input],
+    kernels: &[usize],
+    linkage: Linkage,
+) -> KernelIr {
+    let (Packed { graph, packs, scratch_len }, Linkage { convention, helper }) = (packed, linkage);
+    let (schedule, registers) = (&schedule(graph, Rows::One), Backend::Scalar.vector_registers());
+    let row = LargeRow { schedule, inputs, packs, kernels, scratch_len: *scratch_len, registers };
+    generate_large(&row, Target { lanes: 1, is_narrow: false, copies: 1, convention, helper })
+}
