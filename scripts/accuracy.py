@@ -6,8 +6,10 @@
 """
 
 import argparse
+import functools
 import math
 import random
+import statistics
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -61,7 +63,8 @@ BOUNDED = [even(-1, 1), even(-20, 20), SMALL, ANY]
 MODERATE = [pair(even(-3, 3)), pair(signed(binades(-30, 8))), beside_unit_circle]
 PLANE = [*MODERATE, pair(signed(binades(-1000, 1000)))]
 ORDINARY = pair(even(-3, 3))
-DISTANCES = [even(0, 30), binades(-20, 20)]
+CHANCES = [even(0, 1), binades(-1074, -1), lambda source: 1 - binades(-53, -1)(source)]
+ERROR_PLANE = [pair(even(-1.5, 1.5)), pair(even(-7, 7)), pair(even(-28, 28)), pair(signed(binades(-30, 14)))]
 
 
 @dataclass
@@ -85,8 +88,11 @@ class Case:
             spread = max(
                 (abs(mp.mag(part)) for z in point if isinstance(z, complex) for part in parts(z)), default=0
             )
-            with mp.extraprec(2 * spread):
-                value = self.exact(*arguments)
+            try:
+                with mp.extraprec(2 * spread):
+                    value = self.exact(*arguments)
+            except ValueError:  # a pole
+                continue
             size = float(max(abs(value.real), abs(value.imag), self.floor(*arguments)))
             if math.isfinite(size):
                 yield point, value, math.ulp(size)
@@ -103,11 +109,51 @@ def family(names: str, bound: float, regions: Sequence[Draw]) -> list[Case]:
     ]
 
 
-def bessel(source: str, function: Callable[[int, Number], Number], order: int, bound: float) -> Case:
-    def amplitude(x: Number) -> Number:
-        return mp.sqrt(2 / (mp.pi * x)) if x > order + 0.5 else 0
+def beside(place: Callable[[random.Random], Number]) -> Draw:
+    """From the nearest float to a place, out to a sixteenth of its size."""
+    return lambda source: float(place(source) * (1 + mp.mpf(signed(binades(-56, -4))(source))))
 
-    return Case(source, lambda x: function(order, x), bound, DISTANCES, amplitude)
+
+def bessel(kind: str, order: int, bound: float, regions: Sequence[Draw], relative_to: float) -> Case:
+    """From `relative_to` on, the error is counted in ULP of at least the wave's amplitude."""
+
+    def exact(x: Number) -> Number:
+        return getattr(mp, f"bessel{kind}")(order, x, maxprec=20_000, maxterms=10**6)
+
+    def amplitude(x: Number) -> Number:
+        return mp.sqrt(2 / mp.pi / mp.sqrt(x * x - order**2)) if abs(x) >= relative_to else 0
+
+    return Case(f"{kind}{order}(x)" if order < 2 else f"{kind}n({order}, x)", exact, bound, regions, amplitude)
+
+
+def first_orders(kind: str, bound: float, table_end: float, zeros: int) -> list[Case]:
+    def case(order: int) -> Case:
+        zero = functools.cache(lambda count: getattr(mp, f"bessel{kind}zero")(order, count))
+        beside_zero = beside(lambda source: zero(source.randint(1, zeros)))
+        regions = [even(0, 4), even(0, 100), beside_zero, binades(-20, 50), POSITIVE]
+        return bessel(kind, order, bound, regions, table_end)
+
+    return [case(0), case(1)]
+
+
+def higher_orders(order: int, bound: float) -> list[Case]:
+    regions = [even(0, order), even(0.8 * order, 1.2 * order), even(order, 3 * order), binades(-20, 60)]
+    return [bessel(kind, order, bound, regions, order + 0.5 * order ** (1 / 3)) for kind in "jy"]
+
+
+def erfcx(z: Number) -> Number:
+    """mpmath's erfc fails for a huge argument, where two terms of the asymptotic series are exact."""
+    if z.real > 1e12:
+        return (1 - 0.5 / (z * z)) / (z * mp.sqrt(mp.pi))
+    with mp.extraprec(80):
+        return mp.erfc(z) * mp.exp(z * z)
+
+
+def ndtri(p: Number) -> Number:
+    lesser = min(p, 1 - p)
+    start = statistics.NormalDist().inv_cdf(float(lesser))
+    # One step of Newton's method doubles the digits.
+    return mp.sign(0.5 - p) * (start - (mp.ncdf(start) - lesser) / mp.npdf(start))
 
 
 def constant_power(exponent: float) -> Case:
@@ -121,6 +167,11 @@ POWERS = [
     (signed(binades(-24, -22), centre=1), even(-3e9, 3e9)),
     (even(-9, 9), whole(even(-40, 40))),
 ]
+TINY = signed(binades(-1074, 0))
+POLES = beside(whole(even(-170, -1)))
+ROOTS = beside(lambda source: source.choice((1, 2, 1.4616321449683622)))
+LOG_GAMMA = [even(0, 4), even(0, 300), even(-30, 0), ROOTS, POLES, POSITIVE, signed(binades(-60, 50))]
+LAMBERT = [even(-0.3678, 0), even(0, 20), POSITIVE, lambda source: binades(-53, -3)(source) - 1 / math.e]
 GROUPS = {
     "scalar": [
         *family("exp", 2, [*GROWING, even(-746, -700)]),
@@ -154,17 +205,53 @@ GROUPS = {
         Case("x^y", mp.power, 6, [(ORDINARY, ORDINARY)]),
         Case("x^100.5", lambda x: x**100.5, 128, [ORDINARY]),
     ],
-    "gamma and Bessel": [
-        *family("gamma", 16, [even(0, 171), even(-170, 0), even(-5, 5), SMALL]),
-        Case("lgamma(x)", lambda x: mp.loggamma(x).real, 16, [even(-30, 30), POSITIVE], lambda x: int(x < 0)),
-        bessel("j0(x)", mp.besselj, 0, 16),
-        bessel("j1(x)", mp.besselj, 1, 16),
-        bessel("jn(5, x)", mp.besselj, 5, 16),
-        bessel("y0(x)", mp.bessely, 0, 16),
-        bessel("y1(x)", mp.bessely, 1, 16),
-        bessel("yn(5, x)", mp.bessely, 5, 16),
+    "gamma": [
+        *family("gamma", 5, [even(0, 171.6), even(-184, 0), even(-5, 5), signed(binades(-1074, 0)), POLES]),
+        Case("lgamma(x)", lambda x: mp.loggamma(x).real, 4, LOG_GAMMA, lambda x: max(1, mp.loggamma(-x)) if x < -2 else 0),
+        Case("digamma(x)", mp.digamma, 6, LOG_GAMMA, lambda x: mp.log(2 - x) if x < 0 else 0),
+        Case("diff(digamma(x), x)", lambda x: mp.psi(1, x), 12, [even(-30, 30), binades(-500, 500)]),
+    ],
+    "Bessel": [
+        *first_orders("j", 3, 49.8, 15),
+        *first_orders("y", 3, 32, 10),
+        *higher_orders(2, 8),
+        *higher_orders(5, 8),
+        *higher_orders(100, 32),
+        *higher_orders(101, 32),
+        *higher_orders(1000, 32),
+        Case("i0(x)", functools.partial(mp.besseli, 0), 3, [even(-10, 10), even(0, 714), SMALL]),
+        Case("i1(x)", functools.partial(mp.besseli, 1), 3, [even(-10, 10), even(0, 714), TINY]),
+        Case("k0(x)", functools.partial(mp.besselk, 0), 3, [even(0, 4), binades(0, 9.55), binades(-1074, 0)]),
+        Case("k1(x)", functools.partial(mp.besselk, 1), 3, [even(0, 4), binades(0, 9.55), binades(-1074, 0)]),
+    ],
+    "normal distribution": [
+        Case("erfcx(x)", erfcx, 3, [even(-26.7, 0), even(-2, 10), binades(0, 12), POSITIVE, SMALL]),
+        Case("ndtr(x)", mp.ncdf, 3, [even(-38.6, 9), even(-3, 3), SMALL]),
+        *family("erfinv", 3, [*UNIT, TINY]),
+        Case("ndtri(x)", ndtri, 3, [*CHANCES, beside(lambda _: 0.5)]),
+    ],
+    "complex error functions": [
+        Case("wofz(x)", lambda z: erfcx(-1j * z), 12, ERROR_PLANE, lambda z: abs(erfcx(1j * z)) * (z.imag < 0)),
+        Case("erf(x)", mp.erf, 12, ERROR_PLANE, lambda z: int(abs(z) > 1)),
+        Case("erfc(x)", mp.erfc, 12, ERROR_PLANE, lambda z: int(z.real < 0)),
+    ],
+    "others": [
+        Case("expit(x)", mp.sigmoid, 3, [even(-746, 40), even(-4, 4), SMALL]),
+        Case("logit(x)", lambda p: mp.log(p / (1 - p)), 3, [*CHANCES, beside(lambda _: 0.5)]),
+        Case("sinc(x)", mp.sincpi, 3, [even(-2, 2), even(-100, 100), POLES, ANY]),
+        Case("lambertw(x)", lambda x: mp.lambertw(x).real, 3, LAMBERT),
+        Case("xlogy(x, y)", lambda x, y: x * mp.log(y), 3, [(even(-9, 9), draw) for draw in LOGARITHMS]),
+        Case(
+            "logaddexp(x, y)",
+            lambda x, y: max(x, y) + mp.log1p(mp.exp(-abs(x - y))),
+            3,
+            [(even(-4, 4), even(-4, 4)), (even(-900, 900), even(-900, 900))],
+            lambda x, y: int(abs(max(x, y)) < 1),
+        ),
     ],
 }
+# mpmath takes long over these, so they get a tenth of the samples.
+SLOW_GROUPS = ("Bessel", "complex error functions")
 
 
 def run(command: Sequence[str], source: str, points: Sequence[Point]) -> list[Number]:
@@ -182,9 +269,8 @@ def measure(numlift: str, count: int) -> None:
     for group, cases in GROUPS.items():
         print(f"\n| {group} | default | fast |\n| --- | ---: | ---: |")
         for case in cases:
-            # mpmath's Bessel functions are slow.
             points, values, ulps = zip(
-                *case.samples(count // 10 if case.regions is DISTANCES else count), strict=True
+                *case.samples(count // 10 if group in SLOW_GROUPS else count), strict=True
             )
             cells = []
             for mode in ([], ["--fast"]):

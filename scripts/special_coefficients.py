@@ -58,7 +58,7 @@ def gamma() -> Iterator[str]:
 
 def log_gamma() -> Iterator[str]:
     yield tabulate("LGAMMA", "log(gamma(x))", mp.loggamma, geometric(0.5, 128, 8), 11, anchors=[1, 2])
-    yield two_parts("STIRLING_OFFSET", "log(2*pi)/2 - 1/2", mp.log(2 * mp.pi) / 2 - 0.5)
+    yield f"/// (log(2*pi) - 1)/2\npub(crate) const STIRLING_OFFSET: f64 = {float((mp.log(2 * mp.pi) - 1) / 2)};"
 
 
 def digamma() -> Iterator[str]:

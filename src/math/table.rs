@@ -74,6 +74,8 @@ pub(crate) enum Typing {
     ScalarOnly,
     /// Scalars to a complex.
     ToComplex,
+    /// Any number to a complex.
+    AnyToComplex,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -242,6 +244,8 @@ pub(crate) static BUILTINS: &[Builtin] = table! {
         "asinh" "(x)" ["arcsinh"] 1..=1, "the inverse hyperbolic sine", either!(asinh);
         "acosh" "(x)" ["arccosh"] 1..=1, "the inverse hyperbolic cosine", either!(acosh);
         "atanh" "(x)" ["arctanh"] 1..=1, "the inverse hyperbolic tangent", either!(atanh);
+        "erf" "(x)" [] 1..=1, "the error function", either!(real::erf, special::erf);
+        "erfc" "(x)" [] 1..=1, "1 - erf(x), accurate for large x", either!(real::erfc, special::erfc);
         "copy" "(x)" [] 1..=1, "x itself", Form::Numeric(Typing::Promoting, |args, _| args[0]);
         "ones_like" "(x)" [] 1..=1, "1, of the type of x", Form::Numeric(Typing::Promoting, |args, _| args[0].one());
         "isnan" "(x)" [] 1..=1, "1 if a part is NaN, or else 0", test!(|z| z.re.is_nan() | z.im.is_nan());
@@ -268,20 +272,36 @@ pub(crate) static BUILTINS: &[Builtin] = table! {
             scalar!(|x, y| piecewise::next_after(x, y));
         "clamp" "(x, lo, hi)" [] 3..=3, "min(max(x, lo), hi)",
             scalar!(|x, lo, hi| piecewise::min(piecewise::max(x, lo), hi));
-        "erf" "(x)" [] 1..=1, "the error function", scalar!(|x| real::erf(x));
-        "erfc" "(x)" [] 1..=1, "1 - erf(x), accurate for large x", scalar!(|x| real::erfc(x));
-        "gamma" "(x)" [] 1..=1, "the gamma function", scalar!(|x| real::gamma(x));
-        "lgamma" "(x)" [] 1..=1, "log(abs(gamma(x)))", scalar!(|x| real::lgamma(x));
-        "j0" "(x)" [] 1..=1, "the Bessel function of the first kind and order 0", scalar!(|x| real::j0(x));
-        "j1" "(x)" [] 1..=1, "the Bessel function of the first kind and order 1", scalar!(|x| real::j1(x));
+        "gamma" "(x)" [] 1..=1, "the gamma function", scalar!(|x| special::gamma(x));
+        "lgamma" "(x)" [] 1..=1, "log(abs(gamma(x)))", scalar!(|x| special::lgamma(x));
+        "j0" "(x)" [] 1..=1, "the Bessel function of the first kind and order 0", scalar!(|x| special::j0(x));
+        "j1" "(x)" [] 1..=1, "the Bessel function of the first kind and order 1", scalar!(|x| special::j1(x));
         "jn" "(n, x)" [] 2..=2, "the Bessel function of the first kind and whole order n",
-            scalar!(|n, x| real::jn(n, x));
-        "y0" "(x)" [] 1..=1, "the Bessel function of the second kind and order 0", scalar!(|x| real::y0(x));
-        "y1" "(x)" [] 1..=1, "the Bessel function of the second kind and order 1", scalar!(|x| real::y1(x));
+            scalar!(|n, x| special::jn(n, x));
+        "y0" "(x)" [] 1..=1, "the Bessel function of the second kind and order 0", scalar!(|x| special::y0(x));
+        "y1" "(x)" [] 1..=1, "the Bessel function of the second kind and order 1", scalar!(|x| special::y1(x));
         "yn" "(n, x)" [] 2..=2, "the Bessel function of the second kind and whole order n",
-            scalar!(|n, x| real::yn(n, x));
+            scalar!(|n, x| special::yn(n, x));
     }
     "as in SciPy and NumPy" {
+        "digamma" "(x)" [] 1..=1, "the slope of lgamma", scalar!(|x| special::digamma(x));
+        "i0" "(x)" [] 1..=1, "the modified Bessel function of the first kind and order 0",
+            scalar!(|x| special::i0(x));
+        "i1" "(x)" [] 1..=1, "the modified Bessel function of the first kind and order 1",
+            scalar!(|x| special::i1(x));
+        "k0" "(x)" [] 1..=1, "the modified Bessel function of the second kind and order 0",
+            scalar!(|x| special::k0(x));
+        "k1" "(x)" [] 1..=1, "the modified Bessel function of the second kind and order 1",
+            scalar!(|x| special::k1(x));
+        "erfinv" "(x)" [] 1..=1, "the inverse of erf", scalar!(|x| special::erfinv(x));
+        "erfcx" "(x)" [] 1..=1, "e^(x^2)*erfc(x), with no overflow on the way",
+            scalar!(|x| special::erfcx(x));
+        "ndtr" "(x)" [] 1..=1, "the chance that a standard normal draw is below x",
+            scalar!(|x| special::ndtr(x));
+        "ndtri" "(p)" [] 1..=1, "the inverse of ndtr", scalar!(|p| special::ndtri(p));
+        "lambertw" "(x)" [] 1..=1, "the w, from -1 up, with w*e^w = x", scalar!(|x| special::lambertw(x));
+        "wofz" "(z)" [] 1..=1, "the Faddeeva function, e^(-z^2)*erfc(-1i*z), which is always complex",
+            Form::Numeric(Typing::AnyToComplex, |args, _| Number::Complex(special::wofz(args[0].promote())));
         "expit" "(x)" [] 1..=1, "the logistic function, 1/(1 + e^-x)",
             scalar!(|x| special::expit(x));
         "logit" "(p)" [] 1..=1, "log(p/(1 - p)), the inverse of expit",

@@ -22,6 +22,7 @@ impl Checker<'_> {
             Callee::Library(builtin) => match builtin.form {
                 Form::Numeric(Typing::Promoting, _) => self.widest(arguments),
                 Form::Numeric(Typing::ToScalar, _) => self.widest(arguments).map(|_| Ty::Scalar),
+                Form::Numeric(Typing::AnyToComplex, _) => self.widest(arguments).map(|_| Ty::Complex),
                 Form::Numeric(typing, _) => {
                     for &argument in arguments {
                         self.scalar(

@@ -41,7 +41,7 @@ impl<'g> Complex<'g> {
         self.map(|part| part * factor)
     }
 
-    fn times_i(self) -> Self {
+    pub(super) fn times_i(self) -> Self {
         Self { re: -self.im, im: self.re }
     }
 
@@ -51,7 +51,7 @@ impl<'g> Complex<'g> {
     }
 
     /// `|self|^2`, which may overflow or underflow.
-    fn norm(self) -> Real<'g> {
+    pub(super) fn norm(self) -> Real<'g> {
         self.re.fma(self.re, self.im * self.im)
     }
 
@@ -96,7 +96,7 @@ fn is_extreme(norm: Real<'_>) -> Mask<'_> {
 }
 
 /// What a slow path takes and gives: a real part and an imaginary part.
-type Pair = [f64; 2];
+pub(super) type Pair = [f64; 2];
 
 /// `repair!(rare, fast, slow, arguments…)`: `fast`, but `slow(arguments…)` where `rare` holds.
 macro_rules! repair {
@@ -119,4 +119,4 @@ macro_rules! repair {
     }};
 }
 
-use repair;
+pub(super) use repair;

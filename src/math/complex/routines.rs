@@ -35,6 +35,8 @@ macro_rules! analytic {
     )*};
 }
 
+pub(crate) use analytic;
+
 analytic! {
     divide(z, w) = super::divide::divide, |quotient| [over(1.0, w), -divide(quotient, w)];
     sqrt(z) = roots::sqrt, |root| [over(0.5, root)];
@@ -87,17 +89,17 @@ pub(crate) fn polar<'g>(radius: Real<'g>, angle: Real<'g>) -> Complex<'g> {
     Complex { re: radius * real::cos(angle), im: radius * real::sin(angle) }
 }
 
-fn paired<'g, const N: usize>(parts: &[Real<'g>]) -> [Complex<'g>; N] {
+pub(crate) fn paired<'g, const N: usize>(parts: &[Real<'g>]) -> [Complex<'g>; N] {
     std::array::from_fn(|at| Complex { re: parts[2 * at], im: parts[2 * at + 1] })
 }
 
 /// The Cauchy-Riemann equations: the slope along the imaginary axis is `i` times the derivative.
-fn along_part(derivative: Complex<'_>, part: usize) -> Partials<'_> {
+pub(crate) fn along_part(derivative: Complex<'_>, part: usize) -> Partials<'_> {
     let slope = if part == 0 { derivative } else { derivative.times_i() };
     smallvec![Some(slope.re), Some(slope.im)]
 }
 
-pub(super) fn over(numerator: f64, z: Complex<'_>) -> Complex<'_> {
+pub(crate) fn over(numerator: f64, z: Complex<'_>) -> Complex<'_> {
     divide(Complex { re: z.re.lift(numerator), im: z.re.lift(0.0) }, z)
 }
 

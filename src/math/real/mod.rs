@@ -5,10 +5,8 @@
 
 mod algebraic;
 mod arc;
-mod bessel;
 #[rustfmt::skip]
 mod coefficients;
-mod digamma;
 mod error_function;
 mod exponential;
 pub(crate) mod fast;

@@ -4,10 +4,7 @@ use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LOG2_E, LOG10_E};
 
 use smallvec::smallvec;
 
-use super::tools::per_lane;
-use super::{
-    algebraic, arc, bessel, digamma, error_function, exponential, hyperbolic, logarithm, power, trigonometric,
-};
+use super::{algebraic, arc, error_function, exponential, hyperbolic, logarithm, power, trigonometric};
 use crate::graph::Routine;
 use crate::graph::expr::Real;
 
@@ -75,16 +72,6 @@ routines! {
 
     ERF: erf(x) = error_function::erf(x), |_| [FRAC_2_SQRT_PI * exp(-x * x)];
     ERFC: erfc(x) = error_function::erfc(x), |_| [-FRAC_2_SQRT_PI * exp(-x * x)];
-    GAMMA: gamma(x) = per_lane!(libm::tgamma, x), |y| [y * polygamma(x.lift(0.0), x)];
-    LGAMMA: lgamma(x) = per_lane!(libm::lgamma, x), |_| [polygamma(x.lift(0.0), x)];
-    POLYGAMMA: polygamma(n, x) = per_lane!(digamma::polygamma, n, x), |_| [None, polygamma(n + 1.0, x)];
-
-    J0: j0(x) = per_lane!(libm::j0, x), |_| [-j1(x)];
-    J1: j1(x) = per_lane!(libm::j1, x), |_| [0.5 * (j0(x) - jn(x.lift(2.0), x))];
-    JN: jn(n, x) = per_lane!(bessel::jn, n, x), |_| [None, 0.5 * (jn(n - 1.0, x) - jn(n + 1.0, x))];
-    Y0: y0(x) = per_lane!(libm::y0, x), |_| [-y1(x)];
-    Y1: y1(x) = per_lane!(libm::y1, x), |y| [y0(x) - y / x];
-    YN: yn(n, x) = per_lane!(bessel::yn, n, x), |_| [None, 0.5 * (yn(n - 1.0, x) - yn(n + 1.0, x))];
 }
 
 /// `y - 1`, but 0 where that would turn the slope of `x^0` into `0*inf`.

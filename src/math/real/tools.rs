@@ -26,6 +26,11 @@ pub(crate) fn clamp(x: Real<'_>, [low, high]: [f64; 2]) -> Real<'_> {
     at_most(at_least(x, low), high)
 }
 
+/// `value`, negated where the sign bit of `sign` is set.
+pub(crate) fn flip_sign<'g>(value: Real<'g>, sign: Real<'g>) -> Real<'g> {
+    (value.bits() ^ (sign.bits() & SIGN)).real()
+}
+
 /// `0 < size <= bound` in one comparison, for a `size` that is not negative: the bits of zero, less
 /// one, are a NaN.
 pub(crate) fn is_tiny(size: Real<'_>, bound: f64) -> Mask<'_> {
@@ -86,11 +91,4 @@ macro_rules! repair {
     }};
 }
 
-/// `per_lane!(slow, arguments…)`: a function that has no vector code.
-macro_rules! per_lane {
-    ($slow:path, $first:ident $(, $rest:ident)*) => {
-        $crate::math::real::tools::repair!($first.builder.mask(true), $first, $slow, $first $(, $rest)*; cost = 4_000_000)
-    };
-}
-
-pub(crate) use {per_lane, repair};
+pub(crate) use repair;

@@ -30,3 +30,20 @@ pub(super) fn branch_parts<'g, const N: usize>(
     let merged = builder.end_if(&std::array::from_fn::<_, N, _>(|at| (yes[at].value, no[at].value)));
     std::array::from_fn(|at| Real::new(builder, merged[at]))
 }
+
+/// Applies `step` to the state for as long as `goes_on` holds. No step limit counts these passes, so
+/// the caller must bound them.
+pub(super) fn repeat_while<'g, const N: usize>(
+    first: [Real<'g>; N],
+    goes_on: impl FnOnce([Real<'g>; N]) -> Mask<'g>,
+    step: impl FnOnce([Real<'g>; N]) -> [Real<'g>; N],
+) -> [Real<'g>; N] {
+    let builder = first[0].builder;
+    let carries = builder.begin_loop(&first.map(|part| part.value));
+    let state = std::array::from_fn(|at| Real::new(builder, carries[at]));
+    builder.loop_while(goes_on(state).value);
+    let next = step(state);
+    let nexts: [_; N] = std::array::from_fn(|at| (carries[at], next[at].value));
+    let last = builder.end_loop(&nexts, &carries);
+    std::array::from_fn(|at| Real::new(builder, last[at]))
+}

@@ -5,6 +5,7 @@ use smallvec::smallvec;
 use crate::graph::Routine;
 use crate::graph::expr::Real;
 use crate::math::piecewise::is_infinite;
+use crate::math::real::ordinary::extended_log;
 use crate::math::real::tools::{is_tiny, repair};
 use crate::math::real::{exp, log, log1p, routines};
 
@@ -35,4 +36,11 @@ fn log_odds(p: Real<'_>) -> Real<'_> {
 /// `x - y`, but 0 between equal infinities.
 fn gap<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
     (x.eq(y) & is_infinite(x)).select(0.0, x - y)
+}
+
+/// log(1 + x) as a sum whose second part is small, for `x` above -1 and up to 1e300.
+pub(super) fn extended_log1p(x: Real<'_>) -> (Real<'_>, Real<'_>) {
+    let sum = x + 1.0;
+    let (high, low) = extended_log(sum);
+    (high, low + (x - (sum - 1.0)) / sum)
 }

@@ -7,7 +7,7 @@ use smallvec::smallvec;
 use super::coefficients::waves::SINC as SINC_SERIES;
 use super::quotients::Family;
 use crate::graph::Routine;
-use crate::graph::expr::Real;
+use crate::graph::expr::{Mask, Real};
 use crate::math::real::routines;
 use crate::math::real::tools::polynomial;
 
@@ -30,10 +30,14 @@ impl<'g> HalfTurns<'g> {
         Self { whole, rest: x - whole }
     }
 
+    pub fn is_even(self) -> Mask<'g> {
+        let half = self.whole * 0.5;
+        half.floor().eq(half)
+    }
+
     /// `value`, negated if the whole number is odd.
     pub fn signed(self, value: Real<'g>) -> Real<'g> {
-        let half = self.whole * 0.5;
-        half.floor().eq(half).select(value, -value)
+        self.is_even().select(value, -value)
     }
 
     /// sin(pi*rest)/pi
@@ -42,9 +46,14 @@ impl<'g> HalfTurns<'g> {
     }
 
     /// cos(pi*rest)/pi
-    pub fn cosine(self) -> Real<'g> {
+    fn cosine(self) -> Real<'g> {
         let complement = 0.5 - self.rest.abs();
         times_sinc(complement, complement)
+    }
+
+    /// cot(pi*x)
+    pub fn cotangent(self) -> Real<'g> {
+        self.cosine() / self.sine()
     }
 }
 
