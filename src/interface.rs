@@ -2,7 +2,12 @@
 
 use std::fmt;
 
-/// The type of an input, an output or a variable.
+use crate::array::ElementType;
+use crate::error::{Error, ErrorKind, Result};
+use crate::graph::Kind;
+
+/// The type of an input, an output or a variable. Those after `Handle` exist only in
+/// [typed programs](crate::ProgramBuilder::typed).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Type {
@@ -16,20 +21,125 @@ pub enum Type {
     ComplexArray,
     /// A reference to an object of the host, or a cursor over an array.
     Handle,
+    /// A `bool`.
+    Bool,
+    /// An `i32`.
+    Int32,
+    /// An `i64`.
+    Int64,
+    /// An `f32`.
+    Float32,
+    /// A pair of `f32`. The name is NumPy's, which counts both parts; in Rust it is a
+    /// [`Complex32`](crate::Complex32).
+    Complex64,
+    /// An array of `bool`.
+    BoolArray,
+    /// An array of `i32`.
+    Int32Array,
+    /// An array of `i64`.
+    Int64Array,
+    /// An array of `f32`.
+    Float32Array,
+    /// An array of pairs of `f32`.
+    Complex64Array,
 }
 
 impl Type {
-    pub(crate) fn is_number(self) -> bool {
-        matches!(self, Type::Scalar | Type::Complex)
+    /// The type in which a typed program reads data. Small integers become `Int32`, `uint32` becomes
+    /// `Int64` and `float16` becomes `Float32`. `uint64` is an error, since no type holds it.
+    pub fn for_data(element: ElementType) -> Result<Type> {
+        use ElementType::*;
+        Ok(match element {
+            Bool => Type::Bool,
+            Int8 | Int16 | Int32 | UInt8 | UInt16 => Type::Int32,
+            Int64 | UInt32 => Type::Int64,
+            Float16 | Float32 => Type::Float32,
+            Float64 => Type::Scalar,
+            Complex64 => Type::Complex64,
+            Complex128 => Type::Complex,
+            UInt64 => {
+                return Err(Error::new(ErrorKind::Type, "a typed program cannot read uint64 data")
+                    .help("convert it to int64 if its values are below 2^63, or else to float64"));
+            }
+        })
     }
 
-    /// How many 64-bit slots a value fills in a kernel's arguments or results.
-    pub(crate) fn slots(self) -> usize {
+    /// How a number of this type, or an element of such an array, is stored. A handle has none.
+    pub fn element(self) -> Option<ElementType> {
+        Some(match self.number() {
+            Type::Scalar => ElementType::Float64,
+            Type::Complex => ElementType::Complex128,
+            Type::Bool => ElementType::Bool,
+            Type::Int32 => ElementType::Int32,
+            Type::Int64 => ElementType::Int64,
+            Type::Float32 => ElementType::Float32,
+            Type::Complex64 => ElementType::Complex64,
+            _ => return None,
+        })
+    }
+
+    /// The type of an array of such numbers, if it is the type of a number.
+    pub fn array(self) -> Option<Type> {
+        Some(match self {
+            Type::Scalar => Type::Array,
+            Type::Complex => Type::ComplexArray,
+            Type::Bool => Type::BoolArray,
+            Type::Int32 => Type::Int32Array,
+            Type::Int64 => Type::Int64Array,
+            Type::Float32 => Type::Float32Array,
+            Type::Complex64 => Type::Complex64Array,
+            _ => return None,
+        })
+    }
+
+    /// Whether it is the type of an array.
+    pub fn is_array(self) -> bool {
+        self.number() != self
+    }
+
+    /// The type of an array's elements, or else itself.
+    pub(crate) fn number(self) -> Type {
         match self {
-            Type::Scalar | Type::Handle => 1,
-            Type::Complex => 2,
-            Type::Array | Type::ComplexArray => 0,
+            Type::Array => Type::Scalar,
+            Type::ComplexArray => Type::Complex,
+            Type::BoolArray => Type::Bool,
+            Type::Int32Array => Type::Int32,
+            Type::Int64Array => Type::Int64,
+            Type::Float32Array => Type::Float32,
+            Type::Complex64Array => Type::Complex64,
+            other => other,
         }
+    }
+
+    pub(crate) fn is_number(self) -> bool {
+        self.array().is_some()
+    }
+
+    /// Whether it is a complex number of either width.
+    pub(crate) fn is_complex(self) -> bool {
+        matches!(self, Type::Complex | Type::Complex64)
+    }
+
+    /// Whether only a typed program has it.
+    pub(crate) fn needs_typing(self) -> bool {
+        !matches!(self.number(), Type::Scalar | Type::Complex | Type::Handle)
+    }
+
+    /// The kind that each of its slots has in a graph.
+    pub(crate) fn kind(self) -> Kind {
+        match self.number() {
+            Type::Bool => Kind::Mask,
+            Type::Int32 => Kind::Int32,
+            Type::Int64 | Type::Handle => Kind::Int,
+            Type::Float32 | Type::Complex64 => Kind::Float32,
+            _ => Kind::Float,
+        }
+    }
+
+    /// How many 64-bit slots a value fills in a kernel's arguments or results. Each holds the bits of
+    /// one part, zero-extended.
+    pub(crate) fn slots(self) -> usize {
+        if self.is_array() { 0 } else { 1 + usize::from(self.is_complex()) }
     }
 }
 
@@ -41,6 +151,16 @@ impl fmt::Display for Type {
             Type::Array => "array",
             Type::ComplexArray => "complex array",
             Type::Handle => "handle",
+            Type::Bool => "bool",
+            Type::Int32 => "int32",
+            Type::Int64 => "int64",
+            Type::Float32 => "float32",
+            Type::Complex64 => "complex64",
+            Type::BoolArray => "bool array",
+            Type::Int32Array => "int32 array",
+            Type::Int64Array => "int64 array",
+            Type::Float32Array => "float32 array",
+            Type::Complex64Array => "complex64 array",
         })
     }
 }
@@ -52,9 +172,14 @@ pub struct Input {
     pub(crate) ty: Type,
     pub(crate) is_parameter: bool,
     pub(crate) is_used: bool,
+    pub(crate) is_weak: bool,
 }
 
 impl Input {
+    pub(crate) fn new(name: impl Into<String>, ty: Type, is_parameter: bool) -> Self {
+        Self { name: name.into(), ty, is_parameter, is_used: false, is_weak: false }
+    }
+
     /// Its name in the source.
     pub fn name(&self) -> &str {
         &self.name
@@ -68,6 +193,11 @@ impl Input {
     /// Whether one value serves all rows of a batch. Tables and handles always do.
     pub fn is_parameter(&self) -> bool {
         self.is_parameter
+    }
+
+    /// Whether it is a [weak parameter](crate::ProgramBuilder::weak_parameter).
+    pub fn is_weak(&self) -> bool {
+        self.is_weak
     }
 
     /// Whether the source reads it. A batch need not bind an unused input.
@@ -151,6 +281,7 @@ pub(crate) struct Declarations {
     pub hosts: Vec<HostSignature>,
     /// The data has a shape, so `axis=` is allowed.
     pub shaped: bool,
+    pub typed: bool,
     pub fast: bool,
     pub limits: crate::Limits,
 }

@@ -48,7 +48,7 @@ pub use error::{Error, ErrorKind, Result, Warning};
 pub use interface::{FreeName, Input, Output, Type};
 pub use limits::Limits;
 pub use math::table::{Builtin, builtins};
-pub use num_complex::Complex64;
+pub use num_complex::{Complex32, Complex64};
 pub use runtime::{
     CancelToken, ColumnReader, ColumnWriter, Element, Handle, HostClosure, HostError, HostFunction,
     HostObject, InputData, Integrand, NativeFunction, OutputData, Table, Totals, Value,

@@ -37,3 +37,7 @@ impl Default for Limits {
         }
     }
 }
+
+/// The most words in the arrays of one row, whatever `Limits::array_bytes` says: 32 TiB. Their count is
+/// exact as a float, and their bytes cannot wrap round when each row of a group has a copy.
+pub(crate) const MOST_ARRAY_WORDS: usize = usize::MAX >> (usize::BITS / 3 + 1);

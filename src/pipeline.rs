@@ -5,7 +5,7 @@ pub(crate) mod single;
 use cranelift_codegen::isa::CallConv;
 
 use crate::backend::Backend;
-use crate::codegen::abi::{Entry, MOST_GROUP_ROWS, Target};
+use crate::codegen::abi::{Entry, MOST_GROUP_ROWS, Target, check_array_sizes};
 use crate::codegen::lane_width::can_be_narrow;
 use crate::codegen::list_scheduling::list_schedule;
 use crate::codegen::software_pipelining::pipeline_divisions;
@@ -29,6 +29,7 @@ pub(crate) fn analyse(source: &str, declarations: &Declarations) -> Result<(Lowe
     let (limit, fast) = (declarations.limits.graph_nodes, declarations.fast);
     let lowered = translate(source, declarations)?;
     let graph = resolve_derivatives(lowered.graph, limit)?;
+    check_array_sizes(&graph)?;
     let outline = Outline { graph: graph.clone(), fast, node_limit: limit };
     let graph = expand(simplify(convert_ifs(graph, limit)?, fast, limit)?, fast, limit)?;
     Ok((Lowered { graph, ..lowered }, outline))
@@ -103,7 +104,7 @@ mod tests {
         for glue in [preserving_caller(8, convention), forwarder(8, 8, [11, 2], convention)] {
             assert!(!native::compile(glue, isa.as_ref()).unwrap().bytes.is_empty());
         }
-        let z = Input { name: "z".into(), ty: Type::Complex, is_parameter: false, is_used: false };
+        let z = Input::new("z", Type::Complex, false);
         for source in SOURCES {
             let (Lowered { graph, inputs, .. }, _) =
                 analyse(source, &Declarations { inputs: vec![z.clone()], ..Default::default() }).unwrap();

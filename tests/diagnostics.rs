@@ -72,7 +72,7 @@ fn each_mistake_has_its_kind_its_place_and_a_hint() {
         ("if a; y = 1; elseif b; y = 2; end", Syntax, "b", "`elif`"),
         ("while a; a--; endwhile; a", Syntax, "while", "expected `end`"),
         ("If a; y = 1; end", Syntax, "a", "lower case"),
-        ("for k = 1:3", Syntax, "k", "`repeat n`"),
+        ("for k = 1:3", Syntax, "k", "`for k in range(stop)`"),
         ("max(a, (b + c)", Syntax, "(", "no `)`"),
         ("if(c, a, b)", Syntax, ",", "where"),
         ("if (a > 0) y = 1; end", Syntax, "y", "line end"),

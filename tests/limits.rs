@@ -150,6 +150,21 @@ fn array_memory_is_bounded() {
 }
 
 #[test]
+fn no_size_of_an_array_wraps_round_when_the_limit_is_lifted() {
+    let unlimited = |source: &str| limited(source, |limits| limits.array_bytes = usize::MAX);
+    for bound in [1u64 << 42, 1 << 53, (1 << 59) - 1, 1 << 61, u64::MAX] {
+        assert_refused(unlimited(&format!("a[{bound}] = x; a[1000000000] = x; a[5]")), "arrays");
+    }
+    let large = "a[4000000000000] = x; a[y] = x; a[5]";
+    assert_refused(unlimited(large).derivatives(["x"]), "arrays");
+    for backend in numlift::Backend::available() {
+        let program = unlimited(large).backend(backend).build().unwrap();
+        assert_eq!(program.eval(&[1.0, 2.0]).unwrap_err().kind(), ErrorKind::Limit);
+        assert_eq!(program.map(&[&[1.0; 100], &[2.0; 100]]).unwrap_err().kind(), ErrorKind::Limit);
+    }
+}
+
+#[test]
 fn a_sum_of_100_000_terms_runs() {
     on_a_small_stack(|| {
         let source = joined(100_000, " + ", |k| if k % 2 == 0 { "x".into() } else { k.to_string() });

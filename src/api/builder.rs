@@ -61,8 +61,42 @@ impl ProgramBuilder {
         self.declare(name.into(), ty, true)
     }
 
+    /// Declares a parameter that behaves as a literal does in a [typed](Self::typed) program: it takes
+    /// the type of the number that it meets, as Python's own numbers do in NumPy. Its type is `Bool`,
+    /// `Int64`, `Scalar` or `Complex`. An integer that meets an `int32` and does not fit fails the run.
+    ///
+    /// ```
+    /// use numlift::{Program, Type, Value};
+    ///
+    /// let builder = Program::builder("gain*x").typed(true).input("x", Type::Float32);
+    /// let program = builder.weak_parameter("gain", Type::Scalar).build()?;
+    /// assert_eq!(program.call(&[3f32.into(), 0.5.into()])?, [Value::Float32(1.5)]);
+    /// # Ok::<(), numlift::Error>(())
+    /// ```
+    pub fn weak_parameter(mut self, name: impl Into<String>, ty: Type) -> Self {
+        self.declarations.inputs.push(Input { is_weak: true, ..Input::new(name, ty, true) });
+        self
+    }
+
+    /// Makes a typed program, which computes in `bool`, `int32`, `int64`, `float32` and `complex64` as
+    /// well as in `f64`. Each input has its declared type, and two types meet as in NumPy 2.
+    ///
+    /// ```
+    /// use numlift::{Program, Type};
+    ///
+    /// let builder = Program::builder("late - early").typed(true);
+    /// let program = builder.input("early", Type::Int64).input("late", Type::Int64).build()?;
+    /// let elapsed = program.function::<(i64, i64), i64>()?;
+    /// assert_eq!(elapsed.call((1_760_000_000_000_000_001, 1_760_000_000_000_000_101))?, 100);
+    /// # Ok::<(), numlift::Error>(())
+    /// ```
+    pub fn typed(mut self, typed: bool) -> Self {
+        self.declarations.typed = typed;
+        self
+    }
+
     fn declare(mut self, name: String, ty: Type, is_parameter: bool) -> Self {
-        self.declarations.inputs.push(Input { name, ty, is_parameter, is_used: false });
+        self.declarations.inputs.push(Input::new(name, ty, is_parameter));
         self
     }
 

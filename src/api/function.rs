@@ -3,7 +3,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use num_complex::Complex64;
+use num_complex::{Complex32, Complex64};
 
 use super::Program;
 use crate::error::{Error, ErrorKind, Result, clipped};
@@ -59,10 +59,11 @@ impl<Arguments: Numbers, Results: Numbers> Function<Arguments, Results> {
     #[inline(never)]
     fn call_in_memory(&self, arguments: Arguments) -> Result<Results> {
         let mut results = Results::blank();
-        self.program.eval_into(
+        let outcome = self.program.engine.call_numbers(
             &arguments.to_slots().as_ref()[..Arguments::LEN],
             &mut results.as_mut()[..Results::LEN],
-        )?;
+        );
+        outcome.map_err(|error| self.program.locate(error))?;
         Ok(Results::from_slots(results.as_ref()))
     }
 }
@@ -88,7 +89,8 @@ fn check_types(role: &str, wanted: Vec<Type>, given: Vec<Type>) -> Result<()> {
 }
 
 /// The arguments or the results of a [`Function`]: an `f64`, a [`Complex64`], a tuple of up to
-/// twelve of those, or an array of `f64`. It cannot be implemented outside numlift.
+/// twelve of those, or an array of `f64`. For a typed program there are also `bool`, `i32`, `i64`,
+/// `f32` and [`Complex32`], and arrays of the first four. It cannot be implemented outside numlift.
 pub trait Numbers: sealed::Numbers {}
 
 impl<T: sealed::Numbers> Numbers for T {}
@@ -146,6 +148,29 @@ numbers!([const N: usize] [f64; N], room: N, len: N, types: vec![Type::Scalar; N
 
 impl sealed::Number for f64 {}
 impl sealed::Number for Complex64 {}
+impl sealed::Number for Complex32 {}
+
+/// A typed program's real numbers, whose slots hold their bits.
+macro_rules! typed_numbers {
+    ($($ty:ty: $variant:ident, |$value:ident| $to_bits:expr, |$bits:ident| $from_bits:expr;)*) => {$(
+        numbers!([] $ty, room: 1, len: 1, types: vec![Type::$variant],
+            |$value| [f64::from_bits($to_bits)],
+            |slots| { let $bits = slots[0].to_bits(); $from_bits });
+        numbers!([const N: usize] [$ty; N], room: N, len: N, types: vec![Type::$variant; N],
+            |all| all.map(|number| number.to_slots()[0]),
+            |slots| std::array::from_fn(|slot| <$ty>::from_slots(&slots[slot..])));
+        impl sealed::Number for $ty {}
+    )*};
+}
+
+typed_numbers! {
+    bool: Bool, |holds| holds.into(), |bits| bits != 0;
+    i32: Int32, |integer| integer.cast_unsigned().into(), |bits| bits as i32;
+    i64: Int64, |integer| integer.cast_unsigned(), |bits| bits.cast_signed();
+    f32: Float32, |float| float.to_bits().into(), |bits| f32::from_bits(bits as u32);
+}
+numbers!([] Complex32, room: 2, len: 2, types: vec![Type::Complex64], |z| [z.re, z.im].to_slots(),
+    |slots| Self::new(f32::from_slots(slots), f32::from_slots(&slots[1..])));
 
 /// Copies a number to the front of `free`, which then starts after it.
 #[inline(always)]

@@ -2,6 +2,7 @@
 
 mod batch;
 mod builder;
+mod converted;
 mod explain;
 mod function;
 mod integrand;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Batch, Function, Numbers, ProgramBuilder};
 use crate::backend::Backend;
-use crate::error::{Error, Result, Warning};
+use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::interface::{Declarations, Input, Output, Type};
 use crate::lower::Lowered;
 use crate::pipeline::analyse;
@@ -19,6 +19,8 @@ use crate::runtime::{HostFunction, NativeFunction, Totals, Value};
 pub struct Program {
     pub(super) engine: Arc<Engine>,
     pub(super) text: Arc<Text>,
+    /// Some input or output has a type that only typed programs have.
+    has_other_types: bool,
 }
 
 /// What is kept of the source.
@@ -28,6 +30,7 @@ pub(super) struct Text {
     warnings: Vec<Warning>,
     has_value: bool,
     axis: Option<i64>,
+    is_typed: bool,
 }
 
 impl Program {
@@ -55,9 +58,18 @@ impl Program {
         });
         let (engine, has_value, variables, axis, warnings) =
             compiled.map_err(|error| error.in_source(&source))?;
+        let mut types = engine.inputs.iter().map(Input::ty).chain(engine.outputs.iter().map(Output::ty));
         Ok(Self {
+            has_other_types: types.any(Type::needs_typing),
             engine: Arc::new(engine),
-            text: Arc::new(Text { source, variables, warnings, has_value, axis }),
+            text: Arc::new(Text {
+                source,
+                variables,
+                warnings,
+                has_value,
+                axis,
+                is_typed: declarations.typed,
+            }),
         })
     }
 
@@ -84,6 +96,11 @@ impl Program {
     /// Whether the first output is the program's value, and not a variable that was asked for.
     pub fn has_value(&self) -> bool {
         self.text.has_value
+    }
+
+    /// Whether it is a [typed](ProgramBuilder::typed) program.
+    pub fn is_typed(&self) -> bool {
+        self.text.is_typed
     }
 
     /// The back end that runs its batches, which is never [`Backend::Auto`].
@@ -120,9 +137,12 @@ impl Program {
     }
 
     /// One call that writes a number for each output, or two for a complex one, as an ODE solver's
-    /// right-hand side does.
+    /// right-hand side does. A typed program's numbers are converted, and rounding an integer is an error.
     #[inline]
     pub fn eval_into(&self, arguments: &[f64], results: &mut [f64]) -> Result<()> {
+        if self.has_other_types {
+            return self.eval_converted(arguments, results, &|| false);
+        }
         self.engine.call_numbers(arguments, results).map_err(|error| self.locate(error))
     }
 
@@ -135,6 +155,9 @@ impl Program {
         results: &mut [f64],
         stop: &dyn Fn() -> bool,
     ) -> Result<()> {
+        if self.has_other_types {
+            return self.eval_converted(arguments, results, stop);
+        }
         self.engine.call_numbers_until(arguments, results, stop).map_err(|error| self.locate(error))
     }
 
@@ -165,6 +188,11 @@ impl Program {
 
     /// The program as a plain C function.
     pub fn native_function(&self) -> Result<NativeFunction> {
+        if self.has_other_types {
+            let message = "a native function takes and gives only float64 and complex128";
+            return Err(Error::new(ErrorKind::Argument, message)
+                .help("convert inside the program, as with `float64()`"));
+        }
         NativeFunction::new(&self.engine)
     }
 

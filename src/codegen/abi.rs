@@ -2,7 +2,9 @@
 
 use cranelift_codegen::isa::CallConv;
 
+use crate::error::{Error, ErrorKind, Result};
 use crate::graph::{Fault, Graph, HostOp, Kind, LookupTable, Op, Site, SlowPath, Static, Storage};
+use crate::limits::MOST_ARRAY_WORDS;
 
 pub(crate) const CACHE_LINE: usize = 64;
 
@@ -113,12 +115,24 @@ impl Words {
 
 /// Where each local array starts, in elements, and after that where the last one ends.
 pub(crate) fn local_offsets(graph: &Graph) -> Vec<usize> {
-    let mut offsets = vec![0];
+    let mut offsets = vec![0usize];
     for storage in &graph.arrays {
         let len = if let Storage::Local(len) = storage { *len } else { 0 };
-        offsets.push(offsets[offsets.len() - 1] + len);
+        offsets.push(offsets[offsets.len() - 1].saturating_add(len));
     }
     offsets
+}
+
+/// Makes sure that no size or offset which is computed from `local_offsets` can wrap round. The front
+/// end has checked the program's own arrays, but derivatives add copies of them.
+pub(crate) fn check_array_sizes(graph: &Graph) -> Result<()> {
+    if local_offsets(graph)[graph.arrays.len()] <= MOST_ARRAY_WORDS {
+        return Ok(());
+    }
+    Err(Error::new(
+        ErrorKind::Limit,
+        "the arrays are too large: with their derivatives, no memory can hold them",
+    ))
 }
 
 /// Work that a kernel hands to the runtime, through an exchange area on its stack. The area holds

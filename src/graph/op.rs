@@ -207,7 +207,8 @@ pub(crate) struct Routine {
 impl Routine {
     /// The operations of a call. For `Float32` they work in `f64`, and the results are rounded.
     pub fn expansion<'g>(&self, arguments: &[Real<'g>]) -> Parts<'g> {
-        if arguments[0].kind() == Kind::Float {
+        // The next `f64` would round back to the argument.
+        if arguments[0].kind() == Kind::Float || self.name == "nextafter" {
             return (self.expand)(arguments);
         }
         let widened: Parts = arguments.iter().map(|argument| argument.to_kind(Kind::Float)).collect();
@@ -272,6 +273,12 @@ pub(crate) enum Fault {
     Index,
     /// The count.
     Repeat,
+    RangeNan,
+    RangeStep,
+    /// A weak integer that an `int32` cannot hold.
+    Narrow,
+    /// The least or the greatest of no integers.
+    NoIntegers,
     Unsorted,
     /// The two lengths.
     Lengths,
@@ -287,6 +294,10 @@ impl Fault {
             Fault::Index if b == 0.0 => format!("index {a} is out of range: the array is empty"),
             Fault::Index => format!("index {a} is out of range: the highest is {}", b - 1.0),
             Fault::Repeat => format!("the count of `repeat` is {a}, but it must be 0 or more"),
+            Fault::RangeNan => "an argument of `range` is NaN".into(),
+            Fault::RangeStep => "the step of `range` is 0".into(),
+            Fault::Narrow => format!("the integer {a} does not fit in an int32"),
+            Fault::NoIntegers => "there are no values, so `min` and `max` have no integer to give".into(),
             Fault::Unsorted => "the x values of `interp` must be sorted upwards, with no NaN".into(),
             Fault::Lengths => format!("the tables of `interp` differ in length: {a} and {b}"),
             Fault::EmptyTable => "the tables of `interp` are empty".into(),

@@ -1,38 +1,31 @@
-//! Arrays: their declarations, their storage, and the check of every index.
+//! Arrays: their declarations and their storage. Each part of an element fills one word.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
-use super::frame::{Lowerer, each_part, from_parts};
+use super::datum::{Array, Datum, Shape, parts};
+use super::frame::Lowerer;
 use crate::error::{Error, ErrorKind, Result, Span, clipped};
 use crate::graph::expr::{Bits, Real};
 use crate::graph::{ArrayId, Builder, Fault, Kind, Op, Storage};
+use crate::limits::MOST_ARRAY_WORDS;
 use crate::math::Number;
 use crate::syntax::ast::{ExprId, ExprKind};
-use crate::types::{Ty, type_error};
+use crate::types::{Dtype, type_error};
 
-#[derive(Clone, Copy)]
-pub(super) struct Array<'g> {
-    pub id: ArrayId,
-    pub is_complex: bool,
-    /// The count of elements.
-    pub len: Real<'g>,
-    /// A caller's table has none.
-    shape: Option<Shape>,
+/// The type in which an array keeps such elements.
+pub(super) fn stored(element: Dtype) -> Dtype {
+    if element == Dtype::Bool { Dtype::Int32 } else { element }
 }
-
-/// The count of indices along each dimension, with 0 for a dimension that the array lacks.
-#[derive(Clone, Copy, PartialEq)]
-struct Shape([f64; 3]);
 
 impl Shape {
     fn row(len: usize) -> Self {
         Shape([len as f64, 0.0, 0.0])
     }
 
-    fn extents(self) -> impl Iterator<Item = f64> {
+    pub fn extents(self) -> impl Iterator<Item = f64> {
         self.0.into_iter().take_while(|&extent| extent > 0.0)
     }
 
@@ -42,10 +35,11 @@ impl Shape {
 }
 
 impl<'g> Array<'g> {
-    pub fn table(builder: &'g Builder, input: u32, is_complex: bool) -> Self {
+    pub fn table(builder: &'g Builder, input: u32, element: Dtype) -> Self {
+        let is_complex = element.is_complex();
         let id = builder.add_array(Storage::Table(input));
         let floats = Real::new(builder, builder.add(Op::TableLen(id), Kind::Float, &[]));
-        Self { id, is_complex, len: if is_complex { floats * 0.5 } else { floats }, shape: None }
+        Self { id, element, is_complex, len: if is_complex { floats * 0.5 } else { floats }, shape: None }
     }
 
     pub fn is_table(self) -> bool {
@@ -64,9 +58,9 @@ pub(super) struct Arrays {
     constants: FxHashMap<ArrayId, Arc<[f64]>>,
     /// For each constant array, whether it never decreases and holds no NaN.
     pub is_sorted: FxHashMap<ArrayId, bool>,
-    /// Two expansions of a function never run at once, so they share its arrays, by declaration and
-    /// length. There is no sharing if a cursor could outlast the call.
-    shared: Option<FxHashMap<(ExprId, usize), ArrayId>>,
+    /// Two expansions of a function never run at once, so they share its arrays, by declaration,
+    /// length and type. There is no sharing if a cursor could outlast the call.
+    shared: Option<FxHashMap<(ExprId, usize, Dtype), ArrayId>>,
 }
 
 impl Arrays {
@@ -81,7 +75,8 @@ impl Arrays {
 
     fn reserve(&mut self, floats: f64, limit: usize, site: Span) -> Result<()> {
         self.bytes += 8.0 * floats;
-        if self.bytes <= limit.min(isize::MAX as usize / 2) as f64 {
+        let limit = limit.min(8 * MOST_ARRAY_WORDS);
+        if self.bytes <= limit as f64 {
             return Ok(());
         }
         let message = format!("the arrays are too large: they pass the limit of {limit} bytes for one row");
@@ -92,14 +87,14 @@ impl Arrays {
 impl<'g> Lowerer<'g> {
     /// A list that is passed to a function.
     pub fn list(&mut self, id: ExprId, items: &[ExprId]) -> Result<Array<'g>> {
-        let values = self.numbers(items)?;
-        let is_complex = self.frame.instance.ty(id) == Ty::ComplexArray;
+        let element = self.dtype(id);
+        let values = self.elements(items, element)?;
         let is_fixed = !self.checked.names.written_lists.contains(&id);
-        self.create(id, Shape::row(values.len()), is_complex, &values, is_fixed)
+        self.create(id, Shape::row(values.len()), element, &values, is_fixed)
     }
 
     /// `m[2, 4]` on a new name, with the values to store from that element on.
-    pub fn declare(&mut self, element: ExprId, values: &[Number<'g>]) -> Result<()> {
+    pub fn declare(&mut self, element: ExprId, values: &[Datum<'g>]) -> Result<()> {
         let ExprKind::Index(name, bounds) = &self.ast[element].kind else {
             unreachable!("a declaration has bounds")
         };
@@ -119,9 +114,9 @@ impl<'g> Lowerer<'g> {
     }
 
     pub fn assign_list(&mut self, target: ExprId, items: &[ExprId]) -> Result<()> {
-        let span = self.ast[target].span;
+        let (span, element) = (self.ast[target].span, self.dtype(self.ast.base(target)));
         let ExprKind::Index(name, indices) = &self.ast[target].kind else {
-            let values = self.numbers(items)?;
+            let values = self.elements(items, element)?;
             let Some(array) = self.frame.arrays.get(&self.checked.names.variable(target)).copied() else {
                 return self.define(target, Shape::row(values.len()), &values);
             };
@@ -141,24 +136,24 @@ impl<'g> Lowerer<'g> {
             return Ok(());
         };
         if self.checked.names.declarations.contains(&target) {
-            let values = self.numbers(items)?;
+            let values = self.elements(items, element)?;
             return self.declare(target, &values);
         }
         let array = self.writable(*name)?;
         let first = self.position(target, array, indices)?;
-        let values = self.numbers(items)?;
-        let last = first + (values.len() - 1) as f64;
+        let values = self.elements(items, element)?;
+        let last = parts(first.0.double()).0 + (values.len() - 1) as f64;
         self.require(last.lt(array.len), Fault::Index, span, [last, array.len]);
-        self.store_all(array, first.to_index(), &values);
+        self.store_all(array, first.index(), &values);
         Ok(())
     }
 
-    pub fn numbers(&mut self, items: &[ExprId]) -> Result<SmallVec<[Number<'g>; 3]>> {
-        items.iter().map(|&item| self.number(item)).collect()
+    fn elements(&mut self, items: &[ExprId], element: Dtype) -> Result<SmallVec<[Datum<'g>; 3]>> {
+        items.iter().map(|&item| self.expr(item)?.coerce(element, self.ast[item].span)).collect()
     }
 
     /// Gives a variable an array that ends in `values`, with zeros before them.
-    fn define(&mut self, name: ExprId, shape: Shape, values: &[Number<'g>]) -> Result<()> {
+    fn define(&mut self, name: ExprId, shape: Shape, values: &[Datum<'g>]) -> Result<()> {
         let variable = self.checked.names.variable(name);
         match self.frame.arrays.get(&variable) {
             Some(&array) if array.shape == Some(shape) => self.fill(array, shape, values),
@@ -169,9 +164,9 @@ impl<'g> Lowerer<'g> {
                 return Err(type_error(self.ast[name].span, message).label(first, "declared here"));
             }
             None => {
-                let is_complex = self.frame.instance.variables[variable] == Ty::ComplexArray;
+                let element = self.frame.instance.variables[variable].dtype();
                 let is_fixed = !self.frame.scope.variables[variable].is_written;
-                let array = self.create(name, shape, is_complex, values, is_fixed)?;
+                let array = self.create(name, shape, element, values, is_fixed)?;
                 self.frame.arrays.insert(variable, array);
             }
         }
@@ -182,22 +177,24 @@ impl<'g> Lowerer<'g> {
         &mut self,
         at: ExprId,
         shape: Shape,
-        is_complex: bool,
-        values: &[Number<'g>],
+        element: Dtype,
+        values: &[Datum<'g>],
         is_fixed: bool,
     ) -> Result<Array<'g>> {
+        let (is_complex, kind) = (element.is_complex(), stored(element).kind());
         let (builder, floats) = (self.builder, shape.len() * if is_complex { 2.0 } else { 1.0 });
-        let array = |id| Array { id, is_complex, len: builder.real(shape.len()), shape: Some(shape) };
+        let array =
+            |id| Array { id, element, is_complex, len: builder.real(shape.len()), shape: Some(shape) };
         let known = || {
             values
                 .iter()
-                .flat_map(|&value| each_part(widened(value, is_complex)))
-                .map(Real::constant)
+                .flat_map(|&value| value.parts_as(stored(element)))
+                .map(|part| builder.constant_bits(part).map(f64::from_bits))
                 .collect()
         };
         let constant: Option<Arc<[f64]>> =
             (is_fixed && values.len() as f64 == shape.len()).then(known).flatten();
-        let key = (at, floats as usize);
+        let key = (at, floats as usize, element);
         let shared = self.arrays.shared.as_ref().and_then(|shared| shared.get(&key)).copied();
         let same_bits = |a: &[f64], b: &[f64]| a.iter().zip(b).all(|(a, b)| a.to_bits() == b.to_bits());
         let fits = |id: &ArrayId| match (self.arrays.constants.get(id), &constant) {
@@ -216,7 +213,10 @@ impl<'g> Lowerer<'g> {
         };
         match constant {
             Some(constant) => {
-                self.arrays.is_sorted.insert(id, constant.is_sorted() && !constant[0].is_nan());
+                let number = |word: &f64| kind.to_f64(word.to_bits());
+                self.arrays
+                    .is_sorted
+                    .insert(id, constant.iter().map(number).is_sorted() && !number(&constant[0]).is_nan());
                 self.arrays.constants.insert(id, constant);
             }
             None => self.fill(array(id), shape, values),
@@ -224,7 +224,7 @@ impl<'g> Lowerer<'g> {
         Ok(array(id))
     }
 
-    fn fill(&self, array: Array<'g>, shape: Shape, values: &[Number<'g>]) {
+    fn fill(&self, array: Array<'g>, shape: Shape, values: &[Datum<'g>]) {
         let zeros = shape.len() as u64 - values.len() as u64;
         if zeros > 0 {
             self.builder.effect(Op::Clear(array.id), &[]);
@@ -244,57 +244,33 @@ impl<'g> Lowerer<'g> {
         }
     }
 
-    /// Evaluates and checks an element's indices, and gives its position among all elements.
-    pub fn position(&mut self, element: ExprId, array: Array<'g>, indices: &[ExprId]) -> Result<Real<'g>> {
-        let span = self.ast[element].span;
-        let extents: SmallVec<[Real; 3]> = match array.shape {
-            Some(shape) => shape.extents().map(|extent| self.builder.real(extent)).collect(),
-            None => smallvec![array.len],
-        };
-        if extents.len() != indices.len() {
-            let wanted = ["one dimension, so it takes one index", "two dimensions, so it takes two indices"];
-            let wanted =
-                wanted.get(extents.len() - 1).unwrap_or(&"three dimensions, so it takes three indices");
-            return Err(type_error(
-                span,
-                format!("the array {} has {wanted}", self.ast.quote(self.ast.base(element))),
-            ));
-        }
-        let (mut position, mut stride) = (self.builder.real(-0.0), self.builder.real(1.0));
-        for (&index, extent) in indices.iter().zip(extents) {
-            let index = self.scalar(index)?;
-            self.require(index.ge(0.0) & index.lt(extent), Fault::Index, span, [index, extent]);
-            (position, stride) = (position + index.trunc() * stride, stride * extent);
-        }
-        Ok(position)
-    }
-
     /// The position must be in range wherever this runs.
-    pub fn load(&self, array: Array<'g>, position: Bits<'g>) -> Number<'g> {
-        let builder = self.builder;
+    pub fn element(&self, array: Array<'g>, position: Bits<'g>) -> Datum<'g> {
+        let (builder, kind) = (self.builder, stored(array.element).kind());
         let load = |address: Bits<'g>| {
             let known = builder.constant_bits(address.value);
             match known.and_then(|at| self.arrays.constants.get(&array.id)?.get(at as usize)) {
-                Some(&constant) => builder.real(constant),
-                None => Real::new(builder, builder.add(Op::Load(array.id), Kind::Float, &[address.value])),
+                Some(word) => builder.constant(kind, word.to_bits()),
+                None => builder.add(Op::Load(array.id), kind, &[address.value]),
             }
         };
         let (re, im) = array.addresses(position);
-        from_parts(load(re), im.map(load))
+        Datum::of_parts(builder, load(re), im.map(load)).cast(array.element)
     }
 
-    pub fn store(&self, array: Array<'g>, position: Bits<'g>, value: Number<'g>) {
+    /// An element of any type, in `f64`.
+    pub fn load(&self, array: Array<'g>, position: Bits<'g>) -> Number<'g> {
+        self.element(array, position).double()
+    }
+
+    pub fn store(&self, array: Array<'g>, position: Bits<'g>, value: Datum<'g>) {
         let (re, im) = array.addresses(position);
-        for (address, part) in [re].into_iter().chain(im).zip(each_part(widened(value, array.is_complex))) {
-            self.builder.effect(Op::Store(array.id), &[address.value, part.value]);
+        for (address, part) in [re].into_iter().chain(im).zip(value.parts_as(stored(array.element))) {
+            self.builder.effect(Op::Store(array.id), &[address.value, part]);
         }
     }
 
-    fn store_all(&self, array: Array<'g>, first: Bits<'g>, values: &[Number<'g>]) {
+    fn store_all(&self, array: Array<'g>, first: Bits<'g>, values: &[Datum<'g>]) {
         values.iter().zip(0u64..).for_each(|(&value, offset)| self.store(array, first + offset, value));
     }
-}
-
-pub(super) fn widened(number: Number<'_>, is_complex: bool) -> Number<'_> {
-    if is_complex { Number::Complex(number.promote()) } else { number }
 }

@@ -1,14 +1,18 @@
 //! Calls of the source's functions, the host's and the library's.
 
-use super::array::widened;
-use super::frame::{DRAWS, Datum, Lowerer, each_part, from_parts, map_parts};
+use smallvec::SmallVec;
+
+use super::array::stored;
+use super::datum::{Datum, each_part, from_parts, map_parts, widened};
+use super::frame::{DRAWS, Lowerer};
+use super::{integer, operator};
 use crate::error::{Result, Span};
 use crate::graph::expr::{Bits, Real};
 use crate::graph::{HostOp, Kind, Op, Value, Values};
 use crate::math::table::{self, Builtin, CallSite, Form, Special};
 use crate::math::{Number, random};
 use crate::syntax::ast::*;
-use crate::types::{Callee, Origin, Ty, split_keywords, type_error};
+use crate::types::{Callee, Dtype, Operation, Origin, Ty, split_keywords, type_error};
 
 impl<'g> Lowerer<'g> {
     pub fn call(&mut self, id: ExprId, name: Name, arguments: &[ExprId]) -> Result<Datum<'g>> {
@@ -23,16 +27,40 @@ impl<'g> Lowerer<'g> {
             Callee::Host(index) => self.host_function(index, arguments, site),
             Callee::Library(builtin) if callee.reduces(arguments.len()) => match self.hoisted.remove(&id) {
                 Some(result) => Ok(result),
-                None => self.reduction(builtin, arguments[0], keywords, site),
+                None => Ok(self.reduction(builtin, arguments[0], keywords, site)?.cast(self.dtype(id))),
             },
             Callee::Library(builtin) => match builtin.form {
-                Form::Special(special) => self.special(id, special, arguments),
-                Form::Numeric(..) => {
-                    let arguments = self.numbers(arguments)?;
-                    Ok(Datum::Number(self.apply(builtin, &arguments, site)))
+                Form::Numeric(..) | Form::Special(Special::Bitwise | Special::Shift) => {
+                    self.function(builtin, arguments, site)
                 }
+                Form::Special(special) => self.special(id, special, arguments),
             },
         }
+    }
+
+    /// A library function of numbers. A function of floats gets all its arguments in one width.
+    fn function(&mut self, builtin: &Builtin, arguments: &[ExprId], site: Span) -> Result<Datum<'g>> {
+        let data =
+            arguments.iter().map(|&argument| self.expr(argument)).collect::<Result<SmallVec<[_; 3]>>>()?;
+        let types: SmallVec<[Dtype; 3]> = arguments.iter().map(|&argument| self.dtype(argument)).collect();
+        let is_last_written = arguments.last().is_some_and(|&last| self.ast.literal(last).is_some());
+        let Operation { operands, result, overflow } = Operation::function(builtin, &types, is_last_written);
+        if let Some(overflow) = overflow {
+            return Ok(self.builder.real(overflow).into());
+        }
+        if builtin.name == "pow" && operands.is_exact() {
+            return operator::on_integers(BinaryOp::Pow, data[0], (data[1], types[1]), operands, site);
+        }
+        let convert =
+            |(datum, &argument): (Datum<'g>, &ExprId)| datum.coerce(operands, self.ast[argument].span);
+        let data = data.into_iter().zip(arguments).map(convert).collect::<Result<SmallVec<[_; 3]>>>()?;
+        let datum = if operands.is_exact() {
+            integer::function_of(builtin.name, &data)
+        } else {
+            let numbers: SmallVec<[Number; 3]> = data.iter().map(|datum| datum.number()).collect();
+            Datum::Number(self.apply(builtin, &numbers, site))
+        };
+        Ok(if self.declarations.typed { datum.cast(result) } else { datum })
     }
 
     pub fn apply(&self, builtin: &Builtin, arguments: &[Number<'g>], site: Span) -> Number<'g> {
@@ -40,10 +68,10 @@ impl<'g> Lowerer<'g> {
         build(arguments, CallSite { site, fast: self.declarations.fast })
     }
 
-    pub fn part(&mut self, operand: ExprId, part: Part, site: Span) -> Result<Number<'g>> {
+    pub fn part(&mut self, operand: ExprId, part: Part, site: Span) -> Result<Datum<'g>> {
         let builtin =
             table::find(if part == Part::Real { "real" } else { "imag" }).expect("the library has both");
-        self.number(operand).map(|number| self.apply(builtin, &[number], site))
+        self.function(builtin, &[operand], site)
     }
 
     pub fn host(&self, call: HostOp, arguments: &[Value], results: &[Kind], site: Span) -> Values {
@@ -55,22 +83,23 @@ impl<'g> Lowerer<'g> {
         Real::new(self.builder, self.host(question, &[handle.value], &[Kind::Float], site)[0])
     }
 
+    /// Every number travels as `f64`: an `int64` as its bits, and any other as its value.
     fn host_function(&mut self, index: u32, arguments: &[ExprId], site: Span) -> Result<Datum<'g>> {
         let signature = &self.declarations.hosts[index as usize];
         let mut values = Values::new();
         for (&argument, &ty) in arguments.iter().zip(&signature.parameters) {
-            match self.expr(argument)? {
+            let dtype = Ty::from(ty).dtype();
+            match self.expr(argument)?.coerce(dtype, self.ast[argument].span)? {
                 Datum::Handle(handle) => values.push(handle.value),
-                datum => {
-                    let number = widened(datum.number(), Ty::from(ty) == Ty::Complex);
-                    values.extend(each_part(number).map(|part| part.value));
-                }
+                Datum::Integer(integer) if dtype == Dtype::Int64 => values.push(integer.real().value),
+                datum => values.extend(datum.parts_as(dtype.untyped())),
             }
         }
         let call = |results: &[Kind]| self.host(HostOp::Function(index), &values, results, site);
+        let floats = || self.number_of(&call(&[Kind::Float; 2][..signature.result.slots()]));
         Ok(match Ty::from(signature.result) {
-            Ty::Scalar => Datum::Number(self.number_of(&call(&[Kind::Float]))),
-            Ty::Complex => Datum::Number(self.number_of(&call(&[Kind::Float; 2]))),
+            Ty::Number(Dtype::Int64) => Datum::Integer(floats().promote().re.bits()),
+            Ty::Number(dtype) => Datum::Number(floats()).cast(dtype),
             _ => Datum::Handle(Bits::new(self.builder, call(&[Kind::Int])[0])),
         })
     }
@@ -81,16 +110,16 @@ impl<'g> Lowerer<'g> {
     }
 
     fn special(&mut self, id: ExprId, special: Special, arguments: &[ExprId]) -> Result<Datum<'g>> {
-        let site = self.ast[id].span;
+        let (site, dtype) = (self.ast[id].span, self.dtype(id));
         Ok(match (special, arguments) {
             (Special::Where, &[test, yes, no]) => self.choice(id, [test, yes, no])?,
-            (Special::Len, &[array]) => self.array(array)?.len.into(),
+            (Special::Len, &[array]) => Datum::from(self.array(array)?.len).cast(dtype),
             (Special::Interp, &[x, xs, ys]) => {
                 let (x, xs, ys) = (self.scalar(x)?, self.array(xs)?, self.array(ys)?);
-                Datum::Number(self.interpolate(x, xs, ys, site))
+                Datum::Number(self.interpolate(x, xs, ys, site)).cast(dtype)
             }
             (Special::Diff, &[y, x]) => {
-                let (y, x) = (self.number(y)?, self.independent(x)?);
+                let (y, x) = (self.expr(y)?.cast(dtype).number(), self.independent(x)?);
                 Datum::Number(self.derivative(y, x, site))
             }
             (Special::Cursor, &[array]) => {
@@ -100,13 +129,20 @@ impl<'g> Lowerer<'g> {
             }
             (Special::Value, &[handle]) => {
                 let handle = self.handle(handle)?;
-                let item = self.host(HostOp::Item, &[handle.value], &[Kind::Float; 2], site);
-                let parts = if self.frame.instance.ty(id) == Ty::Complex { 2 } else { 1 };
-                Datum::Number(self.number_of(&item[..parts]))
+                let item = self.host(HostOp::Item, &[handle.value], &[stored(dtype).kind(); 2], site);
+                Datum::of_parts(self.builder, item[0], dtype.is_complex().then_some(item[1])).cast(dtype)
             }
             (Special::Remaining, &[handle]) => {
                 let handle = self.handle(handle)?;
-                self.ask(HostOp::Remaining, handle, site).into()
+                Datum::from(self.ask(HostOp::Remaining, handle, site)).cast(dtype)
+            }
+            (Special::Int32 | Special::Int64 | Special::Float32 | Special::Float64, &[x]) => {
+                match self.expr(x)? {
+                    Datum::Integer(x) => {
+                        Datum::of_parts(self.builder, self.builder.convert(x.value, dtype.kind()), None)
+                    }
+                    datum => datum.cast(dtype),
+                }
             }
             (Special::Random, []) => random::uniform(self.next_draw()).into(),
             (Special::Gauss, []) => random::gauss(self.next_draw()).into(),
@@ -126,7 +162,7 @@ impl<'g> Lowerer<'g> {
             if let Origin::Input(input) = self.frame.scope.variables[self.checked.names.variable(id)].origin {
                 return Ok(self.input(input).number());
             }
-            let passed = self.number(id)?;
+            let passed = self.expr(id)?.number();
             let values = |number| each_part(number).map(|part| part.value).collect::<Values>();
             if self.frame.instance.function.is_some()
                 && let Op::Column { input, .. } | Op::Parameter { input, .. } =
@@ -143,7 +179,7 @@ impl<'g> Lowerer<'g> {
     pub fn derivative(&self, y: Number<'g>, x: Number<'g>, site: Span) -> Number<'g> {
         map_parts(widened(y, matches!(x, Number::Complex(_))), |part| {
             let arguments: Values = [part].into_iter().chain(each_part(x)).map(|it| it.value).collect();
-            Real::new(self.builder, self.builder.add(Op::Diff(site), Kind::Float, &arguments))
+            Real::new(self.builder, self.builder.add(Op::Diff(site), part.kind(), &arguments))
         })
     }
 }

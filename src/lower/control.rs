@@ -62,9 +62,7 @@ impl<'g> Lowerer<'g> {
     }
 
     fn set_result(&mut self, id: ExprId) -> Result<()> {
-        let value = self.expr(id)?;
-        self.write(self.frame.result, self.frame.instance.result, value);
-        Ok(())
+        self.evaluate_into(self.frame.result, self.frame.instance.result, id)
     }
 
     fn jump(&mut self, target: u64) {
@@ -146,6 +144,23 @@ impl<'g> Lowerer<'g> {
                 let number = self.slots.push(self.builder.real(1.0).value);
                 carried.push(number);
                 self.cycle(&carried, |this| Ok(this.count_pass(number, count) & !this.flag(ended)), pass)?;
+            }
+            LoopKind::For => {
+                let ExprKind::Range(counter, arguments) = &self.ast[head].kind else {
+                    unreachable!("a `for` has a range")
+                };
+                let (range, slot) = self.range(arguments, site)?;
+                carried.push(slot);
+                let count_and_pass = |this: &mut Self| {
+                    let value = this.next_in_range(range, slot);
+                    this.assign_variable(*counter, value)?;
+                    pass(this)
+                };
+                self.cycle(
+                    &carried,
+                    |this| Ok(this.is_in_range(range, slot) & !this.flag(ended)),
+                    count_and_pass,
+                )?;
             }
         }
         self.frame.loops.pop();

@@ -1,23 +1,20 @@
-//! Operators and assignments.
+//! Expressions and assignments.
 
-use super::array::Array;
-use super::frame::{Datum, Lowerer, from_parts, is_nonzero, parts};
+use super::datum::{Array, Datum, from_parts, parts};
+use super::frame::Lowerer;
 use crate::error::{Result, Span};
-use crate::graph::HostOp;
 use crate::graph::expr::{Bits, Mask, Real};
-use crate::math::Number;
+use crate::graph::{HostOp, Kind};
 use crate::syntax::ast::*;
 use crate::syntax::descend;
-
-/// The largest written exponent that multiplies a scalar base out.
-const LARGEST_WHOLE_POWER: f64 = 16.0;
+use crate::types::Dtype;
 
 /// What an assignment stores to.
 #[derive(Clone, Copy)]
 enum Place<'g> {
     Variable(ExprId),
     /// With the element's position, which has been checked.
-    Element(Array<'g>, Real<'g>),
+    Element(Array<'g>, Bits<'g>),
 }
 
 impl<'g> Lowerer<'g> {
@@ -26,12 +23,9 @@ impl<'g> Lowerer<'g> {
         self.builder.check_size().map(|()| datum)
     }
 
-    pub fn number(&mut self, id: ExprId) -> Result<Number<'g>> {
-        self.expr(id).map(Datum::number)
-    }
-
+    /// A real number of any type, in `f64`.
     pub fn scalar(&mut self, id: ExprId) -> Result<Real<'g>> {
-        self.number(id).map(|number| parts(number).0)
+        self.expr(id).map(|datum| parts(datum.double()).0)
     }
 
     pub fn handle(&mut self, id: ExprId) -> Result<Bits<'g>> {
@@ -48,37 +42,39 @@ impl<'g> Lowerer<'g> {
 
     pub fn condition(&mut self, id: ExprId) -> Result<Mask<'g>> {
         Ok(match self.expr(id)? {
-            Datum::Truth(holds) => holds,
             Datum::Handle(handle) => self.ask(HostOp::HasItem, handle, self.ast[id].span).ne(0.0),
-            datum => is_nonzero(datum.number()),
+            datum => datum.is_nonzero(),
         })
     }
 
     fn evaluate(&mut self, id: ExprId) -> Result<Datum<'g>> {
         let Expr { kind, span, .. } = &self.ast[id];
         Ok(match kind {
-            ExprKind::Number(value) => self.builder.real(*value).into(),
+            ExprKind::Number(value, _) => match self.dtype(id) {
+                Dtype::WeakInteger(Some(exact)) => Datum::Integer(self.builder.integer(Kind::Int, exact)),
+                _ => self.builder.real(*value).into(),
+            },
             ExprKind::Imaginary(value) => {
                 Datum::Number(from_parts(self.builder.real(0.0), Some(self.builder.real(*value))))
             }
             ExprKind::Name(_) => self.fetch(Place::Variable(id)),
             ExprKind::List(items) => Datum::Array(self.list(id, items)?),
-            ExprKind::Tuple(_) => unreachable!("only `axis=` takes a tuple"),
+            ExprKind::Tuple(_) | ExprKind::Range(..) => unreachable!("it has no value"),
             ExprKind::Call(name, arguments) => self.call(id, *name, arguments)?,
             ExprKind::Index(..) if self.checked.names.declarations.contains(&id) => {
                 self.declare(id, &[]).map(|()| Datum::Nothing)?
             }
             ExprKind::Index(..) => self.place(id, false).map(|place| self.fetch(place))?,
-            ExprKind::Part(operand, part) => Datum::Number(self.part(*operand, *part, *span)?),
+            ExprKind::Part(operand, part) => self.part(*operand, *part, *span)?,
             ExprKind::Unary(UnaryOp::Not, operand) => Datum::Truth(!self.condition(*operand)?),
-            ExprKind::Unary(UnaryOp::Minus, operand) => Datum::Number(self.number(*operand)?.negate()),
+            ExprKind::Unary(UnaryOp::Minus, operand) => self.negation(*operand, self.dtype(id))?,
             ExprKind::Unary(UnaryOp::Plus, operand) => self.expr(*operand)?,
             ExprKind::Chain(first, links) if links[0].0.is_logical() => {
                 Datum::Truth(self.logic(*first, links)?)
             }
             ExprKind::Chain(first, links) => {
-                let first = self.expr(*first)?;
-                links.iter().try_fold(first, |left, &(op, right)| self.binary(left, op, right, *span))?
+                let first = self.typed(*first)?;
+                links.iter().try_fold(first, |left, &(op, right)| self.binary(left, op, right, *span))?.0
             }
             ExprKind::Conditional(operands) => self.choice(id, *operands)?,
             ExprKind::Increment { target, .. } if self.checked.names.signed_constants.contains(target) => {
@@ -104,49 +100,18 @@ impl<'g> Lowerer<'g> {
     pub fn choice(&mut self, id: ExprId, [test, yes, no]: [ExprId; 3]) -> Result<Datum<'g>> {
         let (condition, ty) = (self.condition(test)?, self.frame.instance.ty(id));
         let cell = self.push_cell(ty);
-        let arm = |value| move |this: &mut Self| this.expr(value).map(|datum| this.write(cell, ty, datum));
+        let arm = |value| move |this: &mut Self| this.evaluate_into(cell, ty, value);
         self.branch(condition, arm(yes), arm(no))?;
         let chosen = self.read(cell, ty);
         self.slots.pop(cell.0);
         Ok(chosen)
     }
 
-    fn binary(&mut self, left: Datum<'g>, op: BinaryOp, right: ExprId, site: Span) -> Result<Datum<'g>> {
-        if let Datum::Handle(left) = left {
-            let same = left.eq(self.handle(right)?);
-            return Ok(Datum::Truth(if op == BinaryOp::Eq { same } else { !same }));
-        }
-        let (left, fast) = (left.number(), self.declarations.fast);
-        if op == BinaryOp::Pow
-            && let Some(exponent) = self.ast.whole_literal(right)
-            && (exponent.abs() <= LARGEST_WHOLE_POWER || matches!(left, Number::Complex(_)))
-        {
-            return Ok(Datum::Number(left.whole_power(exponent, fast)));
-        }
-        let right = self.number(right)?;
-        let compare = |holds: fn(Real<'g>, Real<'g>) -> Mask<'g>| {
-            Datum::Truth(match (left, right) {
-                (Number::Scalar(a), Number::Scalar(b)) => holds(a, b),
-                _ => {
-                    holds(left.promote().re, right.promote().re)
-                        & holds(left.promote().im, right.promote().im)
-                }
-            })
-        };
-        Ok(match op {
-            BinaryOp::Pow => Datum::Number(left.power(right, fast)),
-            BinaryOp::Mul => Datum::Number(left.times(right)),
-            BinaryOp::Div => Datum::Number(left.divide(right, fast)),
-            BinaryOp::Rem => Datum::Number(left.remainder(right, site)),
-            BinaryOp::Add => Datum::Number(left.plus(right)),
-            BinaryOp::Sub => Datum::Number(left.minus(right)),
-            BinaryOp::Lt => compare(Real::lt),
-            BinaryOp::Le => compare(Real::le),
-            BinaryOp::Gt => compare(Real::gt),
-            BinaryOp::Ge => compare(Real::ge),
-            BinaryOp::Eq => compare(Real::eq),
-            BinaryOp::Ne => compare(Real::ne),
-            BinaryOp::And | BinaryOp::Or => unreachable!("these may skip their right side"),
+    fn negation(&mut self, operand: ExprId, result: Dtype) -> Result<Datum<'g>> {
+        Ok(match (self.expr(operand)?.cast(result), result) {
+            (_, Dtype::WeakInteger(Some(value))) => Datum::Integer(self.builder.integer(Kind::Int, value)),
+            (Datum::Integer(integer), _) => Datum::Integer(-integer),
+            (datum, _) => Datum::Number(datum.number().negate()),
         })
     }
 
@@ -157,9 +122,14 @@ impl<'g> Lowerer<'g> {
             self.host(HostOp::Advance, &[handle.value], &[], site);
             return Ok(old);
         }
-        let (re, im) = parts(old.number());
-        let new = Datum::Number(from_parts(if op == BinaryOp::Add { re + 1.0 } else { re - 1.0 }, im));
-        self.put(place, new);
+        let new = match old {
+            Datum::Integer(old) => Datum::Integer(if op == BinaryOp::Add { old + 1 } else { old - 1 }),
+            _ => {
+                let (re, im) = parts(old.number());
+                Datum::Number(from_parts(if op == BinaryOp::Add { re + 1.0 } else { re - 1.0 }, im))
+            }
+        };
+        self.put(place, new, site)?;
         Ok(if is_prefix { new } else { old })
     }
 
@@ -174,22 +144,22 @@ impl<'g> Lowerer<'g> {
             return self.assign_list(target, items).map(|()| Datum::Nothing);
         }
         if self.checked.names.declarations.contains(&target) {
-            let number = self.number(value)?;
-            return self.declare(target, &[number]).map(|()| Datum::Number(number));
+            let datum = self.expr(value)?;
+            let stored = datum.coerce(self.dtype(self.ast.base(target)), site)?;
+            return self.declare(target, &[stored]).map(|()| datum);
         }
         let place = self.place(target, true)?;
         let datum = match op {
-            Some(op) => self.binary(self.fetch(place), op, value, site)?,
+            Some(op) => self.binary((self.fetch(place), self.dtype(target)), op, value, site)?.0,
             None => self.expr(value)?,
         };
-        self.put(place, datum);
-        Ok(datum)
+        self.put(place, datum, site).map(|()| datum)
     }
 
     fn place(&mut self, id: ExprId, writes: bool) -> Result<Place<'g>> {
         let ExprKind::Index(name, indices) = &self.ast[id].kind else { return Ok(Place::Variable(id)) };
         let array = if writes { self.writable(*name)? } else { self.array(*name)? };
-        Ok(Place::Element(array, self.position(id, array, indices)?))
+        Ok(Place::Element(array, self.position(id, array, indices)?.index()))
     }
 
     fn fetch(&self, place: Place<'g>) -> Datum<'g> {
@@ -197,17 +167,24 @@ impl<'g> Lowerer<'g> {
             Place::Variable(name) => {
                 self.read_variable(self.checked.names.variable(name), self.frame.instance.ty(name))
             }
-            Place::Element(array, position) => Datum::Number(self.load(array, position.to_index())),
+            Place::Element(array, position) => self.element(array, position),
         }
     }
 
-    fn put(&mut self, place: Place<'g>, datum: Datum<'g>) {
+    fn put(&mut self, place: Place<'g>, datum: Datum<'g>, site: Span) -> Result<()> {
         match place {
-            Place::Variable(name) => {
-                let variable = self.checked.names.variable(name);
-                self.write(self.frame.cell(variable), self.frame.instance.variables[variable], datum);
+            Place::Variable(name) => self.assign_variable(name, datum),
+            Place::Element(array, position) => {
+                datum.coerce(array.element, site).map(|datum| self.store(array, position, datum))
             }
-            Place::Element(array, position) => self.store(array, position.to_index(), datum.number()),
         }
+    }
+
+    pub fn assign_variable(&mut self, name: ExprId, datum: Datum<'g>) -> Result<()> {
+        let variable = self.checked.names.variable(name);
+        let ty = self.frame.instance.variables[variable];
+        let datum = if ty.is_number() { datum.coerce(ty.dtype(), self.ast[name].span)? } else { datum };
+        self.write(self.frame.cell(variable), ty, datum);
+        Ok(())
     }
 }

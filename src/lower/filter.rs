@@ -8,7 +8,8 @@
 
 use std::ops::ControlFlow;
 
-use super::frame::{Datum, Lowerer};
+use super::datum::Datum;
+use super::frame::Lowerer;
 use crate::error::Result;
 use crate::graph::expr::Mask;
 use crate::math::table::Special;
@@ -29,8 +30,7 @@ impl<'g> Lowerer<'g> {
         }
         let ty = self.frame.instance.ty(operand);
         let cell = self.push_cell(ty);
-        let evaluate = |this: &mut Self| this.expr(operand).map(|datum| this.write(cell, ty, datum));
-        self.branch(is_counted, evaluate, |_| Ok(()))?;
+        self.branch(is_counted, |this| this.evaluate_into(cell, ty, operand), |_| Ok(()))?;
         let datum = self.read(cell, ty);
         self.slots.pop(cell.0);
         Ok((datum, is_counted))

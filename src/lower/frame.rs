@@ -2,15 +2,15 @@
 
 use rustc_hash::FxHashMap;
 
-use super::array::{Array, Arrays};
+use super::array::Arrays;
+use super::datum::{Array, Datum, from_parts};
 use super::slots::{Slot, Slots};
 use crate::error::Result;
-use crate::graph::expr::{Bits, Mask, Real};
+use crate::graph::expr::Bits;
 use crate::graph::{Builder, Kind, Op};
 use crate::interface::Declarations;
-use crate::math::{Complex, Number};
 use crate::syntax::ast::{Ast, ExprId};
-use crate::types::{Checked, Instance, Origin, Scope, Ty};
+use crate::types::{Checked, Dtype, Instance, Origin, Scope, Ty};
 
 /// The count of random draws that the row has made.
 pub(super) const DRAWS: Slot = 0;
@@ -28,33 +28,6 @@ pub(super) struct Lowerer<'g> {
     pub hoisted: FxHashMap<ExprId, Datum<'g>>,
 }
 
-/// What an expression gives.
-#[derive(Clone, Copy)]
-pub(super) enum Datum<'g> {
-    Number(Number<'g>),
-    /// A scalar that is 1 or 0, kept as a mask in case it is only tested.
-    Truth(Mask<'g>),
-    Handle(Bits<'g>),
-    Array(Array<'g>),
-    Nothing,
-}
-
-impl<'g> Datum<'g> {
-    pub fn number(self) -> Number<'g> {
-        match self {
-            Datum::Number(number) => number,
-            Datum::Truth(holds) => Number::Scalar(holds.select(1.0, 0.0)),
-            _ => unreachable!("it has been checked to be a number"),
-        }
-    }
-}
-
-impl<'g> From<Real<'g>> for Datum<'g> {
-    fn from(scalar: Real<'g>) -> Self {
-        Datum::Number(Number::Scalar(scalar))
-    }
-}
-
 /// Two slots: a real part, and then an imaginary part or a handle. A scalar variable that becomes a
 /// handle thus has room for both.
 #[derive(Clone, Copy, Default)]
@@ -64,8 +37,8 @@ impl Cell {
     /// The slots that a variable which ends with this type can change.
     pub fn slots(self, ty: Ty) -> std::ops::Range<Slot> {
         match ty {
-            Ty::Scalar => self.0..self.0 + 1,
-            Ty::Complex | Ty::Handle | Ty::ComplexHandle => self.0..self.0 + 2,
+            Ty::Number(dtype) if !dtype.is_complex() => self.0..self.0 + 1,
+            Ty::Number(_) | Ty::Handle(_) => self.0..self.0 + 2,
             _ => 0..0,
         }
     }
@@ -142,6 +115,7 @@ impl<'g> Lowerer<'g> {
                     self.input(input)
                 }
                 Origin::Input(_) => Datum::Nothing,
+                Origin::Truth(holds) => Datum::Truth(self.builder.mask(holds)),
                 Origin::Constant(re, im) => {
                     Datum::Number(from_parts(self.builder.real(re), im.map(|im| self.builder.real(im))))
                 }
@@ -171,54 +145,59 @@ impl<'g> Lowerer<'g> {
             } else {
                 Op::Column { input, part }
             };
-            Real::new(builder, builder.add(op, Kind::Float, &[]))
+            builder.add(op, declared.ty.kind(), &[])
         };
         match Ty::from(declared.ty) {
-            ty if ty.is_number() => Datum::Number(from_parts(part(0), (ty == Ty::Complex).then(|| part(1)))),
-            ty if ty.is_array() => Datum::Array(Array::table(builder, input, ty == Ty::ComplexArray)),
-            _ => Datum::Handle(Bits::new(
-                builder,
-                builder.add(Op::Parameter { input, part: 0 }, Kind::Int, &[]),
-            )),
+            Ty::Number(dtype) => Datum::of_parts(builder, part(0), dtype.is_complex().then(|| part(1))),
+            Ty::Array(element) => Datum::Array(Array::table(builder, input, element)),
+            _ => Datum::Handle(Bits::new(builder, part(0))),
         }
+    }
+
+    /// The type of a number, or of an array's elements.
+    pub fn dtype(&self, id: ExprId) -> Dtype {
+        self.frame.instance.ty(id).dtype()
     }
 
     /// A cell that holds zero or the empty handle.
     pub fn push_cell(&mut self, ty: Ty) -> Cell {
-        let zero = self.builder.real(0.0).value;
+        let zero = self.builder.constant(if ty.is_number() { ty.dtype().kind() } else { Kind::Float }, 0);
         let cell = Cell(self.slots.push(zero));
         self.slots.push(if ty.is_handle() { self.builder.bits(0).value } else { zero });
         cell
     }
 
     pub fn read(&self, cell: Cell, ty: Ty) -> Datum<'g> {
-        let part = |part| Real::new(self.builder, self.slots.get(cell.0 + part));
+        let [first, second] = [0, 1].map(|part| self.slots.get(cell.0 + part));
         match ty {
-            Ty::Scalar | Ty::Complex => {
-                Datum::Number(from_parts(part(0), (ty == Ty::Complex).then(|| part(1))))
-            }
-            Ty::Handle | Ty::ComplexHandle => {
-                Datum::Handle(Bits::new(self.builder, self.slots.get(cell.0 + 1)))
-            }
+            Ty::Number(dtype) => Datum::of_parts(self.builder, first, dtype.is_complex().then_some(second)),
+            Ty::Handle(_) => Datum::Handle(Bits::new(self.builder, second)),
             _ => Datum::Nothing,
         }
     }
 
     /// `ty` is the type that the cell was made for.
     pub fn write(&mut self, cell: Cell, ty: Ty, datum: Datum<'g>) {
-        match datum {
-            Datum::Array(_) | Datum::Nothing => {}
-            Datum::Handle(handle) => self.slots.set(cell.0 + 1, handle.value),
-            Datum::Number(_) | Datum::Truth(_) => {
-                let (re, im) = parts(datum.number());
-                self.slots.set(cell.0, re.value);
-                if ty == Ty::Complex {
-                    self.slots.set(cell.0 + 1, im.unwrap_or_else(|| re.lift(0.0)).value);
-                } else if ty.is_handle() {
-                    self.slots.set(cell.0 + 1, self.builder.bits(0).value);
-                }
+        match (datum, ty) {
+            (Datum::Array(_) | Datum::Nothing, _) => {}
+            (Datum::Handle(handle), _) => self.slots.set(cell.0 + 1, handle.value),
+            (_, Ty::Handle(_)) => {
+                (cell.0..)
+                    .zip(datum.parts_as(Dtype::Float64))
+                    .for_each(|(slot, part)| self.slots.set(slot, part));
+                self.slots.set(cell.0 + 1, self.builder.bits(0).value);
+            }
+            _ => {
+                (cell.0..).zip(datum.parts_as(ty.dtype())).for_each(|(slot, part)| self.slots.set(slot, part))
             }
         }
+    }
+
+    /// Evaluates an expression into a cell that was made for `ty`.
+    pub fn evaluate_into(&mut self, cell: Cell, ty: Ty, id: ExprId) -> Result<()> {
+        let datum = self.expr(id)?.coerce(ty.dtype(), self.ast[id].span)?;
+        self.write(cell, ty, datum);
+        Ok(())
     }
 
     pub fn read_variable(&self, variable: usize, ty: Ty) -> Datum<'g> {
@@ -227,31 +206,4 @@ impl<'g> Lowerer<'g> {
             None => self.read(self.frame.cell(variable), ty),
         }
     }
-}
-
-/// The real part, and the imaginary part if there is one.
-pub(super) fn parts(number: Number<'_>) -> (Real<'_>, Option<Real<'_>>) {
-    match number {
-        Number::Scalar(re) => (re, None),
-        Number::Complex(z) => (z.re, Some(z.im)),
-    }
-}
-
-pub(super) fn each_part(number: Number<'_>) -> impl Iterator<Item = Real<'_>> {
-    let (re, im) = parts(number);
-    [re].into_iter().chain(im)
-}
-
-pub(super) fn is_nonzero(number: Number<'_>) -> Mask<'_> {
-    let (re, im) = parts(number);
-    im.map_or(re.ne(0.0), |im| re.ne(0.0) | im.ne(0.0))
-}
-
-pub(super) fn from_parts<'g>(re: Real<'g>, im: Option<Real<'g>>) -> Number<'g> {
-    im.map_or(Number::Scalar(re), |im| Number::Complex(Complex { re, im }))
-}
-
-pub(super) fn map_parts<'g>(number: Number<'g>, mut map: impl FnMut(Real<'g>) -> Real<'g>) -> Number<'g> {
-    let (re, im) = parts(number);
-    from_parts(map(re), im.map(map))
 }

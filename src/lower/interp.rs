@@ -1,8 +1,8 @@
 //! Linear interpolation in a table. The search takes the same steps for every `x`, so all lanes
 //! stay together, and it stays inside the table whatever the table holds.
 
-use super::array::Array;
-use super::frame::{Lowerer, from_parts, parts};
+use super::datum::{Array, from_parts, parts};
+use super::frame::Lowerer;
 use crate::error::Span;
 use crate::graph::expr::{Bits, Mask, Real};
 use crate::graph::{Fault, Kind, Op};

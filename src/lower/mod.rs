@@ -4,12 +4,17 @@
 mod array;
 mod call;
 mod control;
+mod datum;
 mod expr;
 mod filter;
 mod frame;
+mod index;
+mod integer;
 mod interp;
+mod operator;
 mod outputs;
 mod purity;
+mod range;
 mod reduce;
 mod slots;
 

@@ -2,12 +2,12 @@
 
 use smallvec::smallvec;
 
-use super::frame::{Datum, Lowerer, each_part};
+use super::datum::Datum;
+use super::frame::Lowerer;
 use crate::error::{Result, Span};
 use crate::graph::{Outcome, Storage};
-use crate::interface::{Output, Type};
-use crate::math::Number;
-use crate::types::Source;
+use crate::interface::Output;
+use crate::types::{Source, Ty};
 
 impl<'g> Lowerer<'g> {
     pub fn program(&mut self) -> Result<(Vec<Output>, Vec<Outcome>)> {
@@ -27,25 +27,27 @@ impl<'g> Lowerer<'g> {
         for (position, wanted) in checked.outputs.iter().enumerate() {
             for &input in &checked.derivatives {
                 let x = self.input(input).number();
-                let derivative = self.derivative(data[position].number(), x, Span::default());
-                let ty = if matches!(derivative, Number::Complex(_)) { Type::Complex } else { Type::Scalar };
+                let dtype = wanted.ty.dtype().promote(Ty::from(&checked.inputs[input]).dtype());
+                let derivative = self.derivative(data[position].cast(dtype).number(), x, Span::default());
+                let ty = Ty::Number(dtype).public().expect("a number has a type");
                 outputs
                     .push(Output { name: format!("d{}/d{}", wanted.name, checked.inputs[input].name), ty });
                 data.push(Datum::Number(derivative));
                 self.builder.check_size()?;
             }
         }
-        let outcomes = data.into_iter().map(|datum| self.outcome(datum)).collect();
+        let outcomes =
+            data.into_iter().zip(&outputs).map(|(datum, output)| self.outcome(datum, output)).collect();
         self.builder.check_size().map(|()| (outputs, outcomes))
     }
 
-    fn outcome(&self, datum: Datum<'g>) -> Outcome {
+    fn outcome(&self, datum: Datum<'g>, output: &Output) -> Outcome {
         match datum {
             Datum::Handle(handle) => Outcome::Parts(smallvec![handle.value]),
             Datum::Array(array) => Outcome::Array(array.id),
             // An array that is declared after an endless loop.
             Datum::Nothing => Outcome::Array(self.builder.add_array(Storage::Constant([].into()))),
-            _ => Outcome::Parts(each_part(datum.number()).map(|part| part.value).collect()),
+            _ => Outcome::Parts(datum.parts_as(Ty::from(output.ty).dtype()).collect()),
         }
     }
 }

@@ -1,19 +1,20 @@
 //! Reductions, over an array's elements or over all rows.
 
-use super::array::{Array, widened};
-use super::frame::{Datum, Lowerer, each_part, is_nonzero, map_parts, parts};
+use super::datum::{Array, Datum, each_part, map_parts, parts, widened};
+use super::frame::Lowerer;
 use crate::error::{Result, Span};
 use crate::graph::expr::{Bits, Mask, Real};
-use crate::graph::{Axes, Kind, Op, Reduction, Value, Values};
+use crate::graph::{Axes, Fault, Kind, Op, Reduction, Value, Values};
 use crate::math::Number;
 use crate::math::table::{self, Builtin, Form, Special};
 use crate::syntax::ast::ExprId;
-use crate::types::{Keywords, type_error};
+use crate::types::{Dtype, Keywords, type_error};
 
 /// The longest array that is walked without a loop.
 const LONGEST_UNROLLED: f64 = 8.0;
 
 impl<'g> Lowerer<'g> {
+    /// The result has 64 bits, whatever its type.
     pub fn reduction(
         &mut self,
         builtin: &Builtin,
@@ -34,10 +35,16 @@ impl<'g> Lowerer<'g> {
         };
         let is_logical = matches!(special, Some(Special::Any | Special::All));
         let term =
-            |number: Number<'g>| if is_logical { Datum::Truth(is_nonzero(number)).number() } else { number };
+            |datum: Datum<'g>| if is_logical { Datum::Truth(datum.is_nonzero()) } else { datum }.double();
+        let is_exact = self.dtype(operand).is_exact()
+            && !is_logical
+            && !matches!(reduction, Reduction::Mean | Reduction::Variance);
         let reduced = if self.frame.instance.ty(operand).is_array() {
             let array = self.array(operand)?;
-            self.over_elements(reduction, array, &term, site)
+            if is_exact {
+                return Ok(Datum::Integer(self.over_integers(reduction, array, site)));
+            }
+            self.over_elements(reduction, array, &|element| term(Datum::Number(element)), site)
         } else if self.open_regions > 0 {
             let message = "a reduction covers every row, so it cannot stand under a branch or a loop";
             return Err(type_error(site, message).help(
@@ -46,7 +53,14 @@ impl<'g> Lowerer<'g> {
         } else {
             let (datum, is_counted) = self.filtered(operand, keywords)?;
             let axes = keywords.axes(self.ast)?;
-            self.over_rows(reduction, axes, term(datum.number()), is_counted, site)
+            if is_exact {
+                let is_position = matches!(reduction, Reduction::ArgMin | Reduction::ArgMax);
+                let args = [datum.cast(Dtype::Int64).integer().value, is_counted.value];
+                let kind = if is_position { Kind::Float } else { Kind::Int };
+                let results = self.builder.call(Op::Reduce(reduction, axes, site), &args, &[kind]);
+                return Ok(Datum::of_parts(self.builder, results[0], None));
+            }
+            self.over_rows(reduction, axes, term(datum), is_counted, site)
         };
         let (re, im) = parts(reduced);
         let variance = || im.map_or(re, |im| re + im);
@@ -118,6 +132,38 @@ impl<'g> Lowerer<'g> {
         }
     }
 
+    fn over_integers(&self, reduction: Reduction, array: Array<'g>, site: Span) -> Bits<'g> {
+        let builder = self.builder;
+        if matches!(reduction, Reduction::Min | Reduction::Max) {
+            self.require(array.len.gt(0.0), Fault::NoIntegers, site, [array.len; 2]);
+        }
+        let start = match reduction {
+            Reduction::Product => 1,
+            Reduction::Min => i64::MAX,
+            Reduction::Max => i64::MIN,
+            _ => 0,
+        };
+        let first = [start, -1].map(|start| builder.integer(Kind::Int, start).value);
+        let last = self.walk(array, &first, |state, position| {
+            let [total, winner] = [0, 1].map(|at| Bits::new(builder, state[at]));
+            let element = self.element(array, position).cast(Dtype::Int64).integer();
+            let contest = |is_better: Mask<'g>| {
+                let wins = is_better | winner.signed_lt(0);
+                [wins.select_bits(element, total), wins.select_bits(position, winner)]
+            };
+            let next = match reduction {
+                Reduction::Product => [total * element, winner],
+                Reduction::Min => [total.min(element), winner],
+                Reduction::Max => [total.max(element), winner],
+                Reduction::ArgMin => contest(element.signed_lt(total)),
+                Reduction::ArgMax => contest(total.signed_lt(element)),
+                _ => [total + element, winner],
+            };
+            next.iter().map(|number| number.value).collect()
+        });
+        Bits::new(builder, last[usize::from(matches!(reduction, Reduction::ArgMin | Reduction::ArgMax))])
+    }
+
     fn position_of_least(&self, array: Array<'g>, key: &dyn Fn(Real<'g>) -> Real<'g>) -> Number<'g> {
         let first = [0.0, -1.0, 0.0].map(|start| Number::Scalar(self.builder.real(start)));
         let [_, winner, _] = self.fold(array, first, |state, element| {
@@ -142,30 +188,36 @@ impl<'g> Lowerer<'g> {
         sum.plus(map_parts(error, |error| error.is_nan().select(0.0, error)))
     }
 
-    /// Passes a state through each element in turn. Its numbers keep their types.
+    /// Passes a state through each element in turn, as `f64`. Its numbers keep their types.
     pub fn fold<const N: usize>(
         &self,
         array: Array<'g>,
         first: [Number<'g>; N],
         step: impl Fn([Number<'g>; N], Number<'g>) -> [Number<'g>; N],
     ) -> [Number<'g>; N] {
-        let builder = self.builder;
-        if let Some(len) = array.len.constant().filter(|&len| len <= LONGEST_UNROLLED) {
-            return (0..len as u64).fold(first, |state, at| step(state, self.load(array, builder.bits(at))));
-        }
-        let flatten = |state: [Number<'g>; N], position: Bits<'g>| -> Values {
-            state.into_iter().flat_map(each_part).map(|part| part.value).chain([position.value]).collect()
+        let flatten = |state: [Number<'g>; N]| -> Values {
+            state.into_iter().flat_map(each_part).map(|part| part.value).collect()
         };
         let restore = |values: &[Value]| {
-            let mut values = values.iter().map(|&value| Real::new(builder, value));
+            let mut values = values.iter().map(|&value| Real::new(self.builder, value));
             first.map(|number| map_parts(number, |_| values.next().expect("each part has a value")))
         };
+        let next = |state: &[Value], position| flatten(step(restore(state), self.load(array, position)));
+        restore(&self.walk(array, &flatten(first), next))
+    }
+
+    /// Passes a state through each position in turn.
+    fn walk(&self, array: Array<'g>, first: &[Value], step: impl Fn(&[Value], Bits<'g>) -> Values) -> Values {
+        let builder = self.builder;
+        if let Some(len) = array.len.constant().filter(|&len| len <= LONGEST_UNROLLED) {
+            return (0..len as u64).fold(first.into(), |state: Values, at| step(&state, builder.bits(at)));
+        }
         let len = array.len.to_index();
-        let carries = builder.begin_loop(&flatten(first, builder.bits(0)));
+        let carries = builder.begin_loop(&[first, &[builder.bits(0).value]].concat());
         let (&position, state) = carries.split_last().expect("the position is carried");
         let position = Bits::new(builder, position);
         builder.loop_while(position.signed_lt(len).value);
-        let nexts = flatten(step(restore(state), self.load(array, position)), position + 1);
-        restore(&builder.end_loop(&carries.iter().copied().zip(nexts).collect::<Vec<_>>(), state))
+        let nexts = step(state, position).into_iter().chain([(position + 1).value]);
+        builder.end_loop(&carries.iter().copied().zip(nexts).collect::<Vec<_>>(), state).into()
     }
 }

@@ -98,6 +98,14 @@ pub(crate) enum Special {
     Cursor,
     Value,
     Remaining,
+    Int32,
+    Int64,
+    Float32,
+    Float64,
+    /// `bitand`, `bitor`, `bitxor` or `bitnot`.
+    Bitwise,
+    /// `shl` or `shr`.
+    Shift,
 }
 
 /// Every function of the language, group by group.
@@ -346,6 +354,19 @@ pub(crate) static BUILTINS: &[Builtin] = table! {
         "cursor" "(v)" [] 1..=1, "a handle that walks the array v", special!(Cursor);
         "value" "(h)" [] 1..=1, "the handle's current item", special!(Value);
         "remaining" "(h)" [] 1..=1, "the count of items left, the current one included", special!(Remaining);
+    }
+    "typed programs" {
+        "int32" "(x)" [] 1..=1, "x as an int32: cut towards zero and saturated, with 0 for NaN", special!(Int32);
+        "int64" "(x)" [] 1..=1, "x as an int64, likewise", special!(Int64);
+        "float32" "(x)" [] 1..=1, "the nearest float32", special!(Float32);
+        "float64" "(x)" [] 1..=1, "the nearest float64", special!(Float64);
+        "bitand" "(a, b)" [] 2..=2, "the bits that are set in both integers", special!(Bitwise);
+        "bitor" "(a, b)" [] 2..=2, "the bits that are set in either", special!(Bitwise);
+        "bitxor" "(a, b)" [] 2..=2, "the bits that are set in just one", special!(Bitwise);
+        "bitnot" "(a)" [] 1..=1, "the integer with every bit flipped", special!(Bitwise);
+        "shl" "(a, n)" [] 2..=2, "a shifted left by n bits; 0 if n is negative or too large", special!(Shift);
+        "shr" "(a, n)" [] 2..=2, "a shifted right by n bits, keeping its sign; only the sign is left if n is negative or too large",
+            special!(Shift);
     }
 };
 

@@ -41,13 +41,16 @@ pub(crate) struct Expr {
 }
 
 pub(crate) enum ExprKind {
-    Number(f64),
+    /// With the place of its digits, which a typed program reads again as an integer.
+    Number(f64, Span),
     Imaginary(f64),
     Name(Symbol),
     List(Vec<ExprId>),
     /// The value of an `axis=`.
     Tuple(Vec<ExprId>),
     Call(Name, Vec<ExprId>),
+    /// The head of a `for`: the counter's `Name`, and the arguments of `range`.
+    Range(ExprId, Vec<ExprId>),
     /// A `Name`, and the indices.
     Index(ExprId, Vec<ExprId>),
     Part(ExprId, Part),
@@ -163,6 +166,14 @@ pub(crate) enum LoopKind {
     While,
     DoWhile,
     Repeat,
+    For,
+}
+
+impl LoopKind {
+    /// Whether its head is read once, before the first pass, and is no condition.
+    pub fn is_counted(self) -> bool {
+        matches!(self, LoopKind::Repeat | LoopKind::For)
+    }
 }
 
 pub(crate) struct Function {
@@ -195,7 +206,7 @@ impl<'s> Ast<'s> {
         let mut sign = 1.0;
         loop {
             match self[id].kind {
-                ExprKind::Number(value) => return Some(sign * value),
+                ExprKind::Number(value, _) => return Some(sign * value),
                 ExprKind::Unary(UnaryOp::Plus, operand) => id = operand,
                 ExprKind::Unary(UnaryOp::Minus, operand) => (id, sign) = (operand, -sign),
                 _ => return None,
@@ -205,6 +216,16 @@ impl<'s> Ast<'s> {
 
     pub fn whole_literal(&self, id: ExprId) -> Option<f64> {
         self.literal(id).filter(|value| value.fract() == 0.0)
+    }
+
+    /// The exact value of a number that has no point and no exponent, unless it outgrows `u64`.
+    pub fn integer(&self, id: ExprId) -> Option<u64> {
+        let ExprKind::Number(_, digits) = self[id].kind else { return None };
+        let text = digits.of(self.source);
+        match text.strip_prefix("0x").or(text.strip_prefix("0X")) {
+            Some(digits) => u64::from_str_radix(digits, 16).ok(),
+            None => text.parse().ok(),
+        }
     }
 
     /// The `Name` in a variable or an element.

@@ -6,7 +6,8 @@
 use std::collections::HashMap;
 
 use super::ast::*;
-use super::too_deep;
+use super::mistakes::COUNTED_LOOP;
+use super::{syntax_error, too_deep};
 use crate::error::{Result, Span};
 
 pub(crate) struct AstBuilder<'s> {
@@ -42,10 +43,11 @@ impl<'s> AstBuilder<'s> {
 
     pub fn expr(&mut self, kind: ExprKind, span: Span) -> ExprId {
         let depth = match &kind {
-            ExprKind::Number(_) | ExprKind::Imaginary(_) | ExprKind::Name(_) => 0,
+            ExprKind::Number(..) | ExprKind::Imaginary(_) | ExprKind::Name(_) => 0,
             ExprKind::List(items)
             | ExprKind::Tuple(items)
             | ExprKind::Call(_, items)
+            | ExprKind::Range(_, items)
             | ExprKind::Index(_, items) => {
                 1 + items.iter().map(|&item| self.ast[item].depth).max().unwrap_or(0)
             }
@@ -75,6 +77,14 @@ impl<'s> AstBuilder<'s> {
             }
             _ => self.expr(ExprKind::Chain(left, vec![(op, right)]), span),
         }
+    }
+
+    pub fn range(&self, counter: ExprId, name: Name, arguments: Vec<ExprId>) -> Result<ExprKind> {
+        if (1..=3).contains(&arguments.len()) {
+            return Ok(ExprKind::Range(counter, arguments));
+        }
+        let message = format!("`range` takes 1 to 3 arguments, but is given {}", arguments.len());
+        Err(syntax_error(name.span, message).help(COUNTED_LOOP))
     }
 
     pub fn bracket(&mut self, inner: ExprId, span: Span) -> ExprId {

@@ -64,9 +64,19 @@ impl<'s> Lexer<'s> {
                     return Ok((Token::Separator, Span { end: span.start, ..span }));
                 }
                 (Token::DoubleSign(op), span) => break self.double_sign(op, span),
+                (Token::Name("for"), span) if last == Token::Separator && self.starts_for(span) => {
+                    break (Token::Keyword(Keyword::For), span);
+                }
+                (Token::Name("in"), span) if self.given[1].0 == Token::Keyword(Keyword::For) => {
+                    break (Token::In, span);
+                }
                 other => break other,
             }
         };
+        if last == Token::In && token != Token::Name("range") {
+            let error = syntax_error(span, "`for` counts through a `range`, and nothing else");
+            return Err(error.help(mistakes::COUNTED_LOOP));
+        }
         if std::mem::take(&mut self.follows_operand_line) && matches!(token, Token::Sign(_)) {
             return Err(syntax_error(
                 span,
@@ -75,6 +85,14 @@ impl<'s> Lexer<'s> {
             .help("move the sign to the end of that line, or end that line with `;` to start anew"));
         }
         Ok((token, span))
+    }
+
+    /// Whether a name and `in` follow this `for`, and it has no backticks.
+    fn starts_for(&self, span: Span) -> bool {
+        let mut ahead = self.scanner.clone();
+        span.of(self.source) == "for"
+            && matches!(ahead.scan(), Ok((Token::Name(_), _)))
+            && matches!(ahead.scan(), Ok((Token::Name("in"), _)))
     }
 
     fn in_brackets(&self) -> bool {
@@ -134,7 +152,9 @@ impl<'s> Lexer<'s> {
         let fits = match token {
             Token::CloseRound => opener == Some(Token::OpenRound),
             Token::CloseSquare => opener == Some(Token::OpenSquare),
-            Token::Keyword(End) => matches!(opener, Some(Token::Keyword(If | While | DoWhile | Repeat))),
+            Token::Keyword(End) => {
+                matches!(opener, Some(Token::Keyword(If | While | DoWhile | Repeat | For)))
+            }
             Token::Keyword(EndFunc) => opener == Some(Token::Keyword(Function)),
             Token::Keyword(Elif | Else) => opener == Some(Token::Keyword(If)),
             Token::Separator => !self.in_brackets(),
@@ -153,7 +173,7 @@ impl<'s> Lexer<'s> {
             }
             Token::OpenRound
             | Token::OpenSquare
-            | Token::Keyword(If | While | DoWhile | Repeat | Function) => {
+            | Token::Keyword(If | While | DoWhile | Repeat | For | Function) => {
                 self.open.push((token, span));
             }
             Token::CloseRound | Token::CloseSquare | Token::Keyword(End | EndFunc) => _ = self.open.pop(),

@@ -7,6 +7,7 @@ use super::token::{Keyword, Token};
 use crate::error::{Error, Span, clipped, quoted};
 
 const BACKTICKS: &str = "to use a reserved word as a name, put it in backticks";
+pub(super) const COUNTED_LOOP: &str = "write `for k in range(stop)`, `range(start, stop)` or `range(start, stop, step)`, and close it with `end`";
 
 /// The error for a token that the grammar does not allow after `previous`, in a statement that
 /// starts with `heading`.
@@ -17,6 +18,7 @@ pub(super) fn unexpected(source: &str, heading: Option<Keyword>, previous: Spann
     let is_word = |text: &str| text.starts_with(|c: char| c.is_ascii_alphabetic());
     match (previous.0, found.0) {
         (Token::Keyword(Keyword::Else), Token::Keyword(Keyword::If)) => plain().help("write `elif`"),
+        (Token::CloseRound, Token::Colon) if heading == Some(Keyword::For) => plain().help(COUNTED_LOOP),
         (Token::Keyword(Keyword::Function), _) => error("expected the function's name"),
         (Token::Keyword(_), token) if token.is_infix() => plain().help(BACKTICKS),
         (Token::Keyword(Keyword::Break | Keyword::Continue), _) => {
@@ -84,9 +86,8 @@ pub(super) fn unexpected(source: &str, heading: Option<Keyword>, previous: Spann
                 }
                 _ if is_word(text) => error.help(BACKTICKS),
                 (Token::Assign(None), Token::Relation(_)) => error.help("write `<=` or `>=`"),
-                (Token::Relation(_), Token::Relation(_)) => {
-                    error.help("there are no shifts: multiply by `2^n`")
-                }
+                (Token::Relation(_), Token::Relation(_)) => error
+                    .help("multiply by `2^n`, or in a typed program shift with `shl(a, n)` and `shr(a, n)`"),
                 (Token::Sign(_), _) if is_doubled(source, previous.1) => {
                     error.help("`++` and `--` need a variable or an element")
                 }
@@ -119,7 +120,7 @@ fn missing_operator(source: &str, previous: Spanned, found: Spanned) -> Error {
 fn habit(token: Token) -> Option<&'static str> {
     let Token::Name(name) = token else { return None };
     Some(match name.to_lowercase().as_str() {
-        "for" => "there is no `for`: write `repeat n` or `while condition`",
+        "for" => COUNTED_LOOP,
         "then" | "do" => "a condition ends with `;` or a line end, and its block with `end`",
         "elseif" | "elsif" => "write `elif`",
         "def" | "fn" | "func" | "lambda" => "define a function as `function f(x); ...; endfunc`",
@@ -135,7 +136,8 @@ fn habit(token: Token) -> Option<&'static str> {
 
 /// The first word in `source` that looks as if it were meant to close a block.
 fn misspelt_end(source: &str) -> Option<Span> {
-    const ENDS: [&str; 8] = ["end", "endfunc", "endif", "endwhile", "endrepeat", "endfunction", "fi", "done"];
+    const ENDS: [&str; 9] =
+        ["end", "endfunc", "endif", "endfor", "endwhile", "endrepeat", "endfunction", "fi", "done"];
     let mut scanner = Scanner::new(source);
     loop {
         match scanner.scan().ok()? {

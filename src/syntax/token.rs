@@ -30,6 +30,8 @@ pub(crate) enum Token<'s> {
     CloseSquare,
     Comma,
     Separator,
+    /// The `in` of a `for`. Anywhere else it is a name.
+    In,
 
     // The parser never sees these three.
     /// `++` or `--`.
@@ -47,6 +49,8 @@ pub(crate) enum Keyword {
     While,
     DoWhile,
     Repeat,
+    /// Only before a name and `in`. Anywhere else it is a name.
+    For,
     Break,
     Continue,
     Return,
@@ -58,7 +62,7 @@ impl Keyword {
     /// Whether a condition, a count or a signature follows it, and then a block.
     pub fn has_head(self) -> bool {
         use Keyword::*;
-        matches!(self, If | Elif | While | DoWhile | Repeat | Function)
+        matches!(self, If | Elif | While | DoWhile | Repeat | For | Function)
     }
 }
 

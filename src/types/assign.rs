@@ -1,8 +1,8 @@
 //! Assignments and declarations, which give variables their types.
 
-use super::expr::arithmetic;
 use super::infer::Checker;
-use super::{Ty, type_error};
+use super::ty::with_article;
+use super::{Dtype, Ty, type_error};
 use crate::error::{Error, Result, clipped};
 use crate::syntax::ast::*;
 
@@ -28,37 +28,81 @@ pub(super) fn check_targets(ast: &Ast) -> Result<()> {
 
 impl Checker<'_> {
     pub fn increment(&mut self, target: ExprId, op: BinaryOp) -> Result<Ty> {
-        if op == BinaryOp::Add { self.value(target) } else { self.number(target) }
+        let ty = if op == BinaryOp::Add { self.value(target)? } else { Ty::Number(self.number(target)?) };
+        if ty == Ty::Number(Dtype::Bool) {
+            let message = format!("{} is a bool, and cannot count", self.ast.quote(target));
+            let error =
+                type_error(self.ast[target].span, message).help("start it as an integer, with `int64()`");
+            return Err(self.with_origin(error, target, ty));
+        }
+        Ok(ty)
     }
 
     pub fn assignment(&mut self, target: ExprId, op: Option<BinaryOp>, value: ExprId) -> Result<Ty> {
-        let is_list = matches!(self.ast[value].kind, ExprKind::List(_));
         let indices =
             if let ExprKind::Index(_, indices) = &self.ast[target].kind { Some(indices) } else { None };
         let ty = match op {
-            Some(op) => arithmetic(op, self.number(target)?, self.number(value)?),
+            Some(op) => {
+                let left = self.number(target)?;
+                self.number(value)?;
+                self.in_mode(Ty::Number(self.result_of(op, left, value)))
+            }
             None => {
                 indices.map_or(Ok(()), |indices| self.indices(target, indices))?;
-                match (is_list, indices) {
-                    (true, _) => self.expr(value)?,
-                    (false, Some(_)) => self.number(value)?,
-                    (false, None) => self.value(value)?,
+                match (&self.ast[value].kind, indices) {
+                    // Weak values stay so, since an array that exists already decides their type.
+                    (ExprKind::List(items), _) if !items.is_empty() => {
+                        Ty::Array(Dtype::common(&self.numbers(items)?))
+                    }
+                    (_, Some(_)) => Ty::Number(self.number(value)?),
+                    (_, None) => self.value(value)?,
                 }
             }
         };
         let name = self.ast.base(target);
         if indices.is_none() {
             self.assign(name, ty, Some(value))?;
+            self.check_rounding(name, op, value);
         } else if self.checked.names.declarations.contains(&target) {
-            self.declare(target, ty.element())?;
+            self.declare(target, ty.dtype())?;
         } else {
             self.array(name)?;
-            self.assign(name, Ty::array_of(ty.element()), Some(value))?;
+            self.assign(name, Ty::Array(ty.dtype()), Some(value))?;
         }
-        Ok(if is_list { Ty::Nothing } else { ty })
+        Ok(if ty.is_array() { Ty::Nothing } else { ty })
     }
 
-    pub fn declare(&mut self, element: ExprId, element_type: Ty) -> Result<()> {
+    /// Warns where a variable that is a float only by default takes in an `int64`, as in `total = t`,
+    /// `total += t` or `total = total + t`.
+    fn check_rounding(&mut self, name: ExprId, op: Option<BinaryOp>, value: ExprId) {
+        let position = self.checked.names.variable(name);
+        if !self.body.histories[position].started_weak || !self.declarations.typed {
+            return;
+        }
+        let is_int64 = |id| self.body.instance.ty(id) == Ty::Number(Dtype::Int64);
+        let is_itself = |id: ExprId| {
+            matches!(self.ast[id].kind, ExprKind::Name(_)) && self.checked.names.variable(id) == position
+        };
+        let takes_int64 = match (op, &self.ast[value].kind) {
+            (Some(BinaryOp::Div | BinaryOp::Pow), _) => false,
+            (None, ExprKind::Chain(first, links))
+                if links[0].0.level() == Level::Sum && is_itself(*first) =>
+            {
+                links.iter().all(|&(_, term)| is_int64(term))
+            }
+            _ => is_int64(value),
+        };
+        let held = self.body.instance.variables[position];
+        if takes_int64 && held.is_number() {
+            self.warnings.add(self.ast[name].span, || {
+                let (quoted, text, held) = (self.ast.quote(name), clipped(self.ast.text(name)), held.dtype());
+                let message = format!("{quoted} is a {held}, which rounds an int64 that is past 2^53");
+                (message, format!("to keep it exact, start it as in `{text} = int64(0)`; `float64(0)` accepts the rounding"))
+            });
+        }
+    }
+
+    pub fn declare(&mut self, element: ExprId, element_type: Dtype) -> Result<()> {
         let ExprKind::Index(name, bounds) = &self.ast[element].kind else {
             unreachable!("a declaration has bounds")
         };
@@ -74,19 +118,23 @@ impl Checker<'_> {
             )));
         }
         self.indices(element, bounds)?;
-        self.assign(*name, Ty::array_of(element_type), None)
+        self.assign(*name, Ty::Array(element_type), None)
     }
 
     /// Stores a `ty` in the variable `name`.
-    fn assign(&mut self, name: ExprId, ty: Ty, value: Option<ExprId>) -> Result<()> {
+    pub fn assign(&mut self, name: ExprId, ty: Ty, value: Option<ExprId>) -> Result<()> {
         let position = self.checked.names.variable(name);
         let held = self.body.instance.variables[position];
         let is_zero = value.and_then(|value| self.ast.literal(value)) == Some(0.0);
         let becomes = match (held, ty) {
-            (Ty::Nothing, _) => ty,
-            (Ty::Scalar, Ty::Handle | Ty::ComplexHandle) => self.promote(name, position).map(|()| ty)?,
-            (Ty::Handle | Ty::ComplexHandle, Ty::Scalar) if is_zero => held,
-            (Ty::ComplexArray, Ty::Array) => held,
+            (Ty::Nothing, Ty::Array(element)) => Ty::Array(element.strong()),
+            (Ty::Nothing, _) => {
+                self.body.histories[position].started_weak = ty.is_weak();
+                self.starting_type(self.variable(position), ty)
+            }
+            (Ty::Number(Dtype::Float64), Ty::Handle(_)) => self.promote(name, position).map(|()| ty)?,
+            (Ty::Handle(_), Ty::Number(_)) if is_zero => held,
+            (Ty::Array(element), Ty::Array(given)) if element.holds(given) => held,
             _ if held.join(ty) == Some(held) => held,
             _ => return Err(self.mismatch(name, held, ty)),
         };
@@ -114,20 +162,36 @@ impl Checker<'_> {
 
     fn mismatch(&self, name: ExprId, held: Ty, ty: Ty) -> Error {
         let (text, span) = (clipped(self.ast.text(name)), self.ast[name].span);
-        let assigned = if held.is_array() && ty.is_array() { ty.element() } else { ty };
-        let (quoted, this, that) = (self.ast.quote(name), assigned.described(), held.described());
+        let is_numeric = (held.is_array() && ty.is_array()) || (held.is_number() && ty.is_number());
+        let this = match ty {
+            _ if is_numeric && self.declarations.typed => with_article(ty.dtype()),
+            _ if is_numeric => Ty::Number(ty.dtype()).described(),
+            _ => ty.described(),
+        };
+        let (quoted, that, wider) =
+            (self.ast.quote(name), held.described(), held.dtype().promote(ty.dtype()));
         let help = match (held, ty) {
-            (Ty::Scalar, Ty::Complex) => {
+            (Ty::Number(_), Ty::Number(_)) if wider.is_complex() && !held.dtype().is_complex() => {
                 format!("make it complex from the start, as in `{text} = 0i`, or take one part with `real()`")
             }
-            (Ty::Array, Ty::ComplexArray) => {
+            (Ty::Array(_), Ty::Array(_)) if wider.is_complex() && !held.dtype().is_complex() => {
                 format!("declare it with a complex value, as in `{text}[9] = 0i`")
             }
+            _ if is_numeric => narrowing_help(held.dtype(), wider),
             _ if held.is_array() => format!("assign one element, as in `{text}[0] = 1`, or write a loop"),
-            (Ty::Handle | Ty::ComplexHandle, Ty::Scalar) => "only the literal `0` can empty a handle".into(),
+            (Ty::Handle(_), Ty::Number(_)) => "only the literal `0` can empty a handle".into(),
             _ => "a variable keeps its first type: use another name".into(),
         };
         let error = type_error(span, format!("{quoted} is {that}, and cannot be assigned {this}")).help(help);
         self.with_origin(error, name, held)
     }
+}
+
+fn narrowing_help(held: Dtype, wider: Dtype) -> String {
+    let conversion = match held {
+        Dtype::Bool => "compare the value with 0".into(),
+        Dtype::Complex64 => "convert each part with `float32()`".into(),
+        _ => format!("convert the value with `{held}()`"),
+    };
+    format!("that would narrow it: {conversion}, or start from {}", with_article(wider))
 }

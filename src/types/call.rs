@@ -1,12 +1,16 @@
 //! The types of calls.
 
+use smallvec::SmallVec;
+
 use super::callees::Callee;
 use super::infer::Checker;
 use super::keywords::{Keywords, split_keywords};
+use super::outputs::BY_A_FLOAT;
 use super::scope::Origin;
-use super::{Ty, type_error};
+use super::ty::with_article;
+use super::{Dtype, Operation, Ty, needs_typing, type_error};
 use crate::error::{ErrorKind, Result, clipped, quoted};
-use crate::math::table::{Form, Special, Typing};
+use crate::math::table::{Builtin, Form, Special, Typing};
 use crate::syntax::ast::*;
 
 impl Checker<'_> {
@@ -20,21 +24,38 @@ impl Checker<'_> {
             Callee::Source(function) => self.source_call(id, function, arguments),
             Callee::Host(index) => self.host_call(name, index, arguments),
             Callee::Library(builtin) => match builtin.form {
-                Form::Numeric(Typing::Promoting, _) => self.widest(arguments),
-                Form::Numeric(Typing::ToScalar, _) => self.widest(arguments).map(|_| Ty::Scalar),
-                Form::Numeric(Typing::AnyToComplex, _) => self.widest(arguments).map(|_| Ty::Complex),
-                Form::Numeric(typing, _) => {
-                    for &argument in arguments {
-                        self.scalar(
-                            argument,
-                            format_args!("an argument of `{}`", self.ast.name(name.symbol)),
-                        )?;
-                    }
-                    Ok(if typing == Typing::ToComplex { Ty::Complex } else { Ty::Scalar })
+                Form::Numeric(Typing::Promoting | Typing::ToScalar | Typing::AnyToComplex, _) => {
+                    let types = self.numbers(arguments)?;
+                    Ok(self.function_result(builtin, arguments, &types))
                 }
-                Form::Special(special) => self.special_call(special, arguments),
+                Form::Numeric(..) | Form::Special(Special::Bitwise | Special::Shift) => {
+                    let types = arguments.iter().map(|&argument| self.real_argument(name, builtin, argument));
+                    let types = types.collect::<Result<SmallVec<[_; 4]>>>()?;
+                    Ok(self.function_result(builtin, arguments, &types))
+                }
+                Form::Special(special) => match conversion(special) {
+                    Some(dtype) => self.real_argument(name, builtin, arguments[0]).map(|_| Ty::Number(dtype)),
+                    None => self.special_call(special, arguments),
+                },
             },
         }
+    }
+
+    fn function_result(&self, builtin: &Builtin, arguments: &[ExprId], types: &[Dtype]) -> Ty {
+        let is_last_written = arguments.last().is_some_and(|&last| self.ast.literal(last).is_some());
+        Ty::Number(Operation::function(builtin, types, is_last_written).result)
+    }
+
+    fn real_argument(&mut self, name: Name, builtin: &Builtin, argument: ExprId) -> Result<Dtype> {
+        let text = self.ast.name(name.symbol);
+        let dtype = self.scalar(argument, format_args!("an argument of `{text}`"))?;
+        if matches!(builtin.form, Form::Special(Special::Bitwise | Special::Shift)) && !dtype.is_exact() {
+            let message = format!("`{text}` takes integers, but this is {}", with_article(dtype));
+            let error =
+                type_error(self.ast[argument].span, message).help("convert it with `int32()` or `int64()`");
+            return Err(self.with_origin(error, argument, Ty::Number(dtype)));
+        }
+        Ok(dtype)
     }
 
     fn source_call(&mut self, id: ExprId, function: usize, arguments: &[ExprId]) -> Result<Ty> {
@@ -51,11 +72,26 @@ impl Checker<'_> {
 
     fn host_call(&mut self, name: Name, index: u32, arguments: &[ExprId]) -> Result<Ty> {
         let (host, text) = (&self.declarations.hosts[index as usize], self.ast.name(name.symbol));
+        if let Some(ty) = host.parameters.iter().chain([&host.result]).find(|ty| ty.needs_typing())
+            && !self.declarations.typed
+        {
+            return Err(
+                needs_typing(format_args!("the {ty} in the signature of {}", quoted(text))).at(name.span)
+            );
+        }
         for (&argument, &parameter) in arguments.iter().zip(&host.parameters) {
-            match Ty::from(parameter) {
-                Ty::Scalar => self.scalar(argument, format_args!("this argument of {}", quoted(text)))?,
-                Ty::Complex => _ = self.number(argument)?,
-                _ => _ = self.handle(argument)?,
+            let Ty::Number(wanted) = Ty::from(parameter) else {
+                self.handle(argument)?;
+                continue;
+            };
+            let given = match wanted.is_complex() {
+                true => self.number(argument)?,
+                false => self.scalar(argument, format_args!("this argument of {}", quoted(text)))?,
+            };
+            if !wanted.holds(given) {
+                let (wanted, given) = (with_article(wanted), with_article(given));
+                let message = format!("{} takes {wanted} here, but this is {given}", quoted(text));
+                return Err(type_error(self.ast[argument].span, message).help("convert it first"));
             }
         }
         Ok(host.result.into())
@@ -76,25 +112,23 @@ impl Checker<'_> {
     fn special_call(&mut self, special: Special, arguments: &[ExprId]) -> Result<Ty> {
         match (special, arguments) {
             (Special::Where, &[test, yes, no]) => self.choice([test, yes, no]),
-            (Special::Len, &[array]) => self.array(array).map(|_| Ty::Scalar),
+            (Special::Len, &[array]) => self.array(array).map(|_| Ty::Number(Dtype::WeakInteger(None))),
             (Special::Interp, &[x, xs, ys]) => {
-                self.scalar(x, "the first argument of `interp`")?;
-                if self.array(xs)? == Ty::ComplexArray {
+                let (x, knots) = (self.scalar(x, "the first argument of `interp`")?, self.array(xs)?);
+                if knots.is_complex() {
                     return Err(type_error(
                         self.ast[xs].span,
                         "the x values of `interp` must be scalars, not complex",
                     )
                     .help("fill an array with the `real()` of each"));
                 }
-                self.array(ys).map(Ty::element)
+                Ok(Ty::Number(Dtype::common(&[x, knots, self.array(ys)?]).inexact()))
             }
             (Special::Diff, &[y, x]) => self.derivative(y, x),
-            (Special::Cursor, &[array]) => {
-                Ok(if self.array(array)? == Ty::Array { Ty::Handle } else { Ty::ComplexHandle })
-            }
+            (Special::Cursor, &[array]) => self.array(array).map(Ty::Handle),
             (Special::Value, &[handle]) => self.item(handle),
-            (Special::Remaining, &[handle]) => self.handle(handle).map(|_| Ty::Scalar),
-            (Special::Random | Special::Gauss, []) => Ok(Ty::Scalar),
+            (Special::Remaining, &[handle]) => self.handle(handle).map(|_| Ty::Number(Dtype::Int64)),
+            (Special::Random | Special::Gauss, []) => Ok(Ty::Number(Dtype::Float64)),
             _ => unreachable!("the count of arguments has been checked"),
         }
     }
@@ -107,11 +141,17 @@ impl Checker<'_> {
                 (message.into(), format!("write `value({name})`, and then `{name}++`"))
             });
         }
-        self.handle(handle).map(Ty::element)
+        self.handle(handle).map(|ty| Ty::Number(ty.dtype()))
     }
 
     fn derivative(&mut self, y: ExprId, x: ExprId) -> Result<Ty> {
-        let ty = self.widest(&[y, x])?;
+        let (of, by) = (self.number(y)?, self.number(x)?);
+        if by.is_exact() && matches!(self.ast[x].kind, ExprKind::Name(_)) {
+            let message =
+                format!("there is no derivative by {}: it is {}", self.ast.quote(x), with_article(by));
+            return Err(type_error(self.ast[x].span, message).help(BY_A_FLOAT));
+        }
+        let ty = Ty::Number(of.promote(by).inexact());
         if let ExprKind::Name(_) = self.ast[x].kind
             && let variable = self.variable(self.checked.names.variable(x))
             && let Origin::Input(input) = variable.origin
@@ -148,15 +188,31 @@ impl Checker<'_> {
             self.checked.axis = axis.filter(|_| !self.has_reduction || self.checked.axis == axis);
             self.has_reduction = true;
         }
-        match self.checked.callees.get(name).special() {
-            Some(Special::ArgMin | Special::ArgMax) if ty.element() == Ty::Complex => {
+        let element = ty.dtype().strong();
+        Ok(Ty::Number(match self.checked.callees.get(name).special() {
+            Some(Special::ArgMin | Special::ArgMax) if element.is_complex() => {
                 let text = self.ast.name(name.symbol);
                 let message = format!("`{text}` needs scalars, since complex values have no order");
-                Err(type_error(self.ast[operand].span, message)
-                    .help("take `abs()`, `real()` or `imag()` of each"))
+                return Err(type_error(self.ast[operand].span, message)
+                    .help("take `abs()`, `real()` or `imag()` of each"));
             }
-            Some(Special::Var | Special::Std | Special::Any | Special::All) => Ok(Ty::Scalar),
-            _ => Ok(ty.element()),
-        }
+            Some(Special::ArgMin | Special::ArgMax) => Dtype::Int64,
+            Some(Special::Sum | Special::Prod) if element.is_exact() => Dtype::Int64,
+            Some(Special::Mean) => element.inexact(),
+            Some(Special::Var | Special::Std) => element.inexact().real(),
+            Some(Special::Any | Special::All) => Dtype::Bool,
+            _ => element,
+        }))
+    }
+}
+
+/// The type that a function converts to, if that is what it does.
+fn conversion(special: Special) -> Option<Dtype> {
+    match special {
+        Special::Int32 => Some(Dtype::Int32),
+        Special::Int64 => Some(Dtype::Int64),
+        Special::Float32 => Some(Dtype::Float32),
+        Special::Float64 => Some(Dtype::Float64),
+        _ => None,
     }
 }

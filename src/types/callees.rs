@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::keywords::{check_keywords, split_keywords};
-use super::{name_error, type_error};
+use super::{name_error, needs_typing, type_error};
 use crate::error::{Error, Result, nearest, quoted};
 use crate::interface::{Declarations, HostSignature};
 use crate::math::table::{self, BUILTINS, Builtin, Form, Special};
@@ -92,6 +92,11 @@ impl Callees {
                 Callee::Host(index) => exactly(declarations.hosts[index as usize].parameters.len()),
                 Callee::Library(builtin) => builtin.arity.clone(),
             };
+            if let Callee::Library(builtin @ Builtin { group: "typed programs", .. }) = callee
+                && !declarations.typed
+            {
+                return Err(needs_typing(quoted(builtin.name)).at(name.span));
+            }
             check_keywords(ast, callee.reduces(1), arguments)?;
             let count = split_keywords(ast, callee.reduces(1), arguments).0.len();
             if !arity.contains(&count) && !callee.reduces(count) {
@@ -151,6 +156,12 @@ const ELSEWHERE: &[(&str, &str)] = &[
     ("degrees", "x*180/pi"),
     ("factorial", "gamma(n + 1)"),
     ("avg", "mean(x)"),
+    ("left_shift", "shl(a, n)"),
+    ("right_shift", "shr(a, n)"),
+    ("bitwise_and", "bitand(a, b)"),
+    ("bitwise_or", "bitor(a, b)"),
+    ("bitwise_xor", "bitxor(a, b)"),
+    ("range", "for k in range(n); ...; end"),
     ("length", "len(v)"),
     ("rand", "random()"),
     ("randn", "gauss()"),

@@ -1,7 +1,9 @@
 //! The types of operators and their operands.
 
+use smallvec::SmallVec;
+
 use super::infer::Checker;
-use super::{Ty, type_error};
+use super::{Dtype, Operation, Ty, type_error};
 use crate::error::{Error, Result, Span, clipped};
 use crate::syntax::ast::*;
 use crate::syntax::descend;
@@ -10,7 +12,7 @@ impl Checker<'_> {
     /// The type of any expression.
     pub fn expr(&mut self, id: ExprId) -> Result<Ty> {
         let ty = descend(|| self.infer(id))?;
-        Ok(self.record(id, ty))
+        Ok(self.record(id, self.in_mode(ty)))
     }
 
     pub fn record(&mut self, id: ExprId, ty: Ty) -> Ty {
@@ -39,19 +41,20 @@ impl Checker<'_> {
         if ty.is_array() { Err(self.misuse(id, ty)) } else { Ok(ty) }
     }
 
-    pub fn number(&mut self, id: ExprId) -> Result<Ty> {
+    pub fn number(&mut self, id: ExprId) -> Result<Dtype> {
         let ty = self.argument(id)?;
         self.require_number(id, ty)
     }
 
-    pub fn require_number(&self, id: ExprId, ty: Ty) -> Result<Ty> {
-        if ty.is_number() { Ok(ty) } else { Err(self.misuse(id, ty)) }
+    pub fn require_number(&self, id: ExprId, ty: Ty) -> Result<Dtype> {
+        if ty.is_number() { Ok(ty.dtype()) } else { Err(self.misuse(id, ty)) }
     }
 
     /// `role` names the place that takes only a scalar.
-    pub fn scalar(&mut self, id: ExprId, role: impl std::fmt::Display) -> Result<()> {
-        if self.number(id)? == Ty::Scalar {
-            return Ok(());
+    pub fn scalar(&mut self, id: ExprId, role: impl std::fmt::Display) -> Result<Dtype> {
+        let dtype = self.number(id)?;
+        if !dtype.is_complex() {
+            return Ok(dtype);
         }
         Err(type_error(self.ast[id].span, format!("{role} must be a scalar, but this is complex")).help(
             format!("take one part with `real()` or `imag()`, as in `real({})`", clipped(self.ast.text(id))),
@@ -83,8 +86,13 @@ impl Checker<'_> {
 
     fn infer(&mut self, id: ExprId) -> Result<Ty> {
         match &self.ast[id].kind {
-            ExprKind::Number(_) => Ok(Ty::Scalar),
-            ExprKind::Imaginary(_) => Ok(Ty::Complex),
+            ExprKind::Number(..) => {
+                let exact =
+                    self.declarations.typed.then(|| i64::try_from(self.ast.integer(id)?).ok()).flatten();
+                Ok(Ty::Number(if exact.is_some() { Dtype::WeakInteger(exact) } else { Dtype::WeakFloat }))
+            }
+            ExprKind::Imaginary(_) => Ok(Ty::Number(Dtype::WeakComplex)),
+            ExprKind::Range(..) => unreachable!("only a `for` has a range"),
             ExprKind::Name(_) => {
                 let position = self.checked.names.variable(id);
                 self.body.histories[position].last_read = Some(self.ast[id].span);
@@ -93,21 +101,24 @@ impl Checker<'_> {
             ExprKind::List(items) if items.is_empty() => {
                 Err(type_error(self.ast[id].span, "an array needs at least one element"))
             }
-            ExprKind::List(items) => self.widest(items).map(Ty::array_of),
+            ExprKind::List(items) => self.numbers(items).map(|all| Ty::Array(Dtype::common(&all).strong())),
             ExprKind::Tuple(_) => {
                 Err(type_error(self.ast[id].span, "a tuple can only be the `axis=` of a reduction"))
             }
             ExprKind::Call(name, arguments) => self.call(id, *name, arguments),
             ExprKind::Index(..) if self.checked.names.declarations.contains(&id) => {
-                self.declare(id, Ty::Scalar).map(|()| Ty::Nothing)
+                self.declare(id, Dtype::Float64).map(|()| Ty::Nothing)
             }
             ExprKind::Index(array, indices) => {
-                let element = self.array(*array)?.element();
-                self.indices(id, indices).map(|()| element)
+                let element = self.array(*array)?;
+                self.indices(id, indices).map(|()| Ty::Number(element))
             }
-            ExprKind::Part(operand, _) => self.number(*operand).map(|_| Ty::Scalar),
-            ExprKind::Unary(UnaryOp::Not, operand) => self.value(*operand).map(|_| Ty::Scalar),
-            ExprKind::Unary(_, operand) => self.number(*operand),
+            ExprKind::Part(operand, _) => self.number(*operand).map(|dtype| Ty::Number(dtype.real())),
+            ExprKind::Unary(UnaryOp::Not, operand) => {
+                self.value(*operand).map(|ty| Ty::Number(ty.dtype().truth()))
+            }
+            ExprKind::Unary(UnaryOp::Plus, operand) => self.number(*operand).map(Ty::Number),
+            ExprKind::Unary(UnaryOp::Minus, operand) => self.negation(*operand).map(Ty::Number),
             ExprKind::Chain(first, links) => self.chain(*first, links),
             ExprKind::Conditional(operands) => self.choice(*operands),
             ExprKind::Increment { target, op, .. } => self.increment(*target, *op),
@@ -115,17 +126,30 @@ impl Checker<'_> {
         }
     }
 
-    /// Complex if any of these numbers is.
-    pub fn widest(&mut self, numbers: &[ExprId]) -> Result<Ty> {
-        numbers
-            .iter()
-            .try_fold(Ty::Scalar, |widest, &id| Ok(arithmetic(BinaryOp::Add, widest, self.number(id)?)))
+    pub fn numbers(&mut self, numbers: &[ExprId]) -> Result<SmallVec<[Dtype; 4]>> {
+        numbers.iter().map(|&id| self.number(id)).collect()
     }
 
-    pub fn array(&mut self, id: ExprId) -> Result<Ty> {
+    fn negation(&mut self, operand: ExprId) -> Result<Dtype> {
+        let dtype = self.number(operand)?;
+        // The least int64 is written as the negative of one that is too large.
+        if self.declarations.typed && self.ast.integer(operand) == Some(i64::MIN.unsigned_abs()) {
+            return Ok(Dtype::WeakInteger(Some(i64::MIN)));
+        }
+        Ok(Operation::negation(dtype).result)
+    }
+
+    /// What an operator gives, once its right side has been checked.
+    pub fn result_of(&self, op: BinaryOp, left: Dtype, right: ExprId) -> Dtype {
+        let is_written = op == BinaryOp::Pow && self.ast.literal(right).is_some();
+        Operation::binary(op, left, self.body.instance.ty(right).dtype(), is_written).result
+    }
+
+    /// The type of an array's elements.
+    pub fn array(&mut self, id: ExprId) -> Result<Dtype> {
         let ty = self.argument(id)?;
         if ty.is_array() {
-            return Ok(ty);
+            return Ok(ty.dtype());
         }
         let error = type_error(
             self.ast[id].span,
@@ -152,7 +176,7 @@ impl Checker<'_> {
                 "an array has one to three dimensions, with an index for each",
             ));
         }
-        indices.iter().try_for_each(|&index| self.scalar(index, "an index"))
+        indices.iter().try_for_each(|&index| self.scalar(index, "an index").map(drop))
     }
 
     fn chain(&mut self, first: ExprId, links: &[(BinaryOp, ExprId)]) -> Result<Ty> {
@@ -164,7 +188,7 @@ impl Checker<'_> {
                 self.require_number(first, left)?;
                 self.require_number(operand, right)?;
             }
-            if op == BinaryOp::Ne && (left == Ty::Complex || right == Ty::Complex) {
+            if op == BinaryOp::Ne && !compares_identity && left.dtype().promote(right.dtype()).is_complex() {
                 self.warnings.add(Span { end: self.ast[operand].span.end, ..self.ast[first].span }, || {
                     let [a, b] = [first, operand].map(|id| clipped(self.ast.text(id)));
                     let message =
@@ -172,25 +196,20 @@ impl Checker<'_> {
                     (message.into(), format!("for \"differs\", write `!({a} == {b})`"))
                 });
             }
-            left = arithmetic(op, left, right);
+            left = Ty::Number(self.result_of(op, left.dtype(), operand));
         }
         Ok(left)
     }
 
     pub fn choice(&mut self, [test, yes, no]: [ExprId; 3]) -> Result<Ty> {
-        self.value(test)?;
+        let is_weak = self.value(test)?.is_weak();
         let (first, second) =
             self.nested(|checker| Ok::<_, Error>((checker.value(yes)?, checker.value(no)?)))?;
-        first.join(second).ok_or_else(|| {
+        let joined = first.join(second).map(|ty| if is_weak { ty } else { ty.map_number(Dtype::strong) });
+        joined.ok_or_else(|| {
             let (this, that) = (second.described(), first.described());
             type_error(self.ast[no].span, format!("this arm is {this}, but the other is {that}"))
                 .label(self.ast[yes].span, that)
         })
     }
-}
-
-/// The type of a binary operator's result.
-pub(super) fn arithmetic(op: BinaryOp, left: Ty, right: Ty) -> Ty {
-    let is_scalar = op == BinaryOp::Rem || op.is_comparison() || op.is_logical();
-    if !is_scalar && (left == Ty::Complex || right == Ty::Complex) { Ty::Complex } else { Ty::Scalar }
 }

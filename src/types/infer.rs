@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::scope::{Origin, Variable};
 use super::warnings::Warnings;
-use super::{Checked, Instance, Ty, too_large, type_error};
+use super::{Checked, Dtype, Instance, Ty, too_large, type_error};
 use crate::error::{Result, Span};
 use crate::interface::Declarations;
 use crate::syntax::ast::*;
@@ -37,6 +37,7 @@ pub(super) struct Body {
     /// Where in the text the outermost open loop starts to repeat.
     pub loop_start: Option<u32>,
     first_exit: Span,
+    exits: usize,
     /// The type of an exit that nothing reaches, as after an endless loop.
     unreached_result: Ty,
 }
@@ -46,6 +47,7 @@ pub(super) struct History {
     /// What gave the variable its type; nothing for an input.
     pub typed_at: Span,
     pub last_read: Option<Span>,
+    pub started_weak: bool,
 }
 
 pub(super) fn infer(
@@ -73,6 +75,20 @@ pub(super) fn infer(
 impl Checker<'_> {
     pub fn variable(&self, position: usize) -> &Variable {
         &self.checked.names.scope(self.body.instance.function).variables[position]
+    }
+
+    /// The type itself in a typed program, and in any other the one that stands for it.
+    pub fn in_mode(&self, ty: Ty) -> Ty {
+        if self.declarations.typed { ty } else { ty.map_number(Dtype::untyped) }
+    }
+
+    /// The type of a variable whose first value has the type `first`.
+    pub fn starting_type(&self, variable: &Variable, first: Ty) -> Ty {
+        if first.is_weak() && !variable.stays_weak() {
+            first.map_number(Dtype::untyped)
+        } else {
+            self.in_mode(first)
+        }
     }
 
     /// Runs `check` one level deeper.
@@ -118,28 +134,38 @@ impl Checker<'_> {
         let exprs = function.map_or(0..self.ast.exprs.len(), |index| self.ast.functions[index].exprs.clone());
         let first_type = |(position, variable): (usize, &Variable)| match variable.origin {
             Origin::Nowhere => arguments.get(position).copied().unwrap_or(Ty::Nothing),
-            Origin::Input(input) => self.checked.inputs[input].ty.into(),
-            Origin::Constant(_, None) => Ty::Scalar,
-            Origin::Constant(..) => Ty::Complex,
+            Origin::Input(input) => Ty::from(&self.checked.inputs[input]),
+            Origin::Truth(_) => Ty::Number(Dtype::WeakBool),
+            Origin::Constant(_, None) => Ty::Number(Dtype::WeakFloat),
+            Origin::Constant(..) => Ty::Number(Dtype::WeakComplex),
         };
-        let history = |variable: &Variable| match variable.origin {
-            Origin::Input(_) if !variable.starts_unassigned => History::default(),
-            _ => History { typed_at: variable.name.span, last_read: None },
+        let start = |(position, variable): (usize, &Variable)| {
+            let first = first_type((position, variable));
+            let is_only_supplied = matches!(variable.origin, Origin::Input(_)) && !variable.starts_unassigned;
+            let typed_at = if is_only_supplied { Span::default() } else { variable.name.span };
+            (
+                self.starting_type(variable, first),
+                History { typed_at, last_read: None, started_weak: first.is_weak() },
+            )
         };
+        let (variables, histories) = scope.variables.iter().enumerate().map(start).unzip();
         let instance = Instance {
             function,
-            variables: scope.variables.iter().enumerate().map(first_type).collect(),
+            variables,
             first_expr: exprs.start,
             types: vec![Ty::Nothing; exprs.len()],
             ..Instance::default()
         };
-        let body =
-            Body { instance, histories: scope.variables.iter().map(history).collect(), ..Body::default() };
+        let body = Body { instance, histories, ..Body::default() };
         let outer = std::mem::replace(&mut self.body, body);
         let outcome = self.statements_and_value(function);
-        let Body { mut instance, unreached_result, .. } = std::mem::replace(&mut self.body, outer);
+        let Body { mut instance, unreached_result, exits, .. } = std::mem::replace(&mut self.body, outer);
         if instance.result == Ty::Nothing && instance.gap.take().is_none() {
             instance.result = unreached_result;
+        }
+        // Which exit is taken may depend on an argument.
+        if exits > 1 && !arguments.iter().all(|argument| argument.is_weak()) {
+            instance.result = instance.result.map_number(Dtype::strong);
         }
         outcome.map(|()| instance)
     }
@@ -182,10 +208,17 @@ impl Checker<'_> {
 
     fn repetition(&mut self, kind: LoopKind, head: ExprId, body: &Block) -> Result<()> {
         let (outer, Span { start, end }) = (self.body.loop_start, self.ast[head].span);
-        if kind == LoopKind::Repeat {
-            self.scalar(head, "the count of `repeat`")?;
+        match &self.ast[head].kind {
+            ExprKind::Range(counter, arguments) => {
+                for &argument in arguments {
+                    self.scalar(argument, "an argument of `range`")?;
+                }
+                self.assign(*counter, self.in_mode(Ty::Number(Dtype::WeakInteger(None))), None)?;
+            }
+            _ if kind == LoopKind::Repeat => _ = self.scalar(head, "the count of `repeat`")?,
+            _ => {}
         }
-        self.body.loop_start = outer.or(Some(if kind == LoopKind::Repeat { end } else { start }));
+        self.body.loop_start = outer.or(Some(if kind.is_counted() { end } else { start }));
         if kind == LoopKind::While {
             self.value(head)?;
         }
@@ -202,6 +235,7 @@ impl Checker<'_> {
         let (body, span) = (&mut self.body, self.ast[id].span);
         let callee = value.and_then(|value| body.instance.calls.get(&value));
         body.instance.gap = body.instance.gap.or(callee.and_then(|&at| self.checked.instances[at].gap));
+        body.exits += 1;
         match body.instance.result {
             _ if self.checked.names.dead.contains(&id) => body.unreached_result = ty,
             _ if ty == Ty::Nothing => _ = body.instance.gap.get_or_insert(span),

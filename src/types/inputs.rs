@@ -3,30 +3,30 @@
 use std::collections::HashMap;
 use std::f64::consts::{E, PI};
 
-use super::name_error;
 use super::scope::{Names, Origin, Scope, Variable};
 use super::warnings::Warnings;
-use crate::error::{Error, Result, clipped, listed, nearest, quoted};
+use super::{name_error, needs_typing};
+use crate::error::{Error, ErrorKind, Result, clipped, listed, nearest, quoted};
 use crate::interface::{Declarations, FreeName, Input, Type};
 use crate::math::table;
 use crate::syntax::ast::Ast;
 
-const CONSTANTS: [(&str, f64); 11] = [
-    ("pi", PI),
-    ("PI", PI),
-    ("e", E),
-    ("inf", f64::INFINITY),
-    ("nan", f64::NAN),
-    ("true", 1.0),
-    ("True", 1.0),
-    ("TRUE", 1.0),
-    ("false", 0.0),
-    ("False", 0.0),
-    ("FALSE", 0.0),
+const CONSTANTS: [(&str, Origin); 11] = [
+    ("pi", Origin::Constant(PI, None)),
+    ("PI", Origin::Constant(PI, None)),
+    ("e", Origin::Constant(E, None)),
+    ("inf", Origin::Constant(f64::INFINITY, None)),
+    ("nan", Origin::Constant(f64::NAN, None)),
+    ("true", Origin::Truth(true)),
+    ("True", Origin::Truth(true)),
+    ("TRUE", Origin::Truth(true)),
+    ("false", Origin::Truth(false)),
+    ("False", Origin::Truth(false)),
+    ("FALSE", Origin::Truth(false)),
 ];
 
 pub(super) fn built_in_constant(name: &str) -> Option<Origin> {
-    CONSTANTS.iter().find(|constant| constant.0 == name).map(|constant| Origin::Constant(constant.1, None))
+    CONSTANTS.iter().find(|constant| constant.0 == name).map(|constant| constant.1)
 }
 
 pub(super) fn free(ast: &Ast, main: &Scope) -> Vec<FreeName> {
@@ -49,6 +49,7 @@ pub(super) fn bind(
     declarations: &Declarations,
     warnings: &mut Warnings,
 ) -> Result<Vec<Input>> {
+    declarations.inputs.iter().try_for_each(|input| check_declared(input, declarations.typed))?;
     let mut inputs = declarations.inputs.clone();
     inputs.iter_mut().for_each(|input| input.is_used = false);
     let declared: HashMap<&str, usize> = declarations.inputs.iter().map(Input::name).zip(0..).collect();
@@ -86,13 +87,27 @@ pub(super) fn bind(
                 _ => {
                     let is_parameter = variable.is_used_as_array;
                     let ty = if is_parameter { Type::Array } else { Type::Scalar };
-                    inputs.push(Input { name: name.into(), ty, is_parameter, is_used: true });
+                    inputs.push(Input { is_used: true, ..Input::new(name, ty, is_parameter) });
                     Origin::Input(inputs.len() - 1)
                 }
             };
         }
     }
     Ok(inputs)
+}
+
+fn check_declared(input: &Input, typed: bool) -> Result<()> {
+    let (name, ty) = (|| quoted(&input.name), input.ty);
+    if ty.needs_typing() && !typed {
+        return Err(needs_typing(format_args!("the {ty} input {}", name())));
+    }
+    if input.is_weak && !matches!(ty, Type::Bool | Type::Int64 | Type::Scalar | Type::Complex) {
+        let message = format!("the weak parameter {} cannot have the type {ty}", name());
+        return Err(
+            Error::new(ErrorKind::Argument, message).help("it is a bool, an int64, a scalar or a complex")
+        );
+    }
+    Ok(())
 }
 
 fn sometimes_unassigned(name: &str, variable: &Variable) -> Error {

@@ -7,117 +7,35 @@
 mod assign;
 mod call;
 mod callees;
+mod dtype;
 mod expr;
 mod flow;
 mod infer;
 mod inputs;
 mod keywords;
 mod names;
+mod operation;
 mod outputs;
 mod scope;
+mod ty;
 mod warnings;
 
 use rustc_hash::FxHashMap;
 
 use crate::error::{Error, ErrorKind, Result, Span, Warning};
-use crate::interface::{Declarations, FreeName, Input, Type};
+use crate::interface::{Declarations, FreeName, Input};
 use crate::syntax::ast::{Ast, ExprId};
 use callees::Callees;
 use warnings::Warnings;
 
 pub(crate) use callees::Callee;
+pub(crate) use dtype::Dtype;
 pub(crate) use keywords::{Keywords, split_keywords};
 pub(crate) use names::jump_target;
+pub(crate) use operation::Operation;
 pub(crate) use outputs::{Source, Wanted};
 pub(crate) use scope::{LoopFacts, Names, Origin, Scope};
-
-/// The type of an expression.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) enum Ty {
-    Scalar,
-    Complex,
-    Array,
-    ComplexArray,
-    Handle,
-    /// A cursor over a complex array.
-    ComplexHandle,
-    /// A declaration, or a call that gives no value.
-    #[default]
-    Nothing,
-}
-
-impl Ty {
-    pub fn is_number(self) -> bool {
-        matches!(self, Ty::Scalar | Ty::Complex)
-    }
-
-    pub fn is_array(self) -> bool {
-        matches!(self, Ty::Array | Ty::ComplexArray)
-    }
-
-    pub fn is_handle(self) -> bool {
-        matches!(self, Ty::Handle | Ty::ComplexHandle)
-    }
-
-    /// The type of an array's elements or a handle's items, or else itself.
-    fn element(self) -> Ty {
-        match self {
-            Ty::Array | Ty::Handle => Ty::Scalar,
-            Ty::ComplexArray | Ty::ComplexHandle => Ty::Complex,
-            _ => self,
-        }
-    }
-
-    fn array_of(element: Ty) -> Ty {
-        if element == Ty::Complex { Ty::ComplexArray } else { Ty::Array }
-    }
-
-    /// The type that can hold both, if there is one.
-    fn join(self, other: Ty) -> Option<Ty> {
-        match (self, other) {
-            _ if self == other => Some(self),
-            _ if self.is_number() && other.is_number() => Some(Ty::Complex),
-            _ if self.is_handle() && other.is_handle() => Some(Ty::ComplexHandle),
-            _ => None,
-        }
-    }
-
-    fn described(self) -> &'static str {
-        match self {
-            Ty::Scalar => "a scalar",
-            Ty::Complex => "a complex value",
-            Ty::Array => "an array",
-            Ty::ComplexArray => "a complex array",
-            Ty::Handle => "a handle",
-            Ty::ComplexHandle => "a handle to complex values",
-            Ty::Nothing => "no value",
-        }
-    }
-
-    /// The caller's name for it.
-    pub fn public(self) -> Option<Type> {
-        Some(match self {
-            Ty::Scalar => Type::Scalar,
-            Ty::Complex => Type::Complex,
-            Ty::Array => Type::Array,
-            Ty::ComplexArray => Type::ComplexArray,
-            Ty::Handle | Ty::ComplexHandle => Type::Handle,
-            Ty::Nothing => return None,
-        })
-    }
-}
-
-impl From<Type> for Ty {
-    fn from(ty: Type) -> Ty {
-        match ty {
-            Type::Scalar => Ty::Scalar,
-            Type::Complex => Ty::Complex,
-            Type::Array => Ty::Array,
-            Type::ComplexArray => Ty::ComplexArray,
-            Type::Handle => Ty::Handle,
-        }
-    }
-}
+pub(crate) use ty::Ty;
 
 /// The main program, or a function with one set of argument types.
 #[derive(Default)]
@@ -193,6 +111,13 @@ pub(crate) fn free_names(ast: &Ast, declarations: &Declarations) -> Result<Vec<F
 
 pub(crate) fn type_error(span: Span, message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Type, message).at(span)
+}
+
+/// The error for something that an untyped program lacks.
+fn needs_typing(what: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Type, format!("{what} needs a typed program")).help(
+        "ask for one: `typed=True` in Python, `--typed` for the command, or the builder's `typed` option",
+    )
 }
 
 fn name_error(span: Span, message: impl Into<String>) -> Error {

@@ -162,7 +162,7 @@ impl Resolver<'_> {
     }
 
     fn repetition(&mut self, id: StmtId, kind: LoopKind, head: ExprId, body: &Block) -> Result<()> {
-        if kind == LoopKind::Repeat {
+        if kind.is_counted() {
             self.expr(head);
         }
         let (exit, next_pass) = (self.flow.join(), self.flow.join());
@@ -175,6 +175,10 @@ impl Resolver<'_> {
         } else {
             self.flow.arrive(&mut skipped);
         }
+        if let ExprKind::Range(counter, _) = self.ast[head].kind {
+            self.store(counter, false);
+            self.scope.variables[self.names.variable(counter)].counts += 1;
+        }
         self.block(body)?;
         let open = self.loops.last_mut().expect("the loop is open");
         self.flow.arrive(&mut open.next_pass);
@@ -183,11 +187,11 @@ impl Resolver<'_> {
         open.facts.completes_a_pass = !self.flow.is_dead;
         match kind {
             LoopKind::DoWhile => self.expr(head),
-            LoopKind::Repeat if self.ast.literal(head).is_some_and(|count| count >= 1.0) => {}
+            LoopKind::Repeat | LoopKind::For if self.has_a_pass(head) => {}
             _ => self.flow.resume(skipped),
         }
         let mut open = self.loops.pop().expect("the loop is open");
-        if kind == LoopKind::Repeat || !self.is_always_true(head) {
+        if kind.is_counted() || !self.is_always_true(head) {
             self.flow.arrive(&mut open.exit);
         }
         self.flow.resume(open.exit);
@@ -207,6 +211,21 @@ impl Resolver<'_> {
             outer.reach = outer.reach.min(reach);
         }
         self.names.loops.insert(id, facts);
+    }
+
+    /// Whether the literals in the head of a counted loop show that its body runs.
+    fn has_a_pass(&self, head: ExprId) -> bool {
+        let arguments = match &self.ast[head].kind {
+            ExprKind::Range(_, arguments) => arguments.as_slice(),
+            _ => std::slice::from_ref(&head),
+        };
+        let written = |&argument: &ExprId| self.ast.literal(argument).map(f64::trunc);
+        match arguments.iter().map(written).collect::<Option<Vec<_>>>().as_deref() {
+            Some(&[stop]) => stop > 0.0,
+            Some(&[start, stop]) => stop > start,
+            Some(&[start, stop, step]) => (stop - start) * step > 0.0,
+            _ => false,
+        }
     }
 
     fn is_always_true(&self, test: ExprId) -> bool {
@@ -275,9 +294,11 @@ impl Resolver<'_> {
 
     fn expr(&mut self, id: ExprId) {
         descend(|| match &self.ast[id].kind {
-            ExprKind::Number(_) | ExprKind::Imaginary(_) => {}
+            ExprKind::Number(..) | ExprKind::Imaginary(_) => {}
             ExprKind::Name(_) => _ = self.read(id),
-            ExprKind::List(items) | ExprKind::Tuple(items) => items.iter().for_each(|&item| self.expr(item)),
+            ExprKind::List(items) | ExprKind::Tuple(items) | ExprKind::Range(_, items) => {
+                items.iter().for_each(|&item| self.expr(item))
+            }
             ExprKind::Call(name, arguments) => self.call(*name, arguments),
             ExprKind::Index(array, indices) => {
                 self.use_as_array(*array, false);
@@ -431,6 +452,7 @@ impl Resolver<'_> {
 
     fn assign(&mut self, position: usize, span: Span) {
         self.scope.variables[position].first_assignment.get_or_insert(span);
+        self.scope.variables[position].assignments += 1;
         self.flow.assign(position);
         if let Some(innermost) = self.loops.last_mut() {
             innermost.facts.assigned.push(position);

@@ -8,6 +8,8 @@ use crate::error::{Error, ErrorKind, Result, Span, listed, nearest, quoted};
 use crate::interface::{Declarations, Input};
 use crate::syntax::ast::{Ast, ExprKind};
 
+pub(super) const BY_A_FLOAT: &str = "supply it as a float: `2.0` in place of `2`";
+
 pub(crate) struct Wanted {
     pub name: String,
     pub ty: Ty,
@@ -113,7 +115,7 @@ fn named(ast: &Ast, checked: &Checked, names: &[String]) -> Result<Vec<Wanted>> 
                 .help("assign it before the first branch, loop or `return`"))
         }
         Some(&source @ Source::Input(input)) => {
-            Ok(Wanted { name: name.clone(), ty: checked.inputs[input].ty.into(), source })
+            Ok(Wanted { name: name.clone(), ty: Ty::from(&checked.inputs[input]), source })
         }
         _ => {
             Err(missing(format!("the output {} is not a variable of the program", quoted(name)), name, own()))
@@ -132,9 +134,10 @@ fn choose_derivatives(names: &[String], checked: &mut Checked) -> Result<()> {
         let problem = |what| format!("there is no derivative by {}: it is {what}", quoted(name));
         let &position =
             positions.get(name.as_str()).ok_or_else(|| missing(problem("not an input"), name, inputs()))?;
-        match Ty::from(checked.inputs[position].ty) {
-            ty if ty.is_number() => Ok(position),
-            ty => Err(Error::new(ErrorKind::Type, problem(ty.described()))),
+        match Ty::from(&checked.inputs[position]) {
+            Ty::Number(dtype) if !dtype.is_exact() => Ok(position),
+            ty @ Ty::Number(_) => Err(Error::new(ErrorKind::Type, problem(&ty.described())).help(BY_A_FLOAT)),
+            ty => Err(Error::new(ErrorKind::Type, problem(&ty.described()))),
         }
     };
     checked.derivatives = names.iter().map(find).collect::<Result<_>>()?;

@@ -47,6 +47,10 @@ pub(crate) struct Variable {
     pub name: Name,
     pub origin: Origin,
     pub first_assignment: Option<Span>,
+    /// The places that assign it, where being passed to a function is one.
+    pub(super) assignments: usize,
+    /// How many of those are the head of a `for`.
+    pub(super) counts: usize,
     /// An element may change after the declaration.
     pub is_written: bool,
     /// Its first mention reads it.
@@ -62,6 +66,16 @@ pub(crate) struct Variable {
     pub(super) declared_at: Option<u32>,
 }
 
+impl Variable {
+    /// Whether a weak value that it starts from stays weak, since nothing else is ever stored in it.
+    pub(super) fn stays_weak(&self) -> bool {
+        match self.origin {
+            Origin::Nowhere => self.assignments == 1 || self.assignments == self.counts,
+            _ => self.assignments == 0,
+        }
+    }
+}
+
 /// Where a variable's value comes from before it is assigned.
 #[derive(Clone, Copy, Default)]
 pub(crate) enum Origin {
@@ -70,6 +84,7 @@ pub(crate) enum Origin {
     Input(usize),
     /// The real part, and the imaginary part if it is complex.
     Constant(f64, Option<f64>),
+    Truth(bool),
 }
 
 #[derive(Default)]

@@ -64,7 +64,7 @@ impl Warnings {
                     arms.iter().map(|(_, body)| body).chain([otherwise]).for_each(|body| idle(body, false));
                 }
                 StmtKind::Loop(kind, head, body) => {
-                    tests.extend((*kind != LoopKind::Repeat).then_some(*head));
+                    tests.extend((!kind.is_counted()).then_some(*head));
                     idle(body, false);
                 }
                 StmtKind::Function(index) => idle(&ast.functions[*index].body, true),

@@ -17,6 +17,12 @@ use crate::error::{Error, ErrorKind, Result};
 pub(crate) fn resolve_derivatives(mut graph: Graph, node_limit: usize) -> Result<Graph> {
     let mut budget = Budget { steps: node_limit.saturating_mul(4 * Budget::STEPS_PER_NODE) };
     while graph.nodes.iter().any(|node| matches!(node.op, Op::Diff(_))) {
+        if graph.nodes.iter().any(|node| node.kind == super::Kind::Float32) {
+            return Err(Error::new(
+                ErrorKind::Unsupported,
+                "derivatives of float32 values cannot be taken yet",
+            ));
+        }
         budget.spend(graph.nodes.len() * Budget::STEPS_PER_NODE)?;
         let plan = plan::Plan::new(&graph, &mut budget)?;
         graph = forward::add_tangents(&graph, &plan, node_limit)?;

@@ -25,7 +25,7 @@ use crate::runtime::reduce::partial::Partial;
 
 /// The stage of each pass and then the last, with a column after the inputs for each total.
 fn line_stages(engine: &Engine) -> Vec<Stage> {
-    let total = Input { name: String::new(), ty: Type::Scalar, is_parameter: false, is_used: false };
+    let total = Input::new("", Type::Scalar, false);
     let mut inputs = engine.inputs.to_vec();
     let mut stages = Vec::new();
     for stage in engine.passes.iter().map(|pass| &pass.stage).chain([&engine.last]) {

@@ -87,7 +87,8 @@ impl Job<'_> {
         for (position, (input, source)) in stage.inputs.iter().zip(self.sources).enumerate() {
             match source {
                 Source::Value(value) if input.is_parameter => {
-                    buffers.words[stage.words.input(position)..][..3].copy_from_slice(&value.words());
+                    buffers.words[stage.words.input(position)..][..3]
+                        .copy_from_slice(&value.words_as(input.ty));
                 }
                 _ if stage.reads[position] => {
                     is_direct &= matches!(source, Source::Slice(_));

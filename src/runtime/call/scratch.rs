@@ -17,8 +17,9 @@ impl Aligned {
     /// The contents are whatever an earlier use left.
     #[inline]
     pub fn get(&mut self, len: usize) -> Result<&mut [f64]> {
-        if self.0.len() < len + CACHE_LINE / 8 {
-            self.grow(len + CACHE_LINE / 8)?;
+        let padded = len.saturating_add(CACHE_LINE / 8);
+        if self.0.len() < padded {
+            self.grow(padded)?;
         }
         let skipped = self.0.as_ptr().addr().wrapping_neg() % CACHE_LINE / 8;
         Ok(&mut self.0[skipped..][..len])
@@ -27,15 +28,15 @@ impl Aligned {
     #[cold]
     fn grow(&mut self, len: usize) -> Result<()> {
         self.0 = Vec::new();
-        self.0.try_reserve_exact(len).map_err(|_| {
-            Error::new(
-                ErrorKind::Limit,
-                format!("the system refused {} MiB for the program's arrays", len >> 17),
-            )
-        })?;
+        self.0.try_reserve_exact(len).map_err(|_| refused(len))?;
         self.0.resize(len, 0.0);
         Ok(())
     }
+}
+
+/// The error for `len` floats that could not be allocated.
+pub(crate) fn refused(len: usize) -> Error {
+    Error::new(ErrorKind::Limit, format!("the system refused {} MiB for the program's arrays", len >> 17))
 }
 
 #[derive(Default)]

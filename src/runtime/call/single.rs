@@ -1,11 +1,9 @@
 //! Single calls, with their arguments and results in memory.
 
-use num_complex::Complex64;
-
 use super::context::Context;
 use super::engine::Engine;
 use super::prepared::Prepared;
-use super::scratch::{Buffers, Scratch};
+use super::scratch::{Buffers, Scratch, refused};
 use crate::error::{Error, ErrorKind, Result, listed, quoted};
 use crate::graph::Outcome;
 use crate::interface::{Input, Type};
@@ -107,26 +105,25 @@ impl Engine {
             let (arguments, given) = slots.split_at_mut(count);
             // SAFETY: both were just made to size.
             unsafe { context.run_row_with(kernel, self.claim_rows(1), arguments, given) }?;
-            self.read_results(&context, given, results);
-            Ok(())
+            self.read_results(&context, given, results)
         };
         run().and(context.objects.release())
     }
 
-    fn read_results(&self, context: &Context<'_>, slots: &[u64], results: &mut [Value]) {
+    fn read_results(&self, context: &Context<'_>, slots: &[u64], results: &mut [Value]) -> Result<()> {
         let mut slots = slots.iter().copied();
         let mut next = || slots.next().unwrap_or(0);
         for ((output, outcome), result) in self.outputs.iter().zip(&self.single().graph.outputs).zip(results)
         {
             *result = match (outcome, output.ty) {
                 (Outcome::Array(array), ty) => {
-                    Table::from_parts(context.elements(*array).to_vec(), ty == Type::ComplexArray).into()
+                    Table::from_words(copied(context.elements(*array))?, ty).into()
                 }
                 (_, Type::Handle) => context.objects.handle(next()).unwrap_or_default().into(),
-                (_, Type::Complex) => Complex64::new(f64::from_bits(next()), f64::from_bits(next())).into(),
-                _ => f64::from_bits(next()).into(),
+                (_, ty) => Value::from_words(ty, [next(), if ty.is_complex() { next() } else { 0 }]),
             };
         }
+        Ok(())
     }
 
     #[cold]
@@ -150,6 +147,13 @@ impl Engine {
     }
 }
 
+fn copied(words: &[f64]) -> Result<Vec<f64>> {
+    let mut copy = Vec::new();
+    copy.try_reserve_exact(words.len()).map_err(|_| refused(words.len()))?;
+    copy.extend_from_slice(words);
+    Ok(copy)
+}
+
 /// Adds a value that is the same for every row to a row's arguments.
 pub(crate) fn push_slots(
     slots: &mut Vec<u64>,
@@ -159,7 +163,7 @@ pub(crate) fn push_slots(
 ) -> Result<()> {
     match value {
         Value::Handle(handle) => slots.push(context.objects.number(handle)?),
-        _ => slots.extend(&value.words()[..ty.slots()]),
+        _ => slots.extend(&value.words_as(ty)[..ty.slots()]),
     }
     Ok(())
 }

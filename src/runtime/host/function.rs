@@ -5,7 +5,7 @@ use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use num_complex::Complex64;
+use num_complex::{Complex32, Complex64};
 
 use super::{Handle, HostError, Value};
 use crate::error::{Error, ErrorKind, Result};
@@ -42,7 +42,8 @@ pub struct HostFunction {
 
 impl HostFunction {
     /// Names a closure of up to eight arguments, each an `f64`, a [`Complex64`] or a [`Handle`]. It
-    /// returns one of those, or a `Result` of one.
+    /// returns one of those, or a `Result` of one. In a typed program they can also be `bool`, `i32`,
+    /// `i64`, `f32` or [`Complex32`].
     pub fn new<Signature>(name: impl Into<String>, closure: impl HostClosure<Signature>) -> Self {
         closure.into_function(name.into())
     }
@@ -56,12 +57,16 @@ impl HostFunction {
 
     /// Adds a form that a batch calls in place of a pure function, for a vector's rows at once. It
     /// gets a slice for each argument and fills one for the result. A complex has two: its real
-    /// parts, and its imaginary parts.
+    /// parts, and its imaginary parts. A function that takes or gives an `i64` has no such form, since
+    /// the slices could not hold it.
     #[must_use]
     pub fn slices(
         self,
         form: impl Fn(&[&[f64]], &mut [&mut [f64]]) -> Result<(), HostError> + Send + Sync + 'static,
     ) -> Self {
+        if self.result == Type::Int64 || self.parameters.contains(&Type::Int64) {
+            return self;
+        }
         Self { slice_form: Some(Arc::new(form)), ..self }
     }
 
@@ -164,6 +169,7 @@ macro_rules! passed {
 }
 
 passed!(f64: Scalar, Complex64: Complex, Handle: Handle);
+passed!(bool: Bool, i32: Int32, i64: Int64, f32: Float32, Complex32: Complex64);
 
 impl<T: sealed::Passed, E: Into<HostError>> sealed::Returned for Result<T, E> {
     const TYPE: Type = T::TYPE;

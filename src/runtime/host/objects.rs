@@ -87,15 +87,20 @@ impl Objects {
         Ok(self.objects.len() as u64)
     }
 
+    /// Every number travels as `f64`: an `int64` as its bits, and any other as its value.
     pub fn call(&mut self, function: &HostFunction, args: &[u64]) -> Result<Words> {
         let mut words = args.iter().copied();
         let mut next = || words.next().unwrap_or(0);
         let mut values = SmallVec::<[Value; 4]>::new();
         for ty in &function.parameters {
             values.push(match ty {
-                Type::Scalar => Value::Scalar(f64::from_bits(next())),
-                Type::Complex => {
-                    Value::Complex(Complex64::new(f64::from_bits(next()), f64::from_bits(next())))
+                Type::Scalar | Type::Int64 => Value::from_words(*ty, [next(), 0]),
+                _ if ty.is_number() => {
+                    let re = f64::from_bits(next());
+                    Value::nearest(
+                        *ty,
+                        Complex64::new(re, if ty.is_complex() { f64::from_bits(next()) } else { 0.0 }),
+                    )
                 }
                 _ => Value::Handle(self.handle(next()).ok_or_else(|| {
                     let message =
@@ -106,7 +111,8 @@ impl Objects {
         }
         Ok(match contain(format_args!("`{}`", function.name), || (function.row_form)(&values))? {
             Value::Handle(handle) => smallvec![self.number(&handle)?],
-            number => Words::from_slice(&number.words()[..2]),
+            Value::Int64(integer) => smallvec![integer.cast_unsigned(), 0],
+            number => Words::from_slice(&number.words_as(Type::Complex)[..2]),
         })
     }
 

@@ -1,13 +1,14 @@
 //! The values that pass between a program and its caller.
 
-use std::sync::Arc;
+use std::fmt;
+use std::sync::{Arc, OnceLock};
 
-use num_complex::Complex64;
+use num_complex::{Complex32, Complex64};
 
 use super::Handle;
 use crate::interface::Type;
 
-/// A value of any type.
+/// A value of any type. As an argument, a number can also stand for one of a type that holds all of its own.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Value {
@@ -19,6 +20,16 @@ pub enum Value {
     Array(Table),
     /// A handle.
     Handle(Handle),
+    /// A truth value of a typed program.
+    Bool(bool),
+    /// An `int32` of a typed program.
+    Int32(i32),
+    /// An `int64` of a typed program.
+    Int64(i64),
+    /// A `float32` of a typed program.
+    Float32(f32),
+    /// A `complex64` of a typed program, which is two `f32`.
+    Complex64(Complex32),
 }
 
 impl Value {
@@ -27,28 +38,54 @@ impl Value {
         match self {
             Value::Scalar(_) => Type::Scalar,
             Value::Complex(_) => Type::Complex,
-            Value::Array(table) if table.is_complex() => Type::ComplexArray,
-            Value::Array(_) => Type::Array,
+            Value::Array(table) => table.ty(),
             Value::Handle(_) => Type::Handle,
+            Value::Bool(_) => Type::Bool,
+            Value::Int32(_) => Type::Int32,
+            Value::Int64(_) => Type::Int64,
+            Value::Float32(_) => Type::Float32,
+            Value::Complex64(_) => Type::Complex64,
         }
     }
 
-    /// The number, if it is a scalar.
+    /// The number, if it is real. An `int64` is rounded to the nearest `f64`.
     pub fn as_scalar(&self) -> Option<f64> {
-        if let Value::Scalar(scalar) = *self { Some(scalar) } else { None }
-    }
-
-    /// The number, if it is a complex or a scalar.
-    pub fn as_complex(&self) -> Option<Complex64> {
-        if let Value::Complex(complex) = *self {
-            Some(complex)
-        } else {
-            self.as_scalar().map(Complex64::from)
+        match *self {
+            Value::Scalar(scalar) => Some(scalar),
+            Value::Float32(float) => Some(float.into()),
+            _ => self.as_integer().map(|integer| integer as f64),
         }
     }
 
+    /// The number, if it is an integer or a `bool`.
+    pub fn as_integer(&self) -> Option<i64> {
+        match *self {
+            Value::Bool(holds) => Some(holds.into()),
+            Value::Int32(integer) => Some(integer.into()),
+            Value::Int64(integer) => Some(integer),
+            _ => None,
+        }
+    }
+
+    /// The number, if it is one of any type.
+    pub fn as_complex(&self) -> Option<Complex64> {
+        match *self {
+            Value::Complex(complex) => Some(complex),
+            Value::Complex64(complex) => Some(Complex64::new(complex.re.into(), complex.im.into())),
+            _ => self.as_scalar().map(Complex64::from),
+        }
+    }
+
+    /// Whether every value of its type is also one of `ty`.
     pub(crate) fn fits(&self, ty: Type) -> bool {
-        self.ty() == ty || (self.ty(), ty) == (Type::Scalar, Type::Complex)
+        self.ty() == ty
+            || match self {
+                Value::Bool(_) => ty.is_number(),
+                Value::Int32(_) => matches!(ty, Type::Int64 | Type::Scalar | Type::Complex),
+                Value::Float32(_) => matches!(ty, Type::Complex64 | Type::Scalar | Type::Complex),
+                Value::Scalar(_) | Value::Complex64(_) => ty == Type::Complex,
+                _ => false,
+            }
     }
 
     /// What a kernel finds at `Words::input`. A table's address is valid while the table lives.
@@ -57,15 +94,47 @@ impl Value {
             Value::Scalar(scalar) => [scalar.to_bits(), 0, 0],
             Value::Complex(complex) => [complex.re.to_bits(), complex.im.to_bits(), 0],
             Value::Array(table) => {
-                let address = table.parts().as_ptr().expose_provenance();
-                [address as u64, (table.parts().len() as f64).to_bits(), table.0.is_sorted.into()]
+                let address = table.words().as_ptr().expose_provenance();
+                [address as u64, (table.words().len() as f64).to_bits(), table.0.is_sorted.into()]
             }
             Value::Handle(_) => [0; 3],
+            Value::Bool(holds) => [u64::from(*holds), 0, 0],
+            Value::Int32(integer) => [integer.cast_unsigned().into(), 0, 0],
+            Value::Int64(integer) => [integer.cast_unsigned(), 0, 0],
+            Value::Float32(float) => [float.to_bits().into(), 0, 0],
+            Value::Complex64(complex) => [complex.re.to_bits().into(), complex.im.to_bits().into(), 0],
         }
     }
 
+    /// The same for an input of the type `ty`, which the value `fits`.
+    pub(crate) fn words_as(&self, ty: Type) -> [u64; 3] {
+        match (self.ty() != ty).then(|| self.as_complex()).flatten() {
+            Some(number) => Value::nearest(ty, number).words(),
+            None => self.words(),
+        }
+    }
+
+    /// The number of the type `ty` that these slots hold.
+    pub(crate) fn from_words(ty: Type, [first, second]: [u64; 2]) -> Value {
+        let single = |bits: u64| f32::from_bits(bits as u32);
+        match ty {
+            Type::Complex => Complex64::new(f64::from_bits(first), f64::from_bits(second)).into(),
+            Type::Bool => Value::Bool(first != 0),
+            Type::Int32 => Value::Int32(first as i32),
+            Type::Int64 => Value::Int64(first as i64),
+            Type::Float32 => Value::Float32(single(first)),
+            Type::Complex64 => Complex32::new(single(first), single(second)).into(),
+            _ => Value::Scalar(f64::from_bits(first)),
+        }
+    }
+
+    /// A number converted to the type `ty`.
+    pub(crate) fn nearest(ty: Type, number: Complex64) -> Value {
+        Value::from_words(ty, [number.re, number.im].map(|part| ty.kind().bits_of_f64(part)))
+    }
+
     pub(crate) fn table_len(&self) -> usize {
-        if let Value::Array(table) = self { table.parts().len() } else { 0 }
+        if let Value::Array(table) = self { table.words().len() } else { 0 }
     }
 }
 
@@ -80,52 +149,129 @@ macro_rules! value_from {
 }
 
 value_from!(Scalar(f64), Complex(Complex64), Array(Table), Handle(Handle));
+value_from!(Bool(bool), Int32(i32), Int64(i64), Float32(f32), Complex64(Complex32));
 
-/// A read-only array, which all rows share. Clones share the elements.
-#[derive(Clone, Debug, PartialEq)]
+/// A read-only array, which all rows share. Clones share the elements. The tables of a typed program
+/// are made with `from`:
+///
+/// ```
+/// use numlift::{Table, Type, Value};
+///
+/// let counts = Table::from(&[3i32, 5][..]);
+/// assert_eq!((counts.ty(), counts.get(1)), (Type::Int32Array, Some(Value::Int32(5))));
+/// ```
+#[derive(Clone)]
 pub struct Table(Arc<Elements>);
 
-#[derive(Debug, PartialEq)]
 struct Elements {
-    parts: Vec<f64>,
-    is_complex: bool,
+    /// The bits of each part, zero-extended.
+    words: Vec<f64>,
+    /// The type of one element.
+    element: Type,
     /// Found once, so that `interp` need not look at the whole table on each call.
     is_sorted: bool,
+    /// The parts as `f64`, if the words are not that already and someone has asked.
+    converted: OnceLock<Vec<f64>>,
 }
 
 impl Table {
     /// A table of scalars.
     pub fn new(values: impl Into<Vec<f64>>) -> Self {
-        Self::from_parts(values.into(), false)
+        Self::from_words(values.into(), Type::Scalar)
     }
 
     /// A table of complex values.
     pub fn complex(values: impl AsRef<[Complex64]>) -> Self {
-        Self::from_parts(values.as_ref().iter().flat_map(|value| [value.re, value.im]).collect(), true)
+        Self::from_words(
+            values.as_ref().iter().flat_map(|value| [value.re, value.im]).collect(),
+            Type::Complex,
+        )
     }
 
-    pub(crate) fn from_parts(parts: Vec<f64>, is_complex: bool) -> Self {
-        let is_sorted = parts.is_sorted() && !parts.first().is_some_and(|first| first.is_nan());
-        Self(Arc::new(Elements { parts, is_complex, is_sorted }))
+    /// `ty` is the type of the array, or of one element.
+    pub(crate) fn from_words(words: Vec<f64>, ty: Type) -> Self {
+        let kind = ty.kind();
+        let number = |word: &f64| kind.to_f64(word.to_bits());
+        let is_ordered =
+            if ty.needs_typing() { words.iter().map(number).is_sorted() } else { words.is_sorted() };
+        let is_sorted = is_ordered && !words.first().is_some_and(|first| number(first).is_nan());
+        Self(Arc::new(Elements { words, element: ty.number(), is_sorted, converted: OnceLock::new() }))
+    }
+
+    /// Its type, which is one of those of arrays.
+    pub fn ty(&self) -> Type {
+        self.0.element.array().expect("an element is a number")
     }
 
     /// Whether its elements are complex.
     pub fn is_complex(&self) -> bool {
-        self.0.is_complex
+        self.0.element.is_complex()
     }
 
     /// The count of elements.
     pub fn len(&self) -> usize {
-        self.parts().len() >> u8::from(self.is_complex())
+        self.words().len() >> u8::from(self.is_complex())
     }
 
     /// Whether it has no elements.
     pub fn is_empty(&self) -> bool {
-        self.parts().is_empty()
+        self.words().is_empty()
     }
 
-    /// The elements. A complex one is its real part and then its imaginary part.
+    /// The element at a position, in its own type.
+    pub fn get(&self, position: usize) -> Option<Value> {
+        let parts = self.words().chunks(self.0.element.slots()).nth(position)?;
+        Some(Value::from_words(self.0.element, [parts[0], parts[parts.len() - 1]].map(f64::to_bits)))
+    }
+
+    /// The elements as `f64`. A complex one is its real part and then its imaginary part.
     pub fn parts(&self) -> &[f64] {
-        &self.0.parts
+        let Elements { words, element, converted, .. } = &*self.0;
+        if !element.needs_typing() {
+            return words;
+        }
+        converted.get_or_init(|| words.iter().map(|word| element.kind().to_f64(word.to_bits())).collect())
+    }
+
+    pub(crate) fn words(&self) -> &[f64] {
+        &self.0.words
+    }
+
+    fn values(&self) -> impl Iterator<Item = Value> {
+        (0..self.len()).filter_map(|position| self.get(position))
+    }
+}
+
+macro_rules! table_from {
+    ($($variant:ident($ty:ty)),*) => {$(
+        impl From<&[$ty]> for Table {
+            fn from(values: &[$ty]) -> Self {
+                let words = |&value| Value::$variant(value).words().into_iter().take(Type::$variant.slots());
+                Self::from_words(values.iter().flat_map(words).map(f64::from_bits).collect(), Type::$variant)
+            }
+        }
+    )*};
+}
+
+table_from!(
+    Scalar(f64),
+    Complex(Complex64),
+    Bool(bool),
+    Int32(i32),
+    Int64(i64),
+    Float32(f32),
+    Complex64(Complex32)
+);
+
+impl PartialEq for Table {
+    fn eq(&self, other: &Self) -> bool {
+        self.ty() == other.ty() && self.values().eq(other.values())
+    }
+}
+
+impl fmt::Debug for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Table")?;
+        f.debug_list().entries(self.values()).finish()
     }
 }

@@ -1,0 +1,87 @@
+//! The counting of `for k in range(start, stop, step)`. One slot moves on by a step in each pass.
+//!
+//! In floats that slot is the distance from the start, which keeps counting where the start is too
+//! large to change by one step. In integers it is the value itself, which stops short of wrapping round.
+
+use super::datum::{Datum, parts};
+use super::frame::Lowerer;
+use super::slots::Slot;
+use crate::error::{Result, Span};
+use crate::graph::expr::{Bits, Mask, Real};
+use crate::graph::{Fault, Kind};
+use crate::syntax::ast::ExprId;
+use crate::types::Dtype;
+
+/// A range whose arguments have been read, cut to whole numbers and checked.
+#[derive(Clone, Copy)]
+pub(super) enum Range<'g> {
+    Floats { start: Real<'g>, sign: Real<'g>, stride: Real<'g>, length: Real<'g> },
+    Integers { start: Bits<'g>, stop: Bits<'g>, step: Bits<'g> },
+}
+
+impl<'g> Lowerer<'g> {
+    /// The range, and a new slot that counts through it.
+    pub fn range(&mut self, arguments: &[ExprId], site: Span) -> Result<(Range<'g>, Slot)> {
+        let builder = self.builder;
+        let mut bounds: [Datum; 3] = [0.0, 0.0, 1.0].map(|default| builder.real(default).into());
+        for (bound, &argument) in bounds[usize::from(arguments.len() == 1)..].iter_mut().zip(arguments) {
+            *bound = self.expr(argument)?;
+            if let Datum::Number(number) = *bound {
+                let number = parts(number).0;
+                self.require(!number.is_nan(), Fault::RangeNan, self.ast[argument].span, [number; 2]);
+                *bound = number.trunc().into();
+            }
+        }
+        self.require(bounds[2].is_nonzero(), Fault::RangeStep, site, [builder.real(0.0); 2]);
+        let range = if self.declarations.typed {
+            let [start, stop, step] = bounds.map(|bound| bound.cast(Dtype::Int64).integer());
+            Range::Integers { start, stop, step }
+        } else {
+            let [start, stop, step] = bounds.map(|bound| parts(bound.number()).0);
+            let sign = step.gt(0.0).select(1.0, -1.0);
+            // Adding 0 turns a start of -0 into 0.
+            Range::Floats { start: start + 0.0, sign, stride: step.abs(), length: (stop - start) * sign }
+        };
+        let first = match range {
+            Range::Floats { .. } => builder.real(0.0).value,
+            Range::Integers { start, .. } => start.value,
+        };
+        Ok((range, self.slots.push(first)))
+    }
+
+    /// Whether another pass is due.
+    pub fn is_in_range(&self, range: Range<'g>, slot: Slot) -> Mask<'g> {
+        let counter = self.slots.get(slot);
+        match range {
+            Range::Floats { length, .. } => Real::new(self.builder, counter).lt(length),
+            Range::Integers { stop, step, .. } => {
+                let (value, is_downwards) = (Bits::new(self.builder, counter), step.signed_lt(0));
+                (is_downwards & stop.signed_lt(value)) | (!is_downwards & value.signed_lt(stop))
+            }
+        }
+    }
+
+    /// The value for the present pass. The slot moves on to the next.
+    pub fn next_in_range(&mut self, range: Range<'g>, slot: Slot) -> Datum<'g> {
+        let counter = self.slots.get(slot);
+        match range {
+            Range::Floats { start, sign, stride, .. } => {
+                let distance = Real::new(self.builder, counter);
+                self.slots.set(slot, (distance + stride).value);
+                let is_plain = start.constant() == Some(0.0) && sign.constant() == Some(1.0);
+                if is_plain { distance } else { start + distance * sign }.into()
+            }
+            Range::Integers { stop, step, .. } => {
+                let value = Bits::new(self.builder, counter);
+                debug_assert_eq!(value.kind(), Kind::Int);
+                let mut next = value + step;
+                if !matches!(step.constant(), Some(1 | -1)) {
+                    let has_wrapped = next.signed_lt(value) ^ step.signed_lt(0);
+                    next = has_wrapped.select_bits(stop, next);
+                }
+                self.slots.set(slot, next.value);
+                Datum::Integer(value)
+            }
+        }
+    }
+}
