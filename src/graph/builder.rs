@@ -4,6 +4,7 @@ use std::cell::RefCell;
 
 use foldhash::HashMap;
 
+use super::verify::verified;
 use super::{ArrayId, Graph, HostOp, Kind, Node, Op, Outcome, Site, Storage, Value, Values};
 use crate::error::{Error, ErrorKind, Result};
 use crate::interface::HostSignature;
@@ -46,8 +47,7 @@ impl Builder {
 
     pub fn finish(self, outputs: Vec<Outcome>) -> Graph {
         let state = self.state.into_inner();
-        debug_assert!(state.regions.is_empty());
-        Graph { outputs, ..state.graph }
+        verified(Graph { outputs, ..state.graph })
     }
 
     /// Fails once the graph has passed its limit. Whatever can grow it without bound must ask.

@@ -1,5 +1,6 @@
 //! Finds the nodes that matter, and drops or reorders nodes without changing any.
 
+use super::verify::verified;
 use super::{Graph, HostOp, Node, Op, Outcome, Value};
 
 /// Which nodes the outputs and the effects need. Only effects that `counts` are considered.
@@ -100,5 +101,5 @@ pub(crate) fn with_nodes(graph: &Graph, nodes: Vec<Node>, renamed: &[Value]) -> 
             parts.iter_mut().for_each(|part| *part = renamed[part.index()]);
         }
     }
-    Graph { nodes, outputs, arrays: graph.arrays.clone(), hosts: graph.hosts.clone() }
+    verified(Graph { nodes, outputs, arrays: graph.arrays.clone(), hosts: graph.hosts.clone() })
 }

@@ -32,6 +32,7 @@ pub(crate) mod schedule;
 mod simplify;
 pub(crate) mod single;
 pub(crate) mod split_reductions;
+mod verify;
 
 use std::ops::Index;
 use std::sync::Arc;
