@@ -41,7 +41,7 @@ mod runtime;
 mod syntax;
 mod types;
 
-pub use api::{Batch, Function, Key, Numbers, Program, ProgramBuilder, compile, scan};
+pub use api::{Batch, Function, Jacobian, Key, Numbers, Program, ProgramBuilder, compile, scan};
 pub use array::ElementType;
 pub use backend::Backend;
 pub use error::{Error, ErrorKind, Result, Warning};

@@ -13,7 +13,7 @@ use crate::codegen::{KernelIr, generate, interleave};
 use crate::error::Result;
 use crate::graph::Graph;
 use crate::graph::dead_code::eliminate_dead_code;
-use crate::graph::derivative::resolve_derivatives;
+use crate::graph::derivative::{Sparsity, guard_zero_factors, resolve_derivatives, resolve_jacobian};
 use crate::graph::fast_math::apply_fast_math;
 use crate::graph::if_conversion::convert_ifs;
 use crate::graph::integer_division::expand_integer_divisions;
@@ -25,19 +25,39 @@ use crate::math::real::fast;
 use single::{Outline, schedule_one_row};
 
 /// The program as primitive operations and reductions, and what its single calls are made from.
-pub(crate) fn analyse(source: &str, declarations: &Declarations) -> Result<(Lowered, Outline)> {
+pub(crate) type Analysis = (Lowered, Outline);
+
+pub(crate) fn analyse(source: &str, declarations: &Declarations) -> Result<Analysis> {
+    let mut lowered = translate(source, declarations)?;
+    lowered.graph = resolve_derivatives(lowered.graph, declarations.limits.graph_nodes)?;
+    finish_analysis(lowered, declarations)
+}
+
+/// The same for the stored entries of the program's Jacobian by the inputs with these names.
+pub(crate) fn analyse_jacobian(
+    source: &str,
+    declarations: &Declarations,
+    names: &[String],
+) -> Result<(Analysis, Sparsity)> {
+    let mut lowered = translate(source, declarations)?;
+    let unknowns = lowered.unknowns(names)?;
+    let (graph, sparsity) = resolve_jacobian(lowered.graph, &unknowns, declarations.limits.graph_nodes)?;
+    lowered.graph = graph;
+    lowered.name_entries(&sparsity, names);
+    Ok((finish_analysis(lowered, declarations)?, sparsity))
+}
+
+fn finish_analysis(lowered: Lowered, declarations: &Declarations) -> Result<Analysis> {
     let (limit, fast) = (declarations.limits.graph_nodes, declarations.fast);
-    let lowered = translate(source, declarations)?;
-    let graph = resolve_derivatives(lowered.graph, limit)?;
-    check_array_sizes(&graph)?;
-    let outline = Outline { graph: graph.clone(), fast, node_limit: limit };
-    let graph = expand(simplify(convert_ifs(graph, limit)?, fast, limit)?, fast, limit)?;
+    check_array_sizes(&lowered.graph)?;
+    let outline = Outline { graph: lowered.graph.clone(), fast, node_limit: limit };
+    let graph = expand(simplify(convert_ifs(lowered.graph, limit)?, fast, limit)?, fast, limit)?;
     Ok((Lowered { graph, ..lowered }, outline))
 }
 
 /// The passes that see library calls whole. Batches and single calls share these, and `expand`.
 fn simplify(graph: Graph, is_fast: bool, limit: usize) -> Result<Graph> {
-    let graph = eliminate_dead_code(graph, |_| true);
+    let graph = guard_zero_factors(eliminate_dead_code(graph, |_| true), limit)?;
     Ok(if is_fast { eliminate_dead_code(apply_fast_math(graph, limit)?, |_| true) } else { graph })
 }
 

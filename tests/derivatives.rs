@@ -428,8 +428,8 @@ fn corners_have_the_slopes_that_the_manual_gives() {
     for (formula, slope) in [
         ("abs(x)", 0.0),
         ("hypot(x, 0)", 0.0),
-        ("max(x, 2*x)", 1.0),
-        ("min(3*x, x)", 3.0),
+        ("max(x, 2*x)", 1.5),
+        ("min(3*x, x)", 2.0),
         ("x^2.5", 0.0),
         ("pow(x, 1 - 1)", 0.0),
         ("0^(x + 1)", 0.0),

@@ -2,12 +2,13 @@
 
 use num_complex::Complex64;
 
-use super::Program;
+use super::{Jacobian, Program};
 use crate::backend::Backend;
 use crate::error::Result;
 use crate::interface::{Declarations, FreeName, Input, Type};
 use crate::limits::Limits;
 use crate::lower::free_names;
+use crate::pipeline::{Analysis, analyse, analyse_jacobian};
 use crate::runtime::call::engine::Options;
 use crate::runtime::code::kernel::compiling;
 use crate::runtime::host::function::with_derivatives;
@@ -204,7 +205,28 @@ impl ProgramBuilder {
 
     /// Checks and compiles the program. Each kernel's machine code is made when it is first needed.
     pub fn build(self) -> Result<Program> {
+        let (program, ()) = self.compile(|source, declarations| Ok((analyse(source, declarations)?, ())))?;
+        Ok(program)
+    }
+
+    /// Compiles the derivative of each output by each of these inputs. After
+    /// [`derivatives`](Self::derivatives), the rows that belong to those are a Hessian.
+    pub fn build_jacobian(self, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Jacobian> {
+        let inputs = names(inputs);
+        let (program, sparsity) =
+            self.compile(|source, declarations| analyse_jacobian(source, declarations, &inputs))?;
+        Ok(Jacobian::new(program, sparsity))
+    }
+
+    /// The program that `analyse` gives, and whatever else it finds.
+    fn compile<T>(
+        self,
+        analyse: impl FnOnce(&str, &Declarations) -> Result<(Analysis, T)>,
+    ) -> Result<(Program, T)> {
         let (functions, hosts) = with_derivatives(&self.functions)?;
-        Program::new(self.source, &Declarations { hosts, ..self.declarations }, functions, self.options)
+        let declarations = Declarations { hosts, ..self.declarations };
+        let (analysis, findings) = compiling(|| analyse(&self.source, &declarations))
+            .map_err(|error| error.in_source(&self.source))?;
+        Ok((Program::new(self.source, analysis, functions, self.options, declarations.typed)?, findings))
     }
 }

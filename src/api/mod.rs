@@ -6,11 +6,13 @@ mod converted;
 mod explain;
 mod function;
 mod integrand;
+mod jacobian;
 mod program;
 
 pub use batch::{Batch, Key};
 pub use builder::ProgramBuilder;
 pub use function::{Function, Numbers};
+pub use jacobian::Jacobian;
 pub use program::Program;
 
 use crate::error::Result;

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use super::{Batch, Function, Numbers, ProgramBuilder};
 use crate::backend::Backend;
 use crate::error::{Error, ErrorKind, Result, Warning};
-use crate::interface::{Declarations, Input, Output, Type};
+use crate::interface::{Input, Output, Type};
 use crate::lower::Lowered;
-use crate::pipeline::analyse;
+use crate::pipeline::Analysis;
 use crate::runtime::call::engine::{Engine, Options};
 use crate::runtime::code::kernel::compiling;
 use crate::runtime::{HostFunction, NativeFunction, Totals, Value};
@@ -41,35 +41,19 @@ impl Program {
 
     pub(super) fn new(
         source: String,
-        declarations: &Declarations,
+        (lowered, outline): Analysis,
         hosts: Vec<HostFunction>,
         options: Options,
+        is_typed: bool,
     ) -> Result<Self> {
-        let compiled = compiling(|| {
-            let (Lowered { graph, inputs, outputs, has_value, variables, axis, warnings }, outline) =
-                analyse(&source, declarations)?;
-            Ok((
-                Engine::new(graph, outline, inputs, outputs, hosts, options)?,
-                has_value,
-                variables,
-                axis,
-                warnings,
-            ))
-        });
-        let (engine, has_value, variables, axis, warnings) =
-            compiled.map_err(|error| error.in_source(&source))?;
+        let Lowered { graph, inputs, outputs, has_value, variables, axis, warnings } = lowered;
+        let engine = compiling(|| Engine::new(graph, outline, inputs, outputs, hosts, options))
+            .map_err(|error| error.in_source(&source))?;
         let mut types = engine.inputs.iter().map(Input::ty).chain(engine.outputs.iter().map(Output::ty));
         Ok(Self {
             has_other_types: types.any(Type::needs_typing),
             engine: Arc::new(engine),
-            text: Arc::new(Text {
-                source,
-                variables,
-                warnings,
-                has_value,
-                axis,
-                is_typed: declarations.typed,
-            }),
+            text: Arc::new(Text { source, variables, warnings, has_value, axis, is_typed }),
         })
     }
 

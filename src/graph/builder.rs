@@ -69,6 +69,10 @@ impl Builder {
         ArrayId(arrays.len() as u32 - 1)
     }
 
+    pub fn node(&self, value: Value) -> Node {
+        self.state.borrow().graph[value].clone()
+    }
+
     pub fn op(&self, value: Value) -> Op {
         self.state.borrow().graph[value].op
     }
@@ -225,6 +229,19 @@ pub(super) fn is_commutative(op: Op) -> bool {
     use Op::*;
     matches!(
         op,
-        Add | Mul | Fma | Eq | IntAdd | IntMul | MulLow | MulHigh | IntMin | IntMax | IntEq | And | Or | Xor
+        Add | Mul
+            | ChainMul
+            | Fma
+            | Eq
+            | IntAdd
+            | IntMul
+            | MulLow
+            | MulHigh
+            | IntMin
+            | IntMax
+            | IntEq
+            | And
+            | Or
+            | Xor
     )
 }

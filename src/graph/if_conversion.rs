@@ -27,6 +27,7 @@ pub(crate) fn convert_ifs(graph: Graph, node_limit: usize) -> Result<Graph> {
                 0
             }
             Op::Else | Op::NotAnalytic(_) => 0,
+            op @ (Op::ChainMul | Op::ChainDiv) => op.cost(),
             op if op.is_leaf() || op.is_primitive() || op == Op::Phi => op.cost(),
             _ => CHEAP + 1,
         });

@@ -109,6 +109,9 @@ pub(crate) enum Op {
     Diff(Site),
     /// `(value, sources…)`: `value`, which has no complex derivative with respect to the sources.
     NotAnalytic(Site),
+    /// The chain rule's `a*b` and `a/b`, in which an exact zero wins over an infinity.
+    ChainMul,
+    ChainDiv,
 
     /// Zeroes a local array.
     Clear(ArrayId),
@@ -167,14 +170,16 @@ impl Op {
 
     /// Whether its value depends on its operands alone, so that it may run anywhere after them.
     pub fn is_pure(self) -> bool {
-        self.is_leaf() || self.is_primitive() || matches!(self, Op::Call(_) | Op::Repair(_) | Op::Ahead)
+        self.is_leaf()
+            || self.is_primitive()
+            || matches!(self, Op::Call(_) | Op::Repair(_) | Op::Ahead | Op::ChainMul | Op::ChainDiv)
     }
 
     /// A rough price, where an addition costs 1.
     pub fn cost(self) -> u32 {
         match self {
             Op::Const(_) | Op::ToBits | Op::FromBits | Op::Part(_) => 0,
-            Op::Div | Op::Load(_) | Op::Store(_) => 10,
+            Op::Div | Op::ChainDiv | Op::Load(_) | Op::Store(_) => 10,
             Op::Sqrt | Op::IntDiv | Op::IntFloorDiv => 18,
             Op::Host(..) => 200,
             _ => 1,

@@ -2,9 +2,10 @@
 //! happen again on the way, and a branch whose condition has become constant is resolved.
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::expr::{Parts, Real};
-use super::{Builder, Graph, Node, Op, Outcome, Value, Values};
+use super::{Builder, Graph, Kind, Node, Op, Outcome, Value, Values};
 use crate::error::Result;
 
 pub(crate) struct Rewriter<'g> {
@@ -99,6 +100,17 @@ impl Rewriter<'_> {
 
     pub fn replace_results(&mut self, call: Value, results: Values) {
         self.results.insert(call, results);
+    }
+
+    /// Copies a call whose parts all follow it, as they do until dead code is removed, and gives
+    /// its results.
+    pub fn copy_call(&mut self, call: Value) -> Values {
+        let is_part = |node: &&Node| matches!(node.op, Op::Part(_)) && node.args[0] == call;
+        let parts = self.old.nodes[call.index() + 1..].iter().take_while(is_part);
+        let kinds: SmallVec<[Kind; 4]> = parts.map(|part| part.kind).collect();
+        let results = self.builder.call(self.old[call].op, &self.get_all(&self.old[call].args), &kinds);
+        self.replace_results(call, results.clone());
+        results
     }
 
     pub fn copy(&mut self, old: Value) {

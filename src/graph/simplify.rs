@@ -119,6 +119,12 @@ impl Builder {
             _ if yes == no => return Some(yes),
             Op::Const(bits) => return Some(if bits != 0 { yes } else { no }),
             Op::Not => return Some(self.add(Op::Select, kind, &[self.arg(mask, 0), no, yes])),
+            _ if self.op(yes) == Op::Select && self.arg(yes, 0) == mask => {
+                return Some(self.add(Op::Select, kind, &[mask, self.arg(yes, 1), no]));
+            }
+            _ if self.op(no) == Op::Select && self.arg(no, 0) == mask => {
+                return Some(self.add(Op::Select, kind, &[mask, yes, self.arg(no, 2)]));
+            }
             _ if kind != Kind::Mask => return None,
             _ => {}
         }

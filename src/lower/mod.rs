@@ -11,6 +11,7 @@ mod frame;
 mod index;
 mod integer;
 mod interp;
+mod jacobian;
 mod operator;
 mod outputs;
 mod purity;

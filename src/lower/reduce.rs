@@ -1,11 +1,12 @@
 //! Reductions, over an array's elements or over all rows.
 
-use super::datum::{Array, Datum, each_part, map_parts, parts, widened};
+use super::datum::{Array, Datum, each_part, from_parts, map_parts, parts, widened};
 use super::frame::Lowerer;
 use crate::error::{Result, Span};
 use crate::graph::expr::{Bits, Mask, Real};
 use crate::graph::{Axes, Fault, Kind, Op, Reduction, Value, Values};
 use crate::math::Number;
+use crate::math::piecewise::{tally_tie, with_mean_slope};
 use crate::math::table::{self, Builtin, Form, Special};
 use crate::syntax::ast::ExprId;
 use crate::types::{Dtype, Keywords, type_error};
@@ -125,6 +126,7 @@ impl<'g> Lowerer<'g> {
                 let [best] = self.fold(array, [start], |[best], element| {
                     [self.apply(builtin, &[best, term(element)], site)]
                 });
+                let best = self.share_ties(array, best, term);
                 map_parts(best, |part| array.len.eq(0.0).select(f64::NAN, part))
             }
             Reduction::ArgMin => self.position_of_least(array, &|element| element),
@@ -162,6 +164,25 @@ impl<'g> Lowerer<'g> {
             next.iter().map(|number| number.value).collect()
         });
         Bits::new(builder, last[usize::from(matches!(reduction, Reduction::ArgMin | Reduction::ArgMax))])
+    }
+
+    /// Gives an array's extreme the mean slope of the elements that tie for it.
+    fn share_ties(
+        &self,
+        array: Array<'g>,
+        best: Number<'g>,
+        term: &dyn Fn(Number<'g>) -> Number<'g>,
+    ) -> Number<'g> {
+        let shared = |position: usize, extreme: Real<'g>| {
+            let tally = self.fold(array, [Number::Scalar(extreme.lift(0.0)); 2], |tally, element| {
+                let candidate =
+                    each_part(term(element)).nth(position).expect("it has the parts of the extreme");
+                tally_tie(tally.map(|number| parts(number).0), candidate, extreme).map(Number::Scalar)
+            });
+            with_mean_slope(extreme, tally.map(|number| parts(number).0))
+        };
+        let (re, im) = parts(best);
+        from_parts(shared(0, re), im.map(|im| shared(1, im)))
     }
 
     fn position_of_least(&self, array: Array<'g>, key: &dyn Fn(Real<'g>) -> Real<'g>) -> Number<'g> {

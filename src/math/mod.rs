@@ -2,7 +2,7 @@
 
 mod complex;
 mod number;
-mod piecewise;
+pub(crate) mod piecewise;
 pub(crate) mod random;
 pub(crate) mod real;
 mod special;

@@ -38,6 +38,17 @@ impl<'g> Number<'g> {
         Number::Complex(Complex { re: function(z.re, w.re), im: function(z.im, w.im) })
     }
 
+    /// A function of all the real parts, and if any number is complex, of all the imaginary ones.
+    pub(super) fn merge_parts(numbers: &[Self], function: impl Fn(&[Real<'g>]) -> Real<'g>) -> Self {
+        let of_all = |part: fn(Complex<'g>) -> Real<'g>| {
+            function(&numbers.iter().map(|number| part(number.promote())).collect::<Vec<_>>())
+        };
+        if numbers.iter().all(|number| matches!(number, Number::Scalar(_))) {
+            return Number::Scalar(of_all(|z| z.re));
+        }
+        Number::Complex(Complex { re: of_all(|z| z.re), im: of_all(|z| z.im) })
+    }
+
     /// Marks `self` as having no complex derivative by those of `sources` that are complex.
     pub fn not_analytic(self, sources: &[Self], site: Site) -> Self {
         let parts = sources.iter().flat_map(|source| match *source {

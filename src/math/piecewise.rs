@@ -7,6 +7,7 @@ use std::f64::consts::PI;
 use smallvec::smallvec;
 
 use crate::graph::Routine;
+use crate::graph::derivative::with_slope_of;
 use crate::graph::expr::{Mask, Partials, Real};
 
 /// True for -0, and false for any NaN.
@@ -62,7 +63,7 @@ pub(super) fn min<'g>(a: Real<'g>, b: Real<'g>) -> Real<'g> {
         name: "min",
         results: 1,
         expand: |arguments| smallvec![least(arguments[0], arguments[1])],
-        partials: |arguments, _, by| chosen(arguments[0].le(arguments[1]), by),
+        partials: |arguments, _, by| share(arguments[1 - by].lt(arguments[by]), arguments),
     };
     MIN.call(&[a, b])[0]
 }
@@ -73,14 +74,60 @@ pub(super) fn max<'g>(a: Real<'g>, b: Real<'g>) -> Real<'g> {
         name: "max",
         results: 1,
         expand: |arguments| smallvec![greatest(arguments[0], arguments[1])],
-        partials: |arguments, _, by| chosen(arguments[0].ge(arguments[1]), by),
+        partials: |arguments, _, by| share(arguments[1 - by].gt(arguments[by]), arguments),
     };
     MAX.call(&[a, b])[0]
 }
 
-fn chosen(takes_first: Mask<'_>, by: usize) -> Option<Partials<'_>> {
-    let is_taken = if by == 0 { takes_first } else { !takes_first };
-    Some(smallvec![Some(is_taken.select(1.0, 0.0))])
+/// One argument's part in the slope of `min` or `max`: all of it, or half at a tie, unless it `loses`.
+fn share<'g>(loses: Mask<'g>, arguments: &[Real<'g>]) -> Option<Partials<'g>> {
+    let is_tie = arguments[0].eq(arguments[1]);
+    Some(smallvec![Some(loses.select(0.0, is_tie.select(0.5, arguments[0].lift(1.0))))])
+}
+
+/// Adds a candidate to the sum and the count of those that tie for the `extreme`.
+pub(crate) fn tally_tie<'g>(
+    [sum, count]: [Real<'g>; 2],
+    candidate: Real<'g>,
+    extreme: Real<'g>,
+) -> [Real<'g>; 2] {
+    let ties = candidate.eq(extreme) | candidate.is_nan();
+    [sum + ties.select(candidate, 0.0), count + ties.select(1.0, candidate.lift(0.0))]
+}
+
+/// The `extreme` of many, with the mean slope of those that tie for it. Taken in pairs, the last
+/// of them would count for half.
+pub(crate) fn with_mean_slope<'g>(extreme: Real<'g>, [sum, count]: [Real<'g>; 2]) -> Real<'g> {
+    with_slope_of(extreme, sum / count)
+}
+
+/// `min` or `max` of two or more.
+pub(super) fn extreme_of<'g>(
+    candidates: &[Real<'g>],
+    of_two: fn(Real<'g>, Real<'g>) -> Real<'g>,
+) -> Real<'g> {
+    let extreme = candidates[1..].iter().fold(candidates[0], |extreme, &next| of_two(extreme, next));
+    if candidates.len() <= 2 {
+        return extreme;
+    }
+    let tally = |tally, &candidate| tally_tie(tally, candidate, extreme);
+    with_mean_slope(extreme, candidates.iter().fold([extreme.lift(0.0); 2], tally))
+}
+
+/// `min(max(x, low), high)`. At a bound it has the slope of `x`.
+pub(super) fn clamp<'g>(x: Real<'g>, low: Real<'g>, high: Real<'g>) -> Real<'g> {
+    static CLAMP: Routine = Routine {
+        name: "clamp",
+        results: 1,
+        expand: |arguments| smallvec![least(greatest(arguments[0], arguments[1]), arguments[2])],
+        partials: |arguments, _, by| {
+            let [x, low, high] = *arguments else { unreachable!("the call fixes the count") };
+            let (is_raised, is_capped) = (x.lt(low), high.lt(x) | high.lt(low));
+            let is_taken = [!is_raised & !is_capped, is_raised & !is_capped, is_capped][by];
+            Some(smallvec![Some(is_taken.select(x.lift(1.0), 0.0))])
+        },
+    };
+    CLAMP.call(&[x, low, high])[0]
 }
 
 // `lesser` and `greater` give their second operand for a NaN or two zeros. So the two orders agree

@@ -174,8 +174,8 @@ macro_rules! each_part {
 macro_rules! extreme {
     ($function:path) => {
         Form::Numeric(Typing::Promoting, |args, call| {
-            let extreme = args[1..].iter().fold(args[0], |extreme, &next| extreme.zip_parts(next, $function));
-            extreme.not_analytic(args, call.site)
+            Number::merge_parts(args, |parts| piecewise::extreme_of(parts, $function))
+                .not_analytic(args, call.site)
         })
     };
 }
@@ -279,7 +279,7 @@ pub(crate) static BUILTINS: &[Builtin] = table! {
         "nextafter" "(x, y)" [] 2..=2, "the next number after x in the direction of y",
             scalar!(|x, y| piecewise::next_after(x, y));
         "clamp" "(x, lo, hi)" [] 3..=3, "min(max(x, lo), hi)",
-            scalar!(|x, lo, hi| piecewise::min(piecewise::max(x, lo), hi));
+            scalar!(|x, lo, hi| piecewise::clamp(x, lo, hi));
         "gamma" "(x)" [] 1..=1, "the gamma function", scalar!(|x| special::gamma(x));
         "lgamma" "(x)" [] 1..=1, "log(abs(gamma(x)))", scalar!(|x| special::lgamma(x));
         "j0" "(x)" [] 1..=1, "the Bessel function of the first kind and order 0", scalar!(|x| special::j0(x));

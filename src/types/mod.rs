@@ -33,7 +33,7 @@ pub(crate) use dtype::Dtype;
 pub(crate) use keywords::{Keywords, split_keywords};
 pub(crate) use names::jump_target;
 pub(crate) use operation::Operation;
-pub(crate) use outputs::{Source, Wanted};
+pub(crate) use outputs::{BY_A_FLOAT, Source, Wanted, missing};
 pub(crate) use scope::{LoopFacts, Names, Origin, Scope};
 pub(crate) use ty::Ty;
 

@@ -8,7 +8,7 @@ use crate::error::{Error, ErrorKind, Result, Span, listed, nearest, quoted};
 use crate::interface::{Declarations, Input};
 use crate::syntax::ast::{Ast, ExprKind};
 
-pub(super) const BY_A_FLOAT: &str = "supply it as a float: `2.0` in place of `2`";
+pub(crate) const BY_A_FLOAT: &str = "supply it as a float: `2.0` in place of `2`";
 
 pub(crate) struct Wanted {
     pub name: String,
@@ -151,7 +151,11 @@ fn choose_derivatives(names: &[String], checked: &mut Checked) -> Result<()> {
     }
 }
 
-fn missing<'n>(message: String, name: &str, known: impl Iterator<Item = &'n str> + Clone) -> Error {
+pub(crate) fn missing<'n>(
+    message: String,
+    name: &str,
+    known: impl Iterator<Item = &'n str> + Clone,
+) -> Error {
     let error = Error::new(ErrorKind::Name, message);
     match nearest(name, known.clone()) {
         Some(other) => error.help(format!("did you mean {}?", quoted(other))),

@@ -72,6 +72,9 @@ fn cheap_arms_are_silent() {
     assert_silent("x != 0 ? max(y, 0) : 1", [0.0, f64::NAN], 1.0);
     assert_silent("if x == 0; return 2; end; y/x", [0.0, 1.0], 2.0);
     assert_silent("diff(x > 0 ? sqrt(x) : 3*x, x)", [0.0, 1.0], 3.0);
+    let gradient =
+        "u = x != 0 ? sin(sin(sin(y + 2*x)))/x : 0; u = 2*(3*(4*(5*(6*u)))) + y; diff(u, x) + diff(u, y)";
+    assert_silent(gradient, [0.0, 1.0], 1.0);
     assert_silent("x > 0 ? log(x) : 1", [0.0, 1.0], 1.0);
 }
 

@@ -1,49 +1,80 @@
-//! Exact derivatives, in forward mode.
+//! Exact derivatives, in forward and in reverse mode.
 //!
 //! A round resolves every `Diff` that needs no other one, for all inputs together, so a gradient
-//! shares its work with the values. `plan` finds the nodes that need a tangent, and `forward` copies
-//! the graph with those tangents added. A nested `Diff` waits for a later round.
+//! shares its work with the values. A nested `Diff` waits for a later round. In each round
+//! `request` picks the derivatives, `plan` picks the mode, and `forward` copies the graph with the
+//! tangents added, asking `reverse` for those that a sweep gives more cheaply. Both modes apply the
+//! one table in `partials`.
 
+mod adjoint;
+mod chain;
+mod corners;
+mod flow;
 mod forward;
+mod jacobian;
+mod partials;
 mod plan;
 mod reductions;
-mod rules;
+mod request;
+mod reverse;
+mod shadows;
+mod stand_in;
 mod tangent;
+mod tape;
+mod zero_factors;
 
 use super::{Graph, Op};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{ErrorKind, Result};
+use corners::smooth_corners;
+use flow::{Budget, Flow};
+use plan::Plan;
+use request::Request;
+
+pub(crate) use jacobian::{Sparsity, Unknown};
+pub(crate) use stand_in::with_slope_of;
+pub(crate) use zero_factors::guard_zero_factors;
 
 /// Replaces every `Diff` with the operations that compute it.
-pub(crate) fn resolve_derivatives(mut graph: Graph, node_limit: usize) -> Result<Graph> {
-    let mut budget = Budget { steps: node_limit.saturating_mul(4 * Budget::STEPS_PER_NODE) };
-    while graph.nodes.iter().any(|node| matches!(node.op, Op::Diff(_))) {
-        if graph.nodes.iter().any(|node| node.kind == super::Kind::Float32) {
-            return Err(Error::new(
-                ErrorKind::Unsupported,
-                "derivatives of float32 values cannot be taken yet",
-            ));
-        }
-        budget.spend(graph.nodes.len() * Budget::STEPS_PER_NODE)?;
-        let plan = plan::Plan::new(&graph, &mut budget)?;
-        graph = forward::add_tangents(&graph, &plan, node_limit)?;
+pub(crate) fn resolve_derivatives(graph: Graph, node_limit: usize) -> Result<Graph> {
+    if !has_derivatives(&graph) {
+        return Ok(graph);
+    }
+    resolve_rounds(smooth_corners(graph, 0, node_limit)?, node_limit)
+}
+
+/// The graph whose outputs are the entries of its Jacobian that can differ from zero.
+pub(crate) fn resolve_jacobian(
+    graph: Graph,
+    unknowns: &[Unknown],
+    node_limit: usize,
+) -> Result<(Graph, Sparsity)> {
+    let mut graph = resolve_rounds(smooth_corners(graph, 1, node_limit)?, node_limit)?;
+    let mut sparsity = jacobian::add_entries(&mut graph, unknowns, node_limit)?;
+    let mut graph = resolve_rounds(graph, node_limit)?;
+    sparsity.drop_zeros(&mut graph);
+    Ok((graph, sparsity))
+}
+
+fn has_derivatives(graph: &Graph) -> bool {
+    graph.nodes.iter().any(|node| matches!(node.op, Op::Diff(_)))
+}
+
+fn resolve_rounds(mut graph: Graph, node_limit: usize) -> Result<Graph> {
+    let mut budget = Budget::for_nodes(node_limit);
+    while has_derivatives(&graph) {
+        budget.spend_on_nodes(graph.nodes.len())?;
+        let mut flow = Flow::new(&graph);
+        let request = Request::innermost(&graph, &mut flow, &mut budget)?;
+        let plan = Plan::cheapest(&graph, &mut flow, &request, &mut budget)?;
+        graph = match forward::add_tangents(&graph, &request, &plan, node_limit) {
+            // A sweep serves all inputs at once, so it may miss a partial that nobody asked for.
+            // Forward mode either does without it, or knows which `diff` to blame.
+            Err(error) if plan.has_sweeps() && error.kind() == ErrorKind::Type => {
+                let plan = Plan::forward(&graph, &mut flow, &request, &mut budget)?;
+                forward::add_tangents(&graph, &request, &plan, node_limit)?
+            }
+            outcome => outcome?,
+        };
     }
     Ok(graph)
-}
-
-/// Many rounds, or many inputs, can take far longer than the size of the result suggests.
-struct Budget {
-    steps: usize,
-}
-
-impl Budget {
-    /// What it costs to copy a node or to make a tangent, where one step follows an edge.
-    const STEPS_PER_NODE: usize = 16;
-
-    fn spend(&mut self, steps: usize) -> Result<()> {
-        self.steps = self.steps.checked_sub(steps).ok_or_else(|| {
-            let message = "the program is too large: its derivatives pass the limit on operations";
-            Error::new(ErrorKind::Limit, message).help("nest `diff` less deeply, or take fewer derivatives")
-        })?;
-        Ok(())
-    }
 }

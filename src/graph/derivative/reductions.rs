@@ -2,92 +2,117 @@
 
 use smallvec::smallvec;
 
-use super::rules::Tangents;
-use super::tangent::Tangent;
+use super::chain::times;
 use crate::graph::expr::{Mask, Parts, Real};
-use crate::graph::{Axes, Kind, Op, Reduction, Site, Values};
+use crate::graph::rewrite::Rewriter;
+use crate::graph::{Axes, Kind, Node, Op, Reduction, Site, Values};
 
 /// The rows that a reduction covers, which the reductions in its derivative cover too.
 #[derive(Clone, Copy)]
 pub(super) struct Domain<'g> {
-    pub axes: Axes,
-    pub is_counted: Mask<'g>,
-    pub site: Site,
+    axes: Axes,
+    is_counted: Mask<'g>,
+    site: Site,
+    /// The kinds of the reduction's operands and of its results.
+    kinds: [Kind; 2],
 }
 
 impl<'g> Domain<'g> {
-    /// Makes the mask depend on all that `parts` do, and changes no lane of it.
-    ///
     /// Where axes are mixed, the operand decides which rows there are: `sum(sum(x, axis=1) + a)` has
     /// one term for each line. Its slope by `a` is a sum of ones, which alone would cover every row.
-    pub fn tied_to(self, parts: &[Real<'g>]) -> Self {
-        Self { is_counted: parts.iter().fold(self.is_counted, |mask, &part| mask & !part.lt(part)), ..self }
+    /// So there the mask is made to depend on the operand, in a way that changes no lane of it.
+    pub fn of(rewriter: &Rewriter<'g>, node: &Node, result_kind: Kind, has_mixed_axes: bool) -> Self {
+        let builder = rewriter.builder;
+        let Op::Reduce(reduction, axes, site) = node.op else { unreachable!("it is a reduction") };
+        let mut is_counted = Mask::new(builder, rewriter.get(node.args[reduction.width()]));
+        for &operand in node.args[..reduction.width()].iter().filter(|_| has_mixed_axes) {
+            let part = Real::new(builder, rewriter.get(operand));
+            is_counted = is_counted & !part.lt(part);
+        }
+        Self { axes, is_counted, site, kinds: [rewriter.old[node.args[0]].kind, result_kind] }
+    }
+
+    fn reduce(self, reduction: Reduction, operands: &[Real<'g>]) -> Parts<'g> {
+        let (builder, [operand_kind, result_kind]) = (self.is_counted.builder, self.kinds);
+        let parts = operands.iter().map(|operand| operand.to_kind(operand_kind).value);
+        let args: Values = parts.chain([self.is_counted.value]).collect();
+        let op = Op::Reduce(reduction, self.axes, self.site);
+        let results = builder.call(op, &args, &[result_kind; 2][..operands.len()]);
+        results.iter().map(|&result| Real::new(builder, result)).collect()
+    }
+
+    fn sum(self, operand: Real<'g>) -> Real<'g> {
+        self.reduce(Reduction::Sum, &[operand])[0]
+    }
+
+    fn mean(self, operand: Real<'g>) -> Real<'g> {
+        self.reduce(Reduction::Mean, &[operand])[0]
     }
 }
 
-pub(super) fn reduction<'g>(
-    reduction: Reduction,
-    domain: Domain<'g>,
-    args: &[Real<'g>],
-    results: &[Real<'g>],
-    of: &[Tangent<'g>],
-) -> Tangents<'g> {
-    let slopes: Parts = of.iter().map(|tangent| tangent.value()).collect();
-    let over_rows = |reduction, operand| reduce(reduction, domain, &[operand])[0];
-    let slopes = match reduction {
-        Reduction::ArgMin | Reduction::ArgMax => return smallvec![Tangent::zero(args[0].builder)],
-        Reduction::Sum | Reduction::Mean => smallvec![over_rows(reduction, slopes[0])],
-        Reduction::Variance => {
-            let [spread, drift] = [args[0], slopes[0]].map(|x| x - over_rows(Reduction::Mean, x));
-            smallvec![2.0 * over_rows(Reduction::Mean, spread * drift)]
-        }
-        // Rows that tie share it.
-        Reduction::Min | Reduction::Max => {
-            let among_winners =
-                |x: Real<'g>| over_rows(Reduction::Sum, args[0].eq(results[0]).select(x, 0.0));
-            smallvec![among_winners(slopes[0]) / among_winners(args[0].lift(1.0))]
-        }
-        Reduction::Product | Reduction::ComplexProduct => product(reduction, domain, args, &slopes),
-    };
-    slopes.into_iter().map(Tangent::certain).collect()
-}
-
-/// With `p` the product of the nonzero rows and `s` their sum of `slope/value`, the derivative is
-/// `p*s`, or `p*(slope + value*s)` with the slope and value of the one row that is zero.
-fn product<'g>(
+/// The slopes of `results`, which reduce `values`.
+pub(super) fn slopes<'g>(
     reduction: Reduction,
     domain: Domain<'g>,
     values: &[Real<'g>],
+    results: &[Real<'g>],
     slopes: &[Real<'g>],
 ) -> Parts<'g> {
-    let is_zero = values.iter().fold(values[0].builder.mask(true), |all, part| all & part.eq(0.0));
-    let total = |operand| reduce(Reduction::Sum, domain, &[operand])[0];
-    let in_zeros = |parts: &[Real<'g>]| each(parts, |_, part| total(is_zero.select(part, 0.0)));
-    let one = [1.0, 0.0];
-
-    let nonzero = each(values, |at, part| is_zero.select(one[at], part));
-    let rates = each(&quotient(slopes, &nonzero), |_, rate| total(is_zero.select(0.0, rate)));
-    let zeros = total(is_zero.select(1.0, 0.0));
-    let (zero, zero_slope) = (in_zeros(values), in_zeros(slopes));
-    let beside_zero = multiply(&zero, &rates);
-    // Several zeros give 0. This 0 has a slope of NaN, since the formula has no higher derivatives there.
-    let flat = 0.0 * zero[0].sqrt();
-    let factor = each(&rates, |at, rate| {
-        zeros.eq(0.0).select(rate, zeros.eq(1.0).select(zero_slope[at] + beside_zero[at], flat))
-    });
-    multiply(&reduce(reduction, domain, &nonzero), &factor)
+    match reduction {
+        Reduction::ArgMin | Reduction::ArgMax => unreachable!("no change travels through a position"),
+        Reduction::Sum | Reduction::Mean => domain.reduce(reduction, slopes),
+        Reduction::Variance => {
+            let [spread, drift] = [values[0], slopes[0]].map(|x| x - domain.mean(x));
+            smallvec![2.0 * domain.mean(times(spread, drift))]
+        }
+        // Rows that tie share it.
+        Reduction::Min | Reduction::Max => {
+            let among_winners = |x: Real<'g>| domain.sum(values[0].eq(results[0]).select(x, 0.0));
+            smallvec![among_winners(slopes[0]) / among_winners(values[0].lift(1.0))]
+        }
+        // `factored_product` has taken the zeros out.
+        Reduction::Product | Reduction::ComplexProduct => {
+            multiply(results, &each(&quotient(slopes, values), |_, rate| domain.sum(rate)))
+        }
+    }
 }
 
-fn reduce<'g>(reduction: Reduction, domain: Domain<'g>, operands: &[Real<'g>]) -> Parts<'g> {
-    let builder = operands[0].builder;
-    let args: Values =
-        operands.iter().map(|operand| operand.value).chain([domain.is_counted.value]).collect();
-    let results = builder.call(
-        Op::Reduce(reduction, domain.axes, domain.site),
-        &args,
-        &[Kind::Float; 2][..operands.len()],
-    );
-    results.iter().map(|&result| Real::new(builder, result)).collect()
+/// A product over rows, in a form whose derivatives up to `order` are right where rows are zero.
+///
+/// It is the product of the other rows, times that of the `k` rows that are zero just here. Newton's
+/// identities give the second from the sums `p1`, `p2`, … of their powers:
+///
+/// ```text
+/// k = 1: p1      k = 2: (p1^2 - p2)/2      k = 3: (p1^3 - 3*p1*p2 + 2*p3)/6
+/// ```
+///
+/// With more zeros than `order`, all those derivatives are zero.
+pub(super) fn factored_product<'g>(
+    reduction: Reduction,
+    domain: Domain<'g>,
+    values: &[Real<'g>],
+    order: usize,
+) -> Parts<'g> {
+    let is_zero = values.iter().fold(values[0].builder.mask(true), |all, part| all & part.eq(0.0));
+    let zeros = domain.sum(is_zero.select(1.0, 0.0));
+    let one = each(values, |at, part| part.lift([1.0, 0.0][at]));
+
+    let mut factor = each(&one, |_, part| zeros.eq(0.0).select(part, 0.0));
+    let (mut power, mut power_sums, mut products) = (Parts::from(values), Vec::new(), Vec::<Parts>::new());
+    for count in 1..=order {
+        let sign = if count % 2 == 1 { 1.0 } else { -1.0 };
+        let mut product = each(&power, |_, part| sign * domain.sum(is_zero.select(part, 0.0)));
+        power_sums.push(product.clone());
+        for (earlier, power_sum) in products.iter().rev().zip(&power_sums) {
+            product = each(&multiply(earlier, power_sum), |at, term| product[at] + term);
+        }
+        product = each(&product, |_, part| part / count as f64);
+        factor = each(&factor, |at, part| zeros.eq(count as f64).select(product[at], part));
+        products.push(product);
+        power = multiply(&power, values);
+    }
+    let others = domain.reduce(reduction, &each(values, |at, part| is_zero.select(one[at], part)));
+    multiply(&others, &factor)
 }
 
 fn each<'g>(parts: &[Real<'g>], function: impl Fn(usize, Real<'g>) -> Real<'g>) -> Parts<'g> {
@@ -96,8 +121,8 @@ fn each<'g>(parts: &[Real<'g>], function: impl Fn(usize, Real<'g>) -> Real<'g>) 
 
 fn multiply<'g>(z: &[Real<'g>], w: &[Real<'g>]) -> Parts<'g> {
     match (z, w) {
-        (&[a, b], &[c, d]) => smallvec![a * c - b * d, a * d + b * c],
-        _ => smallvec![z[0] * w[0]],
+        (&[a, b], &[c, d]) => smallvec![times(a, c) - times(b, d), times(a, d) + times(b, c)],
+        _ => smallvec![times(z[0], w[0])],
     }
 }
 

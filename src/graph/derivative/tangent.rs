@@ -1,10 +1,10 @@
-//! A value's derivative, which knows where it is zero because the value does not depend on the input.
+//! A derivative that knows where it is zero because one value does not depend on the other.
 //!
-//! That is not the same as a slope of 0: times an infinite factor it must stay zero. Branches, loops
-//! and arrays decide it row by row, so it is a mask. Straight code folds the mask away.
+//! That is not the same as a slope of 0: it stays zero even times a NaN. Branches, loops and arrays
+//! decide it row by row, so it is a mask. Straight code folds the mask away.
 
 use crate::graph::expr::{Mask, Real};
-use crate::graph::{Builder, Op};
+use crate::graph::{Builder, Kind, Value};
 
 #[derive(Clone, Copy)]
 pub(super) struct Tangent<'g> {
@@ -22,14 +22,36 @@ impl<'g> Tangent<'g> {
         Self { slope, depends: slope.builder.mask(true) }
     }
 
+    pub fn join(builder: &'g Builder, [slope, depends]: [Value; 2]) -> Self {
+        Self { slope: Real::new(builder, slope), depends: Mask::new(builder, depends) }
+    }
+
+    pub fn split(self) -> [Value; 2] {
+        [self.slope.value, self.depends.value]
+    }
+
     /// Whether it is zero in every row.
     pub fn is_zero(self) -> bool {
         self.slope.builder.constant_bits(self.depends.value) == Some(0)
     }
 
+    /// Whether its slope counts in every row.
+    pub fn is_certain(self) -> bool {
+        matches!(self.slope.builder.constant_bits(self.depends.value), Some(1..))
+    }
+
     /// The derivative as a number.
     pub fn value(self) -> Real<'g> {
         self.depends.select(self.slope, 0.0)
+    }
+
+    pub fn to_kind(self, kind: Kind) -> Self {
+        Self { slope: self.slope.to_kind(kind), ..self }
+    }
+
+    /// Zero where `holds` is false.
+    pub fn only_where(self, holds: Mask<'g>) -> Self {
+        Self { depends: self.depends & holds, ..self }
     }
 
     pub fn map(self, function: impl FnOnce(Real<'g>) -> Real<'g>) -> Self {
@@ -46,21 +68,6 @@ impl<'g> Tangent<'g> {
         // Adding -0 changes nothing, not even the sign of a zero.
         let [first, second] = [self, other].map(|term| term.depends.select(term.slope, -0.0));
         Self { slope: first + second, depends: self.depends | other.depends }
-    }
-
-    /// The chain rule. A partial that selects a constant 0 says that the argument is not used there.
-    pub fn through(self, partial: Real<'g>) -> Self {
-        let builder = partial.builder;
-        if builder.op(partial.value) == Op::Select {
-            let condition = Mask::new(builder, builder.arg(partial.value, 0));
-            let [yes, no] = [1, 2].map(|position| Real::new(builder, builder.arg(partial.value, position)));
-            for (is_used, factor, unused) in [(condition, yes, no), (!condition, no, yes)] {
-                if unused.constant() == Some(0.0) {
-                    return Self { depends: self.depends & is_used, ..self }.map(|slope| slope * factor);
-                }
-            }
-        }
-        self.map(|slope| slope * partial)
     }
 
     pub fn select(condition: Mask<'g>, yes: Self, no: Self) -> Self {

@@ -1,0 +1,109 @@
+//! Sparse Jacobians. An entry is stored if a change can travel from its input to its output.
+
+use rustc_hash::FxHashMap;
+
+use super::flow::{Budget, Flow};
+use super::plan::Plan;
+use super::request::{Request, Variable};
+use crate::error::Result;
+use crate::graph::{Graph, Kind, Node, Op, Outcome, Site, Value, Values};
+
+/// An input that has a column in the matrix.
+#[derive(Clone, Copy)]
+pub(crate) struct Unknown {
+    pub input: u32,
+    pub is_complex: bool,
+}
+
+/// Where a matrix's stored entries stand, in compressed columns.
+#[derive(Debug)]
+pub(crate) struct Sparsity {
+    pub rows: usize,
+    pub column_starts: Vec<usize>,
+    pub row_indices: Vec<usize>,
+    /// Whether each entry has two parts.
+    pub is_complex: bool,
+}
+
+/// Replaces the outputs, which are numbers, with a `Diff` for each part of each stored entry.
+pub(super) fn add_entries(graph: &mut Graph, unknowns: &[Unknown], node_limit: usize) -> Result<Sparsity> {
+    let parts_of = |outcome| if let Outcome::Parts(parts) = outcome { parts } else { Values::new() };
+    let outputs: Vec<Values> = std::mem::take(&mut graph.outputs).into_iter().map(parts_of).collect();
+    let is_complex =
+        outputs.iter().any(|parts| parts.len() == 2) || unknowns.iter().any(|unknown| unknown.is_complex);
+    let request = Request {
+        variables: variables(graph, unknowns),
+        targets: outputs.iter().flatten().copied().collect(),
+        ..Request::default()
+    };
+    let mut budget = Budget::for_nodes(node_limit);
+    let plan = Plan::cheapest(graph, &mut Flow::new(graph), &request, &mut budget)?;
+
+    let mut columns = vec![Vec::new(); unknowns.len()];
+    for (row, parts) in outputs.iter().enumerate() {
+        for column in parts.iter().flat_map(|&part| plan.for_node(part)) {
+            budget.spend_on_nodes(1)?;
+            if columns[column].last() != Some(&row) {
+                columns[column].push(row);
+            }
+        }
+    }
+
+    let zero = push(graph, Op::Const(0), Kind::Float, Values::new());
+    let mut column_starts = vec![0];
+    for (variable, rows) in request.variables.iter().zip(&columns) {
+        for &row in rows {
+            let mut diff = |part: usize| {
+                let Some(&target) = outputs[row].get(part) else { return zero };
+                let args = [target].into_iter().chain(variable.parts.iter().copied()).collect();
+                push(graph, Op::Diff(Site::default()), Kind::Float, args)
+            };
+            let entry = (0..=usize::from(is_complex)).map(&mut diff).collect();
+            graph.outputs.push(Outcome::Parts(entry));
+        }
+        column_starts.push(graph.outputs.len());
+    }
+    Ok(Sparsity { rows: outputs.len(), column_starts, row_indices: columns.concat(), is_complex })
+}
+
+/// The leaves of each unknown. One that the graph does not read gets a leaf which nothing uses.
+fn variables(graph: &mut Graph, unknowns: &[Unknown]) -> Vec<Variable> {
+    let leaf = |(value, node): (Value, &Node)| match node.op {
+        Op::Column { input, part } | Op::Parameter { input, part } => Some(((input, part), value)),
+        _ => None,
+    };
+    let leaves: FxHashMap<(u32, u8), Value> = graph.iter().filter_map(leaf).collect();
+    let mut variable = |&Unknown { input, is_complex }: &Unknown| {
+        let mut part = |part: u8| {
+            let unread = || push(graph, Op::Parameter { input, part }, Kind::Float, Values::new());
+            leaves.get(&(input, part)).copied().unwrap_or_else(unread)
+        };
+        let parts = (0..=u8::from(is_complex)).map(&mut part).collect();
+        Variable { parts, site: Site::default(), targets: None }
+    };
+    unknowns.iter().map(&mut variable).collect()
+}
+
+fn push(graph: &mut Graph, op: Op, kind: Kind, args: Values) -> Value {
+    graph.nodes.push(Node { op, kind, args });
+    Value(graph.nodes.len() as u32 - 1)
+}
+
+impl Sparsity {
+    /// Drops the entries whose terms have cancelled to a constant zero, from the graph's outputs too.
+    pub(super) fn drop_zeros(&mut self, graph: &mut Graph) {
+        let is_zero =
+            |part: &Value| matches!(graph[*part].op, Op::Const(bits) if f64::from_bits(bits) == 0.0);
+        let (mut outputs, mut row_indices, mut column_starts) = (Vec::new(), Vec::new(), vec![0]);
+        for column in self.column_starts.windows(2) {
+            for entry in column[0]..column[1] {
+                if !matches!(&graph.outputs[entry], Outcome::Parts(parts) if parts.iter().all(is_zero)) {
+                    outputs.push(graph.outputs[entry].clone());
+                    row_indices.push(self.row_indices[entry]);
+                }
+            }
+            column_starts.push(outputs.len());
+        }
+        (graph.outputs, self.row_indices, self.column_starts) = (outputs, row_indices, column_starts);
+    }
+}
