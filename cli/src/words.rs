@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-pub const KEYWORDS: [&str; 12] = [
-    "if", "elif", "else", "end", "while", "dowhile", "repeat", "break", "continue", "return", "function",
-    "endfunc",
+pub const KEYWORDS: [&str; 13] = [
+    "if", "elif", "else", "end", "while", "dowhile", "repeat", "for", "break", "continue", "return",
+    "function", "endfunc",
 ];
 
 pub const CONSTANTS: [&str; 5] = ["pi", "inf", "nan", "true", "false"];
@@ -38,11 +38,12 @@ pub fn split(text: &str) -> Vec<(&str, Range<usize>)> {
 pub fn is_unfinished(text: &str) -> bool {
     let words: Vec<_> = split(text).into_iter().map(|(word, _)| word).filter(|&word| word != "\n").collect();
     let (mut brackets, mut blocks) = (0, 0);
-    for &word in &words {
+    for (index, &word) in words.iter().enumerate() {
         match word {
             "(" | "[" => brackets += 1,
             ")" | "]" => brackets -= 1,
             "if" | "while" | "dowhile" | "repeat" | "function" => blocks += 1,
+            "for" if words.get(index + 2) == Some(&"in") => blocks += 1,
             "end" | "endfunc" => blocks -= 1,
             _ => {}
         }
@@ -93,4 +94,33 @@ pub fn after<'a>(text: &'a str, name: &str) -> Vec<&'a str> {
         .skip_while(|word| word.trim_matches('`') != name)
         .skip(1)
         .collect()
+}
+
+/// The words that are in no brackets. A pair of brackets leaves its last.
+fn outer_words(text: &str) -> Vec<&str> {
+    let mut depth = 0;
+    let is_outer = |word: &&str| {
+        depth += i32::from(matches!(*word, "(" | "[")) - i32::from(matches!(*word, ")" | "]"));
+        depth == 0
+    };
+    split(text).into_iter().map(|(word, _)| word).filter(is_outer).collect()
+}
+
+/// Whether the text is several formulas with commas between them, in brackets or not.
+pub fn is_list(text: &str) -> bool {
+    let inner = text.trim().strip_prefix(['(', '[']).and_then(|rest| rest.strip_suffix([')', ']']));
+    [Some(text), inner].into_iter().flatten().any(|text| outer_words(text).contains(&","))
+}
+
+/// Whether a line of formulas has one before its last whose value nothing reads.
+pub fn has_unused_result(text: &str) -> bool {
+    let (words, mentions) = (outer_words(text), names(text).1);
+    let statements =
+        words.split(|word| matches!(*word, ";" | "\n")).filter(|statement| !statement.is_empty());
+    let is_unused = |statement: &[&str]| match statement {
+        [name, "=", ..] => mentions.iter().filter(|other| **other == name.trim_matches('`')).count() == 1,
+        [_, ")"] => true,
+        _ => false,
+    };
+    !words.iter().any(|word| KEYWORDS.contains(word)) && statements.rev().skip(1).any(is_unused)
 }

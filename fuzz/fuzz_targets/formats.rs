@@ -29,6 +29,7 @@ use parse::rows::{Block, Plan};
 fuzz_target!(|bytes: &[u8]| {
     let [choices, cut, content @ ..] = bytes else { return };
     detect::detect(content);
+    layout::has_vectors(content);
     check_npy_header(content);
     check_npy_header(&[b"\x93NUMPY\x01\x00", &(content.len() as u16).to_le_bytes()[..], content].concat());
     check_table(content, *choices, *cut);
@@ -53,13 +54,16 @@ fn check_table(text: &[u8], choices: u8, cut: u8) {
         delimiter: is_set(0).then_some(Delimiter::Spaces),
         header: is_set(1).then_some(u64::from(cut % 3)),
         columns: if is_set(2) { names.clone() } else { Vec::new() },
-        skip: is_set(3).into(),
+        skip: is_set(3).then_some(1),
+missing: Vec::new(),
+lenient: is_set(7),
         wanted: names,
     };
     let Ok(layout) = layout::find(text, &hints) else { return };
     let (body, delimiter) = (&text[layout.body..], layout.delimiter);
-    let styles = notation::learn(body, delimiter, layout.names.len(), None, is_set(4).then_some(b','));
+    let styles = notation::learn(body, delimiter, &layout.names, None, is_set(4).then_some(b','));
     let starts_with_number = styles.first().is_some_and(|style| style.is_numeric);
+    let has_numbers = styles.iter().any(|style| style.is_numeric);
     let styles =
         styles.into_iter().enumerate().map(|(column, style)| (column != 0 || is_set(5)).then_some(style));
     let (keep, lenient) = (is_set(6), is_set(7));
@@ -68,6 +72,8 @@ fn check_table(text: &[u8], choices: u8, cut: u8) {
         names: layout.names,
         styles: styles.collect(),
         starts_with_number,
+has_numbers,
+required: layout.required,
         keep,
         missing: Vec::new(),
         lenient,
@@ -85,6 +91,8 @@ fn check_table(text: &[u8], choices: u8, cut: u8) {
     let (first, second) =
         body.split_at(whole_records(&body[..body.len() * usize::from(cut) / 255], delimiter));
     let [first, second] = [first, second].map(|part| plan.parse(part).expect("a part of a good table"));
+    assert!(first.footer.is_none() || second.rows == 0);
+    assert_eq!(whole.remarks.count, first.remarks.count + second.remarks.count);
     let between = plan.empty_rows(if second.rows > 0 { first.empty_rows_after } else { 0 });
     assert_eq!(contents(&[&whole]), contents(&[&first, &between, &second]));
     assert_eq!(whole.lines, first.lines + second.lines);

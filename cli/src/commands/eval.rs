@@ -8,6 +8,7 @@ use crate::args::EvalArgs;
 use crate::formats::options::ReadOptions;
 use crate::io::target;
 use crate::job::formula::{self, Formula};
+use crate::job::hints::{file_as_source, with_help};
 use crate::values::number::Number;
 use crate::values::print;
 
@@ -27,7 +28,15 @@ pub fn evaluate(program: &Program, formula: &Formula) -> Result<Evaluation> {
 }
 
 pub fn eval(args: EvalArgs) -> Result<()> {
-    let formula = Formula::load(args.source.as_deref(), &args.formula, &ReadOptions::default())?;
+    print_values(&args).map_err(|error| with_help(error, file_as_source(args.source.as_deref(), false)))
+}
+
+fn print_values(args: &EvalArgs) -> Result<()> {
+    let formula = Formula::load(
+        formula::source(args.source.as_deref(), &args.formula)?,
+        &args.formula,
+        &ReadOptions::default(),
+    )?;
     let is_chosen = !args.formula.out.is_empty() || !args.formula.derivatives.is_empty();
     let builder = formula.builder(&args.formula).all_variables(!is_chosen);
     let missing: Vec<_> = formula.open_names().collect();

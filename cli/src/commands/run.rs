@@ -41,7 +41,7 @@ pub fn run(args: RunArgs) -> Result<()> {
 
 /// The columns to write, and where each is among the kept ones followed by the results.
 fn arrange(job: &Job) -> (Schema, Vec<usize>) {
-    let Schema { fields: kept, mut metadata } = job.kept().clone();
+    let Schema { fields: kept, metadata } = job.kept().clone();
     let mut fields: Vec<_> = kept.iter().map(|field| Field::clone(field)).collect();
     let mut order: Vec<_> = (0..fields.len()).collect();
     for ((name, is_complex), index) in job.outputs().zip(fields.len()..) {
@@ -53,8 +53,6 @@ fn arrange(job: &Job) -> (Schema, Vec<usize>) {
                     shown(name)
                 ));
                 (fields[place], order[place]) = (field(name), index);
-                // It may say what type the replaced column had.
-                metadata = Default::default();
             }
             _ => {
                 fields.push(field(&unused_name(name, |other| {
@@ -64,5 +62,9 @@ fn arrange(job: &Job) -> (Schema, Vec<usize>) {
             }
         }
     }
-    (Schema::new_with_metadata(fields, metadata), order)
+    let results = fields.iter().zip(&order).filter(|(_, index)| **index >= kept.len());
+    let results: Vec<_> = results.map(|(field, _)| field.name().clone()).collect();
+    let mut schema = Schema::new_with_metadata(fields, metadata);
+    formats::describe_results(&mut schema, &results);
+    (schema, order)
 }

@@ -116,6 +116,17 @@ impl Data {
         {
             lines.push(format!("help: a name such as {} is written with its backticks", shown(odd)));
         }
+        lines.extend(self.nearest(name).map(|nearest| format!("help: did you mean {}?", shown(nearest))));
         lines.join("\n")
+    }
+
+    /// The column that `name` is most likely a slip for.
+    fn nearest(&self, name: &str) -> Option<&str> {
+        let (name, most) = (name.to_lowercase(), name.chars().count().div_ceil(4));
+        let similar = self.names().filter(|own| own.len().abs_diff(name.len()) <= 4 * most);
+        let distances = similar.map(|own| (strsim::osa_distance(&own.to_lowercase(), &name), own));
+        // One letter is a slip away from any other.
+        let close = distances.filter(|&(distance, own)| distance <= most && distance < own.chars().count());
+        close.min_by_key(|&(distance, _)| distance).map(|(_, own)| own)
     }
 }

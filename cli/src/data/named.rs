@@ -39,7 +39,7 @@ pub fn open(name: &str, path: &Path, options: &ReadOptions) -> Result<Box<dyn So
 
 /// A whole column, for `--table`.
 pub fn load_array(name: &str, path: &Path, options: &ReadOptions) -> Result<Table> {
-    let options = ReadOptions { header: None, skip: 0, delimiter: None, ..options.clone() };
+    let options = ReadOptions { header: None, skip: None, delimiter: None, ..options.clone() };
     let mut source = open(name, path, &options)?;
     let is_complex = source.is_complex(0) || options.complex.iter().any(|other| other == name);
     let (mut real, mut complex) = (Vec::new(), Vec::new());

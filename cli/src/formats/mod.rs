@@ -22,6 +22,8 @@ use self::source::Source;
 use crate::io::origin::Origin;
 use crate::io::target::Target;
 
+pub use arrow::pandas::describe_results;
+
 /// The sources in a file: one, or one for each array of an archive. The `wanted` names help to find
 /// the header of a text table.
 pub fn open(path: &Path, options: &ReadOptions, wanted: &[String]) -> Result<Vec<Box<dyn Source>>> {

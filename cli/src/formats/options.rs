@@ -27,9 +27,9 @@ pub struct ReadOptions {
     /// The line of the header, or 0 for none
     #[arg(long, value_name = "LINE")]
     pub header: Option<u64>,
-    /// Pass over this many lines below the header, such as a line of units
-    #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
-    pub skip: u64,
+    /// Pass over this many lines below the header, or with 0 none [default: lines of units]
+    #[arg(long, value_name = "N")]
+    pub skip: Option<u64>,
     /// Also read this text as a missing value
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     pub missing: Vec<String>,

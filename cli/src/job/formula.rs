@@ -36,16 +36,21 @@ fn read_source(path: &Path) -> Result<String> {
     })
 }
 
+/// The program's text: the `argument`, or the file of `-f`.
+pub fn source(argument: Option<&OsStr>, options: &FormulaOptions) -> Result<String> {
+    match &options.file {
+        Some(path) => read_source(path),
+        None => Ok(args::unmarked(&argument.unwrap_or_default().to_string_lossy()).into()),
+    }
+}
+
 impl Formula {
     pub fn new(source: String) -> Result<Self> {
         Ok(Self { free: numlift::scan(&source)?, source, given: Vec::new() })
     }
 
-    pub fn load(source: Option<&OsStr>, options: &FormulaOptions, read: &ReadOptions) -> Result<Self> {
-        let mut formula = Self::new(match &options.file {
-            Some(path) => read_source(path)?,
-            None => args::unmarked(&source.unwrap_or_default().to_string_lossy()).into(),
-        })?;
+    pub fn load(source: String, options: &FormulaOptions, read: &ReadOptions) -> Result<Self> {
+        let mut formula = Self::new(source)?;
         if let Some(threads) = options.threads {
             workers::limit_threads(threads as usize);
         }

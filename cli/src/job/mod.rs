@@ -2,6 +2,7 @@
 
 mod axis;
 pub mod formula;
+pub mod hints;
 mod kernel;
 mod prepare;
 
@@ -9,7 +10,7 @@ use anyhow::{Result, bail};
 use arrow_schema::Schema;
 
 use self::kernel::{Column, Emit, Kernel};
-use self::prepare::{compile, match_columns, open};
+use self::prepare::{compile, match_columns, open, with_source_help};
 use crate::args::JobArgs;
 use crate::data::{Keep, Table};
 use crate::formats::grid::Grid;
@@ -34,6 +35,10 @@ pub struct Job {
 
 impl Job {
     pub fn prepare(args: &JobArgs, plan: Plan) -> Result<Self> {
+        Self::new(args, plan).map_err(|error| with_source_help(error, args))
+    }
+
+    fn new(args: &JobArgs, plan: Plan) -> Result<Self> {
         let (formula, mut data) = open(args, plan.extra)?;
         let mut columns = match_columns(&formula, &data, args)?;
         let program = compile(&formula, &data, &columns, args)?;

@@ -4,6 +4,7 @@ use anyhow::{Result, bail};
 use numlift::{Program, Type};
 
 use super::formula::{self, Formula};
+use super::hints::{file_as_source, missing_backticks, with_help};
 use super::kernel::Column;
 use crate::args::JobArgs;
 use crate::data::{self, Data, Place};
@@ -16,6 +17,10 @@ fn number_type(is_complex: bool) -> Type {
     if is_complex { Type::Complex } else { Type::Scalar }
 }
 
+pub fn with_source_help(error: anyhow::Error, args: &JobArgs) -> anyhow::Error {
+    with_help(error, file_as_source(args.source.as_deref().filter(|_| args.formula.file.is_none()), true))
+}
+
 /// Loads the formula, and opens the data.
 pub fn open(args: &JobArgs, extra: Option<&String>) -> Result<(Formula, Data)> {
     // With `-f`, there is no SOURCE, and the first argument is data too.
@@ -26,7 +31,13 @@ pub fn open(args: &JobArgs, extra: Option<&String>) -> Result<(Formula, Data)> {
     {
         bail!(Usage("standard input cannot hold both the program and the data".into()));
     }
-    let formula = Formula::load(args.source.as_deref(), &args.formula, &args.read)?;
+    let source = formula::source(args.source.as_deref(), &args.formula)?;
+    let formula = Formula::load(source.clone(), &args.formula, &args.read).map_err(|error| {
+        // Text that does not parse may do so with its columns' names in backticks.
+        let data =
+            error.is::<numlift::Error>().then(|| data::open(&arguments, &args.read, &[]).ok()).flatten();
+        with_help(error, data.and_then(|data| missing_backticks(&source, data.names())))
+    })?;
     for (index, range) in args.range.iter().enumerate() {
         if formula.value(&range.name).is_some()
             || args.range[..index].iter().any(|other| other.name == range.name)
@@ -99,19 +110,20 @@ pub fn compile(
         .open_names()
         .filter(|free| columns.iter().all(|(column, _)| column.name != free.name()))
         .collect();
-    formula::build(builder, &missing, |name| match data.describe(name) {
+    let program = formula::build(builder, &missing, |name| match data.describe(name) {
         columns if columns.is_empty() => {
             format!(
                 "help: name a data file (- is standard input), or use --range {name}=LO:HI:N or -D {name}=VALUE"
             )
         }
         columns => format!("{columns}\nhelp: -D {name}=VALUE gives all rows one value"),
-    })
+    });
+    program.map_err(|error| with_help(error, missing_backticks(&formula.source, data.names())))
 }
 
 /// The program as a run would compile it. With no data, every open name is a column.
 pub fn compile_only(args: &JobArgs) -> Result<Program> {
-    let (formula, data) = open(args, None)?;
+    let (formula, data) = open(args, None).map_err(|error| with_source_help(error, args))?;
     if !data.is_empty() {
         return compile(&formula, &data, &match_columns(&formula, &data, args)?, args);
     }

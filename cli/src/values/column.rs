@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::Float64Type;
+use arrow_array::types::{Float64Type, Int64Type, UInt64Type};
 use arrow_array::{Array, ArrayRef, Float64Array, StructArray};
 use arrow_buffer::{NullBuffer, ScalarBuffer};
 use arrow_schema::{DataType, Field, Fields};
@@ -116,5 +116,15 @@ pub fn nan_for_null(array: ArrayRef) -> ArrayRef {
         Some(Numbers { re, im: Some(im) }) => from_parts(fill(re), fill(im), None),
         Some(Numbers { re, im: None }) => fill(re),
         None => array,
+    }
+}
+
+/// Whether a column has an integer that no `f64` equals.
+pub fn has_rounded_integer(array: &dyn Array) -> bool {
+    let is_rounded = |value: i128| value.unsigned_abs() > 1 << 53 && value as f64 as i128 != value;
+    match (array.as_primitive_opt::<Int64Type>(), array.as_primitive_opt::<UInt64Type>()) {
+        (Some(values), _) => values.iter().flatten().any(|value| is_rounded(value.into())),
+        (_, Some(values)) => values.iter().flatten().any(|value| is_rounded(value.into())),
+        _ => false,
     }
 }

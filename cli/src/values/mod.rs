@@ -1,5 +1,6 @@
 //! Numbers and columns of them: how they are read, held and printed.
 
 pub mod column;
+pub mod nested;
 pub mod number;
 pub mod print;

@@ -54,6 +54,9 @@ impl Notation {
                 return Some(Number::Real(value));
             }
         }
+        if let Some(number) = special(cell) {
+            return Some(number);
+        }
         if self.decimal == Decimal::Either && could_be_grouped(cell, b',') {
             return None;
         }
@@ -83,6 +86,8 @@ impl Notation {
                 && leading_digits(&cell[at + 1..]) == 3;
             let byte = match byte {
                 _ if is_group_mark => continue,
+                // Data loggers keep the sign in a place of its own, as in `+  23.5`.
+                b' ' if length == 1 && matches!(cell[0], b'+' | b'-') => continue,
                 b'.' if self.decimal == Decimal::Comma => return None,
                 b',' if self.decimal != Decimal::Point => b'.',
                 b'd' | b'D' => b'e',
@@ -94,6 +99,26 @@ impl Notation {
         }
         Some(&buffer[..length])
     }
+}
+
+/// Reads an instrument's `∞`, the Windows C library's NaN and infinity, and LTspice's `(-3dB,45°)`.
+fn special(cell: &[u8]) -> Option<Number> {
+    let (sign, rest) = match cell {
+        [b'(', ..] => return polar(&decode(cell)).map(Number::Complex),
+        [b'-', rest @ ..] => (-1.0, rest),
+        [b'+', rest @ ..] | rest => (1.0, rest),
+    };
+    let starts = |words: &[&str]| words.iter().any(|word| rest.starts_with(word.as_bytes()));
+    if rest == "∞".as_bytes() || starts(&["1.#INF"]) {
+        return Some(Number::Real(sign * f64::INFINITY));
+    }
+    (rest == b"nan(ind)" || starts(&["1.#IND", "1.#QNAN"])).then_some(Number::Real(f64::NAN))
+}
+
+fn polar(text: &str) -> Option<Complex64> {
+    let (decibels, degrees) = text.strip_prefix('(')?.strip_suffix("°)")?.split_once("dB,")?;
+    let (decibels, degrees) = (decibels.parse::<f64>().ok()?, degrees.parse::<f64>().ok()?);
+    Some(Complex64::from_polar(10_f64.powf(decibels / 20.0), degrees.to_radians()))
 }
 
 /// Reads `4i`, `3-4i`, `3 - 4j` or `(3-4j)`.

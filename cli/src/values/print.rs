@@ -10,6 +10,7 @@ use arrow_cast::display::{ArrayFormatter, FormatOptions};
 use arrow_schema::DataType;
 
 use super::column::Numbers;
+use super::nested::map_leaves;
 use super::number::Number;
 
 #[inline]
@@ -59,14 +60,17 @@ pub fn shape(shape: &[u64]) -> String {
 
 /// A column of any type as text.
 pub fn strings(array: &ArrayRef) -> Result<StringArray> {
-    let array = match array.data_type() {
-        DataType::Utf8 => return Ok(array.as_string().clone()),
-        // The same instant in UTC needs no database of time zones.
+    if let Some(strings) = array.as_string_opt() {
+        return Ok(strings.clone());
+    }
+    // The same instant in UTC needs no database of time zones.
+    let in_utc = |leaf: &DataType| match leaf {
         DataType::Timestamp(unit, Some(zone)) if !zone.starts_with(['+', '-']) => {
-            cast(array, &DataType::Timestamp(*unit, Some(Arc::from("+00:00"))))?
+            Some(DataType::Timestamp(*unit, Some(Arc::from("+00:00"))))
         }
-        _ => array.clone(),
+        _ => None,
     };
+    let array = cast(array, &map_leaves(array.data_type(), &in_utc))?;
     let rows = (0..array.len()).map(|row| array.is_valid(row).then_some(row));
     if let Some(numbers) = Numbers::try_new(&array) {
         return Ok(rows.map(|row| Some(number(numbers.get(row?)))).collect());

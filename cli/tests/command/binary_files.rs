@@ -59,3 +59,18 @@ fn a_damaged_file_never_crashes_the_command() {
         }
     }
 }
+
+#[test]
+fn an_arrow_stream_must_end_as_it_should() {
+    let bytes = written("arrows");
+    let read = |bytes: &[u8]| {
+        [Folder::with("cut", bytes).numlift("run x cut"), Folder::new().piped("run x -", bytes)]
+    };
+    for missing in (1..8).chain([9, 16]) {
+        read(&bytes[..bytes.len() - missing]).into_iter().for_each(|outcome| outcome.fails(&[]));
+    }
+    for outcome in read(&bytes[..bytes.len() - 8]) {
+        assert_eq!(outcome.warns(&["no end marker"]), "result\n0.1\n-inf\n");
+    }
+    read(&bytes.repeat(2)).into_iter().for_each(|outcome| outcome.fails(&["follow the end"]));
+}

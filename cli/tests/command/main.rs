@@ -5,6 +5,7 @@ mod binary_files;
 mod eval;
 #[cfg(unix)]
 mod examples;
+mod instruments;
 mod output;
 mod plot;
 mod prompt;

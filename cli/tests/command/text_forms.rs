@@ -72,7 +72,7 @@ forms! {
     exact_name_beside_another_case: "X,x,y\n9,1.5,2\n9,-3,0.25\n";
     no_header: "1.5,2\n-3,0.25\n", "--columns x,y";
     renamed_header: "a,b\n1.5,2\n-3,0.25\n", "--columns x,y --header 1";
-    rows_commented_out: "x,y\n1.5,2\n#7,7\n# 8,8\n-3,0.25\n";
+    remarks_among_rows: "x,y\n1.5,2\n#7\n# 8,8,8\n-3,0.25\n";
     labels_that_start_with_a_hash: "id,x,y\n#7,1.5,2\n# 8,-3,0.25\n";
     line_of_units: "x,y\nm,s\n1.5,2\n-3,0.25\n", "--skip 1";
     given_delimiter: "x:y\n1.5:2\n-3:0.25\n", "--delimiter :";

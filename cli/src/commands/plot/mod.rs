@@ -6,23 +6,37 @@ mod maps;
 mod picture;
 mod terminal;
 
+use std::path::Path;
+
 use anyhow::{Result, bail};
 
 use self::curves::Curves;
 use self::figure::{Content, Figure, Panel, Series};
 use self::maps::Maps;
-use crate::args::PlotArgs;
+use crate::args::{JobArgs, PlotArgs};
 use crate::data::Keep;
 use crate::formats::grid::Range;
 use crate::io::target::Target;
+use crate::job::hints::with_help;
 use crate::job::{Job, Plan};
-use crate::terminal::report::Usage;
+use crate::terminal::report::{self, Usage};
 use crate::values::column::Numbers;
 use crate::wording::{printable, shown};
+use crate::words;
+
+const TWO_CURVES: &str =
+    "for several curves, name each and list them with --out: 'a = sin(x); b = cos(x)' --out a,b";
 
 /// Text as a label: short, and with nothing that a terminal or an XML parser would act on.
 fn label(text: &str, limit: usize) -> String {
     printable(&text.replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}"), limit)
+}
+
+/// Whether a command line has several formulas, in a list or as arguments.
+fn lists_formulas(args: &JobArgs) -> bool {
+    let source = args.source.as_deref().unwrap_or_default().to_string_lossy();
+    let is_formula = |text: &str| text.contains(['(', '*', '^', '+']) && !Path::new(text).exists();
+    words::is_list(&source) || args.data.iter().filter_map(|argument| argument.to_str()).any(is_formula)
 }
 
 pub fn run(mut args: PlotArgs) -> Result<()> {
@@ -44,7 +58,11 @@ pub fn run(mut args: PlotArgs) -> Result<()> {
     }
 
     let only_range = if let [range] = &args.job.range[..] { Some(&range.name) } else { None };
-    let job = Job::prepare(&args.job, Plan { keep: Keep::Nothing, extra: args.x.as_ref().or(only_range) })?;
+    let job = Job::prepare(&args.job, Plan { keep: Keep::Nothing, extra: args.x.as_ref().or(only_range) })
+        .map_err(|error| with_help(error, lists_formulas(&args.job).then(|| TWO_CURVES.into())))?;
+    if args.job.formula.out.is_empty() && words::has_unused_result(job.source()) {
+        report::warn(format!("only the last result is drawn\nhelp: {TWO_CURVES}"));
+    }
     let target = Target::create(args.output.as_deref())?;
     let lines = job.source().lines().filter_map(|line| line.split('#').next()).map(str::trim);
     let formula = lines.filter(|line| !line.is_empty()).take(50).collect::<Vec<_>>().join("; ");

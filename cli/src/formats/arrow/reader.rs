@@ -1,28 +1,28 @@
 //! Parquet and Arrow IPC, read a batch at a time and only in the columns that are needed.
 
-use std::io::BufReader;
+use std::io::{self, BufReader, Read};
 use std::iter;
 use std::panic::{self, AssertUnwindSafe};
 
-use anyhow::{Context, Result, anyhow};
-use arrow_array::RecordBatchReader;
+use anyhow::{Context, Error, Result, anyhow, bail, ensure};
 use arrow_ipc::reader::{FileReader, StreamReader};
-use arrow_schema::{Field, Schema};
-use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use arrow_schema::{Field, Schema, SchemaRef};
 
+use super::parquet_reader::Parquet;
 use super::slices::{self, Batches, DAMAGED};
 use crate::formats::convert::{Converter, is_complex};
 use crate::formats::detect::Content;
 use crate::formats::source::{Chunks, Request, Source, renamed};
 use crate::io::origin::Origin;
+use crate::terminal::report::warn_once;
 
 pub struct Arrow {
     origin: Origin,
     content: Content,
     names: Vec<String>,
-    schema: Schema,
-    rows: Option<u64>,
+    /// With the names that the file gives.
+    schema: SchemaRef,
+    parquet: Option<Parquet>,
 }
 
 /// The decoders panic on some damaged files, and that is an error like any other.
@@ -36,56 +36,75 @@ fn guarded<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
 
 impl Arrow {
     pub fn open(mut origin: Origin, content: Content, columns: &[String]) -> Result<Self> {
-        let (schema, rows) = guarded(|| {
-            Ok(match content {
-                Content::Parquet => {
-                    let builder = ParquetRecordBatchReaderBuilder::try_new(origin.region()?.file()?)?;
-                    (
-                        builder.schema().clone(),
-                        u64::try_from(builder.metadata().file_metadata().num_rows()).ok(),
-                    )
-                }
-                Content::ArrowFile => {
+        let parquet =
+            (content == Content::Parquet).then(|| guarded(|| Parquet::open(origin.region()?.file()?)));
+        let parquet = parquet.transpose()?;
+        let schema = guarded(|| {
+            Ok(match (&parquet, content) {
+                (Some(parquet), _) => parquet.schema(),
+                (None, Content::ArrowFile) => {
                     slices::check_footer(&origin.region()?)?;
-                    (FileReader::try_new(origin.region()?, None)?.schema(), None)
+                    FileReader::try_new(origin.region()?, None)?.schema()
                 }
-                _ => (StreamReader::try_new(origin.peek(), None)?.schema(), None),
+                _ => StreamReader::try_new(origin.peek(), None)?.schema(),
             })
         })?;
         let names = renamed(schema.fields().iter().map(|field| field.name().clone()).collect(), columns)?;
-        let fields = schema
-            .fields()
-            .iter()
-            .zip(&names)
-            .map(|(field, name)| Field::clone(field).with_name(name).with_nullable(true));
-        // The metadata, such as which column is a pandas index, speaks of the columns by name.
-        let metadata = if columns.is_empty() { schema.metadata().clone() } else { Default::default() };
-        let schema = Schema::new_with_metadata(fields.collect::<Vec<_>>(), metadata);
-        Ok(Self { origin, content, names, schema, rows })
+        Ok(Self { origin, content, names, schema, parquet })
     }
 
     fn batches(&mut self, columns: Vec<usize>, request: &Request) -> Result<Batches> {
-        if self.content != Content::Parquet && self.origin.length().is_some() {
-            let (file, is_stream) = (self.origin.region()?, self.content == Content::ArrowStream);
-            if let Some(batches) = slices::open(&file, is_stream, &self.schema, &columns, request.rows) {
-                return Ok(batches);
-            }
+        if let Some(parquet) = &self.parquet {
+            return Ok(parquet.batches(columns, request.rows));
         }
-        let reader: Box<dyn RecordBatchReader> = match self.content {
-            Content::Parquet => {
-                let builder = ParquetRecordBatchReaderBuilder::try_new(self.origin.region()?.file()?)?;
-                let mask = ProjectionMask::roots(builder.parquet_schema(), columns);
-                Box::new(
-                    builder.with_projection(mask).with_batch_size(request.rows.clamp(1, 1 << 16)).build()?,
-                )
-            }
-            Content::ArrowFile => Box::new(FileReader::try_new(self.origin.region()?, Some(columns))?),
-            _ => Box::new(StreamReader::try_new(
-                BufReader::new(self.origin.reader(request.will_reread)?),
-                Some(columns),
-            )?),
-        };
-        Ok(Box::new(reader.map(|batch| Ok(batch?))))
+        let is_stream = self.content == Content::ArrowStream;
+        if self.origin.length().is_some()
+            && let Some(batches) =
+                slices::open(&self.origin.region()?, is_stream, &self.schema, &columns, request.rows)
+        {
+            return Ok(batches);
+        }
+        if !is_stream {
+            let reader = FileReader::try_new(self.origin.region()?, Some(columns))?;
+            return Ok(Box::new(reader.map(|batch| Ok(batch?))));
+        }
+        let bytes = BufReader::new(self.origin.reader(request.will_reread)?);
+        let mut reader =
+            StreamReader::try_new(Watched { bytes, count: 0, has_run_out: false }, Some(columns))?;
+        let label = self.origin.label.clone();
+        Ok(Box::new(iter::from_fn(move || match reader.next() {
+            Some(batch) => Some(batch.map_err(Error::from)),
+            None => reader.get_mut().check_end(&label).err().map(Err),
+        })))
+    }
+}
+
+/// The bytes of a stream. Arrow's reader takes a part of a marker, or none, for a proper end.
+struct Watched {
+    bytes: BufReader<Box<dyn Read>>,
+    count: u64,
+    has_run_out: bool,
+}
+
+impl Read for Watched {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.bytes.read(buffer)?;
+        self.count += count as u64;
+        self.has_run_out |= count == 0 && !buffer.is_empty();
+        Ok(count)
+    }
+}
+
+impl Watched {
+    fn check_end(&mut self, label: &str) -> Result<()> {
+        // Every message is padded to a multiple of 8 bytes.
+        ensure!(!self.has_run_out || self.count.is_multiple_of(8), DAMAGED);
+        if self.has_run_out {
+            warn_once(format!("{label}: the stream has no end marker, so it may be cut short"));
+        } else if self.bytes.read(&mut [0])? > 0 {
+            bail!("more bytes follow the end of the stream\nhelp: streams cannot be joined end to end");
+        }
+        Ok(())
     }
 }
 
@@ -99,7 +118,7 @@ impl Source for Arrow {
     }
 
     fn shape(&self) -> Option<Vec<u64>> {
-        self.rows.map(|rows| vec![rows])
+        self.parquet.as_ref().map(|parquet| vec![parquet.rows()])
     }
 
     fn is_complex(&self, column: usize) -> bool {
@@ -107,7 +126,16 @@ impl Source for Arrow {
     }
 
     fn kept(&mut self, _: bool) -> Result<Schema> {
-        Ok(self.schema.clone())
+        if let Some(parquet) = &mut self.parquet {
+            guarded(|| parquet.fit_far_times()).context(self.origin.label.clone())?;
+            self.schema = parquet.schema();
+        }
+        let named = || self.schema.fields().iter().zip(&self.names);
+        let fields = named().map(|(field, name)| Field::clone(field).with_name(name).with_nullable(true));
+        // The metadata, such as which column is a pandas index, speaks of the columns by name.
+        let is_renamed = named().any(|(field, name)| field.name() != name);
+        let metadata = if is_renamed { Default::default() } else { self.schema.metadata().clone() };
+        Ok(Schema::new_with_metadata(fields.collect::<Vec<_>>(), metadata))
     }
 
     fn read(&mut self, request: &Request) -> Result<Chunks> {

@@ -41,6 +41,7 @@ fn word(file: &Region, start: u64) -> Result<u64> {
 
 /// The metadata of the message at `start`, and where its body starts.
 fn message(file: &Region, start: u64) -> Result<(Vec<u8>, u64)> {
+    ensure!(word(file, start)? == u64::from(u32::MAX), DAMAGED);
     let length = word(file, start.saturating_add(4))?;
     Ok((bytes(file, start + 8, length)?, start + 8 + length))
 }
@@ -62,7 +63,8 @@ pub fn check_footer(file: &Region) -> Result<()> {
     Ok(())
 }
 
-/// Where each message starts and how long its body is: by a file's footer, or by a walk through a stream.
+/// Where each message starts and how long its body is: by a file's footer, or by a walk through a
+/// stream that ends as it should.
 fn messages(file: &Region, is_stream: bool) -> Option<Vec<(u64, u64)>> {
     if !is_stream {
         let footer = footer(file)?;
@@ -70,16 +72,15 @@ fn messages(file: &Region, is_stream: bool) -> Option<Vec<(u64, u64)>> {
         return Some(blocks.iter().map(|block| (block.offset() as u64, block.bodyLength() as u64)).collect());
     }
     let (mut found, mut start) = (Vec::new(), 0);
-    while start != file.length() {
+    loop {
         let (metadata, body) = message(file, start).ok()?;
         if metadata.is_empty() {
-            break;
+            return (body == file.length()).then_some(found);
         }
         let length = root_as_message(&metadata).ok()?.bodyLength() as u64;
         found.push((start, length));
         start = body.checked_add(length)?;
     }
-    Some(found)
 }
 
 /// How many buffers a column and its children have. `views` tells that for each column of views.

@@ -3,11 +3,11 @@
 use std::io::{ErrorKind, Read};
 use std::sync::Arc;
 
-use anyhow::{Result, bail};
-use arrow_array::{ArrayRef, BooleanArray, Date32Array, StringArray, make_array};
+use anyhow::{Context, Result, bail};
+use arrow_array::{ArrayRef, BooleanArray, Date32Array, Int64Array, StringArray, make_array};
 use arrow_buffer::{Buffer, MutableBuffer, NullBuffer};
 use arrow_data::ArrayData;
-use arrow_schema::DataType;
+use arrow_schema::{DataType, TimeUnit};
 
 use super::header::{Element, Member};
 use super::types::{NOT_A_TIME, SHARED_TYPES};
@@ -23,8 +23,16 @@ pub fn data_type(element: &Element) -> Result<DataType> {
         (None, b'f' | b'c') => column::number_type(element.kind == b'c'),
         (None, b'S' | b'U') => DataType::Utf8,
         (None, b'M') if element.unit == "D" => DataType::Date32,
+        (None, b'M') if seconds_in(&element.unit).is_some() => DataType::Timestamp(TimeUnit::Second, None),
+        (None, b'm') if seconds_in(&element.unit).is_some() => DataType::Duration(TimeUnit::Second),
         _ => bail!("the NumPy type `{}` cannot be read", name.escape_debug()),
     })
+}
+
+/// The length of a unit of time that Arrow lacks.
+fn seconds_in(unit: &str) -> Option<i64> {
+    let lengths = [("m", 60), ("h", 3600), ("D", 86_400), ("W", 604_800)];
+    lengths.into_iter().find_map(|(name, seconds)| (name == unit).then_some(seconds))
 }
 
 pub fn read_items(reader: &mut dyn Read, bytes: usize) -> Result<Buffer> {
@@ -71,6 +79,15 @@ pub fn array(items: &Buffer, item_size: usize, member: &Member) -> Result<ArrayR
         }))),
         _ if data_type == DataType::Date32 => {
             Arc::new(cells.map(|cell| i32::try_from(integer(cell)).ok()).collect::<Date32Array>())
+        }
+        _ if let Some(seconds) = seconds_in(&member.element.unit).filter(|_| matches!(kind, b'M' | b'm')) => {
+            let in_seconds = |cell| match integer(cell) {
+                NOT_A_TIME => Ok(None),
+                ticks => {
+                    ticks.checked_mul(seconds).map(Some).context("a time is too far to count in seconds")
+                }
+            };
+            arrow_cast::cast(&cells.map(in_seconds).collect::<Result<Int64Array>>()?, &data_type)?
         }
         _ => {
             let is_time = |cell| integer(cell) != NOT_A_TIME;

@@ -12,7 +12,7 @@ use super::types::{NOT_A_TIME, SHARED_TYPES};
 use crate::values::column::{self, Numbers};
 use crate::values::print;
 
-/// How a column is stored. It widens as more of the column is seen.
+/// How a column is stored.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Storage {
     Shared(&'static str, DataType),
@@ -35,27 +35,12 @@ impl Storage {
             Some((name, _)) if plain.is_temporal() => Storage::Time(name),
             Some((name, _)) => Storage::Shared(name, plain),
             None if plain == DataType::Date32 => Storage::Time("M8[D]"),
+            None if plain == DataType::Date64 => Storage::Time("M8[ms]"),
             None if plain == DataType::Boolean => Storage::Bool,
             None if plain == column::number_type(true) => Storage::Complex,
             None if plain.is_numeric() => REAL,
             None => Storage::Text(1),
         }
-    }
-
-    /// Makes room for `array`: for its longest text, and for NaN in the place of a null.
-    pub fn widen(&mut self, array: &ArrayRef) -> Result<()> {
-        match self {
-            Storage::Text(width) => {
-                *width = print::strings(array)?
-                    .iter()
-                    .flatten()
-                    .map(|text| text.chars().count())
-                    .fold(*width, usize::max);
-            }
-            Storage::Shared(..) | Storage::Bool if array.null_count() > 0 => *self = REAL,
-            _ => {}
-        }
-        Ok(())
     }
 
     pub fn size(&self) -> usize {
@@ -82,7 +67,11 @@ impl Storage {
     pub fn encode(&self, array: &ArrayRef) -> Result<Buffer> {
         Ok(match self {
             Storage::Shared(_, data_type) => {
-                let data = column::nan_for_null(cast(array, data_type)?).into_data();
+                let filled = match array.null_count() {
+                    0 => array.clone(),
+                    _ => column::nan_for_null(cast(array, &DataType::Float64)?),
+                };
+                let data = cast(&filled, data_type)?.into_data();
                 data.buffers()[0].slice_with_length(data.offset() * self.size(), data.len() * self.size())
             }
             Storage::Time(_) => {
@@ -108,6 +97,59 @@ impl Storage {
             }
         })
     }
+}
+
+/// What a column has been seen to hold, which NumPy's own type for it may not.
+#[derive(Clone, Default)]
+pub struct Survey {
+    has_null: bool,
+    /// It has a number with more digits than a float.
+    is_long: bool,
+    /// The characters in its longest text.
+    width: usize,
+}
+
+impl Survey {
+    pub fn add(&mut self, array: &ArrayRef) -> Result<()> {
+        self.has_null |= array.logical_null_count() > 0;
+        let data_type = array.data_type();
+        if matches!(data_type, DataType::Int64 | DataType::UInt64) {
+            self.is_long |= column::has_rounded_integer(array);
+            self.width = u64::MAX.to_string().len();
+        } else if is_decimal(data_type) || matches!(Storage::new(data_type), Storage::Text(_)) {
+            for text in print::strings(array)?.iter().flatten() {
+                let digits = || text.trim_matches(['-', '0', '.']).bytes().filter(u8::is_ascii_digit).count();
+                self.is_long |= is_decimal(data_type) && digits() > f64::DIGITS as usize;
+                self.width = self.width.max(text.chars().count());
+            }
+        }
+        Ok(())
+    }
+
+    /// How to store the column, and what that changes in it.
+    pub fn storage(&self, data_type: &DataType) -> (Storage, Option<&'static str>) {
+        let text = Storage::Text(self.width.max(1));
+        match Storage::new(data_type) {
+            Storage::Text(_) => (text, self.has_null.then_some("has nulls, which are written as empty text")),
+            _ if is_decimal(data_type) && self.is_long => {
+                (text, Some("has more digits than a float holds, and is written as text"))
+            }
+            _ if self.has_null && self.is_long => {
+                (text, Some("has nulls, and integers that a float cannot hold, so it is written as text"))
+            }
+            _ if self.has_null && (data_type.is_integer() || *data_type == DataType::Boolean) => {
+                (REAL, Some("has nulls, so it is written as floats with NaN for each"))
+            }
+            own if matches!(data_type, DataType::Timestamp(_, Some(_))) => {
+                (own, Some("has a time zone, and is written in UTC without it"))
+            }
+            own => (own, None),
+        }
+    }
+}
+
+fn is_decimal(data_type: &DataType) -> bool {
+    data_type.is_numeric() && !data_type.is_integer() && !data_type.is_floating()
 }
 
 /// The type of a structured array.

@@ -9,6 +9,8 @@ use crate::wording::{decode, shown};
 
 const MAX_HEADER_BYTES: u32 = 1 << 20;
 const MAX_ITEM_BYTES: usize = 16 << 20;
+/// Beyond this many columns, an array in a field is one column of raw bytes.
+const MAX_MEMBERS: usize = 4096;
 const MAX_DEPTH: usize = 16;
 
 /// The type of one value, such as `<f8`.
@@ -118,15 +120,45 @@ fn add_members(
     };
     for field in fields {
         let Literal::Sequence(parts) = field else { return Err(damaged()) };
-        let [Literal::Text(own), descr, rest @ ..] = &parts[..] else { return Err(damaged()) };
+        let [own, descr, rest @ ..] = &parts[..] else { return Err(damaged()) };
+        // A field may have a title before its name.
+        let own = if let Literal::Sequence(pair) = own { pair.last() } else { Some(own) };
+        let Some(Literal::Text(own)) = own else { return Err(damaged()) };
         let full = if name.is_empty() || own.is_empty() { own.clone() } else { format!("{name}.{own}") };
         if full.len() > 4096 {
             return Err(damaged());
         }
-        if !rest.is_empty() {
-            return Err(format!("the field {} is an array in each row, which cannot be read", shown(&full)));
+        let Some(sizes) = rest.first() else {
+            add_members(descr, &full, members, offset)?;
+            continue;
+        };
+        // Each element of an array in a field is a column, such as `at[2]`.
+        let sizes = shape(sizes).ok_or_else(damaged)?;
+        let count =
+            sizes.iter().try_fold(1_u64, |product, &size| product.checked_mul(size)).ok_or_else(damaged)?;
+        let (mut inner, mut size) = (Vec::new(), 0);
+        add_members(descr, "", &mut inner, &mut size)?;
+        let bytes =
+            count.checked_mul(size as u64).filter(|&bytes| bytes <= (MAX_ITEM_BYTES - *offset) as u64);
+        let bytes = bytes.ok_or_else(damaged)? as usize;
+        if count.saturating_mul(inner.len().max(1) as u64) > MAX_MEMBERS.saturating_sub(members.len()) as u64
+        {
+            let element = Element { kind: b'V', size: bytes, is_big_endian: false, unit: String::new() };
+            members.push(Member { name: full, offset: *offset, element });
+        } else {
+            for (index, member) in
+                (0..count as usize).flat_map(|index| inner.iter().map(move |member| (index, member)))
+            {
+                let name = format!(
+                    "{full}[{index}]{}{}",
+                    if member.name.is_empty() { "" } else { "." },
+                    member.name
+                );
+                let (offset, element) = (*offset + index * size + member.offset, member.element.clone());
+                members.push(Member { name, offset, element });
+            }
         }
-        add_members(descr, &full, members, offset)?;
+        *offset += bytes;
     }
     Ok(())
 }

@@ -12,10 +12,12 @@ use arrow_schema::Fields;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
-use super::encode::{Storage, header, structure};
+use super::encode::{Storage, Survey, header, structure};
 use crate::formats::sink::{Format, Sink, distinct_names, without_dictionary};
 use crate::io::origin::scratch_file;
 use crate::io::target::Target;
+use crate::terminal::report;
+use crate::wording::shown;
 
 /// Bounds the memory that very wide text takes as it is padded.
 const PIECE_BYTES: usize = 4 << 20;
@@ -74,7 +76,16 @@ pub fn open(
         target.write_all(&contents.header())?;
         return Ok(Box::new(Direct { target, contents }));
     }
-    Ok(Box::new(Staged { target, format, contents, stage: scratch_file()?, starts: Vec::new() }))
+    let (fields, surveys) = (fields.clone(), vec![Survey::default(); fields.len()]);
+    Ok(Box::new(Staged {
+        target,
+        format,
+        contents,
+        fields,
+        surveys,
+        stage: scratch_file()?,
+        starts: Vec::new(),
+    }))
 }
 
 /// Writes an array whose type is known from the start.
@@ -103,6 +114,8 @@ struct Staged {
     target: Target,
     format: Format,
     contents: Contents,
+    fields: Fields,
+    surveys: Vec<Survey>,
     stage: File,
     /// For each chunk, where each of its columns starts.
     starts: Vec<Vec<u64>>,
@@ -130,18 +143,24 @@ impl Sink for Staged {
             .iter()
             .map(|array| cast(array, without_dictionary(array.data_type())))
             .collect::<Result<Vec<_>, _>>()?;
-        self.contents
-            .storages
-            .iter_mut()
-            .zip(&columns)
-            .try_for_each(|(storage, array)| storage.widen(array))?;
+        self.surveys.iter_mut().zip(&columns).try_for_each(|(survey, array)| survey.add(array))?;
         let starts = columns.into_iter().map(|array| stage(&self.stage, array)).collect::<Result<_>>();
         self.starts.push(starts.context("cannot write a temporary file")?);
         Ok(())
     }
 
     fn finish(self: Box<Self>) -> Result<Target> {
-        let Self { mut target, format, contents, stage, starts } = *self;
+        let Self { mut target, format, mut contents, fields, surveys, stage, starts } = *self;
+        for ((storage, survey), field) in contents.storages.iter_mut().zip(surveys).zip(&fields) {
+            let change;
+            (*storage, change) = survey.storage(without_dictionary(field.data_type()));
+            if let Some(change) = change {
+                let name = shown(field.name());
+                report::warn(format!(
+                    "the column {name} {change}\nhelp: .parquet and .arrow keep it as it is"
+                ));
+            }
+        }
         let write_array = |columns: std::ops::Range<usize>, writer: &mut dyn Write| {
             let (names, storages) =
                 (contents.names[columns.clone()].into(), contents.storages[columns.clone()].into());

@@ -16,7 +16,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use super::blocks::{Blocks, MAX_RECORD_BYTES, read_more};
 use super::parse::layout::{self, Hints, Layout};
 use super::parse::notation::{self, SAMPLE_ROWS, Style};
-use super::parse::records::{count_lines, line_end, next_line, whole_lines};
+use super::parse::records::{Delimiter, count_lines, line_end, next_line, whole_lines};
 use super::parse::rows::{Block, Fault, Plan};
 use super::typing::{Kind, Typing};
 use crate::formats::detect::utf16;
@@ -33,6 +33,8 @@ const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 pub struct Text {
     origin: Origin,
     encoding: Option<&'static Encoding>,
+    /// Brackets count as spaces.
+    has_vectors: bool,
     layout: Layout,
     /// The line of the first row.
     first_line: u64,
@@ -51,6 +53,18 @@ fn as_utf8<'a>(reader: Box<dyn Read + 'a>, encoding: Option<&'static Encoding>) 
     }
 }
 
+fn blank_brackets(text: &mut [u8]) {
+    text.iter_mut().filter(|byte| matches!(byte, b'(' | b')')).for_each(|byte| *byte = b' ');
+}
+
+struct WithoutBrackets(Box<dyn Read>);
+
+impl Read for WithoutBrackets {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).inspect(|&count| blank_brackets(&mut buffer[..count]))
+    }
+}
+
 /// Whole lines from the start: at least `lines` of them, unless they are very long.
 fn sample(reader: &mut dyn Read, lines: u64) -> io::Result<Vec<u8>> {
     let mut text = Vec::new();
@@ -66,9 +80,13 @@ fn sample(reader: &mut dyn Read, lines: u64) -> io::Result<Vec<u8>> {
 impl Text {
     pub fn open(mut origin: Origin, options: &ReadOptions, wanted: &[String]) -> Result<Self> {
         let encoding = options.encoding.or(utf16(&origin.head()?));
-        let preamble = options.header.unwrap_or(0).saturating_add(options.skip);
+        let preamble = options.header.unwrap_or(0).saturating_add(options.skip.unwrap_or(0));
         let lines = preamble.saturating_add(3 * SAMPLE_ROWS as u64);
-        let sample = sample(&mut as_utf8(origin.peek(), encoding), lines)?;
+        let mut sample = sample(&mut as_utf8(origin.peek(), encoding), lines)?;
+        let has_vectors = layout::has_vectors(&sample);
+        if has_vectors {
+            blank_brackets(&mut sample);
+        }
         let marks =
             sample.chunks(BYTE_ORDER_MARK.len()).take_while(|&bytes| bytes == BYTE_ORDER_MARK).count();
         let text = &sample[marks * BYTE_ORDER_MARK.len()..];
@@ -81,22 +99,28 @@ impl Text {
             }
             end = next_line(text, line_end(text, end));
         }
-        let ReadOptions { delimiter, header, skip, decimal, thousands, .. } = *options;
-        let hints =
-            Hints { delimiter, header, skip, columns: options.columns.clone(), wanted: wanted.to_vec() };
+        let ReadOptions { delimiter, header, skip, decimal, thousands, lenient, .. } = *options;
+        let (columns, missing) = (options.columns.clone(), options.missing.clone());
+        let delimiter = delimiter.or(has_vectors.then_some(Delimiter::Spaces));
+        let hints = Hints { delimiter, header, skip, columns, missing, lenient, wanted: wanted.to_vec() };
         let mut layout = layout::find(&text[..end], &hints).map_err(Error::msg)?;
-        if let Some(line) = layout.header_line.filter(|_| layout.is_header_doubtful) {
-            warn_once(format!(
-                "{}: line {line} is taken for a header, which --columns replaces\n\
-                 help: --header {line} confirms that, and --header 0 reads it as a row",
-                origin.label
-            ));
+        for doubt in &layout.doubts {
+            warn_once(format!("{}: {doubt}", origin.label));
         }
         let (above, body) = text.split_at(layout.body);
-        let styles = notation::learn(body, layout.delimiter, layout.names.len(), decimal, thousands);
+        let styles = notation::learn(body, layout.delimiter, &layout.names, decimal, thousands);
         layout.body += sample.len() - text.len();
         let (first_line, kinds) = (count_lines(above) + 1, vec![Kind::Text; styles.len()]);
-        Ok(Self { origin, encoding, layout, first_line, styles, kinds, options: options.clone() })
+        Ok(Self {
+            origin,
+            encoding,
+            has_vectors,
+            layout,
+            first_line,
+            styles,
+            kinds,
+            options: options.clone(),
+        })
     }
 
     fn typing(&self, column: usize) -> Typing<'_> {
@@ -147,15 +171,29 @@ impl Source for Text {
         let mut reader = as_utf8(reader, self.encoding);
         io::copy(&mut reader.by_ref().take(self.layout.body as u64), &mut io::sink())
             .context(label.clone())?;
+        if self.has_vectors {
+            reader = Box::new(WithoutBrackets(reader));
+        }
         let mut styles = vec![None; self.styles.len()];
         for &(column, is_complex) in &request.numbers {
             styles[column] = Some(Style { is_complex, ..self.styles[column] });
         }
-        let Layout { delimiter, names, .. } = self.layout.clone();
+        let Layout { delimiter, names, required, remarks, .. } = self.layout.clone();
         let starts_with_number = self.styles.first().is_some_and(|style| style.is_numeric);
+        let has_numbers = self.styles.iter().any(|style| style.is_numeric);
         let (missing, lenient) = (self.options.missing.clone(), self.options.lenient);
         let parser = Parser {
-            plan: Plan { delimiter, names, styles, starts_with_number, keep: request.keep, missing, lenient },
+            plan: Plan {
+                delimiter,
+                names,
+                required,
+                styles,
+                starts_with_number,
+                has_numbers,
+                keep: request.keep,
+                missing,
+                lenient,
+            },
             request: request.clone(),
             kept: self.styles.iter().copied().zip(self.kinds.iter().copied()).collect(),
         };
@@ -164,7 +202,7 @@ impl Source for Text {
             blocks: Blocks::new(reader, delimiter),
             read_error: None,
             jobs: Ordered::new(),
-            tally: parser.plan.empty_rows(0),
+            tally: Block { remarks, ..parser.plan.empty_rows(0) },
             parser: Arc::new(parser),
             line: self.first_line,
             held: None,
@@ -237,21 +275,22 @@ impl Pass {
         }
         match self.jobs.pop() {
             Some(Ok(parsed)) => Ok(Some(parsed)),
-            Some(Err(Fault { line, column, message })) => {
-                let name = self.parser.plan.names.get(column).filter(|name| !name.is_empty());
-                let name = name.map(|name| format!(" ({})", shown(name))).unwrap_or_default();
-                Err(anyhow!(
-                    "{}, line {}, column {}{name}: {message}",
-                    self.label,
-                    self.line + line,
-                    column + 1
-                ))
-            }
+            Some(Err(fault)) => Err(match &self.tally.footer {
+                Some(earlier) => self.error(earlier, 0),
+                None => self.error(&fault, self.line),
+            }),
             None => self
                 .read_error
                 .take()
                 .map_or(Ok(None), |error| Err(anyhow!("{}, line {}: {error}", self.label, self.line))),
         }
+    }
+
+    /// The error for a fault in the block that starts on `first_line`.
+    fn error(&self, Fault { line, column, message }: &Fault, first_line: u64) -> Error {
+        let name = self.parser.plan.names.get(*column).filter(|name| !name.is_empty());
+        let name = name.map(|name| format!(" ({})", shown(name))).unwrap_or_default();
+        anyhow!("{}, line {}, column {}{name}: {message}", self.label, first_line + line, column + 1)
     }
 
     fn next_chunk(&mut self) -> Result<Option<Chunk>> {
@@ -268,6 +307,14 @@ impl Pass {
             chunk = self.parser.take_chunk(&mut block);
             self.tally.empty_rows_after -= chunk.rows;
         } else {
+            if let Some(fault) = self.tally.footer.as_ref().filter(|_| chunk.rows > 0) {
+                return Err(self.error(fault, 0));
+            }
+            let footer = block.footer.take().map(|fault| Fault { line: self.line + fault.line, ..fault });
+            self.tally.footer = self.tally.footer.take().or(footer);
+            let mut remarks = mem::take(&mut block.remarks);
+            remarks.first.iter_mut().for_each(|(line, _)| *line += self.line);
+            self.tally.remarks = mem::take(&mut self.tally.remarks).and(remarks);
             let lines = block.row_lines.iter().map(|line| self.line + line).collect();
             chunk.lines = Some((self.label.clone(), lines));
             if chunk.rows > 0 {
@@ -288,6 +335,14 @@ impl Pass {
         let (label, columns) = (&self.label, || self.parser.plan.names.iter().zip(&self.tally.columns));
         warn_of_nan(label, columns().map(|(name, values)| (name, values.missing)), "empty or NA");
         warn_of_nan(label, columns().map(|(name, values)| (name, values.unreadable)), "no number");
+        if let Some((line, text)) = &self.tally.remarks.first {
+            warn_once(match self.tally.remarks.count {
+                1 => format!("{label}, line {line}: passed over {text}, which is taken for no row"),
+                count => format!(
+                    "{label}: passed over {count} lines that are taken for no rows, from line {line} on: {text}"
+                ),
+            });
+        }
         let recoded = columns().map(|(_, values)| values.recoded).sum();
         if recoded > 0 {
             let cells = counted(recoded, "cell");

@@ -2,7 +2,12 @@
 //!
 //! Nothing here touches a file or prints, so that the fuzzer can include this folder as it stands.
 
+mod declared;
 pub mod layout;
+mod line;
 pub mod notation;
+mod preamble;
+mod reading;
 pub mod records;
+pub mod remarks;
 pub mod rows;

@@ -1,8 +1,8 @@
 //! Learns from a table's first rows how each column writes its numbers, and which are complex.
 
 use super::records::{Delimiter, split};
-use super::rows::is_comment;
-use crate::values::number::{Decimal, Notation, Number, could_be_grouped, is_missing, trim};
+use super::remarks::{Pattern, Role};
+use crate::values::number::{Decimal, Notation, Number, could_be_grouped, is_missing, looks_numeric, trim};
 
 /// How many rows have a say.
 pub const SAMPLE_ROWS: usize = 1000;
@@ -27,22 +27,31 @@ fn proven_mark(cell: &[u8]) -> Option<Decimal> {
     )
 }
 
-/// The style of each of `width` columns.
+/// The style of each column.
 pub fn learn(
     body: &[u8],
     delimiter: Delimiter,
-    width: usize,
+    names: &[String],
     decimal: Option<Decimal>,
     thousands: Option<u8>,
 ) -> Vec<Style> {
+    let width = names.len();
+    let pattern = Pattern { delimiter, names, starts_with_number: false, has_numbers: true };
+    // A footer must not outvote a short table.
+    let mut voting_width = None;
     let (mut marks, mut complex, mut votes) = (vec![None; width], vec![false; width], vec![0; width]);
     let (mut at, mut rows, mut cells) = (0, 0, Vec::new());
     while at < body.len() && rows < SAMPLE_ROWS {
         let Ok(next) = split(body, at, delimiter, &mut cells) else { break };
+        let role = pattern.role(&body[at..next], &cells);
         at = next;
-        if is_comment(&cells, delimiter, width, false) || width > 1 && cells.len() == 1 {
+        if role != Role::Row || width > 1 && cells.len() == 1 {
             continue;
         }
+        if cells.iter().any(|cell| looks_numeric(cell.raw)) {
+            voting_width.get_or_insert(cells.len());
+        }
+        let has_vote = cells.len() == width || voting_width == Some(cells.len());
         rows += 1;
         for (column, cell) in cells.iter().map(|cell| trim(cell.raw)).take(width).enumerate() {
             marks[column] = marks[column].or_else(|| proven_mark(cell));
@@ -50,7 +59,9 @@ pub fn learn(
             let number = either.parse(cell);
             complex[column] |= matches!(number, Some(Number::Complex(_)));
             let is_word = number.is_none() && !is_missing(cell) && !cell.starts_with(b"#");
-            votes[column] += i32::from(number.is_some()) - i32::from(is_word);
+            if has_vote {
+                votes[column] += i32::from(number.is_some()) - i32::from(is_word);
+            }
         }
     }
     let implied = match thousands {

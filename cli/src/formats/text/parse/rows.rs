@@ -6,6 +6,7 @@ use num_complex::Complex64;
 
 use super::notation::Style;
 use super::records::{Cell, Delimiter, count_lines, is_line_end, line_end, next_line, split};
+use super::remarks::{self, Pattern, Remarks, Role, starts_with_digit};
 use crate::values::number::{Decimal, Notation, Number, could_be_grouped, is_missing, looks_numeric, trim};
 use crate::wording::{counted, decode, shown};
 
@@ -14,10 +15,14 @@ use crate::wording::{counted, decode, shown};
 pub struct Plan {
     pub delimiter: Delimiter,
     pub names: Vec<String>,
+    /// How many cells a row must have.
+    pub required: usize,
     /// For each column that is read as numbers, how.
     pub styles: Vec<Option<Style>>,
     /// The first column holds numbers, whether it is read or not.
     pub starts_with_number: bool,
+    /// Some column does.
+    pub has_numbers: bool,
     /// Keep every cell's text too.
     pub keep: bool,
     /// More ways to spell a missing value.
@@ -51,34 +56,19 @@ pub struct Block {
     pub empty_rows_after: usize,
     /// The line of the last row, counted from 0, if its label says that it sums up the others.
     pub total_line: Option<u64>,
+    /// The lines that were passed over, counted from 0.
+    pub remarks: Remarks,
+    /// What is wrong with the lines of prose after the last row, should another row follow.
+    pub footer: Option<Fault>,
 }
 
 /// Why a block cannot be read.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Fault {
     /// Counted from 0 within the block.
     pub line: u64,
     pub column: usize,
     pub message: String,
-}
-
-/// Whether a record is a comment, and not a row whose first cell is `#12` or `#DIV/0!`.
-pub fn is_comment(cells: &[Cell], delimiter: Delimiter, width: usize, starts_with_number: bool) -> bool {
-    let first = &cells[0].raw[Delimiter::Spaces.skip_padding(cells[0].raw, 0)..];
-    if cells[0].is_quoted {
-        return false;
-    }
-    let has_value = || cells.iter().any(|cell| looks_numeric(cell.raw));
-    match first {
-        [b'#'] if delimiter == Delimiter::Spaces => true,
-        // A row that someone has commented out.
-        [b'#', rest @ ..] if starts_with_number && (rest.starts_with(b" ") || looks_numeric(rest)) => true,
-        [b'#'] | [b'#', b' ' | b'\t', ..] => cells.len() != width || !has_value(),
-        [b'#', ..] => cells.len() != width && !has_value(),
-        // The end of a table that was copied from Markdown, and the end of a DOS file.
-        b"```" | b"\x1a" => cells.len() == 1,
-        _ => false,
-    }
 }
 
 impl Plan {
@@ -93,7 +83,7 @@ impl Plan {
         let (mut at, mut cells, mut last_row) = (0, Vec::new(), None);
         while at < text.len() {
             let here = Some((at, block.lines));
-            if may_hurry && block.empty_rows_after == 0 {
+            if may_hurry && block.empty_rows_after == 0 && block.footer.is_none() {
                 if let Some(next) = self.plain_row(text, at, &mut block.columns) {
                     (at, last_row) = (next, here);
                     block.rows += 1;
@@ -109,11 +99,25 @@ impl Plan {
                 .map_err(|_| fault((cells.len(), unclosed_quote(&text[at..]))))?;
             if cells.iter().all(|cell| cell.is_blank()) {
                 block.empty_rows_after += usize::from(cells.len() == self.names.len());
-            } else if !is_comment(&cells, self.delimiter, self.names.len(), self.starts_with_number) {
-                self.push_empty_rows(std::mem::take(&mut block.empty_rows_after), &mut block);
-                self.check_width(&cells, &text[at..line_end(text, at)]).map_err(fault)?;
-                self.push_row(&cells, &mut block).map_err(fault)?;
-                last_row = here;
+            } else {
+                let record = &text[at..line_end(text, at)];
+                match self.role(record, &cells) {
+                    Role::Comment => {}
+                    Role::Remark => block.remarks.add(line, record),
+                    Role::Footer => {
+                        block.remarks.add(line, record);
+                        block.footer.get_or_insert_with(|| fault((0, stray_text(record))));
+                    }
+                    Role::Row => {
+                        if let Some(fault) = block.footer {
+                            return Err(fault);
+                        }
+                        self.push_empty_rows(std::mem::take(&mut block.empty_rows_after), &mut block);
+                        self.check_width(&cells, record).map_err(fault)?;
+                        self.push_row(&cells, &mut block).map_err(fault)?;
+                        last_row = here;
+                    }
+                }
             }
             let may_span_lines = cells.iter().any(|cell| cell.is_quoted);
             block.lines += if may_span_lines { count_lines(&text[at..next]) } else { 1 };
@@ -121,6 +125,21 @@ impl Plan {
         }
         block.total_line = last_row.filter(|&(start, _)| self.is_total(text, start)).map(|(_, line)| line);
         Ok(block)
+    }
+
+    fn role(&self, record: &[u8], cells: &[Cell]) -> Role {
+        let Self { delimiter, starts_with_number, has_numbers, .. } = *self;
+        match (Pattern { delimiter, names: &self.names, starts_with_number, has_numbers }).role(record, cells)
+        {
+            Role::Footer if self.lenient => Role::Row,
+            role => role,
+        }
+    }
+
+    /// Whether a line whose first cell is not read is surely a row, as far as that cell shows.
+    #[inline]
+    fn starts_plainly(&self, line: &[u8]) -> bool {
+        if self.starts_with_number { starts_with_digit(line) } else { remarks::mark(line).is_none() }
     }
 
     pub fn empty_rows(&self, count: usize) -> Block {
@@ -143,7 +162,9 @@ impl Plan {
                 let (value, length) = fast_float2::parse_partial(&text[first..]).ok()?;
                 values.real.push(value);
                 first + length
-            } else if matches!(text.get(first), Some(b'"' | b'#')) {
+            } else if matches!(text.get(first), Some(b'"' | b'#'))
+                || column == 0 && !self.starts_plainly(&text[first..])
+            {
                 return None;
             } else {
                 Some(delimiter.cell_end(text, first))
@@ -162,15 +183,15 @@ impl Plan {
 
     fn check_width(&self, cells: &[Cell], line: &[u8]) -> Result<(), (usize, String)> {
         let width = self.names.len();
-        // A delimiter at the end of a line makes an empty cell that stands for nothing.
-        let named = || self.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-        let (column, length, help) = if cells.len() < width && cells.len() < named() && !self.lenient {
+        let ends_in_comment = self.delimiter == Delimiter::Spaces
+            && cells.get(width).is_some_and(|cell| !cell.is_quoted && cell.raw == b"#");
+        let (column, length, help) = if cells.len() < self.required && !self.lenient {
             (
                 cells.len(),
                 "short",
                 "--lenient reads absent cells as NaN; --delimiter and --header correct the layout",
             )
-        } else if cells.iter().skip(width).any(|cell| !cell.is_blank()) {
+        } else if cells.iter().skip(width).any(|cell| !cell.is_blank()) && !ends_in_comment {
             (
                 width,
                 "long",
@@ -263,6 +284,11 @@ impl Values {
         self.ends.truncate(rows);
         self.text.truncate(self.ends.last().map_or(0, |&end| end as usize));
     }
+}
+
+fn stray_text(record: &[u8]) -> String {
+    let line = shown(&decode(record));
+    format!("{line} is no row, but more rows follow it\nhelp: put # before it to have it passed over")
 }
 
 fn unclosed_quote(record: &[u8]) -> String {
