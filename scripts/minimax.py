@@ -28,6 +28,7 @@ def fit(
     high: Number,
     size: Function | None = None,
     count: int = POINTS,
+    rounded: Callable[[Number], float] = float,
 ) -> Fit:
     """Approximate `target` by the given powers of x, with the error divided by `size` (1 by default).
 
@@ -49,7 +50,7 @@ def fit(
     for first in [0, 0, *range(len(powers))]:
         for index, change in enumerate(correction(basis[:, first:], np.array(misses, dtype=float)), first):
             move(index, mp.mpf(change))
-        move(first, float(coefficients[first]) - coefficients[first])
+        move(first, rounded(coefficients[first]) - coefficients[first])
     return Fit([float(c) for c in coefficients], float(max(abs(miss) for miss in misses)))
 
 

@@ -21,6 +21,7 @@ use crate::graph::rewrite::expand_calls;
 use crate::graph::schedule::{Rows, schedule};
 use crate::interface::{Declarations, Input};
 use crate::lower::{Lowered, translate};
+use crate::math::float32::expand_float32_calls;
 use crate::math::real::fast;
 use single::{Outline, schedule_one_row};
 
@@ -63,6 +64,7 @@ fn simplify(graph: Graph, is_fast: bool, limit: usize) -> Result<Graph> {
 
 /// The passes that leave primitive operations in place of library calls.
 fn expand(graph: Graph, is_fast: bool, limit: usize) -> Result<Graph> {
+    let graph = expand_float32_calls(graph, limit)?;
     expand_calls(graph, limit, if is_fast { fast::substitute } else { |_| {} })
 }
 

@@ -1,6 +1,7 @@
 //! The function library: each function written once, as graph operations, and one table of them.
 
 mod complex;
+pub(crate) mod float32;
 mod number;
 pub(crate) mod piecewise;
 pub(crate) mod random;

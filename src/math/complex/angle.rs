@@ -14,7 +14,7 @@ pub(super) const ANGLE_LIMIT: f64 = 1e7;
 
 /// A number as the sum of two, of which `low` is a few ULP of `high` at most.
 #[derive(Clone, Copy)]
-pub(super) struct Wide<'g> {
+pub(crate) struct Wide<'g> {
     pub high: Real<'g>,
     pub low: Real<'g>,
 }

@@ -29,7 +29,7 @@ fn window(x: Real<'_>) -> Bits<'_> {
     x.bits() + (512 << 52)
 }
 
-fn slow_divide(z: Pair, w: Pair) -> Pair {
+pub(crate) fn slow_divide(z: Pair, w: Pair) -> Pair {
     let is_finite = |pair: Pair| pair.iter().all(|part| part.is_finite());
     let is_infinite = |pair: Pair| pair.iter().any(|part| part.is_infinite());
     let direction = |pair: Pair| pair.map(|part| f64::from(part.is_infinite()).copysign(part));

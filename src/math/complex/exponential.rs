@@ -39,7 +39,7 @@ fn is_zero_or_nan(x: Real<'_>, depth: u32) -> bool {
     }
 }
 
-pub(super) fn slow_exp([x, y]: Pair) -> Pair {
+pub(crate) fn slow_exp([x, y]: Pair) -> Pair {
     let (sin, cos) = libm::sincos(y);
     special_power(x, y).unwrap_or_else(|| [cos, sin].map(|factor| times_exp(factor, x, 0)))
 }
@@ -79,7 +79,7 @@ pub(super) fn expm1(z: Complex<'_>) -> Complex<'_> {
     repair!(is_beyond(z, EXP_LIMIT), result, slow_expm1, z)
 }
 
-fn slow_expm1(z: Pair) -> Pair {
+pub(crate) fn slow_expm1(z: Pair) -> Pair {
     let ([x, y], [re, im]) = (z, slow_exp(z));
     if x.abs() < 1.0 {
         return [libm::expm1(x) * libm::cos(y) - 2.0 * libm::sin(0.5 * y).powi(2), im];
@@ -93,7 +93,7 @@ pub(super) fn exp2(z: Complex<'_>) -> Complex<'_> {
     repair!(!is_ordinary, direction(angle).scale(real::exp2(z.re)), slow_exp2, z)
 }
 
-fn slow_exp2([x, y]: Pair) -> Pair {
+pub(crate) fn slow_exp2([x, y]: Pair) -> Pair {
     special_power(x, y).unwrap_or_else(|| {
         let x = x.clamp(-SATURATED, SATURATED);
         let (sin, cos) = sincos_of_octaves(y);

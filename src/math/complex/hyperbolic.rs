@@ -46,17 +46,17 @@ fn slow_both(x: f64, y: f64) -> [Pair; 2] {
     [[re[0], im[1]], [re[1], im[0]]]
 }
 
-fn slow_sinh([x, y]: Pair) -> Pair {
+pub(crate) fn slow_sinh([x, y]: Pair) -> Pair {
     let [_, [re, im]] = slow_both(x, y);
     [if x == 0.0 && re.is_nan() { x } else { re * 1f64.copysign(x) }, im]
 }
 
-fn slow_cosh([x, y]: Pair) -> Pair {
+pub(crate) fn slow_cosh([x, y]: Pair) -> Pair {
     let [[re, im], _] = slow_both(x, y);
     [re, if x == 0.0 && im.is_nan() { 0.0 } else { im * 1f64.copysign(x) }]
 }
 
-fn slow_tanh([x, y]: Pair) -> Pair {
+pub(crate) fn slow_tanh([x, y]: Pair) -> Pair {
     if x.is_nan() {
         [x, if y == 0.0 { y } else { x }]
     } else if y.is_finite() {

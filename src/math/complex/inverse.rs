@@ -45,7 +45,7 @@ fn ellipse(z: Complex<'_>) -> Complex<'_> {
     repair!(!is_ordinary, result, slow_ellipse, z)
 }
 
-fn slow_ellipse(z: Pair) -> Pair {
+pub(crate) fn slow_ellipse(z: Pair) -> Pair {
     let [x, y] = z.map(f64::abs);
     let [leg, height] = if x == 0.0 && y.is_nan() {
         [1.0, y]
@@ -71,7 +71,7 @@ pub(super) fn atanh(z: Complex<'_>) -> Complex<'_> {
     repair!(is_extreme(distance), result, slow_atanh, z)
 }
 
-fn slow_atanh([x, y]: Pair) -> Pair {
+pub(crate) fn slow_atanh([x, y]: Pair) -> Pair {
     let half = libm::hypot(0.5 * x, 0.5 * y);
     let [re, im] = if half.is_nan() {
         [if x == 0.0 { x } else { half }, half]

@@ -11,7 +11,7 @@ use crate::math::real::tools::{ordered_sum, two_product, two_sum};
 use crate::math::real::{self, ordinary};
 
 /// `|z|^2` rounded, and its error.
-pub(super) fn wide_norm(z: Complex<'_>) -> (Real<'_>, Real<'_>) {
+pub(crate) fn wide_norm(z: Complex<'_>) -> (Real<'_>, Real<'_>) {
     let ((first, first_error), (second, second_error)) = (two_product(z.re, z.re), two_product(z.im, z.im));
     // A NaN in either square reaches the sum through one of the two orders.
     let (norm, error) = ordered_sum(first.greater(second), second.lesser(first));
@@ -66,18 +66,18 @@ fn slow_to_base(z: Pair, real_log: fn(f64) -> f64, scale: f64) -> Pair {
     [re, libm::atan2(z[1], z[0]) * scale]
 }
 
-pub(super) fn slow_log(z: Pair) -> Pair {
+pub(crate) fn slow_log(z: Pair) -> Pair {
     slow_to_base(z, libm::log, 1.0)
 }
 
-fn slow_log2(z: Pair) -> Pair {
+pub(crate) fn slow_log2(z: Pair) -> Pair {
     slow_to_base(z, libm::log2, LOG2_E)
 }
 
-fn slow_log10(z: Pair) -> Pair {
+pub(crate) fn slow_log10(z: Pair) -> Pair {
     slow_to_base(z, libm::log10, LOG10_E)
 }
 
-fn slow_log1p([x, y]: Pair) -> Pair {
+pub(crate) fn slow_log1p([x, y]: Pair) -> Pair {
     slow_log([x + 1.0, y])
 }

@@ -22,6 +22,18 @@ pub(super) use divide::plain_quotient;
 pub(super) use power::is_small_half;
 pub(super) use routines::*;
 
+/// What the forms for `float32` use too.
+pub(super) mod shared {
+    pub(crate) use super::angle::Wide;
+    pub(crate) use super::divide::slow_divide;
+    pub(crate) use super::exponential::{slow_exp, slow_exp2, slow_expm1};
+    pub(crate) use super::hyperbolic::{slow_cosh, slow_sinh, slow_tanh};
+    pub(crate) use super::inverse::{slow_atanh, slow_ellipse};
+    pub(crate) use super::logarithm::{slow_log, slow_log1p, slow_log2, slow_log10, wide_norm};
+    pub(crate) use super::power::slow_pow;
+    pub(crate) use super::roots::{slow_cbrt, slow_sqrt};
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Complex<'g> {
     pub re: Real<'g>,

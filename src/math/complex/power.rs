@@ -65,7 +65,7 @@ pub(super) fn pow<'g>(z: Complex<'g>, w: Complex<'g>) -> Complex<'g> {
     repair!(is_extreme | overflows | is_huge(terms), power, slow_pow, z, w)
 }
 
-fn slow_pow(z: Pair, [u, v]: Pair) -> Pair {
+pub(crate) fn slow_pow(z: Pair, [u, v]: Pair) -> Pair {
     if u == 0.0 && v == 0.0 {
         return [1.0, 0.0];
     }

@@ -14,7 +14,7 @@ pub(super) fn sqrt(z: Complex<'_>) -> Complex<'_> {
     repair!(is_extreme(z.norm()), root, slow_sqrt, z)
 }
 
-fn slow_sqrt([x, y]: Pair) -> Pair {
+pub(crate) fn slow_sqrt([x, y]: Pair) -> Pair {
     if y.is_infinite() {
         return [f64::INFINITY, y];
     }
@@ -36,7 +36,7 @@ pub(super) fn cbrt(z: Complex<'_>) -> Complex<'_> {
     repair!(is_extreme(z.norm()), root, slow_cbrt, z)
 }
 
-fn slow_cbrt([x, y]: Pair) -> Pair {
+pub(crate) fn slow_cbrt([x, y]: Pair) -> Pair {
     if x == 0.0 && y == 0.0 {
         return [0.0, y];
     }

@@ -76,7 +76,8 @@ routines! {
 
 /// `y - 1`, but 0 where that would turn the slope of `x^0` into `0*inf`.
 fn lowered<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
-    (y.eq(0.0) & !x.abs().ge(f64::MIN_POSITIVE)).select(0.0, y - 1.0)
+    let least = if x.kind().is_32_bit() { f32::MIN_POSITIVE.into() } else { f64::MIN_POSITIVE };
+    (y.eq(0.0) & !x.abs().ge(least)).select(0.0, y - 1.0)
 }
 
 /// 1 in place of 0, where a slope is zero though its formula is not: `0^y` does not change with `y`.
@@ -86,6 +87,7 @@ fn nonzero(x: Real<'_>) -> Real<'_> {
 
 /// `1 - tanh(x)^2` would cancel. Past the clamp the slope is zero, and so are its own slopes.
 fn tanh_slope(x: Real<'_>) -> Real<'_> {
-    let inverse = 1.0 / cosh(x.lift(-400.0).greater(x.lift(400.0).lesser(x)));
+    let limit = if x.kind().is_32_bit() { 60.0 } else { 400.0 };
+    let inverse = 1.0 / cosh(x.lift(-limit).greater(x.lift(limit).lesser(x)));
     inverse * inverse
 }
