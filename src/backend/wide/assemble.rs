@@ -67,11 +67,10 @@ pub(super) fn assemble(function: &Function, allocation: &Allocation, isa: Isa) -
             Step::Jump(code, label) => assembler.jump(code, label),
             Step::Label(label) => assembler.labels[label] = assembler.size,
             Step::Inst { code, operands, write_mask } => assembler.encode(code, &operands, write_mask),
-            Step::Spill(value, register) if allocation.slots[value.index()].is_some() => {
+            Step::Spill(value, register) => {
                 let (_, store) = isa.load_and_store(function.values[value.index()].class);
                 assembler.emit(store, &[Operand::Home(value), Operand::Register(register)]);
             }
-            Step::Spill(..) => {}
             Step::Call => assembler.jump(Code::Call_rel32_64, caller),
             Step::Return => assembler.jump(Code::Jmp_rel32_64, exit),
         }

@@ -117,22 +117,25 @@ impl Selector<'_> {
             let sources = self.vector(|lane| shuffle.source(lane, 8) as u64);
             return self.permute_two(sources, [a, b], result);
         }
-        // AVX2 unpacks within halves, so the two middle lanes change places before or after.
-        let swap_middle = |this: &mut Self, vector, result| {
-            let swap = Inst::new(Code::VEX_Vpermpd_ymm_ymmm256_imm8, Form::Memory, Some(result), &[vector]);
-            this.pending.push(swap.with_immediate(0b11_01_10_00));
+        // AVX2 unpacks within halves, so two halves change places before or after.
+        let halves = |this: &mut Self, is_low, pair: &[Virtual], result| {
+            let swap = Inst::new(Code::VEX_Vperm2f128_ymm_ymm_ymmm256_imm8, Form::Memory, Some(result), pair);
+            this.pending.push(swap.with_immediate(if is_low { 0x20 } else { 0x31 }));
         };
-        let is_low = matches!(shuffle, Shuffle::Even | Shuffle::ZipLow);
-        let unpack =
-            if is_low { Code::VEX_Vunpcklpd_ymm_ymm_ymmm256 } else { Code::VEX_Vunpckhpd_ymm_ymm_ymmm256 };
-        let [first, second] = [(); 2].map(|()| self.temporary(Class::Vector));
-        if matches!(shuffle, Shuffle::Even | Shuffle::Odd) {
-            self.push(unpack, Form::Memory, first, &[a, b]);
-            swap_middle(self, first, result);
-        } else {
-            swap_middle(self, a, first);
-            swap_middle(self, b, second);
-            self.push(unpack, Form::Memory, result, &[first, second]);
-        }
+        let unpack = |this: &mut Self, is_low, pair: &[Virtual], result| {
+            let code = if is_low {
+                Code::VEX_Vunpcklpd_ymm_ymm_ymmm256
+            } else {
+                Code::VEX_Vunpckhpd_ymm_ymm_ymmm256
+            };
+            this.push(code, Form::Memory, result, pair);
+        };
+        let steps: [fn(&mut Self, bool, &[Virtual], Virtual); 2] = [halves, unpack];
+        let [before, after] =
+            if matches!(shuffle, Shuffle::Even | Shuffle::Odd) { steps } else { [steps[1], steps[0]] };
+        let [low, high] = [(); 2].map(|()| self.temporary(Class::Vector));
+        before(self, true, &[a, b], low);
+        before(self, false, &[a, b], high);
+        after(self, matches!(shuffle, Shuffle::Even | Shuffle::ZipLow), &[low, high], result);
     }
 }

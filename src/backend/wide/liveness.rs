@@ -12,6 +12,8 @@ pub(super) struct Liveness {
     pub loop_ends: Vec<Option<u32>>,
     pub starts: Vec<u32>,
     pub ends: Vec<u32>,
+    /// The ends as the uses alone give them. The allocator may move an end to keep a stack slot.
+    pub last_reads: Vec<u32>,
     /// The uses outside rare code, as a linked list for each value: a position and the next link.
     uses: Vec<(u32, u32)>,
     cursors: Vec<u32>,
@@ -67,7 +69,7 @@ impl Liveness {
             let arguments = block.edges.iter().flat_map(|edge| &edge.arguments);
             arguments.for_each(|&value| record(value, block_starts[index + 1] - 1, &starts));
         }
-        Self { block_starts, loop_ends, starts, ends, uses, cursors }
+        Self { block_starts, loop_ends, starts, last_reads: ends.clone(), ends, uses, cursors }
     }
 
     /// When a value is next wanted after `position`. Positions must be asked for in order.

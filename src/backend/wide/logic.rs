@@ -28,6 +28,13 @@ impl Selector<'_> {
         let result = Virtual(value.as_u32());
         match data.opcode() {
             Opcode::Fcmp | Opcode::Icmp => self.compare(data, false, None, result),
+            // A blend would take a turn from the multipliers.
+            Opcode::Bitselect if self.isa == Isa::Avx2 && self.splat_constant(args[2]) == Some(0) => {
+                self.emit(self.isa.code(isa::AND), Form::Commutative, Some(result), &args[..2]);
+            }
+            Opcode::Bitselect if self.isa == Isa::Avx2 && self.splat_constant(args[1]) == Some(0) => {
+                self.emit(self.isa.code(isa::AND_NOT), Form::Memory, Some(result), &[args[0], args[2]]);
+            }
             Opcode::Bitselect => {
                 let [mask, yes, no] = [0, 1, 2].map(|position| self.operand(args[position]));
                 self.blend(mask, yes, no, result);

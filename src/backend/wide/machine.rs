@@ -38,7 +38,7 @@ pub(super) struct Pooled {
     pub is_broadcast: bool,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Address {
     /// The stack pointer, if there is none.
     pub base: Option<Virtual>,
@@ -72,6 +72,9 @@ pub(super) enum Form {
     Lane(u8),
     /// The indices into a table. `table_rows` replaces it before registers are allocated.
     Lookup(Static<LookupTable>),
+    /// Offsets into a table of this length, whose address is given. The result is the rows of this
+    /// lane and of the one two further on. `table_rows` replaces it too.
+    Rows { lane: u8, len: u32 },
 }
 
 #[derive(Clone)]

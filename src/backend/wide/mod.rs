@@ -13,17 +13,28 @@ mod machine;
 mod moves;
 mod narrow;
 mod narrow_codes;
+mod register_pressure;
 mod select;
 mod table_rows;
+mod value_numbering;
 
 use crate::codegen::KernelIr;
 use crate::error::Result;
 
 use super::MachineCode;
 pub(crate) use isa::Isa;
+use machine::Class;
 
 pub(crate) fn compile(kernel: &KernelIr, isa: Isa) -> Result<MachineCode> {
-    let function = select::select_instructions(kernel, isa);
+    let mut function = select::select_instructions(kernel, isa);
+    if isa == Isa::Avx2 {
+        value_numbering::share_shuffles(&mut function);
+        register_pressure::relieve_pressure(
+            &mut function,
+            isa.allocatable(Class::Vector).count_ones() as usize,
+        );
+        table_rows::load_rows(&mut function);
+    }
     let allocation = allocate::allocate_registers(&function, isa);
     assemble::assemble(&function, &allocation, isa)
 }

@@ -17,14 +17,14 @@ use foldhash::HashMap;
 use iced_x86::Code;
 
 use super::isa;
-use super::machine::{Address, Block, Class, Form, Inst, Virtual};
+use super::machine::{Address, Block, Class, Form, Function, Inst, ValueInfo, Virtual};
 use super::select::Selector;
 use crate::graph::{LookupTable, Static};
 
 /// Up to this length a row is stored twice over, because a blend is cheaper than an insertion.
 const LONGEST_DOUBLED: usize = 32;
-/// The offsets of this many vectors stay in registers from one row to the next.
-const HELD_OFFSETS: usize = 2;
+/// This many pairs of offsets stay in registers from one row to the next.
+const HELD_OFFSETS: usize = 4;
 
 type Table = Static<LookupTable>;
 
@@ -39,8 +39,6 @@ struct Expander<'s, 'k> {
     offsets: HashMap<Virtual, Vec<(usize, Virtual)>>,
     /// Where the rows of two tables start in the pool.
     places: HashMap<[Table; 2], i32>,
-    /// The offsets that were loaded last, lane by lane.
-    held: Vec<(Key, [Virtual; 4])>,
 }
 
 /// Replaces each instruction of the form `Lookup`.
@@ -57,7 +55,7 @@ pub(super) fn expand_lookups(selector: &mut Selector<'_>, blocks: &mut [Block]) 
     }
     let (base, pool) = (selector.temporary(Class::Word), selector.pool_start());
     selector.push(Code::Lea_r64_m, Form::Memory, base, &[pool]);
-    let mut expander = Expander { selector, base, offsets, places: HashMap::default(), held: Vec::new() };
+    let mut expander = Expander { selector, base, offsets, places: HashMap::default() };
     blocks.iter_mut().for_each(|block| expander.expand_block(block));
 }
 
@@ -82,13 +80,12 @@ fn partners(insts: &[Inst]) -> Vec<Option<usize>> {
 
 impl Expander<'_, '_> {
     fn expand_block(&mut self, block: &mut Block) {
-        self.held.clear();
         block.parameters.iter().for_each(|&parameter| self.store_offsets(parameter));
         for (position, partner) in partners(&block.insts).into_iter().enumerate() {
             let inst = &block.insts[position];
             match (inst.form, partner) {
-                (Form::Lookup(_), None) => self.load_rows(inst, None),
-                (_, Some(later)) if later > position => self.load_rows(inst, Some(&block.insts[later])),
+                (Form::Lookup(_), None) => self.transpose_rows(inst, None),
+                (_, Some(later)) if later > position => self.transpose_rows(inst, Some(&block.insts[later])),
                 (_, Some(_)) => {}
                 _ => self.selector.pending.push(inst.clone()),
             }
@@ -119,43 +116,18 @@ impl Expander<'_, '_> {
         }
     }
 
-    fn lane_offsets(&mut self, key @ (indices, len): Key) -> [Virtual; 4] {
-        if let Some(&(_, lanes)) = self.held.iter().find(|(known, _)| *known == key) {
-            return lanes;
-        }
+    fn transpose_rows(&mut self, first: &Inst, second: Option<&Inst>) {
+        let [(low, (indices, len)), (high, _)] =
+            [first, second.unwrap_or(first)].map(|inst| as_lookup(inst).expect("it is a lookup"));
         let &(_, offsets) =
             self.offsets[&indices].iter().find(|(known, _)| *known == len).expect("each length was noted");
-        let code = if len <= LONGEST_DOUBLED { Code::Movzx_r64_rm8 } else { Code::Mov_r64_rm64 };
-        let lanes = [0, 1, 2, 3].map(|lane| {
-            let offset = self.selector.temporary(Class::Word);
-            self.selector.push(code, Form::Lane(lane), offset, &[offsets]);
-            offset
-        });
-        self.held.insert(0, (key, lanes));
-        self.held.truncate(HELD_OFFSETS);
-        lanes
-    }
-
-    fn load_rows(&mut self, first: &Inst, second: Option<&Inst>) {
-        let [(low, key), (high, _)] =
-            [first, second.unwrap_or(first)].map(|inst| as_lookup(inst).expect("it is a lookup"));
-        let len = key.1;
-        let (place, base) = (self.place([low, high]), self.base);
-        let (load, merge, immediate, scale) = if len <= LONGEST_DOUBLED {
-            (Code::VEX_Vmovupd_ymm_ymmm256, Code::VEX_Vblendpd_ymm_ymm_ymmm256_imm8, 0b1100, len as u8 / 8)
-        } else {
-            (Code::VEX_Vbroadcasti128_ymm_m128, Code::VEX_Vinsertf128_ymm_ymm_xmmm128_imm8, 1, 1)
-        };
-        let rows = self
-            .lane_offsets(key)
-            .map(|offset| Some(Address { base: Some(base), index: Some(offset), scale, offset: place }));
+        let address =
+            Some(Address { base: Some(self.base), index: None, scale: 1, offset: self.place([low, high]) });
         let halves = [0, 1].map(|lane| {
-            let [alone, both] = [Class::Vector; 2].map(|class| self.selector.temporary(class));
-            let loaded = Inst::new(load, Form::Registers, Some(alone), &[]);
-            let merged = Inst::new(merge, Form::AddressLast, Some(both), &[alone]).with_immediate(immediate);
-            self.selector.pending.push(Inst { address: rows[lane], ..loaded });
-            self.selector.pending.push(Inst { address: rows[lane + 2], ..merged });
-            both
+            let rows = self.selector.temporary(Class::Vector);
+            let inst = Inst::new(Code::INVALID, Form::Rows { lane, len: len as u32 }, Some(rows), &[offsets]);
+            self.selector.pending.push(Inst { address, ..inst });
+            rows
         });
         let unpacks = [Code::VEX_Vunpcklpd_ymm_ymm_ymmm256, Code::VEX_Vunpckhpd_ymm_ymm_ymmm256];
         for (lookup, unpack) in std::iter::once(first).chain(second).zip(unpacks) {
@@ -172,4 +144,63 @@ impl Expander<'_, '_> {
             self.selector.add_to_pool(&words, 32) as i32
         })
     }
+}
+
+/// Replaces each instruction of the form `Rows`, once the order is settled.
+pub(super) fn load_rows(function: &mut Function) {
+    let Function { blocks, values, .. } = function;
+    let mut temporary = |class| {
+        values.push(ValueInfo { class, constant: None });
+        Virtual(values.len() as u32 - 1)
+    };
+    for block in blocks {
+        let mut uses_left: HashMap<(Virtual, u8), u32> = HashMap::default();
+        for inst in &block.insts {
+            if let Form::Rows { lane, .. } = inst.form {
+                *uses_left.entry((inst.operands[0], lane)).or_default() += 1;
+            }
+        }
+        if uses_left.is_empty() {
+            continue;
+        }
+        let mut held: HashMap<(Virtual, u8), [Virtual; 2]> = HashMap::default();
+        for inst in std::mem::take(&mut block.insts) {
+            let Form::Rows { lane, len } = inst.form else {
+                block.insts.push(inst);
+                continue;
+            };
+            let key = (inst.operands[0], lane);
+            let code = if len as usize <= LONGEST_DOUBLED { Code::Movzx_r64_rm8 } else { Code::Mov_r64_rm64 };
+            let offsets = held.remove(&key).unwrap_or_else(|| {
+                [lane, lane + 2].map(|lane| {
+                    let offset = temporary(Class::Word);
+                    block.insts.push(Inst::new(code, Form::Lane(lane), Some(offset), &inst.operands));
+                    offset
+                })
+            });
+            let left = uses_left.get_mut(&key).expect("it was counted");
+            *left -= 1;
+            if *left > 0 && held.len() < HELD_OFFSETS {
+                held.insert(key, offsets);
+            }
+            block.insts.extend(two_rows(&inst, len as usize, offsets, temporary(Class::Vector)));
+        }
+    }
+}
+
+fn two_rows(rows: &Inst, len: usize, offsets: [Virtual; 2], alone: Virtual) -> [Inst; 2] {
+    let (load, merge, immediate, scale) = if len <= LONGEST_DOUBLED {
+        (Code::VEX_Vmovupd_ymm_ymmm256, Code::VEX_Vblendpd_ymm_ymm_ymmm256_imm8, 0b1100, len as u8 / 8)
+    } else {
+        (Code::VEX_Vbroadcasti128_ymm_m128, Code::VEX_Vinsertf128_ymm_ymm_xmmm128_imm8, 1, 1)
+    };
+    let [low, high] =
+        offsets.map(|offset| rows.address.map(|table| Address { index: Some(offset), scale, ..table }));
+    [
+        Inst { address: low, ..Inst::new(load, Form::Registers, Some(alone), &[]) },
+        Inst {
+            address: high,
+            ..Inst::new(merge, Form::AddressLast, rows.result, &[alone]).with_immediate(immediate)
+        },
+    ]
 }

@@ -3,6 +3,9 @@
 //! When registers run out, the value that is wanted last gives up its own. Such a value is stored
 //! once, where it is defined, so its stack slot is valid on every path. The first edge into a block
 //! settles which values that block finds in registers, and later edges move theirs to match.
+//! Rare code is the exception: it stores what it evicts there and then, at no cost to the usual path.
+
+mod edges;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -12,8 +15,8 @@ use smallvec::SmallVec;
 
 use super::isa::{self, Isa};
 use super::liveness::Liveness;
-use super::machine::{Block, Class, Edge, Form, Function, Inst, Operand, Step, Virtual};
-use super::moves::{Move, copy, sequence};
+use super::machine::{Block, Class, Form, Function, Inst, Operand, Step, Virtual};
+use super::moves::{Move, copy};
 use super::narrow_codes::narrowed;
 
 /// A value that is wanted again within this many instructions is worth loading into a register.
@@ -46,6 +49,15 @@ struct Allocator<'f> {
     used: [u32; 3],
     numbers: Vec<Option<u8>>,
     is_spilled: Vec<bool>,
+    /// Whether the present block is rare code.
+    is_cold: bool,
+    /// The values that rare code has stored for its own needs, and a flag for each.
+    parked: Vec<Virtual>,
+    is_parked: Vec<bool>,
+    /// Each value that uses another's stack slot, with that other; and a flag for both.
+    shared_slots: Vec<(Virtual, Virtual)>,
+    has_shared_slot: Vec<bool>,
+    predecessors: Vec<u32>,
     entries: Vec<Option<Entry>>,
     steps: Vec<Step>,
     /// The code that is not in `steps` just now: the rare code, or else the usual path.
@@ -55,6 +67,8 @@ struct Allocator<'f> {
 }
 
 pub(super) fn allocate_registers(function: &Function, isa: Isa) -> Allocation {
+    let mut predecessors = vec![0; function.blocks.len()];
+    function.blocks.iter().flat_map(|block| &block.edges).for_each(|edge| predecessors[edge.block] += 1);
     let mut allocator = Allocator {
         function,
         isa,
@@ -66,6 +80,12 @@ pub(super) fn allocate_registers(function: &Function, isa: Isa) -> Allocation {
         used: [0; 3],
         numbers: vec![None; function.values.len()],
         is_spilled: vec![false; function.values.len()],
+        is_cold: false,
+        parked: Vec::new(),
+        is_parked: vec![false; function.values.len()],
+        shared_slots: Vec::new(),
+        has_shared_slot: vec![false; function.values.len()],
+        predecessors,
         entries: vec![None; function.blocks.len()],
         steps: Vec::with_capacity(2 * function.values.len()),
         set_aside: Vec::new(),
@@ -81,8 +101,9 @@ pub(super) fn allocate_registers(function: &Function, isa: Isa) -> Allocation {
         allocator.swap_sections_if(block.is_cold);
     }
     let (slots, slot_count) = allocator.assign_slots();
-    let Allocator { mut steps, set_aside, stubs, labels, used, .. } = allocator;
+    let Allocator { mut steps, set_aside, stubs, labels, used, is_spilled, .. } = allocator;
     steps.extend(set_aside.into_iter().chain(stubs));
+    steps.retain(|step| !matches!(step, Step::Spill(value, _) if !is_spilled[value.index()]));
     Allocation { steps, labels, slots, slot_count, used }
 }
 
@@ -107,6 +128,7 @@ impl Allocator<'_> {
             self.assign(value, number);
         }
         self.position = self.live.block_starts[index];
+        self.is_cold = block.is_cold;
         self.steps.push(Step::Label(index));
         for &parameter in &block.parameters {
             if let Operand::Register(register) = self.place(parameter) {
@@ -135,109 +157,6 @@ impl Allocator<'_> {
                 self.follow(last);
             }
         }
-    }
-
-    fn follow(&mut self, edge: &Edge) {
-        let moves = self.edge_moves(edge);
-        sequence(moves, self.function, self.isa, &mut self.steps);
-        self.steps.push(Step::Jump(Code::Jmp_rel32_64, edge.block));
-    }
-
-    fn branch(&mut self, condition: Code, edge: &Edge) {
-        let moves = self.edge_moves(edge);
-        if moves.is_empty() {
-            return self.steps.push(Step::Jump(condition, edge.block));
-        }
-        // An edge back to a loop's start is the usual way, so its moves stay in line.
-        let is_back = self.live.block_starts[edge.block] < self.position;
-        let label = self.labels;
-        self.labels += 1;
-        self.steps
-            .push(Step::Jump(if is_back { condition.negate_condition_code() } else { condition }, label));
-        let steps = if is_back { &mut self.steps } else { &mut self.stubs };
-        steps.extend((!is_back).then_some(Step::Label(label)));
-        sequence(moves, self.function, self.isa, steps);
-        steps.push(Step::Jump(Code::Jmp_rel32_64, edge.block));
-        steps.extend(is_back.then_some(Step::Label(label)));
-    }
-
-    fn edge_moves(&mut self, edge: &Edge) -> Vec<Move> {
-        let entry = self.entries[edge.block].take().unwrap_or_else(|| self.settle_entry(edge));
-        let start = self.live.block_starts[edge.block];
-        let mut moves = Vec::new();
-        let mut add = |this: &Self, value: Virtual, to: Operand| {
-            let from = this.place(value);
-            moves.extend((from != to).then_some(Move { class: this.class(value), from, to }));
-        };
-        let parameters = &self.function.blocks[edge.block].parameters;
-        for &(value, number) in entry.iter().filter(|(value, _)| !parameters.contains(value)) {
-            add(self, value, Operand::Register(self.isa.register(self.class(value), number)));
-        }
-        for (&parameter, &argument) in parameters.iter().zip(&edge.arguments) {
-            let at = parameter.index();
-            match entry.iter().find(|(value, _)| *value == parameter) {
-                Some(&(_, number)) => {
-                    add(self, argument, Operand::Register(self.isa.register(self.class(parameter), number)))
-                }
-                None if self.live.ends[at] < start => {}
-                None => {
-                    // Every edge writes its slot, so the slot is its own from the first to the last.
-                    self.is_spilled[at] = true;
-                    self.live.starts[at] = self.live.starts[at].min(self.position);
-                    self.live.ends[at] = self.live.ends[at].max(self.live.loop_ends[edge.block].unwrap_or(0));
-                    add(self, argument, Operand::Home(parameter));
-                }
-            }
-        }
-        self.entries[edge.block] = Some(entry);
-        moves
-    }
-
-    fn settle_entry(&mut self, edge: &Edge) -> Entry {
-        let (start, loop_end) = (self.live.block_starts[edge.block], self.live.loop_ends[edge.block]);
-        let parameters = &self.function.blocks[edge.block].parameters;
-        let mut free = CLASSES.map(|class| self.isa.allocatable(class));
-        let mut entry = Entry::new();
-        for (value, number) in self.residents() {
-            if self.live.ends[value.index()] < start {
-                continue;
-            }
-            // A register that a loop does not read would be refilled on every pass.
-            let is_idle = loop_end
-                .is_some_and(|end| self.is_constant(value) || self.live.next_use(value, self.position) > end);
-            if is_idle {
-                self.is_spilled[value.index()] = true;
-            } else {
-                free[self.class(value) as usize] &= !(1 << number);
-                entry.push((value, number));
-            }
-        }
-        // A parameter takes over its argument's register if it can, and otherwise any other.
-        let mut waiting = Vec::new();
-        for (&parameter, &argument) in parameters.iter().zip(&edge.arguments) {
-            let free = &mut free[self.class(parameter) as usize];
-            match self.numbers[argument.index()].filter(|number| *free >> number & 1 == 1) {
-                _ if self.live.ends[parameter.index()] < start => {}
-                Some(number) => {
-                    *free &= !(1 << number);
-                    entry.push((parameter, number));
-                }
-                None => waiting.push(parameter),
-            }
-        }
-        for parameter in waiting {
-            let class = self.class(parameter);
-            let free = &mut free[class as usize];
-            if let Some(number) = numbers(*free).next() {
-                *free &= !(1 << number);
-                entry.push((parameter, number));
-            } else if let Some(held) =
-                entry.iter_mut().find(|(value, _)| self.is_constant(*value) && self.class(*value) == class)
-            {
-                held.0 = parameter;
-            }
-        }
-        entry
     }
 
     fn inst(&mut self, inst: &Inst) {
@@ -400,9 +319,21 @@ impl Allocator<'_> {
         }
         let (victim, _) = self.victim(class).expect("no instruction needs every register");
         let number = self.numbers[victim.index()].expect("an owner has a register");
-        self.is_spilled[victim.index()] = true;
+        if self.is_cold && !self.is_spilled[victim.index()] && !self.is_constant(victim) {
+            self.park(victim);
+        } else {
+            self.is_spilled[victim.index()] = true;
+        }
         self.release(victim);
         number
+    }
+
+    fn park(&mut self, value: Virtual) {
+        let store = Move { class: self.class(value), from: self.place(value), to: Operand::Home(value) };
+        copy(store, self.function, self.isa, &mut self.steps);
+        if !std::mem::replace(&mut self.is_parked[value.index()], true) {
+            self.parked.push(value);
+        }
     }
 
     /// The value that can best do without its register, and when it is next wanted.
@@ -418,10 +349,16 @@ impl Allocator<'_> {
         ranked.max_by_key(|&(rank, ..)| rank).map(|(_, owner, wanted)| (owner, wanted))
     }
 
-    fn assign_slots(&self) -> (Vec<Option<u32>>, usize) {
+    fn assign_slots(&mut self) -> (Vec<Option<u32>>, usize) {
+        let mut needs_slot: Vec<bool> =
+            self.is_spilled.iter().zip(&self.is_parked).map(|(a, b)| a | b).collect();
+        for &(guest, owner) in &self.shared_slots {
+            needs_slot[guest.index()] = false;
+            self.live.ends[owner.index()] = self.live.ends[owner.index()].max(self.live.ends[guest.index()]);
+        }
         let all = (0..self.is_spilled.len() as u32).map(Virtual);
         let mut spilled: Vec<Virtual> =
-            all.filter(|&value| self.is_spilled[value.index()] && !self.is_constant(value)).collect();
+            all.filter(|&value| needs_slot[value.index()] && !self.is_constant(value)).collect();
         spilled.sort_by_key(|value| self.live.starts[value.index()]);
         let mut slots = vec![None; self.is_spilled.len()];
         let mut occupied: BinaryHeap<Reverse<(u32, u32)>> = BinaryHeap::new();
@@ -433,6 +370,7 @@ impl Allocator<'_> {
             occupied.push(Reverse((self.live.ends[value.index()], slot)));
             slots[value.index()] = Some(slot);
         }
+        self.shared_slots.iter().for_each(|(guest, owner)| slots[guest.index()] = slots[owner.index()]);
         (slots, occupied.len())
     }
 

@@ -1,0 +1,55 @@
+//! Shares the loads and shuffles that a block repeats: both parts of a complex column start from the
+//! same ones. Arithmetic needs no such pass, because the graph shares it.
+
+use foldhash::HashMap;
+use iced_x86::Code;
+use smallvec::SmallVec;
+
+use super::machine::{Address, Function, Inst, Virtual};
+
+type Key = (Code, Option<Address>, SmallVec<[Virtual; 4]>, Option<i32>);
+
+const SWAP_HALVES: Code = Code::VEX_Vperm2f128_ymm_ymm_ymmm256_imm8;
+const SHARED: [Code; 4] = [
+    SWAP_HALVES,
+    Code::VEX_Vunpcklpd_ymm_ymm_ymmm256,
+    Code::VEX_Vunpckhpd_ymm_ymm_ymmm256,
+    Code::VEX_Vmovupd_ymm_ymmm256,
+];
+
+pub(super) fn share_shuffles(function: &mut Function) {
+    let insts = || function.blocks.iter().flat_map(|block| &block.insts);
+    let shuffles = || insts().filter(|inst| inst.code == SWAP_HALVES);
+    if shuffles().next().is_none() {
+        return;
+    }
+    let mut is_shared = vec![false; function.values.len()];
+    for value in shuffles().flat_map(|inst| inst.uses().chain(inst.result)) {
+        is_shared[value.index()] = true;
+    }
+
+    let mut names: Vec<Virtual> = (0..function.values.len() as u32).map(Virtual).collect();
+    for block in &mut function.blocks {
+        let mut known: HashMap<Key, Virtual> = HashMap::default();
+        block.insts.retain_mut(|inst| {
+            rename_operands(inst, &names);
+            let Some(result) = inst.result else {
+                // It may be a store, which ends what is known of memory.
+                known = HashMap::default();
+                return true;
+            };
+            if is_shared[result.index()] && SHARED.contains(&inst.code) {
+                let key = (inst.code, inst.address, inst.operands.clone(), inst.immediate);
+                names[result.index()] = *known.entry(key).or_insert(result);
+            }
+            names[result.index()] == result
+        });
+        let arguments = block.edges.iter_mut().flat_map(|edge| &mut edge.arguments);
+        arguments.for_each(|value| *value = names[value.index()]);
+    }
+}
+
+fn rename_operands(inst: &mut Inst, names: &[Virtual]) {
+    let index = inst.address.as_mut().and_then(|address| address.index.as_mut());
+    inst.operands.iter_mut().chain(index).for_each(|value| *value = names[value.index()]);
+}
