@@ -94,7 +94,11 @@ pub(crate) fn kernel_ir(
     let copies = if lanes > 1 { interleave::copies(&schedule, words, backend.vector_registers()) } else { 1 };
     let copies = copies.min(MOST_GROUP_ROWS / lanes);
     if backend.wide().is_some() && copies > 1 {
-        schedule = list_schedule(&pipeline_divisions(&schedule).unwrap_or(schedule), copies);
+        schedule = list_schedule(
+            &pipeline_divisions(&schedule).unwrap_or(schedule),
+            copies,
+            backend.vector_registers(),
+        );
     }
     let target = Target { lanes, is_narrow, copies, convention, helper };
     (generate(&schedule, inputs, entry, target), target)

@@ -3,8 +3,21 @@
 //! The processor reorders too, but with several copies of each operation it sees only a dozen nodes
 //! ahead. This follows a rough model of its units, and draws later work forward into the gaps for
 //! as long as registers are left.
+//!
+//! Take `p*p*p + sqrt(q)` with four copies. The four roots hold the divider for 68 cycles, and a
+//! product has its result after 4. Each step places the first node that can start soonest:
+//!
+//! ```text
+//! given          chosen         starts in cycle
+//! a = p*p        a = p*p         0
+//! b = a*p        r = sqrt(q)     2    since b would wait for a
+//! r = sqrt(q)    b = a*p         4    in the shadow of the roots
+//! s = b + r      s = b + r      72
+//! ```
 
 use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
 
 use crate::graph::dead_code::reorder;
 use crate::graph::dependence::divergent;
@@ -15,6 +28,12 @@ use crate::graph::{Graph, Kind, Op, Value};
 const WINDOW: usize = 128;
 /// No work is drawn forward past this many live vectors. A few spills cost less than idle units.
 const MOST_LIVE: usize = 40;
+/// The same where there are only 16 registers.
+const MOST_LIVE_IN_FEW: usize = 16;
+/// That lower limit does not hold back a node this close before a division or a root.
+const NEAR_DIVIDER: u8 = 4;
+/// The body of a loop that costs no more than this runs before the loop's test.
+const CHEAP_BODY: u32 = 16;
 /// The longest chain of nodes that wait for their user.
 const MOST_DEFERRED: u8 = 4;
 
@@ -47,6 +66,10 @@ struct Planner<'g> {
     /// Above 0 for a node that is placed only when its first user is: a load, or a mask, for which
     /// there are few registers.
     deferral: Vec<u8>,
+    /// For a lookup, the one that shares its row on AVX2, and so must stand beside it.
+    partners: FxHashMap<Value, Value>,
+    /// The count of nodes from each to the nearest division or root that needs it.
+    to_divider: Vec<u8>,
     uses_left: Vec<u32>,
     /// For each placed node, the half cycle at which its value is there.
     ready: Vec<Option<u32>>,
@@ -56,7 +79,12 @@ struct Planner<'g> {
     order: Vec<Value>,
 }
 
-pub(crate) fn list_schedule(Schedule { graph, row_start }: &Schedule, copies: usize) -> Schedule {
+pub(crate) fn list_schedule(
+    Schedule { graph, row_start }: &Schedule,
+    copies: usize,
+    registers: usize,
+) -> Schedule {
+    let has_few_registers = registers <= 16;
     let mut needs_register = divergent(graph);
     let mut deferral = vec![0; graph.nodes.len()];
     for (value, node) in graph.iter() {
@@ -64,6 +92,7 @@ pub(crate) fn list_schedule(Schedule { graph, row_start }: &Schedule, copies: us
         needs_register[value.index()] &= is_in_row && node.kind.is_number();
         let depth = node.args.iter().map(|arg| deferral[arg.index()]).max().unwrap_or(0);
         let is_cheap = node.op.is_leaf() || matches!(node.op, Op::Ahead | Op::Abs) || node.kind == Kind::Mask;
+        let is_cheap = is_cheap || has_few_registers && matches!(node.op, Op::Lookup(_));
         if is_in_row && is_cheap && is_movable(graph, node) && depth < MOST_DEFERRED {
             deferral[value.index()] = depth + 1;
         }
@@ -73,6 +102,8 @@ pub(crate) fn list_schedule(Schedule { graph, row_start }: &Schedule, copies: us
         copies: copies as u32,
         needs_register,
         deferral,
+        partners: if has_few_registers { pair_lookups(graph, *row_start) } else { FxHashMap::default() },
+        to_divider: distances_to_divider(graph),
         uses_left: graph.use_counts(),
         ready: vec![None; graph.nodes.len()],
         free_at: [0; 4],
@@ -81,11 +112,14 @@ pub(crate) fn list_schedule(Schedule { graph, row_start }: &Schedule, copies: us
         order: Vec::with_capacity(graph.nodes.len()),
     };
     let mut run = Vec::new();
-    let room = MOST_LIVE / copies;
+    let room = if has_few_registers { MOST_LIVE_IN_FEW } else { MOST_LIVE } / copies;
     for (value, node) in graph.iter() {
         if value.index() >= *row_start && is_movable(graph, node) {
             run.push(value);
         } else {
+            if node.op == Op::While && has_few_registers {
+                run.extend(cheap_body(graph, value));
+            }
             planner.place_run(&run, room);
             run.clear();
             planner.place(value);
@@ -99,10 +133,55 @@ pub(crate) fn list_schedule(Schedule { graph, row_start }: &Schedule, copies: us
     Schedule { graph: reorder(graph, &planner.order), row_start: *row_start }
 }
 
+/// The operations after a loop's test, if they are few. A test amid them would keep each copy's
+/// temporaries alive at once, and to run them once too often does no harm.
+fn cheap_body(graph: &Graph, test: Value) -> Vec<Value> {
+    let rest =
+        (test.0 + 1..).map(Value).take_while(|&value| !matches!(graph[value].op, Op::Next | Op::EndLoop));
+    let (mut body, mut cost) = (Vec::new(), 0);
+    for value in rest.filter(|&value| !matches!(graph[value].op, Op::Step(_))) {
+        cost += graph[value].op.cost();
+        if cost > CHEAP_BODY || !graph[value].op.is_primitive() {
+            return Vec::new();
+        }
+        body.push(value);
+    }
+    body
+}
+
+fn distances_to_divider(graph: &Graph) -> Vec<u8> {
+    let mut distances = vec![u8::MAX; graph.nodes.len()];
+    for (value, node) in graph.iter().rev() {
+        if matches!(node.op, Op::Div | Op::Sqrt) {
+            distances[value.index()] = 0;
+        }
+        let further = distances[value.index()].saturating_add(1);
+        node.args.iter().for_each(|arg| distances[arg.index()] = further.min(distances[arg.index()]));
+    }
+    distances
+}
+
+/// Pairs each lookup with the next at the same index, within a run of pure operations.
+fn pair_lookups(graph: &Graph, row_start: usize) -> FxHashMap<Value, Value> {
+    let (mut partners, mut single) = (FxHashMap::default(), FxHashMap::default());
+    for (value, node) in graph.iter().skip(row_start) {
+        match node.op {
+            Op::Lookup(table) => match single.remove(&(node.args[0], table.entries.len())) {
+                Some(first) => partners.extend([(first, value), (value, first)]),
+                None => _ = single.insert((node.args[0], table.entries.len()), value),
+            },
+            _ if !is_movable(graph, node) => single = FxHashMap::default(),
+            _ => {}
+        }
+    }
+    partners
+}
+
 impl Planner<'_> {
     fn place_run(&mut self, run: &[Value], room: usize) {
-        let mut waiting: VecDeque<Value> =
-            run.iter().copied().filter(|value| self.deferral[value.index()] == 0).collect();
+        let is_waiting =
+            |value: &Value| self.deferral[value.index()] == 0 && self.ready[value.index()].is_none();
+        let mut waiting: VecDeque<Value> = run.iter().copied().filter(is_waiting).collect();
         while !waiting.is_empty() {
             let mut best = (u32::MAX, 0);
             for (position, &value) in waiting.iter().enumerate().take(WINDOW) {
@@ -139,6 +218,8 @@ impl Planner<'_> {
             isize::from(self.ready[arg.index()].is_none()) - isize::from(self.uses_left[arg.index()] == 1)
         };
         let growth = isize::from(self.needs_register[value.index()]) + args.map(change).sum::<isize>();
+        let is_urgent = self.to_divider[value.index()] < NEAR_DIVIDER;
+        let room = if is_urgent { MOST_LIVE / self.copies as usize } else { room };
         growth <= 0 || self.live + growth as usize <= room
     }
 
@@ -161,5 +242,8 @@ impl Planner<'_> {
             self.live -= usize::from(self.uses_left[arg.index()] == 0 && self.needs_register[arg.index()]);
         }
         self.order.push(value);
+        if let Some(&partner) = self.partners.get(&value) {
+            self.place(partner);
+        }
     }
 }

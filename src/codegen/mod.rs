@@ -22,6 +22,7 @@ pub(crate) mod list_scheduling;
 #[cfg(test)]
 pub(crate) mod probe;
 mod rare;
+mod rematerialize;
 mod requests;
 mod rows;
 pub(crate) mod software_pipelining;
@@ -37,6 +38,7 @@ use crate::graph::{Graph, Kind, Node, Op, Storage, Value};
 use abi::{Intrinsic, Request, Target, Words};
 use control::Region;
 use lanes::Lanes;
+use rematerialize::Source;
 
 pub(crate) use closure::closure_entry;
 pub(crate) use entry::{forwarder, generate, needs_frame, preserving_caller};
@@ -106,6 +108,7 @@ impl Generator<'_> {
     /// Generates a run of whole statements. `leaf` loads the leaves that depend on the entry.
     fn statements(&mut self, range: Range<usize>, leaf: &mut dyn FnMut(&mut Self, &Node) -> Copies) {
         let graph = self.graph;
+        let start = range.start;
         for value in range.map(|at| Value(at as u32)) {
             let node = &graph[value];
             self.values[value.index()] = match node.op {
@@ -113,6 +116,10 @@ impl Generator<'_> {
                 op if op.is_leaf() || op == Op::Ahead => leaf(self, node),
                 op if op.is_primitive() => self.primitive(value, Self::get),
                 Op::Load(array) => self.load_element(value, array),
+                Op::Repair(slow) if self.target.copies > 1 && self.lanes.is_wide() => {
+                    self.repair(value, slow, Some(Source { start, leaf }));
+                    continue;
+                }
                 op => {
                     self.effect(value, op);
                     continue;
@@ -129,7 +136,7 @@ impl Generator<'_> {
         match op {
             Op::Clear(array) => self.clear_array(array),
             Op::Store(array) => self.store_element(value, array),
-            Op::Repair(slow) => self.repair(value, slow),
+            Op::Repair(slow) => self.repair(value, slow, None),
             Op::Host(call, site) => self.call_host(value, call, site),
             Op::Check(fault, site) => self.check(value, fault, site),
             Op::Step(site) => self.step(site),

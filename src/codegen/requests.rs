@@ -11,6 +11,7 @@ use smallvec::SmallVec;
 use super::abi::{EXCHANGE_HEADER, Frame, Request, Task};
 use super::control::arguments;
 use super::entry::helper_signature;
+use super::rematerialize::Source;
 use super::{Copies, Generator};
 use crate::graph::{Fault, Graph, HostOp, Kind, Op, Site, SlowPath, Static, Value};
 
@@ -31,8 +32,8 @@ pub(super) fn result_kinds(graph: &Graph) -> ResultKinds {
     kinds
 }
 
-impl Generator<'_> {
-    pub(super) fn repair(&mut self, call: Value, slow: Static<SlowPath>) {
+impl<'g> Generator<'g> {
+    pub(super) fn repair(&mut self, call: Value, slow: Static<SlowPath>, source: Option<Source<'_, 'g>>) {
         let args = &self.graph[call].args;
         let count = self.copy_count(call);
         let kind = self.graph[args[1]].kind;
@@ -45,23 +46,30 @@ impl Generator<'_> {
         } else {
             let fast: Vec<Copies> =
                 args[1..=slow.results].iter().map(|&arg| self.spread(arg, count)).collect();
-            let (after, rare) = if let Some(&summary) = self.summaries.get(&args[0]) {
-                let test = self.lanes.any(summary);
-                let (after, rare) = (self.begin_rare(test, &fast), self.remade(args[0]));
+            let summary = self.summaries.get(&args[0]).copied();
+            let mut wanted = args[1 + slow.results..].to_vec();
+            let (test, known) = if let Some(summary) = summary {
+                wanted.push(args[0]);
+                (self.lanes.any(summary), None)
+            } else {
+                let rare = self.get(args[0]);
+                let rare = self.concerned(call, rare);
+                (self.any(&rare), Some(rare))
+            };
+            let after = self.begin_rare(test, &fast);
+            let replaced = source.map_or_else(Vec::new, |source| self.rematerialize(&wanted, source));
+            let rare = known.unwrap_or_else(|| {
+                let rare = self.remade(args[0]);
                 let rare = self.concerned(call, rare);
                 // The summary counts inactive lanes too, which can hold anything.
                 if self.active.is_some() {
                     let test = self.any(&rare);
                     self.go_on_rarely(test, after, &fast);
                 }
-                (after, rare)
-            } else {
-                let rare = self.get(args[0]);
-                let rare = self.concerned(call, rare);
-                let test = self.any(&rare);
-                (self.begin_rare(test, &fast), rare)
-            };
+                rare
+            });
             let exchange = self.request(task, Some(&rare), &args[1..], count);
+            replaced.into_iter().for_each(|(value, copies)| self.values[value.index()] = copies);
             let repaired = self.results(exchange, kinds, count);
             self.join(after, &repaired)
         };

@@ -7,6 +7,19 @@
 //! ```text
 //! early  |  Carry(first)*  early on Ahead(leaf)  late on the carries  Next(carry, value)*
 //! ```
+//!
+//! For `exp(a/b)`, where `a[n]` is group `n` of the column:
+//!
+//! ```text
+//! given                    pipelined
+//!                          q = a[0]/b[0]
+//! for each n               for each n
+//!     q = a[n]/b[n]            next = a[n + 1]/b[n + 1]    the divider works on this…
+//!     out[n] = exp(q)          out[n] = exp(q)             …while the other units work on this
+//!                              q = next
+//! ```
+//!
+//! The last group has no successor, so it divides its own rows again and drops the result.
 
 use smallvec::smallvec;
 

@@ -74,7 +74,7 @@ pub(super) fn schedule_one_row(graph: &Graph) -> Schedule {
 pub(crate) fn pack_ir(pack: &Pack, backend: Backend, Linkage { convention, helper }: Linkage) -> KernelIr {
     let mut schedule = schedule(&pack.graph, Rows::One);
     if backend.wide().is_some() {
-        schedule = list_schedule(&schedule, pack.copies);
+        schedule = list_schedule(&schedule, pack.copies, backend.vector_registers());
     }
     generate_pack(
         &schedule,

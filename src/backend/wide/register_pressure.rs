@@ -16,20 +16,24 @@ use std::cmp::Reverse;
 
 use iced_x86::Code;
 
+use super::liveness::Liveness;
 use super::machine::{Class, Form, Function, Inst, ValueInfo, Virtual};
 
 /// About as many vector operations as a processor can hold waiting.
 const WINDOW: usize = 64;
 /// A table's rows are loaded no sooner than this after the store of their offsets.
 const STORE_DISTANCE: u32 = 16;
+/// A value that is not wanted for this many instructions does not count on a register.
+const LONG_WAIT: u32 = 96;
 const NOT_YET: u32 = u32::MAX;
 
 struct Orderer<'f> {
     values: &'f [ValueInfo],
     registers: usize,
     uses_left: Vec<u32>,
-    /// Where each value was last used in the given order.
-    last_uses: Vec<u32>,
+    live: Liveness,
+    /// How far the given order has been used up.
+    position: u32,
     /// When each value was defined in the new order.
     defined_at: Vec<u32>,
     /// The vectors that have a register, and that it would take a store to evict.
@@ -44,23 +48,23 @@ pub(super) fn relieve_pressure(function: &mut Function, registers: usize) {
         values: &function.values,
         registers,
         uses_left: vec![0; count],
-        last_uses: vec![0; count],
+        live: Liveness::new(function),
+        position: 0,
         defined_at: vec![0; count],
         residents: Vec::new(),
         is_resident: vec![false; count],
         now: 0,
     };
-    let mut position = 0;
     for block in &function.blocks {
         for inst in &block.insts {
-            position += 1;
-            inst.uses().for_each(|value| orderer.count_use(value, position));
+            inst.uses().for_each(|value| orderer.uses_left[value.index()] += 1);
             inst.result.into_iter().for_each(|result| orderer.defined_at[result.index()] = NOT_YET);
         }
         let arguments = block.edges.iter().flat_map(|edge| &edge.arguments);
-        arguments.for_each(|&value| orderer.count_use(value, position));
+        arguments.for_each(|&value| orderer.uses_left[value.index()] += 1);
     }
-    for block in &mut function.blocks {
+    for (index, block) in function.blocks.iter_mut().enumerate() {
+        orderer.position = orderer.live.block_starts[index];
         block.parameters.iter().for_each(|&parameter| orderer.define(parameter));
         block.insts = orderer.order(std::mem::take(&mut block.insts), block.is_cold);
         block.edges.iter().flat_map(|edge| &edge.arguments).for_each(|&value| orderer.consume(value));
@@ -68,11 +72,6 @@ pub(super) fn relieve_pressure(function: &mut Function, registers: usize) {
 }
 
 impl Orderer<'_> {
-    fn count_use(&mut self, value: Virtual, position: u32) {
-        self.uses_left[value.index()] += 1;
-        self.last_uses[value.index()] = position;
-    }
-
     fn order(&mut self, insts: Vec<Inst>, is_cold: bool) -> Vec<Inst> {
         let mut ordered = Vec::with_capacity(insts.len());
         let mut waiting: Vec<Option<Inst>> = insts.into_iter().map(Some).collect();
@@ -90,14 +89,23 @@ impl Orderer<'_> {
                 }
             }
             ordered.push(inst);
-            first += window.iter().take_while(|inst| inst.is_none()).count();
+            let done = window.iter().take_while(|inst| inst.is_none()).count();
+            first += done;
+            self.position += done as u32;
         }
         ordered
     }
 
     /// The position of the next instruction. The first in the window is always waiting, and ready.
-    fn choose(&self, window: &[Option<Inst>]) -> usize {
+    fn choose(&mut self, window: &[Option<Inst>]) -> usize {
         let first = window[0].as_ref().expect("it is waiting");
+        // A value that waits long is worth its store: the chains need its register more.
+        if self.residents.len() as isize + self.growth(first) >= self.registers as isize {
+            let (furthest, wanted) = self.furthest();
+            if wanted > self.position + LONG_WAIT {
+                self.evict(furthest);
+            }
+        }
         if self.residents.len() as isize + self.growth(first) < self.registers as isize {
             return 0;
         }
@@ -147,9 +155,15 @@ impl Orderer<'_> {
         self.residents.push(value);
         self.is_resident[value.index()] = true;
         if self.residents.len() > self.registers {
-            let furthest = self.residents.iter().max_by_key(|value| self.last_uses[value.index()]);
-            self.evict(*furthest.expect("one was just added"));
+            let (furthest, _) = self.furthest();
+            self.evict(furthest);
         }
+    }
+
+    /// The resident that is wanted last, and when.
+    fn furthest(&mut self) -> (Virtual, u32) {
+        let wanted = self.residents.iter().map(|&value| (value, self.live.next_use(value, self.position)));
+        wanted.max_by_key(|&(_, wanted)| wanted).expect("the registers are full")
     }
 
     fn consume(&mut self, value: Virtual) {

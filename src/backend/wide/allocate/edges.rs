@@ -3,7 +3,7 @@
 use iced_x86::Code;
 
 use super::{Allocator, CLASSES, Entry, numbers};
-use crate::backend::wide::machine::{Edge, Operand, Step, Virtual};
+use crate::backend::wide::machine::{Class, Edge, Operand, Step, Virtual};
 use crate::backend::wide::moves::{Move, sequence};
 
 impl Allocator<'_> {
@@ -77,13 +77,18 @@ impl Allocator<'_> {
                 self.is_spilled[value.index()] = true;
             }
         }
+        let vectors = parameters.iter().filter(|&&parameter| self.class(parameter) == Class::Vector).count();
+        let is_crowded = 2 * vectors as u32 > self.isa.allocatable(Class::Vector).count_ones();
         for (value, number) in self.residents() {
             if self.live.ends[value.index()] < start {
                 continue;
             }
             // A register that a loop does not read would be refilled on every pass.
-            let is_idle = loop_end
-                .is_some_and(|end| self.is_constant(value) || self.live.next_use(value, self.position) > end);
+            // Where the loop's own values need the room, it reads the others from memory.
+            let is_idle = loop_end.is_some_and(|end| {
+                let is_crowded_out = is_crowded && self.class(value) == Class::Vector;
+                is_crowded_out || self.is_constant(value) || self.live.next_use(value, self.position) > end
+            });
             if is_idle {
                 self.is_spilled[value.index()] = true;
             } else {
