@@ -166,13 +166,24 @@ impl Generator<'_> {
             let terms = get(self, node.args[1 - two]);
             return terms.iter().map(|&term| self.lanes.primitive(Op::Add, node.kind, [term; 3])).collect();
         }
-        let operands: SmallVec<[Copies; 3]> = node.args.iter().map(|&arg| get(self, arg)).collect();
+        let mut operands: SmallVec<[Copies; 3]> = node.args.iter().map(|&arg| get(self, arg)).collect();
+        // Cranelift reads only a second operand straight from memory.
+        if matches!(node.op, Op::Add | Op::Mul) && self.target.lanes == 1 && self.is_latest(operands[0][0]) {
+            operands.swap(0, 1);
+        }
         let operand = |position: usize, copy| pick(&operands[position.min(operands.len() - 1)], copy);
         (0..self.copy_count(value))
             .map(|copy| {
                 self.lanes.primitive(node.op, node.kind, [0, 1, 2].map(|position| operand(position, copy)))
             })
             .collect()
+    }
+
+    /// Whether the last instruction so far made this value.
+    fn is_latest(&self, value: ir::Value) -> bool {
+        let ir = &self.lanes.ir;
+        ir.func.dfg.value_def(value).inst()
+            == ir.current_block().and_then(|block| ir.func.layout.last_inst(block))
     }
 
     /// A constant is made anew at each use, so that it can be an operand in memory.

@@ -138,8 +138,12 @@ impl<'g> Generator<'g> {
     }
 
     fn fail_on_status(&mut self, exchange: ir::Value) {
-        let (status, failure) = (self.lanes.load_word(exchange, 0), self.failure_block());
-        let after = self.lanes.ir.create_block();
+        let status = self.lanes.load_word(exchange, 0);
+        self.fail_if(status);
+    }
+
+    pub(super) fn fail_if(&mut self, status: ir::Value) {
+        let (failure, after) = (self.failure_block(), self.lanes.ir.create_block());
         self.lanes.ir.ins().brif(status, failure, &[], after, &[]);
         self.enter(after);
     }

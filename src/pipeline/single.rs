@@ -2,19 +2,18 @@
 
 use super::{Linkage, expand, simplify};
 use crate::backend::Backend;
-use crate::codegen::KernelIr;
 use crate::codegen::abi::Target;
-use crate::codegen::large::{LargeRow, generate_large, generate_pack};
+use crate::codegen::large::{LargeRow, generate_pack, plan_large_row};
 use crate::codegen::list_scheduling::list_schedule;
+use crate::codegen::{KernelIr, needs_frame};
 use crate::error::Result;
 use crate::graph::integer_division::expand_integer_divisions;
 use crate::graph::schedule::{Rows, Schedule, schedule};
 use crate::graph::single::guarded_hoisting::hoist_with_guards;
-use crate::graph::single::guarded_if_conversion::convert_ifs_with_guards;
+use crate::graph::single::guarded_if_conversion::{Arms, convert_ifs_with_guards};
 use crate::graph::single::superwords::{Pack, Packed, may_pack, pack_superwords};
 use crate::graph::split_reductions::{has_reductions, reduce_one_row};
 use crate::graph::{Graph, Op};
-use crate::interface::Input;
 
 /// From this many operations on, a row's values are planned into registers and memory.
 const LARGE: usize = 200;
@@ -46,8 +45,10 @@ impl Outline {
         }
         let graph = simplify(self.graph.clone(), self.fast, limit)?;
         let graph = if has_reductions(&graph) { reduce_one_row(&graph, limit)? } else { graph };
-        // Guards add nodes, but in proportion, and the program has passed its limit once.
-        let graph = if has_code { convert_ifs_with_guards(graph, usize::MAX)? } else { graph };
+        // A solver calls a large system at nearby points, where its branches are easy to predict.
+        let arms = if has_code && graph.nodes.len() < LARGE { Arms::Guarded } else { Arms::Silent };
+        // From here on the graph grows only in proportion, and it has passed its limit once.
+        let graph = convert_ifs_with_guards(graph, arms, usize::MAX)?;
         if may_be_large {
             let packed = pack_superwords(&schedule_one_row(&graph).graph, inputs, backend.lanes())?;
             if packed.graph.nodes.len() >= LARGE || !packed.packs.is_empty() {
@@ -72,6 +73,7 @@ pub(super) fn schedule_one_row(graph: &Graph) -> Schedule {
 }
 
 pub(crate) fn pack_ir(pack: &Pack, backend: Backend, Linkage { convention, helper }: Linkage) -> KernelIr {
+    assert!(!needs_frame(&pack.graph), "a library call has no effects");
     let mut schedule = schedule(&pack.graph, Rows::One);
     if backend.wide().is_some() {
         schedule = list_schedule(&schedule, pack.copies, backend.vector_registers());
@@ -83,15 +85,10 @@ pub(crate) fn pack_ir(pack: &Pack, backend: Backend, Linkage { convention, helpe
     )
 }
 
-/// `kernels` are the addresses of the packs' code.
-pub(crate) fn large_row_ir(
-    packed: &Packed,
-    inputs: &[Input],
-    kernels: &[usize],
-    linkage: Linkage,
-) -> KernelIr {
-    let (Packed { graph, packs, scratch_len }, Linkage { convention, helper }) = (packed, linkage);
-    let (schedule, registers) = (&schedule(graph, Rows::One), Backend::Scalar.vector_registers());
-    let row = LargeRow { schedule, inputs, packs, kernels, scratch_len: *scratch_len, registers };
-    generate_large(&row, Target { lanes: 1, is_narrow: false, copies: 1, convention, helper })
+pub(crate) fn plan_row(packed: &Packed, inputs: usize) -> LargeRow {
+    plan_large_row(&schedule(&packed.graph, Rows::One), packed, inputs, Backend::Scalar.vector_registers())
+}
+
+pub(crate) fn scalar_target(Linkage { convention, helper }: Linkage) -> Target {
+    Target { lanes: 1, is_narrow: false, copies: 1, convention, helper }
 }

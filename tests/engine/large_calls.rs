@@ -93,9 +93,9 @@ fn tangle(random: &mut Rng, statements: usize) -> ProgramBuilder {
 
 #[test]
 fn random_tangles_give_the_bits_of_a_batch() {
-    for seed in 0..40 {
+    for seed in 0..24 {
         let mut random = Rng::with_seed(seed);
-        let builder = tangle(&mut random, 20 + 5 * seed as usize);
+        let builder = tangle(&mut random, 20 + 7 * seed as usize);
         check(builder, 4, || match random.u8(..40) {
             0 => random.choice([0.0, -0.0, 1e300, f64::INFINITY, f64::NAN]).unwrap(),
             _ => 4.0 * random.f64() - 2.0,

@@ -1,18 +1,22 @@
 //! Orders a large row's statements so that few values wait, and yet the processor has work.
 //!
 //! Going depth first from an output keeps only a few values alive. But a long sum is then one chain
-//! of additions, each waiting for the last. So several outputs are in hand at once, and take turns.
+//! of additions, each waiting for the last. So two outputs are in hand at once, and take turns.
+
+use rustc_hash::FxHashMap;
 
 use crate::graph::single::statements::Statements;
-use crate::graph::{Op, Value};
+use crate::graph::{Op, Value, Values};
 
 /// How many outputs are in hand at once.
-const STRANDS: usize = 3;
+const STRANDS: usize = 2;
 
 pub(super) struct Orderer<'s> {
     statements: &'s Statements<'s>,
     depths: Vec<u32>,
     is_done: Vec<bool>,
+    /// The results of each call.
+    parts: FxHashMap<Value, Values>,
 }
 
 /// The work on one output.
@@ -33,7 +37,11 @@ pub(super) enum Event {
 impl<'s> Orderer<'s> {
     pub fn new(statements: &'s Statements<'s>) -> Self {
         let is_done = statements.graph.nodes.iter().map(|node| node.op.is_leaf()).collect();
-        Self { statements, depths: statements.depths(|_| 1), is_done }
+        let mut parts: FxHashMap<Value, Values> = FxHashMap::default();
+        for part in statements.heads().filter(|&head| matches!(statements.graph[head].op, Op::Part(_))) {
+            parts.entry(statements.graph[part].args[0]).or_default().push(part);
+        }
+        Self { statements, depths: statements.depths(|_| 1), is_done, parts }
     }
 
     /// Reports each statement that the goals need and that has not run yet. Leaves are left out.
@@ -76,10 +84,8 @@ impl<'s> Orderer<'s> {
 
     /// A call's results follow it at once, since only they can wait in memory.
     fn run(&mut self, head: Value, report: &mut impl FnMut(Event)) {
-        let rest = self.statements.graph.nodes[head.index() + 1..].iter();
-        let is_call = matches!(self.statements.graph[head].op, Op::Repair(_));
-        let parts = rest.take_while(|node| is_call && matches!(node.op, Op::Part(_)) && node.args[0] == head);
-        for value in (head.0..=head.0 + parts.count() as u32).map(Value) {
+        let parts = self.parts.remove(&head).unwrap_or_default();
+        for value in [head].into_iter().chain(parts) {
             self.is_done[value.index()] = true;
             report(Event::Run(value));
         }

@@ -21,7 +21,9 @@ use crate::graph::{Kind, Op, Value};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Place {
     Result(usize),
-    Scratch(usize),
+    /// Among the operands and results of the packs.
+    Pack(usize),
+    Spill(usize),
 }
 
 #[derive(Clone, Copy)]
@@ -29,8 +31,10 @@ pub(super) enum Step {
     /// The statement with this head.
     Run(Value),
     Store(Value, Place),
-    /// The kernel of the pack at this position, which keeps no register.
-    Call(usize),
+    /// The kernel of the pack at this position. No value stays in a register across it.
+    Pack(usize),
+    /// The end of a segment, which is the same for the registers.
+    Cut,
 }
 
 #[derive(Clone, Copy)]
@@ -85,7 +89,7 @@ pub(super) fn plan_residency(
                 statements.nodes(head).filter(|&value| is_passed_on(statements, value)).collect()
             }
             Step::Store(..) => SmallVec::new(),
-            Step::Call(_) => {
+            Step::Pack(_) | Step::Cut => {
                 held.clear();
                 SmallVec::new()
             }
@@ -124,7 +128,7 @@ fn operands(statements: &Statements<'_>, step: Step) -> SmallVec<[Value; 4]> {
     let mut operands: SmallVec<[Value; 4]> = match step {
         Step::Run(head) => statements.operands(head).collect(),
         Step::Store(value, _) => SmallVec::from_slice(&[value]),
-        Step::Call(_) => SmallVec::new(),
+        Step::Pack(_) | Step::Cut => SmallVec::new(),
     };
     operands.retain(|value| {
         let node = &statements.graph[*value];

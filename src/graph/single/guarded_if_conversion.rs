@@ -45,6 +45,14 @@ fn conduct(op: Op) -> Conduct {
     }
 }
 
+/// Which arms may be flattened.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Arms {
+    /// Only those that need no guard.
+    Silent,
+    Guarded,
+}
+
 /// One arm of a branch.
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Arm {
@@ -58,8 +66,8 @@ struct Guards {
     arms: Vec<Option<Arm>>,
 }
 
-pub(crate) fn convert_ifs_with_guards(graph: Graph, node_limit: usize) -> Result<Graph> {
-    let is_cheap = cheap_branches(&graph);
+pub(crate) fn convert_ifs_with_guards(graph: Graph, arms: Arms, node_limit: usize) -> Result<Graph> {
+    let is_cheap = cheap_branches(&graph, arms);
     if !is_cheap.contains(&true) {
         return Ok(graph);
     }
@@ -74,7 +82,7 @@ pub(crate) fn convert_ifs_with_guards(graph: Graph, node_limit: usize) -> Result
     rewrite(&graph, node_limit, |branch| guards.is_cheap[branch.index()], visit)
 }
 
-fn cheap_branches(graph: &Graph) -> Vec<bool> {
+fn cheap_branches(graph: &Graph, arms: Arms) -> Vec<bool> {
     let mut is_cheap = vec![false; graph.nodes.len()];
     // Each open branch, and the running cost where it began.
     let mut open = Vec::new();
@@ -91,8 +99,10 @@ fn cheap_branches(graph: &Graph) -> Vec<bool> {
                 0
             }
             Op::Else => 0,
-            op if conduct(op) == Conduct::Unsafe => CHEAP + 1,
-            op => op.cost(),
+            op => match (conduct(op), arms) {
+                (Conduct::Silent, _) | (Conduct::Arithmetic | Conduct::Comparing, Arms::Guarded) => op.cost(),
+                _ => CHEAP + 1,
+            },
         });
     }
     is_cheap

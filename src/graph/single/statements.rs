@@ -41,7 +41,7 @@ impl<'g> Statements<'g> {
         self.heads[value.index()]
     }
 
-    pub fn nodes(&self, head: Value) -> impl DoubleEndedIterator<Item = Value> + use<> {
+    pub fn nodes(&self, head: Value) -> impl ExactSizeIterator<Item = Value> + use<> {
         (head.0..self.ends[head.index()]).map(Value)
     }
 
@@ -72,5 +72,5 @@ fn has_place_in_order(graph: &Graph, value: Value) -> bool {
     let node = &graph[value];
     let is_control =
         matches!(node.op, If | Else | EndIf | Phi | Loop | Carry | While | Next | EndLoop | Exit);
-    !is_control && !is_movable(graph, node)
+    !is_control && !is_movable(graph, node) && !matches!(node.op, Part(_))
 }

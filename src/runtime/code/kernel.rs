@@ -10,12 +10,13 @@ use super::executable::Executable;
 use super::float_state::StandardModes;
 use crate::backend::{Backend, MachineCode, native, wide};
 use crate::codegen::abi::{Entry, Target};
+use crate::codegen::large::Section;
 use crate::codegen::{KernelIr, Referents, preserving_caller};
 use crate::error::{Error, ErrorKind, Result};
 use crate::graph::Graph;
 use crate::graph::single::superwords::Packed;
 use crate::interface::Input;
-use crate::pipeline::single::{large_row_ir, pack_ir};
+use crate::pipeline::single::{pack_ir, plan_row, scalar_target};
 use crate::pipeline::{Linkage, kernel_ir};
 use crate::runtime::host::function::panic_message;
 
@@ -49,16 +50,24 @@ impl Kernel {
         })
     }
 
-    /// The `Entry::Packed` kernel of a large row, with those of its packs.
+    /// The `Entry::Packed` kernel of a large row, with those of its sections.
     pub fn compile_large(packed: &Packed, inputs: &[Input], machine: Machine) -> Result<Self> {
         compiling(|| {
             let (backend, wide) = (machine.backend, linkage(machine)?);
-            let compile_pack = |pack| Self::load(pack_ir(pack, backend, wide), backend, Vec::new());
-            let packs = packed.packs.iter().map(compile_pack).collect::<Result<Vec<_>>>()?;
+            let scalar = scalar_target(linkage(Machine { backend: Backend::Scalar, ..machine })?);
+            let row = plan_row(packed, inputs.len());
+            let compile = |section: &Section| match section {
+                Section::Pack(pack) => {
+                    Self::load(pack_ir(&packed.packs[*pack], backend, wide), backend, Vec::new())
+                }
+                Section::Segment(segment) => {
+                    Self::load(row.generate_segment(segment, inputs, scalar), Backend::Scalar, Vec::new())
+                }
+            };
+            let sections = row.sections.iter().map(compile).collect::<Result<Vec<_>>>()?;
             let addresses: Vec<usize> =
-                packs.iter().map(|pack| pack.code.entry().expose_provenance()).collect();
-            let scalar = linkage(Machine { backend: Backend::Scalar, ..machine })?;
-            Self::load(large_row_ir(packed, inputs, &addresses, scalar), Backend::Scalar, packs)
+                sections.iter().map(|each| each.code.entry().expose_provenance()).collect();
+            Self::load(row.generate_caller(&addresses, scalar), Backend::Scalar, sections)
         })
     }
 
