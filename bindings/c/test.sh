@@ -32,7 +32,9 @@ from_manual() {
 
 check "the example, with the shared library" $c "$here/examples/springs.c" $shared
 check "the example, with the static library" $c "$here/examples/springs.c" $static
-check "the tests" $c -pthread "$here/tests/api.c" $shared
+for test in "$here"/tests/*.c; do
+    check "tests/${test##*/}" $c -pthread "$test" $shared
+done
 check "a program for release 0.1.0, with its header" $c "$here/../../tests/released/c/every_name.c" $shared
 from_manual c manual.c
 check "the manual's C" $c manual.c $shared

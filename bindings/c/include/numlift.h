@@ -22,6 +22,10 @@ typedef struct numlift_batch numlift_batch;
 // A source with its declarations and options. If a call on it fails, so does its build.
 typedef struct numlift_builder numlift_builder;
 
+// The derivative of each output of a program by each of some inputs. Only the entries that can differ
+// from zero are computed, and they are stored in compressed columns. Threads may share it.
+typedef struct numlift_jacobian numlift_jacobian;
+
 // A compiled program. Any number of threads may use it at once.
 typedef struct numlift_program numlift_program;
 
@@ -30,6 +34,11 @@ typedef int32_t numlift_status;
 
 // The type of an input or an output. It is 0 after a failure.
 typedef int32_t numlift_type;
+
+// A function of yours that a program can call. It gets the data that it was declared with, and a
+// double for each scalar argument or two for each complex one. It writes its result in the same
+// way and returns 0. Any other value fails the row with NUMLIFT_ERROR_HOST. It must not throw or longjmp.
+typedef int32_t (*numlift_callback)(void *data, const double *arguments, double *result);
 
 // One of the bounds on a program's size and running time.
 typedef int32_t numlift_limit;
@@ -81,6 +90,9 @@ typedef void (*numlift_function)(void);
 // A bug in numlift.
 #define NUMLIFT_ERROR_INTERNAL 9
 
+// A function of yours returned a failure.
+#define NUMLIFT_ERROR_HOST 10
+
 // A double.
 #define NUMLIFT_SCALAR 1
 
@@ -92,6 +104,36 @@ typedef void (*numlift_function)(void);
 
 // A read-only array of complex values, which all rows share.
 #define NUMLIFT_COMPLEX_TABLE 4
+
+// A bool. Only a typed program has this type and the ones that follow.
+#define NUMLIFT_BOOL 5
+
+// An int32_t.
+#define NUMLIFT_INT32 6
+
+// An int64_t.
+#define NUMLIFT_INT64 7
+
+// A float.
+#define NUMLIFT_FLOAT32 8
+
+// Two floats: the real part and then the imaginary part.
+#define NUMLIFT_COMPLEX64 9
+
+// A table of bool.
+#define NUMLIFT_BOOL_TABLE 10
+
+// A table of int32_t.
+#define NUMLIFT_INT32_TABLE 11
+
+// A table of int64_t.
+#define NUMLIFT_INT64_TABLE 12
+
+// A table of float.
+#define NUMLIFT_FLOAT32_TABLE 13
+
+// A table of pairs of floats.
+#define NUMLIFT_COMPLEX64_TABLE 14
 
 #ifdef __cplusplus
 extern "C" {
@@ -121,6 +163,15 @@ numlift_status numlift_batch_table(struct numlift_batch *batch,
                                    const char *name,
                                    const double *data,
                                    size_t len);
+
+// Gives an input or a parameter one value for all rows. `value` points at a number of the input's type.
+numlift_status numlift_batch_value(struct numlift_batch *batch, const char *name, const void *value);
+
+// Gives a table of any type a copy of `len` elements of that type.
+numlift_status numlift_batch_typed_table(struct numlift_batch *batch,
+                                         const char *name,
+                                         const void *data,
+                                         size_t len);
 
 // Binds an output to a column, as numlift_batch_input does. It may share its rows with inputs, since
 // each row is read before it is written. Any other overlap is an error of the run.
@@ -169,6 +220,37 @@ numlift_status numlift_builder_output(struct numlift_builder *builder, const cha
 // the Jacobian, and are named as "dy/dx".
 numlift_status numlift_builder_derivative(struct numlift_builder *builder, const char *name);
 
+// Adds a column to the Jacobian that numlift_builder_build_jacobian makes: the derivatives by this input.
+numlift_status numlift_builder_jacobian_input(struct numlift_builder *builder, const char *name);
+
+// Lets the program call a function of yours. It hides a built-in, or an earlier function, of its name.
+// Each of its types is NUMLIFT_SCALAR or NUMLIFT_COMPLEX. `data` is only passed on to the callback, and
+// must serve it for as long as a program or a batch from this builder runs.
+//
+// If `is_pure`, its result must depend on its arguments alone: calls may be shared, dropped, repeated
+// and made from several threads at once. Otherwise it is called exactly once each time that a row
+// reaches it, in the order of the rows and on the caller's thread.
+numlift_status numlift_builder_function(struct numlift_builder *builder,
+                                        const char *name,
+                                        const numlift_type *parameter_types,
+                                        size_t parameter_count,
+                                        numlift_type result_type,
+                                        numlift_callback callback,
+                                        void *data,
+                                        bool is_pure);
+
+// Supplies the derivative of a function of yours by one of its arguments, counted from 0. The callback
+// has the function's types, and must be pure.
+numlift_status numlift_builder_function_derivative(struct numlift_builder *builder,
+                                                   const char *name,
+                                                   size_t argument,
+                                                   numlift_callback callback,
+                                                   void *data);
+
+// Makes a typed program, which computes in the types that its inputs are declared with, and not all in
+// double. An input that is not declared is still a double.
+numlift_status numlift_builder_typed(struct numlift_builder *builder, bool typed);
+
 // Allows fusing, reordering, reciprocals and twice each function's error bound.
 numlift_status numlift_builder_fast(struct numlift_builder *builder, bool fast);
 
@@ -186,6 +268,10 @@ numlift_status numlift_builder_limit(struct numlift_builder *builder, numlift_li
 
 // Checks and compiles the program. The builder stays as it is, and may be freed at once.
 struct numlift_program *numlift_builder_build(const struct numlift_builder *builder);
+
+// Compiles the derivative of each of the program's outputs by each input that numlift_builder_jacobian_input
+// has named. The builder stays as it is, so it can build the program too.
+struct numlift_jacobian *numlift_builder_build_jacobian(const struct numlift_builder *builder);
 
 // Frees a builder.
 void numlift_builder_free(struct numlift_builder *builder);
@@ -206,6 +292,46 @@ size_t numlift_error_column(void);
 // The lowest row that failed, counted from 0 or from the batch's first row, or -1 if the error has none.
 int64_t numlift_error_row(void);
 
+// The count of rows, one for each output.
+size_t numlift_jacobian_row_count(const struct numlift_jacobian *jacobian);
+
+// The count of columns.
+size_t numlift_jacobian_column_count(const struct numlift_jacobian *jacobian);
+
+// The count of stored entries.
+size_t numlift_jacobian_entry_count(const struct numlift_jacobian *jacobian);
+
+// Where each column starts among the stored entries, from 0, and then their count. The array lasts as
+// long as the Jacobian.
+const size_t *numlift_jacobian_column_starts(const struct numlift_jacobian *jacobian);
+
+// The row of each stored entry, from 0. They rise within a column. The array lasts as long as the Jacobian.
+const size_t *numlift_jacobian_row_indices(const struct numlift_jacobian *jacobian);
+
+// Whether each entry is complex, and so two doubles.
+bool numlift_jacobian_is_complex(const struct numlift_jacobian *jacobian);
+
+// A program with the same inputs, whose outputs are the stored entries: for batches, or where an input
+// is a table. It belongs to the Jacobian, and must not be freed.
+const struct numlift_program *numlift_jacobian_program(const struct numlift_jacobian *jacobian);
+
+// Writes the stored entries. The arguments are those of numlift_program_eval.
+numlift_status numlift_jacobian_eval(const struct numlift_jacobian *jacobian,
+                                     const double *arguments,
+                                     size_t argument_count,
+                                     double *values,
+                                     size_t value_count);
+
+// Writes the whole matrix column by column, as Fortran and LAPACK store it.
+numlift_status numlift_jacobian_eval_dense(const struct numlift_jacobian *jacobian,
+                                           const double *arguments,
+                                           size_t argument_count,
+                                           double *values,
+                                           size_t value_count);
+
+// Frees a Jacobian, with its pattern and its program. That program's batches stay usable.
+void numlift_jacobian_free(struct numlift_jacobian *jacobian);
+
 // Compiles a program with no declarations. Its inputs are scalars, or tables where they are indexed,
 // in the order of their first use.
 struct numlift_program *numlift_compile(const char *source);
@@ -214,7 +340,8 @@ struct numlift_program *numlift_compile(const char *source);
 //
 // It takes one double for each scalar input and two for each complex one. If the outputs are one
 // scalar it returns that. Otherwise it returns nothing, and its last argument is a double * with room
-// for the results. A call that fails gives NaN. A program that takes a table has no such function.
+// for the results. A call that fails gives NaN. A program that takes a table has no such function,
+// and nor has one that takes or gives a number which is not made of doubles.
 numlift_function numlift_program_function(const struct numlift_program *program);
 
 // One call, with checks. There is one double for each scalar input or output, and two for each
@@ -223,6 +350,14 @@ numlift_status numlift_program_eval(const struct numlift_program *program,
                                     const double *arguments,
                                     size_t argument_count,
                                     double *results,
+                                    size_t result_count);
+
+// One call of any program that takes and gives numbers, a typed one too. There is a pointer for each
+// input and for each output, to a number of its type. No result is written before all arguments are read.
+numlift_status numlift_program_call(const struct numlift_program *program,
+                                    const void *const *arguments,
+                                    size_t argument_count,
+                                    void *const *results,
                                     size_t result_count);
 
 // The count of inputs, parameters and tables included.

@@ -1,6 +1,6 @@
 //! Runs over many rows.
 
-use std::ffi::c_char;
+use std::ffi::{c_char, c_void};
 
 use numlift::{CancelToken, Complex64, ErrorKind, Input, InputData, Output, OutputData, Table, Type, Value};
 
@@ -8,6 +8,7 @@ use crate::column::{Column, Overlap};
 use crate::error::{Failure, Mistake, Result, Status, status};
 use crate::pointer::{create, destroy, elements, null, shared, text};
 use crate::program::Program;
+use crate::values::{read_number, read_table};
 
 /// A program's inputs and outputs, bound to the caller's data. It can run again and again, with new
 /// bindings or without. If a binding fails, so does every later run.
@@ -225,6 +226,31 @@ pub unsafe extern "C" fn numlift_batch_table(
             };
             Ok(Source::Value(table.into()))
         })
+    }
+}
+
+/// Gives an input or a parameter one value for all rows. `value` points at a number of the input's type.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_batch_value(
+    batch: *mut Batch,
+    name: *const c_char,
+    value: *const c_void,
+) -> Status {
+    // SAFETY: C vouches for its pointers.
+    unsafe { bind(batch, name, |input| read_number(input.name(), input.ty(), value).map(Source::Value)) }
+}
+
+/// Gives a table of any type a copy of `len` elements of that type.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_batch_typed_table(
+    batch: *mut Batch,
+    name: *const c_char,
+    data: *const c_void,
+    len: usize,
+) -> Status {
+    // SAFETY: C vouches for its pointers.
+    unsafe {
+        bind(batch, name, |input| Ok(Source::Value(read_table(input.name(), input.ty(), data, len)?.into())))
     }
 }
 

@@ -1,11 +1,13 @@
 //! Declarations and options, on the way to a program.
 
-use std::ffi::c_char;
+use std::ffi::{c_char, c_void};
 
 use numlift::{Limits, ProgramBuilder};
 
 use crate::error::{Failure, Mistake, Result, Status, status};
-use crate::pointer::{create, destroy, shared, text, unique};
+use crate::host::{Callback, Closure, Declared};
+use crate::jacobian::Jacobian;
+use crate::pointer::{create, destroy, elements, shared, text, unique};
 use crate::program::Program;
 use crate::types::{Type, decode};
 
@@ -33,10 +35,18 @@ struct Settings {
     inner: ProgramBuilder,
     outputs: Vec<String>,
     derivatives: Vec<String>,
+    jacobian_inputs: Vec<String>,
+    functions: Vec<Declared>,
     limits: Limits,
 }
 
 impl Settings {
+    fn complete(&self) -> ProgramBuilder {
+        let builder =
+            self.inner.clone().outputs(&self.outputs).derivatives(&self.derivatives).limits(self.limits);
+        self.functions.iter().fold(builder, |builder, declared| builder.function(declared.function.clone()))
+    }
+
     fn change(&mut self, change: impl FnOnce(ProgramBuilder) -> ProgramBuilder) -> Result<()> {
         self.inner = change(std::mem::replace(&mut self.inner, numlift::Program::builder("")));
         Ok(())
@@ -67,8 +77,14 @@ pub unsafe extern "C" fn numlift_builder_new(source: *const c_char) -> *mut Buil
     create(|| {
         // SAFETY: C vouches for its pointers.
         let inner = numlift::Program::builder(unsafe { text(source, "source") }?);
-        let settings =
-            Settings { inner, outputs: Vec::new(), derivatives: Vec::new(), limits: Limits::default() };
+        let settings = Settings {
+            inner,
+            outputs: Vec::new(),
+            derivatives: Vec::new(),
+            jacobian_inputs: Vec::new(),
+            functions: Vec::new(),
+            limits: Limits::default(),
+        };
         Ok(Builder { settings, mistake: Mistake::default() })
     })
 }
@@ -146,6 +162,82 @@ pub unsafe extern "C" fn numlift_builder_derivative(builder: *mut Builder, name:
     unsafe { edit_named(builder, name, add) }
 }
 
+/// Adds a column to the Jacobian that numlift_builder_build_jacobian makes: the derivatives by this input.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_jacobian_input(
+    builder: *mut Builder,
+    name: *const c_char,
+) -> Status {
+    let add = |settings: &mut Settings, name: &str| {
+        settings.jacobian_inputs.push(name.into());
+        Ok(())
+    };
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit_named(builder, name, add) }
+}
+
+/// Lets the program call a function of yours. It hides a built-in, or an earlier function, of its name.
+/// Each of its types is NUMLIFT_SCALAR or NUMLIFT_COMPLEX. `data` is only passed on to the callback, and
+/// must serve it for as long as a program or a batch from this builder runs.
+///
+/// If `is_pure`, its result must depend on its arguments alone: calls may be shared, dropped, repeated
+/// and made from several threads at once. Otherwise it is called exactly once each time that a row
+/// reaches it, in the order of the rows and on the caller's thread.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_function(
+    builder: *mut Builder,
+    name: *const c_char,
+    parameter_types: *const Type,
+    parameter_count: usize,
+    result_type: Type,
+    callback: Callback,
+    data: *mut c_void,
+    is_pure: bool,
+) -> Status {
+    let declare = |settings: &mut Settings, name: &str| {
+        // SAFETY: C vouches for its pointers.
+        let (codes, closure) = unsafe {
+            (&*elements(parameter_types, parameter_count, "parameter_types")?, Closure::new(callback, data)?)
+        };
+        let parameters = codes.iter().copied().map(decode).collect::<Result<_>>()?;
+        let declared = Declared::new(name, parameters, decode(result_type)?, closure, is_pure)?;
+        settings.functions.retain(|earlier| earlier.name != name);
+        settings.functions.push(declared);
+        Ok(())
+    };
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit_named(builder, name, declare) }
+}
+
+/// Supplies the derivative of a function of yours by one of its arguments, counted from 0. The callback
+/// has the function's types, and must be pure.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_function_derivative(
+    builder: *mut Builder,
+    name: *const c_char,
+    argument: usize,
+    callback: Callback,
+    data: *mut c_void,
+) -> Status {
+    let supply = |settings: &mut Settings, name: &str| {
+        let declared = settings.functions.iter_mut().find(|declared| declared.name == name);
+        let declared =
+            declared.ok_or_else(|| Failure::argument(format!("no function `{name}` has been declared")))?;
+        // SAFETY: C vouches for its pointers.
+        declared.add_derivative(argument, unsafe { Closure::new(callback, data) }?)
+    };
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit_named(builder, name, supply) }
+}
+
+/// Makes a typed program, which computes in the types that its inputs are declared with, and not all in
+/// double. An input that is not declared is still a double.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_typed(builder: *mut Builder, typed: bool) -> Status {
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit(builder, |settings| settings.change(|inner| inner.typed(typed))) }
+}
+
 /// Allows fusing, reordering, reciprocals and twice each function's error bound.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_builder_fast(builder: *mut Builder, fast: bool) -> Status {
@@ -204,8 +296,24 @@ pub unsafe extern "C" fn numlift_builder_build(builder: *const Builder) -> *mut 
         // SAFETY: C vouches for its pointers.
         let Builder { settings, mistake } = unsafe { shared(builder, "builder") }?;
         mistake.check()?;
-        let Settings { inner, outputs, derivatives, limits } = settings;
-        Ok(Program::new(inner.clone().outputs(outputs).derivatives(derivatives).limits(*limits).build()?))
+        Ok(Program::new(settings.complete().build()?))
+    })
+}
+
+/// Compiles the derivative of each of the program's outputs by each input that numlift_builder_jacobian_input
+/// has named. The builder stays as it is, so it can build the program too.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_build_jacobian(builder: *const Builder) -> *mut Jacobian {
+    create(|| {
+        // SAFETY: C vouches for its pointers.
+        let Builder { settings, mistake } = unsafe { shared(builder, "builder") }?;
+        mistake.check()?;
+        if settings.jacobian_inputs.is_empty() {
+            return Err(Failure::argument(
+                "the Jacobian has no columns: name them with numlift_builder_jacobian_input",
+            ));
+        }
+        Ok(Jacobian::new(settings.complete().build_jacobian(&settings.jacobian_inputs)?))
     })
 }
 

@@ -28,6 +28,8 @@ pub const NUMLIFT_ERROR_CANCELLED: Status = 7;
 pub const NUMLIFT_ERROR_UNSUPPORTED: Status = 8;
 /// A bug in numlift.
 pub const NUMLIFT_ERROR_INTERNAL: Status = 9;
+/// A function of yours returned a failure.
+pub const NUMLIFT_ERROR_HOST: Status = 10;
 
 pub type Result<T> = std::result::Result<T, Failure>;
 
@@ -61,6 +63,7 @@ impl From<numlift::Error> for Failure {
             ErrorKind::Limit => NUMLIFT_ERROR_LIMIT,
             ErrorKind::Argument => NUMLIFT_ERROR_ARGUMENT,
             ErrorKind::Runtime => NUMLIFT_ERROR_RUNTIME,
+            ErrorKind::Host => NUMLIFT_ERROR_HOST,
             ErrorKind::Cancelled => NUMLIFT_ERROR_CANCELLED,
             ErrorKind::Unsupported => NUMLIFT_ERROR_UNSUPPORTED,
             _ => NUMLIFT_ERROR_INTERNAL,

@@ -6,9 +6,12 @@ mod batch;
 mod builder;
 mod column;
 mod error;
+mod host;
+mod jacobian;
 mod pointer;
 mod program;
 mod types;
+mod values;
 
 use std::ffi::c_char;
 

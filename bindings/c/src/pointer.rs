@@ -44,6 +44,25 @@ pub fn elements<T>(pointer: *const T, len: usize, role: &str) -> Result<*mut [T]
     }
 }
 
+/// Lends C's arguments and results to a call. Arguments that the results overlap are copied first.
+#[inline]
+pub unsafe fn with_doubles(
+    (arguments, argument_count): (*const f64, usize),
+    (results, result_count): (*mut f64, usize),
+    results_role: &str,
+    call: impl FnOnce(&[f64], &mut [f64]) -> numlift::Result<()>,
+) -> Result<()> {
+    let taken = elements(arguments, argument_count, "arguments")?;
+    let given = elements(results, result_count, results_role)?;
+    let overlap = arguments < results.wrapping_add(result_count)
+        && results.cast_const() < arguments.wrapping_add(argument_count);
+    // SAFETY: the caller vouches for both, and the two slices share no memory.
+    unsafe {
+        let copy = overlap.then(|| (*taken).to_vec());
+        Ok(call(copy.as_deref().unwrap_or_else(|| &*taken), &mut *given)?)
+    }
+}
+
 /// Hands a new object to C, or null if it cannot be made.
 pub fn create<T>(make: impl FnOnce() -> Result<T>) -> *mut T {
     value(|| Ok(Box::into_raw(Box::new(make()?))))

@@ -1,13 +1,17 @@
 //! A compiled program: what it takes and gives, and single calls.
 
-use std::ffi::{CString, c_char};
+use std::ffi::{CString, c_char, c_void};
 use std::sync::OnceLock;
 
-use numlift::NativeFunction;
+use numlift::{NativeFunction, Value};
+use smallvec::{SmallVec, smallvec};
 
 use crate::error::{Failure, Result, Status, c_string, status, value};
-use crate::pointer::{create, destroy, elements, shared, text};
+use crate::pointer::{create, destroy, elements, shared, text, with_doubles};
 use crate::types::{Type, encode};
+use crate::values::{check_place, read_number, write_number};
+
+type Values = SmallVec<[Value; 8]>;
 
 /// A function that must be cast to its real type before a call. See numlift_program_function.
 pub type Function = Option<unsafe extern "C" fn()>;
@@ -56,7 +60,8 @@ pub unsafe extern "C" fn numlift_compile(source: *const c_char) -> *mut Program 
 ///
 /// It takes one double for each scalar input and two for each complex one. If the outputs are one
 /// scalar it returns that. Otherwise it returns nothing, and its last argument is a double * with room
-/// for the results. A call that fails gives NaN. A program that takes a table has no such function.
+/// for the results. A call that fails gives NaN. A program that takes a table has no such function,
+/// and nor has one that takes or gives a number which is not made of doubles.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_program_function(program: *const Program) -> Function {
     let make = |Program { inner, function, .. }: &Program| {
@@ -81,18 +86,50 @@ pub unsafe extern "C" fn numlift_program_eval(
     results: *mut f64,
     result_count: usize,
 ) -> Status {
-    status(|| {
-        let taken = elements(arguments, argument_count, "arguments")?;
-        let given = elements(results, result_count, "results")?;
-        let overlap = arguments < results.wrapping_add(result_count)
-            && results.cast_const() < arguments.wrapping_add(argument_count);
-        // SAFETY: C vouches for its pointers, and arguments that the results overlap are copied first.
-        unsafe {
-            let copy = overlap.then(|| (*taken).to_vec());
-            let taken = copy.as_deref().unwrap_or_else(|| &*taken);
-            Ok(shared(program, "program")?.inner.eval_into(taken, &mut *given)?)
-        }
+    // SAFETY: C vouches for its pointers.
+    status(|| unsafe {
+        let inner = &shared(program, "program")?.inner;
+        let eval = |arguments: &[f64], results: &mut [f64]| inner.eval_into(arguments, results);
+        with_doubles((arguments, argument_count), (results, result_count), "results", eval)
     })
+}
+
+/// One call of any program that takes and gives numbers, a typed one too. There is a pointer for each
+/// input and for each output, to a number of its type. No result is written before all arguments are read.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_call(
+    program: *const Program,
+    arguments: *const *const c_void,
+    argument_count: usize,
+    results: *const *mut c_void,
+    result_count: usize,
+) -> Status {
+    // SAFETY: C vouches for its pointers, and each place is checked to be that of a number.
+    status(|| unsafe {
+        let inner = &shared(program, "program")?.inner;
+        let (inputs, outputs) = (inner.inputs(), inner.outputs());
+        check_count("arguments", inputs.len(), argument_count)?;
+        check_count("results", outputs.len(), result_count)?;
+        let arguments = inputs.iter().zip(&*elements(arguments, argument_count, "arguments")?);
+        let taken: Values = arguments
+            .map(|(input, &data)| read_number(input.name(), input.ty(), data))
+            .collect::<Result<_>>()?;
+        let places = &*elements(results, result_count, "results")?;
+        for (output, &place) in outputs.iter().zip(places) {
+            check_place(output.name(), output.ty(), place)?;
+        }
+        let mut given: Values = smallvec![Value::Scalar(0.0); result_count];
+        inner.call_into(&taken, &mut given)?;
+        given.iter().zip(places).for_each(|(value, &place)| write_number(value, place));
+        Ok(())
+    })
+}
+
+fn check_count(role: &str, wanted: usize, given: usize) -> Result<()> {
+    if wanted == given {
+        return Ok(());
+    }
+    Err(Failure::argument(format!("expected {wanted} {role}, but got {given}")))
 }
 
 /// The count of inputs, parameters and tables included.

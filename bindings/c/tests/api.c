@@ -2,41 +2,10 @@
 #define _POSIX_C_SOURCE 200809L
 
 #include <math.h>
-#include <numlift.h>
 #include <pthread.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <time.h>
 
-#define CHECK(condition) check(condition, #condition, __LINE__)
-#define OK(call) CHECK((call) == NUMLIFT_OK)
-#define REFUSED(call, words) CHECK((call) == NUMLIFT_ERROR_ARGUMENT && says(words))
-
-enum { ROWS = 5003, DOUBLE = sizeof(double) };
-
-static void check(bool holds, const char *condition, int line) {
-    if (!holds) {
-        fprintf(stderr, "api.c:%d: %s\nthe last error: %s\n", line, condition, numlift_error_message());
-        exit(EXIT_FAILURE);
-    }
-}
-
-static bool says(const char *words) { return strstr(numlift_error_message(), words); }
-
-static numlift_program *build(numlift_builder *builder) {
-    numlift_program *program = numlift_builder_build(builder);
-    numlift_builder_free(builder);
-    return program;
-}
-
-/* A batch outlives its program. */
-static numlift_batch *batch_of(numlift_program *program) {
-    numlift_batch *batch = numlift_batch_new(program);
-    numlift_program_free(program);
-    CHECK(batch);
-    return batch;
-}
+#include "checks.h"
 
 static void errors(void) {
     CHECK(numlift_error_status() == NUMLIFT_OK && !*numlift_error_message() && *numlift_version());
@@ -44,7 +13,7 @@ static void errors(void) {
     CHECK(numlift_error_line() == 2 && numlift_error_column() == 5 && numlift_error_row() == -1);
     CHECK(says("2 + * y"));
     CHECK(!numlift_compile("sine(x)") && numlift_error_status() == NUMLIFT_ERROR_NAME);
-    CHECK(!numlift_compile("erf(1i)") && numlift_error_status() == NUMLIFT_ERROR_TYPE);
+    CHECK(!numlift_compile("atan2(1i, 1)") && numlift_error_status() == NUMLIFT_ERROR_TYPE);
     CHECK(!numlift_compile("x + \xff") && says("not UTF-8, from byte 4") && numlift_error_line() == 0);
 }
 

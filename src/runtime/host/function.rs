@@ -48,6 +48,32 @@ impl HostFunction {
         closure.into_function(name.into())
     }
 
+    /// A function whose types are known only at run time, as in a binding for another language. The
+    /// closure gets a value of each parameter's type. Arrays can be neither taken nor given.
+    ///
+    /// ```
+    /// use numlift::{HostFunction, Program, Type, Value};
+    ///
+    /// let total = HostFunction::with_types("total", &[Type::Scalar; 3], Type::Scalar, |terms| {
+    ///     Ok(terms.iter().filter_map(Value::as_scalar).sum::<f64>().into())
+    /// });
+    /// assert_eq!(Program::builder("total(1, 2, x)").function(total).build()?.eval(&[4.0])?, 7.0);
+    /// # Ok::<(), numlift::Error>(())
+    /// ```
+    pub fn with_types(
+        name: impl Into<String>,
+        parameters: &[Type],
+        result: Type,
+        closure: impl Fn(&[Value]) -> Result<Value, HostError> + Send + Sync + 'static,
+    ) -> Self {
+        let row_form = Arc::new(move |arguments: &[Value]| match closure(arguments)? {
+            value if value.ty() == result => Ok(value),
+            value => Err(format!("its result has the type {}, not {result}", value.ty()).into()),
+        });
+        let (name, parameters) = (name.into(), parameters.to_vec());
+        Self { name, parameters, result, is_pure: false, row_form, slice_form: None, partials: Vec::new() }
+    }
+
     /// Promises that the result depends on the arguments alone. Calls may then be shared, dropped,
     /// repeated and made from several threads, and the program stays on vectors.
     #[must_use]
@@ -90,6 +116,10 @@ pub(crate) fn with_derivatives(named: &[HostFunction]) -> Result<(Vec<HostFuncti
     let mut functions = named.to_vec();
     let mut signatures = Vec::new();
     while let Some(function) = functions.get(signatures.len()).cloned() {
+        if function.parameters.iter().chain([&function.result]).any(|ty| ty.is_array()) {
+            let message = format!("the host function `{}` cannot take or give an array", function.name);
+            return Err(Error::new(ErrorKind::Argument, message));
+        }
         let mut partials = vec![None; function.parameters.len()];
         for (argument, partial) in function.partials {
             let fits = partial.parameters == function.parameters && partial.result == function.result;
