@@ -1,6 +1,8 @@
 //! The compiler's passes, in order: from text to a graph, and from a graph to a kernel's IR.
 
 pub(crate) mod single;
+#[cfg(test)]
+mod snapshots;
 
 use cranelift_codegen::isa::CallConv;
 

@@ -1,5 +1,28 @@
 //! Branches and loops. A condition that is the same in every lane becomes a plain jump. Any other
 //! narrows the mask of active lanes, and an arm is skipped, or a loop left, when no lane remains.
+//!
+//! Pure work runs in every lane. Only stores, checks and calls look at the mask, and a phi picks
+//! each lane's value at the end. Here a dot is a value that nobody reads:
+//!
+//! ```text
+//!                  active     y
+//! x = 4 -1 9 -2    1 1 1 1
+//! if x > 0         1 0 1 0              skipped if no lane is active
+//!   y = sqrt(x)               2 . 3 .
+//! else             0 1 0 1              likewise
+//!   y = -x                    . 1 . 2
+//! end              1 1 1 1    2 1 3 2   select(x > 0, first, second)
+//! ```
+//!
+//! A lane that has left a loop goes on computing, so carries need no select. Instead, each test first
+//! copies the active lanes of each exit to `kept`. For `while y > 2; y = y/2; end`:
+//!
+//! ```text
+//! test   y          active    kept       active after the test
+//! 1      8 1 4 3    1 1 1 1   8 1 4 3    1 0 1 1
+//! 2      4 . 2 1.5  1 0 1 1   4 1 2 1.5  1 0 0 0
+//! 3      2 . . .    1 0 0 0   2 1 2 1.5  none, so `kept` is the result
+//! ```
 
 use cranelift_codegen::ir::{self, Block, BlockArg, InstBuilder};
 use smallvec::smallvec;

@@ -1,4 +1,14 @@
-//! Register allocation in one forward pass.
+//! Register allocation in one forward pass. With three registers, for example:
+//!
+//! ```text
+//! instruction     r0 r1 r2   code
+//! a = load        a          load r0; store [a], r0     the store stays because `a` is evicted
+//! b = load        a  b       load r1
+//! c = a*b         a  b  c    mul r2, r0, r1
+//! d = b + c       d  b  c    add r0, r1, r2             `a` is wanted last, so it is evicted
+//! e = b*c + d     e          fma231 r0, r1, r2          the form that overwrites a dead operand
+//! f = e - a       f          sub r0, r0, [a]            a last operand is read where it lies
+//! ```
 //!
 //! When registers run out, the value that is wanted last gives up its own. Such a value is stored
 //! once, where it is defined, so its stack slot is valid on every path. The first edge into a block
