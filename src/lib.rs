@@ -51,7 +51,8 @@ pub use math::table::{Builtin, builtins};
 pub use num_complex::{Complex32, Complex64};
 pub use runtime::{
     CancelToken, ColumnReader, ColumnWriter, Element, Handle, HostClosure, HostError, HostFunction,
-    HostObject, InputData, Integrand, NativeFunction, OutputData, Table, Totals, Value,
+    HostObject, InputData, Integrand, NativeFunction, OutputData, Shapes, Storable, Table, Totals, Value,
+    View, ViewMut,
 };
 
 #[cfg(doctest)]

@@ -1,17 +1,14 @@
 //! The compiler's passes, in order: from text to a graph, and from a graph to a kernel's IR.
 
+pub(crate) mod batch;
 pub(crate) mod single;
 #[cfg(test)]
 mod snapshots;
 
 use cranelift_codegen::isa::CallConv;
 
-use crate::backend::Backend;
-use crate::codegen::abi::{Entry, MOST_GROUP_ROWS, Target, check_array_sizes};
-use crate::codegen::lane_width::can_be_narrow;
-use crate::codegen::list_scheduling::list_schedule;
-use crate::codegen::software_pipelining::pipeline_divisions;
-use crate::codegen::{KernelIr, generate, interleave};
+use crate::codegen::abi::{Entry, Target, check_array_sizes};
+use crate::codegen::{KernelIr, generate};
 use crate::error::Result;
 use crate::graph::Graph;
 use crate::graph::dead_code::eliminate_dead_code;
@@ -20,7 +17,6 @@ use crate::graph::fast_math::apply_fast_math;
 use crate::graph::if_conversion::convert_ifs;
 use crate::graph::integer_division::expand_integer_divisions;
 use crate::graph::rewrite::expand_calls;
-use crate::graph::schedule::{Rows, schedule};
 use crate::interface::{Declarations, Input};
 use crate::lower::{Lowered, translate};
 use crate::math::float32::expand_float32_calls;
@@ -78,32 +74,16 @@ pub(crate) struct Linkage {
     pub helper: (usize, CallConv),
 }
 
-/// The IR for a graph with no reductions left, and the machine that it is for.
-pub(crate) fn kernel_ir(
+/// The scalar IR for one row of a graph with no reductions left.
+pub(crate) fn row_ir(
     graph: &Graph,
     inputs: &[Input],
     entry: Entry,
-    backend: Backend,
     Linkage { convention, helper }: Linkage,
-) -> (KernelIr, Target) {
-    let words = backend.lanes();
-    let expanded = expand_integer_divisions(graph, words == 1);
-    let graph = expanded.as_ref().unwrap_or(graph);
-    let mut schedule =
-        if entry == Entry::Batch { schedule(graph, Rows::Many) } else { schedule_one_row(graph) };
-    let is_narrow = words > 1 && can_be_narrow(&schedule.graph);
-    let lanes = if is_narrow { 2 * words } else { words };
-    let copies = if lanes > 1 { interleave::copies(&schedule, words, backend.vector_registers()) } else { 1 };
-    let copies = copies.min(MOST_GROUP_ROWS / lanes);
-    if backend.wide().is_some() && copies > 1 {
-        schedule = list_schedule(
-            &pipeline_divisions(&schedule).unwrap_or(schedule),
-            copies,
-            backend.vector_registers(),
-        );
-    }
-    let target = Target { lanes, is_narrow, copies, convention, helper };
-    (generate(&schedule, inputs, entry, target), target)
+) -> KernelIr {
+    let expanded = expand_integer_divisions(graph, true);
+    let schedule = schedule_one_row(expanded.as_ref().unwrap_or(graph));
+    generate(&schedule, inputs, entry, Target { lanes: 1, is_narrow: false, copies: 1, convention, helper })
 }
 
 #[cfg(test)]
@@ -112,8 +92,11 @@ mod tests {
 
     use super::*;
     use crate::Type;
-    use crate::backend::{native, wide};
+    use crate::backend::{Backend, native, wide};
+    use crate::codegen::key::{Access, KernelKey, column_inputs};
     use crate::codegen::{forwarder, needs_frame, preserving_caller};
+    use crate::graph::Op;
+    use crate::graph::fold::Fold;
 
     const SOURCES: [&str; 4] = [
         "sin(x)^2.5 + exp(-x)*erf(x) % atan2(x, 2) + rint(x) + gamma(x)",
@@ -136,14 +119,7 @@ mod tests {
         for source in SOURCES {
             let (Lowered { graph, inputs, .. }, _) =
                 analyse(source, &Declarations { inputs: vec![z.clone()], ..Default::default() }).unwrap();
-            let singles =
-                [Entry::Packed, Entry::Direct].into_iter().take(2 - usize::from(needs_frame(&graph)));
-            let kernels = singles
-                .map(|entry| (entry, Backend::Scalar))
-                .chain(backends.iter().map(|&backend| (Entry::Batch, backend)));
-            for (entry, backend) in kernels {
-                let helper = (8, if backend.wide().is_some() { convention } else { CallConv::PreserveAll });
-                let (ir, _) = kernel_ir(&graph, &inputs, entry, backend, Linkage { convention, helper });
+            let check = |ir: KernelIr, backend: Backend| {
                 let code = match backend.wide() {
                     Some(wide) => wide::compile(&ir, wide),
                     None => native::compile(ir.function, isa.as_ref()),
@@ -151,7 +127,49 @@ mod tests {
                 assert!(
                     code.unwrap_or_else(|error| panic!("{source} on {backend}: {error}")).bytes.len() > 100
                 );
+            };
+            let linkage = |backend: Backend| {
+                let helper = (8, if backend.wide().is_some() { convention } else { CallConv::PreserveAll });
+                Linkage { convention, helper }
+            };
+            for entry in [Entry::Packed, Entry::Direct].into_iter().take(2 - usize::from(needs_frame(&graph)))
+            {
+                check(row_ir(&graph, &inputs, entry, linkage(Backend::Scalar)), Backend::Scalar);
             }
+            for &backend in backends {
+                for (spread, folds) in [(1, false), (0, false), (-3, false), (1, true), (5, true)] {
+                    let key = key_for(&graph, &inputs, spread, folds);
+                    let sums = vec![Fold::Max; graph.output_values().count()];
+                    if !folds || !needs_frame(&graph) {
+                        check(batch::batch_ir(&graph, &key, &sums, backend, linkage(backend)).0, backend);
+                    }
+                }
+            }
+        }
+    }
+
+    /// With the inputs' lanes so many elements apart, and the outputs' at least one.
+    fn key_for(graph: &Graph, inputs: &[Input], spread: i16, folds: bool) -> KernelKey {
+        let access = |is_complex: bool, spread: i16| {
+            let dense = Access::dense(if is_complex {
+                crate::ElementType::Complex128
+            } else {
+                crate::ElementType::Float64
+            });
+            Access { lane_stride: spread * dense.lane_stride, steps_like: folds.then_some(0), ..dense }
+        };
+        let columns = column_inputs(graph)
+            .into_iter()
+            .map(|input| access(inputs[input as usize].ty.is_complex(), spread));
+        let draws = graph.nodes.iter().any(|node| node.op == Op::Row);
+        let numbers = draws.then_some(Access { element: None, lane_stride: 1, steps_like: None });
+        let output = (!folds)
+            .then(|| access(graph.output_values().count() == 2, if spread == 0 { 1 } else { spread }));
+        KernelKey {
+            ports: columns.chain(numbers).chain(output).collect(),
+            largest_group: 32,
+            folds,
+            prefetch: 512,
         }
     }
 

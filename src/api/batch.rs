@@ -1,12 +1,14 @@
 //! Runs over many rows.
 
 use std::fmt;
+use std::ops::Range;
 
 use super::Program;
-use crate::error::{Error, ErrorKind, Result, listed, nearest, quoted};
+use crate::error::{Error, ErrorKind, Result, Warning, listed, nearest, quoted};
 use crate::interface::{Input, Output};
+use crate::runtime::batch::arrays::Part;
 use crate::runtime::batch::run::Run;
-use crate::runtime::{CancelToken, Element, InputData, OutputData, Totals};
+use crate::runtime::{CancelToken, Element, InputData, OutputData, Shapes, Totals};
 
 /// A program's inputs and outputs, bound to the caller's data. [`Program::batch`] makes one.
 ///
@@ -42,7 +44,7 @@ impl<'a> Batch<'a> {
         Self { program, run: Run::new(&program.engine), mistake: None }
     }
 
-    /// Binds an input to a column, or to one value for all rows.
+    /// Binds an input to a column, to a [`View`](crate::View), or to one value for all rows.
     #[inline]
     pub fn input(&mut self, input: impl Key, data: impl Into<InputData<'a>>) -> &mut Self {
         if let Some(input) = self.find_input(&input) {
@@ -104,6 +106,40 @@ impl<'a> Batch<'a> {
         self
     }
 
+    /// Fixes the shape that the views broadcast to. That is needed only if they do not show it.
+    pub fn shape(&mut self, shape: &[usize]) -> &mut Self {
+        self.run.shape = Some(shape.into());
+        self
+    }
+
+    /// Says that the data is the box with these ranges in a larger shape. Draws, positions and errors
+    /// count rows in the whole, so give each part the same [`seed`](Self::seed). Where a reduction
+    /// crosses a cut, use [`Program::totals_in_parts`].
+    pub fn part(&mut self, whole: &[usize], ranges: &[Range<usize>]) -> &mut Self {
+        self.run.part = Some(Box::new(Part { whole: whole.into(), ranges: ranges.to_vec() }));
+        self
+    }
+
+    /// The shapes that follow from what is bound so far. No output needs to be.
+    pub fn shapes(&self) -> Result<Shapes> {
+        match &self.mistake {
+            Some(mistake) => Err(mistake.clone()),
+            None => self.run.shapes().map_err(|error| self.program.locate(error)),
+        }
+    }
+
+    /// Makes it an error if an output could overwrite an input before that is read. By default the
+    /// input is copied. Only views from raw parts can overlap.
+    pub fn refuse_overlap(&mut self) -> &mut Self {
+        self.run.may_copy = false;
+        self
+    }
+
+    /// What the last run noticed in its data: a sum over broadcast copies, or a rounded integer.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.run.warnings
+    }
+
     /// Sets the number of the first row, for random draws and for errors. By default each run
     /// draws for rows that no earlier run had, and errors count from 0.
     pub fn first_row(&mut self, row: u64) -> &mut Self {
@@ -155,10 +191,14 @@ impl<'a> Batch<'a> {
 
     #[inline]
     fn attempt(&mut self, action: impl FnOnce(&mut Run<'a>) -> Result<()>) -> Result<()> {
-        match &self.mistake {
-            Some(mistake) => Err(mistake.clone()),
-            None => action(&mut self.run).map_err(|error| self.program.locate(error)),
+        if let Some(mistake) = &self.mistake {
+            return Err(mistake.clone());
         }
+        let outcome = action(&mut self.run);
+        for warning in &mut self.run.warnings {
+            warning.0 = self.program.locate(warning.0.clone());
+        }
+        outcome.map_err(|error| self.program.locate(error))
     }
 
     #[inline]

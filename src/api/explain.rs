@@ -1,31 +1,37 @@
 //! A program's journey through the compiler, as text.
 
 use super::Program;
+use crate::array::nest::STRANDS;
 use crate::backend::Backend;
 use crate::codegen::abi::Entry;
+use crate::codegen::key::{Access, KernelKey};
 use crate::error::Result;
+use crate::graph::split_reductions::Product;
 use crate::graph::{HostOp, Op};
-use crate::runtime::code::kernel::{Machine, listings};
-use crate::runtime::code::stage::Stage;
+use crate::runtime::code::kernel::{Purpose, listings};
+use crate::runtime::code::stage::{Role, Stage};
 
 impl Program {
-    /// The inferred types, and then for each kernel of a batch how it runs, its graph, its
+    /// The inferred types, and then for each kernel of a batch of flat columns how it runs, its graph, its
     /// Cranelift IR and its machine code. The text is for people, and its form may change.
     pub fn explain(&self) -> Result<String> {
         let mut text = section("Types", &self.types());
-        let passes = &self.engine.passes;
-        for (position, pass) in passes.iter().enumerate() {
-            let title = format!("Pass {} of {}", position + 1, passes.len());
-            text += &section(&title, &format!("reduces its outputs over the rows: {:?}", pass.reductions));
-            text += &self.explain_stage(&pass.stage)?;
+        let passes = self.engine.plans.lines.list.iter().enumerate();
+        for (position, pass) in passes.take(self.reduction_passes()) {
+            let reducers =
+                if let Product::Reductions(reducers) = &pass.product { &reducers[..] } else { &[] };
+            let folds: Vec<_> = reducers.iter().map(|reducer| reducer.fold).collect();
+            let title = format!("Pass {} of {}", position + 1, self.reduction_passes());
+            text += &section(&title, &format!("reduces its outputs over the rows: {folds:?}"));
+            text += &self.explain_stage(&pass.code)?;
         }
-        if !passes.is_empty() {
+        if self.reduction_passes() > 0 {
             text += &section(
                 "Outputs",
                 if self.is_reduction() { "one row, from the totals" } else { "one for each row" },
             );
         }
-        Ok(text + &self.explain_stage(&self.engine.last)?)
+        Ok(text + &self.explain_stage(&self.engine.plans.lines.list[self.reduction_passes()].code)?)
     }
 
     fn types(&self) -> String {
@@ -46,15 +52,16 @@ impl Program {
             return Ok(section("Kernel", "none: the interpreter runs the graph") + &graph);
         }
         let reason = self.reason_for_single_rows(stage);
-        let (entry, backend) =
-            if reason.is_some() { (Entry::Packed, Backend::Scalar) } else { (Entry::Batch, self.backend()) };
-        let ([ir, code], target) =
-            listings(&stage.graph, self.inputs(), entry, Machine { backend, ..stage.machine })?;
+        let key = dense_key(stage);
+        let purpose = if reason.is_some() {
+            Purpose::Row(&stage.inputs, Entry::Packed)
+        } else {
+            Purpose::Batch(&key, &stage.folds)
+        };
+        let ([ir, code], [lanes, group]) = listings(&stage.graph, purpose, stage.machine)?;
         let how = match reason {
             Some(reason) => format!("scalar, one row at a time on one thread, because {reason}"),
-            None => {
-                format!("{backend}: {} lanes, {} rows in each pass of the loop", target.lanes, target.group())
-            }
+            None => format!("{}: {lanes} lanes, {group} rows in each pass of the loop", self.backend()),
         };
         Ok([section("Kernel", &how), graph, section("Cranelift IR", &ir), section("Machine code", &code)]
             .concat())
@@ -78,6 +85,30 @@ impl Program {
         };
         let line = self.source().bytes().take(site.start as usize).filter(|&byte| byte == b'\n').count() + 1;
         Some(format!("line {line} {cause}"))
+    }
+}
+
+/// The key of the kernel that flat columns get.
+fn dense_key(stage: &Stage) -> KernelKey {
+    let folds = stage.can_fold();
+    let ports = stage.ports.iter().filter(|port| !folds || !matches!(port.role, Role::Output(_)));
+    let mut ports: Vec<Access> = ports
+        .map(|port| match port.role {
+            Role::Numbers | Role::Position(_) => Access { element: None, lane_stride: 1, steps_like: None },
+            Role::Temporary(..) => Access { lane_stride: 0, ..Access::dense(port.element) },
+            Role::Input(_) | Role::Output(_) => Access::dense(port.element),
+        })
+        .collect();
+    for port in (0..ports.len()).filter(|_| folds) {
+        let stride = ports[port].lane_stride;
+        let leader = ports.iter().position(|other| other.lane_stride == stride).filter(|_| stride != 0);
+        ports[port].steps_like = leader.map(|leader| leader as u32);
+    }
+    KernelKey {
+        ports: ports.into(),
+        largest_group: if folds { STRANDS } else { usize::MAX },
+        folds,
+        prefetch: 0,
     }
 }
 

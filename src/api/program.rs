@@ -99,17 +99,55 @@ impl Program {
 
     /// Whether all its outputs are reductions over rows, so that a batch gives just one row.
     pub fn is_reduction(&self) -> bool {
-        self.engine.is_reduction
+        self.engine.is_reduction()
     }
 
     /// How often its reductions go through the rows, before any output can be written.
     pub fn reduction_passes(&self) -> usize {
-        self.engine.passes.len()
+        self.engine.flat_passes()
     }
 
     /// Starts its reductions over rows that come in chunks.
     pub fn totals(&self) -> Totals {
         Totals::new(&self.engine)
+    }
+
+    /// Empty totals for shaped data that comes in [parts](Batch::part), cut along `cut_axes`.
+    ///
+    /// Each part is accumulated once in each of the [`passes`](Totals::passes), with the same cuts.
+    /// Only the reductions that cross a cut are kept; the others are redone within each part.
+    ///
+    /// ```
+    /// use numlift::{Program, View, ViewMut};
+    ///
+    /// let program = Program::builder("max(sum(a, axis=1))").shaped(true).build()?;
+    /// let (whole, lines) = ([2, 3], [[1.0, 2.0, 3.0], [9.0, -1.0, 0.0]]);
+    /// let mut totals = program.totals_in_parts(&whole, &[0])?;
+    /// for _ in 0..totals.passes() {
+    ///     for (line, values) in lines.iter().enumerate() {
+    ///         let mut batch = program.batch();
+    ///         batch.part(&whole, &[line..line + 1, 0..3]).input("a", View::new(values, &[1, 3])?);
+    ///         batch.accumulate(&mut totals)?;
+    ///     }
+    ///     totals.finish_pass();
+    /// }
+    /// let mut greatest = [0.0];
+    /// program.batch().shape(&whole).totals(&totals).output(0, ViewMut::new(&mut greatest, &[])?).run()?;
+    /// assert_eq!(greatest, [8.0]);
+    /// # Ok::<(), numlift::Error>(())
+    /// ```
+    pub fn totals_in_parts(&self, whole: &[usize], cut_axes: &[usize]) -> Result<Totals> {
+        Totals::in_parts(&self.engine, whole, cut_axes).map_err(|error| self.locate(error))
+    }
+
+    /// The totals that [`Totals::to_bytes`] gave for a program with the same source and options.
+    pub fn totals_from_bytes(&self, bytes: &[u8]) -> Result<Totals> {
+        Totals::from_bytes(&self.engine, bytes)
+    }
+
+    /// Whether it draws random numbers.
+    pub fn draws(&self) -> bool {
+        self.engine.single().draws
     }
 
     /// One call of a program that gives a scalar. There is a number for each input, or two for a

@@ -1,5 +1,12 @@
-//! Arrays in memory: element types, views, broadcasting, overlap, and the plan of a loop nest.
+//! Arrays in memory: element types, strides, broadcasting, overlap, and the plan of a loop nest.
+//!
+//! This is geometry alone. Nothing here reads an element or makes machine code.
 
 mod element;
+pub(crate) mod grid;
+pub(crate) mod nest;
+pub(crate) mod overlap;
+pub(crate) mod shape;
+pub(crate) mod strided;
 
 pub use element::ElementType;

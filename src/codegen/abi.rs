@@ -8,11 +8,9 @@ use crate::limits::MOST_ARRAY_WORDS;
 
 pub(crate) const CACHE_LINE: usize = 64;
 
-/// How a kernel is called.
+/// How the kernel of a single row is called. A batch kernel is `fn(frame) -> status`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Entry {
-    /// `fn(frame) -> status`: a loop over whole groups of rows.
-    Batch,
     /// `fn(arguments, results, frame) -> status`: one row, with its slots in memory.
     Packed,
     /// `fn(slot, …) -> f64`, or `fn(slot, …, results)` for any other count of result slots: one row
@@ -58,58 +56,55 @@ pub(crate) enum Traffic {
 /// What a kernel reads and writes besides its columns.
 #[repr(C)]
 pub(crate) struct Frame {
-    /// Addresses and per-batch values, where `Words` says.
+    /// The values that are the same for all rows, where `input_word` says.
     pub words: *const u64,
     /// The local arrays. Each element is there once for every row of a group.
     pub locals: *mut f64,
-    /// The row number of each lane in a group at offset 0.
-    pub row_numbers: *const u64,
+    /// The number of a single row.
+    pub row_number: u64,
     pub seed: u64,
-    /// The rows to run, as byte offsets into a scalar column. There is at least one group.
-    pub start: usize,
-    pub end: usize,
+    /// A batch kernel's ports, which it moves from line to line.
+    pub ports: *mut PortWords,
+    /// The lines that follow the present one.
+    pub lines_after: usize,
+    /// The first lane of a line's last group.
+    pub last_group: usize,
+    /// At least one, if the kernel folds.
+    pub steps: usize,
     pub traffic: Traffic,
-    /// The offset of the group that was running when the kernel failed.
+    /// The first lane of the group that was running when the kernel failed.
     pub progress: usize,
     /// The count of loop passes past which a group makes a `Poll` request, at first and at present.
     pub first_checkpoint: u64,
     pub checkpoint: u64,
 }
 
-/// Positions in `Frame::words`.
+/// Where a port's present line starts, and how far it moves with each line and each step.
 #[derive(Clone, Copy)]
-pub(crate) struct Words {
-    pub inputs: usize,
-    pub outputs: usize,
+#[repr(C)]
+pub(crate) struct PortWords {
+    pub address: usize,
+    pub line_stride: isize,
+    pub step_stride: isize,
 }
 
-impl Words {
-    /// A column's address; a parameter's parts; or a table's address, length and sortedness.
-    pub fn input(self, input: usize) -> usize {
-        3 * input
-    }
+/// Where an input starts in `Frame::words`: a parameter's parts, or a table's address, length and
+/// sortedness.
+pub(crate) fn input_word(input: u32) -> usize {
+    3 * input as usize
+}
 
-    pub fn output(self, output: usize) -> usize {
-        self.input(self.inputs) + output
-    }
-
-    pub fn total(self, total: usize) -> usize {
-        self.output(self.outputs) + total
-    }
-
-    /// Where a leaf is that is the same for all rows, other than the seed.
-    pub fn leaf(self, op: Op, graph: &Graph) -> usize {
-        let table = |array| match graph.storage(array) {
-            Storage::Table(input) => self.input(*input as usize),
-            _ => unreachable!("only a caller's table has these leaves"),
-        };
-        match op {
-            Op::Parameter { input, part } => self.input(input as usize) + usize::from(part),
-            Op::Total(total) => self.total(total as usize),
-            Op::TableLen(array) => table(array) + 1,
-            Op::TableSorted(array) => table(array) + 2,
-            _ => unreachable!("{op:?} differs from row to row"),
-        }
+/// Where a leaf is that is the same for all rows, other than the seed.
+pub(crate) fn leaf_word(op: Op, graph: &Graph) -> usize {
+    let table = |array| match graph.storage(array) {
+        Storage::Table(input) => input_word(*input),
+        _ => unreachable!("only a caller's table has these leaves"),
+    };
+    match op {
+        Op::Parameter { input, part } => input_word(input) + usize::from(part),
+        Op::TableLen(array) => table(array) + 1,
+        Op::TableSorted(array) => table(array) + 2,
+        _ => unreachable!("{op:?} differs from row to row"),
     }
 }
 
@@ -167,6 +162,8 @@ pub(crate) enum Intrinsic {
     Lesser,
     Greater,
     Shuffle(Shuffle),
+    /// For AVX2: the lanes of the second vector whose bits are set, and the others of the first.
+    Blend(u8),
     /// `(vector, address)`: an aligned store that bypasses the caches.
     Stream,
     /// `(address)`: a hint to fetch a cache line. The address need not be valid.

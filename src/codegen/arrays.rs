@@ -142,7 +142,7 @@ impl Generator<'_> {
             Storage::Constant(values) => self.lanes.word(values.as_ptr().expose_provenance()),
             Storage::Table(input) => {
                 let words = self.frame_field(offset_of!(Frame, words));
-                self.lanes.load_word(words, 8 * self.words.input(*input as usize))
+                self.lanes.load_word(words, 8 * super::abi::input_word(*input))
             }
             Storage::Local(_) => {
                 let locals = self.frame_field(offset_of!(Frame, locals));

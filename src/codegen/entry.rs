@@ -12,10 +12,12 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 
-use super::abi::{Entry, Frame, Target, Words, local_offsets};
+use super::abi::{Entry, Frame, Target, leaf_word, local_offsets};
+use super::key::KernelKey;
 use super::lanes::Lanes;
 use super::rare::rare_tests;
 use super::requests::result_kinds;
+use super::steps::State;
 use super::{Copies, Generator, KernelIr, Referents};
 use crate::graph::dependence::divergent;
 use crate::graph::schedule::Schedule;
@@ -44,21 +46,32 @@ pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, targ
     let graph = &schedule.graph;
     let slots = inputs.iter().map(|input| input.ty.slots()).sum();
     let signature = match entry {
-        Entry::Batch => word_signature(target.convention, 1, 1),
         Entry::Packed => word_signature(target.convention, 3, 1),
         Entry::Direct => direct_signature(target.convention, slots, graph.output_values().count()),
     };
     let frame = (entry != Entry::Direct).then(|| signature.params.len() - 1);
-    generate_with(graph, inputs, signature, frame, target, |generator, parameters| match entry {
-        Entry::Batch => generator.batch(inputs, schedule.row_start),
-        _ => generator.single(inputs, entry, parameters),
+    generate_with(graph, signature, frame, target, |generator, parameters| {
+        generator.single(inputs, entry, parameters)
+    })
+}
+
+/// A kernel that folds if it has a `state`, and otherwise stores a value for each row.
+pub(crate) fn generate_batch(
+    schedule: &Schedule,
+    key: &KernelKey,
+    state: Option<&State>,
+    target: Target,
+) -> KernelIr {
+    let signature = word_signature(target.convention, 1, 1);
+    generate_with(&schedule.graph, signature, Some(0), target, |generator, _| match state {
+        Some(state) => generator.fold_rows(key, state, schedule.row_start),
+        None => generator.map_rows(key, schedule.row_start),
     })
 }
 
 /// A kernel with any signature and body. `frame` is the position of that parameter, if it has one.
 pub(super) fn generate_with(
     graph: &Graph,
-    inputs: &[Input],
     signature: Signature,
     frame: Option<usize>,
     target: Target,
@@ -84,7 +97,6 @@ pub(super) fn generate_with(
         let mut generator = Generator {
             graph,
             target,
-            words: Words { inputs: inputs.len(), outputs: graph.outputs.len() },
             lanes,
             divergent: if target.lanes > 1 { divergent(graph) } else { vec![false; graph.nodes.len()] },
             partners: graph.partners(),
@@ -230,7 +242,7 @@ impl Generator<'_> {
                     _ => self.lanes.load_splat(kind, arguments.parameters[0], 8 * slot),
                 }]
             }
-            Op::Row => self.row_numbers(None),
+            Op::Row => smallvec![self.lanes.load_splat(kind, self.frame, offset_of!(Frame, row_number))],
             _ => self.shared_leaf(op, kind),
         }
     }
@@ -245,26 +257,12 @@ impl Generator<'_> {
         self.lanes.as_slot(self.graph[result].kind, value)
     }
 
-    pub(super) fn row_numbers(&mut self, offset: Option<ir::Value>) -> Copies {
-        let numbers = self.frame_field(offset_of!(Frame, row_numbers));
-        let passed = offset.map(|offset| {
-            let rows = self.lanes.ir.ins().ushr_imm_u(offset, 3);
-            self.lanes.splat(Kind::Int, rows)
-        });
-        let copies = self.target.copies;
-        let numbers_of = |copy| {
-            let first = self.lanes.load(Kind::Int, numbers, self.vector_offset(copy));
-            passed.map_or(first, |passed| self.lanes.ir.ins().iadd(first, passed))
-        };
-        (0..copies).map(numbers_of).collect()
-    }
-
     /// A leaf that is the same for all rows.
     pub(super) fn shared_leaf(&mut self, op: Op, kind: Kind) -> Copies {
         if op == Op::Seed {
             return smallvec![self.lanes.load_splat(kind, self.frame, offset_of!(Frame, seed))];
         }
-        let word = self.words.leaf(op, self.graph);
+        let word = leaf_word(op, self.graph);
         let words = self.frame_field(offset_of!(Frame, words));
         smallvec![self.lanes.load_splat(kind, words, 8 * word)]
     }

@@ -15,10 +15,12 @@ mod gathers;
 mod halves;
 mod integers;
 pub(crate) mod interleave;
+pub(crate) mod key;
 pub(crate) mod lane_width;
 mod lanes;
 pub(crate) mod large;
 pub(crate) mod list_scheduling;
+pub(crate) mod ports;
 #[cfg(test)]
 pub(crate) mod probe;
 mod rare;
@@ -26,6 +28,7 @@ mod rematerialize;
 mod requests;
 mod rows;
 pub(crate) mod software_pipelining;
+mod steps;
 
 use std::ops::Range;
 
@@ -35,13 +38,14 @@ use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use crate::graph::{Graph, Kind, Node, Op, Storage, Value};
-use abi::{Intrinsic, Request, Target, Words};
+use abi::{Intrinsic, Request, Target};
 use control::Region;
 use lanes::Lanes;
 use rematerialize::Source;
 
 pub(crate) use closure::closure_entry;
-pub(crate) use entry::{forwarder, generate, needs_frame, preserving_caller};
+pub(crate) use entry::{forwarder, generate, generate_batch, needs_frame, preserving_caller};
+pub(crate) use steps::State;
 
 /// A kernel in Cranelift IR, and what its code refers to.
 pub(crate) struct KernelIr {
@@ -79,7 +83,6 @@ fn pick(copies: &[ir::Value], copy: usize) -> ir::Value {
 struct Generator<'a> {
     graph: &'a Graph,
     target: Target,
-    words: Words,
     lanes: Lanes<'a>,
     divergent: Vec<bool>,
     partners: Vec<Value>,

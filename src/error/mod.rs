@@ -14,6 +14,7 @@ pub(crate) use text::{clipped, listed, nearest, quoted};
 
 /// The most characters in a message, a label or a help.
 const LONGEST_TEXT: usize = 800;
+const ROUNDING_CURE: &str = "a typed program";
 
 /// The result of anything in numlift that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -69,6 +70,7 @@ struct Details {
     labels: Vec<Label>,
     help: Option<String>,
     row: Option<u64>,
+    index: Option<Box<[usize]>>,
 }
 
 #[derive(Clone)]
@@ -81,7 +83,7 @@ struct Label {
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         let message = printable(&message.into(), LONGEST_TEXT);
-        Self(Box::new(Details { kind, message, labels: Vec::new(), help: None, row: None }))
+        Self(Box::new(Details { kind, message, labels: Vec::new(), help: None, row: None, index: None }))
     }
 
     pub(crate) fn at(self, span: Span) -> Self {
@@ -105,8 +107,8 @@ impl Error {
         self
     }
 
-    pub(crate) fn in_no_row(mut self) -> Self {
-        self.0.row = None;
+    pub(crate) fn at_index(mut self, index: &[usize]) -> Self {
+        self.0.index = Some(index.into());
         self
     }
 
@@ -151,6 +153,11 @@ impl Error {
     pub fn row(&self) -> Option<u64> {
         self.0.row
     }
+
+    /// The same row as an index into the common shape, if the data has a shape.
+    pub fn index(&self) -> Option<&[usize]> {
+        self.0.index.as_deref()
+    }
 }
 
 impl fmt::Display for Error {
@@ -172,6 +179,19 @@ impl std::error::Error for Error {}
 pub struct Warning(pub(crate) Error);
 
 impl Warning {
+    pub(crate) fn of_rounding(input: &str) -> Self {
+        let message = format!(
+            "the input {} has integers that float64 rounds. They are exact in {ROUNDING_CURE}",
+            quoted(input)
+        );
+        Self(Error::new(ErrorKind::Argument, message))
+    }
+
+    /// Whether it says that a run rounded an integer. Its message then ends in "a typed program".
+    pub fn is_rounding(&self) -> bool {
+        self.message().ends_with(ROUNDING_CURE) && self.0.kind() == ErrorKind::Argument
+    }
+
     /// The concern in one line, without the source.
     pub fn message(&self) -> &str {
         self.0.message()

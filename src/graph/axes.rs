@@ -33,7 +33,6 @@ impl Axes {
     }
 
     /// The set of axes in a shape of at most 64 dimensions, where bit `k` is axis `k`.
-    #[allow(dead_code)]
     pub fn resolve(self, ndim: usize) -> Result<u64, String> {
         if self == Self::ALL {
             return Ok(u64::MAX.checked_shl(ndim as u32).map_or(u64::MAX, |above| !above));

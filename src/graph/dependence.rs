@@ -55,7 +55,7 @@ pub(crate) fn levels(graph: &Graph, control: Control, level: impl Fn(&Node, u32)
 /// Which nodes can differ from row to row.
 pub(crate) fn varying(graph: &Graph) -> Vec<bool> {
     flags(levels(graph, Control::Counts, |node, reached| match node.op {
-        Op::Column { .. } | Op::Row => 1,
+        Op::Column { .. } | Op::Row | Op::Port { varies: true, .. } => 1,
         Op::Host(call, _) if graph.is_impure(call) => 1,
         Op::Reduce(..) => 0,
         _ => reached,
@@ -66,7 +66,7 @@ pub(crate) fn varying(graph: &Graph) -> Vec<bool> {
 /// different times does not: the lanes that have left keep counting, and nobody looks.
 pub(crate) fn divergent(graph: &Graph) -> Vec<bool> {
     flags(levels(graph, Control::Ignored, |node, reached| match node.op {
-        Op::Column { .. } | Op::Row => 1,
+        Op::Column { .. } | Op::Row | Op::Port { diverges: true, .. } => 1,
         Op::Load(array) if matches!(graph.storage(array), Storage::Local(_)) => 1,
         _ => reached,
     }))

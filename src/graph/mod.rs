@@ -19,12 +19,16 @@ pub(crate) mod derivative;
 mod evaluate;
 pub(crate) mod expr;
 pub(crate) mod fast_math;
+pub(crate) mod fold;
+pub(crate) mod hoist;
 pub(crate) mod if_conversion;
 pub(crate) mod integer_division;
 pub(crate) mod interpret;
 mod kind;
+pub(crate) mod one_row;
 mod op;
 mod print;
+pub(crate) mod reduction_axes;
 pub(crate) mod rewrite;
 #[cfg(test)]
 pub(crate) mod samples;

@@ -22,8 +22,13 @@ pub(crate) enum Op {
         input: u32,
         part: u8,
     },
-    /// The finished result of a reduction from an earlier pass over the rows.
-    Total(u32),
+    /// A column of a batch kernel that is the same in all lanes, or all through its innermost loop.
+    Port {
+        port: u32,
+        part: u8,
+        varies: bool,
+        diverges: bool,
+    },
     /// The row's number and the run's seed, for random draws.
     Row,
     Seed,
@@ -147,7 +152,7 @@ impl Op {
             Const(_)
                 | Column { .. }
                 | Parameter { .. }
-                | Total(_)
+                | Port { .. }
                 | Row
                 | Seed
                 | TableLen(_)

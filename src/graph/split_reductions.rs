@@ -1,156 +1,269 @@
-//! Splits a graph with reductions over rows into passes. Each pass gives the operands of the
-//! reductions that need only the totals of the passes before it.
+//! Splits a graph with reductions over rows into passes, each of which needs only what the passes
+//! before it have left in temporaries.
+//!
+//! ```text
+//! (x - mean(x, axis=1))/max(abs(x), axis=1)     pass 1, reducing axis 1:  t0 = mean(x), t1 = max(abs(x))
+//!                                               pass 2:                   result = (x - t0)/t1
+//! ```
+//!
+//! A pass reads two things as columns that follow the program's inputs: the row's position among
+//! those that it is reduced with, and then each temporary.
 
 use smallvec::smallvec;
 
 use super::dead_code::{eliminate_dead_code, is_effect};
 use super::dependence::{Control, levels, varying};
-use super::expr::{Mask, Real};
-use super::rewrite::rewrite;
-use super::{Builder, Graph, Kind, Node, Op, Outcome, Reduction, Value, Values};
+use super::fold::Fold;
+use super::reduction_axes::{Domain, NodeAxes, Rank};
+use super::{Graph, Kind, Node, Op, Outcome, Reduction, Site, Value, Values};
+use crate::array::shape::AxisSet;
 use crate::error::{Error, ErrorKind, Result};
 
 /// The level of whatever depends on an impure call, which can run only in the last pass.
 const IMPURE: u32 = u32::MAX;
-/// Each pass reads all the rows and compiles a kernel.
-const MOST_PASSES: u32 = 64;
+/// Each level reads all the rows and compiles a kernel.
+const MOST_LEVELS: u32 = 64;
 
-pub(crate) struct Pass {
-    /// Its outputs are the operands of `reductions`, one scalar each.
-    pub graph: Graph,
-    /// Their results are numbered in order, through all passes, as `Op::Total` reads them.
-    pub reductions: Vec<Reduction>,
+/// One reduction of a pass.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Reducer {
+    pub fold: Fold,
+    /// The temporary that takes its first result. Without one, it counts the rows that `where=`
+    /// gives to the reducer before it.
+    pub temporary: Option<usize>,
+    pub site: Site,
 }
 
-pub(crate) struct Passes {
-    pub passes: Vec<Pass>,
-    /// Gives the program's outputs once all totals are known.
-    pub last: Graph,
-    /// `last` depends on the totals but on no row, so it runs once.
-    pub is_reduction: bool,
+/// Where an output of a pass goes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Destination {
+    Output(usize),
+    Temporary(usize),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Product {
+    /// The outputs are the operands of these.
+    Reductions(Vec<Reducer>),
+    Values(Vec<Destination>),
+}
+
+impl Product {
+    /// The temporaries that it makes, in order.
+    pub fn temporaries(&self) -> impl Iterator<Item = usize> {
+        let (reducers, destinations): (&[Reducer], &[Destination]) = match self {
+            Product::Reductions(reducers) => (reducers, &[]),
+            Product::Values(destinations) => (&[], destinations),
+        };
+        let results =
+            |reducer: &Reducer| reducer.temporary.map_or(0..0, |first| first..first + reducer.fold.results());
+        let own = |&destination| {
+            if let Destination::Temporary(temporary) = destination { Some(temporary) } else { None }
+        };
+        reducers.iter().flat_map(results).chain(destinations.iter().filter_map(own))
+    }
+}
+
+/// `Code` is a graph, and later what has been compiled from it.
+#[derive(Clone)]
+pub(crate) struct Pass<Code> {
+    pub code: Code,
+    pub domain: Domain,
+    pub product: Product,
+}
+
+/// An array that one pass leaves for later ones.
+#[derive(Clone, Copy)]
+pub(crate) struct Temporary {
+    pub axes: AxisSet,
+    pub kind: Kind,
+}
+
+#[derive(Clone)]
+pub(crate) struct Passes<Code> {
+    pub list: Vec<Pass<Code>>,
+    pub temporaries: Vec<Temporary>,
+    /// The axes that each output keeps, if all outputs are reduced.
+    pub output_axes: Option<Vec<AxisSet>>,
+}
+
+impl<Code> Passes<Code> {
+    /// For a graph with no reductions, whatever the data's axes.
+    pub fn only(code: Code, outputs: usize) -> Self {
+        let domain = Domain { axes: AxisSet::MAX, reduced: 0 };
+        let product = Product::Values((0..outputs).map(Destination::Output).collect());
+        Self { list: vec![Pass { code, domain, product }], temporaries: Vec::new(), output_axes: None }
+    }
 }
 
 impl Reduction {
-    /// Its count of operands, which is also its count of results.
+    /// Its count of operands before the mask, which is also its count of results.
     pub fn width(self) -> usize {
         if self == Reduction::ComplexProduct { 2 } else { 1 }
     }
+}
+
+/// The column that holds a temporary, for a program with this count of inputs.
+pub(crate) fn temporary_column(inputs: usize, temporary: usize) -> Op {
+    Op::Column { input: (inputs + 1 + temporary) as u32, part: 0 }
 }
 
 pub(crate) fn has_reductions(graph: &Graph) -> bool {
     graph.nodes.iter().any(|node| matches!(node.op, Op::Reduce(..)))
 }
 
-pub(crate) fn split_reductions(graph: &Graph) -> Result<Passes> {
+pub(crate) fn split_reductions(graph: &Graph, inputs: usize, rank: Rank) -> Result<Passes<Graph>> {
+    let (level, axes) = (reduction_levels(graph)?, NodeAxes::new(graph, rank)?);
+    let is_reduce = |(_, node): &(Value, &Node)| matches!(node.op, Op::Reduce(..));
+    let mut reductions: Vec<(u32, Domain, Value)> = graph
+        .iter()
+        .filter(is_reduce)
+        .map(|(value, node)| (level[value.index()] - 1, axes.domain(node), value))
+        .collect();
+    reductions.sort_unstable();
+
+    let (mut temporaries, mut first_temporary) = (Vec::new(), vec![None; graph.nodes.len()]);
+    for &(_, domain, value) in &reductions {
+        let fold = fold_of(graph, value).0;
+        let kind = if fold.is_position() { Kind::Float } else { graph[graph[value].args[0]].kind };
+        first_temporary[value.index()] = Some(temporaries.len());
+        temporaries.extend((0..fold.results()).map(|_| Temporary { axes: domain.kept(), kind }));
+    }
+    let mut resolved = graph.clone();
+    for node in &mut resolved.nodes {
+        if let Op::Part(part) = node.op
+            && let Some(first) = first_temporary[node.args[0].index()]
+        {
+            (node.op, node.args) = (temporary_column(inputs, first + usize::from(part)), Values::new());
+        }
+    }
+
+    // A pass has the effects whose temporaries are ready, and which vary only along its own axes.
+    let has_effect = |value: Value, (ready, own): (u32, AxisSet)| {
+        level.get(value.index()).is_none_or(|&level| level <= ready && axes.varies[value.index()] & !own == 0)
+    };
+    let mut reaches = Vec::new();
+    let mut list = Vec::new();
+    let mut add_pass = |graph: Graph, ready: u32, domain: Domain, product: Product| {
+        let code = eliminate_dead_code(graph, |value| has_effect(value, (ready, domain.axes)));
+        list.push(Pass { code, domain, product });
+        reaches.push((ready, domain.axes));
+    };
+    for group in reductions.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
+        let mut operands = Graph { outputs: Vec::new(), ..resolved.clone() };
+        let mut reducers = Vec::new();
+        for &(.., value) in group {
+            add_reducer(&mut operands, &mut reducers, value, first_temporary[value.index()], inputs);
+        }
+        add_pass(operands, group[0].0, group[0].1, Product::Reductions(reducers));
+    }
+
+    let output_axes = output_axes(graph, &axes);
+    let kept = output_axes.clone().unwrap_or_else(|| vec![axes.all(); graph.outputs.len().max(1)]);
+    let mut distinct = kept.clone();
+    distinct.sort_unstable();
+    distinct.dedup();
+    for own in distinct {
+        let outputs = (0..graph.outputs.len()).filter(|&output| kept[output] == own);
+        let outcomes = outputs.clone().map(|output| graph.outputs[output].clone()).collect();
+        let product = Product::Values(outputs.map(Destination::Output).collect());
+        add_pass(
+            Graph { outputs: outcomes, ..resolved.clone() },
+            IMPURE,
+            Domain { axes: own, reduced: 0 },
+            product,
+        );
+    }
+
+    // An effect that no pass has gets one of its own, before the outputs are written.
+    let is_unseen =
+        |(value, node)| is_effect(graph, node) && !reaches.iter().any(|&reach| has_effect(value, reach));
+    if graph.iter().any(is_unseen) {
+        let reduced = reductions.iter().fold(0, |union, (_, domain, _)| union | domain.reduced);
+        let code = eliminate_dead_code(Graph { outputs: Vec::new(), ..resolved }, |_| true);
+        let pass =
+            Pass { code, domain: Domain { axes: axes.all(), reduced }, product: Product::Values(Vec::new()) };
+        list.insert(list.partition_point(|pass| matches!(pass.product, Product::Reductions(_))), pass);
+    }
+    Ok(Passes { list, temporaries, output_axes })
+}
+
+/// For each node, the most reductions on any way from the inputs to it.
+fn reduction_levels(graph: &Graph) -> Result<Vec<u32>> {
     let level = levels(graph, Control::Counts, |node, reached| match node.op {
         Op::Reduce(..) => reached.saturating_add(1),
         Op::Host(call, _) if graph.is_impure(call) => IMPURE,
         _ => reached,
     });
-    let mut reductions = Vec::new();
     for (value, node) in graph.iter() {
-        let Op::Reduce(reduction, axes, site) = node.op else { continue };
-        let is_plain = graph[node.args[reduction.width()]].op == Op::Const(!0)
-            && !matches!(reduction, Reduction::ArgMin | Reduction::ArgMax)
-            && graph[node.args[0]].kind == Kind::Float
-            && (axes == super::Axes::ALL || axes.single().is_some());
-        if !is_plain || graph.has_mixed_axes() {
-            return Err(Error::new(ErrorKind::Unsupported, "this form of reduction cannot run yet").at(site));
-        }
-        match level[value.index()] {
-            IMPURE => {
-                let message = "a reduction over rows cannot depend on a handle or an impure function";
-                return Err(Error::new(ErrorKind::Type, message).at(site));
-            }
-            pass if pass > MOST_PASSES => {
-                let message =
-                    format!("the reductions need more than the limit of {MOST_PASSES} passes over the rows");
-                return Err(Error::new(ErrorKind::Limit, message).at(site));
-            }
-            pass => reductions.push((pass - 1, value, reduction)),
+        let Op::Reduce(.., site) = node.op else { continue };
+        if level[value.index()] == IMPURE {
+            let message = "a reduction over rows cannot depend on a handle or an impure function";
+            return Err(Error::new(ErrorKind::Type, message).at(site));
+        } else if level[value.index()] > MOST_LEVELS {
+            let message =
+                format!("the reductions need more than the limit of {MOST_LEVELS} passes over the rows");
+            return Err(Error::new(ErrorKind::Limit, message).at(site));
         }
     }
-    reductions.sort_by_key(|&(pass, ..)| pass);
-    let resolved = read_totals(graph, &reductions);
-    let with_outputs = |outputs| Graph { outputs, ..resolved.clone() };
+    Ok(level)
+}
 
-    let mut passes = Vec::new();
-    for group in reductions.chunk_by(|a, b| a.0 == b.0) {
-        let operands =
-            group.iter().flat_map(|&(_, value, reduction)| &graph[value].args[..reduction.width()]);
-        let outputs = operands.map(|&operand| Outcome::Parts(smallvec![operand])).collect();
-        let graph = eliminate_dead_code(with_outputs(outputs), |value| level[value.index()] <= group[0].0);
-        passes.push(Pass { graph, reductions: group.iter().map(|&(.., reduction)| reduction).collect() });
+fn fold_of(graph: &Graph, reduction: Value) -> (Fold, Site) {
+    let node = &graph[reduction];
+    let Op::Reduce(reduction, _, site) = node.op else { unreachable!("it is a reduction") };
+    (Fold::new(reduction, graph[node.args[0]].kind), site)
+}
+
+/// Adds a reduction's operands to the outputs. A row that `where=` leaves out gets neutral ones.
+fn add_reducer(
+    graph: &mut Graph,
+    reducers: &mut Vec<Reducer>,
+    reduction: Value,
+    temporary: Option<usize>,
+    inputs: usize,
+) {
+    let (fold, site) = fold_of(graph, reduction);
+    let mut row = graph[reduction].args.clone();
+    let mask = row.pop().filter(|&mask| graph[mask].op != Op::Const(!0));
+    let one = Op::Const(1_f64.to_bits());
+    if fold.is_position() {
+        row.push(graph.append(Op::Column { input: inputs as u32, part: 0 }, Kind::Int, &[]));
+    } else if fold == Fold::Variance {
+        row.push(graph.append(one, Kind::Float, &[]));
     }
-
-    let varies = varying(graph);
-    let has_array = graph.outputs.iter().any(|outcome| matches!(outcome, Outcome::Array(_)));
-    let is_reduction = !has_array
-        && graph.output_values().all(|value| !varies[value.index()])
-        && graph.output_values().any(|value| level[value.index()] > 0);
-    let is_unseen = |(value, node): (Value, &Node)| {
-        is_effect(graph, node) && varies[value.index()] && level[value.index()] >= passes.len() as u32
+    let mut add = |graph: &mut Graph, fold: Fold, row: &[Value], temporary| {
+        for (&operand, &neutral) in row.iter().zip(fold.neutral_row()) {
+            let kind = graph[operand].kind;
+            let operand = mask.map_or(operand, |mask| {
+                let neutral = graph.append(Op::Const(neutral), kind, &[]);
+                graph.append(Op::Select, kind, &[mask, operand, neutral])
+            });
+            graph.outputs.push(Outcome::Parts(smallvec![operand]));
+        }
+        reducers.push(Reducer { fold, temporary, site });
     };
-    if is_reduction && graph.iter().any(is_unseen) {
-        passes.push(Pass {
-            graph: eliminate_dead_code(with_outputs(Vec::new()), |_| true),
-            reductions: Vec::new(),
-        });
+    add(graph, fold, &row, temporary);
+    if mask.is_some() && fold.needs_count() {
+        let one = graph.append(one, Kind::Float, &[]);
+        add(graph, Fold::Sum, &[one], None);
     }
-    let last = eliminate_dead_code(resolved, |value| !is_reduction || !varies[value.index()]);
-    Ok(Passes { passes, last, is_reduction })
 }
 
-/// The graph with each reduction's results read from the totals.
-fn read_totals(graph: &Graph, reductions: &[(u32, Value, Reduction)]) -> Graph {
-    let mut first_total = vec![None; graph.nodes.len()];
-    let mut count = 0;
-    for &(_, value, reduction) in reductions {
-        first_total[value.index()] = Some(count);
-        count += reduction.width() as u32;
-    }
-    let mut resolved = graph.clone();
-    for node in &mut resolved.nodes {
-        if let Op::Part(part) = node.op
-            && let Some(first) = first_total[node.args[0].index()]
-        {
-            *node = Node { op: Op::Total(first + u32::from(part)), kind: Kind::Float, args: Values::new() };
+/// The axes that each output keeps, if every one is reduced or constant. A constant keeps the axes
+/// that any other does.
+fn output_axes(graph: &Graph, axes: &NodeAxes) -> Option<Vec<AxisSet>> {
+    let (varies_by_row, mut kept) = (varying(graph), Vec::new());
+    for outcome in &graph.outputs {
+        let Outcome::Parts(parts) = outcome else { return None };
+        let union = |sets: &[AxisSet]| parts.iter().fold(0, |union, part| union | sets[part.index()]);
+        let (varies, reduced) = (union(&axes.varies), union(&axes.reduced));
+        let is_constant = varies | reduced == 0;
+        if parts.iter().any(|part| varies_by_row[part.index()]) || (!is_constant && reduced & !varies == 0) {
+            return None;
         }
+        kept.push((!is_constant).then_some(varies));
     }
-    resolved
-}
-
-/// The graph for a single call, where each reduction covers just the one row.
-pub(crate) fn reduce_one_row(graph: &Graph, node_limit: usize) -> Result<Graph> {
-    rewrite(
-        graph,
-        node_limit,
-        |_| false,
-        |rewriter, value, node| {
-            match node.op {
-                Op::Reduce(reduction, ..) => {
-                    let results = of_one_row(rewriter.builder, reduction, &rewriter.get_all(&node.args));
-                    rewriter.replace_results(value, results);
-                }
-                _ => rewriter.copy(value),
-            }
-            Ok(())
-        },
-    )
-}
-
-fn of_one_row(builder: &Builder, reduction: Reduction, args: &[Value]) -> Values {
-    let (&is_counted, parts) = args.split_last().expect("a reduction has a mask");
-    let is_counted = Mask::new(builder, is_counted);
-    let result = |(position, &part): (usize, &Value)| {
-        let part = Real::new(builder, part);
-        match reduction {
-            Reduction::Sum => is_counted.select(part, 0.0),
-            Reduction::Product | Reduction::ComplexProduct => is_counted.select(part, [1.0, 0.0][position]),
-            Reduction::Mean | Reduction::Min | Reduction::Max => is_counted.select(part, f64::NAN),
-            Reduction::Variance => is_counted.select((part * 0.0).abs(), f64::NAN),
-            Reduction::ArgMin | Reduction::ArgMax => is_counted.select(0.0, -1.0),
-        }
-    };
-    parts.iter().enumerate().map(result).map(|result| result.value).collect()
+    let of_any = kept.iter().flatten().copied().reduce(|a, b| a | b)?;
+    Some(kept.into_iter().map(|own| own.unwrap_or(of_any)).collect())
 }

@@ -8,11 +8,12 @@ use crate::codegen::list_scheduling::list_schedule;
 use crate::codegen::{KernelIr, needs_frame};
 use crate::error::Result;
 use crate::graph::integer_division::expand_integer_divisions;
+use crate::graph::one_row::reduce_one_row;
 use crate::graph::schedule::{Rows, Schedule, schedule};
 use crate::graph::single::guarded_hoisting::hoist_with_guards;
 use crate::graph::single::guarded_if_conversion::{Arms, convert_ifs_with_guards};
 use crate::graph::single::superwords::{Pack, Packed, may_pack, pack_superwords};
-use crate::graph::split_reductions::{has_reductions, reduce_one_row};
+use crate::graph::split_reductions::has_reductions;
 use crate::graph::{Graph, Op};
 
 /// From this many operations on, a row's values are planned into registers and memory.

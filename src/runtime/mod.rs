@@ -10,7 +10,9 @@ pub(crate) mod host;
 mod reduce;
 
 pub use batch::columns::{ColumnReader, ColumnWriter, Element, InputData, OutputData};
+pub use batch::shapes::Shapes;
 pub use batch::totals::Totals;
+pub use batch::view::{Storable, View, ViewMut};
 pub use call::cancel::CancelToken;
 pub use call::direct::NativeFunction;
 pub use call::integrand::Integrand;

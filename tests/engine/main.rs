@@ -9,6 +9,8 @@ mod large_calls;
 mod random_programs;
 mod reductions;
 mod same_bits;
+#[cfg(unix)]
+mod shaped;
 mod single_calls;
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 mod system;

@@ -33,6 +33,12 @@ impl Selector<'_> {
                 let pair = [self.operand(args[0]), self.operand(args[1])];
                 self.shuffle(shuffle, pair, result);
             }
+            Intrinsic::Blend(lanes) => {
+                let pair = [self.operand(args[0]), self.operand(args[1])];
+                let blend =
+                    Inst::new(Code::VEX_Vblendpd_ymm_ymm_ymmm256_imm8, Form::Memory, Some(result), &pair);
+                self.pending.push(blend.with_immediate(lanes.into()));
+            }
             Intrinsic::Stream | Intrinsic::Prefetch => unreachable!("{intrinsic:?} has no value"),
         }
     }

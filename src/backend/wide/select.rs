@@ -228,6 +228,7 @@ impl<'k> Selector<'k> {
                 self.pending
                     .push(Inst { address, ..Inst::new(Code::Lea_r64_m, Form::Registers, Some(result), &[]) });
             }
+            Opcode::Imul => self.emit(Code::Imul_r64_rm64, Form::Destructive, Some(result), args),
             Opcode::Umin => {
                 self.emit(Code::Cmp_r64_rm64, Form::Memory, None, args);
                 self.emit(Code::Cmova_r64_rm64, Form::Destructive, Some(result), args);

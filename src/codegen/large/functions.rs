@@ -20,7 +20,7 @@ use crate::interface::Input;
 impl LargeRow {
     pub fn generate_segment(&self, segment: &Segment, inputs: &[Input], target: Target) -> KernelIr {
         let signature = word_signature(target.convention, 4, 1);
-        generate_with(&segment.graph, inputs, signature, Some(3), target, |generator, parameters| {
+        generate_with(&segment.graph, signature, Some(3), target, |generator, parameters| {
             let (scratch, results) = (parameters[0], parameters[2]);
             let arguments = Arguments::new(inputs, Entry::Packed, &parameters[1..]);
             let locate = |place| match place {
@@ -68,7 +68,7 @@ impl LargeRow {
     /// The `Entry::Packed` kernel, given the address of each section's code.
     pub fn generate_caller(&self, sections: &[usize], target: Target) -> KernelIr {
         let signature = word_signature(target.convention, 3, 1);
-        generate_with(&Graph::default(), &[], signature, Some(2), target, |generator, parameters| {
+        generate_with(&Graph::default(), signature, Some(2), target, |generator, parameters| {
             let lanes = &mut generator.lanes;
             let size = (self.steps_offset() + 8 * (1 + self.spills) + CACHE_LINE) as u32;
             let slot =

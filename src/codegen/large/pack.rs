@@ -15,7 +15,7 @@ use crate::graph::{Kind, Op};
 /// `schedule` is that of the pack's graph, which must need no frame.
 pub(crate) fn generate_pack(schedule: &Schedule, pack: &Pack, target: Target) -> KernelIr {
     let signature = word_signature(target.convention, 1, 1);
-    generate_with(&schedule.graph, &[], signature, None, target, |generator, parameters| {
+    generate_with(&schedule.graph, signature, None, target, |generator, parameters| {
         generator.pack(pack, parameters[0]);
     })
 }

@@ -5,7 +5,11 @@ use std::marker::PhantomData;
 use num_complex::Complex64;
 use smallvec::{SmallVec, smallvec};
 
+use super::view::{View, ViewMut};
+use crate::array::ElementType;
+use crate::array::strided::Strided;
 use crate::error::{Error, ErrorKind, Result, quoted};
+use crate::graph::Kind;
 use crate::interface::Type;
 use crate::runtime::call::engine::Engine;
 use crate::runtime::call::single::{check_type, wrong_type};
@@ -61,32 +65,38 @@ impl Memory {
     pub fn of_mut<T: Element>(slice: &mut [T]) -> Self {
         Self::of(std::ptr::from_mut(slice))
     }
-
-    pub fn bytes(self) -> usize {
-        8 * self.ty.slots() * self.rows
-    }
-
-    pub fn address_of(self, row: usize) -> usize {
-        self.address + 8 * self.ty.slots() * row
-    }
 }
 
 #[derive(Clone)]
 pub(crate) enum Source<'a> {
     Unbound,
     Slice(Memory),
+    View(Strided),
     Value(Value),
     Reader(&'a dyn ColumnReader),
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) enum Sink<'a> {
     Unbound,
+    View(Strided),
     Slice(Memory),
     Writer(&'a dyn ColumnWriter),
 }
 
-/// What [`Batch::input`](crate::Batch::input) takes: a reference to a slice, an array or a vector
+impl Source<'_> {
+    pub fn view(&self) -> Option<&Strided> {
+        if let Self::View(view) = self { Some(view) } else { None }
+    }
+}
+
+impl Sink<'_> {
+    pub fn view(&self) -> Option<&Strided> {
+        if let Self::View(view) = self { Some(view) } else { None }
+    }
+}
+
+/// What [`Batch::input`](crate::Batch::input) takes: a [`View`], a reference to a slice, an array or a vector
 /// of [`Element`]s, or one number, [`Table`], [`Handle`] or [`Value`] for all rows.
 pub struct InputData<'a>(Source<'a>);
 
@@ -97,7 +107,7 @@ impl<'a> InputData<'a> {
     }
 }
 
-/// What [`Batch::output`](crate::Batch::output) takes: a mutable reference to a slice, an array or
+/// What [`Batch::output`](crate::Batch::output) takes: a [`ViewMut`], or a mutable reference to a slice, an array or
 /// a vector of [`Element`]s.
 pub struct OutputData<'a>(Sink<'a>);
 
@@ -105,6 +115,20 @@ impl<'a> OutputData<'a> {
     /// A column that `writer` takes block by block.
     pub fn writer(writer: &'a dyn ColumnWriter) -> Self {
         Self(Sink::Writer(writer))
+    }
+}
+
+impl<'a> From<View<'a>> for InputData<'a> {
+    #[inline]
+    fn from(view: View<'a>) -> Self {
+        Self(Source::View(view.0))
+    }
+}
+
+impl<'a> From<ViewMut<'a>> for OutputData<'a> {
+    #[inline]
+    fn from(view: ViewMut<'a>) -> Self {
+        Self(Sink::View(view.0))
     }
 }
 
@@ -199,12 +223,35 @@ impl<'a> Columns<'a> {
         self.has_both = true;
     }
 
-    /// Whether no output can change an input, and nobody sees how often a row is written.
     #[inline]
-    pub(crate) fn are_apart(&self) -> bool {
-        !self.has_both
-            && self.sinks.iter().all(|sink| matches!(sink, Sink::Slice(_)))
-            && !self.sources.iter().any(|source| matches!(source, Source::Reader(_)))
+    pub(crate) fn has_views(&self) -> bool {
+        self.sources.iter().any(|source| source.view().is_some())
+            || self.sinks.iter().any(|sink| sink.view().is_some())
+    }
+
+    /// Whether the host reads or writes a column itself, and so sees how often that is done.
+    #[inline]
+    pub(crate) fn has_callbacks(&self) -> bool {
+        self.sources.iter().any(|source| matches!(source, Source::Reader(_)))
+            || self.sinks.iter().any(|sink| matches!(sink, Sink::Writer(_)))
+    }
+
+    /// Asks an input's reader for rows.
+    pub(super) fn read(&self, input: u32, first_row: usize, parts: &mut [f64]) {
+        let Source::Reader(reader) = self.sources[input as usize] else { unreachable!("it has a reader") };
+        reader.read(first_row, parts);
+    }
+
+    /// Gives rows to an output's writer.
+    pub(super) fn write(&self, output: u32, first_row: usize, parts: &[f64]) {
+        let Sink::Writer(writer) = self.sinks[output as usize] else { unreachable!("it has a writer") };
+        writer.write(first_row, parts);
+    }
+
+    /// Whether an output can share memory with anything. Borrowed slices cannot.
+    #[inline]
+    pub(crate) fn may_overlap(&self) -> bool {
+        self.has_both || self.has_views()
     }
 
     pub fn output<T: Element>(&self, output: usize) -> Option<&[T]> {
@@ -214,63 +261,112 @@ impl<'a> Columns<'a> {
             .then(|| unsafe { std::slice::from_raw_parts(std::ptr::with_exposed_provenance(address), rows) })
     }
 
-    /// Checks the inputs, and gives the count of rows if any of them has one. The result of a
-    /// reduction that `is_done` needs no columns.
-    pub(crate) fn check_inputs(
-        &self,
-        engine: &Engine,
-        mut rows: Option<usize>,
-        is_done: bool,
-    ) -> Result<Option<usize>> {
-        for (position, (input, source)) in engine.inputs.iter().zip(&self.sources).enumerate() {
+    /// Checks that the data fits the types of the inputs, and of the outputs if it `has_outputs`.
+    #[inline]
+    pub(crate) fn check_types(&self, engine: &Engine, has_outputs: bool) -> Result<()> {
+        for (input, source) in engine.inputs.iter().zip(&self.sources) {
             match source {
-                Source::Unbound if is_done && !engine.last.reads[position] => {}
-                Source::Unbound if input.is_used || engine.reads(position) => {
-                    return Err(misfit("input", &input.name, "has no data"));
-                }
                 Source::Unbound => {}
                 Source::Value(value) => check_type(input, value)?,
                 _ if input.is_parameter => {
                     return Err(misfit("input", &input.name, "takes one value for all rows, not a column"));
                 }
-                Source::Slice(memory) => check_slice("input", &input.name, input.ty, *memory, &mut rows)?,
-                Source::Reader(_) => {}
+                Source::Slice(memory) => check_slice("input", &input.name, input.ty, memory.ty)?,
+                Source::Reader(_) => check_callback("input", &input.name, input.ty)?,
+                Source::View(view) if holds(input.ty, view.element) => {}
+                Source::View(view) => {
+                    return Err(wrong_element("input", &input.name, input.ty, view.element));
+                }
             }
         }
-        Ok(rows)
-    }
-
-    /// Checks the outputs, and gives the count of rows if that or any of them has one.
-    pub(crate) fn check_outputs(&self, engine: &Engine, mut rows: Option<usize>) -> Result<Option<usize>> {
-        for (output, sink) in engine.outputs.iter().zip(&self.sinks) {
+        for (output, sink) in engine.outputs.iter().zip(&self.sinks).filter(|_| has_outputs) {
             match sink {
                 _ if !output.ty.is_number() => {
                     let problem = format!("has the type {}, which only a single call can give", output.ty);
                     return Err(misfit("output", &output.name, &problem));
                 }
                 Sink::Unbound => return Err(misfit("output", &output.name, "has nowhere to go")),
-                Sink::Slice(memory) => check_slice("output", &output.name, output.ty, *memory, &mut rows)?,
-                Sink::Writer(_) => {}
+                Sink::Slice(memory) => check_slice("output", &output.name, output.ty, memory.ty)?,
+                Sink::Writer(_) => check_callback("output", &output.name, output.ty)?,
+                Sink::View(view) if view.element.is_complex() || !output.ty.is_complex() => {}
+                Sink::View(view) => {
+                    return Err(wrong_element("output", &output.name, output.ty, view.element));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks that each input that `is_needed` has data.
+    #[inline]
+    pub(crate) fn check_bound(&self, engine: &Engine, is_needed: impl Fn(usize) -> bool) -> Result<()> {
+        let is_missing = |&input: &usize| matches!(self.sources[input], Source::Unbound) && is_needed(input);
+        let missing = (0..self.sources.len()).find(is_missing);
+        missing.map_or(Ok(()), |input| Err(misfit("input", &engine.inputs[input].name, "has no data")))
+    }
+
+    /// The count of flat rows, if that or any input has one.
+    #[inline]
+    pub(crate) fn input_rows(&self, engine: &Engine, mut rows: Option<usize>) -> Result<Option<usize>> {
+        for (input, source) in engine.inputs.iter().zip(&self.sources) {
+            if let Source::Slice(memory) = source {
+                check_length("input", &input.name, memory.rows, &mut rows)?;
+            }
+        }
+        Ok(rows)
+    }
+
+    #[inline]
+    pub(crate) fn output_rows(&self, engine: &Engine, mut rows: Option<usize>) -> Result<Option<usize>> {
+        for (output, sink) in engine.outputs.iter().zip(&self.sinks) {
+            if let Sink::Slice(memory) = sink {
+                check_length("output", &output.name, memory.rows, &mut rows)?;
             }
         }
         Ok(rows)
     }
 }
 
+/// Whether an input can be read from such elements: exactly, or as `f64` is from any number.
+fn holds(ty: Type, element: ElementType) -> bool {
+    use ElementType::*;
+    let is_small = matches!(element, Bool | Int8 | Int16 | UInt8 | UInt16);
+    let is_wide_enough = match ty.kind() {
+        Kind::Float => true,
+        Kind::Float32 => is_small || matches!(element, Float16 | Float32 | Complex64),
+        Kind::Int => is_small || matches!(element, Int32 | UInt32 | Int64),
+        Kind::Int32 => is_small || element == Int32,
+        Kind::Mask | Kind::None => element == Bool,
+    };
+    is_wide_enough && (ty.is_complex() || !element.is_complex())
+}
+
 #[inline]
-fn check_slice(role: &str, name: &str, ty: Type, memory: Memory, rows: &mut Option<usize>) -> Result<()> {
-    if memory.ty != ty {
-        return Err(wrong_type(role, name, ty, memory.ty));
+fn check_slice(role: &str, name: &str, wanted: Type, given: Type) -> Result<()> {
+    if wanted == given { Ok(()) } else { Err(wrong_type(role, name, wanted, given)) }
+}
+
+fn check_callback(role: &str, name: &str, ty: Type) -> Result<()> {
+    match ty.kind() {
+        Kind::Float => Ok(()),
+        _ => Err(misfit(role, name, &format!("has the type {ty}, which needs a view"))),
     }
-    match *rows.get_or_insert(memory.rows) {
-        wanted if wanted == memory.rows => Ok(()),
-        wanted => {
-            Err(misfit(role, name, &format!("has a length of {}, but should have {wanted}", memory.rows)))
-        }
+}
+
+#[inline]
+fn check_length(role: &str, name: &str, len: usize, rows: &mut Option<usize>) -> Result<()> {
+    match *rows.get_or_insert(len) {
+        wanted if wanted == len => Ok(()),
+        wanted => Err(misfit(role, name, &format!("has a length of {len}, but should have {wanted}"))),
     }
 }
 
 #[cold]
-fn misfit(role: &str, name: &str, problem: &str) -> Error {
+fn wrong_element(role: &str, name: &str, ty: Type, element: ElementType) -> Error {
+    misfit(role, name, &format!("has the type {ty}, but its data is {element}"))
+}
+
+#[cold]
+pub(super) fn misfit(role: &str, name: &str, problem: &str) -> Error {
     Error::new(ErrorKind::Argument, format!("the {role} {} {problem}", quoted(name)))
 }

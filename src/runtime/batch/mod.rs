@@ -1,9 +1,25 @@
-//! Many rows: blocks, threads, conversion buffers, faults and cancelling.
+//! Many rows: walks a loop nest, with its threads, conversion buffers, faults and cancelling.
+//!
+//! From the outside in: `run` checks a batch and finds its `arrays`; `walk` plans a `sweep` for each
+//! pass; `tiles` takes them through the data; `map` and `reduce` cut a pass into boxes of rows; and
+//! a `worker` calls a kernel on each box.
 
+pub(crate) mod arrays;
 pub(crate) mod columns;
-pub(crate) mod lines;
-pub(crate) mod pool;
+mod convert;
+mod cursor;
+mod map;
+mod parts;
+mod pool;
+mod reduce;
+mod row_by_row;
 pub(crate) mod run;
-pub(crate) mod threads;
+pub(crate) mod shapes;
+mod stream;
+mod sweep;
+mod threads;
+mod tiles;
 pub(crate) mod totals;
-pub(crate) mod worker;
+pub(crate) mod view;
+mod walk;
+mod worker;

@@ -20,7 +20,7 @@ const WAIT_BETWEEN_POLLS: Duration = Duration::from_millis(10);
 
 /// How to cut up the rows. The sizes of chunks are multiples of `granule`, apart from the last.
 #[derive(Clone, Copy)]
-pub(crate) struct Plan {
+pub(crate) struct Chunking {
     /// 0 stands for all cores.
     pub threads: usize,
     pub granule: usize,
@@ -28,7 +28,7 @@ pub(crate) struct Plan {
     pub largest_chunk: usize,
 }
 
-impl Plan {
+impl Chunking {
     fn rounded(self, rows: usize) -> usize {
         rows.min(self.largest_chunk).max(1).next_multiple_of(self.granule)
     }
@@ -47,12 +47,12 @@ pub(crate) struct Watch<'a> {
 #[inline]
 pub(crate) fn spread<T: Send>(
     rows: Range<usize>,
-    plan: Plan,
+    chunking: Chunking,
     watch: Watch<'_>,
     work: &(impl Fn(Range<usize>, Stop<'_>) -> Result<T> + Sync),
     mut gather: impl FnMut(T),
 ) -> Result<()> {
-    let (mut next, mut chunk) = (rows.start, plan.rounded(plan.first_chunk));
+    let (mut next, mut chunk) = (rows.start, chunking.rounded(chunking.first_chunk));
     while next < rows.end {
         if (watch.on_caller)() {
             return Err(cancelled());
@@ -66,16 +66,16 @@ pub(crate) fn spread<T: Send>(
         let elapsed = started.elapsed();
         let rows_in = |time: Duration| (chunk as f64 * time.div_duration_f64(elapsed)) as usize;
         let left = rows.end - next;
-        if elapsed < SHORTEST_SAMPLE && chunk < plan.largest_chunk {
-            chunk = plan.rounded(chunk.saturating_mul(2));
+        if elapsed < SHORTEST_SAMPLE && chunk < chunking.largest_chunk {
+            chunk = chunking.rounded(chunk.saturating_mul(2));
         } else if left > rows_in(WORTH_SHARING)
-            && let Some(helpers) = Helpers::claim(plan.threads, left / plan.granule)
+            && let Some(helpers) = Helpers::claim(chunking.threads, left / chunking.granule)
         {
-            let chunk = plan.rounded(rows_in(SHARED_CHUNK).min(left / (8 * (helpers.count() + 1))));
+            let chunk = chunking.rounded(rows_in(SHARED_CHUNK).min(left / (8 * (helpers.count() + 1))));
             return share(next..rows.end, chunk, &helpers, watch, work)
                 .map(|all| all.into_iter().for_each(gather));
         } else {
-            chunk = plan.rounded(rows_in(LONE_CHUNK));
+            chunk = chunking.rounded(rows_in(LONE_CHUNK));
         }
     }
     Ok(())

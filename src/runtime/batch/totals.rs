@@ -1,26 +1,31 @@
 //! The state of reductions over rows, from chunk to chunk and from pass to pass.
 
+mod bytes;
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::fmt;
-use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use smallvec::SmallVec;
-
-use super::threads::{Plan, Watch, spread};
-use super::worker::{BLOCK, Job};
-use crate::error::Result;
-use crate::runtime::call::cancel::Stop;
-use crate::runtime::call::engine::{Engine, Pass};
-use crate::runtime::call::scratch::Scratch;
-use crate::runtime::reduce::forest::Forest;
+use super::arrays::check_countable;
+use super::parts::Rounds;
+use super::stream::Stream;
+use crate::array::shape::{AxisSet, Shape, axes_of, shape_text};
+use crate::error::{Error, ErrorKind, Result};
+use crate::graph::reduction_axes::Rank;
+use crate::graph::split_reductions::Product;
+use crate::runtime::call::engine::Engine;
+use crate::runtime::call::plans::StagedPasses;
+use crate::runtime::code::float_state::StandardModes;
+use crate::runtime::reduce::partial::Partial;
 
 /// A stream's length is not known ahead, so this many row numbers are set aside for its draws.
 const STREAM_ROWS: u64 = 1 << 40;
 
 /// A program's reductions over rows that come in chunks, as from a file.
 ///
-/// The result has the same bits as one batch of all the rows would give.
+/// With flat columns, the result has the same bits as one batch of all the rows would give.
 ///
 /// ```
 /// let program = numlift::compile("x - mean(x)")?;
@@ -37,102 +42,154 @@ const STREAM_ROWS: u64 = 1 << 40;
 /// assert_eq!(centred, [0.0, 5.0]);
 /// # Ok::<(), numlift::Error>(())
 /// ```
+///
+/// For shaped data, see [`Program::totals_in_parts`](crate::Program::totals_in_parts).
 pub struct Totals {
-    pub(crate) engine: Arc<Engine>,
-    /// The results of the passes that are done.
-    pub(crate) values: SmallVec<[f64; 8]>,
-    passes_done: usize,
-    /// A chunk failed, so the results would be wrong.
-    pub(crate) is_spoilt: bool,
-    pub(crate) first_number: u64,
-    /// The rows of this pass so far.
+    pub(super) engine: Arc<Engine>,
+    /// The whole shape and the axes that are cut, unless the rows are flat.
+    pub(super) parts: Option<(Shape, AxisSet)>,
+    pub(super) passes_done: usize,
+    passes: usize,
+    /// Why the results would be wrong.
+    pub(super) failure: Option<Error>,
+    pub(super) first_number: u64,
+    /// The flat rows of this pass so far.
     rows: AtomicU64,
-    forest: Forest,
-    /// The operands of the last block, while it is not full.
-    pending: Vec<f64>,
+    pub(super) stream: Stream,
+    partials: BTreeMap<Place, Partial>,
+    /// The temporaries of the passes that are done.
+    pub(super) finished: BTreeMap<Place, Vec<f64>>,
 }
+
+/// A pass's position, and the start and the length of a box of its results along each kept axis.
+pub(super) type Place = (usize, Vec<[usize; 2]>);
 
 impl Totals {
     pub(crate) fn new(engine: &Arc<Engine>) -> Self {
-        Self::numbered_from(engine, engine.claim_rows(STREAM_ROWS))
-    }
-
-    pub(crate) fn numbered_from(engine: &Arc<Engine>, first_number: u64) -> Self {
         Self {
             engine: engine.clone(),
-            values: SmallVec::new(),
+            parts: None,
             passes_done: 0,
-            is_spoilt: false,
-            first_number,
+            passes: engine.flat_passes(),
+            failure: None,
+            first_number: engine.claim_rows(STREAM_ROWS),
             rows: AtomicU64::new(0),
-            forest: Forest::default(),
-            pending: Vec::new(),
+            stream: Stream::default(),
+            partials: BTreeMap::new(),
+            finished: BTreeMap::new(),
         }
+    }
+
+    pub(crate) fn in_parts(engine: &Arc<Engine>, whole: &[usize], cut_axes: &[usize]) -> Result<Self> {
+        check_countable(whole)?;
+        if let Some(axis) = cut_axes.iter().find(|&&axis| axis >= whole.len()) {
+            let message = format!("there is no axis {axis} in data of the shape {}", shape_text(whole));
+            return Err(Error::new(ErrorKind::Argument, message));
+        }
+        let cut = cut_axes.iter().fold(0, |set, axis| set | 1 << axis);
+        let passes = Rounds::new(engine.plans.passes(Rank::Axes(whole.len()))?, cut).count();
+        Ok(Self { parts: Some((Shape::from_slice(whole), cut)), passes, ..Self::new(engine) })
+    }
+
+    /// How often all the rows must be accumulated.
+    pub fn passes(&self) -> usize {
+        self.passes
     }
 
     /// Says that all the rows have been accumulated once more. After the last pass it does nothing.
     pub fn finish_pass(&mut self) {
-        let Some(Pass { reductions, .. }) = self.engine.passes.get(self.passes_done) else { return };
-        let rows = std::mem::take(self.rows.get_mut());
-        let (blocks, left) = (rows / BLOCK as u64, (rows % BLOCK as u64) as usize);
-        if left > 0 && !self.is_spoilt {
-            self.forest.add_block(reductions, blocks, left, &self.pending);
+        if self.passes_done == self.passes {
+            return;
         }
-        self.forest.finish(reductions, &mut self.values);
+        let (engine, _modes) = (self.engine.clone(), StandardModes::enter());
+        let rows = std::mem::take(self.rows.get_mut());
+        if self.failure.is_none() {
+            self.failure =
+                engine.plans.passes(self.rank()).and_then(|passes| self.finish(passes, rows)).err();
+        }
         self.passes_done += 1;
     }
 
-    pub(crate) fn passes_done(&self) -> usize {
-        self.passes_done
-    }
-
-    /// Counts some more rows into this pass, and gives the position of the first.
-    pub(crate) fn claim_rows(&self, count: usize) -> u64 {
-        self.rows.fetch_add(count as u64, Ordering::Relaxed)
-    }
-
-    /// Reduces the job's rows, which stand from `position` on in the pass.
-    ///
-    /// # Safety
-    ///
-    /// The job must be for the present pass, with sources as `Job::run` requires them for `rows`.
-    pub(crate) unsafe fn add(
-        &mut self,
-        job: &Job<'_>,
-        position: u64,
-        rows: usize,
-        plan: Plan,
-        watch: Watch<'_>,
-    ) -> Result<()> {
-        let reductions = &self.engine.passes[self.passes_done].reductions;
-        let size = job.setting.stage.widths.len() * BLOCK;
-        let block_of = |row: usize| (position + row as u64) / BLOCK as u64;
-        let filled = (position % BLOCK as u64) as usize;
-        let traffic = job.traffic(0);
-        // SAFETY: the caller vouches for the job, and no range here goes past `rows`.
-        let fill = |operands: &mut [f64], skipped, rows, stop: Stop<'_>| unsafe {
-            job.fill(operands, skipped, rows, traffic, stop)
-        };
-        self.pending.resize(size, 0.0);
-
-        let head = rows.min((BLOCK - filled) % BLOCK);
-        fill(&mut self.pending, filled, 0..head, watch.on_caller)?;
-        if filled + head == BLOCK {
-            self.forest.add_block(reductions, block_of(0), BLOCK, &self.pending);
+    fn finish(&mut self, passes: &StagedPasses, flat_rows: u64) -> Result<()> {
+        if self.parts.is_none()
+            && let Product::Reductions(reducers) = &passes.list[self.passes_done].product
+        {
+            self.partials.insert((self.passes_done, vec![[0, 1]]), self.stream.finish(reducers, flat_rows));
         }
-        let tail = rows - (rows - head) % BLOCK;
-        let reduce_chunk = |rows: Range<usize>, stop: Stop<'_>| {
-            let (mut forest, mut scratch) = (Forest::default(), Scratch::take_for_operands());
-            let operands = scratch.staged.get(size)?;
-            for start in rows.step_by(BLOCK) {
-                fill(operands, 0, start..start + BLOCK, stop)?;
-                forest.add_block(reductions, block_of(start), BLOCK, operands);
+        for (place, partial) in std::mem::take(&mut self.partials) {
+            let pass = &passes.list[place.0];
+            let Product::Reductions(reducers) = &pass.product else { continue };
+            let all_rows = |(whole, _): &(Shape, _)| {
+                axes_of(pass.domain.reduced).map(|axis| whole[axis] as u64).product()
+            };
+            // One that has missed a part, or had one twice, stays unknown.
+            if self.parts.as_ref().map_or(partial.rows, all_rows) == partial.rows {
+                let mut values = vec![0.0; pass.product.temporaries().count() * partial.results];
+                let mut columns = values.chunks_mut(partial.results.max(1));
+                partial.finish(reducers, |_, fill| fill(columns.next().unwrap_or_default()))?;
+                self.finished.insert(place, values);
             }
-            Ok(forest)
-        };
-        let plan = Plan { granule: BLOCK, ..plan };
-        spread(head..tail, plan, watch, &reduce_chunk, |forest| self.forest.append(reductions, &forest))?;
-        fill(&mut self.pending, 0, tail..rows, watch.on_caller)
+        }
+        Ok(())
+    }
+
+    /// Takes in the parts that other totals have accumulated. Both must come from one call of
+    /// [`totals_in_parts`](crate::Program::totals_in_parts), or from equal ones, and be in the same pass.
+    pub fn merge(&mut self, other: &Totals) -> Result<()> {
+        let is_alike = (&self.parts, self.passes_done) == (&other.parts, other.passes_done);
+        if !Arc::ptr_eq(&self.engine, &other.engine) || self.parts.is_none() || !is_alike {
+            let message = "only totals of one program, one shape in parts and one pass can be merged";
+            return Err(Error::new(ErrorKind::Argument, message));
+        }
+        let _modes = StandardModes::enter();
+        self.failure = self.failure.take().or_else(|| other.failure.clone());
+        for (place, values) in &other.finished {
+            self.finished.entry(place.clone()).or_insert_with(|| values.clone());
+        }
+        other
+            .partials
+            .iter()
+            .try_for_each(|(place, partial)| self.add_partial(place.clone(), partial.clone()))
+    }
+
+    pub(super) fn add_partial(&mut self, place: Place, partial: Partial) -> Result<()> {
+        let product = &self.engine.plans.passes(self.rank())?.list[place.0].product;
+        match (self.partials.entry(place), product) {
+            (Entry::Occupied(earlier), Product::Reductions(reducers)) => {
+                earlier.into_mut().merge(reducers, &partial)
+            }
+            (entry, _) => _ = entry.or_insert(partial),
+        }
+        Ok(())
+    }
+
+    pub(super) fn rank(&self) -> Rank {
+        self.parts.as_ref().map_or(Rank::Lines, |(whole, _)| Rank::Axes(whole.len()))
+    }
+
+    /// Counts some more flat rows into this pass, and gives the position of the first.
+    pub(super) fn claim_rows(&self, count: usize) -> u64 {
+        self.rows.fetch_add(count as u64, Relaxed)
+    }
+}
+
+/// The error for totals that cannot serve.
+pub(super) fn unfit(problem: &str) -> Error {
+    Error::new(ErrorKind::Argument, format!("the totals {problem}"))
+}
+
+impl Clone for Totals {
+    fn clone(&self) -> Self {
+        Self {
+            engine: self.engine.clone(),
+            parts: self.parts.clone(),
+            failure: self.failure.clone(),
+            rows: self.rows.load(Relaxed).into(),
+            stream: self.stream.clone(),
+            partials: self.partials.clone(),
+            finished: self.finished.clone(),
+            ..*self
+        }
     }
 }
 

@@ -1,334 +1,409 @@
-//! Runs a range of rows on one thread.
+//! Calls a stage's kernels on boxes of rows, on one thread.
 //!
-//! A kernel works on whole groups of rows, in slices. Anything else is staged: copied through a
-//! buffer of the worker's, in which the last row is repeated up to the end of its group. So no
-//! kernel touches memory past a column's end, and the extra lanes fail only if a real one does.
-//! Where rows may run twice, a last group that overlaps the one before spares the copy.
-
-use std::ops::Range;
-use std::ptr::{with_exposed_provenance, with_exposed_provenance_mut};
-use std::slice::{from_raw_parts, from_raw_parts_mut};
+//! A kernel works on whole groups of rows, and its last group on a line may overlap the one before.
+//! What it cannot reach where it lies is *staged*: copied through a buffer. So is a line that is
+//! shorter than a group, with its last row repeated. No kernel touches memory outside its arrays,
+//! and the extra lanes fail only if a real one does.
 
 use smallvec::SmallVec;
 
-use super::columns::{Memory, Sink, Source};
-use crate::codegen::abi::{MOST_GROUP_ROWS, Traffic};
+use super::columns::Source;
+use super::cursor::{Backing, Cursor, Cursors, Extents, LANES, LINES, STEPS};
+use super::row_by_row::run_row;
+use super::sweep::{Job, Sweep};
+use crate::array::nest::{LONGEST_LANE_STRIDE, STRANDS};
+use crate::codegen::abi::{CACHE_LINE, MOST_GROUP_ROWS, PortWords, Traffic};
+use crate::codegen::key::{Access, KernelKey};
 use crate::error::{Error, ErrorKind, Result};
-use crate::runtime::call::cancel::Stop;
+use crate::runtime::call::cancel::{Stop, cancelled};
 use crate::runtime::call::context::{Context, Setting};
-use crate::runtime::call::scratch::{Buffers, Scratch};
-use crate::runtime::call::single::push_slots;
+use crate::runtime::call::scratch::{Scratch, Shelf};
 use crate::runtime::code::kernel::Kernel;
+use crate::runtime::code::stage::Port;
 
-/// The rows that are staged, or reduced, at a time. Every kernel's group divides it.
-pub(crate) const BLOCK: usize = 512;
-/// More than most processors keep in their caches.
-const CACHE_BYTES: usize = 48 << 20;
-/// Elements between staged columns, so that they fall in different sets of the cache.
-const STAGGER: usize = 8;
+/// The rows that are staged at a time.
+const STAGED_ROWS: usize = 1024;
+/// From this many rows on, it pays to run the first few of a line apart so that the rest are aligned.
+const WORTH_ALIGNING: usize = 2048;
+/// Rows that cost more than this hide the price of stores that are not aligned.
+const CHEAP_ROW: usize = 48;
 
-/// What a run's row 0 is called.
-#[derive(Clone, Copy)]
-pub(crate) struct Numbering {
-    pub in_draws: u64,
-    pub in_errors: u64,
+/// Rows for one call of a kernel.
+#[derive(Clone)]
+pub(super) struct RowBox {
+    pub extents: Extents,
+    pub cursors: Cursors,
+    /// The rows' numbers, for errors.
+    pub numbers: Cursor,
+    /// Where the states go, if the kernel folds.
+    pub states: Option<Cursor>,
 }
 
-/// What all the workers of one pass share.
-pub(crate) struct Job<'a> {
-    pub setting: Setting<'a>,
-    pub sources: &'a [Source<'a>],
-    pub totals: &'a [f64],
-    /// `None` if the stage runs row by row.
-    pub kernel: Option<&'a Kernel>,
-    pub numbering: Numbering,
-}
-
-/// Where a worker's results go.
-#[derive(Clone, Copy)]
-pub(crate) struct Sinks<'a> {
-    pub list: &'a [Sink<'a>],
-    /// The row that stands first in a slice.
-    pub origin: usize,
-    /// A row may run twice, which is quicker than staging the rows that are left over.
-    pub may_repeat: bool,
-    /// If they are streamed, all are slices that are aligned at the first row that is run.
-    pub traffic: Traffic,
-}
-
-impl Job<'_> {
-    pub fn group(&self) -> usize {
-        self.kernel.map_or(1, |kernel| kernel.group)
-    }
-
-    /// `Distant` if its columns, with `more` bytes beside them, will not stay in the caches.
-    pub fn traffic(&self, more: usize) -> Traffic {
-        let bytes = |source: &Source<'_>| if let Source::Slice(memory) = source { memory.bytes() } else { 0 };
-        if more + self.sources.iter().map(bytes).sum::<usize>() >= CACHE_BYTES {
-            Traffic::Distant
-        } else {
-            Traffic::Cached
+impl RowBox {
+    #[inline]
+    fn part(&self, first: Extents, extents: Extents) -> Self {
+        Self {
+            extents,
+            cursors: self.cursors.iter().map(|cursor| cursor.moved(first)).collect(),
+            numbers: self.numbers.moved(first),
+            states: self.states.map(|states| states.moved(first)),
         }
     }
 
+    fn lanes(&self, first: usize, lanes: usize) -> Self {
+        self.part([0, 0, first], [self.extents[LINES], self.extents[STEPS], lanes])
+    }
+
+    /// Joins lines that every port runs through as through one.
+    fn joined(&self) -> Option<Self> {
+        let [lines, steps, lanes] = self.extents;
+        let continues =
+            |cursor: &Cursor| cursor.strides[LINES] == cursor.strides[LANES].wrapping_mul(lanes as isize);
+        let joins =
+            lines > 1 && self.states.is_none() && self.cursors.iter().chain([&self.numbers]).all(continues);
+        joins.then(|| Self { extents: [1, steps, lines * lanes], ..self.clone() })
+    }
+}
+
+/// How a kernel gets at a box.
+struct Route<'a> {
+    kernel: &'a Kernel,
+    /// A buffer for each port that is staged.
+    buffers: SmallVec<[(usize, Cursor); 4]>,
+}
+
+pub(super) struct Worker<'w> {
+    job: &'w Job<'w>,
+    sweep: &'w Sweep<'w>,
+    setting: Setting<'w>,
+    stop: Stop<'w>,
+    scratch: Scratch,
+    rows_since_poll: usize,
+    /// The lowest row that has failed so far. Only lower ones are still run.
+    failure: Option<(usize, Error)>,
+}
+
+impl<'w> Worker<'w> {
+    #[inline]
+    pub fn new(job: &'w Job<'w>, sweep: &'w Sweep<'w>, stop: Stop<'w>) -> Self {
+        let (stage, mut scratch) = (sweep.stage, Scratch::take(Shelf::Worker));
+        scratch.words.clear();
+        for (input, source) in stage.inputs.iter().zip(job.columns.sources()) {
+            let words = if let Source::Value(value) = source { value.words_as(input.ty) } else { [0; 3] };
+            scratch.words.extend(words);
+        }
+        let setting = job.engine.setting(stage, job.seed, job.table_len);
+        Self { job, sweep, setting, stop, scratch, rows_since_poll: 0, failure: None }
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.failure.is_some()
+    }
+
+    #[inline]
+    pub fn finish(self) -> Result<()> {
+        match self.failure {
+            None => Ok(()),
+            Some((row, error)) if self.sweep.names_rows => {
+                Err(error.in_row(self.job.first_row.wrapping_add(row as u64)))
+            }
+            Some((_, error)) => Err(error),
+        }
+    }
+
+    /// Runs a box. A row that fails is kept for `finish`.
+    ///
     /// # Safety
     ///
-    /// The sources must have passed `Columns::check_inputs`, `totals` must have all that the stage
-    /// reads, and there must be a sink of the right type for each of its outputs. All slices must
-    /// have `rows`, and nothing else may touch those rows of the sinks meanwhile.
-    pub unsafe fn run(&self, rows: Range<usize>, sinks: Sinks<'_>, stop: Stop<'_>) -> Result<()> {
-        let stage = self.setting.stage;
-        let buffers = &mut *Scratch::take();
-        buffers.words.clear();
-        buffers.words.resize(stage.words.total(0), 0);
-        buffers.words.extend(self.totals.iter().map(|total| total.to_bits()));
-        let mut is_direct = sinks.list.iter().all(|sink| matches!(sink, Sink::Slice(_)));
-        let mut slots = stage.widths.iter().sum();
-        for (position, (input, source)) in stage.inputs.iter().zip(self.sources).enumerate() {
-            match source {
-                Source::Value(value) if input.is_parameter => {
-                    buffers.words[stage.words.input(position)..][..3]
-                        .copy_from_slice(&value.words_as(input.ty));
-                }
-                _ if stage.reads[position] => {
-                    is_direct &= matches!(source, Source::Slice(_));
-                    slots += input.ty.slots();
-                }
-                _ => {}
-            }
+    /// It must have a cursor for each port of the kernel, and each must have the box's rows. Nothing
+    /// else may touch those of the outputs meanwhile. If there are states, the stage must be able
+    /// to fold, and each of their lines must have room for a whole last group.
+    pub unsafe fn run(&mut self, rows: &RowBox) -> Result<()> {
+        let joined = rows.joined();
+        let rows = joined.as_ref().unwrap_or(rows);
+        let ([lines, steps, lanes], stage) = (rows.extents, self.setting.stage);
+        if stage.runs_row_by_row() {
+            // SAFETY: the caller vouches for the box.
+            return unsafe { self.run_singly(rows, [0; 3]) };
         }
-        let mut worker = Worker { job: self, sinks, stop, buffers, slots };
-        let whole_end = rows.end - (rows.len() & (self.group() - 1));
-        let mut next = rows.start;
-        while next < rows.end {
-            if next == whole_end && next > rows.start && is_direct && sinks.may_repeat {
-                worker.sinks.traffic = Traffic::Cached;
-                return worker.run_block(rows.end - self.group()..rows.end, true);
+        let is_reached =
+            |(port, cursor): (&Port, &Cursor)| cursor.strides[LANES] == 0 || self.reaches(port, cursor);
+        let is_direct = stage.ports.iter().zip(&rows.cursors).all(is_reached);
+        let most = stage.most_rows_between_polls();
+        let most = if is_direct { most } else { most.min(STAGED_ROWS) };
+        let most_lanes = if steps == 1 { most } else { (most / steps).max(MOST_GROUP_ROWS) };
+        let most_lines = (most_lanes / lanes.min(most_lanes)).max(1);
+        // SAFETY: the caller vouches for the box, and these are parts of it.
+        unsafe {
+            if lanes <= most_lanes && lines <= most_lines {
+                return self.run_aligned(rows, is_direct);
             }
-            let end = if is_direct && next < whole_end { whole_end } else { rows.end.min(next + BLOCK) };
-            worker.run_block(next..end, is_direct)?;
-            next = end;
+            for lane in (0..lanes).step_by(most_lanes) {
+                for line in (0..lines).step_by(most_lines) {
+                    let extents = [most_lines.min(lines - line), steps, most_lanes.min(lanes - lane)];
+                    self.run_aligned(&rows.part([line, 0, lane], extents), is_direct)?;
+                }
+            }
         }
         Ok(())
     }
 
-    /// Puts the stage's outputs in `operands`, which has `BLOCK` places for each, after `skipped` rows.
+    /// Runs the middle of each long line with its first output at the start of a cache line.
     ///
     /// # Safety
     ///
-    /// The stage must be that of a pass, with sources and totals as `run` requires them.
-    pub unsafe fn fill(
-        &self,
-        operands: &mut [f64],
-        skipped: usize,
-        rows: Range<usize>,
-        traffic: Traffic,
-        stop: Stop<'_>,
-    ) -> Result<()> {
-        if rows.is_empty() {
+    /// As for `run`.
+    unsafe fn run_aligned(&mut self, rows: &RowBox, is_direct: bool) -> Result<()> {
+        let ([lines, steps, lanes], stage) = (rows.extents, self.setting.stage);
+        self.poll(lines * steps * lanes)?;
+        let (traffic, may_repeat) = (self.sweep.traffic, self.job.may_repeat);
+        let first_output = stage.ports.len() - stage.widths.len();
+        let is_worth_it =
+            is_direct && lanes >= WORTH_ALIGNING && (stage.cost <= CHEAP_ROW || traffic != Traffic::Cached);
+        let is_dense = |cursor: &&Cursor| cursor.strides[LANES] == cursor.element.size() as isize;
+        let Some(output) = rows.cursors.get(first_output).filter(is_dense).filter(|_| is_worth_it) else {
+            // SAFETY: the caller vouches for the box.
+            return unsafe { self.run_whole_groups(rows, traffic) };
+        };
+        for line in 0..lines {
+            let lead = output.address_at([line, 0, 0]).wrapping_neg() % CACHE_LINE / output.element.size();
+            let is_aligned = |cursor: &Cursor| {
+                is_dense(&cursor) && cursor.address_at([line, 0, lead]).is_multiple_of(CACHE_LINE)
+            };
+            let streams = traffic == Traffic::Distant
+                && may_repeat
+                && rows.cursors[first_output..].iter().all(is_aligned);
+            let end = if streams { lanes - (lanes - lead) % MOST_GROUP_ROWS } else { lanes };
+            let part = |first: usize, end: usize| rows.part([line, 0, first], [1, 1, end - first]);
+            // SAFETY: these are parts of the box. What is streamed is whole groups, and aligned.
+            unsafe {
+                if lead > 0 {
+                    self.run_whole_groups(
+                        &part(0, if may_repeat { MOST_GROUP_ROWS } else { lead }),
+                        Traffic::Cached,
+                    )?;
+                }
+                self.run_whole_groups(&part(lead, end), if streams { Traffic::Streamed } else { traffic })?;
+                if end < lanes {
+                    self.run_whole_groups(&part(lanes - MOST_GROUP_ROWS, lanes), Traffic::Cached)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs what the kernel can cover with its own groups, and pads the rest.
+    ///
+    /// # Safety
+    ///
+    /// As for `run`, with the outputs aligned as `traffic` says.
+    unsafe fn run_whole_groups(&mut self, rows: &RowBox, traffic: Traffic) -> Result<()> {
+        if self.failure.as_ref().is_some_and(|&(row, _)| row <= rows.numbers.address) {
             return Ok(());
         }
-        let places = operands.chunks_mut(BLOCK).map(|column| &mut column[skipped..][..rows.len()]);
-        let list: SmallVec<[_; 8]> = places.map(|place| Sink::Slice(Memory::of_mut(place))).collect();
-        assert_eq!(list.len(), self.setting.stage.widths.len());
-        let sinks = Sinks { list: &list, origin: rows.start, may_repeat: true, traffic };
-        // SAFETY: each operand is a scalar, and has a place of its own for these rows.
-        unsafe { self.run(rows, sinks, stop) }
-    }
-}
-
-/// Only `Job::run` makes one, so its methods can rely on what that requires.
-struct Worker<'w> {
-    job: &'w Job<'w>,
-    sinks: Sinks<'w>,
-    stop: Stop<'w>,
-    buffers: &'w mut Buffers,
-    /// The parts in one row of all the columns.
-    slots: usize,
-}
-
-impl Worker<'_> {
-    fn run_block(&mut self, rows: Range<usize>, is_direct: bool) -> Result<()> {
-        let stage = self.job.setting.stage;
-        let (len, padded) = (rows.len(), rows.len().next_multiple_of(self.job.group()));
-        let is_whole = len == padded;
-        let Buffers { words, staged, .. } = &mut *self.buffers;
-        let stride = padded.next_multiple_of(STAGGER) + STAGGER;
-        let mut free = staged.get(if is_direct && is_whole { 0 } else { self.slots * stride })?;
-        let mut place = |width: usize| {
-            let place = free.split_off_mut(..width * stride).expect("each column was counted");
-            &mut place[..width * padded]
-        };
-        for (position, (input, source)) in stage.inputs.iter().zip(self.job.sources).enumerate() {
-            if stage.reads[position] && !input.is_parameter {
-                words[stage.words.input(position)] = match source {
-                    Source::Slice(memory) if is_whole => memory.address_of(rows.start),
-                    _ => stage_column(source, rows.clone(), input.ty.slots(), place(input.ty.slots())),
-                } as u64;
+        let ([lines, steps, lanes], route) = (rows.extents, self.route(rows, false)?);
+        let group = route.kernel.group;
+        let left = if lanes < group || !self.job.may_repeat { lanes & (group - 1) } else { 0 };
+        // SAFETY: these are parts of the box, each with its route.
+        unsafe {
+            if left < lanes {
+                self.call(rows, &route, lanes - left, traffic)?;
             }
-        }
-        for (position, (sink, &width)) in self.sinks.list.iter().zip(&stage.widths).enumerate() {
-            words[stage.words.output(position)] = match sink {
-                Sink::Slice(memory) if is_whole => memory.address_of(rows.start - self.sinks.origin),
-                _ => place(width).as_mut_ptr().expose_provenance(),
-            } as u64;
-        }
-
-        match self.job.kernel {
-            Some(kernel) => self.run_groups(
-                kernel,
-                rows.start,
-                len,
-                if is_whole { self.sinks.traffic } else { Traffic::Cached },
-            )?,
-            None => self.run_singly(rows.start, 0..len)?,
-        }
-
-        for (position, (sink, &width)) in self.sinks.list.iter().zip(&stage.widths).enumerate() {
-            if is_whole && matches!(sink, Sink::Slice(_)) {
-                continue;
-            }
-            let address = self.buffers.words[stage.words.output(position)] as usize;
-            // SAFETY: this is the place that was staged above, with room for `len` rows or more.
-            let parts: &[f64] = unsafe { from_raw_parts(with_exposed_provenance(address), width * len) };
-            match sink {
-                Sink::Slice(memory) => {
-                    let target =
-                        with_exposed_provenance_mut(memory.address_of(rows.start - self.sinks.origin));
-                    // SAFETY: the sink has these rows, and they are this worker's alone.
-                    unsafe { from_raw_parts_mut(target, parts.len()) }.copy_from_slice(parts);
-                }
-                Sink::Writer(writer) => writer.write(rows.start, parts),
-                Sink::Unbound => {}
+            let most_lines = (STAGED_ROWS / MOST_GROUP_ROWS / steps).max(1);
+            for line in (0..if left > 0 { lines } else { 0 }).step_by(most_lines) {
+                let rest = rows.part([line, 0, lanes - left], [most_lines.min(lines - line), steps, left]);
+                let route = self.route(&rest, true)?;
+                self.call(&rest, &route, left, Traffic::Cached)?;
             }
         }
         Ok(())
     }
 
-    /// Runs the `len` rows that the words point at, of which the first is the job's row `first`.
-    fn run_groups(&mut self, kernel: &Kernel, first: usize, len: usize, traffic: Traffic) -> Result<()> {
-        let Job { setting, numbering, .. } = *self.job;
-        let (group, padded) = (kernel.group, len.next_multiple_of(kernel.group));
-        let mut next = 0;
-        while next < len {
-            // Repeated rows must repeat their draws too, so their group runs by itself.
-            let end = if setting.stage.draws && next + group <= len { len / group * group } else { padded };
-            let mut drawn = None;
-            let numbers: &[u64] = if setting.stage.draws {
-                let number =
-                    |lane: usize| numbering.in_draws.wrapping_add((first + lane.min(len - 1 - next)) as u64);
-                drawn.insert(std::array::from_fn::<_, MOST_GROUP_ROWS, _>(number))
-            } else {
-                &[]
-            };
-            let Buffers { words, locals, .. } = &mut *self.buffers;
-            let locals = locals.get(setting.stage.local_len() * group)?;
-            // SAFETY: the words have the job's tables, totals and parameters, and the addresses of
-            // columns with `padded` rows. Only a stage that draws reads `numbers`.
-            let outcome = unsafe {
-                Context::new(setting, self.stop, words, locals).run_groups(
-                    kernel,
-                    next..end,
-                    numbers,
-                    traffic,
-                )
-            };
-            next = match outcome {
-                Ok(()) => end,
-                Err((start, error)) => {
-                    self.find_failing_row(first, start..len.min(start + group), error)?;
-                    start + group
-                }
-            };
+    /// Whether a kernel can load or store a port's rows where they lie.
+    #[inline]
+    fn reaches(&self, port: &Port, cursor: &Cursor) -> bool {
+        let (stride, element) = (cursor.strides[LANES], cursor.element);
+        let has_word_stride = || {
+            let is_near = stride % 8 == 0 && stride.unsigned_abs() <= LONGEST_LANE_STRIDE;
+            is_near
+                && element == port.element
+                && port.kind.is_64_bit()
+                && !self.setting.stage.has_many_kernels()
+        };
+        match cursor.backing {
+            Backing::Counter => matches!(stride, 0 | 1),
+            Backing::Memory => {
+                port.takes(element) && (stride == 0 || stride == element.size() as isize || has_word_stride())
+            }
+            _ => false,
+        }
+    }
+
+    /// Gives a buffer to each port that needs one, and finds the kernel for the result.
+    #[inline]
+    fn route(&mut self, rows: &RowBox, is_padded: bool) -> Result<Route<'w>> {
+        let (stage, folds) = (self.setting.stage, rows.states.is_some());
+        let Sweep { largest_group, prefetch, .. } = *self.sweep;
+        let mut key = KernelKey {
+            ports: SmallVec::new(),
+            largest_group,
+            folds,
+            prefetch: if folds { prefetch } else { 0 },
+        };
+        let (mut buffers, mut bytes) = (SmallVec::<[(usize, Cursor); 4]>::new(), 0);
+        let mut step_strides = SmallVec::<[(isize, u32); 4]>::new();
+        for (position, (port, cursor)) in stage.ports.iter().zip(&rows.cursors).enumerate() {
+            let mut reached = cursor;
+            if !self.reaches(port, cursor) || (is_padded && cursor.strides[LANES] != 0) {
+                let pitch =
+                    rows.extents[LANES].next_multiple_of(largest_group.clamp(STRANDS, MOST_GROUP_ROWS));
+                let (buffer, len) =
+                    buffer_for(port, cursor, [rows.extents[LINES], rows.extents[STEPS], pitch]);
+                buffers.push((position, Cursor { address: bytes, ..buffer }));
+                // One more cache line puts the buffers in different sets of the cache.
+                bytes += len.next_multiple_of(CACHE_LINE) + CACHE_LINE;
+                reached = &buffers[buffers.len() - 1].1;
+            }
+            let steps_like = (folds && reached.strides[STEPS] != 0).then(|| {
+                let leader =
+                    step_strides.iter().find(|&&(stride, _)| stride == reached.strides[STEPS]).copied();
+                step_strides.extend(leader.is_none().then_some((reached.strides[STEPS], position as u32)));
+                leader.map_or(position as u32, |(_, leader)| leader)
+            });
+            let element = (!matches!(reached.backing, Backing::Counter)).then_some(reached.element);
+            key.ports.push(Access { element, lane_stride: reached.strides[LANES] as i16, steps_like });
+        }
+        if bytes > 0 {
+            let start = self.scratch.staged.get(bytes / 8)?.as_mut_ptr().expose_provenance();
+            buffers.iter_mut().for_each(|(_, buffer)| buffer.address += start);
+        }
+        Ok(Route { kernel: stage.batch_kernel(&key)?, buffers })
+    }
+
+    /// Calls the kernel on the first `lanes` of a box.
+    ///
+    /// # Safety
+    ///
+    /// As for `run_whole_groups`. The route must be the last one made, for this box. It must be a
+    /// padded one, unless there is a group of lanes and they are whole groups or may repeat.
+    unsafe fn call(
+        &mut self,
+        rows: &RowBox,
+        route: &Route<'w>,
+        lanes: usize,
+        traffic: Traffic,
+    ) -> Result<()> {
+        let (stage, kernel) = (self.setting.stage, route.kernel);
+        let (first_output, [lines, steps, _]) = (stage.ports.len() - stage.widths.len(), rows.extents);
+        let padded = lanes.max(kernel.group);
+        let words = |cursor: &Cursor| PortWords {
+            address: cursor.address,
+            line_stride: cursor.strides[LINES],
+            step_stride: cursor.strides[STEPS],
+        };
+        let buffers = &mut *self.scratch;
+        buffers.ports.clear();
+        buffers.ports.extend(rows.cursors.iter().chain(&rows.states).map(words));
+        for (port, buffer) in &route.buffers {
+            buffers.ports[*port] = words(buffer);
+            let (cursor, columns) = (&rows.cursors[*port], self.job.columns);
+            // SAFETY: the cursor has the box, and `route` made the buffer for it and any padding.
+            let gather = || unsafe { cursor.gather(columns, buffer, [lines, steps, lanes], padded) };
+            if *port < first_output && gather() {
+                self.job.note_rounding(stage.ports[*port].input().unwrap_or(0));
+            }
+        }
+        let locals = buffers.locals.get(stage.local_len().saturating_mul(kernel.group))?;
+        // SAFETY: the words have the job's parameters. The ports are as the kernel's key says, and
+        // each has the box with `padded` lanes.
+        let outcome = unsafe {
+            let mut context = Context::new(self.setting, self.stop, &buffers.words, locals);
+            context.run_box(kernel, &mut buffers.ports, [lines, steps, padded], traffic)
+        };
+        if let Err(([line, lane], error)) = outcome {
+            let mut staged = rows.lanes(0, lanes);
+            route.buffers.iter().for_each(|&(port, buffer)| staged.cursors[port] = buffer);
+            // SAFETY: the buffers hold the same rows as the cursors that they replace.
+            unsafe { self.find_failing_row(&staged, [line, 0, lane], error) }?;
+        }
+        for (port, buffer) in
+            route.buffers.iter().filter(|(port, _)| *port >= first_output && self.failure.is_none())
+        {
+            // SAFETY: as above, and the caller vouches for the output.
+            unsafe { rows.cursors[*port].scatter(self.job.columns, buffer, lines, lanes) };
         }
         Ok(())
     }
 
     /// A group counts the loop passes of its rows together, so it can pass the limit where no row
-    /// does. Then this gives the rows' results.
+    /// does. Then this gives the results of the rest of the box.
+    ///
+    /// # Safety
+    ///
+    /// As for `run`.
     #[cold]
-    fn find_failing_row(&mut self, first: usize, rows: Range<usize>, error: Error) -> Result<()> {
+    unsafe fn find_failing_row(&mut self, rows: &RowBox, first: Extents, error: Error) -> Result<()> {
         if error.kind() == ErrorKind::Cancelled {
             return Err(error);
         }
-        self.run_singly(first, rows.clone())?;
-        if error.kind() == ErrorKind::Limit { Ok(()) } else { Err(self.blame(error, first + rows.start)) }
-    }
-
-    /// Runs some of the rows that the words point at, one by one.
-    fn run_singly(&mut self, first: usize, rows: Range<usize>) -> Result<()> {
-        for row in rows {
-            self.run_row(first, row).map_err(|error| self.blame(error, first + row))?;
+        // SAFETY: the caller vouches for the box.
+        unsafe { self.run_singly(rows, first) }?;
+        if error.kind() != ErrorKind::Limit {
+            self.failure.get_or_insert((rows.numbers.address_at(first), error));
         }
         Ok(())
     }
 
-    fn run_row(&mut self, first: usize, row: usize) -> Result<()> {
-        let Job { setting: setting @ Setting { stage, .. }, sources, numbering, .. } = *self.job;
-        let Buffers { words, slots, locals, .. } = &mut *self.buffers;
-        let cell = |word: usize, width: usize| {
-            let column = with_exposed_provenance_mut::<u64>(words[word] as usize);
-            std::ptr::slice_from_raw_parts_mut(column.wrapping_add(width * row), width)
-        };
-        // SAFETY: the words have the job's tables and totals.
-        let mut context = unsafe { Context::new(setting, self.stop, words, locals.get(stage.local_len())?) };
-        let mut run = || {
-            slots.clear();
-            for (position, (input, source)) in stage.inputs.iter().zip(sources).enumerate() {
-                match source {
-                    _ if !stage.reads[position] => slots.extend(&[0; 2][..input.ty.slots()]),
-                    Source::Value(value) => push_slots(slots, input.ty, value, &mut context)?,
-                    // SAFETY: the word is the address of a column that has this row.
-                    _ => slots.extend(unsafe { &*cell(stage.words.input(position), input.ty.slots()) }),
+    /// Runs a box from `first` on, one row at a time.
+    ///
+    /// # Safety
+    ///
+    /// As for `run`, with no states.
+    unsafe fn run_singly(&mut self, rows: &RowBox, first: Extents) -> Result<()> {
+        for line in first[LINES]..rows.extents[LINES] {
+            for lane in if line == first[LINES] { first[LANES] } else { 0 }..rows.extents[LANES] {
+                let (place, number) = ([line, 0, lane], rows.numbers.address_at([line, 0, lane]));
+                if self.failure.as_ref().is_some_and(|&(row, _)| row <= number) {
+                    break;
+                }
+                self.poll(MOST_GROUP_ROWS)?;
+                // SAFETY: the caller vouches for the box, and `new` filled in the words.
+                match unsafe {
+                    run_row(self.job, self.setting, self.stop, &mut self.scratch, &rows.cursors, place)
+                } {
+                    Err(error) if matches!(error.kind(), ErrorKind::Cancelled | ErrorKind::Unsupported) => {
+                        return Err(error);
+                    }
+                    Err(error) => self.failure = Some((number, error)),
+                    Ok(()) => {}
                 }
             }
-            let count = slots.len();
-            slots.resize(count + stage.widths.iter().sum::<usize>(), 0);
-            let (arguments, mut results) = slots.split_at_mut(count);
-            // SAFETY: both were just made to size.
-            unsafe {
-                context.run_row(numbering.in_draws.wrapping_add((first + row) as u64), arguments, results)
-            }?;
-            for (position, &width) in stage.widths.iter().enumerate() {
-                let parts = results.split_off_mut(..width).expect("each output was counted");
-                // SAFETY: the word is the address of a column in which this row is this worker's alone.
-                unsafe { &mut *cell(stage.words.output(position), width) }.copy_from_slice(parts);
-            }
-            Ok(())
-        };
-        run().and(context.objects.release())
+        }
+        Ok(())
     }
 
-    fn blame(&self, error: Error, row: usize) -> Error {
-        match error.kind() {
-            ErrorKind::Cancelled | ErrorKind::Unsupported => error,
-            _ => error.in_row(self.job.numbering.in_errors.wrapping_add(row as u64)),
+    /// Looks for a reason to stop if these rows would make too many since the last look.
+    #[inline]
+    fn poll(&mut self, rows: usize) -> Result<()> {
+        self.rows_since_poll += rows;
+        if self.rows_since_poll > self.setting.stage.most_rows_between_polls() {
+            self.rows_since_poll = rows;
+            if (self.stop)() {
+                return Err(cancelled());
+            }
         }
+        Ok(())
     }
 }
 
-/// Copies rows into `place`, fills the rest of it with the last of them, and gives its address.
-#[inline]
-fn stage_column(source: &Source<'_>, rows: Range<usize>, width: usize, place: &mut [f64]) -> usize {
-    let mut filled = width * rows.len();
-    match source {
-        Source::Slice(memory) => {
-            let start = with_exposed_provenance(memory.address_of(rows.start));
-            // SAFETY: the worker's sources have its rows, with this many parts in each.
-            place[..filled].copy_from_slice(unsafe { from_raw_parts(start, filled) });
-        }
-        Source::Reader(reader) => reader.read(rows.start, &mut place[..filled]),
-        Source::Value(value) => {
-            filled = width;
-            place[..width].copy_from_slice(&value.words().map(f64::from_bits)[..width]);
-        }
-        Source::Unbound => {}
+/// A packed buffer for a port's box, at address 0, and its bytes. It holds only once what is the
+/// same along an axis. The kernel converts its elements if it can.
+fn buffer_for(port: &Port, cursor: &Cursor, extents: Extents) -> (Cursor, usize) {
+    let element = if port.takes(cursor.element) { cursor.element } else { port.element };
+    let (mut strides, mut bytes) = ([0; 3], element.size());
+    for axis in [LANES, STEPS, LINES].into_iter().filter(|&axis| cursor.strides[axis] != 0) {
+        strides[axis] = bytes as isize;
+        bytes *= extents[axis];
     }
-    let (given, rest) = place.split_at_mut(filled);
-    match (width, &*given) {
-        (2, &[.., re, im]) => rest.as_chunks_mut().0.fill([re, im]),
-        (_, &[.., last]) => rest.fill(last),
-        _ => {}
-    }
-    place.as_mut_ptr().expose_provenance()
+    (Cursor { address: 0, strides, element, backing: Backing::Memory }, bytes)
 }

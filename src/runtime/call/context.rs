@@ -1,11 +1,10 @@
 //! What surrounds a running kernel, or the interpreter in its place.
 
 use std::marker::PhantomData;
-use std::ops::Range;
 
 use super::cancel::{Stop, cancelled};
 use crate::backend::Backend;
-use crate::codegen::abi::{Entry, Frame, Traffic};
+use crate::codegen::abi::{Entry, Frame, PortWords, Traffic, input_word, leaf_word};
 use crate::error::{Error, ErrorKind, Result};
 use crate::graph::interpret::{Environment, Interpreter, Words};
 use crate::graph::{ArrayId, HostOp, Op, Site, Storage};
@@ -59,10 +58,12 @@ impl<'a> Context<'a> {
         let frame = Frame {
             words: words.as_ptr(),
             locals: locals.as_mut_ptr(),
-            row_numbers: std::ptr::null(),
+            row_number: 0,
             seed,
-            start: 0,
-            end: 0,
+            ports: std::ptr::null_mut(),
+            lines_after: 0,
+            last_group: 0,
+            steps: 0,
             traffic: Traffic::Cached,
             progress: 0,
             first_checkpoint: checkpoint,
@@ -100,7 +101,7 @@ impl<'a> Context<'a> {
         results: &mut [u64],
     ) -> Result<()> {
         let Some(kernel) = kernel else { return self.interpret(number, arguments, results) };
-        self.frame.row_numbers = &raw const number;
+        self.frame.row_number = number;
         // SAFETY: this is the signature of `Entry::Packed`. The caller vouches for the slots, and
         // `new` for the frame.
         let status = kernel.with_stack(|| unsafe {
@@ -111,25 +112,25 @@ impl<'a> Context<'a> {
         if status == 0 { Ok(()) } else { Err(self.take_failure()) }
     }
 
-    /// Runs whole groups of rows. `numbers` are those of a group at row 0. A failure comes with
-    /// the first row of its group, of which nothing was stored.
+    /// Runs a box of lines, steps and lanes. A failure comes with the line and the first lane of its
+    /// group, of which nothing was stored.
     ///
     /// # Safety
     ///
-    /// `kernel` must be the stage's batch kernel, and `rows` one or more whole groups. The words
-    /// must hold the addresses of columns that have those rows, aligned as `traffic` says.
+    /// `kernel` must be one of the stage's batch kernels. There must be a line, a step and a group of
+    /// lanes. The ports must have the box, as the kernel's key and `traffic` say.
     #[inline]
-    pub unsafe fn run_groups(
+    pub unsafe fn run_box(
         &mut self,
         kernel: &Kernel,
-        rows: Range<usize>,
-        numbers: &[u64],
+        ports: &mut [PortWords],
+        [lines, steps, lanes]: [usize; 3],
         traffic: Traffic,
-    ) -> Result<(), (usize, Error)> {
+    ) -> Result<(), ([usize; 2], Error)> {
         let frame = &mut self.frame;
-        (frame.start, frame.progress, frame.end) = (8 * rows.start, 8 * rows.start, 8 * rows.end);
-        (frame.row_numbers, frame.traffic) = (numbers.as_ptr(), traffic);
-        // SAFETY: this is the signature of `Entry::Batch`. The caller vouches for the columns, and
+        (frame.lines_after, frame.steps, frame.last_group) = (lines - 1, steps, lanes - kernel.group);
+        (frame.ports, frame.traffic) = (ports.as_mut_ptr(), traffic);
+        // SAFETY: this is the signature of a batch kernel. The caller vouches for the ports, and
         // `new` for the frame.
         let status = kernel.with_stack(|| unsafe {
             let run: unsafe extern "C" fn(*mut Self) -> usize = std::mem::transmute(kernel.code.entry());
@@ -140,7 +141,11 @@ impl<'a> Context<'a> {
             // SAFETY: every x86-64 processor has it. It puts the streamed stores before later ones.
             unsafe { std::arch::x86_64::_mm_sfence() };
         }
-        if status == 0 { Ok(()) } else { Err((self.frame.progress / 8, self.take_failure())) }
+        if status == 0 {
+            Ok(())
+        } else {
+            Err(([lines - 1 - self.frame.lines_after, self.frame.progress], self.take_failure()))
+        }
     }
 
     #[cold]
@@ -196,7 +201,7 @@ fn elements<'a>(frame: &'a Frame, stage: &'a Stage, array: ArrayId) -> &'a [f64]
             (frame.locals.wrapping_add(stage.local_offsets[array.0 as usize]).cast_const(), len)
         }
         Storage::Table(input) => {
-            let [address, len] = [0, 1].map(|offset| word(frame, stage.words.input(input as usize) + offset));
+            let [address, len] = [0, 1].map(|offset| word(frame, input_word(input) + offset));
             (std::ptr::with_exposed_provenance(address as usize), f64::from_bits(len) as usize)
         }
     };
@@ -221,8 +226,8 @@ impl Environment for InterpretedRow<'_, '_> {
             }
             Op::Row => self.number,
             Op::Seed => seed,
-            Op::TableSorted(_) => word(frame, stage.words.leaf(op, &stage.graph)).wrapping_neg(),
-            _ => word(frame, stage.words.leaf(op, &stage.graph)),
+            Op::TableSorted(_) => word(frame, leaf_word(op, &stage.graph)).wrapping_neg(),
+            _ => word(frame, leaf_word(op, &stage.graph)),
         }
     }
 

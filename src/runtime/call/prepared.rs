@@ -7,7 +7,8 @@ use crate::codegen::abi::Entry;
 use crate::codegen::needs_frame;
 use crate::error::Result;
 use crate::pipeline::single::{Outline, SingleCall};
-use crate::runtime::code::kernel::{Kernel, compiling, get_or_make};
+use crate::runtime::code::cache::get_or_make;
+use crate::runtime::code::kernel::{Kernel, compiling};
 use crate::runtime::code::stage::Stage;
 
 pub(crate) struct SingleCalls {

@@ -3,11 +3,20 @@
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 
-use crate::codegen::abi::CACHE_LINE;
+use crate::codegen::abi::{CACHE_LINE, PortWords};
 use crate::error::{Error, ErrorKind, Result};
 
-/// A buffer of more elements than this goes back to the system after its run.
-const MOST_KEPT: usize = 1 << 20;
+/// The sets of buffers that a thread can have in use at one time, from the innermost outwards.
+#[derive(Clone, Copy)]
+pub(crate) enum Shelf {
+    Worker,
+    Reduction,
+    Tile,
+    Run,
+}
+
+/// Buffers of more elements than this go back to the system after their run.
+const MOST_KEPT: [usize; 4] = [1 << 20, 1 << 18, 1 << 18, 1 << 19];
 
 /// Floats that start at a cache line.
 #[derive(Default)]
@@ -44,12 +53,13 @@ pub(crate) struct Buffers {
     pub words: Vec<u64>,
     /// One row's arguments and results.
     pub slots: Vec<u64>,
+    pub ports: Vec<PortWords>,
     pub locals: Aligned,
     /// A block of each column that the kernel cannot reach where it is.
     pub staged: Aligned,
 }
 
-thread_local!(static KEPT: [Cell<Option<Box<Buffers>>>; 2] = const { [Cell::new(None), Cell::new(None)] });
+thread_local!(static KEPT: [Cell<Option<Box<Buffers>>>; 4] = const { [const { Cell::new(None) }; 4] });
 
 /// The thread's buffers, or new ones if a host function has started a run inside another.
 pub(crate) struct Scratch {
@@ -59,17 +69,8 @@ pub(crate) struct Scratch {
 
 impl Scratch {
     #[inline]
-    pub fn take() -> Self {
-        Self::from_shelf(0)
-    }
-
-    /// A second set, in which a reduction holds its operands while a worker has the first.
-    pub fn take_for_operands() -> Self {
-        Self::from_shelf(1)
-    }
-
-    #[inline]
-    fn from_shelf(shelf: usize) -> Self {
+    pub fn take(shelf: Shelf) -> Self {
+        let shelf = shelf as usize;
         Self {
             buffers: Some(KEPT.try_with(|kept| kept[shelf].take()).ok().flatten().unwrap_or_default()),
             shelf,
@@ -80,7 +81,7 @@ impl Scratch {
 impl Drop for Scratch {
     #[inline]
     fn drop(&mut self) {
-        if self.locals.0.len() + self.staged.0.len() <= MOST_KEPT {
+        if self.locals.0.len() + self.staged.0.len() <= MOST_KEPT[self.shelf] {
             _ = KEPT.try_with(|kept| kept[self.shelf].set(self.buffers.take()));
         }
     }

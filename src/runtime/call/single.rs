@@ -3,7 +3,7 @@
 use super::context::Context;
 use super::engine::Engine;
 use super::prepared::Prepared;
-use super::scratch::{Buffers, Scratch, refused};
+use super::scratch::{Buffers, Scratch, Shelf, refused};
 use crate::error::{Error, ErrorKind, Result, listed, quoted};
 use crate::graph::Outcome;
 use crate::interface::{Input, Type};
@@ -76,7 +76,7 @@ impl Engine {
         };
         match prepared.stage.local_len() {
             0 => run(&mut []),
-            len => run(Scratch::take().locals.get(len)?),
+            len => run(Scratch::take(Shelf::Worker).locals.get(len)?),
         }
     }
 
@@ -87,7 +87,7 @@ impl Engine {
         self.inputs.iter().zip(arguments).try_for_each(|(input, argument)| check_type(input, argument))?;
         let prepared = self.prepared()?;
         let (stage, kernel) = (prepared.stage, prepared.kernel()?);
-        let Buffers { words, slots, locals, .. } = &mut *Scratch::take();
+        let Buffers { words, slots, locals, .. } = &mut *Scratch::take(Shelf::Worker);
         words.clear();
         words.extend(arguments.iter().flat_map(Value::words));
         let setting = self.setting(stage, self.seed.get(), arguments.iter().map(Value::table_len).sum());

@@ -6,18 +6,22 @@ use std::sync::OnceLock;
 use cranelift_codegen::ir;
 use cranelift_codegen::isa::CallConv;
 
+use super::cache::get_or_make;
 use super::executable::Executable;
 use super::float_state::StandardModes;
 use crate::backend::{Backend, MachineCode, native, wide};
-use crate::codegen::abi::{Entry, Target};
-use crate::codegen::large::Section;
+use crate::codegen::abi::Entry;
+use crate::codegen::key::KernelKey;
 use crate::codegen::{KernelIr, Referents, preserving_caller};
 use crate::error::{Error, ErrorKind, Result};
 use crate::graph::Graph;
+use crate::graph::fold::Fold;
 use crate::graph::single::superwords::Packed;
 use crate::interface::Input;
+use crate::pipeline::batch::batch_ir;
 use crate::pipeline::single::{pack_ir, plan_row, scalar_target};
-use crate::pipeline::{Linkage, kernel_ir};
+use crate::codegen::large::Section;
+use crate::pipeline::{Linkage, row_ir};
 use crate::runtime::host::function::panic_message;
 
 /// A frame up to this size is trusted to fit, like that of any other function.
@@ -33,6 +37,13 @@ pub(crate) struct Machine {
     pub serve: usize,
 }
 
+/// What a kernel is to do with its graph.
+#[derive(Clone, Copy)]
+pub(crate) enum Purpose<'a> {
+    Row(&'a [Input], Entry),
+    Batch(&'a KernelKey, &'a [Fold]),
+}
+
 pub(crate) struct Kernel {
     pub code: Executable,
     /// The rows that one pass of a batch kernel covers.
@@ -43,10 +54,10 @@ pub(crate) struct Kernel {
 }
 
 impl Kernel {
-    pub fn compile(graph: &Graph, inputs: &[Input], entry: Entry, machine: Machine) -> Result<Self> {
+    pub fn compile(graph: &Graph, purpose: Purpose<'_>, machine: Machine) -> Result<Self> {
         compiling(|| {
-            let (ir, target) = generate(graph, inputs, entry, machine)?;
-            Ok(Self { group: target.group(), ..Self::load(ir, machine.backend, Vec::new())? })
+            let (ir, backend, [_, group]) = generate(graph, purpose, machine)?;
+            Ok(Self { group, ..Self::load(ir, backend, Vec::new())? })
         })
     }
 
@@ -97,17 +108,16 @@ impl Kernel {
     }
 }
 
-/// A kernel's IR and machine code as text, and the machine that they are for.
+/// A kernel's IR and machine code as text, with the rows in one of its vectors and in one group.
 pub(crate) fn listings(
     graph: &Graph,
-    inputs: &[Input],
-    entry: Entry,
+    purpose: Purpose<'_>,
     machine: Machine,
-) -> Result<([String; 2], Target)> {
+) -> Result<([String; 2], [usize; 2])> {
     compiling(|| {
-        let (ir, target) = generate(graph, inputs, entry, machine)?;
+        let (ir, backend, rows) = generate(graph, purpose, machine)?;
         let text = ir.function.to_string();
-        Ok(([text, assemble(ir, machine.backend)?.0.to_string()], target))
+        Ok(([text, assemble(ir, backend)?.0.to_string()], rows))
     })
 }
 
@@ -124,8 +134,22 @@ pub(crate) fn compiling<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     )
 }
 
-fn generate(graph: &Graph, inputs: &[Input], entry: Entry, machine: Machine) -> Result<(KernelIr, Target)> {
-    Ok(kernel_ir(graph, inputs, entry, machine.backend, linkage(machine)?))
+/// The IR, the back end that it is for, and the rows in one of its vectors and in one group.
+fn generate(
+    graph: &Graph,
+    purpose: Purpose<'_>,
+    machine: Machine,
+) -> Result<(KernelIr, Backend, [usize; 2])> {
+    Ok(match purpose {
+        Purpose::Row(inputs, entry) => {
+            let backend = Backend::Scalar;
+            (row_ir(graph, inputs, entry, linkage(Machine { backend, ..machine })?), backend, [1, 1])
+        }
+        Purpose::Batch(key, folds) => {
+            let (ir, target) = batch_ir(graph, key, folds, machine.backend, linkage(machine)?);
+            (ir, machine.backend, [target.lanes, target.group()])
+        }
+    })
 }
 
 fn linkage(Machine { backend, serve }: Machine) -> Result<Linkage> {
@@ -157,13 +181,4 @@ fn compile_function(function: ir::Function) -> Result<MachineCode> {
 
 pub(crate) fn load_function(function: ir::Function) -> Result<Executable> {
     Executable::load(&compile_function(function)?)
-}
-
-/// No lock is held while `make` runs, so a fork cannot strand one, and a failure is not kept.
-#[inline]
-pub(crate) fn get_or_make<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
-    match cell.get() {
-        Some(made) => Ok(made),
-        None => make().map(|made| cell.get_or_init(|| made)),
-    }
 }

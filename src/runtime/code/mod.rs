@@ -1,5 +1,6 @@
 //! Executable memory, kernels by key, and the floating-point state.
 
+pub(crate) mod cache;
 pub(crate) mod executable;
 pub(crate) mod float_state;
 pub(crate) mod kernel;

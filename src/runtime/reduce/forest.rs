@@ -4,80 +4,54 @@
 use smallvec::SmallVec;
 
 use super::partial::Partial;
-use crate::graph::Reduction;
-use crate::runtime::batch::worker::BLOCK;
+use crate::graph::split_reductions::Reducer;
 
 /// A subtree: `blocks` is a power of two that divides `first_block`.
-#[derive(Clone, Copy)]
-struct Node {
+#[derive(Clone)]
+struct Tree {
     first_block: u64,
     blocks: u64,
-    rows: u64,
+    partial: Partial,
 }
 
 /// The subtrees of a run of blocks that cannot be merged yet, in order.
 #[derive(Clone, Default)]
-pub(crate) struct Forest {
-    nodes: SmallVec<[Node; 8]>,
-    /// One for each reduction, node by node.
-    partials: SmallVec<[Partial; 8]>,
-}
+pub(crate) struct Forest(SmallVec<[Tree; 2]>);
 
 impl Forest {
-    /// `operands` has `BLOCK` places for each operand of each reduction, of which `rows` are filled.
-    pub fn add_block(&mut self, reductions: &[Reduction], block: u64, rows: usize, operands: &[f64]) {
-        let mut columns = operands.chunks(BLOCK).map(|column| &column[..rows]);
-        for &reduction in reductions {
-            let mut next = || columns.next().expect("each operand has a column");
-            let (values, imaginary) = (next(), if reduction.width() == 2 { next() } else { &[] });
-            self.partials.push(Partial::of_block(reduction, values, imaginary));
-        }
-        self.add_node(reductions, Node { first_block: block, blocks: 1, rows: rows as u64 });
+    /// Adds the block that comes next.
+    pub fn add_block(&mut self, reducers: &[Reducer], block: u64, partial: Partial) {
+        self.add_tree(reducers, Tree { first_block: block, blocks: 1, partial });
     }
 
     /// Adds the blocks that come next.
-    pub fn append(&mut self, reductions: &[Reduction], later: &Forest) {
-        for (position, &node) in later.nodes.iter().enumerate() {
-            self.partials
-                .extend_from_slice(&later.partials[position * reductions.len()..][..reductions.len()]);
-            self.add_node(reductions, node);
-        }
+    pub fn append(&mut self, reducers: &[Reducer], later: Forest) {
+        later.0.into_iter().for_each(|tree| self.add_tree(reducers, tree));
     }
 
-    fn add_node(&mut self, reductions: &[Reduction], node: Node) {
-        self.nodes.push(node);
-        while let [.., left, right] = self.nodes[..]
-            && left.blocks == right.blocks
+    pub fn blocks(&self) -> u64 {
+        self.0.iter().map(|tree| tree.blocks).sum()
+    }
+
+    fn add_tree(&mut self, reducers: &[Reducer], mut tree: Tree) {
+        while let Some(left) = self.0.last()
+            && left.blocks == tree.blocks
             && left.first_block & left.blocks == 0
         {
-            self.merge_last(reductions);
+            let mut left = self.0.pop().expect("it was just seen");
+            left.partial.merge(reducers, &tree.partial);
+            tree = Tree { blocks: 2 * left.blocks, ..left };
         }
+        self.0.push(tree);
     }
 
-    fn merge_last(&mut self, reductions: &[Reduction]) {
-        let [.., ref mut left, right] = self.nodes[..] else { return };
-        let rows = [left.rows as f64, right.rows as f64];
-        (left.blocks, left.rows) = (left.blocks + right.blocks, left.rows + right.rows);
-        self.nodes.pop();
-        let kept = self.partials.len() - reductions.len();
-        for (position, &reduction) in reductions.iter().enumerate() {
-            let later = self.partials[kept + position];
-            let earlier = &mut self.partials[kept - reductions.len() + position];
-            *earlier = earlier.merge(later, reduction, rows);
-        }
-        self.partials.truncate(kept);
-    }
-
-    /// Adds the results to `totals`, and leaves the forest empty.
-    pub fn finish(&mut self, reductions: &[Reduction], totals: &mut impl Extend<f64>) {
-        while self.nodes.len() > 1 {
-            self.merge_last(reductions);
-        }
-        let rows = self.nodes.pop().map_or(0, |node| node.rows);
-        for (position, &reduction) in reductions.iter().enumerate() {
-            let parts = Partial::finish(self.partials.get(position).copied(), reduction, rows as f64);
-            totals.extend(parts.into_iter().take(reduction.width()));
-        }
-        self.partials.clear();
+    /// Merges what is left, and leaves the forest empty.
+    pub fn fell(&mut self, reducers: &[Reducer], results: usize) -> Partial {
+        let merge = |later: Partial, mut earlier: Partial| {
+            earlier.merge(reducers, &later);
+            earlier
+        };
+        let partials = self.0.drain(..).rev().map(|tree| tree.partial);
+        partials.reduce(merge).unwrap_or_else(|| Partial::empty(reducers, results))
     }
 }

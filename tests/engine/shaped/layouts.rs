@@ -1,0 +1,258 @@
+//! Random shapes, strides, overlaps, axes and cuts, against plain loops.
+
+use std::ops::Range;
+
+use fastrand::Rng;
+use numlift::{Backend, Complex64, ElementType, Program, Type};
+
+use super::memory::{Guarded, Layout, Placed, REAL_ELEMENTS};
+use super::plain::{Plain, indices};
+use crate::on_each_backend;
+
+const REDUCTIONS: [&str; 10] = ["sum", "mean", "var", "min", "max", "argmin", "argmax", "any", "all", "prod"];
+
+/// Formulas of small whole numbers, which are exact. The second is costly enough to hoist, and the
+/// third can fail, so its reductions are left to Rust.
+type Formula = (&'static str, fn(Complex64, Complex64, Complex64) -> Complex64);
+const FORMULAS: [Formula; 4] = [
+    ("a*b - c", |a, b, c| a * b - c),
+    ("exp2(a) + sqrt(b*b)*c", |a, b, c| b.re.abs() * c + a.re.exp2()),
+    ("v[abs(a)] + b - c", |a, b, c| a * a + b - c),
+    ("a*b + c", |a, b, c| a * b + c),
+];
+
+struct Case {
+    source: String,
+    shape: Vec<usize>,
+    inputs: Vec<Placed>,
+    /// With a length of 1 along the axes that are dropped.
+    expected: Plain,
+    dropped: Vec<usize>,
+    is_complex: bool,
+    _memory: Vec<Guarded>,
+}
+
+fn random_shape(random: &mut Rng) -> Vec<usize> {
+    const LENGTHS: [usize; 16] = [1, 2, 3, 3, 4, 7, 12, 16, 17, 31, 33, 64, 70, 150, 530, 9000];
+    let most = if random.usize(..8) == 0 { 30_000 } else { 3000 };
+    loop {
+        let length = |random: &mut Rng| if random.usize(..60) == 0 { 0 } else { LENGTHS[random.usize(..16)] };
+        let shape: Vec<usize> =
+            (0..[0, 1, 1, 2, 2, 2, 2, 3, 3, 3, 4][random.usize(..11)]).map(|_| length(random)).collect();
+        if shape.iter().map(|&len| len.max(1)).product::<usize>() <= most {
+            return shape;
+        }
+    }
+}
+
+fn place(random: &mut Rng, layout: Layout, memory: &mut Vec<Guarded>) -> Placed {
+    let (guarded, start) = Guarded::new(layout.bytes, random.usize(..4) > 0);
+    memory.push(guarded);
+    Placed { layout, start }
+}
+
+/// Some of `axes`, and how a reduction names them. It names none of the `reduced` ones.
+fn random_axes(random: &mut Rng, ndim: usize, reduced: &[usize]) -> (Vec<usize>, String) {
+    let left = (0..ndim).filter(|axis| !reduced.contains(axis));
+    let axes: Vec<usize> = left.clone().filter(|_| random.bool()).collect();
+    if axes.is_empty() {
+        return (left.collect(), String::new());
+    }
+    let name = |&axis: &usize| format!("{},", axis as isize - if random.bool() { ndim as isize } else { 0 });
+    let text = format!(", axis=({})", axes.iter().map(name).collect::<String>());
+    (axes, text)
+}
+
+fn random_case(random: &mut Rng) -> Case {
+    let (shape, formula, mut memory) = (random_shape(random), random.usize(..4), Vec::new());
+    let is_complex = formula == 3;
+    let input = |position: usize| {
+        let own = &shape[if random.usize(..4) == 0 { random.usize(..=shape.len()) } else { 0 }..];
+        let own: Vec<usize> = own.iter().map(|&len| if random.usize(..4) == 0 { 1 } else { len }).collect();
+        let element = if is_complex && position == 0 {
+            ElementType::Complex128
+        } else {
+            REAL_ELEMENTS[random.usize(..8)]
+        };
+        let layout = Layout::random(random, &own, element, true);
+        let placed = place(random, layout, &mut memory);
+        placed.fill(|| Complex64::new(random.i8(-3..=3).into(), random.i8(-3..=3).into()));
+        placed
+    };
+    let inputs: Vec<Placed> = (0..3).map(input).collect();
+    let [a, b, c] = [0, 1, 2].map(|input| inputs[input].values());
+    let (text, value) = FORMULAS[formula];
+    let (mut text, mut expected) =
+        (text.to_string(), Plain::from_fn(&shape, |row| value(a.at(row), b.at(row), c.at(row))));
+    let mut dropped = Vec::new();
+    let form = random.usize(..6);
+    if form > 1 {
+        let name = if is_complex { REDUCTIONS[random.usize(..2)] } else { REDUCTIONS[random.usize(..10)] };
+        if name == "prod" {
+            (text, expected.values) = (
+                format!("1 + ({text})/512"),
+                expected.values.iter().map(|value| 1.0 + value / 512.0).collect(),
+            );
+        }
+        let ((axes, named), is_masked) = (random_axes(random, shape.len(), &[]), form < 4 && random.bool());
+        text = format!("{name}({text}{named}{})", if is_masked { ", where=b > 0" } else { "" });
+        (expected, dropped) = (expected.reduce(name, &axes, |row| !is_masked || b.at(row).re > 0.0), axes);
+        if form == 4 {
+            text = format!("c - {text}");
+            (expected, dropped) = (Plain::from_fn(&shape, |row| c.at(row) - expected.at(row)), Vec::new());
+        } else if form == 5 && !named.is_empty() && !shape.contains(&0) {
+            let is_exact = !is_complex && !["mean", "var", "prod"].contains(&name);
+            let (outer, (axes, named)) = (
+                REDUCTIONS[random.usize(..if is_exact { 7 } else { 2 })],
+                random_axes(random, shape.len(), &dropped),
+            );
+            text = format!("{outer}({text}{named})");
+            expected = expected.reduce(outer, &axes, |_| true);
+            dropped.extend(axes);
+        }
+    }
+    Case {
+        source: format!("v = [0, 1, 4, 9]; {text}"),
+        shape,
+        inputs,
+        expected,
+        dropped,
+        is_complex,
+        _memory: memory,
+    }
+}
+
+impl Case {
+    fn programs(&self) -> impl Iterator<Item = Program> {
+        let builder = Program::builder(&self.source).shaped(true);
+        let builder = builder.input("a", if self.is_complex { Type::Complex } else { Type::Scalar });
+        let rows: usize = self.shape.iter().product();
+        let programs = on_each_backend(builder.input("b", Type::Scalar).input("c", Type::Scalar));
+        programs.filter(move |program| rows < 2000 || program.backend() != Backend::Interpreter)
+    }
+
+    fn kept<T: Clone>(&self, each: &[T]) -> Vec<T> {
+        (0..each.len()).filter(|axis| !self.dropped.contains(axis)).map(|axis| each[axis].clone()).collect()
+    }
+
+    fn output_layout(&self, random: &mut Rng) -> Layout {
+        let element = if self.is_complex { ElementType::Complex128 } else { ElementType::Float64 };
+        Layout::random(random, &self.kept(&self.shape), element, false)
+    }
+
+    fn check(&self, output: &Placed, program: &Program) -> Vec<[u64; 2]> {
+        let got = output.values().values;
+        assert_eq!(got.len(), self.expected.values.len());
+        for (position, (got, expected)) in got.iter().zip(&self.expected.values).enumerate() {
+            assert!(
+                (got - expected).norm() <= 1e-11 * (1.0 + expected.norm())
+                    || (got.is_nan() && expected.is_nan()),
+                "{got} is not {expected} at {position} of {} on {}\n{:?}\n{:#?}\n{output:?}",
+                self.source,
+                program.backend(),
+                self.shape,
+                self.inputs,
+            );
+        }
+        got.iter()
+            .map(|value| [value.re, value.im].map(|part| if part.is_nan() { 0 } else { part.to_bits() }))
+            .collect()
+    }
+}
+
+fn cases(seeds: Range<u64>) -> impl Iterator<Item = (Rng, Case)> {
+    let more = std::env::var("NUMLIFT_MORE_CASES").map_or(1, |factor| factor.parse().unwrap());
+    (seeds.start * more..seeds.end * more)
+        .map(Rng::with_seed)
+        .map(|mut random| (random_case(&mut random), random))
+        .map(|(case, random)| (random, case))
+}
+
+#[test]
+fn any_layout_gives_what_plain_loops_give_and_the_same_bits_everywhere() {
+    for (mut random, case) in cases(0..300) {
+        let (layout, mut memory, mut first) = (case.output_layout(&mut random), Vec::new(), None);
+        let output = place(&mut random, layout, &mut memory);
+        for program in case.programs() {
+            output.fill(|| 77.0.into());
+            let mut batch = program.batch();
+            case.inputs.iter().enumerate().for_each(|(input, placed)| _ = batch.input(input, placed.view()));
+            batch.shape(&case.shape).threads(random.usize(1..3));
+            assert_eq!(batch.shapes().unwrap().output(0), output.layout.shape, "{}", case.source);
+            batch.output(0, output.view_mut()).run().unwrap_or_else(|error| panic!("{error}"));
+            let bits = case.check(&output, &program);
+            assert!(
+                *first.get_or_insert_with(|| bits.clone()) == bits,
+                "{} on {}",
+                case.source,
+                program.backend()
+            );
+        }
+    }
+}
+
+#[test]
+fn an_output_may_overlap_the_inputs() {
+    for (mut random, mut case) in cases(1000..1120) {
+        let (input, mut layout) = (case.inputs[0].clone(), case.output_layout(&mut random));
+        if random.bool()
+            && (&input.layout.shape, input.layout.element) == (&layout.shape, layout.element)
+            && !input.layout.strides.contains(&0)
+        {
+            layout = input.layout.clone();
+        }
+        let shift = [0, 0, 8, 24][random.usize(..4)];
+        let (_memory, start) = Guarded::new(input.layout.bytes.max(layout.bytes + shift), true);
+        let output = Placed { layout, start: start.wrapping_add(shift) };
+        case.inputs[0].start = start;
+        for program in case.programs() {
+            // SAFETY: both have this many bytes.
+            unsafe { start.copy_from(input.start, input.layout.bytes) };
+            let mut batch = program.batch();
+            case.inputs.iter().enumerate().for_each(|(input, placed)| _ = batch.input(input, placed.view()));
+            batch.shape(&case.shape).output(0, output.view_mut()).run().unwrap();
+            case.check(&output, &program);
+        }
+    }
+}
+
+#[test]
+fn parts_that_travel_as_bytes_give_what_the_whole_gives() {
+    for (mut random, case) in cases(2000..2150) {
+        let pieces: Vec<usize> = case.shape.iter().map(|&len| random.usize(1..=len.clamp(1, 3))).collect();
+        let cut: Vec<usize> = (0..pieces.len()).filter(|&axis| pieces[axis] > 1).collect();
+        let range = |axis: usize, piece: usize| {
+            piece * case.shape[axis] / pieces[axis]..(piece + 1) * case.shape[axis] / pieces[axis]
+        };
+        let parts: Vec<Vec<_>> = indices(&pieces)
+            .map(|index| (0..).zip(index).map(|(axis, piece)| range(axis, piece)).collect())
+            .collect();
+        let (layout, mut memory) = (case.output_layout(&mut random), Vec::new());
+        let (output, program) = (place(&mut random, layout, &mut memory), case.programs().last().unwrap());
+        let batch = |ranges: &[Range<usize>]| {
+            let mut batch = program.batch();
+            case.inputs
+                .iter()
+                .enumerate()
+                .for_each(|(input, placed)| _ = batch.input(input, placed.part(ranges).view()));
+            batch.part(&case.shape, ranges);
+            batch
+        };
+        let mut totals = program.totals_in_parts(&case.shape, &cut).unwrap();
+        for _ in 0..totals.passes() {
+            let before = totals.clone();
+            for ranges in parts.iter().rev() {
+                let mut own = before.clone();
+                batch(ranges).accumulate(&mut own).unwrap();
+                totals.merge(&program.totals_from_bytes(&own.to_bytes().unwrap()).unwrap()).unwrap();
+            }
+            totals.finish_pass();
+        }
+        for ranges in &parts {
+            let outcome =
+                batch(ranges).totals(&totals).output(0, output.part(&case.kept(ranges)).view_mut()).run();
+            outcome.unwrap_or_else(|error| panic!("{error}\n{} {:?} {pieces:?}", case.source, case.shape));
+        }
+        case.check(&output, &program);
+    }
+}
