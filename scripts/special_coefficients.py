@@ -72,9 +72,9 @@ def first_kind(order: int) -> Iterator[str]:
 
 def second_kind(order: int) -> Iterator[str]:
     function = functools.partial(mp.bessely, order)
-    yield tabulate(f"Y{order}", f"Y{order}(x)", function, geometric(0.125, 32, 16), 13)
+    yield tabulate(f"Y{order}", f"Y{order}(x)", function, geometric(0.5, 32, 16, 0.476, 0.7625), 13)
     pole = -2 / mp.pi * order
-    yield from near_zero(f"Y{order}", order, function, lambda x: 2 / mp.pi * mp.besselj(order, x), pole, 0.125, 5)
+    yield from near_zero(f"Y{order}", order, function, lambda x: 2 / mp.pi * mp.besselj(order, x), pole, 0.5, 7)
 
 
 def near_zero(

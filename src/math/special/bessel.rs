@@ -30,7 +30,7 @@ routines! {
 }
 
 const J_TABLE_END: f64 = 49.8;
-const Y_TABLE: [f64; 2] = [0.125, 32.0];
+const Y_TABLE: [f64; 2] = [0.5, 32.0];
 /// Up to here, two parts of pi/2 reduce an angle to within a hundredth of an ULP of 1.
 const HUGE: f64 = power_of_two(45);
 

@@ -22,6 +22,12 @@ impl DoubleDouble {
         Self { high, low: (a - (high - from_b)) + (b - from_b) }
     }
 
+    /// The same, where `small` is no larger than `large`.
+    fn ordered_sum(large: f64, small: f64) -> Self {
+        let high = large + small;
+        Self { high, low: (large - high) + small }
+    }
+
     /// The exact product.
     pub fn product(a: f64, b: f64) -> Self {
         let high = a * b;
@@ -31,7 +37,7 @@ impl DoubleDouble {
     /// For a positive number.
     pub fn sqrt(self) -> Self {
         let root = self.high.sqrt();
-        Self::sum(root, (self - Self::product(root, root)).high / (2.0 * root))
+        Self::ordered_sum(root, (self - Self::product(root, root)).high / (2.0 * root))
     }
 
     pub fn atan(self) -> Self {
@@ -43,14 +49,25 @@ impl DoubleDouble {
         self.inverse_tangent(1.0)
     }
 
-    /// Halves the angle eight times, and sums t + sign*t^3/3 + t^5/5 + … for what is left.
+    /// Halves the angle until its tangent t is small, and sums t + sign*t^3/3 + t^5/5 + …, to 88 bits.
     fn inverse_tangent(self, sign: f64) -> Self {
-        const HALVINGS: i32 = 8;
+        /// Enough for any tangent, and for a hyperbolic one up to 1 - 1e-16.
+        const MOST_HALVINGS: usize = 8;
         let one = Self::from(1.0);
-        let tangent = (0..HALVINGS).fold(self, |t, _| t / (one + (one - t * t * sign).sqrt()));
+        let (mut tangent, mut multiple) = (self, 1.0);
+        for _ in 0..MOST_HALVINGS {
+            if tangent.high.abs() < 0.125 {
+                break;
+            }
+            tangent = tangent / (one + (one - tangent * tangent * sign).sqrt());
+            multiple *= 2.0;
+        }
         let step = tangent * tangent * sign;
-        let series = (0..10).rev().fold(Self::from(0.0), |sum, k| sum * step + one / f64::from(2 * k + 1));
-        tangent * series * f64::from(1 << HALVINGS)
+        let odd = |k: i32| f64::from(2 * k + 1);
+        // The later terms are too small to need a second part.
+        let tail = (6..15).rev().fold(0.0, |sum, k| sum * step.high + 1.0 / odd(k));
+        let series = (0..6).rev().fold(Self::from(tail), |sum, k| sum * step + one / odd(k));
+        tangent * series * multiple
     }
 }
 
@@ -86,7 +103,7 @@ impl<T: Into<Self>> Mul<T> for DoubleDouble {
     fn mul(self, other: T) -> Self {
         let other = other.into();
         let highs = Self::product(self.high, other.high);
-        Self::sum(highs.high, highs.low + (self.high * other.low + self.low * other.high))
+        Self::ordered_sum(highs.high, highs.low + (self.high * other.low + self.low * other.high))
     }
 }
 
@@ -96,6 +113,6 @@ impl<T: Into<Self>> Div<T> for DoubleDouble {
     fn div(self, other: T) -> Self {
         let other = other.into();
         let estimate = self.high / other.high;
-        Self::sum(estimate, (self - other * estimate).high / other.high)
+        Self::ordered_sum(estimate, (self - other * estimate).high / other.high)
     }
 }

@@ -13,7 +13,7 @@ routines! {
     // `y*(1 - y)` would cancel for a large `x`.
     EXPIT: expit(x) = logistic(x), |y| [y * expit(-x)];
     LOGIT: logit(p) = log_odds(p), |_| [1.0 / p.fma(-p, p)];
-    XLOGY: xlogy(x, y) = (x.eq(0.0) & y.eq(y)).select(0.0, x * log(y)),
+    XLOGY: xlogy(x, y) = guarded_product(x, y),
         |_| [log(y), x / (x.eq(0.0) & y.eq(0.0)).select(1.0, y)];
     LOGADDEXP: logaddexp(x, y) = x.greater(y) + log1p(exp(-gap(x, y).abs())),
         |_| [expit(gap(x, y)), expit(-gap(x, y))];
@@ -31,6 +31,12 @@ fn log_odds(p: Real<'_>) -> Real<'_> {
     let lesser = (1.0 - p).lesser(p + 0.0);
     let size = log1p(lesser.fma(-2.0, 1.0) / lesser);
     repair!(is_tiny(p.abs(), 1e-300), size.copysign(p - 0.5), libm::log, p)
+}
+
+fn guarded_product<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
+    let is_zero = x.eq(0.0) & y.eq(y);
+    // The argument is guarded too, for a host that traps on 0*inf.
+    is_zero.select(0.0, x * log(is_zero.select(1.0, y)))
 }
 
 /// `x - y`, but 0 between equal infinities.

@@ -65,7 +65,8 @@ fn times_sinc<'g>(factor: Real<'g>, x: Real<'g>) -> Real<'g> {
 
 fn cardinal_sine(x: Real<'_>) -> Real<'_> {
     let turns = HalfTurns::new(x);
-    let ratio = x.eq(0.0).select(1.0, turns.signed(turns.rest) / x);
+    // A host that traps on 0/0 must not see one.
+    let ratio = x.eq(0.0).select(1.0, turns.signed(turns.rest)) / x.eq(0.0).select(1.0, x);
     // Adding 0 gives every zero the same sign.
     times_sinc(ratio, turns.rest) + 0.0
 }
