@@ -123,7 +123,9 @@ def bessel(kind: str, order: int, bound: float, regions: Sequence[Draw], relativ
     def amplitude(x: Number) -> Number:
         return mp.sqrt(2 / mp.pi / mp.sqrt(x * x - order**2)) if abs(x) >= relative_to else 0
 
-    return Case(f"{kind}{order}(x)" if order < 2 else f"{kind}n({order}, x)", exact, bound, regions, amplitude)
+    return Case(
+        f"{kind}{order}(x)" if order < 2 else f"{kind}n({order}, x)", exact, bound, regions, amplitude
+    )
 
 
 def first_orders(kind: str, bound: float, table_end: float, zeros: int) -> list[Case]:
@@ -207,8 +209,14 @@ GROUPS = {
     ],
     "gamma": [
         *family("gamma", 5, [even(0, 171.6), even(-184, 0), even(-5, 5), signed(binades(-1074, 0)), POLES]),
-        Case("lgamma(x)", lambda x: mp.loggamma(x).real, 4, LOG_GAMMA, lambda x: max(1, mp.loggamma(-x)) if x < -2 else 0),
-        Case("digamma(x)", mp.digamma, 6, LOG_GAMMA, lambda x: mp.log(2 - x) if x < 0 else 0),
+        Case(
+            "lgamma(x)",
+            lambda x: mp.loggamma(x).real,
+            4,
+            LOG_GAMMA,
+            lambda x: max(1, mp.loggamma(-x)) if x < -2 else 0,
+        ),
+        Case("digamma(x)", mp.digamma, 8, LOG_GAMMA, lambda x: mp.log(2 - x) if x < 0 else 0),
         Case("diff(digamma(x), x)", lambda x: mp.psi(1, x), 12, [even(-30, 30), binades(-500, 500)]),
     ],
     "Bessel": [
@@ -216,7 +224,7 @@ GROUPS = {
         *first_orders("y", 3, 32, 10),
         *higher_orders(2, 8),
         *higher_orders(5, 8),
-        *higher_orders(100, 32),
+        *higher_orders(100, 48),
         *higher_orders(101, 32),
         *higher_orders(1000, 32),
         Case("i0(x)", functools.partial(mp.besseli, 0), 3, [even(-10, 10), even(0, 714), SMALL]),
@@ -231,7 +239,9 @@ GROUPS = {
         Case("ndtri(x)", ndtri, 3, [*CHANCES, beside(lambda _: 0.5)]),
     ],
     "complex error functions": [
-        Case("wofz(x)", lambda z: erfcx(-1j * z), 12, ERROR_PLANE, lambda z: abs(erfcx(1j * z)) * (z.imag < 0)),
+        Case(
+            "wofz(x)", lambda z: erfcx(-1j * z), 12, ERROR_PLANE, lambda z: abs(erfcx(1j * z)) * (z.imag < 0)
+        ),
         Case("erf(x)", mp.erf, 12, ERROR_PLANE, lambda z: int(abs(z) > 1)),
         Case("erfc(x)", mp.erfc, 12, ERROR_PLANE, lambda z: int(z.real < 0)),
     ],

@@ -42,7 +42,9 @@ def even(high: float, density: float) -> Layout:
 
 def geometric(low: float, high: float, per_binade: int, factor: float = 1, offset: float = 0) -> Layout:
     """Equal pieces within each binade of the position."""
-    positions = (mp.ldexp(1 + mp.mpf(k) / per_binade, binade) for binade in range(-8, 16) for k in range(per_binade))
+    positions = (
+        mp.ldexp(1 + mp.mpf(k) / per_binade, binade) for binade in range(-8, 16) for k in range(per_binade)
+    )
     inner = [edge for edge in ((position - offset) / factor for position in positions) if low < edge < high]
     return Layout(factor, offset, 53 - per_binade.bit_length(), [mp.mpf(low), *inner, mp.mpf(high)])
 

@@ -9,7 +9,7 @@ import functools
 import itertools
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from pathlib import Path
 
@@ -74,7 +74,9 @@ def second_kind(order: int) -> Iterator[str]:
     function = functools.partial(mp.bessely, order)
     yield tabulate(f"Y{order}", f"Y{order}(x)", function, geometric(0.5, 32, 16, 0.476, 0.7625), 13)
     pole = -2 / mp.pi * order
-    yield from near_zero(f"Y{order}", order, function, lambda x: 2 / mp.pi * mp.besselj(order, x), pole, 0.5, 7)
+    yield from near_zero(
+        f"Y{order}", order, function, lambda x: 2 / mp.pi * mp.besselj(order, x), pole, 0.5, 7
+    )
 
 
 def near_zero(
@@ -87,8 +89,12 @@ def near_zero(
         return function(x) - pole / x - mp.log(x) * factor(x)
 
     about = f"of {name}(x)/x^{order}, in x^2, up to {high}."
-    yield polynomial(f"{name}_LOG", f"The factor of log(x) in the series {about}", factor, powers, high, factor)
-    yield polynomial(f"{name}_REGULAR", f"The part with no log or pole {about}", regular, powers, high, factor)
+    yield polynomial(
+        f"{name}_LOG", f"The factor of log(x) in the series {about}", factor, powers, high, factor
+    )
+    yield polynomial(
+        f"{name}_REGULAR", f"The part with no log or pole {about}", regular, powers, high, factor
+    )
 
 
 def hankel() -> Iterator[str]:
@@ -195,7 +201,9 @@ def lambert() -> Iterator[str]:
     yield tabulate("LAMBERT", "W(e^v - 1)", lambda v: mp.lambertw(mp.expm1(v)), layout, 13, anchors=[0])
     yield two_parts("INVERSE_E", "1/e", 1 / mp.e)
     about = "(W(p^2 - 1/e) + 1)/p, up to W(-1/3)."
-    yield polynomial("BRANCH_POINT", about, lambda p: mp.lambertw(p * p - 1 / mp.e).real + 1, range(1, 15), 0.186)
+    yield polynomial(
+        "BRANCH_POINT", about, lambda p: mp.lambertw(p * p - 1 / mp.e).real + 1, range(1, 15), 0.186
+    )
 
 
 def faddeeva() -> Iterator[str]:

@@ -4,7 +4,7 @@
 use std::f64::consts::{E, FRAC_1_SQRT_2, FRAC_2_PI, LN_2};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use numlift::{Backend, ErrorKind, Limits, Program, Type};
+use numlift::{Backend, ErrorKind, Limits, Program, Type, Value};
 
 const INF: f64 = f64::INFINITY;
 const NAN: f64 = f64::NAN;
@@ -246,6 +246,29 @@ fn the_wings_of_a_voigt_profile_are_accurate() {
     }
 }
 
+#[test]
+fn float32_values_and_slopes_follow_those_of_float64() {
+    let names =
+        "gamma lgamma digamma j0 j1 y0 y1 i0 i1 k0 k1 erfinv erfcx ndtr ndtri expit logit sinc lambertw";
+    let others =
+        ["jn(3, x)", "yn(3, x)", "xlogy(x, x)", "logaddexp(x, 1)", "real(wofz(x))", "imag(erf(1i*x))"];
+    for call in names.split(' ').map(|name| format!("{name}(x)")).chain(others.map(String::from)) {
+        let source = format!("f = {call}; g = diff(f, x); h = diff(g, x)");
+        let results = |ty, x: Value| {
+            let builder = Program::builder(&source).typed(true).input("x", ty).outputs(["f", "g", "h"]);
+            builder.backend(Backend::Interpreter).build().unwrap().call(&[x]).unwrap()
+        };
+        let expected = results(Type::Scalar, Value::Scalar(0.375));
+        for (got, expected) in results(Type::Float32, Value::Float32(0.375)).into_iter().zip(expected) {
+            let Value::Float32(got) = got else { panic!("{call} gave {got:?}") };
+            assert!(
+                is_near(got.into(), expected.as_scalar().unwrap(), 1e-5),
+                "{call}: {got}, not {expected:?}"
+            );
+        }
+    }
+}
+
 /// A pass can take tens of microseconds, so the loop must look for a cancel long before a thousand.
 #[test]
 fn a_loop_over_a_slow_function_is_cancelled_within_a_few_passes() {
@@ -253,7 +276,7 @@ fn a_loop_over_a_slow_function_is_cancelled_within_a_few_passes() {
     limits.loop_steps = 1000;
     for backend in Backend::available() {
         let builder = Program::builder("while x > 0; x += 1 + jn(1000, 2000 + x); end; x");
-        let program = builder.limits(limits.clone()).backend(backend).build().unwrap();
+        let program = builder.limits(limits).backend(backend).build().unwrap();
         let asked = AtomicUsize::new(0);
         let is_due = || asked.fetch_add(1, Ordering::Relaxed) >= 10;
         let mut out = [0.0];

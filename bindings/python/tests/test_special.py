@@ -1,10 +1,11 @@
 """The special functions mean what SciPy's and NumPy's of the same names do."""
 
-import numlift
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
+
+import numlift
 
 random = np.random.default_rng(15)
 ROWS = 4000
@@ -36,16 +37,12 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
-@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-13), (np.float32, 3e-7)])
-def test_real_functions(name: str, dtype: type, tolerance: float) -> None:
+def test_real_functions(name: str) -> None:
     ranges, floor = CASES[name]
-    arguments = [random.uniform(low, high, ROWS).astype(dtype) for low, high in ranges]
+    arguments = [random.uniform(low, high, ROWS) for low, high in ranges]
     reference = getattr(np if name in ("sinc", "logaddexp", "heaviside") else special, name)
-    with np.errstate(all="ignore"):
-        expected = reference(*(argument.astype(float) for argument in arguments)).real.astype(dtype)
-    got = numlift.compile(f"{name}({', '.join('xy'[: len(ranges)])})", typed=True)(*arguments)
-    assert got.dtype == dtype
-    assert_allclose(got, expected, rtol=tolerance, atol=tolerance * floor + np.finfo(dtype).tiny)
+    got = numlift.compile(f"{name}({', '.join('xy'[: len(ranges)])})")(*arguments)
+    assert_allclose(got, reference(*arguments).real, rtol=1e-13, atol=1e-13 * floor)
 
 
 @pytest.mark.parametrize("name", ["wofz", "erf", "erfc"])
