@@ -7,11 +7,10 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::argument::{Argument, Arguments};
+use crate::argument::{Argument, Arguments, Reader};
 use crate::call::{Reply, call};
 use crate::errors::{Error, RunError};
 use crate::formula::{Formula, lock};
-use crate::labels::Labelled;
 use crate::options::{CallOptions, Options, set_limit, text};
 use crate::repeat::Request;
 use crate::scope::Scope;
@@ -29,13 +28,14 @@ struct Cache {
 #[derive(Clone, Copy, Default)]
 struct Mode {
     fast: bool,
+    typed: bool,
     limits: Limits,
 }
 
 fn cached(py: Python<'_>, source: &str, mode: Mode) -> PyResult<Arc<Formula>> {
-    static CACHES: [Mutex<Cache>; 2] =
-        [const { Mutex::new(Cache { formulas: FxHashMap::with_hasher(FxBuildHasher), time: 0 }) }; 2];
-    let cache = &CACHES[usize::from(mode.fast)];
+    static CACHES: [Mutex<Cache>; 4] =
+        [const { Mutex::new(Cache { formulas: FxHashMap::with_hasher(FxBuildHasher), time: 0 }) }; 4];
+    let cache = &CACHES[usize::from(mode.fast) + 2 * usize::from(mode.typed)];
     {
         let Cache { formulas, time } = &mut *lock(cache);
         *time += 1;
@@ -56,8 +56,8 @@ fn cached(py: Python<'_>, source: &str, mode: Mode) -> PyResult<Arc<Formula>> {
     Ok(formula)
 }
 
-fn uncached(py: Python<'_>, source: &str, Mode { fast, limits }: Mode) -> PyResult<Arc<Formula>> {
-    Formula::new(py, source, Options { fast, limits, ..Options::default() }).map(Arc::new)
+fn uncached(py: Python<'_>, source: &str, Mode { fast, typed, limits }: Mode) -> PyResult<Arc<Formula>> {
+    Formula::new(py, source, Options { fast, typed, limits, ..Options::default() }).map(Arc::new)
 }
 
 type Given<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
@@ -82,6 +82,7 @@ impl<'py> Parameters<'_, 'py> {
         for (key, value) in self.keywords.into_iter().flatten() {
             match text("a keyword", &key)? {
                 "fast" => mode.fast = value.is_truthy()?,
+                "typed" => mode.typed = value.is_truthy()?,
                 "disable_cache" => disable_cache = value.is_truthy()?,
                 // numexpr's, with nothing to change here.
                 "optimization" | "truediv" => {}
@@ -108,17 +109,17 @@ fn run<'py>(
     reply: Reply,
 ) -> PyResult<Bound<'py, PyAny>> {
     let (scope, mut arguments) = (Scope::new(py, locals, globals)?, Arguments::new());
-    let mut labelled = Labelled::default();
+    let mut reader = Reader::new(formula);
     for name in &formula.names {
         // If one that is needed is absent, the compiler shows where the source uses it.
         arguments.push(match scope.find(py, name)? {
-            Some(value) => Argument::new(&value, name, &mut labelled)?,
+            Some(value) => reader.read(&value, name)?,
             None => Argument::Absent,
         });
     }
     drop(scope);
-    labelled.compare(py)?;
-    call(py, formula, &mut arguments, out, options, reply)
+    reader.finish(py)?;
+    call(py, formula, &arguments, out, options, reply)
 }
 
 /// Evaluates a program over arrays, as `numexpr.evaluate` does.
@@ -131,8 +132,9 @@ fn run<'py>(
 #[pyo3(
     signature = (ex, local_dict=None, global_dict=None, out=None, order=None, casting=None, sanitize=None, **keywords),
     text_signature = "(ex, local_dict=None, global_dict=None, out=None, order='K', casting='same_kind', \
-                      sanitize=None, *, fast=False, threads=None, shape=None, seed=None, first_row=None, \
-                      disable_cache=False, optimization='aggressive', truediv='auto', **limits)"
+                      sanitize=None, *, fast=False, typed=False, threads=None, shape=None, seed=None, \
+                      first_row=None, disable_cache=False, optimization='aggressive', truediv='auto', \
+                      **limits)"
 )]
 #[expect(clippy::too_many_arguments, reason = "the signature is numexpr's")]
 pub fn evaluate<'py>(

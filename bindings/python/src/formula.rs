@@ -5,24 +5,31 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use numlift::{ErrorKind, FreeName, Program, ProgramBuilder, Type};
+use numlift::{ErrorKind, FreeName, Program, ProgramBuilder, Type, Warning};
 use pyo3::prelude::*;
 use rustc_hash::FxHashMap;
 
-use crate::argument::{Argument, Kind};
-use crate::errors::{ArgumentError, exception, warn};
+use crate::errors::{ArgumentError, WrongTypeError, exception, listed, warn};
+use crate::kind::Kind;
 use crate::name::Name;
 use crate::options::{CallOptions, Options};
+use crate::threads::default_threads;
 
 /// The variants that one formula keeps. The least recently used goes first.
 const MOST_VARIANTS: usize = 64;
 
 pub struct Variant {
-    kinds: Box<[Kind]>,
+    kinds: Vec<Kind>,
     /// Its inputs are the names that are not absent, in order.
     pub program: Program,
     /// The first run makes the machine code.
     pub has_run: AtomicBool,
+}
+
+impl Variant {
+    pub fn new(kinds: Vec<Kind>, program: Program) -> Self {
+        Self { kinds, program, has_run: AtomicBool::new(false) }
+    }
 }
 
 pub struct Formula {
@@ -34,11 +41,10 @@ pub struct Formula {
     pub has_tables: bool,
     /// Known once any variant has compiled.
     pub output_names: OnceLock<Vec<String>>,
-    /// If not, nothing depends on the seed or on the numbers of the rows.
-    pub may_draw: bool,
     /// The most recently used is last.
     variants: Mutex<Vec<Arc<Variant>>>,
     warnings_given: Mutex<HashSet<String>>,
+    has_warned_of_rounding: AtomicBool,
     seed: u64,
     rows_drawn: AtomicU64,
 }
@@ -51,7 +57,7 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Formula {
     pub fn new(py: Python<'_>, source: &str, options: Options) -> PyResult<Self> {
         let free = py.detach(|| Program::builder(source).limits(options.limits).scan());
-        let free = free.map_err(|error| exception(py, &error, None))?;
+        let free = free.map_err(|error| exception(py, &error))?;
         let name = |text: &str, is_required, is_table| Name::new(py, text, is_required, is_table);
         let names: PyResult<Vec<Name>> = match &options.inputs {
             None => free.iter().map(|free| name(free.name(), free.is_required(), free.is_array())).collect(),
@@ -68,7 +74,6 @@ impl Formula {
         let mut names = names?;
         names.sort_by_key(|name| !name.is_required);
         Ok(Self {
-            may_draw: ["random", "gauss"].iter().any(|function| source.contains(function)),
             source: source.into(),
             required: names.partition_point(|name| name.is_required),
             has_tables: names.iter().any(|name| name.is_table),
@@ -76,6 +81,7 @@ impl Formula {
             output_names: OnceLock::new(),
             variants: Mutex::default(),
             warnings_given: Mutex::default(),
+            has_warned_of_rounding: AtomicBool::new(false),
             seed: options.seed.unwrap_or_else(fresh_seed),
             rows_drawn: AtomicU64::new(0),
             options,
@@ -88,7 +94,7 @@ impl Formula {
     }
 
     /// The kinds of a call in which all inputs but the tables are alike.
-    pub fn assume(&self, kind: Kind) -> Box<[Kind]> {
+    pub fn assume(&self, kind: Kind) -> Vec<Kind> {
         let of = |name: &Name| match name {
             Name { is_required: false, .. } => Kind::Absent,
             Name { is_table: true, .. } => Kind::Parameter(Type::Array),
@@ -108,11 +114,12 @@ impl Formula {
         };
         let is_same =
             |other: numlift::Error| (other.span(), other.message()) == (error.span(), error.message());
-        let others = [Kind::Column(Type::Scalar), Kind::Column(Type::Complex), Kind::Parameter(Type::Array)];
+        let typed: &[Type] =
+            if self.options.typed { &[Type::Int64, Type::Int32, Type::Float32] } else { &[] };
+        let columns = typed.iter().chain(&[Type::Scalar, Type::Complex]).map(|&ty| Kind::Column(ty));
+        let mut others = columns.chain([Kind::Parameter(Type::Array)]);
         let is_certain = match error.kind() {
-            ErrorKind::Type => {
-                others.into_iter().all(|kind| self.build(py, &assume(kind)).is_err_and(is_same))
-            }
+            ErrorKind::Type => others.all(|kind| self.build(py, &assume(kind)).is_err_and(is_same)),
             // A name that is assigned on only some paths may yet be supplied.
             ErrorKind::Name if self.names.iter().any(|name| !name.is_required) => {
                 let supplied =
@@ -121,15 +128,20 @@ impl Formula {
             }
             _ => true,
         };
-        if is_certain { Err(exception(py, &error, None)) } else { Ok(()) }
+        if is_certain { Err(exception(py, &error)) } else { Ok(()) }
     }
 
-    /// The program for these arguments, of which there is one for each name.
+    /// The program for arguments of these kinds, of which there is one for each name.
     #[inline]
-    pub fn variant(&self, py: Python<'_>, arguments: &[Argument<'_>]) -> PyResult<Arc<Variant>> {
-        let kinds = || arguments.iter().map(Argument::kind);
+    pub fn variant(
+        &self,
+        py: Python<'_>,
+        kinds: impl Iterator<Item = Kind> + Clone,
+    ) -> PyResult<Arc<Variant>> {
         let mut variants = lock(&self.variants);
-        if let Some(found) = variants.iter().rposition(|variant| kinds().eq(variant.kinds.iter().copied())) {
+        if let Some(found) =
+            variants.iter().rposition(|variant| kinds.clone().eq(variant.kinds.iter().copied()))
+        {
             let variant = variants[found].clone();
             if found + 1 < variants.len() {
                 variants[found..].rotate_left(1);
@@ -137,49 +149,36 @@ impl Formula {
             return Ok(variant);
         }
         drop(variants);
-        self.new_variant(py, kinds().collect())
-    }
-
-    /// As `variant`, for callers that keep the result.
-    pub fn variant_of(&self, py: Python<'_>, kinds: Box<[Kind]>) -> PyResult<Arc<Variant>> {
-        let known = lock(&self.variants).iter().find(|variant| variant.kinds == kinds).cloned();
-        known.map_or_else(|| self.new_variant(py, kinds), Ok)
-    }
-
-    fn new_variant(&self, py: Python<'_>, kinds: Box<[Kind]>) -> PyResult<Arc<Variant>> {
-        let program = self.build(py, &kinds).map_err(|error| exception(py, &error, None))?;
+        let kinds: Vec<Kind> = kinds.collect();
+        let program = self.build(py, &kinds).map_err(|error| exception(py, &error))?;
         self.keep(py, kinds, program)
     }
 
-    fn build(&self, py: Python<'_>, kinds: &[Kind]) -> numlift::Result<Program> {
+    pub fn build(&self, py: Python<'_>, kinds: &[Kind]) -> numlift::Result<Program> {
         let builder = self.builder(kinds);
         py.detach(|| builder.build())
     }
 
     pub fn builder(&self, kinds: &[Kind]) -> ProgramBuilder {
-        let Options { outputs, derivatives, fast, backend, limits, .. } = &self.options;
+        let Options { outputs, derivatives, fast, typed, backend, limits, .. } = &self.options;
         let mut builder =
             Program::builder(&self.source).only_declared_inputs(true).shaped(true).limits(*limits);
         for (name, &kind) in self.names.iter().zip(kinds) {
             builder = match kind {
                 Kind::Absent => builder,
+                Kind::Weak(ty) => builder.weak_parameter(&name.text, ty),
                 Kind::Parameter(ty) => builder.parameter(&name.text, ty),
                 Kind::Column(ty) => builder.input(&name.text, ty),
             };
         }
-        builder.outputs(outputs).derivatives(derivatives).fast(*fast).backend(*backend)
+        builder.outputs(outputs).derivatives(derivatives).fast(*fast).typed(*typed).backend(*backend)
     }
 
-    fn keep(&self, py: Python<'_>, kinds: Box<[Kind]>, program: Program) -> PyResult<Arc<Variant>> {
-        for warning in program.warnings().iter().map(ToString::to_string) {
-            if !lock(&self.warnings_given).contains(&warning) {
-                warn(py, &warning)?;
-                lock(&self.warnings_given).insert(warning);
-            }
-        }
+    fn keep(&self, py: Python<'_>, kinds: Vec<Kind>, program: Program) -> PyResult<Arc<Variant>> {
+        program.warnings().iter().try_for_each(|warning| self.warn_once(py, warning))?;
         self.output_names
             .get_or_init(|| program.outputs().iter().map(|output| output.name().into()).collect());
-        let variant = Arc::new(Variant { kinds, program, has_run: AtomicBool::new(false) });
+        let variant = Arc::new(Variant::new(kinds, program));
         let mut variants = lock(&self.variants);
         if variants.len() == MOST_VARIANTS {
             variants.remove(0);
@@ -188,12 +187,58 @@ impl Formula {
         Ok(variant)
     }
 
-    /// The seed and the first row's number for a call of so many rows.
-    pub fn draws(&self, call: &CallOptions, rows: usize) -> (u64, u64) {
+    #[cold]
+    pub fn warn_once(&self, py: Python<'_>, warning: &Warning) -> PyResult<()> {
+        if warning.is_rounding() {
+            return self.warn_once_of_rounding(py, || warning.message().into());
+        }
+        let text = warning.to_string();
+        if !lock(&self.warnings_given).contains(&text) {
+            warn(py, &text)?;
+            lock(&self.warnings_given).insert(text);
+        }
+        Ok(())
+    }
+
+    /// For a number or a table, which is a float already when the engine gets it.
+    #[cold]
+    pub fn warn_of_rounding(&self, py: Python<'_>, name: &str) -> PyResult<()> {
+        let text = || {
+            format!(
+                "`{name}` has an integer that was rounded to a float: for exact integers, use a typed program"
+            )
+        };
+        self.warn_once_of_rounding(py, text)
+    }
+
+    fn warn_once_of_rounding(&self, py: Python<'_>, text: impl FnOnce() -> String) -> PyResult<()> {
+        if !self.has_warned_of_rounding.load(Relaxed) {
+            warn(py, &format!("{} (`typed=True`)", text()))?;
+            self.has_warned_of_rounding.store(true, Relaxed);
+        }
+        Ok(())
+    }
+
+    /// The error of a kernel's call that has the wrong arguments.
+    #[cold]
+    pub fn misuse(&self, problem: &str) -> PyErr {
+        let inputs = listed(self.inputs().iter().map(|name| name.text.as_str()));
+        WrongTypeError::new_err(format!("the kernel {problem}; its inputs are {inputs}"))
+    }
+
+    /// The most threads of a call that may have a count of its own.
+    #[inline]
+    pub fn threads(&self, own: Option<usize>) -> usize {
+        own.or(self.options.threads).unwrap_or_else(default_threads)
+    }
+
+    /// The seed and the first row's number, for a call whose rows have this shape.
+    pub fn draws(&self, call: &CallOptions, shape: &[usize]) -> (u64, u64) {
+        let rows = shape.iter().fold(1_u64, |rows, &len| rows.wrapping_mul(len as u64));
         match (call.seed, call.first_row) {
             (Some(seed), first_row) => (seed, first_row.unwrap_or(0)),
             (None, Some(first_row)) => (self.seed, first_row),
-            _ if self.options.seed.is_some() => (self.seed, self.rows_drawn.fetch_add(rows as u64, Relaxed)),
+            _ if self.options.seed.is_some() => (self.seed, self.rows_drawn.fetch_add(rows, Relaxed)),
             // A count of rows would repeat in forked children, and after a formula left the cache.
             _ => (fresh_seed(), 0),
         }

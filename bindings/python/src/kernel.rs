@@ -3,17 +3,18 @@
 use std::sync::Arc;
 
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyDict, PyString, PyTuple};
 use rustc_hash::FxHashMap;
 
-use crate::argument::{Argument, Arguments};
+use crate::argument::{Argument, Arguments, Reader};
 use crate::call::{Reply, call};
-use crate::errors::{WrongTypeError, listed};
+use crate::errors::listed;
 use crate::formula::Formula;
-use crate::labels::Labelled;
 use crate::low_level::low_level;
-use crate::options::{CallOptions, Options, text};
-use crate::packed::{Packed, only_out};
+use crate::options::{self, CallOptions, Options, text};
+use crate::packed::{Jacobian, Packed};
+use crate::ufunc::{formula_of, new_ufunc};
 
 /// The latest version of what `Kernel.__reduce__` stores.
 pub const PICKLE_FORMAT: u32 = 2;
@@ -26,6 +27,7 @@ const OPTIONS_OF_FORMAT_1: usize = 8;
 /// outputs: the variables to return as a tuple, in place of the program's value.
 /// derivatives: inputs to differentiate each output by. The derivatives follow the outputs.
 /// fast: allows fusing, reordering, reciprocals and twice each function's error bound.
+/// typed: computes in the data's own types (bool, integers, float32), and not in float64.
 /// threads: the most threads of one call. The default is `get_num_threads()`.
 /// seed: makes `random()` and `gauss()` repeatable.
 /// backend: 'auto', 'interpreter', 'scalar', 'simd128', 'avx2' or 'avx512'.
@@ -34,9 +36,9 @@ const OPTIONS_OF_FORMAT_1: usize = 8;
 #[pyfunction]
 #[pyo3(
     signature = (source, inputs=None, **options),
-    text_signature = "(source, inputs=None, *, outputs=None, derivatives=None, fast=False, threads=None, \
-                      seed=None, backend=None, max_steps=None, max_source_bytes=None, max_nesting=None, \
-                      max_operations=None, max_array_bytes=None)"
+    text_signature = "(source, inputs=None, *, outputs=None, derivatives=None, fast=False, typed=False, \
+                      threads=None, seed=None, backend=None, max_steps=None, max_source_bytes=None, \
+                      max_nesting=None, max_operations=None, max_array_bytes=None)"
 )]
 pub fn compile(
     source: &Bound<'_, PyAny>,
@@ -53,6 +55,12 @@ pub fn compile(
     Ok(Kernel::new(Arc::new(formula)))
 }
 
+/// A kernel like the one that a ufunc came from, for pickling.
+#[pyfunction(name = "_kernel_of")]
+pub fn kernel_of(ufunc: &Bound<'_, PyAny>) -> PyResult<Option<Kernel>> {
+    Ok(formula_of(ufunc)?.map(Kernel::new))
+}
+
 /// A compiled program: `kernel(*inputs, out=None, shape=None, seed=None, first_row=None)`.
 ///
 /// Inputs are arrays, numbers or tables, by position or by name, and the arrays broadcast. Machine
@@ -63,6 +71,7 @@ pub struct Kernel {
     /// By the inputs' names, and by those names as Python stores them.
     positions: FxHashMap<String, usize>,
     packed: Packed,
+    ufunc: PyOnceLock<Py<PyAny>>,
 }
 
 #[pymethods]
@@ -76,11 +85,13 @@ impl Kernel {
         let (names, count) = (&self.formula.names, inputs.len());
         let required = self.formula.inputs().len();
         if count > required {
-            return Err(self.misuse(&format!("got {count} inputs by position, but takes {required}")));
+            return Err(self
+                .formula
+                .misuse(&format!("got {count} inputs by position, but takes {required}")));
         }
-        let (mut arguments, mut labelled) = (Arguments::new(), Labelled::default());
+        let (mut arguments, mut reader) = (Arguments::with_capacity(names.len()), Reader::new(&self.formula));
         for (value, name) in inputs.iter_borrowed().zip(names) {
-            arguments.push(Argument::new(&value, name, &mut labelled)?);
+            arguments.push(reader.read(&value, name)?);
         }
         (count..names.len()).for_each(|_| arguments.push(Argument::Absent));
 
@@ -90,23 +101,25 @@ impl Kernel {
             // An input takes the keyword of an option, unless it came by position.
             match (self.positions.get(key), key) {
                 (Some(&position), _) if position >= count => {
-                    arguments[position] = Argument::new(&value, &names[position], &mut labelled)?;
+                    arguments[position] = reader.read(&value, &names[position])?;
                 }
                 (_, "out") => out = Some(value).filter(|out| !out.is_none()),
                 (_, "shape" | "seed" | "first_row") => _ = options.set(key, &value)?,
-                (Some(_), _) => return Err(self.misuse(&format!("got `{key}` both by position and by name"))),
-                (None, _) => return Err(self.misuse(&format!("has no input `{key}`"))),
+                (Some(_), _) => {
+                    return Err(self.formula.misuse(&format!("got `{key}` both by position and by name")));
+                }
+                (None, _) => return Err(self.formula.misuse(&format!("has no input `{key}`"))),
             }
         }
         let missing =
             || (count..required).filter(|&position| matches!(arguments[position], Argument::Absent));
         if missing().next().is_some() {
-            return Err(
-                self.misuse(&format!("lacks {}", listed(missing().map(|position| &*names[position].text))))
-            );
+            return Err(self
+                .formula
+                .misuse(&format!("lacks {}", listed(missing().map(|position| &*names[position].text)))));
         }
-        labelled.compare(inputs.py())?;
-        call(inputs.py(), &self.formula, &mut arguments, out.as_ref(), &options, Reply::Numbers)
+        reader.finish(inputs.py())?;
+        call(inputs.py(), &self.formula, &arguments, out.as_ref(), &options, Reply::Numbers)
     }
 
     /// Runs one row, as an ODE solver's right-hand side does, and gives the outputs as one array.
@@ -118,7 +131,25 @@ impl Kernel {
         values: &Bound<'py, PyTuple>,
         keywords: Option<&Bound<'py, PyDict>>,
     ) -> PyResult<Bound<'py, PyAny>> {
-        self.packed.call(&self.formula, values, only_out(keywords)?)
+        self.packed.call(&self.formula, values, keywords)
+    }
+
+    /// A function with the arguments of `packed`, which gives the derivative of each output by each of
+    /// these inputs: an array, or a SciPy CSC array of the entries that can differ from zero.
+    #[pyo3(signature = (names, sparse=false))]
+    fn jacobian(this: &Bound<'_, Self>, names: &Bound<'_, PyAny>, sparse: bool) -> PyResult<Jacobian> {
+        let names = options::names("names", names)?;
+        Jacobian::new(this.get().formula.clone(), this.clone().into_any().unbind(), names, sparse)
+    }
+
+    /// The kernel as a `numpy.ufunc`, through which masked arrays, pandas, xarray and Polars keep their
+    /// labels and nulls. A kernel that reduces, draws or takes a table has none.
+    #[getter]
+    fn ufunc(&self, py: Python<'_>) -> PyResult<&Py<PyAny>> {
+        self.ufunc.get_or_try_init(py, || {
+            py.import("numlift._ufunc_pickling")?;
+            new_ufunc(py, &self.formula).map(Bound::unbind)
+        })
     }
 
     /// The kernel as a `scipy.LowLevelCallable` of the form `double (int, double *)`, for `quad` and its kin.
@@ -135,7 +166,7 @@ impl Kernel {
     /// The names of its inputs, in the order that it takes them.
     #[getter]
     fn inputs<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
-        PyTuple::new(py, self.input_names())
+        PyTuple::new(py, self.formula.inputs().iter().map(|name| name.key.bind(py)))
     }
 
     /// The names of its results, in order. A derivative is named as `dy/dx`.
@@ -166,18 +197,6 @@ impl Kernel {
             names().filter_map(|(name, position)| Some((name.alias.as_ref()?.to_string(), position)));
         let positions =
             aliases.chain(names().map(|(name, position)| (name.text.clone(), position))).collect();
-        Self { formula, positions, packed: Packed::default() }
-    }
-
-    fn input_names(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.formula.inputs().iter().map(|name| name.text.as_str())
-    }
-
-    #[cold]
-    fn misuse(&self, problem: &str) -> PyErr {
-        WrongTypeError::new_err(format!(
-            "the kernel {problem}; its inputs are {}",
-            listed(self.input_names())
-        ))
+        Self { formula, positions, packed: Packed::default(), ufunc: PyOnceLock::new() }
     }
 }

@@ -1,7 +1,8 @@
 //! The native half of the Python package, `numlift._native`.
 //!
 //! A call goes from `kernel` or `evaluate`, which find the arguments, through `formula`, which has a
-//! program for each set of their types, to `call`, which runs it over `arrays`.
+//! program for each set of their types, to `call`, which describes `arrays` to the engine.
+//! `packed`, `ufunc` and `low_level` are a kernel's other forms.
 
 mod argument;
 mod arrays;
@@ -10,15 +11,19 @@ mod errors;
 mod evaluate;
 mod formula;
 mod kernel;
+mod kind;
 mod labels;
 mod low_level;
 mod name;
 mod options;
 mod packed;
+mod parts;
 mod repeat;
 mod scope;
+mod stand_in;
 mod table;
 mod threads;
+mod ufunc;
 
 use pyo3::prelude::*;
 
@@ -30,7 +35,13 @@ mod _native {
     #[pymodule_export]
     use crate::evaluate::{evaluate, re_evaluate, validate};
     #[pymodule_export]
-    use crate::kernel::{Kernel, compile};
+    use crate::kernel::{Kernel, compile, kernel_of};
+    #[pymodule_export]
+    use crate::packed::Jacobian;
+    #[pymodule_export]
+    use crate::parts::{Plan, accumulate_block, merge_totals, plan, run_block, start_totals, tables};
+    #[pymodule_export]
+    use crate::stand_in::{run, variables};
     #[pymodule_export]
     use crate::table::Table;
     #[pymodule_export]

@@ -9,21 +9,21 @@ use pyo3::ffi::{PyCapsule_GetContext, PyObject};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
-use crate::argument::Kind;
 use crate::call::with_gil;
 use crate::errors::exception;
 use crate::formula::Formula;
+use crate::kind::Kind;
 
 pub fn low_level<'py>(py: Python<'py>, formula: &Formula) -> PyResult<Bound<'py, PyAny>> {
     let wrap = py.import("scipy")?.getattr("LowLevelCallable")?;
-    let variant = formula.variant_of(py, formula.assume(Kind::Parameter(Type::Scalar)))?;
+    let variant = formula.variant(py, formula.assume(Kind::Parameter(Type::Scalar)).into_iter())?;
     let has_warned = AtomicBool::new(false);
     let report = move |error| {
         if !has_warned.swap(true, Relaxed) {
             warn_of_failure(&error);
         }
     };
-    let integrand = variant.program.integrand(report).map_err(|error| exception(py, &error, None))?;
+    let integrand = variant.program.integrand(report).map_err(|error| exception(py, &error))?;
     let address = NonNull::new(integrand.as_ptr().cast_mut().cast()).expect("code has an address");
     // SAFETY: the name is the function's signature, and its code lives until `release` runs.
     let capsule = unsafe {

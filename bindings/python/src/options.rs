@@ -4,7 +4,7 @@ use numlift::{Backend, Limits};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
-use crate::arrays::{Order, Shape};
+use crate::arrays::{Casting, Order, Shape};
 use crate::errors::{ArgumentError, WrongTypeError, exception, listed, type_name};
 
 /// NumPy 1 allows no more.
@@ -19,6 +19,7 @@ pub struct Options {
     pub has_output_list: bool,
     pub derivatives: Vec<String>,
     pub fast: bool,
+    pub typed: bool,
     pub threads: Option<usize>,
     pub seed: Option<u64>,
     pub backend: Backend,
@@ -41,11 +42,11 @@ impl Options {
             }
             "derivatives" => self.derivatives = names(name, value)?,
             "fast" => self.fast = value.is_truthy()?,
+            "typed" => self.typed = value.is_truthy()?,
             "threads" => self.threads = Some(thread_count(value)?),
             "seed" => self.seed = Some(whole(name, value)?),
             "backend" => {
-                self.backend =
-                    text(name, value)?.parse().map_err(|error| exception(value.py(), &error, None))?;
+                self.backend = text(name, value)?.parse().map_err(|error| exception(value.py(), &error))?;
             }
             _ => set_limit(&mut self.limits, name, value)?,
         }
@@ -66,6 +67,9 @@ impl Options {
         dict.set_item("seed", self.seed)?;
         dict.set_item("backend", self.backend.to_string())?;
         dict.set_item("max_steps", self.limits.loop_steps)?;
+        if self.typed {
+            dict.set_item("typed", true)?;
+        }
         let (mut limits, mut defaults) = (self.limits, Limits::default());
         for ((name, limit), (_, default)) in
             size_limits(&mut limits).into_iter().zip(size_limits(&mut defaults))
@@ -102,15 +106,6 @@ pub fn set_limit(limits: &mut Limits, name: &str, value: &Bound<'_, PyAny>) -> P
     let (_, limit) = found.ok_or_else(|| unknown_option(name))?;
     *limit = given()?.map_or(*limit, |given| given.try_into().unwrap_or(usize::MAX));
     Ok(())
-}
-
-/// How far results may be narrowed on their way into `out`, by NumPy's names.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Casting {
-    Safe,
-    #[default]
-    SameKind,
-    Unsafe,
 }
 
 /// What a call takes besides its inputs and `out`.

@@ -30,11 +30,36 @@ impl<'py> Scope<'py> {
         // SAFETY: the thread has the GIL, and the function gives a borrowed reference or null.
         let globals =
             globals.cloned().or_else(|| unsafe { Bound::from_borrowed_ptr_or_opt(py, PyEval_GetGlobals()) });
+        Self::of_frame(locals.is_none().then(|| present_frame(py)).flatten(), locals, globals)
+    }
+
+    /// For callers in Python: the frame is `depth` above the present one.
+    pub fn above(
+        py: Python<'py>,
+        depth: usize,
+        locals: Option<&Bound<'py, PyAny>>,
+        globals: Option<&Bound<'py, PyAny>>,
+    ) -> PyResult<Self> {
+        let mut frame = present_frame(py);
+        for _ in 0..depth {
+            let Some(inner) = frame else { break };
+            frame = Some(inner.getattr(intern!(py, "f_back"))?).filter(|outer| !outer.is_none());
+        }
+        let own_globals = || frame.as_ref().map(|frame| frame.getattr(intern!(py, "f_globals")));
+        let globals = globals.cloned().map(Ok).or_else(own_globals).transpose()?;
+        Self::of_frame(frame.filter(|_| locals.is_none()), locals, globals)
+    }
+
+    /// If there is a frame, the locals are its own.
+    #[inline]
+    fn of_frame(
+        frame: Option<Bound<'py, PyAny>>,
+        locals: Option<&Bound<'py, PyAny>>,
+        globals: Option<Bound<'py, PyAny>>,
+    ) -> PyResult<Self> {
         let mut scope = Self { locals: locals.cloned(), globals, is_snapshot: false };
-        if locals.is_none()
-            // SAFETY: as above.
-            && let Some(frame) = unsafe { Bound::from_borrowed_ptr_or_opt(py, PyEval_GetFrame().cast()) }
-        {
+        if let Some(frame) = frame {
+            let py = frame.py();
             let locals = frame.getattr(intern!(py, "f_locals"))?;
             // SAFETY: the object is alive. With a third reference, someone holds on to `locals()`.
             if locals.is_exact_instance_of::<PyDict>() && unsafe { Py_REFCNT(locals.as_ptr()) } == 2 {
@@ -69,6 +94,12 @@ impl<'py> Scope<'py> {
         }
         Ok(None)
     }
+}
+
+#[inline]
+fn present_frame(py: Python<'_>) -> Option<Bound<'_, PyAny>> {
+    // SAFETY: the thread has the GIL, and the function gives a borrowed reference or null.
+    unsafe { Bound::from_borrowed_ptr_or_opt(py, PyEval_GetFrame().cast()) }
 }
 
 fn look_up<'py>(

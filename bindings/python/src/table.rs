@@ -1,12 +1,13 @@
 //! Read-only arrays that all rows share.
 
-use numlift::Complex64;
+use std::sync::OnceLock;
+
+use numlift::{Complex32, Complex64, ElementType, Type, Value};
 use numpy::PyArray1;
-use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::PyType;
 
-use crate::arrays::Array;
+use crate::arrays::{Array, dtype_of};
 use crate::errors::{ArgumentError, tuple_text};
 
 /// A read-only copy of a one-dimensional array, which all rows share.
@@ -14,57 +15,104 @@ use crate::errors::{ArgumentError, tuple_text};
 /// A plain array serves where the source indexes it or passes it to `interp` or `len`, but is copied
 /// in each call. A `Table` is copied once, and is a table however the source uses it.
 #[pyclass(frozen, module = "numlift")]
-pub struct Table(pub numlift::Table);
+pub struct Table {
+    /// As a typed program reads it, and whether that has rounded an integer.
+    typed: (numlift::Table, bool),
+    untyped: OnceLock<(numlift::Table, bool)>,
+}
 
 #[pymethods]
 impl Table {
     #[new]
     fn new(values: &Bound<'_, PyAny>) -> PyResult<Self> {
-        copy_table(values, "values").map(Self)
+        let array = Array::from_any(values, "values")?;
+        let (ty, is_rounded) = match Type::for_data(array.element()) {
+            Ok(ty) => (ty, false),
+            Err(_) => (Type::Scalar, array.is_rounded_as_float()?),
+        };
+        Ok(Self { typed: (copy_table(&array, ty, "values")?, is_rounded), untyped: OnceLock::new() })
     }
 
     fn __len__(&self) -> usize {
-        self.0.len()
+        self.typed.0.len()
     }
 
     fn __repr__(&self) -> String {
-        format!(
-            "<numlift.Table of {} {} values>",
-            self.0.len(),
-            if self.0.is_complex() { "complex" } else { "scalar" }
-        )
+        format!("<numlift.Table of {} {} values>", self.typed.0.len(), self.element())
     }
 
-    fn __reduce__<'py>(&self, py: Python<'py>) -> (Bound<'py, PyType>, (Bound<'py, PyAny>,)) {
-        let values = match self.0.is_complex() {
-            true => PyArray1::from_slice(py, &paired(self.0.parts())).into_any(),
-            false => PyArray1::from_slice(py, self.0.parts()).into_any(),
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyType>, (Bound<'py, PyAny>,))> {
+        let values = values(&self.typed.0);
+        let wide = match self.element() {
+            ElementType::Int64 => PyArray1::from_iter(py, values.filter_map(exact_integer)).into_any(),
+            element if element.is_complex() => PyArray1::from_iter(py, values.map(widened)).into_any(),
+            _ => PyArray1::from_iter(py, values.map(|value| widened(value).re)).into_any(),
         };
-        (py.get_type::<Self>(), (values,))
+        Ok((py.get_type::<Self>(), (wide.call_method1("astype", (dtype_of(py, self.element()),))?,)))
     }
 }
 
-pub fn copy_table(values: &Bound<'_, PyAny>, name: &str) -> PyResult<numlift::Table> {
-    let array = Array::from_any(values, name)?;
-    let [len] = array.shape()[..] else {
-        let shape = tuple_text(&array.shape());
+impl Table {
+    fn element(&self) -> ElementType {
+        self.typed.0.ty().element().expect("a table holds numbers")
+    }
+
+    /// Also says whether an integer was rounded.
+    pub fn for_program(&self, is_typed: bool) -> (numlift::Table, bool) {
+        let own = &self.typed.0;
+        if is_typed || matches!(own.ty(), Type::Array | Type::ComplexArray) {
+            return self.typed.clone();
+        }
+        let widen = || {
+            let is_rounded = values(own).filter_map(exact_integer).any(|it| it as f64 as i128 != it.into());
+            let table = match own.is_complex() {
+                true => numlift::Table::complex(values(own).map(widened).collect::<Vec<_>>()),
+                false => numlift::Table::new(values(own).map(|value| widened(value).re).collect::<Vec<_>>()),
+            };
+            (table, is_rounded)
+        };
+        self.untyped.get_or_init(widen).clone()
+    }
+}
+
+fn values(table: &numlift::Table) -> impl Iterator<Item = Value> {
+    (0..table.len()).filter_map(|index| table.get(index))
+}
+
+fn exact_integer(value: Value) -> Option<i64> {
+    if let Value::Int64(integer) = value { Some(integer) } else { None }
+}
+
+fn widened(value: Value) -> Complex64 {
+    match value {
+        Value::Bool(truth) => f64::from(truth).into(),
+        Value::Int32(integer) => f64::from(integer).into(),
+        Value::Int64(integer) => (integer as f64).into(),
+        Value::Float32(number) => f64::from(number).into(),
+        Value::Scalar(number) => number.into(),
+        Value::Complex64(number) => Complex64::new(number.re.into(), number.im.into()),
+        Value::Complex(number) => number,
+        _ => unreachable!("a table holds numbers"),
+    }
+}
+
+/// `ty` is that of its elements.
+pub fn copy_table(array: &Array<'_>, ty: Type, name: &str) -> PyResult<numlift::Table> {
+    if array.shape().len() != 1 {
+        let shape = tuple_text(array.shape());
         return Err(ArgumentError::new_err(format!(
             "a table has one dimension, but `{name}` has the shape {shape}"
         )));
-    };
-    let (mut parts, count) = (Vec::new(), len << u8::from(array.format.is_complex));
-    parts
-        .try_reserve_exact(count)
-        .map_err(|_| PyMemoryError::new_err(format!("no room for a copy of `{name}`")))?;
-    parts.resize(count, 0.0);
-    array.read(&mut parts);
-    Ok(if array.format.is_complex {
-        numlift::Table::complex(paired(&parts))
-    } else {
-        numlift::Table::new(parts)
-    })
-}
-
-fn paired(parts: &[f64]) -> Vec<Complex64> {
-    parts.as_chunks().0.iter().map(|&[re, im]| Complex64::new(re, im)).collect()
+    }
+    match ty {
+        Type::Bool => {
+            array.read(|all: &[u8]| all.iter().map(|&byte| byte != 0).collect::<Vec<_>>()[..].into())
+        }
+        Type::Int32 => array.read(|all: &[i32]| all.into()),
+        Type::Int64 => array.read(|all: &[i64]| all.into()),
+        Type::Float32 => array.read(|all: &[f32]| all.into()),
+        Type::Complex64 => array.read(|all: &[Complex32]| all.into()),
+        Type::Complex => array.read(|all: &[Complex64]| numlift::Table::complex(all)),
+        _ => array.read(|all: &[f64]| numlift::Table::new(all)),
+    }
 }

@@ -1,61 +1,37 @@
-//! A NumPy array of numbers, with its layout as it was when the call began.
+//! A NumPy array of numbers.
 
-use std::ffi::c_int;
 use std::ptr::null_mut;
 
-use numlift::Complex64;
+use numlift::{ElementType, View, ViewMut};
 use numpy::npyffi::{
-    _PyArray_GET_ITEM_DATA, NPY_ARRAY_C_CONTIGUOUS, NPY_ARRAY_WRITEABLE, NpyTypes, get_type_object,
+    _PyArray_GET_ITEM_DATA, NPY_ARRAY_CARRAY_RO, NPY_ARRAY_FORCECAST, NPY_ARRAY_WRITEABLE, NpyTypes,
+    PyArrayObject_fields, get_type_object,
 };
 use numpy::{PY_ARRAY_API, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
+use pyo3::ffi::PyObject_TypeCheck;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::PyType;
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
-use super::column::read_all;
-use super::format::Format;
-use super::slice::Slice;
-use super::walk::Dimension;
+use super::format::format_of;
 use crate::errors::{ArgumentError, WrongTypeError, type_name};
 
 pub type Shape = SmallVec<[usize; 4]>;
 
+/// Python code may change an array's shape or type at any time, so each method looks at it afresh.
+#[derive(Clone)]
 pub struct Array<'py> {
     /// NumPy neither frees nor moves the data while this reference lives.
     pub object: Bound<'py, PyUntypedArray>,
-    pub(super) data: *mut u8,
-    pub format: Format,
-    pub(super) dimensions: SmallVec<[Dimension; 2]>,
-    pub is_writable: bool,
-    /// All its elements in C order, if a kernel can use them where they lie.
-    pub slice: Option<Slice>,
 }
 
 impl<'py> Array<'py> {
-    /// `None` if its elements have no `Format`.
+    /// `None` if the engine has no type for its elements.
     #[inline]
     pub fn new(object: &Bound<'py, PyUntypedArray>) -> Option<Self> {
-        let format = Format::of(&object.dtype())?;
-        // SAFETY: the object is an array, and the thread has the GIL.
-        let fields = unsafe { &*_PyArray_GET_ITEM_DATA(object.as_array_ptr()) };
-        let (data, mut dimensions, mut rows) = (fields.data.cast::<u8>(), SmallVec::new(), 1);
-        for (&len, &stride) in object.shape().iter().zip(object.strides()) {
-            dimensions.push(Dimension { len, stride });
-            rows *= len;
-        }
-        let has = |flag| fields.flags & flag != 0;
-        let is_slice = has(NPY_ARRAY_C_CONTIGUOUS) && format.is_native() && is_aligned(data);
-        let slice = is_slice.then_some(Slice { data, rows, is_complex: format.is_complex });
-        Some(Self {
-            object: object.clone(),
-            data,
-            format,
-            dimensions,
-            is_writable: has(NPY_ARRAY_WRITEABLE),
-            slice,
-        })
+        Some(Self { object: object.clone() }).filter(|array| array.format().is_some())
     }
 
     /// Whatever `numpy.asarray` makes numbers of. `name` is for errors.
@@ -70,13 +46,23 @@ impl<'py> Array<'py> {
     fn convert(value: &Bound<'py, PyAny>, name: &str) -> PyResult<Self> {
         static AS_ARRAY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
         let py = value.py();
-        let converted = AS_ARRAY.import(py, "numlift._inputs", "as_array")?.call1((value, name))?;
+        let converted = if Self::is_numpy_scalar(value) {
+            // SAFETY: it is a NumPy scalar, of which NumPy makes a new array, or gives null.
+            unsafe {
+                Bound::from_owned_ptr_or_err(
+                    py,
+                    PY_ARRAY_API.PyArray_FromScalar(py, value.as_ptr(), null_mut()),
+                )?
+            }
+        } else {
+            AS_ARRAY.import(py, "numlift._inputs", "as_array")?.call1((value, name))?
+        };
         let converted = converted.cast_into::<PyUntypedArray>()?;
         if let Some(array) = Self::new(&converted) {
             return Ok(array);
         }
         let dtype = converted.dtype();
-        // What is left of NumPy's numbers has half or extended precision.
+        // What is left of NumPy's numbers has extended precision.
         let widest = match dtype.kind() {
             b'f' => "float64",
             b'c' => "complex128",
@@ -85,120 +71,147 @@ impl<'py> Array<'py> {
                 return Err(WrongTypeError::new_err(format!("`{name}` must hold numbers, but is {found}")));
             }
         };
-        Self::convert(&converted.call_method1(intern!(py, "astype"), (widest,))?, name)
+        Self::from_any(&converted.call_method1(intern!(py, "astype"), (widest,))?, name)
     }
 
-    /// An array that is not yet filled. `layout` has the axes from the slowest in memory to the
-    /// fastest, and by default is C order.
     #[inline]
-    pub fn allocate(
-        py: Python<'py>,
-        shape: &[usize],
-        layout: Option<&[usize]>,
-        is_complex: bool,
-    ) -> PyResult<Self> {
-        let mut strides = layout.map(|layout| {
-            let mut strides: SmallVec<[isize; 4]> = smallvec![0; shape.len()];
-            let mut stride = Format::native(is_complex).size() as isize;
-            for &axis in layout.iter().rev() {
-                strides[axis] = stride;
-                stride = stride.saturating_mul(shape[axis].max(1) as isize);
-            }
-            strides
-        });
-        let dtype = if is_complex { numpy::dtype::<Complex64>(py) } else { numpy::dtype::<f64>(py) };
-        // SAFETY: the lengths fit an `isize`, and the strides fill exactly the memory that NumPy
-        // allocates for them. It takes over the reference to `dtype`, and gives a new array or null.
-        let object = unsafe {
-            let made = PY_ARRAY_API.PyArray_NewFromDescr(
-                py,
-                get_type_object(py, NpyTypes::PyArray_Type),
-                dtype.into_dtype_ptr(),
-                shape.len() as c_int,
-                shape.as_ptr().cast_mut().cast(),
-                strides.as_mut().map_or(null_mut(), |strides| strides.as_mut_ptr()),
-                null_mut(),
-                0,
-                null_mut(),
-            );
-            Bound::from_owned_ptr_or_err(py, made)?.cast_into_unchecked()
-        };
-        Ok(Self::new(&object).expect("it was made with a format"))
-    }
-
-    pub fn copy(&self) -> PyResult<Self> {
-        let py = self.object.py();
-        let copy = Self::convert(&self.object.call_method1(intern!(py, "copy"), ("K",))?, "an input")?;
-        if copy.shape() != self.shape() || copy.format != self.format {
-            return Err(ArgumentError::new_err("an input changed its shape or its type during the call"));
+    pub fn is_numpy_scalar(value: &Bound<'_, PyAny>) -> bool {
+        // SAFETY: the object is alive, and the thread has the GIL.
+        unsafe {
+            PyObject_TypeCheck(value.as_ptr(), get_type_object(value.py(), NpyTypes::PyGenericArrType_Type))
+                != 0
         }
-        Ok(copy)
     }
 
+    #[inline]
+    fn fields(&self) -> &PyArrayObject_fields {
+        // SAFETY: the object is an array, and the thread has the GIL.
+        unsafe { &*_PyArray_GET_ITEM_DATA(self.object.as_array_ptr()) }
+    }
+
+    #[inline]
+    fn format(&self) -> Option<(ElementType, bool)> {
+        // SAFETY: an array has a descriptor.
+        format_of(unsafe { &*self.fields().descr })
+    }
+
+    /// An array that has since been given a type of no numbers fails when it is viewed.
+    #[inline]
+    pub fn element(&self) -> ElementType {
+        self.format().map_or(ElementType::Float64, |(element, _)| element)
+    }
+
+    #[inline]
+    pub fn shape(&self) -> &[usize] {
+        self.object.shape()
+    }
+
+    #[inline]
+    pub fn is_writable(&self) -> bool {
+        self.fields().flags & NPY_ARRAY_WRITEABLE != 0
+    }
+
+    #[inline]
+    pub fn data(&self) -> *mut u8 {
+        self.fields().data.cast()
+    }
+
+    /// As in NumPy's own loops, a caller who changes an array while another thread works on it gets
+    /// unspecified numbers.
+    #[inline]
+    pub fn view(&self) -> PyResult<View<'_>> {
+        let (element, is_swapped) = self.format().ok_or_else(changed_type)?;
+        // SAFETY: NumPy vouches for these elements, which stay while the array is borrowed.
+        let view = unsafe { View::from_raw_parts(self.data(), element, self.shape(), self.object.strides()) };
+        Ok(if is_swapped { view.byte_swapped() } else { view })
+    }
+
+    /// All of it, or what it has at one position along its first axis.
+    ///
     /// # Safety
     ///
-    /// It must be new from `allocate`.
+    /// It must be writable, and outlive the view.
     #[inline]
-    pub unsafe fn parts_mut(&mut self) -> &mut [f64] {
-        let len = self.object.len() << u8::from(self.format.is_complex);
-        // SAFETY: the caller vouches that nothing else has this memory, which NumPy has aligned.
-        unsafe { std::slice::from_raw_parts_mut(self.data.cast(), len) }
+    pub unsafe fn view_mut<'a>(&self, layer: Option<usize>) -> PyResult<ViewMut<'a>> {
+        let (element, is_swapped) = self.format().ok_or_else(changed_type)?;
+        let (mut data, mut shape, mut strides) = (self.data(), self.shape(), self.object.strides());
+        if let Some(layer) = layer {
+            if shape.first().is_none_or(|&layers| layer >= layers) {
+                return Err(changed_type());
+            }
+            data = data.wrapping_offset(layer as isize * strides[0]);
+            (shape, strides) = (&shape[1..], &strides[1..]);
+        }
+        // SAFETY: NumPy vouches for these elements, and the caller for the rest.
+        let view = unsafe { ViewMut::from_raw_parts(data, element, shape, strides) };
+        Ok(if is_swapped { view.byte_swapped() } else { view })
     }
 
-    pub fn ndim(&self) -> usize {
-        self.dimensions.len()
-    }
-
-    #[inline]
-    pub fn shape(&self) -> Shape {
-        let mut shape = Shape::new();
-        self.dimensions.iter().for_each(|dimension| shape.push(dimension.len));
-        shape
-    }
-
-    #[inline]
-    pub fn has_shape(&self, shape: &[usize]) -> bool {
-        self.dimensions.iter().map(|dimension| dimension.len).eq(shape.iter().copied())
-    }
-
-    /// The sub-arrays along the first axis, which must exist.
-    pub fn unstack(&self) -> impl ExactSizeIterator<Item = Self> {
-        let first = self.dimensions[0];
-        (0..first.len).map(move |index| {
-            let data = self.data.wrapping_offset(index as isize * first.stride);
-            let slice = self.slice.map(|whole| Slice { data, rows: whole.rows / first.len, ..whole });
-            let dimensions = SmallVec::from_slice(&self.dimensions[1..]);
-            Self { object: self.object.clone(), data, dimensions, slice, ..*self }
+    /// Shows its elements in C order, converted by NumPy unless they lie so already.
+    /// `T` must be valid at any bit pattern, as `bool` is not.
+    pub fn read<T: numpy::Element + Copy, R>(&self, work: impl FnOnce(&[T]) -> R) -> PyResult<R> {
+        let (py, flags) = (self.object.py(), NPY_ARRAY_CARRAY_RO | NPY_ARRAY_FORCECAST);
+        // SAFETY: NumPy takes over the reference to the type, and gives an array or null.
+        let dense = unsafe {
+            let made = PY_ARRAY_API.PyArray_FromArray(
+                py,
+                self.object.as_array_ptr(),
+                T::get_dtype(py).into_dtype_ptr(),
+                flags,
+            );
+            Self { object: Bound::from_owned_ptr_or_err(py, made)?.cast_into_unchecked() }
+        };
+        Ok(match dense.object.len() {
+            0 => work(&[]),
+            // SAFETY: it has this many aligned elements of that type, side by side.
+            len => work(unsafe { std::slice::from_raw_parts(dense.data().cast(), len) }),
         })
     }
 
-    /// Gives it a length of 1 along a new axis.
-    pub fn insert_axis(&mut self, axis: usize) {
-        self.dimensions.insert(axis, Dimension { len: 1, stride: 0 });
-    }
-
-    /// Fills `parts` with all its elements. A complex one is two parts.
-    pub fn read(&self, parts: &mut [f64]) {
-        read_all(self, parts);
-    }
-
-    #[inline]
-    pub(super) fn is_aligned(&self) -> bool {
-        is_aligned(self.data)
-            && self.dimensions.iter().all(|each| each.stride % align_of::<f64>() as isize == 0)
+    /// Whether `float64` cannot hold one of its integers.
+    pub fn is_rounded_as_float(&self) -> PyResult<bool> {
+        match self.element() {
+            ElementType::Int64 => {
+                self.read(|all: &[i64]| all.iter().any(|&it| it as f64 as i128 != it.into()))
+            }
+            ElementType::UInt64 => {
+                self.read(|all: &[u64]| all.iter().any(|&it| it as f64 as i128 != it.into()))
+            }
+            _ => Ok(false),
+        }
     }
 }
 
+#[cold]
+fn changed_type() -> PyErr {
+    WrongTypeError::new_err("an array changed its shape or its type during the call")
+}
+
+/// The caller's `out`.
 #[inline]
-fn is_aligned(data: *mut u8) -> bool {
-    data.cast::<f64>().is_aligned() && !data.is_null()
+pub fn writable<'py>(out: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
+    let Ok(object) = out.cast::<PyUntypedArray>() else {
+        return Err(WrongTypeError::new_err(format!(
+            "`out` must be a NumPy array, not a `{}`",
+            type_name(out)
+        )));
+    };
+    refuse_masked(out, "out")?;
+    match Array::new(object) {
+        None => {
+            Err(WrongTypeError::new_err(format!("`out` cannot have elements of type `{}`", object.dtype())))
+        }
+        Some(array) if !array.is_writable() => Err(ArgumentError::new_err("`out` is read-only")),
+        Some(array) => Ok(array),
+    }
 }
 
 /// Dropping a mask in silence would give wrong answers.
-pub fn refuse_masked(value: &Bound<'_, PyAny>, name: &str) -> PyResult<()> {
+#[inline]
+fn refuse_masked(value: &Bound<'_, PyAny>, name: &str) -> PyResult<()> {
     static MASKED: PyOnceLock<Py<PyType>> = PyOnceLock::new();
     let is_subclass =
-        value.is_instance_of::<PyUntypedArray>() && !value.is_exact_instance_of::<PyUntypedArray>();
+        !value.is_exact_instance_of::<PyUntypedArray>() && value.is_instance_of::<PyUntypedArray>();
     if is_subclass && value.is_instance(MASKED.import(value.py(), "numpy.ma", "MaskedArray")?)? {
         let advice = "pass its `.filled(numpy.nan)` or its `.data`";
         return Err(WrongTypeError::new_err(format!(

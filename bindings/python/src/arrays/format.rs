@@ -1,185 +1,89 @@
-//! The types of element that are read and written where they lie, and their conversions.
+//! NumPy's types as the engine's element types, and back.
 
-use numpy::{PyArrayDescr, PyArrayDescrMethods};
+use std::ffi::{c_int, c_long};
+
+use numlift::ElementType;
+use numpy::npyffi::NPY_TYPES::*;
+use numpy::npyffi::{NPY_CASTING, PyArray_Descr};
+use numpy::{PY_ARRAY_API, PyArrayDescr, PyArrayDescrMethods};
 use pyo3::prelude::*;
 
-/// The type of an element, or of each part of a complex one.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Element {
-    Bool,
-    I8,
-    I16,
-    I32,
-    I64,
-    U8,
-    U16,
-    U32,
-    U64,
-    F32,
-    F64,
+const HAS_LONG_OF_64_BITS: bool = size_of::<c_long>() == 8;
+
+/// Where two of NumPy's types are one of ours, its usual one comes first.
+const TYPES: [(c_int, ElementType); 16] = [
+    (NPY_DOUBLE as c_int, ElementType::Float64),
+    (NPY_FLOAT as c_int, ElementType::Float32),
+    (NPY_CDOUBLE as c_int, ElementType::Complex128),
+    (NPY_LONG as c_int, if HAS_LONG_OF_64_BITS { ElementType::Int64 } else { ElementType::Int32 }),
+    (NPY_BOOL as c_int, ElementType::Bool),
+    (NPY_INT as c_int, ElementType::Int32),
+    (NPY_LONGLONG as c_int, ElementType::Int64),
+    (NPY_CFLOAT as c_int, ElementType::Complex64),
+    (NPY_BYTE as c_int, ElementType::Int8),
+    (NPY_UBYTE as c_int, ElementType::UInt8),
+    (NPY_SHORT as c_int, ElementType::Int16),
+    (NPY_USHORT as c_int, ElementType::UInt16),
+    (NPY_ULONG as c_int, if HAS_LONG_OF_64_BITS { ElementType::UInt64 } else { ElementType::UInt32 }),
+    (NPY_UINT as c_int, ElementType::UInt32),
+    (NPY_ULONGLONG as c_int, ElementType::UInt64),
+    (NPY_HALF as c_int, ElementType::Float16),
+];
+
+/// `None` for extended precision, and for all that is not a number.
+#[inline]
+pub fn element_of(type_number: c_int) -> Option<ElementType> {
+    TYPES.iter().find(|&&(number, _)| number == type_number).map(|&(_, element)| element)
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Format {
-    pub element: Element,
-    pub is_complex: bool,
-    pub is_swapped: bool,
-    size: u8,
+#[inline]
+pub fn type_number(element: ElementType) -> c_int {
+    TYPES.iter().find(|&&(_, each)| each == element).expect("NumPy has each element type").0
 }
 
-impl Format {
-    /// `float64` or `complex128`, as a kernel has them.
-    pub fn native(is_complex: bool) -> Self {
-        Self { element: Element::F64, is_complex, is_swapped: false, size: 8 << u8::from(is_complex) }
-    }
-
-    #[inline]
-    pub fn of(dtype: &Bound<'_, PyArrayDescr>) -> Option<Self> {
-        let (kind, size) = (dtype.kind(), dtype.itemsize());
-        let element = match (kind, size) {
-            (b'f', 8) | (b'c', 16) => Element::F64,
-            (b'f', 4) | (b'c', 8) => Element::F32,
-            (b'b', 1) => Element::Bool,
-            (b'i', 1) => Element::I8,
-            (b'i', 2) => Element::I16,
-            (b'i', 4) => Element::I32,
-            (b'i', 8) => Element::I64,
-            (b'u', 1) => Element::U8,
-            (b'u', 2) => Element::U16,
-            (b'u', 4) => Element::U32,
-            (b'u', 8) => Element::U64,
-            _ => return None,
-        };
-        let is_swapped = dtype.is_native_byteorder() == Some(false);
-        Some(Self { element, is_complex: kind == b'c', is_swapped, size: size as u8 })
-    }
-
-    pub fn is_native(self) -> bool {
-        self.element == Element::F64 && !self.is_swapped
-    }
-
-    /// The bytes of one element.
-    pub fn size(self) -> usize {
-        self.size.into()
+#[inline]
+pub fn dtype_of(py: Python<'_>, element: ElementType) -> Bound<'_, PyArrayDescr> {
+    // SAFETY: for a built-in type, NumPy gives a new reference to its descriptor.
+    unsafe {
+        let descriptor = PY_ARRAY_API.PyArray_DescrFromType(py, type_number(element));
+        Bound::from_owned_ptr(py, descriptor.cast()).cast_into_unchecked()
     }
 }
 
-/// A number as it lies in an array. Every bit pattern is a value.
-pub trait Part: Copy {
-    fn widen(self) -> f64;
-    fn narrow(value: f64) -> Self;
-    fn swapped(self) -> Self;
+/// How far results may be narrowed on their way into `out`, by NumPy's names.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Casting {
+    Safe,
+    #[default]
+    SameKind,
+    Unsafe,
 }
 
-macro_rules! parts {
-    ($($ty:ty)*) => {$(
-        impl Part for $ty {
-            #[inline(always)]
-            fn widen(self) -> f64 {
-                self as f64
-            }
-
-            #[inline(always)]
-            fn narrow(value: f64) -> Self {
-                value as Self
-            }
-
-            #[inline(always)]
-            fn swapped(self) -> Self {
-                Self::from_be_bytes(self.to_le_bytes())
-            }
-        }
-    )*};
+pub fn can_cast(py: Python<'_>, from: ElementType, to: ElementType, casting: Casting) -> bool {
+    let rule = match casting {
+        Casting::Safe => NPY_CASTING::NPY_SAFE_CASTING,
+        Casting::SameKind => NPY_CASTING::NPY_SAME_KIND_CASTING,
+        Casting::Unsafe => NPY_CASTING::NPY_UNSAFE_CASTING,
+    };
+    let (from, to) = (dtype_of(py, from), dtype_of(py, to));
+    // SAFETY: both descriptors are alive.
+    unsafe { PY_ARRAY_API.PyArray_CanCastTypeTo(py, from.as_dtype_ptr(), to.as_dtype_ptr(), rule) != 0 }
 }
 
-parts!(i8 i16 i32 i64 u8 u16 u32 u64 f32 f64);
-
-/// NumPy's bool, which unlike Rust's may hold any byte.
-#[derive(Clone, Copy)]
-#[repr(transparent)]
-pub struct Truth(u8);
-
-impl Part for Truth {
-    #[inline(always)]
-    fn widen(self) -> f64 {
-        self.0.min(1).into()
+/// The narrowest type of a program that NumPy deems to hold both.
+pub fn common_element(py: Python<'_>, first: ElementType, second: ElementType) -> ElementType {
+    use ElementType::{Bool, Complex64, Complex128, Float32, Float64, Int32, Int64};
+    if first == second {
+        return first;
     }
-
-    #[inline(always)]
-    fn narrow(value: f64) -> Self {
-        Self((value != 0.0).into())
-    }
-
-    #[inline(always)]
-    fn swapped(self) -> Self {
-        self
-    }
+    let holds_both =
+        |&wider: &ElementType| [first, second].iter().all(|&own| can_cast(py, own, wider, Casting::Safe));
+    [Bool, Int32, Int64, Float32, Float64, Complex64].into_iter().find(holds_both).unwrap_or(Complex128)
 }
 
-/// A number in the other byte order.
-#[derive(Clone, Copy)]
-#[repr(transparent)]
-pub struct Swapped<T>(T);
-
-impl<T: Part> Part for Swapped<T> {
-    #[inline(always)]
-    fn widen(self) -> f64 {
-        self.0.swapped().widen()
-    }
-
-    #[inline(always)]
-    fn narrow(value: f64) -> Self {
-        Self(T::narrow(value).swapped())
-    }
-
-    #[inline(always)]
-    fn swapped(self) -> Self {
-        Self(self.0.swapped())
-    }
-}
-
-/// Work that is compiled once for each format.
-pub trait Conversion {
-    /// An element is `PARTS` values of type `T`.
-    fn apply<T: Part, const PARTS: usize>(self);
-}
-
-impl Format {
-    pub fn dispatch(self, work: impl Conversion) {
-        // The baseline of x86-64 has narrow vectors, and cannot swap their bytes.
-        #[cfg(target_arch = "x86_64")]
-        if std::arch::is_x86_feature_detected!("avx2") {
-            #[target_feature(enable = "avx2")]
-            fn on_avx2(format: Format, work: impl Conversion) {
-                format.choose(work);
-            }
-            // SAFETY: the processor has the feature.
-            return unsafe { on_avx2(self, work) };
-        }
-        self.choose(work);
-    }
-
-    #[inline(always)]
-    fn choose(self, work: impl Conversion) {
-        match (self.element, self.is_complex) {
-            (Element::F64, false) => self.in_byte_order::<f64, 1>(work),
-            (Element::F64, true) => self.in_byte_order::<f64, 2>(work),
-            (Element::F32, false) => self.in_byte_order::<f32, 1>(work),
-            (Element::F32, true) => self.in_byte_order::<f32, 2>(work),
-            (Element::Bool, _) => work.apply::<Truth, 1>(),
-            (Element::I8, _) => work.apply::<i8, 1>(),
-            (Element::U8, _) => work.apply::<u8, 1>(),
-            (Element::I16, _) => self.in_byte_order::<i16, 1>(work),
-            (Element::I32, _) => self.in_byte_order::<i32, 1>(work),
-            (Element::I64, _) => self.in_byte_order::<i64, 1>(work),
-            (Element::U16, _) => self.in_byte_order::<u16, 1>(work),
-            (Element::U32, _) => self.in_byte_order::<u32, 1>(work),
-            (Element::U64, _) => self.in_byte_order::<u64, 1>(work),
-        }
-    }
-
-    #[inline(always)]
-    fn in_byte_order<T: Part, const PARTS: usize>(self, work: impl Conversion) {
-        if self.is_swapped { work.apply::<Swapped<T>, PARTS>() } else { work.apply::<T, PARTS>() }
-    }
+/// The element type, and whether its bytes are swapped.
+#[inline]
+pub(super) fn format_of(descriptor: &PyArray_Descr) -> Option<(ElementType, bool)> {
+    let foreign = if cfg!(target_endian = "little") { b'>' } else { b'<' };
+    Some((element_of(descriptor.type_num)?, descriptor.byteorder as u8 == foreign))
 }

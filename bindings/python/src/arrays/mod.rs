@@ -1,17 +1,11 @@
-//! NumPy arrays of any layout and element type, as the columns of a batch.
+//! NumPy's arrays, described to the engine as views.
 
 mod array;
-mod column;
 mod floats;
 mod format;
-mod grid;
-mod overlap;
-mod slice;
-mod walk;
+mod new;
 
-pub use array::{Array, Shape, refuse_masked};
-pub use column::Column;
+pub use array::{Array, Shape, writable};
 pub use floats::{dense_floats, writable_floats};
-pub use format::Element;
-pub use grid::{Grid, Order, broadcast};
-pub use overlap::{Overlap, overlap, overlaps_itself};
+pub use format::{Casting, can_cast, common_element, dtype_of, element_of, type_number};
+pub use new::{Order, numpy_number};

@@ -15,7 +15,7 @@ use pyo3::marker::Ungil;
 use pyo3::prelude::*;
 
 /// Each look for signals may wait 5 ms for another thread to give up the GIL.
-const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(100);
+pub const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(100);
 
 pub struct Gil<'py> {
     py: Python<'py>,

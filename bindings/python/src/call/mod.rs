@@ -1,20 +1,26 @@
-//! One call: from its arguments to its batches, and from those to its result.
+//! One call: from its arguments to a batch, and from that to its result.
 
-mod general;
 mod gil;
-mod plain;
-mod run;
 mod targets;
 
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+
+use numlift::{Batch, Shapes, Totals};
+use numpy::PyUntypedArrayMethods;
 use pyo3::prelude::*;
 
 use crate::argument::Argument;
+use crate::arrays::{Array, Order};
+use crate::errors::exception;
 use crate::formula::{Formula, Variant};
 use crate::options::CallOptions;
-pub use gil::{Gil, with_gil};
-use run::Run;
+pub use gil::{BETWEEN_SIGNAL_CHECKS, Gil, with_gil};
 use targets::Targets;
-pub use targets::check_outputs;
+pub use targets::element_of_output;
+
+/// A call with a larger array than this lets go of the GIL before it starts.
+const FEW_ROWS: usize = 2048;
 
 /// What the caller wants back.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,53 +33,145 @@ pub enum Reply {
     Nothing,
 }
 
-/// There is an argument for each of the formula's names.
+/// Where the arguments lie in larger arrays.
+pub struct Part {
+    pub whole: Vec<usize>,
+    pub ranges: Vec<Range<usize>>,
+    /// The finished reductions of the whole.
+    pub totals: Option<Totals>,
+}
+
+pub struct Call<'a, 'py> {
+    pub py: Python<'py>,
+    pub formula: &'a Formula,
+    pub variant: &'a Variant,
+    /// One for each of the formula's names.
+    pub arguments: &'a [Argument<'py>],
+    pub options: &'a CallOptions,
+    pub part: Option<&'a Part>,
+}
+
+/// Chooses the program for the arguments, and runs it.
+#[inline]
 pub fn call<'py>(
     py: Python<'py>,
     formula: &Formula,
-    arguments: &mut [Argument<'py>],
+    arguments: &[Argument<'py>],
     out: Option<&Bound<'py, PyAny>>,
     options: &CallOptions,
     reply: Reply,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let variant = formula.variant(py, arguments)?;
-    run(py, Run { formula, variant: &variant, options }, arguments, out, reply)
+    let variant = &formula.variant(py, arguments.iter().map(Argument::kind))?;
+    Call { py, formula, variant, arguments, options, part: None }.run(out, reply)
 }
 
-/// A call with no options, whose program the caller has chosen.
-pub fn call_variant<'py>(
-    py: Python<'py>,
-    formula: &Formula,
-    variant: &Variant,
-    arguments: &mut [Argument<'py>],
-    out: &Bound<'py, PyAny>,
-) -> PyResult<()> {
-    run(py, Run { formula, variant, options: &CallOptions::default() }, arguments, Some(out), Reply::Arrays)
-        .map(drop)
-}
+impl<'a, 'py> Call<'a, 'py> {
+    pub fn run(&self, out: Option<&Bound<'py, PyAny>>, reply: Reply) -> PyResult<Bound<'py, PyAny>> {
+        let (py, program, gives_tuple) = (self.py, &self.variant.program, self.formula.options.gives_tuple());
+        let mut targets = Targets::new(program, gives_tuple);
+        targets.find(out, self.options.casting)?;
 
-#[inline]
-fn run<'py>(
-    py: Python<'py>,
-    run: Run<'_>,
-    arguments: &mut [Argument<'py>],
-    out: Option<&Bound<'py, PyAny>>,
-    reply: Reply,
-) -> PyResult<Bound<'py, PyAny>> {
-    let (program, gives_tuple) = (&run.variant.program, run.formula.options.gives_tuple());
-    let mut targets = Targets::new();
-    targets.find(out, program.outputs(), gives_tuple, run.options.casting)?;
-    if reply == Reply::Nothing {
-        return general::prepare(py, run, arguments, &mut targets).map(|_| py.None().into_bound(py));
+        let gil = Gil::new(py);
+        let (stop, mut batch) = (|| gil.poll(), program.batch());
+        self.bind(&mut batch, &stop)?;
+        // SAFETY: the targets outlive the batch, and do not move.
+        unsafe { targets.bind_given(&mut batch) }?;
+        if !targets.are_all_given() || program.draws() || reply == Reply::Nothing {
+            let shapes = self.shapes(&mut batch)?;
+            if reply == Reply::Nothing {
+                return Ok(py.None().into_bound(py));
+            }
+            let order = self.order(&targets);
+            // SAFETY: as above.
+            unsafe { targets.bind_new(py, &mut batch, &shapes, order, reply == Reply::Numbers) }?;
+            self.number_rows(&mut batch, shapes.common());
+        }
+        self.execute(&gil, &mut batch, targets.largest(), Batch::run)?;
+        drop(batch);
+        targets.finish(py)
     }
-    if !plain::run(py, run, arguments, &mut targets)? {
-        general::run(py, run, arguments, &mut targets)?;
-    }
-    targets.finish(py, gives_tuple, reply == Reply::Numbers)
-}
 
-/// The arguments that are the program's inputs, in its order.
-#[inline]
-fn supplied<'a, 'py>(arguments: &'a [Argument<'py>]) -> impl Iterator<Item = &'a Argument<'py>> {
-    arguments.iter().filter(|argument| !matches!(argument, Argument::Absent))
+    /// Adds the part's rows to the present pass of `totals`.
+    pub fn accumulate(&self, totals: &mut Totals) -> PyResult<()> {
+        let gil = Gil::new(self.py);
+        let (stop, mut batch) = (|| gil.poll(), self.variant.program.batch());
+        self.bind(&mut batch, &stop)?;
+        self.number_rows(&mut batch, &[]);
+        self.execute(&gil, &mut batch, 0, |batch| batch.accumulate(totals))
+    }
+
+    /// What the results' shapes would be.
+    pub fn plan(&self) -> PyResult<Shapes> {
+        let mut batch = self.variant.program.batch();
+        self.bind(&mut batch, &|| false)?;
+        self.shapes(&mut batch)
+    }
+
+    /// Gives the batch all but its outputs.
+    #[inline]
+    fn bind<'b>(&self, batch: &mut Batch<'b>, stop: &'b (dyn Fn() -> bool + Sync)) -> PyResult<()>
+    where
+        'a: 'b,
+    {
+        batch.threads(self.formula.threads(self.options.threads)).stop_when(stop);
+        let supplied = self.arguments.iter().filter(|argument| !matches!(argument, Argument::Absent));
+        for (position, argument) in supplied.enumerate() {
+            match argument {
+                Argument::Weak(value) | Argument::Parameter(value) => batch.input(position, value),
+                Argument::Column(array, _) => batch.input(position, array.view()?),
+                Argument::Absent => continue,
+            };
+        }
+        if let Some(shape) = &self.options.shape {
+            batch.shape(shape);
+        }
+        if let Some(Part { whole, ranges, totals }) = self.part {
+            batch.part(whole, ranges);
+            totals.iter().for_each(|totals| _ = batch.totals(totals));
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn shapes(&self, batch: &mut Batch<'_>) -> PyResult<Shapes> {
+        batch.shapes().map_err(|error| exception(self.py, &error))
+    }
+
+    fn arrays(&self) -> impl Iterator<Item = &Array<'py>> {
+        self.arguments.iter().filter_map(Argument::array)
+    }
+
+    #[inline]
+    fn order(&self, targets: &Targets<'_, 'py>) -> Order {
+        match self.options.order {
+            Order::A if self.arrays().chain(targets.arrays()).all(|it| it.object.is_fortran_contiguous()) => {
+                Order::F
+            }
+            Order::A => Order::C,
+            order => order,
+        }
+    }
+
+    #[inline]
+    fn number_rows(&self, batch: &mut Batch<'_>, shape: &[usize]) {
+        if self.variant.program.draws() {
+            let (seed, first_row) = self.formula.draws(self.options, shape);
+            batch.seed(seed).first_row(first_row);
+        }
+    }
+
+    #[inline]
+    fn execute<'b>(
+        &self,
+        gil: &Gil<'py>,
+        batch: &mut Batch<'b>,
+        largest_output: usize,
+        action: impl FnOnce(&mut Batch<'b>) -> numlift::Result<()> + Send,
+    ) -> PyResult<()> {
+        let is_large = largest_output > FEW_ROWS || self.arrays().any(|array| array.object.len() > FEW_ROWS);
+        let outcome = gil.allow(is_large || !self.variant.has_run.load(Relaxed), || action(batch))?;
+        self.variant.has_run.store(true, Relaxed);
+        outcome.map_err(|error| exception(self.py, &error))?;
+        batch.warnings().iter().try_for_each(|warning| self.formula.warn_once(self.py, warning))
+    }
 }

@@ -1,168 +1,159 @@
-//! Where a call's results go: the caller's `out`, or new arrays.
+//! Where a call's results go: the caller's `out`, or new arrays and numbers.
 
-use numlift::{Output, Type};
+use std::cell::Cell;
+
+use numlift::{Batch, ElementType, Output, Program, Shapes, ViewMut};
 use numpy::{PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::{PyList, PyTuple};
 use smallvec::SmallVec;
 
-use crate::arrays::{Array, Element, Grid, Overlap, overlap, overlaps_itself, refuse_masked};
-use crate::errors::{ArgumentError, WrongTypeError, listed, tuple_text, type_name};
-use crate::options::Casting;
+use crate::arrays::{Array, Casting, Order, Shape, can_cast, numpy_number, writable};
+use crate::errors::{ArgumentError, WrongTypeError, listed};
 
 /// The place of one output.
-struct Target<'py> {
-    /// `None` until it is allocated.
-    array: Option<Array<'py>>,
-    is_given: bool,
+enum Target<'py> {
+    /// Not yet made.
+    Wanted,
+    Array(Array<'py>),
+    /// What the caller's one array has at the output's position along its first axis.
+    Layer(Array<'py>),
+    /// A result with no dimensions, which needs no array on its way to a NumPy number.
+    Number(ElementType, Cell<[u64; 2]>),
 }
 
-pub struct Targets<'py> {
+pub struct Targets<'a, 'py> {
+    program: &'a Program,
+    gives_tuple: bool,
     each: SmallVec<[Target<'py>; 4]>,
     /// `out` itself, where that is all that the call returns.
     whole: Option<Bound<'py, PyAny>>,
 }
 
-impl<'py> Targets<'py> {
-    pub fn new() -> Self {
-        Self { each: SmallVec::new(), whole: None }
+impl<'a, 'py> Targets<'a, 'py> {
+    #[inline]
+    pub fn new(program: &'a Program, gives_tuple: bool) -> Self {
+        Self { program, gives_tuple, each: SmallVec::new(), whole: None }
     }
 
     /// Finds a target for each output, and checks all but its shape.
     #[inline]
-    pub fn find(
-        &mut self,
-        out: Option<&Bound<'py, PyAny>>,
-        outputs: &[Output],
-        gives_tuple: bool,
-        casting: Casting,
-    ) -> PyResult<()> {
-        check_outputs(outputs)?;
-        let mut add = |array: Option<Array<'py>>| self.each.push(Target { is_given: array.is_some(), array });
-        let Some(out) = out else {
-            outputs.iter().for_each(|_| add(None));
-            return Ok(());
-        };
-        let is_tuple = out.is_instance_of::<PyTuple>();
-        if is_tuple || out.is_instance_of::<PyList>() {
-            for item in out.try_iter()? {
-                add(Some(item?).filter(|item| !item.is_none()).as_ref().map(writable).transpose()?);
+    pub fn find(&mut self, out: Option<&Bound<'py, PyAny>>, casting: Casting) -> PyResult<()> {
+        let outputs = self.program.outputs();
+        match out {
+            None => self.each.extend(outputs.iter().map(|_| Target::Wanted)),
+            Some(out) if out.is_exact_instance_of::<PyUntypedArray>() => self.find_in_array(out)?,
+            Some(out) if out.is_instance_of::<PyTuple>() || out.is_instance_of::<PyList>() => {
+                self.find_in_list(out)?
             }
-            check_count(self.each.len(), outputs)?;
-            let is_complete = is_tuple && gives_tuple && self.each.iter().all(|target| target.is_given);
-            self.whole = is_complete.then(|| out.clone());
+            Some(out) => self.find_in_array(out)?,
+        }
+        for (target, output) in self.each.iter().zip(outputs) {
+            let element = element_of_output(output)?;
+            if let Some(array) = target.array().filter(|array| array.element() != element) {
+                check_cast(array, output, casting, self.program.is_typed())?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn find_in_array(&mut self, out: &Bound<'py, PyAny>) -> PyResult<()> {
+        let (array, outputs) = (writable(out)?, self.program.outputs());
+        if outputs.len() == 1 {
+            self.each.push(Target::Array(array));
         } else {
-            let array = writable(out)?;
-            if outputs.len() > 1 {
-                check_count(array.shape().first().copied().unwrap_or(1), outputs)?;
-                array.unstack().for_each(|array| add(Some(array)));
-            } else {
-                add(Some(array));
-            }
-            self.whole = Some(out.clone());
+            check_count(array.shape().first().copied().unwrap_or(1), outputs)?;
+            self.each.extend(outputs.iter().map(|_| Target::Layer(array.clone())));
         }
-        let mut pairs = self.each.iter().zip(outputs);
-        pairs.try_for_each(|(target, output)| {
-            target.array.iter().try_for_each(|it| check_type(it, output, casting))
-        })
+        self.whole = Some(out.clone());
+        Ok(())
     }
 
-    #[inline]
-    pub fn arrays(&self) -> impl Iterator<Item = &Array<'py>> + Clone {
-        self.each.iter().filter_map(|target| target.array.as_ref())
-    }
-
-    /// The caller's arrays, with the positions of their outputs.
-    #[inline]
-    pub fn given(&self) -> impl Iterator<Item = (usize, &Array<'py>)> {
-        let given = self.each.iter().enumerate().filter(|(_, target)| target.is_given);
-        given.filter_map(|(position, target)| Some((position, target.array.as_ref()?)))
-    }
-
-    /// Checks the given arrays' shapes and allocates the others. Then all broadcast to the grid.
-    #[inline]
-    pub fn fit(
-        &mut self,
-        py: Python<'py>,
-        grid: &Grid,
-        outputs: &[Output],
-        is_reduction: bool,
-    ) -> PyResult<()> {
-        let reduced = is_reduction.then(|| grid.reduced());
-        let (shape, layout) =
-            reduced.as_ref().map_or((&grid.shape, &grid.layout), |(shape, layout)| (shape, layout));
-        if let Some(array) = self.arrays().find(|array| !array.has_shape(shape)) {
-            return Err(wrong_shape(array, shape));
+    fn find_in_list(&mut self, out: &Bound<'py, PyAny>) -> PyResult<()> {
+        for item in out.try_iter()? {
+            let item = item?;
+            self.each.push(if item.is_none() { Target::Wanted } else { Target::Array(writable(&item)?) });
         }
-        self.allocate(py, shape, Some(layout), outputs)?;
-        if let Some(axis) = grid.axis.filter(|_| is_reduction) {
-            self.each
-                .iter_mut()
-                .flat_map(|target| &mut target.array)
-                .for_each(|array| array.insert_axis(axis));
-        }
-        if self.is_one_array() { Ok(()) } else { self.check_apart(grid, outputs) }
+        let is_complete = out.is_instance_of::<PyTuple>() && self.gives_tuple && self.are_all_given();
+        self.whole = is_complete.then(|| out.clone());
+        check_count(self.each.len(), self.program.outputs())
     }
 
-    /// Makes the arrays that are not given.
     #[inline]
-    pub fn allocate(
-        &mut self,
-        py: Python<'py>,
-        shape: &[usize],
-        layout: Option<&[usize]>,
-        outputs: &[Output],
-    ) -> PyResult<()> {
-        for (target, output) in self.each.iter_mut().zip(outputs).filter(|(target, _)| !target.is_given) {
-            target.array = Some(Array::allocate(py, shape, layout, output.ty() == Type::Complex)?);
+    pub fn are_all_given(&self) -> bool {
+        !self.each.iter().any(|target| matches!(target, Target::Wanted))
+    }
+
+    #[inline]
+    pub fn arrays(&self) -> impl Iterator<Item = &Array<'py>> {
+        self.each.iter().filter_map(Target::array)
+    }
+
+    /// The most elements in one array.
+    #[inline]
+    pub fn largest(&self) -> usize {
+        self.arrays().map(|array| array.object.len()).max().unwrap_or(0)
+    }
+
+    /// # Safety
+    ///
+    /// The targets must outlive the batch.
+    #[inline]
+    pub unsafe fn bind_given(&self, batch: &mut Batch<'_>) -> PyResult<()> {
+        for (position, target) in self.each.iter().enumerate() {
+            // SAFETY: the caller vouches for it.
+            unsafe { target.bind(batch, position) }?;
         }
         Ok(())
     }
 
-    /// Then the targets are apart, since that array does not overlap itself.
+    /// Makes the targets that are not given. With `as_numbers`, those of no dimensions are numbers.
+    ///
+    /// # Safety
+    ///
+    /// The targets must outlive the batch, and neither move nor be borrowed mutably meanwhile.
     #[inline]
-    pub fn is_one_array(&self) -> bool {
-        self.each.len() == 1
-            || self.whole.as_ref().is_some_and(|whole| whole.is_instance_of::<PyUntypedArray>())
-    }
-
-    fn check_apart(&self, grid: &Grid, outputs: &[Output]) -> PyResult<()> {
-        for (later, a) in self.given() {
-            for (earlier, b) in self.given().take_while(|&(earlier, _)| earlier < later) {
-                if overlap(a, b, grid) != Overlap::None
-                    && a.object
-                        .py()
-                        .import("numpy")?
-                        .call_method1("shares_memory", (&a.object, &b.object))?
-                        .is_truthy()?
-                {
-                    let names = listed([outputs[earlier].name(), outputs[later].name()]);
-                    return Err(ArgumentError::new_err(format!("the arrays in `out` for {names} overlap")));
-                }
+    pub unsafe fn bind_new(
+        &mut self,
+        py: Python<'py>,
+        batch: &mut Batch<'_>,
+        shapes: &Shapes,
+        order: Order,
+        as_numbers: bool,
+    ) -> PyResult<()> {
+        for (position, (target, output)) in self.each.iter_mut().zip(self.program.outputs()).enumerate() {
+            if !matches!(target, Target::Wanted) {
+                continue;
             }
+            let (element, shape) = (element_of_output(output)?, shapes.output(position));
+            *target = match shape.len() {
+                0 if as_numbers => Target::Number(element, Cell::default()),
+                0 | 1 => Target::Array(Array::allocate(py, element, shape, None)?),
+                _ => Target::Array(Array::allocate(
+                    py,
+                    element,
+                    shape,
+                    Some(&layout(shapes, position, order)),
+                )?),
+            };
+            // SAFETY: the caller vouches for it.
+            unsafe { target.bind(batch, position) }?;
         }
         Ok(())
     }
 
-    /// What the call returns. With `unwraps`, a new array of no dimensions becomes a NumPy number.
+    /// What the call returns.
     #[inline]
-    pub fn finish(
-        &mut self,
-        py: Python<'py>,
-        gives_tuple: bool,
-        unwraps: bool,
-    ) -> PyResult<Bound<'py, PyAny>> {
-        let result = |target: &Target<'py>| {
-            let object = &target.array.as_ref().expect("each target was fitted").object;
-            if unwraps && !target.is_given && object.ndim() == 0 {
-                object.get_item(())
-            } else {
-                Ok(object.clone().into_any())
-            }
+    pub fn finish(&mut self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let result = |target: &Target<'py>| match target {
+            Target::Array(array) | Target::Layer(array) => Ok(array.object.clone().into_any()),
+            Target::Number(element, words) => numpy_number(py, *element, words.get()),
+            Target::Wanted => unreachable!("each target was made"),
         };
         match self.whole.take() {
             Some(whole) => Ok(whole),
-            None if gives_tuple => {
+            None if self.gives_tuple => {
                 let results: SmallVec<[_; 8]> = self.each.iter().map(result).collect::<PyResult<_>>()?;
                 Ok(PyTuple::new(py, results)?.into_any())
             }
@@ -171,25 +162,55 @@ impl<'py> Targets<'py> {
     }
 }
 
-#[inline]
-fn writable<'py>(out: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
-    let Ok(object) = out.cast::<PyUntypedArray>() else {
-        return Err(WrongTypeError::new_err(format!(
-            "`out` must be a NumPy array, not a `{}`",
-            type_name(out)
-        )));
-    };
-    refuse_masked(out, "out")?;
-    match Array::new(object) {
-        None => {
-            Err(WrongTypeError::new_err(format!("`out` cannot have elements of type `{}`", object.dtype())))
-        }
-        Some(array) if !array.is_writable => Err(ArgumentError::new_err("`out` is read-only")),
-        Some(array) if overlaps_itself(&array) => {
-            Err(ArgumentError::new_err("the elements of `out` overlap"))
-        }
-        Some(array) => Ok(array),
+impl<'py> Target<'py> {
+    #[inline]
+    fn array(&self) -> Option<&Array<'py>> {
+        if let Self::Array(array) | Self::Layer(array) = self { Some(array) } else { None }
     }
+
+    /// # Safety
+    ///
+    /// It must outlive the batch, and not move.
+    #[inline]
+    unsafe fn bind(&self, batch: &mut Batch<'_>, position: usize) -> PyResult<()> {
+        // SAFETY: the arrays are new or were found writable, and the words have room for any element.
+        let view = unsafe {
+            match self {
+                Self::Wanted => return Ok(()),
+                Self::Array(array) => array.view_mut(None)?,
+                Self::Layer(array) => array.view_mut(Some(position))?,
+                Self::Number(element, words) => {
+                    ViewMut::from_raw_parts(words.as_ptr().cast(), *element, &[], &[])
+                }
+            }
+        };
+        batch.output(position, view);
+        Ok(())
+    }
+}
+
+/// An output's own axes, from the slowest in memory to the fastest.
+fn layout(shapes: &Shapes, output: usize, order: Order) -> Shape {
+    let own = 0..shapes.output(output).len();
+    match order {
+        Order::C | Order::A => own.collect(),
+        Order::F => own.rev().collect(),
+        Order::K => {
+            let own_axis = |&common: &usize| shapes.output_axes(output).position(|axis| axis == common);
+            shapes.memory_order().iter().filter_map(own_axis).collect()
+        }
+    }
+}
+
+#[inline]
+pub fn element_of_output(output: &Output) -> PyResult<ElementType> {
+    let ty = output.ty();
+    ty.element().filter(|_| !ty.is_array()).ok_or_else(|| {
+        WrongTypeError::new_err(format!(
+            "an output must be a number, but `{}` has the type {ty}",
+            output.name()
+        ))
+    })
 }
 
 fn check_count(given: usize, outputs: &[Output]) -> PyResult<()> {
@@ -204,36 +225,15 @@ fn check_count(given: usize, outputs: &[Output]) -> PyResult<()> {
     )))
 }
 
-#[inline]
-fn check_type(array: &Array<'_>, output: &Output, casting: Casting) -> PyResult<()> {
-    let needed = match array.format.element {
-        Element::F64 | Element::Bool => Casting::Safe,
-        Element::F32 => Casting::SameKind,
-        _ => Casting::Unsafe,
-    };
-    let problem = match needed {
-        _ if output.ty() == Type::Complex && !array.format.is_complex => "is complex",
-        _ if casting >= needed => return Ok(()),
-        Casting::Unsafe => "is a float, and only `evaluate` with casting='unsafe' cuts that to an integer",
-        _ => "has double precision, and `casting` forbids rounding it",
+/// NumPy's rules, but an untyped program may always write a mask, and no complex value loses a part.
+fn check_cast(array: &Array<'_>, output: &Output, casting: Casting, is_typed: bool) -> PyResult<()> {
+    let (py, from, to) = (array.object.py(), element_of_output(output)?, array.element());
+    let problem = match casting {
+        _ if from.is_complex() && !to.is_complex() => "is complex".into(),
+        _ if can_cast(py, from, to, casting) || (to == ElementType::Bool && !is_typed) => return Ok(()),
+        Casting::Safe => format!("is a `{from}`, and `casting` forbids narrowing it"),
+        _ => format!("is a `{from}`, and only `evaluate` with casting='unsafe' converts it to that"),
     };
     let (name, dtype) = (output.name(), array.object.dtype());
     Err(WrongTypeError::new_err(format!("`out` has elements of type `{dtype}`, but `{name}` {problem}")))
-}
-
-#[cold]
-pub fn wrong_shape(out: &Array<'_>, wanted: &[usize]) -> PyErr {
-    let (own, wanted) = (tuple_text(&out.shape()), tuple_text(wanted));
-    ArgumentError::new_err(format!("`out` has the shape {own}, but the result has the shape {wanted}"))
-}
-
-#[inline]
-pub fn check_outputs(outputs: &[Output]) -> PyResult<()> {
-    if let Some(output) = outputs.iter().find(|output| !matches!(output.ty(), Type::Scalar | Type::Complex)) {
-        let (name, ty) = (output.name(), output.ty());
-        return Err(WrongTypeError::new_err(format!(
-            "an output must be a number, but `{name}` has the type {ty}"
-        )));
-    }
-    Ok(())
 }

@@ -3,42 +3,46 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use numlift::Type;
+use numlift::{ElementType, Input, Output, Type};
 use pyo3::intern;
 use pyo3::prelude::*;
 
 use super::row::Row;
-use crate::arrays::{Array, writable_floats};
-use crate::call::{Gil, call_variant, check_outputs};
+use crate::arrays::{Array, Casting, common_element, writable_floats};
+use crate::call::{Call, Gil, Reply, element_of_output};
 use crate::errors::exception;
 use crate::formula::{Formula, Variant};
+use crate::options::CallOptions;
 
 pub struct RowCode {
     variant: Arc<Variant>,
     /// Of the outputs.
-    pub len: usize,
-    /// If any output is.
-    pub is_complex: bool,
-    /// The numbers that a single call gives: one for each real output, and two for each complex one.
-    slots: usize,
+    len: usize,
+    /// What holds them all.
+    element: ElementType,
+    /// The numbers that `Program::eval_into` gives, if it serves. A draw needs an ordinary call's seed.
+    slots: Option<usize>,
     /// The first call makes the machine code.
     has_run: AtomicBool,
 }
 
 impl RowCode {
-    pub fn new(variant: Arc<Variant>) -> PyResult<Self> {
-        let outputs = variant.program.outputs();
-        check_outputs(outputs)?;
-        let (len, complex) =
-            (outputs.len(), outputs.iter().filter(|output| output.ty() == Type::Complex).count());
-        Ok(Self { variant, len, is_complex: complex > 0, slots: len + complex, has_run: false.into() })
+    pub fn new(py: Python<'_>, variant: Arc<Variant>) -> PyResult<Self> {
+        let (program, outputs) = (&variant.program, variant.program.outputs());
+        let elements = outputs.iter().map(element_of_output).collect::<PyResult<Vec<_>>>()?;
+        let element =
+            elements.into_iter().reduce(|a, b| common_element(py, a, b)).unwrap_or(ElementType::Float64);
+        let mut types = program.inputs().iter().map(Input::ty).chain(outputs.iter().map(Output::ty));
+        let is_direct = !program.draws() && types.all(|ty| matches!(ty, Type::Scalar | Type::Complex));
+        let complex = outputs.iter().filter(|output| output.ty() == Type::Complex).count();
+        let (len, slots) = (outputs.len(), is_direct.then_some(outputs.len() + complex));
+        Ok(Self { variant, len, element, slots, has_run: false.into() })
     }
 
     /// Says whether it could write straight into `out`. If not, it has done nothing.
     #[inline]
-    pub fn run_into(&self, formula: &Formula, row: &Row, out: &Bound<'_, PyAny>) -> PyResult<bool> {
-        let is_direct = row.is_numbers() && !formula.may_draw && !self.is_complex;
-        match writable_floats(out).filter(|floats| is_direct && floats.len() == self.len) {
+    pub fn run_into(&self, row: &Row, out: &Bound<'_, PyAny>) -> PyResult<bool> {
+        match writable_floats(out).filter(|floats| floats.len() == self.len && self.slots == Some(self.len)) {
             // SAFETY: the array is alive and writable, and the row is a copy.
             Some(mut floats) => self.call_once(out.py(), row, unsafe { floats.as_mut() }).map(|()| true),
             None => Ok(false),
@@ -48,13 +52,14 @@ impl RowCode {
     /// Gives a new array.
     #[inline]
     pub fn run<'py>(&self, py: Python<'py>, formula: &Formula, row: &Row) -> PyResult<Array<'py>> {
-        let mut result = Array::allocate(py, &[self.len], None, self.is_complex)?;
-        if row.is_numbers() && !formula.may_draw {
-            // SAFETY: the array was just made.
-            let parts = unsafe { result.parts_mut() };
-            self.call_once(py, row, &mut parts[..self.slots])?;
-            if self.slots < parts.len() {
-                self.promote(parts);
+        let result = Array::allocate(py, self.element, &[self.len], None)?;
+        if let Some(slots) = self.slots {
+            let len = self.len << u8::from(self.element.is_complex());
+            // SAFETY: the array is new and aligned. Since there are slots, its parts are `f64`.
+            let parts = unsafe { std::slice::from_raw_parts_mut(result.data().cast(), len) };
+            self.call_once(py, row, &mut parts[..slots])?;
+            if slots < len {
+                self.promote(parts, slots);
             }
         } else if self.len > 0 {
             let whole = result.object.as_any();
@@ -64,7 +69,12 @@ impl RowCode {
             } else {
                 whole.clone()
             };
-            call_variant(py, formula, &self.variant, &mut row.arguments(formula), &out)?;
+            let (arguments, options) = (
+                &row.arguments(formula),
+                &CallOptions { casting: Casting::Unsafe, ..CallOptions::default() },
+            );
+            Call { py, formula, variant: &self.variant, arguments, options, part: None }
+                .run(Some(&out), Reply::Arrays)?;
         }
         Ok(result)
     }
@@ -77,12 +87,11 @@ impl RowCode {
         if is_first {
             self.has_run.store(true, Relaxed);
         }
-        outcome.map_err(|error| exception(py, &error, None))
+        outcome.map_err(|error| exception(py, &error))
     }
 
     /// Gives each real output an imaginary part. It works from the end, since the outputs move up.
-    fn promote(&self, parts: &mut [f64]) {
-        let mut slot = self.slots;
+    fn promote(&self, parts: &mut [f64], mut slot: usize) {
         for (position, output) in self.variant.program.outputs().iter().enumerate().rev() {
             let is_complex = output.ty() == Type::Complex;
             slot -= 1 + usize::from(is_complex);

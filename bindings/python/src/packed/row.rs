@@ -7,15 +7,15 @@ use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyTuple};
 use smallvec::SmallVec;
 
-use crate::argument::{Argument, Arguments, Kind};
+use crate::argument::{Argument, Arguments, Reader};
 use crate::arrays::{Array, dense_floats};
 use crate::errors::{ArgumentError, listed, tuple_text};
 use crate::formula::{Formula, lock};
-use crate::labels::Labelled;
-use crate::table::Table;
+use crate::kind::Kind;
+use crate::name::Name;
+use crate::table::{Table, copy_table};
 
 const REAL: Kind = Kind::Parameter(Type::Scalar);
-const COMPLEX: Kind = Kind::Parameter(Type::Complex);
 
 /// The sets of input types that one function keeps code for. The oldest goes first.
 const MOST_SIGNATURES: usize = 16;
@@ -49,7 +49,9 @@ impl Row {
                 // SAFETY: the array is alive, and no Python code runs during the copy.
                 self.numbers.extend_from_slice(unsafe { floats.as_ref() });
                 self.count(REAL, floats.len());
-            } else if let Ok(float) = value.cast::<PyFloat>() {
+            } else if let Ok(float) = value.cast::<PyFloat>()
+                && !formula.options.typed
+            {
                 self.numbers.push(float.value());
                 self.count(REAL, 1);
             } else {
@@ -64,28 +66,29 @@ impl Row {
             let is_empty = !value.is_instance_of::<Table>() && value.len().is_ok_and(|len| len == 0);
             return if is_empty { Ok(()) } else { Err(wrong_count(formula, "more")) };
         };
-        match Argument::new(value, name, &mut Labelled::default())? {
-            Argument::Column(array) => return self.add_array(formula, &array),
-            Argument::Parameter(Value::Scalar(number)) => {
-                self.numbers.push(number);
-                self.count(REAL, 1);
-            }
-            Argument::Parameter(Value::Complex(number)) => {
-                self.numbers.extend([number.re, number.im]);
-                self.count(COMPLEX, 1);
-            }
-            Argument::Parameter(other) => {
-                self.count(Kind::Parameter(other.ty()), 1);
-                self.others.push(other);
-            }
-            Argument::Absent => {}
+        let argument = Reader::new(formula).read(value, name)?;
+        let kind = argument.kind();
+        match argument {
+            Argument::Column(array, ty) => return self.add_array(formula, name, &array, ty),
+            Argument::Weak(value) | Argument::Parameter(value) => self.push(value),
+            Argument::Absent => return Ok(()),
         }
+        self.count(kind, 1);
         Ok(())
     }
 
-    fn add_array(&mut self, formula: &Formula, array: &Array<'_>) -> PyResult<()> {
-        let [len] = array.shape()[..] else {
-            let shape = tuple_text(&array.shape());
+    fn push(&mut self, value: Value) {
+        match value {
+            Value::Scalar(number) => self.numbers.push(number),
+            Value::Complex(number) => self.numbers.extend([number.re, number.im]),
+            other => self.others.push(other),
+        }
+    }
+
+    /// `name` is that of the first input that it fills.
+    fn add_array(&mut self, formula: &Formula, name: &Name, array: &Array<'_>, ty: Type) -> PyResult<()> {
+        let &[len] = array.shape() else {
+            let shape = tuple_text(array.shape());
             let message =
                 format!("a packed argument has at most one dimension, but one has the shape {shape}");
             return Err(ArgumentError::new_err(message));
@@ -93,10 +96,19 @@ impl Row {
         if len > formula.inputs().len() - self.len {
             return Err(wrong_count(formula, "more"));
         }
-        let (start, is_complex) = (self.numbers.len(), array.format.is_complex);
-        self.numbers.resize(start + (len << u8::from(is_complex)), 0.0);
-        array.read(&mut self.numbers[start..]);
-        self.count(if is_complex { COMPLEX } else { REAL }, len);
+        if !formula.options.typed && array.is_rounded_as_float()? {
+            formula.warn_of_rounding(array.object.py(), &name.text)?;
+        }
+        match ty {
+            Type::Scalar => array.read(|all: &[f64]| self.numbers.extend_from_slice(all))?,
+            Type::Complex => array
+                .read(|all: &[Complex64]| self.numbers.extend(all.iter().flat_map(|it| [it.re, it.im])))?,
+            _ => {
+                let values = copy_table(array, ty, &name.text)?;
+                self.others.extend((0..len).filter_map(|index| values.get(index)));
+            }
+        }
+        self.count(Kind::Parameter(ty), len);
         Ok(())
     }
 
@@ -110,12 +122,6 @@ impl Row {
         }
     }
 
-    /// Whether `numbers` holds all the inputs.
-    #[inline]
-    pub fn is_numbers(&self) -> bool {
-        self.others.is_empty()
-    }
-
     fn input_kinds(&self) -> impl Iterator<Item = Kind> {
         self.stretches.iter().flat_map(|stretch| std::iter::repeat_n(stretch.kind, stretch.len))
     }
@@ -124,10 +130,15 @@ impl Row {
     pub fn arguments<'py>(&self, formula: &Formula) -> Arguments<'py> {
         let (mut numbers, mut others) = (self.numbers.iter().copied(), self.others.iter().cloned());
         let mut number = || numbers.next().expect("each stretch has its numbers");
+        let mut value = |ty| match ty {
+            Type::Scalar => number().into(),
+            Type::Complex => Complex64::new(number(), number()).into(),
+            _ => others.next().expect("each stretch has its values"),
+        };
         let given = self.input_kinds().map(|kind| match kind {
-            REAL => Argument::Parameter(number().into()),
-            COMPLEX => Argument::Parameter(Complex64::new(number(), number()).into()),
-            _ => others.next().map_or(Argument::Absent, Argument::Parameter),
+            Kind::Weak(ty) => Argument::Weak(value(ty)),
+            Kind::Parameter(ty) | Kind::Column(ty) => Argument::Parameter(value(ty)),
+            Kind::Absent => Argument::Absent,
         });
         given.chain(std::iter::repeat_with(|| Argument::Absent)).take(formula.names.len()).collect()
     }
@@ -142,11 +153,13 @@ fn wrong_count(formula: &Formula, given: &str) -> PyErr {
     ))
 }
 
+type Signature = Box<[Stretch]>;
+
 /// What has been compiled for each set of a row's types.
 pub struct BySignature<T> {
     /// For the usual row, which takes no lock.
     all_real: OnceLock<T>,
-    others: Mutex<Vec<(Box<[Stretch]>, Arc<T>)>>,
+    others: Mutex<Vec<(Signature, Arc<T>)>>,
 }
 
 impl<T> Default for BySignature<T> {
@@ -162,7 +175,7 @@ impl<T> BySignature<T> {
         &self,
         formula: &Formula,
         row: &Row,
-        compile: impl FnOnce(Box<[Kind]>) -> PyResult<T>,
+        compile: impl FnOnce(Vec<Kind>) -> PyResult<T>,
         work: impl FnOnce(&T) -> PyResult<R>,
     ) -> PyResult<R> {
         let is_all_real = row.stretches.iter().all(|stretch| stretch.kind == REAL);

@@ -1,0 +1,206 @@
+"""Kernels on Dask arrays, with reductions and random draws over the whole of them.
+
+Each pass of a kernel's reductions is a tree: every block gives partial totals as bytes, and those
+are merged along the axes that the reductions cover. Blocks never leave their workers for that.
+"""
+
+import operator
+import pickle
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.graph_manipulation import bind
+from dask.layers import ArraySliceDep
+from numpy.typing import NDArray
+
+from . import _native
+from ._errors import ArgumentError, WrongTypeError
+from ._inputs import as_array
+
+__all__ = ["apply"]
+
+_Chunks = tuple[tuple[int, ...], ...]
+_Totals = NDArray[np.object_]
+"""Bytes, in an array whose axes all have the length 1, which is how Dask wants a block."""
+
+
+def apply(kernel: _native.Kernel, *arrays: Any, seed: int | None = None, recompute: bool = True) -> Any:
+    """What `kernel(*arrays, seed=seed)` gives, as a lazy Dask array, or a tuple of them.
+
+    The inputs are Dask arrays, other arrays, numbers or tables. No result depends on the chunks, but for
+    the rounding of sums and products. Without a seed, the draws are fixed by this call.
+
+    `x - mean(x)` and `std(x)` go through the data twice. With `recompute`, Dask makes the blocks anew
+    for each pass, so that they need not fit in memory. Turn it off if they are costly to make, or would
+    come out differently.
+    """
+    if not isinstance(kernel, _native.Kernel):
+        raise WrongTypeError(f"`kernel` must be from numlift.compile, not a `{type(kernel).__name__}`")
+    if len(arrays) != len(kernel.inputs):
+        raise WrongTypeError(f"the kernel has the inputs {kernel.inputs}, but got {len(arrays)} arrays")
+    job = _Job(kernel, arrays, seed, recompute)
+    by_axes = {axes: job.last_pass(axes) for axes in {tuple(axes) for _, axes in job.plan.outputs}}
+    results = []
+    for position, (dtype, axes) in enumerate(job.plan.outputs):
+        tuples = by_axes[tuple(axes)]
+        meta = np.empty((0,) * tuples.ndim, dtype)
+        result = tuples.map_blocks(operator.getitem, position, meta=meta)
+        results.append(result[tuple(slice(None) if axis in axes else 0 for axis in range(result.ndim))])
+    return tuple(results) if job.plan.gives_tuple else results[0]
+
+
+class _Job:
+    def __init__(self, kernel: _native.Kernel, values: Sequence[Any], seed: int | None, recompute: bool) -> None:
+        tables = _native._tables(kernel)
+        inputs = [_input(*each) for each in zip(values, kernel.inputs, tables, strict=True)]
+        self.plan = _native._plan(kernel, [_stand_in(each) for each in inputs], seed)
+        self._pickled = pickle.dumps(kernel)
+        self._recompute = recompute
+        self._axes = tuple(range(len(self.plan.shape)))
+        self._chunks, self._inputs = self._align(inputs, tables)
+        self._tables = tables
+
+        cuts = [axis for axis in self._axes if len(self._chunks[axis]) > 1]
+        self._covered = tuple(axis for axis in self._axes if axis not in self.plan.free_axes)
+        self._totals: Any = None
+        if set(cuts) & set(self._covered):
+            start, passes = _native._start_totals(kernel, self.plan.signature, self.plan.shape, cuts)
+            for _ in range(passes):
+                self._totals = self._reduce(start)
+
+    def _align(self, inputs: list[Any], tables: list[bool]) -> tuple[_Chunks, list[Any]]:
+        """Gives all arrays the same cuts along the axes that they share. A table stays whole."""
+        shaped = {k: each for k, each in enumerate(inputs) if isinstance(each, da.Array) and not tables[k]}
+        pairs = [item for array in shaped.values() for item in (array, self._axes_of(array))]
+        chunks, arrays = da.unify_chunks(*pairs) if pairs else ({}, [])
+        aligned = dict(zip(shaped, arrays, strict=True))
+        return tuple(chunks[axis] for axis in self._axes), [aligned.get(*each) for each in enumerate(inputs)]
+
+    def _axes_of(self, array: Any) -> tuple[int, ...]:
+        return self._axes[len(self._axes) - array.ndim :]
+
+    def _reduce(self, start: bytes) -> Any:
+        """One pass. It gives totals for each block along the free axes."""
+        task = partial(_accumulate, self._pickled, self.plan.shape, self.plan.draws, start)
+        partials = self._map(task, self._axes, ones=self._axes)
+        merge = partial(_merge, self._pickled, self.plan.signature)
+        return da.reduction(
+            partials,
+            chunk=_unchanged,
+            combine=partial(merge, False),
+            aggregate=partial(merge, True),
+            axis=self._covered,
+            keepdims=True,
+            dtype=object,
+            meta=partials._meta,
+            name="numlift-merge",
+        )
+
+    def last_pass(self, kept: tuple[int, ...]) -> Any:
+        """Each block is a tuple, in which the outputs that have just these axes are right."""
+        shape, draws = self.plan.shape, self.plan.draws
+        task = partial(_finish, self._pickled, shape, draws, kept)
+        return self._map(task, kept, ones=[axis for axis in self._axes if axis not in kept])
+
+    def _map(self, task: Callable[..., Any], walked: tuple[int, ...], ones: Sequence[int]) -> Any:
+        """Runs a task on the blocks along the `walked` axes. Its results have the length 1 along `ones`."""
+
+        def chosen(array: Any) -> Any:
+            if len(walked) == len(self._axes) or array.ndim == 0:
+                return array
+            return array.blocks[tuple(slice(None if axis in walked else 1) for axis in self._axes_of(array))]
+
+        chunks = tuple(self._chunks[axis][: None if axis in walked else 1] for axis in self._axes)
+        operands = [ArraySliceDep(chunks), self._axes] if chunks else [(), None]
+        operands += [None, None] if self._totals is None else [chosen(self._totals), self._axes]
+        for each, is_table in zip(self._inputs, self._tables, strict=True):
+            if not isinstance(each, da.Array):
+                operands += [each, None]
+            elif is_table:
+                operands += [each.to_delayed()[0], None]
+            else:
+                if self._recompute and self._totals is not None:
+                    each = bind(each, self._totals)
+                operands += [chosen(each), self._axes_of(each)]
+        return da.blockwise(
+            task,
+            self._axes,
+            *operands,
+            adjust_chunks=dict.fromkeys(ones, 1),
+            align_arrays=False,
+            meta=np.empty((0,) * len(self._axes), object),
+            token="numlift",
+        )
+
+
+def _input(value: Any, name: str, is_table: bool) -> Any:
+    """A Dask array, or a value that is the same for every block."""
+    if not isinstance(value, da.Array) and isinstance(getattr(value, "data", None), da.Array):
+        value = value.data
+    if isinstance(value, da.Array):
+        if any(np.isnan(value.shape)):
+            raise ArgumentError(f"`{name}` has chunks of unknown size: call its `compute_chunk_sizes()`")
+        return value.rechunk(-1) if is_table else value
+    if isinstance(value, (int, float, complex, np.generic, _native.Table)):
+        return value
+    array = as_array(value, name)
+    if is_table:
+        return _native.Table(array)
+    return da.from_array(array) if array.ndim else array[()]
+
+
+def _stand_in(value: Any) -> Any:
+    """It has the type and the shape, and takes no memory."""
+    return np.broadcast_to(np.zeros((), value.dtype), value.shape) if isinstance(value, da.Array) else value
+
+
+@lru_cache(32)
+def _kernel(pickled: bytes) -> Any:
+    """A worker compiles a kernel once, and not for each task."""
+    return pickle.loads(pickled)
+
+
+def _wrapped(totals: bytes, ndim: int) -> _Totals:
+    block = np.empty((1,) * ndim, object)
+    block[(0,) * ndim] = totals
+    return block
+
+
+def _bounds(box: tuple[slice, ...]) -> list[tuple[int, int]]:
+    return [(side.start, side.stop) for side in box]
+
+
+def _accumulate(
+    pickled: bytes, shape: list[int], draws: tuple[int, int], start: bytes,
+    box: tuple[slice, ...], earlier: _Totals | None, *inputs: Any
+) -> _Totals:
+    totals = start if earlier is None else earlier.item()
+    place = shape, _bounds(box), draws
+    return _wrapped(_native._accumulate_block(_kernel(pickled), inputs, place, totals), len(shape))
+
+
+def _unchanged(partials: _Totals, **_: Any) -> _Totals:
+    return partials
+
+
+def _merge(pickled: bytes, signature: bytes, finishes: bool, partials: _Totals, **_: Any) -> _Totals:
+    if partials.size == 0:
+        return partials
+    first, *others = partials.flat
+    return _wrapped(_native._merge_totals(_kernel(pickled), signature, first, others, finishes), partials.ndim)
+
+
+def _finish(
+    pickled: bytes, shape: list[int], draws: tuple[int, int], kept: tuple[int, ...],
+    box: tuple[slice, ...], totals: _Totals | None, *inputs: Any
+) -> tuple[NDArray[Any] | None, ...]:
+    finished = None if totals is None else totals.item()
+    results = _native._run_block(_kernel(pickled), inputs, (shape, _bounds(box), draws), finished)
+    dropped = tuple(axis for axis in range(len(shape)) if axis not in kept)
+    return tuple(
+        np.expand_dims(result, dropped) if result.ndim == len(kept) else None
+        for result in (results if isinstance(results, tuple) else [results])
+    )

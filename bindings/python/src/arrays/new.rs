@@ -1,0 +1,75 @@
+//! New arrays and numbers, for results.
+
+use std::ffi::c_int;
+use std::ptr::null_mut;
+
+use numlift::ElementType;
+use numpy::npyffi::{NpyTypes, get_type_object};
+use numpy::{PY_ARRAY_API, PyArrayDescrMethods};
+use pyo3::prelude::*;
+use smallvec::{SmallVec, smallvec};
+
+use super::{Array, dtype_of};
+
+/// The memory layout of new arrays, by NumPy's letters.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Order {
+    /// As close to that of the other arrays as can be.
+    #[default]
+    K,
+    /// `F` if they all have that, or else `C`.
+    A,
+    C,
+    F,
+}
+
+impl<'py> Array<'py> {
+    /// An array that is not yet filled. `layout` has its axes from the slowest in memory to the
+    /// fastest, and by default is C order.
+    #[inline]
+    pub fn allocate(
+        py: Python<'py>,
+        element: ElementType,
+        shape: &[usize],
+        layout: Option<&[usize]>,
+    ) -> PyResult<Self> {
+        let mut strides = layout.map(|layout| {
+            assert_eq!(layout.len(), shape.len());
+            let mut strides: SmallVec<[isize; 4]> = smallvec![0; shape.len()];
+            let mut stride = element.size() as isize;
+            for &axis in layout.iter().rev() {
+                strides[axis] = stride;
+                stride = stride.saturating_mul(shape[axis].max(1) as isize);
+            }
+            strides
+        });
+        // SAFETY: NumPy checks the lengths, and the strides fill exactly the memory that it allocates
+        // for them. It takes over the reference to the type, and gives a new array or null.
+        unsafe {
+            let made = PY_ARRAY_API.PyArray_NewFromDescr(
+                py,
+                get_type_object(py, NpyTypes::PyArray_Type),
+                dtype_of(py, element).into_dtype_ptr(),
+                shape.len() as c_int,
+                shape.as_ptr().cast_mut().cast(),
+                strides.as_mut().map_or(null_mut(), |strides| strides.as_mut_ptr()),
+                null_mut(),
+                0,
+                null_mut(),
+            );
+            Ok(Self { object: Bound::from_owned_ptr_or_err(py, made)?.cast_into_unchecked() })
+        }
+    }
+}
+
+/// The NumPy scalar whose bytes start these words.
+#[inline]
+pub fn numpy_number(py: Python<'_>, element: ElementType, mut words: [u64; 2]) -> PyResult<Bound<'_, PyAny>> {
+    let dtype = dtype_of(py, element);
+    // SAFETY: no element is larger than the words. NumPy copies it, and gives a new object or null.
+    unsafe {
+        let made =
+            PY_ARRAY_API.PyArray_Scalar(py, words.as_mut_ptr().cast(), dtype.as_dtype_ptr(), null_mut());
+        Bound::from_owned_ptr_or_err(py, made)
+    }
+}

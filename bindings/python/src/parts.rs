@@ -1,0 +1,181 @@
+//! What `numlift.dask` needs of the engine: calls on one block of larger arrays, and partial results
+//! as bytes. None of it is public.
+
+use std::sync::Arc;
+
+use numlift::{Totals, Type};
+use numpy::PyArrayDescr;
+use pyo3::prelude::*;
+
+use crate::argument::{Argument, by_position};
+use crate::arrays::dtype_of;
+use crate::call::{Call, Part, Reply, element_of_output};
+use crate::errors::{ArgumentError, exception};
+use crate::formula::Variant;
+use crate::kernel::Kernel;
+use crate::kind::Kind;
+use crate::options::CallOptions;
+
+/// The kinds of a call's arguments, a byte for each, so that a worker with no block can find the program.
+type Signature = Vec<u8>;
+
+fn all_kinds() -> impl Iterator<Item = Kind> {
+    let numbers =
+        [Type::Bool, Type::Int32, Type::Int64, Type::Float32, Type::Scalar, Type::Complex64, Type::Complex];
+    let tables = numbers.into_iter().filter_map(Type::array).map(Kind::Parameter);
+    let others = numbers.into_iter().flat_map(|ty| [Kind::Weak(ty), Kind::Parameter(ty), Kind::Column(ty)]);
+    [Kind::Absent].into_iter().chain(tables).chain(others)
+}
+
+fn signature_of(arguments: &[Argument<'_>]) -> Signature {
+    let code = |argument: &Argument<'_>| all_kinds().position(|kind| kind == argument.kind());
+    arguments.iter().map(|argument| code(argument).expect("each kind is listed") as u8).collect()
+}
+
+fn variant_for(py: Python<'_>, kernel: &Kernel, signature: &[u8]) -> PyResult<Arc<Variant>> {
+    let kinds: Option<Vec<Kind>> = signature.iter().map(|&code| all_kinds().nth(code.into())).collect();
+    let kinds =
+        kinds.ok_or_else(|| ArgumentError::new_err("all workers must have the same release of numlift"))?;
+    kernel.formula.variant(py, kinds.iter().copied())
+}
+
+/// What a call on the whole arrays would give.
+#[pyclass(frozen, get_all, name = "_Plan")]
+pub struct Plan {
+    shape: Vec<usize>,
+    /// The axes that no reduction covers.
+    free_axes: Vec<usize>,
+    /// For each output, its type and the axes that it has.
+    outputs: Vec<(Py<PyArrayDescr>, Vec<usize>)>,
+    gives_tuple: bool,
+    /// The seed and the number of the first row.
+    draws: (u64, u64),
+    signature: Signature,
+}
+
+/// Whether each of the kernel's inputs is a table.
+#[pyfunction(name = "_tables")]
+pub fn tables(kernel: &Kernel) -> Vec<bool> {
+    kernel.formula.inputs().iter().map(|name| name.is_table).collect()
+}
+
+/// Only the types and the shapes of the inputs matter. A seeded kernel moves on, as if it had run.
+#[pyfunction(name = "_plan")]
+pub fn plan<'py>(
+    py: Python<'py>,
+    kernel: &Kernel,
+    inputs: Vec<Bound<'py, PyAny>>,
+    seed: &Bound<'py, PyAny>,
+) -> PyResult<Plan> {
+    let (formula, mut options) = (&*kernel.formula, CallOptions::default());
+    options.set("seed", seed)?;
+    let arguments = &by_position(py, formula, &inputs)?;
+    let variant = &formula.variant(py, arguments.iter().map(Argument::kind))?;
+    let shapes = Call { py, formula, variant, arguments, options: &options, part: None }.plan()?;
+    let outputs = variant.program.outputs().iter().enumerate().map(|(position, output)| {
+        Ok((dtype_of(py, element_of_output(output)?).unbind(), shapes.output_axes(position).collect()))
+    });
+    Ok(Plan {
+        shape: shapes.common().into(),
+        free_axes: shapes.free_axes().collect(),
+        outputs: outputs.collect::<PyResult<_>>()?,
+        gives_tuple: formula.options.gives_tuple(),
+        draws: if variant.program.draws() { formula.draws(&options, shapes.common()) } else { (0, 0) },
+        signature: signature_of(arguments),
+    })
+}
+
+/// Gives totals that have seen no row, and the count of their passes.
+#[pyfunction(name = "_start_totals")]
+pub fn start_totals(
+    py: Python<'_>,
+    kernel: &Kernel,
+    signature: &[u8],
+    whole: Vec<usize>,
+    cut_axes: Vec<usize>,
+) -> PyResult<(Vec<u8>, usize)> {
+    let program = &variant_for(py, kernel, signature)?.program;
+    let start = || {
+        program
+            .totals_in_parts(&whole, &cut_axes)
+            .and_then(|totals| Ok((totals.to_bytes()?, totals.passes())))
+    };
+    start().map_err(|error| exception(py, &error))
+}
+
+/// Merges partial results of one pass. With `finishes`, they are all of that pass.
+#[pyfunction(name = "_merge_totals")]
+pub fn merge_totals(
+    py: Python<'_>,
+    kernel: &Kernel,
+    signature: &[u8],
+    first: &[u8],
+    others: Vec<Vec<u8>>,
+    finishes: bool,
+) -> PyResult<Vec<u8>> {
+    let program = &variant_for(py, kernel, signature)?.program;
+    let merge = || {
+        let mut totals = program.totals_from_bytes(first)?;
+        others.iter().try_for_each(|other| totals.merge(&program.totals_from_bytes(other)?))?;
+        if finishes {
+            totals.finish_pass();
+        }
+        totals.to_bytes()
+    };
+    py.detach(merge).map_err(|error| exception(py, &error))
+}
+
+/// The whole's shape, the block's start and stop along each axis, and `Plan::draws`.
+type Place = (Vec<usize>, Vec<(usize, usize)>, (u64, u64));
+
+fn on_block<'py, T>(
+    py: Python<'py>,
+    kernel: &Kernel,
+    inputs: &[Bound<'py, PyAny>],
+    (whole, bounds, (seed, first_row)): Place,
+    finished: Option<&[u8]>,
+    work: impl FnOnce(Call<'_, 'py>) -> PyResult<T>,
+) -> PyResult<T> {
+    let formula = &*kernel.formula;
+    let arguments = &by_position(py, formula, inputs)?;
+    let variant = &formula.variant(py, arguments.iter().map(Argument::kind))?;
+    let totals = finished.map(|bytes| read_totals(py, variant, bytes)).transpose()?;
+    let part = Part { whole, ranges: bounds.into_iter().map(|(start, stop)| start..stop).collect(), totals };
+    // Dask has threads of its own.
+    let threads = formula.options.threads.or(Some(1));
+    let options =
+        &CallOptions { seed: Some(seed), first_row: Some(first_row), threads, ..CallOptions::default() };
+    work(Call { py, formula, variant, arguments, options, part: Some(&part) })
+}
+
+fn read_totals(py: Python<'_>, variant: &Variant, bytes: &[u8]) -> PyResult<Totals> {
+    variant.program.totals_from_bytes(bytes).map_err(|error| exception(py, &error))
+}
+
+/// Gives the totals with the block's rows added to their present pass.
+#[pyfunction(name = "_accumulate_block")]
+pub fn accumulate_block<'py>(
+    py: Python<'py>,
+    kernel: &Kernel,
+    inputs: Vec<Bound<'py, PyAny>>,
+    place: Place,
+    totals: &[u8],
+) -> PyResult<Vec<u8>> {
+    on_block(py, kernel, &inputs, place, None, |call| {
+        let mut totals = read_totals(py, call.variant, totals)?;
+        call.accumulate(&mut totals)?;
+        totals.to_bytes().map_err(|error| exception(py, &error))
+    })
+}
+
+/// Gives the block's share of each output.
+#[pyfunction(name = "_run_block")]
+pub fn run_block<'py>(
+    py: Python<'py>,
+    kernel: &Kernel,
+    inputs: Vec<Bound<'py, PyAny>>,
+    place: Place,
+    totals: Option<&[u8]>,
+) -> PyResult<Bound<'py, PyAny>> {
+    on_block(py, kernel, &inputs, place, totals, |call| call.run(None, Reply::Arrays))
+}
