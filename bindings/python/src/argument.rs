@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyComplex, PyFloat, PyInt};
 use smallvec::SmallVec;
 
-use crate::arrays::Array;
+use crate::arrays::{Array, is_rounded};
 use crate::errors::ArgumentError;
 use crate::formula::Formula;
 use crate::kind::{Kind, type_for};
@@ -118,7 +118,7 @@ impl<'a, 'py> Reader<'a, 'py> {
         if self.is_typed {
             return Ok(if value.is_instance_of::<PyBool>() { (integer != 0).into() } else { integer.into() });
         }
-        if integer as f64 as i128 != integer.into() {
+        if is_rounded(integer) {
             self.formula.warn_of_rounding(value.py(), &name.text)?;
         }
         Ok((integer as f64).into())

@@ -7,7 +7,7 @@ use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyType;
 
-use crate::arrays::{Array, dtype_of};
+use crate::arrays::{Array, dtype_of, is_rounded};
 use crate::errors::{ArgumentError, tuple_text};
 
 /// A read-only copy of a one-dimensional array, which all rows share.
@@ -64,12 +64,12 @@ impl Table {
             return self.typed.clone();
         }
         let widen = || {
-            let is_rounded = values(own).filter_map(exact_integer).any(|it| it as f64 as i128 != it.into());
+            let has_rounded = values(own).filter_map(exact_integer).any(is_rounded);
             let table = match own.is_complex() {
                 true => numlift::Table::complex(values(own).map(widened).collect::<Vec<_>>()),
                 false => numlift::Table::new(values(own).map(|value| widened(value).re).collect::<Vec<_>>()),
             };
-            (table, is_rounded)
+            (table, has_rounded)
         };
         self.untyped.get_or_init(widen).clone()
     }

@@ -12,6 +12,7 @@ from scipy import signal
 from scipy.stats import norm
 
 import numlift
+import numlift.numexpr
 
 PACKAGE = Path(__file__).parents[1]
 ROOT = PACKAGE.parents[1]
@@ -52,6 +53,16 @@ def test_rlc_response():
     assert_allclose([h, delay], [1, 2 * inductance / r], rtol=1e-13)
 
 
+def test_larger_than_memory():
+    """A smaller array, on the same cluster."""
+    summary = runpy.run_path(PACKAGE / "examples" / "larger_than_memory.py")["summarise"](6_000_000)
+    # The sum of two even distributions, of the widths 1 and 0.1, whose density falls off in a line.
+    spread = np.sqrt((1 + 0.01) / 12)
+    assert_allclose([summary.level, summary.spread], [0.4995, spread], rtol=1e-3)
+    assert summary.highest % 1000 >= 995
+    assert summary.outliers == pytest.approx(6e6 * (0.55 - 1.8 * spread) ** 2 / 0.1, rel=0.02)
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/numexpr.md"])
 def test_manual(page):
     """A `python` block is run, and a `pycon` block is a doctest. Those of one page share their variables."""
@@ -69,6 +80,7 @@ def test_manual(page):
             assert not doctest.DocTestRunner(verbose=False).run(test, clear_globs=False).failed
 
 
-def test_docstring():
-    failed, attempted = doctest.testmod(numlift, verbose=False)
+@pytest.mark.parametrize("module", [numlift, numlift.numexpr])
+def test_docstring(module):
+    failed, attempted = doctest.testmod(module, verbose=False)
     assert attempted and not failed

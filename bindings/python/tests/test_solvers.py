@@ -102,6 +102,55 @@ def test_the_gradient_of_a_long_chain():
     assert_allclose(got[[0, *range(-10, 0)]], [h, *(slopes * later)[-10:]], rtol=1e-6)
 
 
+@pytest.mark.parametrize("sparse", [False, True])
+def test_a_stiff_solver_takes_the_kernel_and_its_jacobian(sparse):
+    jacobian = pickle.loads(pickle.dumps(OSCILLATOR.jacobian(["x", "v"], sparse=sparse)))
+    at = jacobian(0, [2, 1], 3)
+    assert_array_equal(at.toarray() if sparse else at, [[0.0, 1], [-13, -9]], strict=True)
+    assert not sparse or (at.format, at.nnz) == ("csc", 3)
+
+    def solve(function, **options):
+        options |= {"args": (50,), "rtol": 1e-9, "atol": 1e-9}
+        return scipy.integrate.solve_ivp(function, (0, 5), [2, 0], "BDF", **options).y[:, -1]
+
+    expected = solve(lambda t, y, mu: [y[1], mu * (1 - y[0] ** 2) * y[1] - y[0]])
+    assert_allclose(solve(OSCILLATOR.packed, jac=jacobian), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_jacobians_of_other_shapes_and_types(sparse):
+    def matrix(kernel, names, *values):
+        result = kernel.jacobian(names, sparse)(*values)
+        return result.toarray() if sparse else result
+
+    assert_array_equal(matrix(OSCILLATOR, ["mu", "t", "v"], 0, 2, 1, 3), [[0, 0, 1], [-3, 0, -9]])
+    assert_array_equal(matrix(OSCILLATOR, "t", 0, 2, 1, 3), [[0], [0]])
+    assert_array_equal(matrix(numlift.compile("x*z + y"), ["x", "y"], 2, 1j, 0), [[1j, 1]])
+    assert_array_equal(matrix(numlift.compile("v[1]*x^2"), ["x"], [0, 5], 3), [[30]])
+    typed = numlift.compile("x*y", typed=True)
+    assert_array_equal(matrix(typed, ["x", "y"], np.float32([2, 3])), np.float32([[3, 2]]), strict=True)
+
+
+def test_a_jacobian_writes_to_out():
+    out = np.ones((2, 2))
+    assert OSCILLATOR.jacobian(["x", "v"])(0, 2, 1, 3, out=out) is out
+    assert_array_equal(out, [[0, 1], [-13, -9]])
+    sparse = OSCILLATOR.jacobian(["x", "v"], sparse=True)
+    out = sparse(0, 0, 0, 0)
+    assert sparse(0, 2, 1, 3, out=out) is out
+    assert_array_equal(out.toarray(), [[0, 1], [-13, -9]])
+    pruned = sparse(0, 0, 0, 0)
+    pruned.eliminate_zeros()
+    assert (pruned.nnz, sparse(0, 0, 0, 0).nnz) == (2, 3)
+    with pytest.raises(numlift.ArgumentError, match="pattern"):
+        sparse(0, 2, 1, 3, out=pruned)
+
+
+def test_a_jacobian_by_an_unknown_input():
+    with pytest.raises(numlift.UnknownNameError, match="`y`"):
+        OSCILLATOR.jacobian(["x", "y"])
+
+
 def test_quad_calls_native_code_that_outlives_the_kernel():
     integrand = numlift.compile("exp(-a*x^2)", ["x", "a"]).low_level()
     gc.collect()

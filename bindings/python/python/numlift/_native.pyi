@@ -1,12 +1,14 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, Protocol, SupportsIndex, TypeAlias, final
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._errors import Error
 
 __all__ = [
     "_PICKLE_FORMAT",
+    "Jacobian",
     "Kernel",
     "Table",
     "__version__",
@@ -36,6 +38,10 @@ class Table:
     def __len__(self) -> int: ...
 
 @final
+class Jacobian:
+    def __call__(self, *values: ArrayLike | Table, out: Any = None) -> Any: ...
+
+@final
 class Kernel:
     @property
     def source(self) -> str: ...
@@ -53,7 +59,10 @@ class Kernel:
         **named_inputs: ArrayLike | Table,
     ) -> Any: ...
     def packed(self, *values: ArrayLike | Table, out: NDArray[Any] | None = None) -> NDArray[Any]: ...
+    def jacobian(self, names: _Names, sparse: bool = False) -> Jacobian: ...
     def low_level(self) -> Any: ...
+    @property
+    def ufunc(self) -> np.ufunc: ...
 
 def compile(
     source: str,
@@ -62,6 +71,7 @@ def compile(
     outputs: _Names | None = None,
     derivatives: _Names | None = None,
     fast: bool = False,
+    typed: bool = False,
     threads: int | None = None,
     seed: int | None = None,
     backend: _Backend | None = None,
@@ -81,6 +91,7 @@ def evaluate(
     sanitize: bool | None = None,
     *,
     fast: bool = False,
+    typed: bool = False,
     threads: int | None = None,
     shape: _Shape | None = None,
     seed: int | None = None,
@@ -109,3 +120,34 @@ def re_evaluate(
 ) -> NDArray[Any]: ...
 def set_num_threads(threads: int) -> int: ...
 def get_num_threads() -> int: ...
+
+# The rest serves the package's own modules.
+
+_Place: TypeAlias = tuple[Sequence[int], Sequence[tuple[int, int]], tuple[int, int]]
+
+@final
+class _Plan:
+    shape: list[int]
+    free_axes: list[int]
+    outputs: list[tuple[np.dtype[Any], list[int]]]
+    gives_tuple: bool
+    draws: tuple[int, int]
+    signature: bytes
+
+def _kernel_of(ufunc: np.ufunc) -> Kernel | None: ...
+def _variables(
+    names: Sequence[str], local_dict: _Variables | None, global_dict: _Variables | None, depth: int
+) -> list[Any]: ...
+def _run(
+    kernel: Kernel, inputs: Sequence[ArrayLike], out: NDArray[Any] | None, order: _Order, threads: int
+) -> NDArray[Any]: ...
+def _tables(kernel: Kernel) -> list[bool]: ...
+def _plan(kernel: Kernel, inputs: Sequence[Any], seed: int | None) -> _Plan: ...
+def _start_totals(
+    kernel: Kernel, signature: bytes, whole: Sequence[int], cut_axes: Sequence[int]
+) -> tuple[bytes, int]: ...
+def _merge_totals(
+    kernel: Kernel, signature: bytes, first: bytes, others: Sequence[bytes], finishes: bool
+) -> bytes: ...
+def _accumulate_block(kernel: Kernel, inputs: Sequence[Any], place: _Place, totals: bytes) -> bytes: ...
+def _run_block(kernel: Kernel, inputs: Sequence[Any], place: _Place, totals: bytes | None) -> Any: ...

@@ -53,7 +53,9 @@ def apply(kernel: _native.Kernel, *arrays: Any, seed: int | None = None, recompu
 
 
 class _Job:
-    def __init__(self, kernel: _native.Kernel, values: Sequence[Any], seed: int | None, recompute: bool) -> None:
+    def __init__(
+        self, kernel: _native.Kernel, values: Sequence[Any], seed: int | None, recompute: bool
+    ) -> None:
         tables = _native._tables(kernel)
         inputs = [_input(*each) for each in zip(values, kernel.inputs, tables, strict=True)]
         self.plan = _native._plan(kernel, [_stand_in(each) for each in inputs], seed)
@@ -75,7 +77,7 @@ class _Job:
         """Gives all arrays the same cuts along the axes that they share. A table stays whole."""
         shaped = {k: each for k, each in enumerate(inputs) if isinstance(each, da.Array) and not tables[k]}
         pairs = [item for array in shaped.values() for item in (array, self._axes_of(array))]
-        chunks, arrays = da.unify_chunks(*pairs) if pairs else ({}, [])
+        chunks, arrays = da.unify_chunks(*pairs)
         aligned = dict(zip(shaped, arrays, strict=True))
         return tuple(chunks[axis] for axis in self._axes), [aligned.get(*each) for each in enumerate(inputs)]
 
@@ -174,8 +176,13 @@ def _bounds(box: tuple[slice, ...]) -> list[tuple[int, int]]:
 
 
 def _accumulate(
-    pickled: bytes, shape: list[int], draws: tuple[int, int], start: bytes,
-    box: tuple[slice, ...], earlier: _Totals | None, *inputs: Any
+    pickled: bytes,
+    shape: list[int],
+    draws: tuple[int, int],
+    start: bytes,
+    box: tuple[slice, ...],
+    earlier: _Totals | None,
+    *inputs: Any,
 ) -> _Totals:
     totals = start if earlier is None else earlier.item()
     place = shape, _bounds(box), draws
@@ -189,13 +196,20 @@ def _unchanged(partials: _Totals, **_: Any) -> _Totals:
 def _merge(pickled: bytes, signature: bytes, finishes: bool, partials: _Totals, **_: Any) -> _Totals:
     if partials.size == 0:
         return partials
-    first, *others = partials.flat
-    return _wrapped(_native._merge_totals(_kernel(pickled), signature, first, others, finishes), partials.ndim)
+    first, *others = partials.ravel().tolist()
+    return _wrapped(
+        _native._merge_totals(_kernel(pickled), signature, first, others, finishes), partials.ndim
+    )
 
 
 def _finish(
-    pickled: bytes, shape: list[int], draws: tuple[int, int], kept: tuple[int, ...],
-    box: tuple[slice, ...], totals: _Totals | None, *inputs: Any
+    pickled: bytes,
+    shape: list[int],
+    draws: tuple[int, int],
+    kept: tuple[int, ...],
+    box: tuple[slice, ...],
+    totals: _Totals | None,
+    *inputs: Any,
 ) -> tuple[NDArray[Any] | None, ...]:
     finished = None if totals is None else totals.item()
     results = _native._run_block(_kernel(pickled), inputs, (shape, _bounds(box), draws), finished)

@@ -171,15 +171,18 @@ impl<'py> Array<'py> {
     /// Whether `float64` cannot hold one of its integers.
     pub fn is_rounded_as_float(&self) -> PyResult<bool> {
         match self.element() {
-            ElementType::Int64 => {
-                self.read(|all: &[i64]| all.iter().any(|&it| it as f64 as i128 != it.into()))
-            }
-            ElementType::UInt64 => {
-                self.read(|all: &[u64]| all.iter().any(|&it| it as f64 as i128 != it.into()))
-            }
+            ElementType::Int64 => self.read(|all: &[i64]| all.iter().any(|&it| is_rounded(it))),
+            ElementType::UInt64 => self.read(|all: &[u64]| all.iter().any(|&it| is_rounded(it))),
             _ => Ok(false),
         }
     }
+}
+
+/// Whether `float64` cannot hold it.
+#[inline]
+pub fn is_rounded(integer: impl Into<i128>) -> bool {
+    let size = integer.into().unsigned_abs();
+    size >> size.trailing_zeros().min(127) >> f64::MANTISSA_DIGITS != 0
 }
 
 #[cold]

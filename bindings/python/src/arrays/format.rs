@@ -85,5 +85,5 @@ pub fn common_element(py: Python<'_>, first: ElementType, second: ElementType) -
 #[inline]
 pub(super) fn format_of(descriptor: &PyArray_Descr) -> Option<(ElementType, bool)> {
     let foreign = if cfg!(target_endian = "little") { b'>' } else { b'<' };
-    Some((element_of(descriptor.type_num)?, descriptor.byteorder as u8 == foreign))
+    Some((element_of(descriptor.fields.type_num)?, descriptor.fields.byteorder as u8 == foreign))
 }

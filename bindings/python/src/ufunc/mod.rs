@@ -8,7 +8,6 @@ mod inner;
 mod resolve;
 
 use std::ffi::{c_char, c_int, c_void};
-use std::ptr::null_mut;
 use std::sync::{Arc, Mutex};
 
 use numlift::{ElementType, Program, Type};
@@ -224,7 +223,7 @@ unsafe fn add_loop(
         // SAFETY: the caller vouches for the arrays, and each has a descriptor.
         let (dtype, flags) = unsafe {
             let fields = &*_PyArray_GET_ITEM_DATA(*arrays.add(position));
-            (&*fields.descr, fields.flags)
+            (&(*fields.descr).fields, fields.flags)
         };
         let fixed = wanted.get(position).copied().flatten();
         let element = match (fixed.or(element_of(dtype.type_num)), dtype.kind as u8) {

@@ -49,7 +49,8 @@ def parse(text: str) -> Expression:
             arguments = arguments + [keyword.value for keyword in keywords if keyword.arg == "axis"]
             if not root.args or len(arguments) > 2 or any(keyword.arg != "axis" for keyword in keywords):
                 raise WrongTypeError(f"`{name}` takes an operand and an `axis`")
-            reduction, root, axis = name, arguments[0], (arguments[1:] or [None])[0]
+            reduction, root = name, arguments[0]
+            axis = arguments[1] if len(arguments) == 2 else None
     variables = {node.id for node in _from_the_leaves(root) if isinstance(node, ast.Name)}
     return Expression(root, reduction, axis, tuple(sorted(variables)))
 
