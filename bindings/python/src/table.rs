@@ -44,7 +44,9 @@ impl Table {
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyType>, (Bound<'py, PyAny>,))> {
         let values = values(&self.typed.0);
         let wide = match self.element() {
-            ElementType::Int64 => PyArray1::from_iter(py, values.filter_map(exact_integer)).into_any(),
+            ElementType::Int64 => {
+                PyArray1::from_iter(py, values.filter_map(|value| value.as_integer())).into_any()
+            }
             element if element.is_complex() => PyArray1::from_iter(py, values.map(widened)).into_any(),
             _ => PyArray1::from_iter(py, values.map(|value| widened(value).re)).into_any(),
         };
@@ -64,7 +66,7 @@ impl Table {
             return self.typed.clone();
         }
         let widen = || {
-            let has_rounded = values(own).filter_map(exact_integer).any(is_rounded);
+            let has_rounded = values(own).filter_map(|value| value.as_integer()).any(is_rounded);
             let table = match own.is_complex() {
                 true => numlift::Table::complex(values(own).map(widened).collect::<Vec<_>>()),
                 false => numlift::Table::new(values(own).map(|value| widened(value).re).collect::<Vec<_>>()),
@@ -79,21 +81,8 @@ fn values(table: &numlift::Table) -> impl Iterator<Item = Value> {
     (0..table.len()).filter_map(|index| table.get(index))
 }
 
-fn exact_integer(value: Value) -> Option<i64> {
-    if let Value::Int64(integer) = value { Some(integer) } else { None }
-}
-
 fn widened(value: Value) -> Complex64 {
-    match value {
-        Value::Bool(truth) => f64::from(truth).into(),
-        Value::Int32(integer) => f64::from(integer).into(),
-        Value::Int64(integer) => (integer as f64).into(),
-        Value::Float32(number) => f64::from(number).into(),
-        Value::Scalar(number) => number.into(),
-        Value::Complex64(number) => Complex64::new(number.re.into(), number.im.into()),
-        Value::Complex(number) => number,
-        _ => unreachable!("a table holds numbers"),
-    }
+    value.as_complex().expect("a table holds numbers")
 }
 
 /// `ty` is that of its elements.

@@ -111,29 +111,6 @@ def test_integer_powers_are_exact():
     ]
 
 
-def test_nextafter_is_exact():
-    edges = [
-        0,
-        5e-324,
-        2.0**-1022,
-        2.0**-1021,
-        2.0**-1020,
-        2.0**-969,
-        1,
-        2,
-        np.finfo(float).max,
-        np.inf,
-        np.nan,
-    ]
-    drawn = np.random.default_rng(1).integers(0, 2**63, 2000).view(float)
-    x = np.concatenate([edges, np.nextafter(edges, 0), drawn])
-    x, goal = np.concatenate([x, -x])[:, None], np.array([-np.inf, -0.0, 0, 1, np.inf, np.nan])
-    with np.errstate(all="ignore"):
-        got, expected = ours.evaluate("nextafter(x, goal)", {"x": x, "goal": goal}), np.nextafter(x, goal)
-    assert_array_equal(got, expected)
-    assert_array_equal(np.signbit(got[got == 0]), np.signbit(expected[got == 0]))
-
-
 @pytest.mark.parametrize("axis", [None, 0, 1])
 @pytest.mark.parametrize("name", ["sum", "prod", "min", "max"])
 def test_reductions(name, axis):

@@ -22,16 +22,6 @@ DEFINITIONS = {
             result
         endfunc""",
     "direction": "function direction(z); z == 0 ? 0*z : z/abs(z); endfunc",
-    # Adding a little over half a unit in the last place rounds to the neighbour. Small values are
-    # scaled up first, so that this step does not underflow.
-    "next_after": """
-        function next_after(x, goal)
-            way = goal > x ? 1.0 : -1.0
-            scale = abs(x) < 1 ? 9007199254740992.0 : 1.0
-            step = abs(x) < 4.450147717014403e-308 ? 5e-324*scale : abs(x*scale)*1.1102230246251568e-16
-            next = isinf(x) ? 1.7976931348623157e308 : (x*scale + way*step)/scale
-            isnan(goal) or x == goal ? goal : copysign(next, x == 0 ? way : x)
-        endfunc""",
 }
 
 
@@ -69,8 +59,7 @@ _FUNCTIONS = {
     **_as_in_numpy("isnan isinf isfinite", 1, _SINGLE, _COMPLEX, result=Kind.bool),
     **_as_in_numpy("signbit", 1, _SINGLE, _DOUBLE, result=Kind.bool),
     **_as_in_numpy("fmod arctan2", 2, _SINGLE, _DOUBLE),
-    **_as_in_numpy("hypot copysign maximum minimum", 2, _DOUBLE, _DOUBLE),
-    "nextafter": _Function(np.nextafter, "next_after({0}, {1})", _DOUBLE, _DOUBLE),
+    **_as_in_numpy("hypot copysign maximum minimum nextafter", 2, _DOUBLE, _DOUBLE),
     "complex": _Function(complex, "cmplx({0}, {1})", _DOUBLE, _DOUBLE, result=_COMPLEX),
     "copy": _Function(np.copy, "{0}", Kind.bool, _COMPLEX, keeps_integers=True),
     "ones_like": _Function(np.ones_like, "{one}", Kind.bool, _COMPLEX, keeps_integers=True),
