@@ -15,24 +15,31 @@ pyo3::import_exception!(numlift._errors, SourceWarning);
 
 #[cold]
 pub fn exception(py: Python<'_>, error: &numlift::Error) -> PyErr {
-    translate(py, error, &error.to_string(), error.index())
+    let place = error.index().map(|index| match index {
+        [] => "in the only row".into(),
+        [row] => format!("in row {row}, counting from 0"),
+        _ => format!("at index {}", tuple_text(index)),
+    });
+    translate(py, error, place.as_deref(), error.index())
 }
 
 /// For a ufunc, which does not know where its rows lie in the caller's arrays.
 #[cold]
 pub fn exception_in_no_row(py: Python<'_>, error: &numlift::Error) -> PyErr {
-    let text = error.to_string();
-    let place = error.row().map(|row| format!("in row {row}, counting from 0"));
-    translate(
-        py,
-        error,
-        &place.map_or(text.clone(), |place| text.replace(&place, "in one of the rows")),
-        None,
-    )
+    translate(py, error, Some("in one of the rows"), None)
 }
 
-fn translate(py: Python<'_>, error: &numlift::Error, text: &str, index: Option<&[usize]>) -> PyErr {
-    let text = text.strip_prefix("error: ").unwrap_or(text).to_owned();
+/// `place` stands instead of the library's words for the row that failed.
+fn translate(py: Python<'_>, error: &numlift::Error, place: Option<&str>, index: Option<&[usize]>) -> PyErr {
+    let mut text = error.to_string();
+    if let (Some(row), Some(place)) = (error.row(), place) {
+        let own = match error.index() {
+            Some(index @ [_, _, ..]) => format!("at index {index:?}"),
+            _ => format!("in row {row}, counting from 0"),
+        };
+        text = text.replace(&own, place);
+    }
+    let text = text.strip_prefix("error: ").unwrap_or(&text).to_owned();
     let raised = match error.kind() {
         ErrorKind::Syntax => ParseError::new_err(text),
         ErrorKind::Name => UnknownNameError::new_err(text),

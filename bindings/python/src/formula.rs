@@ -205,7 +205,7 @@ impl Formula {
     pub fn warn_of_rounding(&self, py: Python<'_>, name: &str) -> PyResult<()> {
         let text = || {
             format!(
-                "`{name}` has an integer that was rounded to a float: for exact integers, use a typed program"
+                "`{name}` has an integer that float64 rounds. It is exact in a typed program"
             )
         };
         self.warn_once_of_rounding(py, text)

@@ -34,6 +34,7 @@ def test_every_length(rows):
     assert_array_equal(AXPY(a, b), 2 * a + 3 * b, strict=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*typed=True")
 @pytest.mark.parametrize("byte_order", "<>")
 @pytest.mark.parametrize("code", [*REAL_TYPES, "c8", "c16", "G"])
 @pytest.mark.parametrize("step", [1, -2])
@@ -150,7 +151,7 @@ def test_other_values_are_refused(value):
 
 
 def test_data_that_does_not_fit():
-    with pytest.raises(numlift.ArgumentError, match=r"`b` has the shape \(2, 4\).* with \(3,\)"):
+    with pytest.raises(numlift.ArgumentError, match=r"`b` has the shape \(2, 4\).* with `a`.*\(3,\)"):
         AXPY(np.ones(3), np.ones((2, 4)))
     with pytest.raises(numlift.ArgumentError, match="`x` cannot be made an array"):
         SAME([[1, 2], [3]])

@@ -52,5 +52,5 @@ def test_each_line_along_an_axis_has_rows_of_its_own():
 
 def test_shape_must_hold_the_inputs():
     assert numlift.evaluate("x + gauss()", {"x": [1, 2]}, shape=(3, 2)).shape == (3, 2)
-    with pytest.raises(numlift.ArgumentError, match=r"`shape` is \(1,\), but the arrays need \(2,\)"):
+    with pytest.raises(numlift.ArgumentError, match=r"`x` has the shape \(2,\).* to \(1,\)"):
         numlift.evaluate("x + gauss()", {"x": [1, 2]}, shape=1)

@@ -118,7 +118,7 @@ def test_only_fast_mode_fuses():
         ("a + bb", {"inputs": ["a", "b"]}, NameError, "unknown name `bb`"),
         ("a + pi*bb", {"inputs": ["a"]}, NameError, "unknown name `bb`"),
         ("p = pi", {"outputs": ["q"]}, NameError, "`q`"),
-        ("erf(1i) + x", {}, TypeError, "erf"),
+        ("hypot(1i, 2) + x", {}, TypeError, "hypot"),
         ("(" * 100_000, {}, RuntimeError, "nest"),
         (b"x", {}, TypeError, "`source` must be a string"),
         ("\ud800", {}, ValueError, "not valid Unicode"),

@@ -44,7 +44,7 @@ def test_inputs_broadcast_to_out():
         (np.empty(1), "has the shape"),
         (np.empty(()), "has the shape"),
         (np.broadcast_to(0.0, 3), "read-only"),
-        (np.lib.stride_tricks.as_strided(np.empty(1), (3,), (0,)), "overlap"),
+        (np.lib.stride_tricks.as_strided(np.empty(1), (3,), (0,)), "in one place"),
         (np.empty(3, object), "cannot have elements"),
         ([0.0, 0.0, 0.0], "must be a NumPy array"),
         ((np.empty(3), np.empty(3)), "has room for 2"),
@@ -75,6 +75,7 @@ SHARING = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*typed=True")
 @pytest.mark.parametrize("size", [4, 300])
 @pytest.mark.parametrize("case", SHARING)
 def test_shared_memory_gives_what_copies_would(case, size):
@@ -120,7 +121,7 @@ def test_several_outputs():
     assert BOTH([3, 4], 1, out=stacked) is stacked
     assert_array_equal([[p, q], stacked], [[[4, 5], [2, 3]]] * 2)
     assert_array_equal(BOTH(3, 1, out=q), [4, 2])
-    with pytest.raises(numlift.ArgumentError, match="`p`, `q` overlap"):
+    with pytest.raises(numlift.ArgumentError, match="`q` overlaps the output `p`"):
         BOTH([3, 4], 1, out=(q, q[::-1]))
     with pytest.raises(numlift.ArgumentError, match="has room for 3"):
         BOTH(3, 1, out=np.empty(3))

@@ -40,7 +40,8 @@ def test_no_rows_and_no_lines():
 
 def test_a_number_counts_once_in_each_row():
     assert numlift.compile("sum(k)")(2) == 2
-    assert numlift.compile("sum(k)")(2, shape=(3, 4)) == 24
+    with pytest.warns(numlift.SourceWarning, match="`k`"):
+        assert numlift.compile("sum(k)")(2, shape=(3, 4)) == 24
 
 
 def test_several_reductions_into_out():
@@ -48,11 +49,11 @@ def test_several_reductions_into_out():
     out = np.empty((5, 3), "f4").T, np.empty((3, 5), complex)
     kernel(CUBE, out=out)
     assert_allclose(out, [CUBE.min(1), 1j * CUBE.sum(1)], rtol=1e-7)
-    with pytest.raises(numlift.ArgumentError, match=r"the result has the shape \(3, 5\)"):
+    with pytest.raises(numlift.ArgumentError, match=r"`low`.* should have \(3, 5\)"):
         kernel(CUBE, out=(np.empty(CUBE.shape), None))
 
 
 @pytest.mark.parametrize("axis", [3, -4])
 def test_an_axis_that_is_not_there(axis):
-    with pytest.raises(numlift.ArgumentError, match=f"no axis {axis} in"):
+    with pytest.raises(numlift.ArgumentError, match=f"axis {axis} is out of range"):
         numlift.evaluate(f"sum(CUBE, axis={axis})")

@@ -176,4 +176,4 @@ def test_rounding_gives_one_warning(value):
 @pytest.mark.parametrize("wrap", [np.array, numlift.Table])
 def test_rounding_a_table_gives_a_warning(wrap):
     with pytest.warns(numlift.SourceWarning, match="typed=True"):
-        numlift.compile("v[0]")(wrap([BIG]))
+        numlift.compile("2*v[0]")(wrap([BIG]))

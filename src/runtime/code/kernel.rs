@@ -12,6 +12,7 @@ use super::float_state::StandardModes;
 use crate::backend::{Backend, MachineCode, native, wide};
 use crate::codegen::abi::Entry;
 use crate::codegen::key::KernelKey;
+use crate::codegen::large::Section;
 use crate::codegen::{KernelIr, Referents, preserving_caller};
 use crate::error::{Error, ErrorKind, Result};
 use crate::graph::Graph;
@@ -20,7 +21,6 @@ use crate::graph::single::superwords::Packed;
 use crate::interface::Input;
 use crate::pipeline::batch::batch_ir;
 use crate::pipeline::single::{pack_ir, plan_row, scalar_target};
-use crate::codegen::large::Section;
 use crate::pipeline::{Linkage, row_ir};
 use crate::runtime::host::function::panic_message;
 
