@@ -203,11 +203,7 @@ impl Formula {
     /// For a number or a table, which is a float already when the engine gets it.
     #[cold]
     pub fn warn_of_rounding(&self, py: Python<'_>, name: &str) -> PyResult<()> {
-        let text = || {
-            format!(
-                "`{name}` has an integer that float64 rounds. It is exact in a typed program"
-            )
-        };
+        let text = || format!("`{name}` has an integer that float64 rounds. It is exact in a typed program");
         self.warn_once_of_rounding(py, text)
     }
 

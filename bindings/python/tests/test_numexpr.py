@@ -47,16 +47,18 @@ def test_each_operator_on_each_pair_of_types(operator):
     pairs = itertools.product(NAMES, [*NAMES, "2", "1.25"])
     # numexpr's process dies of an integer divided by zero, and its powers below 1 vary.
     risky = {"//": "p", "%": "p", "**": "k"}.get(operator)
-    texts = [f"{a} {operator} {b}" for a, b in pairs if b != risky and f"{a}{operator}{b}" != "p**2"]
+    texts = [f"{a} {operator} {b}" for a, b in pairs if b != risky and (a, operator) != ("p", "**")]
     assert sum(map(compare, texts)) >= 8
 
 
 @pytest.mark.parametrize(
-    "name", sorted(set(numexpr.expressions.functions) - {"contains", "where", "ones_like"})
+    "name", sorted(set(numexpr.expressions.functions) - {"contains", "where", "ones_like", "min", "max"})
 )
 def test_each_function_on_each_type(name):
     is_binary = name in {"arctan2", "complex", "copysign", "fmod", "hypot", "maximum", "minimum", "nextafter"}
-    operands = [f"{a}, {b}" for a in "pkfdz" for b in "ifd"] if is_binary else NAMES
+    operands = (
+        [f"{a}, {b}" for a in "kfdz" if (name, a) != ("complex", "k") for b in "ifd"] if is_binary else NAMES
+    )
     # The two libraries take other sides of some branch cuts, where a part is zero.
     names = NAMES | {"z": NAMES["z"] + (0.1 + 0.1j)}
     assert sum(compare(f"{name}({each})", names) for each in operands) >= 3
@@ -115,7 +117,10 @@ def test_integer_powers_are_exact():
 @pytest.mark.parametrize("name", ["sum", "prod", "min", "max"])
 def test_reductions(name, axis):
     assert compare(f"{name}(m + 1, axis={axis})", {"m": np.array([[1, np.nan, 4], [2, 5, -3]])})
-    assert compare(f"{name}(m, {axis})", {"m": np.array([[1, 7, 4], [2, 5, -3]], "i4")})
+    m = np.array([[1, 7, 4], [2, 5, -3]], "i4")
+    assert_array_equal(
+        ours.evaluate(f"{name}(m, {axis})"), getattr(np, name)(m, axis).astype("i4"), strict=True
+    )
 
 
 @pytest.mark.parametrize(

@@ -125,6 +125,10 @@ impl<'a> Run<'a> {
         let is_in_place = self.columns.may_overlap()
             && arrays.untangle(engine, passes.output_axes.is_some(), self.may_copy)?;
         let (rows, _modes) = (arrays.whole().iter().product::<usize>(), StandardModes::enter());
+        if is_shaped && rows == 0 && passes.output_axes.is_none() {
+            // Nothing is written, however many empty lines there are to reduce.
+            return Ok(0);
+        }
         self.warn_of_overcounts(&arrays, warnings)?;
         if let Some(totals) = self.totals {
             self.check_totals(totals, &arrays, true)?;

@@ -145,7 +145,9 @@ def _input(value: Any, name: str, is_table: bool) -> Any:
     if isinstance(value, da.Array):
         if any(np.isnan(value.shape)):
             raise ArgumentError(f"`{name}` has chunks of unknown size: call its `compute_chunk_sizes()`")
-        return value.rechunk(-1) if is_table else value
+        # Totals know a block by where it starts, which an empty one shares with the next.
+        chunks = tuple(tuple(filter(None, sizes)) or (0,) for sizes in value.chunks)
+        return value.rechunk(-1 if is_table else chunks)
     if isinstance(value, (int, float, complex, np.generic, _native.Table)):
         return value
     array = as_array(value, name)
