@@ -4,13 +4,16 @@
 //! | --- | --- |
 //! | `is` | the type, and a value for each row or one for all: `"int32: 1 2 3 4"` |
 //! | `error` | a part of the message, in place of `is` |
+//! | `whole_batch` | the rows depend on each other, so they are only run together |
 //! | `warning` | a part of the one warning. Without it there must be none |
 
 use numlift::{Backend, Complex32, Complex64, Program, Result, Table, Value};
 
-use super::{is_same, typed};
+use super::{in_a_batch, is_same, typed};
 
 const ROWS: usize = 4;
+/// Whole groups of vectors at every width, and a remainder.
+const BATCH_ROWS: usize = 141;
 
 fn columns() -> Vec<(&'static str, [Value; ROWS])> {
     vec![
@@ -74,21 +77,30 @@ fn compile(source: &str, backend: Backend) -> Result<Program> {
     tables().into_iter().fold(builder, |builder, (name, table)| builder.parameter(name, table.ty())).build()
 }
 
+fn row(number: usize) -> Vec<Value> {
+    columns().into_iter().map(|(_, column)| column[number % ROWS].clone()).collect()
+}
+
+fn parameters() -> Vec<Value> {
+    weak_parameters().into_iter().chain(tables()).map(|(_, value)| value).collect()
+}
+
 fn in_single_calls(program: &Program) -> Result<Vec<Value>> {
-    let call = |row: usize| {
-        let own = columns().into_iter().map(|(_, column)| column[row].clone());
-        let shared = weak_parameters().into_iter().chain(tables()).map(|(_, value)| value);
-        Ok(program.call(&own.chain(shared).collect::<Vec<_>>())?.remove(0))
-    };
-    (0..ROWS).map(call).collect()
+    (0..ROWS).map(|number| Ok(program.call(&[row(number), parameters()].concat())?.remove(0))).collect()
+}
+
+fn as_a_batch(program: &Program, rows: usize) -> Result<Vec<Value>> {
+    let rows: Vec<Vec<Value>> = (0..rows).map(row).collect();
+    in_a_batch(program, &rows, &parameters()).map(|outputs| outputs.concat())
+}
+
+/// Whether a message has `part` outside the numbered lines, which only quote the source.
+fn says(message: String, part: &str) -> bool {
+    message.lines().any(|line| !line.trim_start().starts_with(char::is_numeric) && line.contains(part))
 }
 
 fn check(case: &toml::Value, backend: Backend) -> Result<(), String> {
     let field = |name: &str| case.get(name).map(|text| text.as_str().unwrap());
-    // The numbered lines of a message only quote the source.
-    let says = |message: String, part: &str| {
-        message.lines().any(|line| !line.trim_start().starts_with(char::is_numeric) && line.contains(part))
-    };
     let judge = |way: &str, outcome: Result<Vec<Value>>| match (outcome, field("is")) {
         (Err(error), None) if says(error.to_string(), field("error").unwrap()) => Ok(()),
         (Err(error), _) => Err(format!("{way} gave {error}")),
@@ -109,7 +121,11 @@ fn check(case: &toml::Value, backend: Backend) -> Result<(), String> {
         ([warning], Some(part)) if says(warning.to_string(), part) => {}
         (warnings, _) => return Err(format!("the warnings are {warnings:?}")),
     }
-    judge("a call", in_single_calls(&program))
+    if case.get("whole_batch").is_some() {
+        return judge("a batch", as_a_batch(&program, ROWS));
+    }
+    judge("a call", in_single_calls(&program))?;
+    judge("a batch", as_a_batch(&program, BATCH_ROWS))
 }
 
 #[test]
@@ -122,4 +138,21 @@ fn every_case_holds() {
     let faults: Vec<String> =
         groups.values().flat_map(|group| group.as_array().unwrap()).filter_map(fault).collect();
     assert!(faults.is_empty(), "{} cases fail:\n\n{}", faults.len(), faults.join("\n\n"));
+}
+
+#[test]
+fn every_example_in_the_manual_holds() {
+    let blocks = include_str!("../../docs/types.md").split("```numlift\n").skip(1);
+    let examples: Vec<&str> = blocks.flat_map(|block| block.split("```").next().unwrap().lines()).collect();
+    assert!(examples.len() > 20);
+    for example in examples {
+        let (source, claim) = example.split_once(" # ").unwrap();
+        let holds = match (compile(source, Backend::Interpreter), claim.split_once(": ")) {
+            (Err(error), Some(("error", part))) => says(error.to_string(), part),
+            (Ok(program), Some(("warning", part))) => says(program.warnings()[0].to_string(), part),
+            (Ok(program), None) => program.outputs()[0].ty().element().unwrap().to_string() == claim,
+            _ => false,
+        };
+        assert!(holds, "{example}");
+    }
 }
