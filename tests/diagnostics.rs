@@ -239,7 +239,7 @@ fn the_hosts_names_are_checked_like_any_other() {
 fn any_run_of_tokens_compiles_or_is_refused_in_words() {
     let tokens: Vec<&str> = "x y v h e 0 1 2.5 2i + - * / ^ % ++ -- = += == < & | ! ? : , ; ; ; ( ) ( ) [ ] v[1] .real \
         if elif else end while dowhile repeat break continue return function endfunc f( sum( diff( cursor( value( \
-        interp( len( axis= θ ` \\ #"
+        interp( len( axis= where= argmax( any( for in range( θ ` \\ #"
         .split(' ')
         .chain(["\n"])
         .collect();

@@ -138,22 +138,22 @@ impl<'g> Lowerer<'g> {
                 };
                 self.cycle(&carried, pass_and_test, |_| Ok(()))?;
             }
-            LoopKind::Repeat => {
+            LoopKind::Repeat if !self.dtype(head).is_exact() => {
                 let count = self.scalar(head)?;
                 self.require(count.ge(0.0), Fault::Repeat, site, [count, count]);
                 let number = self.slots.push(self.builder.real(1.0).value);
                 carried.push(number);
                 self.cycle(&carried, |this| Ok(this.count_pass(number, count) & !this.flag(ended)), pass)?;
             }
-            LoopKind::For => {
-                let ExprKind::Range(counter, arguments) = &self.ast[head].kind else {
-                    unreachable!("a `for` has a range")
+            LoopKind::Repeat | LoopKind::For => {
+                let (counter, (range, slot)) = match &self.ast[head].kind {
+                    ExprKind::Range(counter, arguments) => (Some(*counter), self.range(arguments, site)?),
+                    _ => (None, self.expr(head).map(|count| self.range_to(count.integer(), site))?),
                 };
-                let (range, slot) = self.range(arguments, site)?;
                 carried.push(slot);
                 let count_and_pass = |this: &mut Self| {
                     let value = this.next_in_range(range, slot);
-                    this.assign_variable(*counter, value)?;
+                    counter.map_or(Ok(()), |counter| this.assign_variable(counter, value))?;
                     pass(this)
                 };
                 self.cycle(

@@ -5,18 +5,29 @@
 
 use super::datum::{Datum, parts};
 use super::frame::Lowerer;
+use super::integer::{compare, compare_in_32_bits};
 use super::slots::Slot;
 use crate::error::{Result, Span};
 use crate::graph::expr::{Bits, Mask, Real};
-use crate::graph::{Fault, Kind};
-use crate::syntax::ast::ExprId;
+use crate::graph::{Fault, Kind, Op};
+use crate::syntax::ast::{BinaryOp, ExprId};
 use crate::types::Dtype;
 
 /// A range whose arguments have been read, cut to whole numbers and checked.
 #[derive(Clone, Copy)]
 pub(super) enum Range<'g> {
-    Floats { start: Real<'g>, sign: Real<'g>, stride: Real<'g>, length: Real<'g> },
-    Integers { start: Bits<'g>, stop: Bits<'g>, step: Bits<'g> },
+    Floats {
+        start: Real<'g>,
+        sign: Real<'g>,
+        stride: Real<'g>,
+        length: Real<'g>,
+    },
+    /// The stop may have 32 bits, so that one which differs between rows does not halve the lanes.
+    Integers {
+        start: Bits<'g>,
+        stop: Bits<'g>,
+        step: Bits<'g>,
+    },
 }
 
 impl<'g> Lowerer<'g> {
@@ -35,6 +46,7 @@ impl<'g> Lowerer<'g> {
         self.require(bounds[2].is_nonzero(), Fault::RangeStep, site, [builder.real(0.0); 2]);
         let range = if self.declarations.typed {
             let [start, stop, step] = bounds.map(|bound| bound.cast(Dtype::Int64).integer());
+            let stop = if let Datum::Integer(own_width) = bounds[1] { own_width } else { stop };
             Range::Integers { start, stop, step }
         } else {
             let [start, stop, step] = bounds.map(|bound| parts(bound.number()).0);
@@ -49,6 +61,14 @@ impl<'g> Lowerer<'g> {
         Ok((range, self.slots.push(first)))
     }
 
+    /// The same for a `repeat` whose count is an integer.
+    pub fn range_to(&mut self, count: Bits<'g>, site: Span) -> (Range<'g>, Slot) {
+        self.builder
+            .effect(Op::Check(Fault::Repeat, site), &[(!count.signed_lt(0)).value, count.value, count.value]);
+        let [start, step] = [0, 1].map(|number| self.builder.bits(number));
+        (Range::Integers { start, stop: count, step }, self.slots.push(start.value))
+    }
+
     /// Whether another pass is due.
     pub fn is_in_range(&self, range: Range<'g>, slot: Slot) -> Mask<'g> {
         let counter = self.slots.get(slot);
@@ -56,7 +76,9 @@ impl<'g> Lowerer<'g> {
             Range::Floats { length, .. } => Real::new(self.builder, counter).lt(length),
             Range::Integers { stop, step, .. } => {
                 let (value, is_downwards) = (Bits::new(self.builder, counter), step.signed_lt(0));
-                (is_downwards & stop.signed_lt(value)) | (!is_downwards & value.signed_lt(stop))
+                let compare = if stop.kind() == Kind::Int32 { compare_in_32_bits } else { compare };
+                (is_downwards & compare(BinaryOp::Gt, value, stop))
+                    | (!is_downwards & compare(BinaryOp::Lt, value, stop))
             }
         }
     }
@@ -71,13 +93,13 @@ impl<'g> Lowerer<'g> {
                 let is_plain = start.constant() == Some(0.0) && sign.constant() == Some(1.0);
                 if is_plain { distance } else { start + distance * sign }.into()
             }
-            Range::Integers { stop, step, .. } => {
+            Range::Integers { step, .. } => {
                 let value = Bits::new(self.builder, counter);
-                debug_assert_eq!(value.kind(), Kind::Int);
                 let mut next = value + step;
                 if !matches!(step.constant(), Some(1 | -1)) {
-                    let has_wrapped = next.signed_lt(value) ^ step.signed_lt(0);
-                    next = has_wrapped.select_bits(stop, next);
+                    let is_downwards = step.signed_lt(0);
+                    let furthest = is_downwards.select_bits(value.lift(i64::MIN), value.lift(i64::MAX));
+                    next = (next.signed_lt(value) ^ is_downwards).select_bits(furthest, next);
                 }
                 self.slots.set(slot, next.value);
                 Datum::Integer(value)

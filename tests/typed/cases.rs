@@ -7,7 +7,7 @@
 //! | `whole_batch` | the rows depend on each other, so they are only run together |
 //! | `warning` | a part of the one warning. Without it there must be none |
 
-use numlift::{Backend, Complex32, Complex64, Program, Result, Table, Value};
+use numlift::{Backend, Complex32, Complex64, Limits, Program, Result, Table, Value};
 
 use super::{in_a_batch, is_same, typed};
 
@@ -66,8 +66,10 @@ fn parse_value(ty: &str, text: &str) -> Value {
     }
 }
 
-fn compile(source: &str, backend: Backend) -> Result<Program> {
-    let mut builder = typed(source).only_declared_inputs(true).backend(backend).seed(1);
+pub fn compile(source: &str, backend: Backend) -> Result<Program> {
+    let mut limits = Limits::default();
+    limits.loop_steps = 1000;
+    let mut builder = typed(source).only_declared_inputs(true).backend(backend).seed(1).limits(limits);
     for (name, column) in columns() {
         builder = builder.input(name, column[0].ty());
     }
@@ -85,7 +87,7 @@ fn parameters() -> Vec<Value> {
     weak_parameters().into_iter().chain(tables()).map(|(_, value)| value).collect()
 }
 
-fn in_single_calls(program: &Program) -> Result<Vec<Value>> {
+pub fn in_single_calls(program: &Program) -> Result<Vec<Value>> {
     (0..ROWS).map(|number| Ok(program.call(&[row(number), parameters()].concat())?.remove(0))).collect()
 }
 
