@@ -83,9 +83,9 @@ fn each_mistake_has_its_kind_its_place_and_a_hint() {
         ("power(x, 2)", Name, "power", "`x^y`"),
         ("if c; y = 1; end; 2*y", Name, "y", "before the branch"),
         ("log(x, 2)", Type, "log", "log(x)/log(base)"),
-        ("erf(1 + 2i)", Type, "1 + 2i", "real(1 + 2i)"),
+        ("gamma(1 + 2i)", Type, "1 + 2i", "real(1 + 2i)"),
         ("a + b = 3", Type, "a + b", "`==`"),
-        ("function f(a); erf(a); endfunc; f(1i)", Type, "a", "in this call"),
+        ("function f(a); gamma(a); endfunc; f(1i)", Type, "a", "in this call"),
     ];
     for (source, kind, place, hint) in mistakes {
         let error = error(source);

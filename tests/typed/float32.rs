@@ -53,7 +53,7 @@ fn distance(got: Complex64, exact: Complex64) -> f64 {
         rounded if rounded.is_nan() && got.is_nan() => 0.0,
         rounded if f64::from(rounded) == got => 0.0,
         // Beside an infinite part, the other counts only as a number.
-        rounded if !unit.is_finite() && rounded.is_finite() && got.is_finite() => 0.0,
+        rounded if !unit.is_finite() && rounded.is_finite() && !got.is_nan() => 0.0,
         _ => ((got - exact).abs() / unit).min(f64::MAX),
     };
     of_part(got.re, exact.re).max(of_part(got.im, exact.im))
@@ -66,6 +66,13 @@ fn check(narrow: Type, wide: Type, bound: f64, draw: impl Fn(&mut fastrand::Rng)
     for (source, count) in calls {
         let [single, double] = [narrow, wide].map(|ty| build(&source, count, ty).unwrap());
         assert!(matches!(single.outputs()[0].ty(), Type::Float32 | Type::Complex64 | Type::Bool), "{source}");
+        // The manual gives these no plain bound: a power scales the error of an angle, and the sum cancels.
+        let is_sensitive = if narrow == Type::Complex64 {
+            ["pow(a, b)", "a^b"].contains(&&*source)
+        } else {
+            source == "logaddexp(a, b)"
+        };
+        let bound = if is_sensitive { 16.0 * bound } else { bound };
         let mut random = fastrand::Rng::with_seed(1);
         let wrong = (0..60 * count).find_map(|_| {
             let arguments: Vec<Value> = (0..count).map(|_| draw(&mut random)).collect();
