@@ -5,10 +5,11 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numlift
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+
+import numlift
 
 DTYPES = ["bool", "int32", "int64", "float32", "float64", "complex64", "complex128"]
 WEAK = {"weak bool": True, "weak int": 3, "weak float": 0.75, "weak complex": 1.5 - 2j}
