@@ -1,7 +1,7 @@
 //! The functions of `float32` and `complex64`, against the same functions in `f64`.
 
 use fastrand::Rng;
-use numlift::{Backend, Complex32, Complex64, Program, Type};
+use numlift::{Backend, Complex32, Complex64, Program, Storable, Type, View, ViewMut};
 
 type Reference = fn(f64, f64) -> f64;
 
@@ -81,14 +81,25 @@ fn draw(rng: &mut Rng) -> f32 {
     }) as f32
 }
 
-fn compile(source: &str, ty: Type, backend: Backend) -> Program {
-    Program::builder(source).typed(true).input("x", ty).input("y", ty).backend(backend).build().unwrap()
+fn run<T: Storable + Copy, R: Storable + Default + Clone>(
+    source: &str,
+    ty: Type,
+    backend: Backend,
+    points: &[(T, T)],
+) -> Vec<R> {
+    let builder = Program::builder(source).typed(true).shaped(true).input("x", ty).input("y", ty);
+    let program = builder.backend(backend).build().unwrap();
+    let (x, y): (Vec<T>, Vec<T>) = points.iter().copied().unzip();
+    let (shape, mut results) = ([points.len()], vec![R::default(); points.len()]);
+    let mut batch = program.batch();
+    batch.input(0, View::new(&x, &shape).unwrap()).input(1, View::new(&y, &shape).unwrap());
+    batch.output(0, ViewMut::new(&mut results, &shape).unwrap()).run().unwrap();
+    drop(batch);
+    results
 }
 
 fn run_real(source: &str, backend: Backend, points: &[(f32, f32)]) -> Vec<f32> {
-    let (x, y): (Vec<f64>, Vec<f64>) = points.iter().map(|p| (p.0 as f64, p.1 as f64)).unzip();
-    let source = format!("function f(x, y); return {source}; endfunc; float64(f(float32(x), float32(y)))");
-    compile(&source, Type::Scalar, backend).map(&[&x, &y]).unwrap().iter().map(|&r| r as f32).collect()
+    run(source, Type::Float32, backend, points)
 }
 
 fn run_complex(
@@ -97,21 +108,7 @@ fn run_complex(
     backend: Backend,
     points: &[(Complex32, Complex32)],
 ) -> Vec<Complex64> {
-    let w = |z: Complex32| Complex64::new(z.re as f64, z.im as f64);
-    let (x, y): (Vec<_>, Vec<_>) = points.iter().map(|p| (w(p.0), w(p.1))).unzip();
-    let n = if ty == Type::Complex { "float64" } else { "float32" };
-    let source = format!(
-        "function f(x, y); return {source}; endfunc; r = f(cmplx({n}(real(x)), {n}(imag(x))), cmplx({n}(real(y)), {n}(imag(y)))); cmplx(float64(real(r)), float64(imag(r)))"
-    );
-    let mut results = vec![Complex64::ZERO; points.len()];
-    compile(&source, Type::Complex, backend)
-        .batch()
-        .input(0, &x)
-        .input(1, &y)
-        .output(0, &mut results)
-        .run()
-        .unwrap();
-    results
+    run(&format!("r = {source}; cmplx(real(r), imag(r))"), ty, backend, points)
 }
 
 /// A unit in the last place of `f32`, for a result of this size.

@@ -4,6 +4,7 @@ mod batches;
 mod calls;
 mod cases;
 mod float32;
+mod lanes;
 mod mixtures;
 mod random;
 
