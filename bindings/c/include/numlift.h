@@ -2,8 +2,9 @@
  *
  * A call that fails returns a status other than NUMLIFT_OK, or a null pointer, and the numlift_error_*
  * functions then describe it. Strings are UTF-8 and end in a zero byte. A null pointer is an error, except
- * for the _free functions and for data of no elements. Any other pointer must be what the function asks for,
- * and not yet freed. Threads may share a program; a builder or a batch belongs to one thread at a time.
+ * for the _free functions, for data of no elements, and where a function says so. Any other pointer must be
+ * what the function asks for, and not yet freed. Threads may share a program or a Jacobian; a builder or a
+ * batch belongs to one thread at a time.
  */
 
 #ifndef NUMLIFT_H
@@ -32,6 +33,9 @@ typedef struct numlift_program numlift_program;
 // NUMLIFT_OK, or the broad cause of a failure. Later versions may add causes.
 typedef int32_t numlift_status;
 
+// How the elements of an array are stored. A batch converts them to and from the program's types.
+typedef int32_t numlift_element;
+
 // The type of an input or an output. It is 0 after a failure.
 typedef int32_t numlift_type;
 
@@ -45,6 +49,40 @@ typedef int32_t numlift_limit;
 
 // A function that must be cast to its real type before a call. See numlift_program_function.
 typedef void (*numlift_function)(void);
+
+// One byte, which is true unless it is 0.
+#define NUMLIFT_ELEMENT_BOOL 101
+
+#define NUMLIFT_ELEMENT_INT8 102
+
+#define NUMLIFT_ELEMENT_INT16 103
+
+#define NUMLIFT_ELEMENT_INT32 104
+
+#define NUMLIFT_ELEMENT_INT64 105
+
+#define NUMLIFT_ELEMENT_UINT8 106
+
+#define NUMLIFT_ELEMENT_UINT16 107
+
+#define NUMLIFT_ELEMENT_UINT32 108
+
+#define NUMLIFT_ELEMENT_UINT64 109
+
+// IEEE half precision.
+#define NUMLIFT_ELEMENT_FLOAT16 110
+
+// A float.
+#define NUMLIFT_ELEMENT_FLOAT32 111
+
+// A double.
+#define NUMLIFT_ELEMENT_FLOAT64 112
+
+// Two floats, the real part first.
+#define NUMLIFT_ELEMENT_COMPLEX64 113
+
+// Two doubles, the real part first.
+#define NUMLIFT_ELEMENT_COMPLEX128 114
 
 // Bytes of source text.
 #define NUMLIFT_LIMIT_SOURCE_BYTES 1
@@ -152,6 +190,17 @@ numlift_status numlift_batch_input(struct numlift_batch *batch,
                                    const double *data,
                                    ptrdiff_t stride);
 
+// Binds an input to an array, which is read during each run. `data` points at the element whose indices
+// are all 0. `shape` has the length of each of `rank` axes, and `strides` the count of bytes from one
+// element to the next along each. They may be negative or 0. Null `strides` stand for C order with no gaps.
+numlift_status numlift_batch_input_array(struct numlift_batch *batch,
+                                         const char *name,
+                                         const void *data,
+                                         numlift_element element,
+                                         size_t rank,
+                                         const size_t *shape,
+                                         const ptrdiff_t *strides);
+
 // Gives an input or a parameter one value for all rows.
 numlift_status numlift_batch_scalar(struct numlift_batch *batch, const char *name, double value);
 
@@ -180,12 +229,41 @@ numlift_status numlift_batch_output(struct numlift_batch *batch,
                                     double *data,
                                     ptrdiff_t stride);
 
+// Binds an output to an array, as numlift_batch_input_array does. It must have the shape that the inputs
+// broadcast to, without the axes that it is reduced along. Into integers, a float is cut and saturates.
+numlift_status numlift_batch_output_array(struct numlift_batch *batch,
+                                          const char *name,
+                                          void *data,
+                                          numlift_element element,
+                                          size_t rank,
+                                          const size_t *shape,
+                                          const ptrdiff_t *strides);
+
+// Finds the shape that an output has, given the input arrays that are bound now. It sets `*rank`, and fills
+// `shape`, which has room for `room` axes. Too little room is an error, after which `*rank` is still set.
+numlift_status numlift_batch_output_shape(const struct numlift_batch *batch,
+                                          const char *name,
+                                          size_t *rank,
+                                          size_t *shape,
+                                          size_t room);
+
 // Sets the number of the first row of later runs, for random draws and for errors. By default each
 // run draws for rows that no earlier run of the program had, and errors count from 0.
 numlift_status numlift_batch_first_row(struct numlift_batch *batch, uint64_t row);
 
 // Runs so many rows. After an error, some rows of the outputs may have been written.
 numlift_status numlift_batch_run(struct numlift_batch *batch, size_t rows);
+
+// Runs a row for each element of the shape that the arrays broadcast to, as in NumPy. No column may be
+// bound. Outputs may overlap inputs in any way: the results are as if all inputs had been read first.
+// An error's row counts in C order, or line by line where all reductions name one axis.
+numlift_status numlift_batch_run_arrays(struct numlift_batch *batch);
+
+// The count of things that the last run noticed in its data, such as an integer that it rounded.
+size_t numlift_batch_warning_count(const struct numlift_batch *batch);
+
+// A warning's text, which lasts until the batch runs again or is freed.
+const char *numlift_batch_warning(const struct numlift_batch *batch, size_t index);
 
 // Makes the present run, or else the next, end with NUMLIFT_ERROR_CANCELLED. Any thread may call
 // this at any time, and so may a signal handler if `batch` is not null.
@@ -345,7 +423,7 @@ struct numlift_program *numlift_compile(const char *source);
 numlift_function numlift_program_function(const struct numlift_program *program);
 
 // One call, with checks. There is one double for each scalar input or output, and two for each
-// complex one. The two arrays may overlap.
+// complex one. The two arrays may overlap. It does no work for each input, so it suits a large system.
 numlift_status numlift_program_eval(const struct numlift_program *program,
                                     const double *arguments,
                                     size_t argument_count,
@@ -379,7 +457,7 @@ const char *numlift_program_output_name(const struct numlift_program *program, s
 // An output's type. Where the text comes from a user, check it before you cast or bind.
 numlift_type numlift_program_output_type(const struct numlift_program *program, size_t index);
 
-// Whether all its outputs are reductions over rows, so that a batch writes just one row.
+// Whether all its outputs are reductions over rows, so that a batch of columns writes just one row.
 bool numlift_program_is_reduction(const struct numlift_program *program);
 
 // The count of places in the source that probably do not mean what they say.

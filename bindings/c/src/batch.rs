@@ -2,11 +2,12 @@
 
 use std::ffi::{c_char, c_void};
 
-use numlift::{CancelToken, Complex64, ErrorKind, Input, InputData, Output, OutputData, Table, Type, Value};
+use numlift::{CancelToken, Complex64, Input, Output, Table, Type};
 
-use crate::column::{Column, Overlap};
-use crate::error::{Failure, Mistake, Result, Status, status};
-use crate::pointer::{create, destroy, elements, null, shared, text};
+use crate::array::{Array, Element};
+use crate::bindings::{Bindings, Source};
+use crate::error::{Failure, Mistake, Result, Status, status, value};
+use crate::pointer::{create, destroy, elements, null, shared, text, unique};
 use crate::program::Program;
 use crate::values::{read_number, read_table};
 
@@ -19,129 +20,19 @@ pub struct Batch {
     mistake: Mistake,
 }
 
-struct Bindings {
-    program: numlift::Program,
-    inputs: Vec<Source>,
-    outputs: Vec<Option<Column>>,
-    first_row: Option<u64>,
-}
-
-#[derive(Clone)]
-enum Source {
-    Unbound,
-    Value(Value),
-    Column(Column),
-}
-
-impl Source {
-    fn column(&self) -> Option<&Column> {
-        if let Self::Column(column) = self { Some(column) } else { None }
+/// Lends all of a batch but its token.
+unsafe fn parts<'a>(batch: *mut Batch) -> Result<(&'a mut Bindings, &'a mut Mistake)> {
+    if batch.is_null() {
+        return Err(null("batch"));
     }
-}
-
-fn position<'a>(role: &str, name: &str, mut names: impl Iterator<Item = &'a str>) -> Result<usize> {
-    let missing = || Failure::argument(format!("the program has no {role} `{name}`"));
-    names.position(|other| other == name).ok_or_else(missing)
-}
-
-/// Only an input may have a stride of 0.
-fn column(name: &str, data: *mut f64, stride: isize, ty: Type, may_repeat: bool) -> Result<Column> {
-    let column = Column { data, stride, is_complex: ty == Type::Complex };
-    if stride.unsigned_abs() < column.size() && !(may_repeat && stride == 0) {
-        let size = column.size();
-        return Err(Failure::argument(format!(
-            "`{name}` has a stride of {stride} bytes, but each {ty} takes {size}"
-        )));
-    }
-    Ok(column)
-}
-
-impl Bindings {
-    fn output_rows(&self, rows: usize) -> usize {
-        if self.program.is_reduction() { 1 } else { rows }
-    }
-
-    fn named_inputs(&self) -> impl Iterator<Item = (&str, &Column)> {
-        let pairs = self.program.inputs().iter().zip(&self.inputs);
-        pairs.filter_map(|(input, source)| Some((input.name(), source.column()?)))
-    }
-
-    fn named_outputs(&self) -> impl Iterator<Item = (&str, &Column)> {
-        let pairs = self.program.outputs().iter().zip(&self.outputs);
-        pairs.filter_map(|(output, column)| Some((output.name(), column.as_ref()?)))
-    }
-
-    fn check(&self, rows: usize) -> Result<()> {
-        let written = self.output_rows(rows);
-        let inputs = self.named_inputs().map(|named| (named, rows));
-        for ((name, column), rows) in inputs.chain(self.named_outputs().map(|named| (named, written))) {
-            if rows > 0 && column.data.is_null() {
-                return Err(null(name));
-            }
-            if column.extent(rows).is_none_or(|bytes| bytes.len() > isize::MAX as usize) {
-                return Err(Failure::argument(format!("no memory can hold {rows} rows of `{name}`")));
-            }
-        }
-        for (position, (name, output)) in self.named_outputs().enumerate() {
-            let clashes =
-                |(_, other): &(_, &Column)| output.overlap(written, other, written) != Overlap::None;
-            let tangles =
-                |(_, input): &(_, &Column)| output.overlap(written, input, rows) == Overlap::Tangled;
-            if let Some((other, _)) = self.named_outputs().take(position).find(clashes) {
-                return Err(Failure::argument(format!("the outputs `{other}` and `{name}` overlap")));
-            }
-            if let Some((input, _)) = self.named_inputs().find(tangles) {
-                let message = format!("the output `{name}` overlaps other rows of the input `{input}`");
-                return Err(Failure::argument(message));
-            }
-        }
-        Ok(())
-    }
-
-    /// The columns must have passed `check`, and their memory must have these rows.
-    unsafe fn run(&self, rows: usize, token: &CancelToken) -> numlift::Result<()> {
-        let (written, mut batch) = (self.output_rows(rows), self.program.batch());
-        let shares = |input: &Column, output: &Column| output.overlap(written, input, rows) != Overlap::None;
-        for (position, source) in self.inputs.iter().enumerate() {
-            match source {
-                Source::Unbound => &mut batch,
-                Source::Value(value) => batch.input(position, value),
-                Source::Column(input) if self.named_outputs().any(|(_, output)| shares(input, output)) => {
-                    batch.input(position, InputData::reader(input))
-                }
-                // SAFETY: no output shares it, and the caller vouches for the rows.
-                Source::Column(input) => batch.input(position, unsafe { input.input(rows) }),
-            };
-        }
-        for (position, output) in self.outputs.iter().enumerate() {
-            let Some(output) = output else { continue };
-            let columns =
-                self.inputs.iter().enumerate().filter_map(|(at, source)| Some((at, source.column()?)));
-            let mut sharers = columns.filter(|(_, input)| shares(input, output));
-            match (sharers.next(), sharers.next()) {
-                // SAFETY: no other column shares it, and the caller vouches for the rows.
-                (None, _) => _ = batch.output(position, unsafe { output.output(written) }),
-                (Some((at, input)), None) if input == output && output.is_slice() && written == rows => {
-                    // SAFETY: as above, but for the input that it replaces the reader of.
-                    unsafe { output.bind_in_place(rows, &mut batch, at, position) }
-                }
-                _ => _ = batch.output(position, OutputData::writer(output)),
-            }
-        }
-        if let Some(row) = self.first_row {
-            batch.first_row(row);
-        }
-        batch.rows(rows).cancel(token).run()
-    }
+    // SAFETY: C vouches for its pointers, and other threads touch only the token.
+    Ok(unsafe { (&mut (*batch).bindings, &mut (*batch).mistake) })
 }
 
 unsafe fn edit(batch: *mut Batch, edit: impl FnOnce(&mut Bindings) -> Result<()>) -> Status {
     status(|| {
-        if batch.is_null() {
-            return Err(null("batch"));
-        }
-        // SAFETY: C vouches for its pointers, and other threads touch only the token.
-        let (bindings, mistake) = unsafe { (&mut (*batch).bindings, &mut (*batch).mistake) };
+        // SAFETY: C vouches for its pointers.
+        let (bindings, mistake) = unsafe { parts(batch) }?;
         mistake.note(edit(bindings))
     })
 }
@@ -151,15 +42,26 @@ unsafe fn bind(
     name: *const c_char,
     make: impl FnOnce(&Input) -> Result<Source>,
 ) -> Status {
-    let bind = |Bindings { program, inputs, .. }: &mut Bindings| {
-        // SAFETY: C vouches for its pointers.
-        let name = unsafe { text(name, "name") }?;
-        let position = position("input", name, program.inputs().iter().map(Input::name))?;
-        inputs[position] = make(&program.inputs()[position])?;
-        Ok(())
-    };
     // SAFETY: C vouches for its pointers.
-    unsafe { edit(batch, bind) }
+    unsafe { edit(batch, |bindings| bindings.bind_input(text(name, "name")?, make)) }
+}
+
+unsafe fn bind_output(
+    batch: *mut Batch,
+    name: *const c_char,
+    make: impl FnOnce(&Output) -> Result<Array>,
+) -> Status {
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit(batch, |bindings| bindings.bind_output(text(name, "name")?, make)) }
+}
+
+unsafe fn run(batch: *mut Batch, rows: Option<usize>) -> Status {
+    // SAFETY: C vouches for its pointers, and that its memory has the rows.
+    status(|| unsafe {
+        let (bindings, mistake) = parts(batch)?;
+        mistake.check()?;
+        bindings.run(rows, &(*batch).token)
+    })
 }
 
 /// Starts a batch, with nothing bound.
@@ -168,10 +70,7 @@ pub unsafe extern "C" fn numlift_batch_new(program: *const Program) -> *mut Batc
     create(|| {
         // SAFETY: C vouches for its pointers.
         let program = unsafe { shared(program, "program") }?.inner.clone();
-        let (inputs, outputs) =
-            (vec![Source::Unbound; program.inputs().len()], vec![None; program.outputs().len()]);
-        let bindings = Bindings { program, inputs, outputs, first_row: None };
-        Ok(Batch { token: CancelToken::new(), bindings, mistake: Mistake::default() })
+        Ok(Batch { token: CancelToken::new(), bindings: Bindings::new(program), mistake: Mistake::default() })
     })
 }
 
@@ -184,10 +83,32 @@ pub unsafe extern "C" fn numlift_batch_input(
     data: *const f64,
     stride: isize,
 ) -> Status {
-    let make =
-        |input: &Input| column(input.name(), data.cast_mut(), stride, input.ty(), true).map(Source::Column);
+    let make = |input: &Input| {
+        Array::column(input.name(), input.ty(), data.cast_mut(), stride, true).map(Source::Array)
+    };
     // SAFETY: C vouches for its pointers.
     unsafe { bind(batch, name, make) }
+}
+
+/// Binds an input to an array, which is read during each run. `data` points at the element whose indices
+/// are all 0. `shape` has the length of each of `rank` axes, and `strides` the count of bytes from one
+/// element to the next along each. They may be negative or 0. Null `strides` stand for C order with no gaps.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_batch_input_array(
+    batch: *mut Batch,
+    name: *const c_char,
+    data: *const c_void,
+    element: Element,
+    rank: usize,
+    shape: *const usize,
+    strides: *const isize,
+) -> Status {
+    // SAFETY: C vouches for its pointers.
+    unsafe {
+        bind(batch, name, |input| {
+            Array::shaped(input.name(), data.cast_mut(), element, rank, shape, strides).map(Source::Array)
+        })
+    }
 }
 
 /// Gives an input or a parameter one value for all rows.
@@ -263,15 +184,52 @@ pub unsafe extern "C" fn numlift_batch_output(
     data: *mut f64,
     stride: isize,
 ) -> Status {
-    let bind = |Bindings { program, outputs, .. }: &mut Bindings| {
-        // SAFETY: C vouches for its pointers.
-        let name = unsafe { text(name, "name") }?;
-        let position = position("output", name, program.outputs().iter().map(Output::name))?;
-        outputs[position] = Some(column(name, data, stride, program.outputs()[position].ty(), false)?);
-        Ok(())
-    };
     // SAFETY: C vouches for its pointers.
-    unsafe { edit(batch, bind) }
+    unsafe {
+        bind_output(batch, name, |output| Array::column(output.name(), output.ty(), data, stride, false))
+    }
+}
+
+/// Binds an output to an array, as numlift_batch_input_array does. It must have the shape that the inputs
+/// broadcast to, without the axes that it is reduced along. Into integers, a float is cut and saturates.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_batch_output_array(
+    batch: *mut Batch,
+    name: *const c_char,
+    data: *mut c_void,
+    element: Element,
+    rank: usize,
+    shape: *const usize,
+    strides: *const isize,
+) -> Status {
+    // SAFETY: C vouches for its pointers.
+    unsafe {
+        bind_output(batch, name, |output| Array::shaped(output.name(), data, element, rank, shape, strides))
+    }
+}
+
+/// Finds the shape that an output has, given the input arrays that are bound now. It sets `*rank`, and fills
+/// `shape`, which has room for `room` axes. Too little room is an error, after which `*rank` is still set.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_batch_output_shape(
+    batch: *const Batch,
+    name: *const c_char,
+    rank: *mut usize,
+    shape: *mut usize,
+    room: usize,
+) -> Status {
+    // SAFETY: C vouches for its pointers.
+    status(|| unsafe {
+        let Batch { bindings, mistake, .. } = shared(batch, "batch")?;
+        mistake.check()?;
+        let found = bindings.output_shape(text(name, "name")?)?;
+        *unique(rank, "rank")? = found.len();
+        let too_small =
+            || Failure::argument(format!("the shape has {} axes, but there is room for {room}", found.len()));
+        let places = &mut *elements(shape, room, "shape")?;
+        places.get_mut(..found.len()).ok_or_else(too_small)?.copy_from_slice(&found);
+        Ok(())
+    })
 }
 
 /// Sets the number of the first row of later runs, for random draws and for errors. By default each
@@ -289,17 +247,35 @@ pub unsafe extern "C" fn numlift_batch_first_row(batch: *mut Batch, row: u64) ->
 /// Runs so many rows. After an error, some rows of the outputs may have been written.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_batch_run(batch: *mut Batch, rows: usize) -> Status {
-    status(|| {
+    // SAFETY: C vouches for its pointers.
+    unsafe { run(batch, Some(rows)) }
+}
+
+/// Runs a row for each element of the shape that the arrays broadcast to, as in NumPy. No column may be
+/// bound. Outputs may overlap inputs in any way: the results are as if all inputs had been read first.
+/// An error's row counts in C order, or line by line where all reductions name one axis.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_batch_run_arrays(batch: *mut Batch) -> Status {
+    // SAFETY: C vouches for its pointers.
+    unsafe { run(batch, None) }
+}
+
+/// The count of things that the last run noticed in its data, such as an integer that it rounded.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_batch_warning_count(batch: *const Batch) -> usize {
+    // SAFETY: C vouches for its pointers.
+    value(|| Ok(unsafe { shared(batch, "batch") }?.bindings.warnings.len()))
+}
+
+/// A warning's text, which lasts until the batch runs again or is freed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_batch_warning(batch: *const Batch, index: usize) -> *const c_char {
+    value(|| {
         // SAFETY: C vouches for its pointers.
-        let Batch { token, bindings, mistake } = unsafe { shared(batch, "batch") }?;
-        mistake.check()?;
-        bindings.check(rows)?;
-        // SAFETY: the columns were just checked, and C vouches that they have these rows.
-        let outcome = unsafe { bindings.run(rows, token) };
-        if outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Cancelled) {
-            token.reset();
-        }
-        Ok(outcome?)
+        let warnings = &unsafe { shared(batch, "batch") }?.bindings.warnings;
+        let missing =
+            || Failure::argument(format!("there is no warning {index}: the run had {}", warnings.len()));
+        Ok(warnings.get(index).ok_or_else(missing)?.as_ptr())
     })
 }
 

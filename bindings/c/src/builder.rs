@@ -76,7 +76,7 @@ unsafe fn edit_named(
 pub unsafe extern "C" fn numlift_builder_new(source: *const c_char) -> *mut Builder {
     create(|| {
         // SAFETY: C vouches for its pointers.
-        let inner = numlift::Program::builder(unsafe { text(source, "source") }?);
+        let inner = numlift::Program::builder(unsafe { text(source, "source") }?).shaped(true);
         let settings = Settings {
             inner,
             outputs: Vec::new(),

@@ -2,9 +2,10 @@
 //!
 //! Names, signatures and constants are kept for ever, and every type is opaque.
 
+mod array;
 mod batch;
+mod bindings;
 mod builder;
-mod column;
 mod error;
 mod host;
 mod jacobian;

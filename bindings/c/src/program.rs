@@ -52,8 +52,11 @@ fn item<'a, T>(items: &'a [T], index: usize, role: &str) -> Result<&'a T> {
 /// in the order of their first use.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_compile(source: *const c_char) -> *mut Program {
-    // SAFETY: C vouches for its pointers.
-    create(|| Ok(Program::new(numlift::compile(unsafe { text(source, "source") }?)?)))
+    create(|| {
+        // SAFETY: C vouches for its pointers.
+        let source = unsafe { text(source, "source") }?;
+        Ok(Program::new(numlift::Program::builder(source).shaped(true).build()?))
+    })
 }
 
 /// The program as a plain function, which any thread may call until the program is freed.
@@ -77,7 +80,7 @@ pub unsafe extern "C" fn numlift_program_function(program: *const Program) -> Fu
 }
 
 /// One call, with checks. There is one double for each scalar input or output, and two for each
-/// complex one. The two arrays may overlap.
+/// complex one. The two arrays may overlap. It does no work for each input, so it suits a large system.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_program_eval(
     program: *const Program,
@@ -175,7 +178,7 @@ pub unsafe extern "C" fn numlift_program_output_type(program: *const Program, in
     unsafe { ask(program, |program| encode(item(program.inner.outputs(), index, "output")?.ty())) }
 }
 
-/// Whether all its outputs are reductions over rows, so that a batch writes just one row.
+/// Whether all its outputs are reductions over rows, so that a batch of columns writes just one row.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_program_is_reduction(program: *const Program) -> bool {
     // SAFETY: C vouches for its pointers.

@@ -139,9 +139,40 @@ static void shared_memory(void) {
     OK(numlift_batch_run(batch, ROWS));
     for (int i = 0; i < ROWS; i++) CHECK(x[i] == 2 * i && y[i] == i * i);
     numlift_batch_output(batch, "p", x + 1, DOUBLE);
-    REFUSED(numlift_batch_run(batch, ROWS - 1), "`p` overlaps other rows of the input `a`");
+    REFUSED(numlift_batch_run(batch, ROWS - 1), "`p` overlaps the input `a`");
     numlift_batch_output(batch, "p", y, DOUBLE);
-    REFUSED(numlift_batch_run(batch, ROWS), "`p` and `q` overlap");
+    REFUSED(numlift_batch_run(batch, ROWS), "`q` overlaps the output `p`");
+    numlift_batch_free(batch);
+}
+
+/* Columns may interleave in any way that keeps them from touching. */
+static void interleaved_columns(void) {
+    static struct { double x, y; } p[ROWS + 1];
+    static double v[6 * ROWS];
+    for (int i = 0; i <= ROWS; i++) p[i].x = i;
+    numlift_batch *batch = batch_of(numlift_compile("y = 2*x"));
+    numlift_batch_input(batch, "x", &p[0].x, sizeof *p);
+    numlift_batch_output(batch, "y", &p[1].y, sizeof *p);
+    OK(numlift_batch_run(batch, ROWS));
+    for (int i = 0; i < ROWS; i++) CHECK(p[i].x == i && p[i + 1].y == 2 * i);
+    numlift_batch_output(batch, "y", &p[ROWS].y, -(ptrdiff_t)sizeof *p);
+    OK(numlift_batch_run(batch, ROWS));
+    for (int i = 0; i < ROWS; i++) CHECK(p[ROWS - i].y == 2 * i);
+
+    for (int i = 0; i < 6 * ROWS; i++) v[i] = i;
+    numlift_batch_input(batch, "x", v, 4 * DOUBLE);
+    numlift_batch_output(batch, "y", v + 1, 6 * DOUBLE);
+    OK(numlift_batch_run(batch, ROWS));
+    for (int i = 0; i < ROWS; i++) CHECK(v[6 * i + 1] == 8 * i);
+    numlift_batch_output(batch, "y", v + 2, 6 * DOUBLE);
+    REFUSED(numlift_batch_run(batch, ROWS), "`y` overlaps the input `x`");
+    numlift_batch_free(batch);
+
+    batch = batch_of(numlift_compile("total = sum(x)"));
+    numlift_batch_input(batch, "x", v + 2, DOUBLE);
+    numlift_batch_output(batch, "total", v + 2, DOUBLE);
+    CHECK(numlift_batch_run(batch, 3) == NUMLIFT_OK && v[2] == 9);
+    CHECK(numlift_batch_run(batch, 0) == NUMLIFT_OK && v[2] == 0);
     numlift_batch_free(batch);
 }
 
@@ -209,6 +240,7 @@ int main(void) {
     functions();
     strides();
     shared_memory();
+    interleaved_columns();
     tables_and_reductions();
     draws();
     cancelling();
