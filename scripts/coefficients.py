@@ -4,6 +4,7 @@
 Needs mpmath and numpy. The modules beside that file say how each item is used.
 """
 
+import functools
 import itertools
 import math
 import struct
@@ -28,6 +29,8 @@ ENTRIES = range(16)
 # An index is rounded from an inexact product, so a reduced argument can pass its range a little.
 MARGIN = mp.mpf("1.0001")
 STEP = mp.ln2 / 16
+# A count of turns comes from a rounded 1/pi, so a reduced angle passes its range by this share of the angle.
+DRIFT = abs(float(1 / mp.pi) * mp.pi - 1) * MARGIN
 
 
 def rows(values: Sequence[Number]) -> str:
@@ -70,12 +73,22 @@ def nearly_exact(function: Function, near: Number) -> float:
     return next(x for x in candidates if abs(function(mp.mpf(x)) - float(function(mp.mpf(x)))) < ulp / 100)
 
 
+def bits_of(value: Number) -> int:
+    return int(struct.unpack("Q", struct.pack("d", float(value)))[0])
+
+
+def from_bits(bits: int) -> float:
+    return float(struct.unpack("d", struct.pack("Q", bits))[0])
+
+
+def nearest_ending(value: Number, ending: int, length: int) -> float:
+    """The nearest float whose last `length` bits are `ending`."""
+    return from_bits(max(0, (bits_of(value) - ending + (1 << length >> 1)) >> length << length) + ending)
+
+
 def less_index(values: Sequence[Number]) -> list[float]:
     """Each entry with `j << 48` taken from its bits, which adding the shifted count puts back."""
-    bits = [
-        struct.unpack("Q", struct.pack("d", float(value)))[0] - (j << 48) for j, value in enumerate(values)
-    ]
-    return [struct.unpack("d", struct.pack("Q", entry))[0] for entry in bits]
+    return [from_bits(bits_of(value) - (j << 48)) for j, value in enumerate(values)]
 
 
 def exponentials() -> Iterator[str]:
@@ -123,15 +136,18 @@ def short_inverse(j: int) -> tuple[Number, Number, Number]:
 def logarithms() -> Iterator[str]:
     inverses, lows, highs = zip(*(short_inverse(j + 1) for j in ENTRIES), strict=True)
     low, high = min(lows), max(highs)
-    yield table("LOG_INVERSES", "Short floats near 1/(1 + j/16), for j from 1 to 16.", inverses)
     for name, base in (("LOG", mp.e), ("LOG2", 2), ("LOG10", 10)):
         slope = 1 / mp.log(base)
         yield array(
             f"{name}_STEP", "The logarithm of 2^(1/16): 38 bits, and the rest.", split(STEP * slope, 42)
         )
         offsets = [split((-mp.log(inverse) - j * STEP) * slope, 42) for j, inverse in enumerate(inverses, 1)]
-        about = "The logarithm of 2^(-j/16)/inverse, in two parts like the step."
-        yield tables(f"{name}_OFFSETS", about, list(zip(*offsets, strict=True)))
+        exact, tiny = zip(*offsets, strict=True)
+        shared = [from_bits(bits_of(a) | bits_of(b) >> 20) for a, b in zip(inverses, tiny, strict=True)]
+        about = (
+            "The logarithm of 2^(-j/16)/inverse, split like the step; the rest follows the inverse's 20 bits."
+        )
+        yield tables(f"{name}_OFFSETS", about, [exact, shared])
         yield polynomial(
             name, "The logarithm of 1 + r, over r, less its rounded slope.", log_series(slope, low, high)
         )
@@ -178,21 +194,22 @@ def trigonometry() -> Iterator[str]:
     yield array("PI_PARTS", about, [first, second, mp.pi - first - second])
     yield table("SINES", "sin(j*pi/8).", [float(mp.sinpi(mp.mpf(j) / 8)) or -0.0 for j in ENTRIES])
     yield table("COSINES", "cos(j*pi/8).", [mp.cospi(mp.mpf(j) / 8) for j in ENTRIES])
-    half = mp.pi / 16 * MARGIN
-    yield polynomial("SIN", "(sin(r) - r)/r^3 in r^2, up to pi/16.", odd_series(mp.sin, 4, half))
-    for name, terms in (("COS", 5), ("FAST_COS", 4)):
-        found = fit(lambda r: mp.cos(r) - 1, range(2, 2 + 2 * terms, 2), 0, half, lambda r: 1 - 3 * r)
-        yield polynomial(name, "(cos(r) - 1)/r^2 in r^2, up to pi/16.", found)
-    yield polynomial("FAST_SIN", "(sin(r) - r)/r^3 in r^2, up to pi/2.", half_wave())
-    yield polynomial("TAN", "(tan(r) - r)/r^3 in r^2, up to pi/32.", odd_series(mp.tan, 5, half / 2))
+    half = mp.pi / 16 + 8.5e14 * DRIFT
+    yield polynomial("SIN", "(sin(r) - r)/r^3 in r^2, up to 0.25.", odd_series(mp.sin, 5, half))
+    found = fit(lambda r: mp.cos(r) - 1, range(2, 12, 2), 0, half, lambda r: 1 - 3 * r)
+    yield polynomial("COS", "(cos(r) - 1)/r^2 in r^2, up to 0.25.", found)
+    yield polynomial("PAIRED_SIN", "As `SIN`, for fast mode.", odd_series(mp.sin, 4, half))
+    yield polynomial("FAST_SIN", "(sin(r) - r)/r^3 in r^2, up to 1.68.", half_wave())
+    half = mp.pi / 32 + 2**48 * DRIFT
+    yield polynomial("TAN", "(tan(r) - r)/r^3 in r^2, up to 0.116.", odd_series(mp.tan, 5, half))
     ratios = list(zip(*map(tangent_ratio, ENTRIES), strict=True))
     yield tables("TANGENTS", "tan(j*pi/16) as a rise and a run, whose ratio is good to 90 bits.", ratios)
 
 
 def half_wave() -> Fit:
-    """The error is relative, and counts heavily at the crest, where the result must be exactly 1."""
-    high = mp.pi / 2 * MARGIN
-    return odd_series(mp.sin, 7, high, lambda r: mp.sin(r) * (1 - 0.9 * (r / high) ** 200))
+    # The cosine's count is rounded once more, to 1/32 at the largest angles.
+    high = mp.pi / 2 + 8.5e14 * DRIFT + mp.pi / 64
+    return odd_series(mp.sin, 8, high)
 
 
 def tangent_ratio(j: int) -> tuple[float, float]:
@@ -208,41 +225,69 @@ def inverse_trigonometry() -> Iterator[str]:
     quartered = [c / 4 ** (k + 1) for k, c in enumerate(found.coefficients)]
     yield polynomial("ASIN", "(asin(r) - r)/(4*r^3) in 4*r^2, up to 1/2.", Fit(quartered, found.error))
     # Entry j serves the slopes whose estimate, 1.22 times the slope, starts with j in bits 51 to 54.
-    rises, runs, angles = [0.0] * 16, [1.0] * 16, [mp.mpf(0)] * 16
+    slopes = [0.0] * 16
     for place in range(-7, 8):
-        low, high = (2 ** (p // 2) * (1 + p % 2 / 2) / 1.22 for p in (place, place + 1))
-        j = (place - 2) % 16
-        rises[j] = (
-            nearly_exact(mp.atan, mp.tan((mp.atan(low) + mp.atan(high)) / 2))
-            if place % 7 or place < 0
-            else 1.0
-        )
-        runs[j] = 0.0 if place == 7 else 1.0
-        angles[j] = mp.atan2(rises[j], runs[j])
-    yield tables(
-        "ATAN_DIRECTIONS", "The rise, the run and the angle of 16 directions.", [rises, runs, angles]
-    )
+        low, high = (mp.atan(2 ** (p // 2) * (1 + p % 2 / 2) / 1.22) for p in (place, place + 1))
+        middle = (low + (high if place < 7 else mp.pi / 2)) / 2
+        slopes[(place - 2) % 16] = nearly_exact(mp.atan, mp.tan(middle))
+    angles = [mp.atan(slope) for slope in slopes]
+    yield tables("ATAN_DIRECTIONS", "The slope and the angle of 16 directions.", [slopes, angles])
     yield polynomial("ATAN", "(atan(r) - r)/r^3 in r^2, up to 0.14.", odd_series(mp.atan, 6, 0.14))
 
 
-def pieces(name: str, about: str, function: Function, edges: Sequence[Number], degree: int) -> str:
-    """A polynomial between each two edges, about a point where the function's value is a float."""
+# A piece's terms go by their powers, and its centre by this number.
+CENTRE = -1
+# For a term that lives in the low bits of another's entry: that other, and the length of its own fraction.
+Guests = dict[int, tuple[int, int]]
 
-    def piece(low: Number, high: Number) -> tuple[list[float], float]:
-        centre = nearly_exact(function, min((low + high) / 2, 1.6 * low)) if low else 0.0
-        value = float(function(mp.mpf(centre)))
-        found = fit(
-            lambda d: function(centre + d) - value,
-            range(1, degree + 1),
-            low - centre,
-            high - centre,
-            lambda d: function(centre + d),
-        )
-        return [centre, value, *found.coefficients], found.error
 
-    entries, errors = zip(*itertools.starmap(piece, itertools.pairwise(edges)), strict=True)
-    about = f"{about}: each piece's centre, then its polynomial. Error {max(errors):.1e}."
-    return tables(name, about, list(zip(*entries, strict=True)))
+def piece(
+    function: Function, whole: Function, low: Number, high: Number, degree: int, guests: Guests
+) -> tuple[dict[int, float], float]:
+    """The terms of a polynomial about a point where the function's value is a float, and its error beside `whole`.
+
+    The terms that share entries are rounded first, from the highest down, and the rest make up for it.
+    """
+    centre = nearly_exact(function, min((low + high) / 2, 1.6 * low)) if low else 0.0
+    if CENTRE in guests:
+        centre = nearest_ending(centre, 0, 52 - guests[CENTRE][1])
+    terms = {CENTRE: centre, 0: float(function(mp.mpf(centre)))}
+    exact = functools.cache(lambda d: function(centre + d))
+    size = functools.cache(lambda d: whole(centre + d))
+    hosts = {host: guest for guest, (host, _) in guests.items()}
+
+    def fit_below(power: int) -> Fit:
+        known = [(k, term) for k, term in terms.items() if k != CENTRE]
+        ends = low - centre, high - centre
+        return fit(lambda d: exact(d) - sum(c * d**k for k, c in known), range(1, power), *ends, size, 80)
+
+    for power in range(degree, min(hosts) - 1, -1):
+        wanted = fit_below(power + 1).coefficients[-1]
+        if power in guests:
+            terms[power] = nearest_ending(wanted, 0, 52 - guests[power][1])
+        else:
+            length = 12 + guests[hosts[power]][1]
+            terms[power] = nearest_ending(wanted, bits_of(terms[hosts[power]]) >> 64 - length, length)
+    found = fit_below(min(hosts))
+    return terms | dict(enumerate(found.coefficients, 1)), found.error
+
+
+def pieces(
+    name: str, about: str, functions: Sequence[Function], edges: Sequence[Number], degree: int, guests: Guests
+) -> Iterator[str]:
+    """A polynomial for each function, between two edges. Errors are relative to the last function."""
+    spans = zip(functions, itertools.pairwise(edges), strict=True)
+    found, errors = zip(
+        *(piece(function, functions[-1], *span, degree, guests) for function, span in spans), strict=True
+    )
+    powers = range(CENTRE, degree + 1)
+    stored = [power for power in powers if power not in guests]
+    columns = [[terms[power] for terms in found] for power in stored]
+    yield tables(name, f"The pieces of {about}. Error {max(errors):.1e}.", columns)
+    homes = [guests.get(power, (power, 52)) for power in powers]
+    places = ", ".join(f"({stored.index(host)}, {52 - length})" for host, length in homes)
+    about = "The table and the shift of their centres, and of each coefficient."
+    yield f"/// {about}\npub(super) const {name}_PLACES: [(usize, u8); {len(homes)}] = [\n    {places},\n];"
 
 
 def error_functions() -> Iterator[str]:
@@ -250,10 +295,17 @@ def error_functions() -> Iterator[str]:
     bend = (15.499 / end - slope) / end
     yield array("ERF_INDEX", "The piece of x is x times this polynomial, rounded.", [slope, bend])
     inner = [(mp.sqrt(slope**2 + 4 * bend * (j + 0.5)) - slope) / (2 * bend) for j in range(15)]
-    yield pieces("ERF", "erf(x)", mp.erf, [0, *inner, end], 11)
-    yield pieces("FAST_ERF", "erf(x)", mp.erf, [0, *inner, end], 10)
+    edges = [0, *inner, end]
+    functions = [lambda x: mp.erf(x) - x] * 3 + [mp.erf] * 13
+    guests = {11: (6, 6), 10: (7, 11), 9: (8, 17)}
+    yield from pieces("ERF", "erf(x), less x in the first three", functions, edges, 11, guests)
+    guests = {10: (4, 3), 9: (5, 9), 8: (7, 16), CENTRE: (6, 7)}
+    yield from pieces("FAST_ERF", "erf(x)", [mp.erf] * 16, edges, 10, guests)
     edges = [mp.mpf(min(2 ** (j // 4) * (2 + j % 4 / 2) - 2, 27.5)) for j in range(17)]
-    yield pieces("ERFC", "erfc(x)*exp(x^2)", lambda x: mp.erfc(x) * mp.exp(x * x), edges, 14)
+    guests = {14: (7, 6), 13: (8, 10), 12: (9, 14), 11: (10, 18)}
+    yield from pieces(
+        "ERFC", "erfc(x)*exp(x^2)", [lambda x: mp.erfc(x) * mp.exp(x * x)] * 16, edges, 14, guests
+    )
 
 
 def roots() -> Iterator[str]:

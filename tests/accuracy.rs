@@ -51,6 +51,10 @@ const FORMULAS: &[(&str, Reference, f64)] = &[
     ("erfc(x)", |x, _| libm::erfc(x), 4.0),
 ];
 
+/// The functions that the manual gives as within 1 ULP in the default mode.
+const WITHIN_ONE_ULP: &str =
+    "exp exp2 expm1 log log2 log10 log1p x^y tan asin acos atan asinh acosh atanh cbrt erf";
+
 fn compile(source: &str, ty: Type, fast: bool, backend: Backend) -> Program {
     Program::builder(source).input("x", ty).input("y", ty).fast(fast).backend(backend).build().unwrap()
 }
@@ -130,7 +134,10 @@ fn every_function_is_within_its_bound_of_mpmath_on_every_back_end() {
         for (backend, fast) in Backend::available().flat_map(|backend| [(backend, false), (backend, true)]) {
             for (sample, result) in samples.iter().zip(results(source, ty, fast, backend, &samples)) {
                 let (error, at) = (sample.error(result), sample.arguments);
-                let bound = in_mode(bound.parse().unwrap(), fast);
+                let name = source.split('(').next().unwrap();
+                let is_tight =
+                    ty == Type::Scalar && !fast && WITHIN_ONE_ULP.split(' ').any(|tight| tight == name);
+                let bound = if is_tight { 1.01 } else { in_mode(bound.parse().unwrap(), fast) };
                 assert!(error <= bound, "{source} at {at:?} is {error} ULP out on {backend}, fast: {fast}");
             }
         }
@@ -189,9 +196,42 @@ fn random_arguments_agree_with_plain_rust() {
 }
 
 #[test]
+fn large_angles_agree_with_plain_rust() {
+    let mut random = fastrand::Rng::with_seed(2);
+    let mut angle = || (2.0 * random.f64() - 1.0) * 2_f64.powi(random.i32(30..52));
+    let anywhere: Vec<f64> = (0..4000).map(|_| angle()).collect();
+    let beside_a_zero_or_a_pole = anywhere.iter().map(|x| (x / FRAC_PI_2).round() * FRAC_PI_2);
+    let angles = anywhere.iter().copied().chain(beside_a_zero_or_a_pole);
+    compare_with_rust(&angles.map(|x| (x, 1.0)).collect::<Vec<_>>());
+}
+
+/// AVX2 takes some roots on the FMA units. The hard ones lie nearly halfway between two floats.
+#[test]
+fn square_roots_are_correctly_rounded_on_every_back_end() {
+    let mut random = fastrand::Rng::with_seed(3);
+    let mut squares: Vec<f64> =
+        [special_pairs(), random_pairs()].concat().into_iter().map(|(_, y)| y).collect();
+    for _ in 0..20_000 {
+        let root = (1.0 + random.f64()) * 2_f64.powi(random.i32(-80..80));
+        let halfway = root.mul_add(root, root * (root.next_up() - root));
+        squares.extend([halfway.next_down(), halfway, halfway.next_up(), root * root, 0.0]);
+    }
+    // The roots of the floats beside a power of four are the nearest of all to halfway.
+    for power in [0.25_f64, 1.0, 4.0] {
+        squares.extend((0..64).flat_map(|_| [power.next_down(), power, power.next_up()]));
+    }
+    for backend in Backend::available() {
+        let roots = compile("sqrt(x)", Type::Scalar, false, backend).map(&[&squares, &squares]).unwrap();
+        for (square, root) in squares.iter().zip(roots) {
+            assert!(is_same(root, square.sqrt()), "sqrt({square:e}) is {root:e} on {backend}");
+        }
+    }
+}
+
+#[test]
 fn a_constant_exponent_gives_the_bits_of_a_variable_one() {
     let bases = [special_pairs(), random_pairs()].concat();
-    for exponent in [-1.0, 0.0, 0.5, 1.0, 2.0, 2.4, 3.0] {
+    for exponent in [-1.0, -0.89, 0.0, 0.3, 0.5, 0.89, 0.95, 1.0, 1.01, 2.0, 2.4, 3.0] {
         let points: Vec<_> = bases.iter().map(|&(x, _)| (x, exponent)).collect();
         let constant = run(&format!("pow(x, 0 + {exponent})"), false, &points);
         for (row, variable) in run("x^y", false, &points).into_iter().enumerate() {

@@ -161,6 +161,8 @@ pub(crate) enum Intrinsic {
     MulLow,
     Lesser,
     Greater,
+    /// `1/sqrt(x)` to 1.5 parts in 2^12, by way of `f32` and within its range. AVX2 only.
+    EstimateReciprocalRoot,
     Shuffle(Shuffle),
     /// For AVX2: the lanes of the second vector whose bits are set, and the others of the first.
     Blend(u8),

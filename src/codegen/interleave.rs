@@ -16,8 +16,13 @@ pub(crate) fn copies(schedule: &Schedule, lanes: usize, registers: usize) -> usi
     let elements: usize =
         graph.arrays.iter().map(|storage| if let Storage::Local(len) = storage { *len } else { 0 }).sum();
     let pressure = pressure(schedule);
-    // Spills cost the wide back end less than they cost Cranelift.
-    let room = if lanes > 2 { 3 * registers } else { registers + registers / 2 };
+    // Spills cost the wide back end less than they cost Cranelift, and at 4 lanes it takes the copies
+    // out of step to avoid them.
+    let room = match lanes {
+        ..=2 => registers + registers / 2,
+        4 => 6 * registers,
+        _ => 3 * registers,
+    };
     let fits = |copies: &usize| {
         copies * pressure <= room
             && copies * operations <= CODE_BUDGET
@@ -26,7 +31,7 @@ pub(crate) fn copies(schedule: &Schedule, lanes: usize, registers: usize) -> usi
     // Four chains keep one unit busy, and are worth some spills. Eight keep two busy, but only pay
     // where all stays in registers.
     let has_masks = graph.nodes[schedule.row_start..].iter().any(|node| node.kind == Kind::Mask);
-    let most = if !has_masks && 8 * pressure < registers { 8 } else { 4 };
+    let most = if !has_masks && 8 * pressure < registers + usize::from(lanes > 2) { 8 } else { 4 };
     [most, 4, 2].into_iter().find(fits).unwrap_or(1)
 }
 

@@ -19,6 +19,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
+use super::rare::rare_tests;
 use crate::graph::dead_code::reorder;
 use crate::graph::dependence::divergent;
 use crate::graph::schedule::{Schedule, is_movable};
@@ -29,7 +30,7 @@ const WINDOW: usize = 128;
 /// No work is drawn forward past this many live vectors. A few spills cost less than idle units.
 const MOST_LIVE: usize = 40;
 /// The same where there are only 16 registers.
-const MOST_LIVE_IN_FEW: usize = 16;
+const MOST_LIVE_IN_FEW: usize = 28;
 /// That lower limit does not hold back a node this close before a division or a root.
 const NEAR_DIVIDER: u8 = 4;
 /// The body of a loop that costs no more than this runs before the loop's test.
@@ -86,13 +87,21 @@ pub(crate) fn list_schedule(
 ) -> Schedule {
     let has_few_registers = registers <= 16;
     let mut needs_register = divergent(graph);
+    let is_rare_test = rare_tests(graph);
     let mut deferral = vec![0; graph.nodes.len()];
     for (value, node) in graph.iter() {
         let is_in_row = value.index() >= *row_start;
         needs_register[value.index()] &= is_in_row && node.kind.is_number();
         let depth = node.args.iter().map(|arg| deferral[arg.index()]).max().unwrap_or(0);
         let is_cheap = node.op.is_leaf() || matches!(node.op, Op::Ahead | Op::Abs) || node.kind == Kind::Mask;
-        let is_cheap = is_cheap || has_few_registers && matches!(node.op, Op::Lookup(_));
+        let is_cheap = match node.op {
+            _ if !has_few_registers => is_cheap,
+            // Once a rare test is made, one vector stands for all its copies and their operands.
+            _ if is_rare_test[value.index()] => false,
+            Op::Lookup(_) => true,
+            Op::Neg | Op::ToBits | Op::FromBits | Op::Shl(_) => depth > 0,
+            _ => is_cheap,
+        };
         if is_in_row && is_cheap && is_movable(graph, node) && depth < MOST_DEFERRED {
             deferral[value.index()] = depth + 1;
         }

@@ -20,6 +20,7 @@ pub(crate) mod lane_width;
 mod lanes;
 pub(crate) mod large;
 pub(crate) mod list_scheduling;
+mod newton;
 pub(crate) mod ports;
 #[cfg(test)]
 pub(crate) mod probe;
@@ -111,12 +112,15 @@ impl Generator<'_> {
     /// Generates a run of whole statements. `leaf` loads the leaves that depend on the entry.
     fn statements(&mut self, range: Range<usize>, leaf: &mut dyn FnMut(&mut Self, &Node) -> Copies) {
         let graph = self.graph;
-        let start = range.start;
+        let (start, shares_roots) = (range.start, self.is_bound_by_a_root(range.clone()));
         for value in range.map(|at| Value(at as u32)) {
             let node = &graph[value];
             self.values[value.index()] = match node.op {
                 Op::Const(_) => continue,
                 op if op.is_leaf() || op == Op::Ahead => leaf(self, node),
+                Op::Sqrt if shares_roots && node.kind == Kind::Float && self.copy_count(value) > 1 => {
+                    self.root_on_both_units(value)
+                }
                 op if op.is_primitive() => self.primitive(value, Self::get),
                 Op::Load(array) => self.load_element(value, array),
                 Op::Repair(slow) if self.target.copies > 1 && self.lanes.is_wide() => {

@@ -7,20 +7,41 @@ use super::{Copies, Generator};
 use crate::graph::{Graph, Kind, Op, Value};
 
 /// How far into a test's operands these functions look.
-const DEPTH: usize = 4;
+const DEPTH: usize = 7;
 
-/// Which nodes are the tests of repairs.
+/// Which nodes are the tests of repairs, without their exceptions.
 pub(super) fn rare_tests(graph: &Graph) -> Vec<bool> {
     let mut is_test = vec![false; graph.nodes.len()];
     let repairs = graph.nodes.iter().filter(|node| matches!(node.op, Op::Repair(_)));
-    repairs.for_each(|node| is_test[node.args[0].index()] = true);
+    repairs.for_each(|node| is_test[without_exception(graph, node.args[0]).index()] = true);
     is_test
+}
+
+/// The first part of a test `rare & !exception`, or else the whole test. The exception is left to the
+/// code that is out of line, so it costs the usual path nothing.
+pub(super) fn without_exception(graph: &Graph, test: Value) -> Value {
+    let node = &graph[test];
+    if node.op == Op::And && graph[node.args[1]].op == Op::Not { node.args[0] } else { test }
 }
 
 impl Generator<'_> {
     /// One vector with a lane set if `test` holds in any lane of any copy.
     pub(super) fn summary(&mut self, test: Value) -> ir::Value {
         self.summarize(test, DEPTH)
+    }
+
+    /// For a test `bits & flag == 0`, where the flag is a constant of one bit: the bits and the flag.
+    fn as_missing_flag(&self, test: Value) -> Option<[Value; 2]> {
+        let constant_last = |value: Value, op, fits: fn(u64) -> bool| {
+            let (&[a, b], true) = (&self.graph[value].args[..], self.graph[value].op == op) else {
+                return None;
+            };
+            [[a, b], [b, a]]
+                .into_iter()
+                .find(|pair| matches!(self.graph[pair[1]].op, Op::Const(bits) if fits(bits)))
+        };
+        let [masked, _] = constant_last(test, Op::IntEq, |bits| bits == 0)?;
+        constant_last(masked, Op::And, u64::is_power_of_two)
     }
 
     fn summarize(&mut self, test: Value, depth: usize) -> ir::Value {
@@ -40,6 +61,13 @@ impl Generator<'_> {
                     sides[side] = self.lanes.primitive(extreme, Kind::Float, [copy, sides[side], copy]);
                 }
                 self.lanes.primitive(Op::Lt, Kind::Mask, sides)
+            }
+            Op::IntEq if let Some([bits, flag]) = self.as_missing_flag(test) => {
+                let (kind, flag) = (self.graph[bits].kind, self.get(flag)[0]);
+                let shared =
+                    self.get(bits).into_iter().fold(flag, |all, copy| self.lanes.ir.ins().band(all, copy));
+                let zero = self.lanes.constant(kind, 0);
+                self.lanes.primitive(Op::IntEq, Kind::Mask, [shared, zero, zero])
             }
             _ => {
                 let copies = self.get(test);

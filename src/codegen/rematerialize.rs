@@ -8,7 +8,7 @@ use super::{Copies, Generator};
 use crate::graph::{Node, Op, Value};
 
 /// No more nodes than this are repeated for one slow path.
-const MOST_REPEATED: usize = 32;
+const MOST_REPEATED: usize = 64;
 
 /// Where the present statements start, and how their leaves are loaded.
 pub(super) struct Source<'s, 'g> {

@@ -11,6 +11,7 @@ use smallvec::SmallVec;
 use super::abi::{EXCHANGE_HEADER, Frame, Request, Task};
 use super::control::arguments;
 use super::entry::helper_signature;
+use super::rare::without_exception;
 use super::rematerialize::Source;
 use super::{Copies, Generator};
 use crate::graph::{Fault, Graph, HostOp, Kind, Op, Site, SlowPath, Static, Value};
@@ -46,7 +47,8 @@ impl<'g> Generator<'g> {
         } else {
             let fast: Vec<Copies> =
                 args[1..=slow.results].iter().map(|&arg| self.spread(arg, count)).collect();
-            let summary = self.summaries.get(&args[0]).copied();
+            let summarized = without_exception(self.graph, args[0]);
+            let summary = self.summaries.get(&summarized).copied();
             let mut wanted = args[1 + slow.results..].to_vec();
             let (test, known) = if let Some(summary) = summary {
                 wanted.push(args[0]);
@@ -62,7 +64,7 @@ impl<'g> Generator<'g> {
                 let rare = self.remade(args[0]);
                 let rare = self.concerned(call, rare);
                 // The summary counts inactive lanes too, which can hold anything.
-                if self.active.is_some() {
+                if self.active.is_some() || summarized != args[0] {
                     let test = self.any(&rare);
                     self.go_on_rarely(test, after, &fast);
                 }
@@ -124,7 +126,7 @@ impl<'g> Generator<'g> {
     }
 
     /// Starts out-of-line code. Gives the block that follows it, which gets `usual` otherwise.
-    fn begin_rare(&mut self, test: ir::Value, usual: &[Copies]) -> Block {
+    pub(super) fn begin_rare(&mut self, test: ir::Value, usual: &[Copies]) -> Block {
         let after = self.lanes.ir.create_block();
         self.go_on_rarely(test, after, usual);
         after

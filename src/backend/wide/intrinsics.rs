@@ -21,6 +21,7 @@ impl Selector<'_> {
                 self.emit(self.code_for(args[0], self.isa.code(both)), Form::Memory, Some(result), args);
             }
             Intrinsic::Narrow(operation) => self.select_narrow(operation, args, result),
+            Intrinsic::EstimateReciprocalRoot => self.estimate_reciprocal_root(args, result),
             Intrinsic::Gather => {
                 let (base, indices) = (self.operand(args[0]), self.operand(args[1]));
                 self.gather(base, indices, result);
@@ -41,6 +42,13 @@ impl Selector<'_> {
             }
             Intrinsic::Stream | Intrinsic::Prefetch => unreachable!("{intrinsic:?} has no value"),
         }
+    }
+
+    fn estimate_reciprocal_root(&mut self, args: &[Value], result: Virtual) {
+        let [narrow, estimate] = [Class::Vector; 2].map(|class| self.temporary(class));
+        self.emit(Code::VEX_Vcvtpd2ps_xmm_ymmm256, Form::Memory, Some(narrow), args);
+        self.push(Code::VEX_Vrsqrtps_ymm_ymmm256, Form::Memory, estimate, &[narrow]);
+        self.push(Code::VEX_Vcvtps2pd_ymm_xmmm128, Form::Registers, result, &[estimate]);
     }
 
     fn lookup(&mut self, table: Static<LookupTable>, indices: Virtual, result: Virtual) {

@@ -122,11 +122,11 @@ impl Orderer<'_> {
             .map_or(0, |(at, _)| at)
     }
 
-    /// Whether it leaves memory and the flags alone.
+    /// Whether it neither writes memory nor takes part in a test of the flags.
     fn is_movable(&self, inst: &Inst) -> bool {
         inst.result.is_some_and(|result| {
             self.values[result.index()].class != Class::Word
-                || matches!(inst.code, Code::Lea_r64_m | Code::Mov_r64_rm64)
+                || matches!(inst.code, Code::Lea_r64_m | Code::Mov_r64_rm64 | Code::Shl_rm64_imm8)
         })
     }
 

@@ -16,6 +16,7 @@ const SHARED: [Code; 4] = [
     Code::VEX_Vunpckhpd_ymm_ymm_ymmm256,
     Code::VEX_Vmovupd_ymm_ymmm256,
 ];
+const ADDRESSING: [Code; 3] = [Code::Shl_rm64_imm8, Code::Lea_r64_m, Code::Mov_r64_rm64];
 
 pub(super) fn share_shuffles(function: &mut Function) {
     let insts = || function.blocks.iter().flat_map(|block| &block.insts);
@@ -30,15 +31,16 @@ pub(super) fn share_shuffles(function: &mut Function) {
 
     let mut names: Vec<Virtual> = (0..function.values.len() as u32).map(Virtual).collect();
     for block in &mut function.blocks {
-        let mut known: HashMap<Key, Virtual> = HashMap::default();
+        let [mut loads, mut others] = [(); 2].map(|()| HashMap::<Key, Virtual>::default());
         block.insts.retain_mut(|inst| {
             rename_operands(inst, &names);
             let Some(result) = inst.result else {
                 // It may be a store, which ends what is known of memory.
-                known = HashMap::default();
+                loads = HashMap::default();
                 return true;
             };
-            if is_shared[result.index()] && SHARED.contains(&inst.code) {
+            if is_shared[result.index()] && SHARED.contains(&inst.code) || ADDRESSING.contains(&inst.code) {
+                let known = if inst.address.is_some() { &mut loads } else { &mut others };
                 let key = (inst.code, inst.address, inst.operands.clone(), inst.immediate);
                 names[result.index()] = *known.entry(key).or_insert(result);
             }
@@ -50,6 +52,7 @@ pub(super) fn share_shuffles(function: &mut Function) {
 }
 
 fn rename_operands(inst: &mut Inst, names: &[Virtual]) {
-    let index = inst.address.as_mut().and_then(|address| address.index.as_mut());
-    inst.operands.iter_mut().chain(index).for_each(|value| *value = names[value.index()]);
+    let registers =
+        inst.address.iter_mut().flat_map(|address| [&mut address.base, &mut address.index]).flatten();
+    inst.operands.iter_mut().chain(registers).for_each(|value| *value = names[value.index()]);
 }

@@ -19,6 +19,8 @@ pub(super) fn divide<'g>(z: Complex<'g>, w: Complex<'g>) -> Complex<'g> {
     // divisions. The factor is irrational so that the parts of no ordinary product cancel.
     let size = product.re.fma(E, product.im);
     let rare = (window(norm) & window(size) & IN_WINDOW).eq(0);
+    // Zeros are common in data, and this formula gets them right.
+    let rare = rare & !(z.is_zero() & (window(norm) & IN_WINDOW).eq(IN_WINDOW));
     repair!(rare, product.map(|part| part / norm), slow_divide, z, w)
 }
 

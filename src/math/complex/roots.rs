@@ -7,11 +7,12 @@ use crate::math::real;
 pub(super) fn sqrt(z: Complex<'_>) -> Complex<'_> {
     // The larger part is sqrt((|z| + |x|)/2), and the product of the parts is y/2.
     let larger = (0.5 * (z.norm().sqrt() + z.re.abs())).sqrt();
-    let smaller = z.im.abs() / (larger + larger);
+    // The addend is lost beside all but a zero, which it saves from 0/0.
+    let smaller = z.im.abs() / larger.fma(2.0, f64::MIN_POSITIVE);
     let is_left = z.re.lt(0.0);
     let root =
         Complex { re: is_left.select(smaller, larger), im: is_left.select(larger, smaller).copysign(z.im) };
-    repair!(is_extreme(z.norm()), root, slow_sqrt, z)
+    repair!(is_extreme(z.norm()) & !z.is_zero(), root, slow_sqrt, z)
 }
 
 pub(crate) fn slow_sqrt([x, y]: Pair) -> Pair {

@@ -20,10 +20,20 @@ pub(super) fn cbrt(x: Real<'_>) -> Real<'_> {
 }
 
 pub(super) fn hypot<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
+    // Only the smaller square is rounded. A NaN ends up in one or the other.
+    let (large, small) = (x.abs().greater(y.abs()), y.abs().lesser(x.abs()));
+    repair_hypot(x, y, large.fma(large, small * small).sqrt())
+}
+
+pub(super) fn fast_hypot<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
+    repair_hypot(x, y, x.fma(x, y * y).sqrt())
+}
+
+fn repair_hypot<'g>(x: Real<'g>, y: Real<'g>, length: Real<'g>) -> Real<'g> {
     // Each is tested alone, because an infinity outranks a NaN beside it.
     let overflows = x.abs().gt(1e150) | y.abs().gt(1e150);
     let underflows = is_tiny(x.abs() + y.abs(), 1e-140);
-    repair!(overflows | underflows, x.fma(x, y * y).sqrt(), libm::hypot, x, y)
+    repair!(overflows | underflows, length, libm::hypot, x, y)
 }
 
 /// Below 2^53 the whole quotient is right or one too large, and either leaves an exact remainder.

@@ -71,7 +71,7 @@ impl<'g> Steps<'g> {
     }
 
     /// The result with its bias, which must be a normal number.
-    fn finish_normal(self, rest: Real<'g>) -> Real<'g> {
+    pub fn finish_normal(self, rest: Real<'g>) -> Real<'g> {
         let power = self.power(&EXP_POWERS);
         power.fma(self.growth(rest, &EXP), power)
     }
@@ -139,20 +139,28 @@ pub(super) fn exp2(x: Real<'_>) -> Real<'_> {
 }
 
 pub(super) fn expm1(x: Real<'_>) -> Real<'_> {
+    let [power, exact, small] = split_exp(at_least(x, -40.0));
+    let start = power - 1.0;
+    let high = power.fma(exact, start);
+    let result = high + power.fma(small, power.fma(exact, start - high));
     // From 709.76 on the power is infinite, a little before the result is.
-    let (result, _) = expm1_parts(clamp(x, [-40.0, 709.8]));
-    repair!((x - 709.77).abs().lt(0.02), result.copysign(x), libm::expm1, x)
+    repair!(x.gt(709.7), result.copysign(x), libm::expm1, x)
 }
 
 /// e^x - 1 for |x| up to 709, and the error of its last rounding.
 pub(super) fn expm1_parts(x: Real<'_>) -> (Real<'_>, Real<'_>) {
-    let steps = Steps::natural(x, 0);
-    let exact = steps.taken.fma(-LOG_STEP[0], x);
-    let small = steps.taken.fma(-LOG_STEP[1], steps.bits.lookup(&EXP_TAILS));
-    let rest = exact + small;
-    let growth = exact + (rest * rest).fma(polynomial(rest, &EXPM1), small);
-    let power = steps.power(&EXP_POWERS);
-    let start = power - 1.0;
+    let [power, exact, small] = split_exp(x);
+    let (growth, start) = (exact + small, power - 1.0);
     let result = power.fma(growth, start);
     (result, power.fma(growth, start - result))
+}
+
+/// e^x as `power*(1 + exact + small)`, where `exact` has no rounding error.
+fn split_exp(x: Real<'_>) -> [Real<'_>; 3] {
+    let steps = Steps::natural(x, 0);
+    let exact = steps.taken.fma(-LOG_STEP[0], x);
+    let tails = steps.taken.fma(-LOG_STEP[1], steps.bits.lookup(&EXP_TAILS));
+    let rest = exact + tails;
+    let small = (rest * rest).fma(polynomial(rest, &EXPM1), tails);
+    [steps.power(&EXP_POWERS), exact, small]
 }

@@ -3,8 +3,10 @@
 use rustc_hash::FxHashSet;
 use smallvec::smallvec;
 
-use super::routines::{ASIN, COS, ERF, EXP, LOG, POW, SIN, SINH, TAN, TANH};
-use super::{arc, error_function, exponential, hyperbolic, logarithm, ordinary, power, trigonometric};
+use super::routines::{ACOS, ASIN, COS, ERF, EXP, HYPOT, LOG, POW, SIN, SINH, TAN, TANH};
+use super::{
+    algebraic, arc, error_function, exponential, hyperbolic, logarithm, ordinary, power, trigonometric,
+};
 use crate::graph::{Graph, Op, Routine, Static};
 
 /// Pairs each routine with a copy of it that has another expansion.
@@ -22,6 +24,8 @@ static CHEAPER: &[(&Routine, Routine)] = replacements! {
     COS => |x| trigonometric::fast_cos(x[0]),
     TAN => |x| trigonometric::fast_tan(x[0]),
     ASIN => |x| arc::fast_asin(x[0]),
+    ACOS => |x| arc::fast_acos(x[0]),
+    HYPOT => |x| algebraic::fast_hypot(x[0], x[1]),
     SINH => |x| hyperbolic::fast_sinh(x[0]),
     TANH => |x| hyperbolic::fast_tanh(x[0]),
     ERF => |x| error_function::fast_erf(x[0]),

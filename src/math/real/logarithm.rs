@@ -4,8 +4,8 @@
 use std::f64::consts::{LN_2, LOG2_E, LOG10_E};
 
 use super::coefficients::{
-    FAST_LOG, FAST_LOG_INVERSES, FAST_LOG_OFFSETS, LOG, LOG_EXTENDED, LOG_INVERSES, LOG_OFFSETS, LOG_STEP,
-    LOG2, LOG2_OFFSETS, LOG2_STEP, LOG10, LOG10_OFFSETS, LOG10_STEP,
+    FAST_LOG, FAST_LOG_INVERSES, FAST_LOG_OFFSETS, LOG, LOG_EXTENDED, LOG_OFFSETS, LOG_STEP, LOG2,
+    LOG2_OFFSETS, LOG2_STEP, LOG10, LOG10_OFFSETS, LOG10_STEP,
 };
 use super::tools::{ordered_sum, polynomial, power_of_two, repair};
 use crate::graph::LookupTable;
@@ -16,7 +16,7 @@ pub(super) const COUNT_UNIT: f64 = power_of_two(-971);
 /// This many doublings lift every subnormal number to where the least normal one is lost beside it.
 pub(super) const BOOST: i32 = 108;
 /// Above this the boost would overflow.
-const HIGHEST: f64 = power_of_two(1023 - BOOST);
+pub(super) const HIGHEST: f64 = power_of_two(1023 - BOOST);
 
 /// A positive normal number, taken apart.
 #[derive(Clone, Copy)]
@@ -31,18 +31,12 @@ pub(super) struct Split<'g> {
 }
 
 impl<'g> Split<'g> {
-    /// Of `x/2^boost`, with j rounded: r is exact, and hardly over 1/32.
-    fn rounded(x: Real<'g>, boost: i32) -> Self {
-        // Taking half a step away, unlike adding it, cannot carry a NaN round to zero.
-        Self::new(x, 1 << 47, 16 * boost - 1, &LOG_INVERSES)
-    }
-
-    /// Of `x/2^boost`, with j cut off: two operations fewer, and r is between -1/32 and 1/16.
+    /// Of `x/2^boost`, with j cut off: r is between -1/32 and 1/16.
     pub fn truncated(x: Real<'g>, boost: i32) -> Self {
-        Self::new(x, 0, 16 * boost, &FAST_LOG_INVERSES)
+        Self::new(x, 0, 16 * boost, |index| index.lookup(&FAST_LOG_INVERSES))
     }
 
-    fn new(x: Real<'g>, shift: u64, excess: i32, inverses: &'static LookupTable) -> Self {
+    fn new(x: Real<'g>, shift: u64, excess: i32, inverse: impl Fn(Bits<'g>) -> Real<'g>) -> Self {
         const ONE: u64 = 1f64.to_bits();
         const FRACTION: u64 = (1 << 52) - 1;
         // Added to the top 16 bits, this turns them into one of the last floats below infinity. The
@@ -52,22 +46,13 @@ impl<'g> Split<'g> {
         let index = shifted >> 48;
         let mantissa = (((shifted & FRACTION) | ONE) + shift).real();
         let origin = f64::from_bits((BRINK + (ONE >> 48)).wrapping_add_signed(excess.into()));
-        Self {
-            count: (index + BRINK).real() - origin,
-            index,
-            rest: mantissa.fma(index.lookup(inverses), -1.0),
-        }
-    }
-
-    /// All but log(1 + r): an exact part, and a tiny one.
-    fn coarse(self, base: &Base) -> [Real<'g>; 2] {
-        [0, 1]
-            .map(|part| self.count.fma(base.step[part] * COUNT_UNIT, self.index.lookup(&base.offsets[part])))
+        Self { count: (index + BRINK).real() - origin, index, rest: mantissa.fma(inverse(index), -1.0) }
     }
 }
 
 struct Base {
     step: [f64; 2],
+    /// Each offset's exact part; and the inverse, with the offset's tiny part in the bits that it leaves.
     offsets: &'static [LookupTable; 2],
     slope: f64,
     series: [f64; 9],
@@ -78,16 +63,34 @@ static BINARY: Base = Base { step: LOG2_STEP, offsets: &LOG2_OFFSETS, slope: LOG
 static DECIMAL: Base = Base { step: LOG10_STEP, offsets: &LOG10_OFFSETS, slope: LOG10_E, series: LOG10 };
 
 impl Base {
+    /// For `x/2^boost`, all but log(1 + r) as an exact part and a tiny one, and then r. Here j is
+    /// rounded, so r is exact and hardly over 1/32.
+    fn reduce<'g>(&self, x: Real<'g>, boost: i32) -> [Real<'g>; 3] {
+        const INVERSE_BITS: u8 = 20;
+        let shared = |index: Bits<'g>| index.lookup(&self.offsets[1]).bits();
+        // Taking half a step away, unlike adding it, cannot carry a NaN round to zero.
+        let Split { count, index, rest } = Split::new(x, 1 << 47, 16 * boost - 1, |index| {
+            (shared(index) & !(u64::MAX >> INVERSE_BITS)).real()
+        });
+        let offsets = [index.lookup(&self.offsets[0]), (shared(index) << INVERSE_BITS).real()];
+        let [high, low] = [0, 1].map(|part| count.fma(self.step[part] * COUNT_UNIT, offsets[part]));
+        [high, low, rest]
+    }
+
     /// The logarithm plus a tiny `correction`.
-    fn log<'g>(&self, split: Split<'g>, correction: Option<Real<'g>>) -> Real<'g> {
-        let ([high, low], r) = (split.coarse(self), split.rest);
-        let tail = r.fma(polynomial(r, &self.series), correction.map_or(low, |correction| low + correction));
-        high + if self.slope == 1.0 { r + tail } else { r.fma(self.slope, tail) }
+    fn log<'g>(&self, [high, low, r]: [Real<'g>; 3], correction: Option<Real<'g>>) -> Real<'g> {
+        let low = correction.map_or(low, |correction| low + correction);
+        let series = polynomial(r, &self.series);
+        if self.slope != 1.0 {
+            return high + r.fma(self.slope, r.fma(series, low));
+        }
+        let (linear, linear_error) = ordered_sum(high, r);
+        linear + r.fma(series, low + linear_error)
     }
 
     /// For any `x` up to `HIGHEST`.
     fn log_of_any<'g>(&self, x: Real<'g>) -> Real<'g> {
-        with_pole(x, self.log(Split::rounded(boosted(x), BOOST), None))
+        with_pole(x, self.log(self.reduce(boosted(x), BOOST), None))
     }
 }
 
@@ -129,14 +132,18 @@ pub(super) fn fast_log(x: Real<'_>) -> Real<'_> {
 
 /// log(x*(1 + error)), for an error of an ULP or so. `x` is normal, or negative, or a quiet NaN.
 pub(crate) fn corrected_log<'g>(x: Real<'g>, error: Real<'g>) -> Real<'g> {
-    NATURAL.log(Split::rounded(x, 0), Some(error))
+    NATURAL.log(NATURAL.reduce(x, 0), Some(error))
 }
 
 /// log(x) to 63 bits, as a sum whose second part is under a thousandth of the first. The sum is not
 /// finite if `x` is negative, NaN or nearly infinite, and is wrong if `x` is zero or subnormal.
 pub(crate) fn extended_log(x: Real<'_>) -> (Real<'_>, Real<'_>) {
-    let split = Split::rounded(x, 0);
-    let ([coarse, low], r) = (split.coarse(&NATURAL), split.rest);
+    extended_log_of_boosted(x, 0)
+}
+
+/// The same for `x/2^boost`.
+pub(super) fn extended_log_of_boosted(x: Real<'_>, boost: i32) -> (Real<'_>, Real<'_>) {
+    let [coarse, low, r] = NATURAL.reduce(x, boost);
     let (linear, linear_error) = ordered_sum(coarse, r);
     let half = r * -0.5;
     let high = half.fma(r, linear);

@@ -2,8 +2,8 @@
 
 use super::coefficients::{EXP, FAST_POW, FAST_POW_OFFSETS};
 use super::exponential::{FAST_UNIT, RANGE, RANGE_BIAS, Steps};
-use super::logarithm::{BOOST, COUNT_UNIT, Split, boosted, extended_log};
-use super::tools::{SIGN, at_least, clamp, is_tiny, polynomial, power_of_two, repair};
+use super::logarithm::{BOOST, COUNT_UNIT, HIGHEST, Split, boosted, extended_log_of_boosted};
+use super::tools::{SIGN, at_least, clamp, polynomial, power_of_two, repair};
 use crate::graph::expr::{Mask, Real};
 
 /// Squares and square roots are so common that they get their own operations, and nothing else is
@@ -17,7 +17,7 @@ pub(super) fn pow<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
 /// What `any_power` does not cover. `libm::pow` can be hundreds of ULP out for a base beside 1 and a
 /// large exponent, so a result that is merely near overflow must not count.
 fn is_rare<'g>(x: Real<'g>, y: Real<'g>) -> Mask<'g> {
-    let is_extreme = is_tiny(x.abs(), f64::MIN_POSITIVE) | x.abs().gt(1e308) | !y.abs().lt(1e300);
+    let is_extreme = x.abs().gt(HIGHEST) | !y.abs().lt(1e300);
     is_extreme | (y.le(0.0) & !x.abs().gt(0.0))
 }
 
@@ -26,12 +26,23 @@ fn is_rare<'g>(x: Real<'g>, y: Real<'g>) -> Mask<'g> {
 fn any_power<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
     let is_whole = |value: Real<'g>| value.nearest().eq(value);
     // A base that stays negative has a NaN for its logarithm.
-    let (high, low) = extended_log(is_whole(y).select(x.abs(), x));
-    let exponent = clamp(y * (high + low), RANGE);
-    let steps = Steps::natural(exponent, RANGE_BIAS);
-    // The rest is large only where the exponent was clamped.
-    let rest = clamp(y.fma(low, steps.rest_of_product(y, high)), [-0.5, 0.5]);
-    let size = x.eq(0.0).select(0.0, steps.finish(exponent, rest, &EXP));
+    let base = boosted(is_whole(y).select(x.abs(), x));
+    let (high, low) = extended_log_of_boosted(base, BOOST);
+    let rest = |steps: Steps<'g>| y.fma(low, steps.rest_of_product(y, high));
+    // A constant exponent can make some steps needless. Leaving them out changes no bit.
+    let mut size = if y.constant().is_some_and(|y| y.abs() < 0.9) {
+        let steps = Steps::natural(y * (high + low), 0);
+        steps.finish_normal(rest(steps))
+    } else {
+        let exponent = clamp(y * (high + low), RANGE);
+        let steps = Steps::natural(exponent, RANGE_BIAS);
+        // The rest is large only where the exponent was clamped, and upwards it does no harm.
+        steps.finish(exponent, at_least(rest(steps), -0.5), &EXP)
+    };
+    // The boost makes 2^-1130 of a zero, whose higher powers underflow.
+    if !y.constant().is_some_and(|y| y >= 1.0) {
+        size = x.eq(0.0).select(0.0, size);
+    }
     let sign = (is_whole(y) & !is_whole(y * 0.5)).select_bits(x.bits() & SIGN, 0);
     (size.bits() | sign).real()
 }

@@ -4,14 +4,20 @@
 
 use std::f64::consts::FRAC_1_PI;
 
-use super::coefficients::{COS, COSINES, FAST_COS, FAST_SIN, PI_PARTS, SIN, SINES, TAN, TANGENTS};
-use super::tools::{ROUNDER, SIGN, clamp, odd_series, polynomial, power_of_two, repair};
+use super::coefficients::{COS, COSINES, FAST_SIN, PAIRED_SIN, PI_PARTS, SIN, SINES, TAN, TANGENTS};
+use super::tools::{ROUNDER, clamp, odd_series, polynomial, power_of_two, repair};
 use crate::graph::SlowPath;
 use crate::graph::expr::{Bits, Mask, Parts, Real};
 
+/// Up to here a count of eighths of pi fits `ROUNDER`. Its product is inexact, so near the limit the
+/// count can be one out and the rest 0.06 too large, which the polynomials allow for.
+const ANGLE_LIMIT: f64 = 8.5e14;
+/// The same for the tangent, which counts sixteenths.
+const TANGENT_LIMIT: f64 = power_of_two(48);
+
 /// Three parts of pi reduce every other angle in full, however near a multiple of pi/2 it lies.
 pub(crate) fn is_huge(x: Real<'_>) -> Mask<'_> {
-    x.abs().gt(power_of_two(36))
+    x.abs().gt(ANGLE_LIMIT)
 }
 
 /// `x - count*pi/divisions`
@@ -59,7 +65,7 @@ pub(super) fn cos(x: Real<'_>) -> Real<'_> {
 pub(super) fn fast_sin_cos(x: Real<'_>) -> [Real<'_>; 2] {
     let (index, r) = reduce(x, 8.0);
     let (sine, cosine, square) = (index.lookup(&SINES), index.lookup(&COSINES), r * r);
-    let (odd, even) = (odd_series(r, &SIN), square.fma(polynomial(square, &FAST_COS), 0.0));
+    let (odd, even) = (odd_series(r, &PAIRED_SIN), square.fma(polynomial(square, &COS), 0.0));
     [cosine.fma(odd, sine.fma(even, sine)), (-sine).fma(odd, cosine.fma(even, cosine))]
 }
 
@@ -87,22 +93,24 @@ pub(super) fn fast_sin(x: Real<'_>) -> Real<'_> {
 
 /// The sine of the distance from the nearest odd multiple of pi/2.
 pub(super) fn fast_cos(x: Real<'_>) -> Real<'_> {
-    // The sum keeps 16 bits of fraction, which are then set to one half. Adding 1 settles the sign.
-    const FINE_ROUNDER: f64 = ROUNDER / 65536.0 + 1.0;
-    let sum = x.fma(FRAC_1_PI, FINE_ROUNDER).bits();
-    let r = remainder(x, ((sum & !0xffff) | 0x8000).real() - FINE_ROUNDER, 1.0);
-    let result = half_wave(r) ^ ((sum << 47) & SIGN);
+    // Adding 1 settles the sign.
+    let sum = x.fma(FRAC_1_PI, -0.5) + (ROUNDER + 1.0);
+    let r = remainder(x, (sum - (ROUNDER + 1.0)) + 0.5, 1.0);
+    let result = half_wave(r) ^ (sum.bits() << 63);
     repair!(is_huge(x), result.real(), libm::cos, x)
 }
 
 /// With tan(a) = rise/run and t = tan(r), the result is (rise + run*t)/(run - rise*t).
 pub(super) fn tan<'g>(x: Real<'g>) -> Real<'g> {
     let (index, count) = nearest_multiple(x, 16.0);
-    // The last part of pi joins the small terms, which spares `r` a rounding.
     let [first, second, last] = PI_PARTS.map(|part| -part / 16.0);
-    let r = count.fma(second, count.fma(first, x));
+    let exact = count.fma(first, x);
+    let r = exact + count * second;
+    // What rounding took from `r` joins the small terms, with the last part of pi. If `r` were fused,
+    // `exact - r` would not be exact.
+    let r_error = count.fma(last, count.fma(second, exact - r));
     let (rise, run, square) = (index.lookup(&TANGENTS[0]), index.lookup(&TANGENTS[1]), r * r);
-    let excess = (r * square).fma(polynomial(square, &TAN), count * last);
+    let excess = (r * square).fma(polynomial(square, &TAN), r_error);
     let in_two_parts = |start: Real<'g>, slope: Real<'g>| {
         let high = slope.fma(r, start);
         (high, slope.fma(excess, slope.fma(r, start - high)))
@@ -111,11 +119,11 @@ pub(super) fn tan<'g>(x: Real<'g>) -> Real<'g> {
     let inverse = 1.0 / (below + below_low);
     let estimate = above * inverse;
     let overshoot = estimate.fma(below, -above) + estimate.fma(below_low, -above_low);
-    repair!(is_huge(x), (-overshoot).fma(inverse, estimate), libm::tan, x)
+    repair!(x.abs().gt(TANGENT_LIMIT), (-overshoot).fma(inverse, estimate), libm::tan, x)
 }
 
 pub(super) fn fast_tan(x: Real<'_>) -> Real<'_> {
     let (index, r) = reduce(x, 16.0);
     let (rise, run, t) = (index.lookup(&TANGENTS[0]), index.lookup(&TANGENTS[1]), odd_series(r, &TAN));
-    repair!(is_huge(x), run.fma(t, rise) / (-rise).fma(t, run), libm::tan, x)
+    repair!(x.abs().gt(TANGENT_LIMIT), run.fma(t, rise) / (-rise).fma(t, run), libm::tan, x)
 }
