@@ -38,3 +38,12 @@ def test_less_memory_than_one_column(binary, name):
     command = [sys.executable, "-c", MEASURE, binary, "run", "x - max(x)", name, "-o", "out.npy"]
     assert int(subprocess.check_output(command)) < x.nbytes
     assert np.array_equal(np.load("out.npy"), x - x[-1])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the unit of peak memory differs between systems")
+def test_results_along_an_axis_are_not_held(binary):
+    x = np.arange(2 * ROWS, dtype="f4").reshape(2, ROWS)
+    np.save("x.npy", x)
+    command = [sys.executable, "-c", MEASURE, binary, "run", "max(x, axis=0)", "x.npy", "-o", "out.npy"]
+    assert int(subprocess.check_output(command)) < 8 * ROWS
+    assert np.array_equal(np.load("out.npy"), x[1])

@@ -22,7 +22,7 @@ mod wording;
 
 use libfuzzer_sys::fuzz_target;
 use parse::layout::{self, Hints};
-use parse::notation;
+use parse::notation::{self, Cells, Style};
 use parse::records::{Delimiter, whole_records};
 use parse::rows::{Block, Plan};
 
@@ -64,8 +64,13 @@ lenient: is_set(7),
     let styles = notation::learn(body, delimiter, &layout.names, None, is_set(4).then_some(b','));
     let starts_with_number = styles.first().is_some_and(|style| style.is_numeric);
     let has_numbers = styles.iter().any(|style| style.is_numeric);
+    // A program that is not typed reads whole numbers and truth values as floats.
+    let as_floats = |style: Style| match style.cells {
+        Cells::Integers | Cells::Truths if cut % 2 == 0 => Style { cells: Cells::Reals, ..style },
+        _ => style,
+    };
     let styles =
-        styles.into_iter().enumerate().map(|(column, style)| (column != 0 || is_set(5)).then_some(style));
+        styles.into_iter().map(as_floats).enumerate().map(|(column, style)| (column != 0 || is_set(5)).then_some(style));
     let (keep, lenient) = (is_set(6), is_set(7));
     let plan = Plan {
         delimiter,
@@ -93,7 +98,7 @@ required: layout.required,
     let [first, second] = [first, second].map(|part| plan.parse(part).expect("a part of a good table"));
     assert!(first.footer.is_none() || second.rows == 0);
     assert_eq!(whole.remarks.count, first.remarks.count + second.remarks.count);
-    let between = plan.empty_rows(if second.rows > 0 { first.empty_rows_after } else { 0 });
+    let between = plan.empty_rows(if second.rows > 0 { first.empty_rows_after } else { 0 }).expect("rows of a good table");
     assert_eq!(contents(&[&whole]), contents(&[&first, &between, &second]));
     assert_eq!(whole.lines, first.lines + second.lines);
 }
@@ -104,8 +109,9 @@ fn contents(blocks: &[&Block]) -> Vec<(Vec<u64>, String)> {
         let parts = || blocks.iter().map(move |block| &block.columns[index]);
         let complex = parts().flat_map(|values| &values.complex).flat_map(|z| [z.re, z.im]);
         let numbers = parts().flat_map(|values| values.real.iter().copied()).chain(complex);
+        let integers = parts().flat_map(|values| &values.integers).map(|integer| integer.cast_unsigned());
         let text = parts().map(|values| str::from_utf8(&values.text).expect("kept text is UTF-8"));
-        (numbers.map(f64::to_bits).collect(), text.collect())
+        (numbers.map(f64::to_bits).chain(integers).collect(), text.collect())
     };
     (0..blocks[0].columns.len()).map(column).collect()
 }

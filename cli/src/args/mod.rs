@@ -12,9 +12,9 @@ use numlift::Backend;
 use crate::formats::grid::Range;
 use crate::formats::options::{ReadOptions, name};
 use crate::formats::sink::Format;
-use crate::values::number::Number;
 
 pub use hyphen::unmarked;
+pub use values::number;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -34,6 +34,7 @@ Examples:
   numlift run 'power = volts * amps' readings.csv --keep -o power.parquet
   numlift run '(volts - mean(volts)) / std(volts)' readings.csv
   numlift run 'exp(-x) * sin(y)' --range x=0:1:100 --range y=0:pi:50 -o grid.npy
+  numlift run 'time > 0 and volts < 12' readings.csv --typed
   numlift run 'max(v, axis=0)' v=grid.npy
   numlift run '4 * mean(hypot(random(), random()) < 1)' --rows 1e6 --seed 7";
 
@@ -173,7 +174,7 @@ pub struct FormulaOptions {
     pub file: Option<PathBuf>,
     /// Give a name a value, such as 2.5, -inf, 3-4i or 2*pi
     #[arg(short = 'D', long, value_name = "NAME=VALUE", value_parser = values::define)]
-    pub define: Vec<(String, Number)>,
+    pub define: Vec<(String, String)>,
     /// Give a name a read-only array, from a .npy file or a column of any other
     #[arg(long, value_name = "NAME=FILE", value_parser = values::table)]
     pub table: Vec<(String, PathBuf)>,
@@ -183,6 +184,9 @@ pub struct FormulaOptions {
     /// Also give each output's derivative with respect to these inputs
     #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = name)]
     pub derivatives: Vec<String>,
+    /// Compute in the data's own types: bool, int32, int64, float32 and complex64 too
+    #[arg(long)]
+    pub typed: bool,
     /// The instructions to compile to
     #[arg(long, value_parser = values::backend(), default_value_t)]
     pub backend: Backend,

@@ -7,34 +7,36 @@ use numlift::{Backend, Program, Value};
 
 use crate::formats::grid::Range;
 use crate::formats::options::{Parsed, name};
-use crate::values::number::{Notation, Number};
+use crate::values::number::{Notation, Number, parse_truth};
 
 fn named<'a>(text: &'a str, form: &str) -> Parsed<(String, &'a str)> {
     let (key, value) = text.split_once('=').ok_or_else(|| format!("write it as {form}"))?;
     Ok((name(key)?, value))
 }
 
+/// The value of a formula of constants.
+fn evaluate(text: &str, is_typed: bool) -> Option<Value> {
+    let mut limits = numlift::Limits::default();
+    limits.loop_steps = 1000;
+    let builder = Program::builder(text).typed(is_typed).only_declared_inputs(true).limits(limits);
+    builder.build().ok()?.call(&[]).ok()?.pop().filter(|value| value.as_complex().is_some())
+}
+
 /// A number, or a formula of constants.
-fn number(text: &str) -> Parsed<Number> {
-    let evaluate = || {
-        let mut limits = numlift::Limits::default();
-        limits.loop_steps = 1000;
-        match Program::builder(text).only_declared_inputs(true).limits(limits).build().ok()?.call(&[]).ok()?[..]
-        {
-            [Value::Scalar(value)] => Some(Number::Real(value)),
-            [Value::Complex(z)] => Some(Number::Complex(z)),
-            _ => None,
-        }
-    };
-    Notation::default()
-        .parse(text.as_bytes())
-        .or_else(evaluate)
-        .ok_or_else(|| format!("`{text}` is not a number"))
+pub fn number(text: &str, is_typed: bool) -> Parsed<Value> {
+    let (notation, cell) = (Notation::default(), text.trim().as_bytes());
+    let whole = notation.parse_integer(cell).and_then(|whole| whole.try_into().ok()).map(Value::Int64);
+    let exact = whole.or(parse_truth(cell).map(Value::Bool)).filter(|_| is_typed);
+    let float = notation.parse(cell).map(|number| match number {
+        Number::Real(value) => Value::Scalar(value),
+        Number::Complex(z) => Value::Complex(z),
+    });
+    exact.or(float).or_else(|| evaluate(text, is_typed)).ok_or_else(|| format!("`{text}` is not a number"))
 }
 
 fn finite(text: &str) -> Parsed<f64> {
-    match number(text)? {
-        Number::Real(value) if value.is_finite() => Ok(value),
+    match number(text, false)? {
+        Value::Scalar(value) if value.is_finite() => Ok(value),
         _ => Err(format!("`{text}` is not a finite real number")),
     }
 }
@@ -54,9 +56,10 @@ pub fn backend() -> impl TypedValueParser<Value = Backend> {
         .try_map(|name| name.parse::<Backend>())
 }
 
-pub fn define(text: &str) -> Parsed<(String, Number)> {
+/// The name and the text of its value, which is read once it is known whether the program is typed.
+pub fn define(text: &str) -> Parsed<(String, String)> {
     let (name, value) = named(text, "NAME=VALUE, such as x=2.5")?;
-    Ok((name, number(value)?))
+    Ok((name, value.into()))
 }
 
 pub fn table(text: &str) -> Parsed<(String, PathBuf)> {

@@ -1,7 +1,6 @@
 //! `numlift eval`: one evaluation, printed plainly or as JSON.
 
 use anyhow::Result;
-use num_complex::Complex64;
 use numlift::{Program, Value};
 
 use crate::args::EvalArgs;
@@ -9,7 +8,6 @@ use crate::formats::options::ReadOptions;
 use crate::io::target;
 use crate::job::formula::{self, Formula};
 use crate::job::hints::{file_as_source, with_help};
-use crate::values::number::Number;
 use crate::values::print;
 
 pub struct Evaluation {
@@ -61,36 +59,30 @@ fn print_values(args: &EvalArgs) -> Result<()> {
 }
 
 /// A value with each number written by `number`, or `None` for a handle.
-fn written(value: &Value, number: fn(Number) -> String) -> Option<String> {
-    Some(match value {
-        Value::Scalar(value) => number(Number::Real(*value)),
-        Value::Complex(z) => number(Number::Complex(*z)),
-        Value::Array(table) => {
-            let element = |parts: &[f64]| match *parts {
-                [re, im] => number(Number::Complex(Complex64::new(re, im))),
-                _ => number(Number::Real(parts[0])),
-            };
-            let elements: Vec<_> =
-                table.parts().chunks(1 + usize::from(table.is_complex())).map(element).collect();
-            format!("[{}]", elements.join(", "))
-        }
-        _ => return None,
-    })
+fn written(value: &Value, number: fn(&Value) -> Option<String>) -> Option<String> {
+    let Value::Array(table) = value else { return number(value) };
+    let elements: Option<Vec<_>> = (0..table.len()).map(|position| number(&table.get(position)?)).collect();
+    Some(format!("[{}]", elements?.join(", ")))
 }
 
 pub fn value_text(value: &Value) -> String {
-    written(value, print::number).unwrap_or_else(|| "(a handle)".into())
+    written(value, print::value).unwrap_or_else(|| "(a handle)".into())
+}
+
+fn json_number(value: &Value) -> Option<String> {
+    let pair = |re: Value, im: Value| {
+        Some(format!("{{\"re\": {}, \"im\": {}}}", json_number(&re)?, json_number(&im)?))
+    };
+    match *value {
+        Value::Complex(z) => pair(z.re.into(), z.im.into()),
+        Value::Complex64(z) => pair(z.re.into(), z.im.into()),
+        _ if value.as_scalar()?.is_finite() => print::value(value),
+        _ => Some(format!("\"{}\"", print::value(value)?)),
+    }
 }
 
 fn json(value: &Value) -> String {
-    fn real(value: f64) -> String {
-        if value.is_finite() { print::real(value) } else { format!("\"{}\"", print::real(value)) }
-    }
-    let number = |number| match number {
-        Number::Real(value) => real(value),
-        Number::Complex(z) => format!("{{\"re\": {}, \"im\": {}}}", real(z.re), real(z.im)),
-    };
-    written(value, number).unwrap_or_else(|| "null".into())
+    written(value, json_number).unwrap_or_else(|| "null".into())
 }
 
 fn json_string(text: &str) -> String {

@@ -6,7 +6,7 @@ use arrow_schema::{Field, Schema};
 use crate::args::RunArgs;
 use crate::data::Keep;
 use crate::formats;
-use crate::formats::sink::{Style, unused_name};
+use crate::formats::sink::{Format, Style, unused_name};
 use crate::io::target::Target;
 use crate::job::{Job, Plan};
 use crate::terminal::report::{self, Usage};
@@ -28,10 +28,16 @@ pub fn run(args: RunArgs) -> Result<()> {
         bail!(Usage("a binary format is not for the terminal\nhelp: name a file with -o".into()));
     }
     let job = Job::prepare(&args.job, Plan { keep, extra: None })?;
+    if style.format != Format::Npz {
+        job.check_same_shapes("a .npz file holds arrays of several shapes")?;
+    }
     let (schema, order) = arrange(&job);
+    // Kept columns have the shape of the results.
+    let shapes =
+        job.shapes().map(|own| if keep == Keep::Nothing { own } else { vec![own[0].clone(); order.len()] });
     // Rows that scroll by are their own sign of progress.
     let shows_progress = !target.is_terminal() || job.is_reduction();
-    let mut sink = formats::create(target, style, schema, job.shape())?;
+    let mut sink = formats::create(target, style, schema, shapes)?;
     job.stream(shows_progress, &mut |chunk, results| {
         let all = [chunk.kept, results].concat();
         sink.write(order.iter().map(|&index| all[index].clone()).collect())
@@ -44,8 +50,8 @@ fn arrange(job: &Job) -> (Schema, Vec<usize>) {
     let Schema { fields: kept, metadata } = job.kept().clone();
     let mut fields: Vec<_> = kept.iter().map(|field| Field::clone(field)).collect();
     let mut order: Vec<_> = (0..fields.len()).collect();
-    for ((name, is_complex), index) in job.outputs().zip(fields.len()..) {
-        let field = |name: &str| Field::new(name, column::number_type(is_complex), false);
+    for ((name, ty), index) in job.outputs().zip(fields.len()..) {
+        let field = |name: &str| Field::new(name, column::data_type(ty), false);
         match kept.iter().position(|field| field.name() == name) {
             Some(place) if name != UNNAMED => {
                 report::warn(format!(

@@ -1,6 +1,7 @@
 //! The sources of a run, and which of their columns each name means.
 
 use anyhow::{Result, bail};
+use numlift::ElementType;
 
 use crate::formats::source::Source;
 use crate::wording::{printable, same_but_for_case, shown};
@@ -52,8 +53,8 @@ impl Data {
         self.columns().map(|(_, name)| name)
     }
 
-    pub fn is_complex(&self, place: Place) -> bool {
-        self.parts[place.source].source.is_complex(place.column)
+    pub fn element(&self, place: Place) -> ElementType {
+        self.parts[place.source].source.element(place.column)
     }
 
     /// The column of this name, or if `in_any_case` the only one that differs in letter case alone.

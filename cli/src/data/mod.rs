@@ -2,7 +2,9 @@
 
 mod catalog;
 mod named;
+mod repeat;
 mod table;
+mod types;
 
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
@@ -15,7 +17,8 @@ use crate::terminal::report::Usage;
 
 pub use catalog::{Data, Place};
 pub use named::load_array;
-pub use table::{Keep, Table};
+pub use table::{Array, Keep, Rows, Table};
+pub use types::Wish;
 
 /// The two halves of `NAME=FILE`, unless a file has that very name.
 fn split_name(argument: &OsStr) -> Option<(&str, &Path)> {

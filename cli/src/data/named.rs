@@ -3,14 +3,18 @@
 use std::path::Path;
 
 use anyhow::{Result, bail};
+use arrow_array::new_empty_array;
 use arrow_schema::Schema;
-use numlift::Table;
+use arrow_select::concat::concat;
+use numlift::{ElementType, Table, Type};
 
 use super::catalog::Data;
+use super::types::Wish;
 use crate::formats;
 use crate::formats::options::ReadOptions;
-use crate::formats::source::{Chunks, Request, Source};
-use crate::values::column::{Chunk, Numbers, chunk_rows};
+use crate::formats::source::{Chunks, ReadAt, Request, Source};
+use crate::values::column::{self, Chunk, chunk_rows};
+use crate::values::elements::Input;
 use crate::wording::shown;
 
 struct Named {
@@ -38,22 +42,19 @@ pub fn open(name: &str, path: &Path, options: &ReadOptions) -> Result<Box<dyn So
 }
 
 /// A whole column, for `--table`.
-pub fn load_array(name: &str, path: &Path, options: &ReadOptions) -> Result<Table> {
+pub fn load_array(name: &str, path: &Path, options: &ReadOptions, is_typed: bool) -> Result<Table> {
     let options = ReadOptions { header: None, skip: None, delimiter: None, ..options.clone() };
     let mut source = open(name, path, &options)?;
-    let is_complex = source.is_complex(0) || options.complex.iter().any(|other| other == name);
-    let (mut real, mut complex) = (Vec::new(), Vec::new());
+    let is_named = |names: &[String]| names.iter().any(|other| other == name);
+    let wish = Wish { is_typed, is_real: is_named(&options.real), is_complex: is_named(&options.complex) };
+    let ty = wish.type_for(source.element(0), name)?;
+    let mut parts = vec![new_empty_array(&column::data_type(ty))];
     for chunk in
-        source.read(&Request { numbers: vec![(0, is_complex)], rows: chunk_rows(1), ..Request::default() })?
+        source.read(&Request { numbers: vec![(0, ty)], rows: chunk_rows(1), ..Request::default() })?
     {
-        let chunk = chunk?;
-        let numbers = Numbers::of(&chunk.numbers[0]);
-        match numbers.interleaved() {
-            Some(values) => complex.extend(values),
-            None => real.extend(numbers.re),
-        }
+        parts.append(&mut chunk?.numbers);
     }
-    Ok(if is_complex { Table::complex(complex) } else { Table::new(real) })
+    Ok(Input::new(&concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<_>>())?).table())
 }
 
 impl Source for Named {
@@ -69,8 +70,16 @@ impl Source for Named {
         self.inner.shape()
     }
 
-    fn is_complex(&self, _: usize) -> bool {
-        self.inner.is_complex(self.column)
+    fn broadcasts(&self) -> bool {
+        self.inner.broadcasts()
+    }
+
+    fn element(&self, _: usize) -> ElementType {
+        self.inner.element(self.column)
+    }
+
+    fn open_column(&mut self, _: usize, ty: Type) -> Result<Option<ReadAt>> {
+        self.inner.open_column(self.column, ty)
     }
 
     fn kept(&mut self, is_typed: bool) -> Result<Schema> {
@@ -79,7 +88,7 @@ impl Source for Named {
 
     fn read(&mut self, request: &Request) -> Result<Chunks> {
         let column = self.column;
-        let numbers = request.numbers.iter().map(|&(_, is_complex)| (column, is_complex)).collect();
+        let numbers = request.numbers.iter().map(|&(_, ty)| (column, ty)).collect();
         let narrow = move |chunk: Chunk| Chunk {
             kept: chunk.kept.get(column).cloned().into_iter().collect(),
             ..chunk

@@ -1,11 +1,13 @@
 //! The chosen columns of all sources side by side, in chunks of equal length.
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use arrow_schema::Schema;
+use numlift::Type;
 
 use super::catalog::{Data, Part, Place};
-use crate::formats::source::{Chunks, Request, Source};
-use crate::terminal::progress::Progress;
+use super::repeat::{broadcast, repeated};
+use crate::formats::Spool;
+use crate::formats::source::{Chunks, ReadAt, Request, Source};
 use crate::values::column::{Chunk, chunk_rows};
 use crate::values::print;
 use crate::wording::counted;
@@ -32,17 +34,19 @@ struct Member {
     request: Request,
     /// Where each of its columns of numbers goes.
     slots: Vec<usize>,
+    /// It has a smaller shape than the others.
+    is_repeated: bool,
 }
 
 impl Data {
-    /// Settles what to read. `columns` are those to read as numbers, and whether as complex ones.
-    pub fn into_table(self, columns: &[(Place, bool)], keep: Keep) -> Result<Table> {
+    /// Settles what to read. `columns` are those to read as numbers, and in which types.
+    pub fn into_table(self, columns: &[(Place, Type)], keep: Keep) -> Result<Table> {
         let used: Vec<_> = columns.iter().map(|(place, _)| self.parts[place.source].argument).collect();
         let (mut members, mut kept) = (Vec::new(), Schema::empty());
         for (index, Part { mut source, argument }) in self.parts.into_iter().enumerate() {
             let own = columns.iter().enumerate().filter(|(_, (place, _))| place.source == index);
             let (slots, numbers): (Vec<_>, _) =
-                own.map(|(slot, &(place, is_complex))| (slot, (place.column, is_complex))).unzip();
+                own.map(|(slot, &(place, ty))| (slot, (place.column, ty))).unzip();
             if keep != Keep::Nothing {
                 let Schema { fields, metadata } = source.kept(keep == Keep::Typed)?;
                 kept.fields = kept.fields.iter().chain(&fields).cloned().collect();
@@ -54,34 +58,42 @@ impl Data {
                 continue;
             }
             let request = Request { numbers, keep: keep != Keep::Nothing, ..Request::default() };
-            members.push(Member { source, request, slots });
+            members.push(Member { source, request, slots, is_repeated: false });
         }
-        let is_single = |member: &Member| member.source.shape().is_some_and(|shape| shape.is_empty());
-        if !members.iter().all(is_single) {
-            members.iter_mut().for_each(|member| member.request.repeat = is_single(member));
+        let shape = common_shape(&members)?;
+        let has_rows = |member: &Member| member.source.shape().is_none();
+        // Single values serve rows of any count.
+        let shape = shape.filter(|shape| !shape.is_empty() || !members.iter().any(has_rows));
+        for member in &mut members {
+            member.is_repeated = member.source.shape().is_some_and(|own| Some(own) != shape);
         }
-        Ok(Table { shape: common_shape(&members)?, members, width: columns.len(), kept })
+        Ok(Table { shape, members, width: columns.len(), kept })
     }
 }
 
+/// The shape that the arrays broadcast to. A table's rows must have just that shape.
 fn common_shape(members: &[Member]) -> Result<Option<Vec<u64>>> {
-    let varying = members.iter().filter(|member| !member.request.repeat);
-    let mut known = varying.filter_map(|member| Some((member.source.label(), member.source.shape()?)));
-    let Some((label, shape)) = known.next() else { return Ok(None) };
+    let known: Vec<_> =
+        members.iter().filter_map(|member| Some((&member.source, member.source.shape()?))).collect();
     let describe = |shape: &[u64]| match shape {
         [rows] => counted(*rows, "row"),
         _ => format!("the shape {}", print::shape(shape)),
     };
-    match known.find(|(_, other)| *other != shape) {
-        Some((other, differing)) => {
-            bail!(
-                "the inputs differ in length or shape: {label} has {}, but {other} has {}",
-                describe(&shape),
-                describe(&differing)
-            )
+    let mut common: Option<Vec<u64>> = None;
+    for (index, (source, shape)) in known.iter().enumerate() {
+        for (other, differing) in &known[..index] {
+            let fits = broadcast(shape, differing).is_some_and(|both| {
+                (source.broadcasts() || both == *shape) && (other.broadcasts() || both == *differing)
+            });
+            let ((first, second), (a, b)) =
+                ((other.label(), source.label()), (describe(differing), describe(shape)));
+            ensure!(fits, "the inputs differ in length or shape: {first} has {a}, but {second} has {b}");
         }
-        None => Ok(Some(shape)),
+        common = broadcast(&common.unwrap_or_default(), shape);
     }
+    let rows = common.iter().flatten().try_fold(1_u64, |product, &size| product.checked_mul(size.max(1)));
+    ensure!(rows.is_some_and(|rows| rows < 1 << 62), "the inputs broadcast to too many rows");
+    Ok(common)
 }
 
 /// A source's chunks, and what is left of the last.
@@ -110,49 +122,129 @@ impl Feed {
     }
 }
 
+/// A column of numbers in its own shape.
+pub struct Array {
+    pub shape: Vec<u64>,
+    pub read: ReadAt,
+}
+
+impl Member {
+    /// Its columns of numbers. Those that cannot be read from any place are set aside first.
+    fn arrays(&mut self, whole: &[u64], will_reread: bool) -> Result<Vec<Array>> {
+        let Self { source, request, .. } = self;
+        let mut opened = Vec::new();
+        for &(column, ty) in &request.numbers {
+            let shape = source.column_shape(column).unwrap_or_else(|| whole.to_vec());
+            opened.extend(source.open_column(column, ty)?.map(|read| Array { shape, read }));
+        }
+        if opened.len() == request.numbers.len() && source.shape().is_some() {
+            return Ok(opened);
+        }
+
+        let mut spools = request.numbers.iter().map(|&(_, ty)| Spool::new(ty)).collect::<Result<Vec<_>>>()?;
+        let request = Request { keep: false, rows: chunk_rows(spools.len()), will_reread, ..request.clone() };
+        let mut rows = 0;
+        for chunk in source.read(&request)? {
+            let chunk = chunk?;
+            spools.iter_mut().zip(&chunk.numbers).try_for_each(|(spool, array)| spool.write(rows, array))?;
+            rows += chunk.rows as u64;
+        }
+        let shape = source.shape().unwrap_or_else(|| whole.to_vec());
+        ensure!(
+            rows == shape.iter().product::<u64>(),
+            "the inputs differ in length: {} has {}, but the others have the shape {}",
+            source.label(),
+            counted(rows, "row"),
+            print::shape(whole)
+        );
+        let array = |mut spool: Spool| Array {
+            shape: shape.clone(),
+            read: Box::new(move |first, count| spool.read(first, count)),
+        };
+        Ok(spools.into_iter().map(array).collect())
+    }
+}
+
 impl Table {
-    /// Reads all rows once, and gives `visit` each chunk with the number of its first row. The
-    /// chunks leave room for as many more columns as there are `outputs`.
-    pub fn pass(
-        &mut self,
-        outputs: usize,
-        progress: &mut Progress,
-        visit: &mut dyn FnMut(Chunk, u64) -> Result<()>,
-    ) -> Result<()> {
-        let (most, will_reread) =
-            (chunk_rows(self.width + self.kept.fields.len() + outputs), !progress.is_last_pass());
-        let mut feeds = Vec::new();
-        for Member { source, request, .. } in &mut self.members {
-            let chunks = source.read(&Request { rows: most, will_reread, ..request.clone() })?;
-            feeds.push(Feed { chunks, rest: Chunk::default() });
-        }
-        let mut first_row = 0;
-        loop {
-            let ready = feeds.iter_mut().map(Feed::ready).collect::<Result<Vec<_>>>()?;
-            if let Some(ended) = ready.iter().position(|&rows| rows == 0) {
-                progress.finish_pass();
-                let longer =
-                    self.members.iter().zip(ready).find(|(member, rows)| *rows > 0 && !member.request.repeat);
-                let Some((longer, _)) = longer else { return Ok(()) };
-                let (short, long, rows) =
-                    (self.members[ended].source.label(), longer.source.label(), counted(first_row, "row"));
-                bail!("the inputs differ in length: {short} has {rows}, but {long} has more");
-            }
-            let rows = ready.into_iter().fold(most, usize::min);
-            visit(self.join(&mut feeds, rows), first_row)?;
-            first_row += rows as u64;
-            let by_shape =
-                self.shape.as_ref().map(|shape| first_row as f64 / shape.iter().product::<u64>() as f64);
-            progress.update(
-                first_row,
-                by_shape.or_else(|| self.members.iter().find_map(|member| member.source.fraction_read())),
-            );
-        }
+    /// Whether a column of numbers has several values, and yet fewer than there are rows.
+    pub fn has_broadcast_array(&self) -> bool {
+        let size = |shape: &[u64]| shape.iter().product::<u64>();
+        let rows = self.shape.as_deref().map_or(0, size);
+        self.members.iter().any(|Member { source, request, .. }| {
+            let mut shapes = request.numbers.iter().filter_map(|&(column, _)| source.column_shape(column));
+            shapes.any(|own| (2..rows).contains(&size(&own)))
+        })
     }
 
-    fn join(&self, feeds: &mut [Feed], rows: usize) -> Chunk {
-        let (mut joined, mut numbers) = (Chunk { rows, ..Chunk::default() }, vec![None; self.width]);
-        for (member, feed) in self.members.iter().zip(feeds) {
+    /// The columns of numbers, for data that has a shape.
+    pub fn arrays(&mut self, will_reread: bool) -> Result<Vec<Array>> {
+        let (whole, mut arrays) = (self.shape.clone().unwrap_or_default(), Vec::new());
+        for member in &mut self.members {
+            let own = member.arrays(&whole, will_reread)?;
+            arrays.extend(member.slots.iter().copied().zip(own));
+        }
+        arrays.sort_by_key(|&(slot, _)| slot);
+        Ok(arrays.into_iter().map(|(_, array)| array).collect())
+    }
+
+    /// Starts a pass over the rows. Its chunks leave room for as many more columns as there are `outputs`.
+    pub fn rows(&mut self, outputs: usize, will_reread: bool) -> Result<Rows<'_>> {
+        let (most, mut feeds) = (chunk_rows(self.width + self.kept.fields.len() + outputs), Vec::new());
+        for Member { source, request, is_repeated, .. } in &mut self.members {
+            let mut chunks = source.read(&Request { rows: most, will_reread, ..request.clone() })?;
+            if *is_repeated {
+                let (own, whole) =
+                    (source.shape().unwrap_or_default(), self.shape.clone().unwrap_or_default());
+                chunks = repeated(chunks, own, whole, most)?;
+            }
+            feeds.push(Feed { chunks, rest: Chunk::default() });
+        }
+        Ok(Rows { table: self, feeds, most, taken: 0 })
+    }
+}
+
+/// One pass over a table.
+pub struct Rows<'a> {
+    table: &'a Table,
+    feeds: Vec<Feed>,
+    most: usize,
+    /// How many rows it has given.
+    pub taken: u64,
+}
+
+impl Rows<'_> {
+    /// The next rows, of which there are at most `limit`.
+    pub fn next(&mut self, limit: usize) -> Result<Option<Chunk>> {
+        let Table { members, shape, .. } = self.table;
+        let mut ready = self.feeds.iter_mut().map(Feed::ready).collect::<Result<Vec<_>>>()?;
+        let left = shape.as_ref().map_or(u64::MAX, |shape| shape.iter().product::<u64>() - self.taken);
+        for (rows, _) in ready.iter_mut().zip(members).filter(|(_, member)| member.is_repeated) {
+            *rows = left.min(*rows as u64) as usize;
+        }
+        if let Some(ended) = ready.iter().position(|&rows| rows == 0) {
+            let longer = members
+                .iter()
+                .zip(ready)
+                .find(|(member, rows)| *rows > 0 && (shape.is_some() || !member.is_repeated));
+            let Some((longer, _)) = longer else { return Ok(None) };
+            let (short, long, rows) =
+                (members[ended].source.label(), longer.source.label(), counted(self.taken, "row"));
+            bail!("the inputs differ in length: {short} has {rows}, but {long} has more");
+        }
+        let rows = ready.into_iter().fold(self.most.min(limit), usize::min);
+        self.taken += rows as u64;
+        Ok(Some(self.join(rows)))
+    }
+
+    pub fn fraction_read(&self) -> Option<f64> {
+        let by_shape =
+            self.table.shape.as_ref().map(|shape| self.taken as f64 / shape.iter().product::<u64>() as f64);
+        by_shape.or_else(|| self.table.members.iter().find_map(|member| member.source.fraction_read()))
+    }
+
+    fn join(&mut self, rows: usize) -> Chunk {
+        let (mut joined, mut numbers) = (Chunk { rows, ..Chunk::default() }, vec![None; self.table.width]);
+        for (member, feed) in self.table.members.iter().zip(&mut self.feeds) {
             let chunk = feed.take(rows);
             member.slots.iter().zip(chunk.numbers).for_each(|(&slot, array)| numbers[slot] = Some(array));
             joined.kept.extend(chunk.kept);

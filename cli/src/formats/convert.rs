@@ -1,24 +1,47 @@
 //! Makes numbers of the typed columns of NumPy, Parquet and Arrow files.
 
 use anyhow::{Result, bail};
-use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
-use arrow_buffer::NullBuffer;
 use arrow_cast::cast;
 use arrow_schema::DataType;
+use numlift::{ElementType, Type};
 
 use super::source::{Request, warn_of_nan};
+use crate::terminal::report::warn_of_rounding;
 use crate::values::column::{self, Chunk};
+use crate::values::elements::widen;
 use crate::values::number::{Notation, Number, is_missing, trim};
 use crate::values::print;
 use crate::wording::{printable, shown};
 
 /// Whether a type is a pair of real and imaginary parts, under any of their usual names.
-pub fn is_complex(data_type: &DataType) -> bool {
+fn is_complex(data_type: &DataType) -> bool {
     let DataType::Struct(fields) = data_type else { return false };
     let [re, im] = &fields[..] else { return false };
     [["re", "im"], ["real", "imag"], ["r", "i"]].contains(&[re.name(), im.name()])
         && fields.iter().all(|field| field.data_type().is_numeric())
+}
+
+pub fn element(data_type: &DataType) -> ElementType {
+    match data_type {
+        DataType::Boolean => ElementType::Bool,
+        DataType::Int8 => ElementType::Int8,
+        DataType::Int16 => ElementType::Int16,
+        DataType::Int32 => ElementType::Int32,
+        DataType::Int64 => ElementType::Int64,
+        DataType::UInt8 => ElementType::UInt8,
+        DataType::UInt16 => ElementType::UInt16,
+        DataType::UInt32 => ElementType::UInt32,
+        DataType::UInt64 => ElementType::UInt64,
+        DataType::Float16 => ElementType::Float16,
+        DataType::Float32 => ElementType::Float32,
+        DataType::Dictionary(_, values) => element(values),
+        DataType::Struct(parts) if is_complex(data_type) => {
+            let is_single = parts.iter().all(|part| *part.data_type() == DataType::Float32);
+            if is_single { ElementType::Complex64 } else { ElementType::Complex128 }
+        }
+        _ => ElementType::Float64,
+    }
 }
 
 /// Makes the chunks of one pass, and counts their nulls.
@@ -43,10 +66,8 @@ impl Converter {
 
     pub fn chunk(&mut self, rows: usize, column: impl Fn(usize) -> Result<ArrayRef>) -> Result<Chunk> {
         let mut numbers = Vec::new();
-        for &(index, as_complex) in &self.request.numbers {
-            let array = self.numbers(&column(index)?, &self.names[index], as_complex)?;
-            self.nulls[index] += array.null_count() as u64;
-            numbers.push(column::nan_for_null(array));
+        for (index, ty) in self.request.numbers.clone() {
+            numbers.push(self.column(&column(index)?, index, ty)?);
         }
         self.rows += rows as u64;
         let kept = (0..self.names.len()).filter(|_| self.request.keep).map(column).collect::<Result<_>>()?;
@@ -57,29 +78,46 @@ impl Converter {
         warn_of_nan(&self.label, self.names.iter().zip(self.nulls.iter().copied()), "null");
     }
 
-    fn numbers(&self, array: &ArrayRef, name: &str, as_complex: bool) -> Result<ArrayRef> {
-        let (re, im) = match array.data_type() {
-            DataType::Dictionary(_, values) => return self.numbers(&cast(array, values)?, name, as_complex),
-            data_type if is_complex(data_type) => {
-                let part = |index| cast(array.as_struct().column(index), &DataType::Float64);
-                (part(0)?, Some(part(1)?))
-            }
-            data_type
-                if data_type.is_numeric() || matches!(data_type, DataType::Boolean | DataType::Null) =>
-            {
-                (cast(array, &DataType::Float64)?, None)
-            }
-            DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View => {
-                return self.parse(array, name, as_complex);
-            }
-            other => bail!("the column {} holds values of type {other}, not numbers", shown(name)),
+    /// A column in the type `ty`, with NaN for each null.
+    pub fn column(&mut self, array: &ArrayRef, index: usize, ty: Type) -> Result<ArrayRef> {
+        let name = &self.names[index];
+        let array = self.numbers(array, name, ty)?;
+        self.nulls[index] += array.null_count() as u64;
+        let Some(row) = array
+            .nulls()
+            .filter(|nulls| nulls.null_count() > 0)
+            .and_then(|nulls| nulls.iter().position(|is_valid| !is_valid))
+        else {
+            return Ok(array);
         };
-        if !as_complex {
-            return Ok(re);
+        if matches!(ty, Type::Bool | Type::Int32 | Type::Int64) {
+            bail!(
+                "row {} (counted from 0), column {}: a null has no value of the type {ty}\n\
+                 help: fill in or leave out such rows, or read the column as floats with NaN for each null: --real {}",
+                self.rows + row as u64,
+                shown(name),
+                printable(name, 60)
+            );
         }
-        let im = im.unwrap_or_else(|| column::real(vec![0.0; re.len()]));
-        let nulls = NullBuffer::union(NullBuffer::union(re.nulls(), im.nulls()).as_ref(), array.nulls());
-        Ok(column::from_parts(re, im, nulls))
+        widen(&column::nan_for_null(widen(&array, column::as_floats(ty))?), ty)
+    }
+
+    fn numbers(&self, array: &ArrayRef, name: &str, ty: Type) -> Result<ArrayRef> {
+        match array.data_type() {
+            DataType::Dictionary(_, values) => return self.numbers(&cast(array, values)?, name, ty),
+            DataType::Boolean | DataType::Null => {}
+            data_type if data_type.is_string() => return self.parse(array, name, column::is_complex(ty)),
+            data_type if data_type.is_numeric() || is_complex(data_type) => {}
+            other => bail!("the column {} holds values of type {other}, not numbers", shown(name)),
+        }
+        if ty != Type::Int64 && column::has_rounded_integer(array) {
+            self.warn_of_rounding(name);
+        }
+        widen(array, ty)
+    }
+
+    fn warn_of_rounding(&self, name: &str) {
+        warn_of_rounding(format_args!("the column {} of {}", shown(name), self.label));
     }
 
     /// Reads numbers that were saved as text.
@@ -96,7 +134,12 @@ impl Converter {
                 Some(Number::Complex(_)) if !as_complex => {
                     bail!("{} is complex\nhelp: read it with --complex {}", place(), printable(name, 60))
                 }
-                number => number.map(Number::to_complex),
+                Some(number) => {
+                    if Notation::default().has_rounded(cell.as_bytes(), number.to_complex().re) {
+                        self.warn_of_rounding(name);
+                    }
+                    Some(number.to_complex())
+                }
             });
         }
         Ok(column::nullable(&values, as_complex))

@@ -2,11 +2,13 @@
 
 use anyhow::Result;
 use arrow_schema::{DataType, Schema};
+use numlift::{ElementType, Type};
 
 use super::convert::Converter;
-use super::source::{Chunks, Request, Source, schema};
+use super::source::{Chunks, ReadAt, Request, Source, schema};
 use crate::terminal::report::Usage;
 use crate::values::column;
+use crate::values::elements::widen;
 
 /// Evenly spaced values, both ends included.
 #[derive(Clone, Debug)]
@@ -97,8 +99,30 @@ impl Source for Grid {
         Some(self.shape.clone())
     }
 
-    fn is_complex(&self, _: usize) -> bool {
-        false
+    fn broadcasts(&self) -> bool {
+        !self.ranges.is_empty() || self.shape.is_empty()
+    }
+
+    fn column_shape(&self, column: usize) -> Option<Vec<u64>> {
+        Some(
+            self.shape
+                .iter()
+                .enumerate()
+                .map(|(axis, &size)| if axis == column { size } else { 1 })
+                .collect(),
+        )
+    }
+
+    fn element(&self, _: usize) -> ElementType {
+        ElementType::Float64
+    }
+
+    fn open_column(&mut self, column: usize, ty: Type) -> Result<Option<ReadAt>> {
+        let value = self.ranges[column].values();
+        let read = move |first: u64, count| {
+            widen(&column::real((first..first + count as u64).map(&value).collect()), ty)
+        };
+        Ok(Some(Box::new(read)))
     }
 
     fn kept(&mut self, _: bool) -> Result<Schema> {

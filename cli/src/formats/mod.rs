@@ -23,6 +23,7 @@ use crate::io::origin::Origin;
 use crate::io::target::Target;
 
 pub use arrow::pandas::describe_results;
+pub use npy::spool::Spool;
 
 /// The sources in a file: one, or one for each array of an archive. The `wanted` names help to find
 /// the header of a text table.
@@ -57,16 +58,16 @@ fn open_content(
     }])
 }
 
-/// `shape` is that of each column, if it is known beforehand.
+/// `shapes` has that of each column, if they are known beforehand. Only an archive's may differ.
 pub fn create(
     target: Target,
     style: Style,
     schema: Schema,
-    shape: Option<Vec<u64>>,
+    shapes: Option<Vec<Vec<u64>>>,
 ) -> Result<Box<dyn Sink>> {
     match style.format {
         Format::Csv | Format::Tsv | Format::Txt => text::writer::open(target, style, &schema.fields),
-        Format::Npy | Format::Npz => npy::writer::open(target, style.format, &schema.fields, shape),
+        Format::Npy | Format::Npz => npy::writer::open(target, style.format, &schema.fields, shapes),
         Format::Parquet | Format::Arrow | Format::Arrows => arrow::writer::open(target, style.format, schema),
     }
 }

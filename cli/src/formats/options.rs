@@ -15,6 +15,9 @@ pub struct ReadOptions {
     /// Read these columns as complex, whatever their first rows hold
     #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = name)]
     pub complex: Vec<String>,
+    /// With --typed, read these columns as float64, whatever they hold
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = name)]
+    pub real: Vec<String>,
     /// What stands between cells: a character, or comma, semicolon, tab or space
     #[arg(long, value_name = "CHAR", value_parser = delimiter)]
     pub delimiter: Option<Delimiter>,

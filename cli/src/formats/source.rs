@@ -1,7 +1,9 @@
 //! What a reader of any format gives: columns by name, a chunk of rows at a time.
 
 use anyhow::{Result, bail};
+use arrow_array::ArrayRef;
 use arrow_schema::{DataType, Field, Schema};
+use numlift::{ElementType, Type};
 
 use crate::terminal::report;
 use crate::values::column::Chunk;
@@ -9,18 +11,19 @@ use crate::wording::{counted, shown};
 
 pub type Chunks = Box<dyn Iterator<Item = Result<Chunk>>>;
 
+/// Gives some elements of an array, from the position of the first in C order and their count.
+pub type ReadAt = Box<dyn FnMut(u64, usize) -> Result<ArrayRef>>;
+
 /// What to take in one pass.
 #[derive(Clone, Debug, Default)]
 pub struct Request {
-    /// The columns to read as numbers, and whether as complex ones.
-    pub numbers: Vec<(usize, bool)>,
+    /// The columns to read as numbers, and in which types.
+    pub numbers: Vec<(usize, Type)>,
     pub keep: bool,
     /// The most rows that are of use in one chunk.
     pub rows: usize,
     /// Another pass follows.
     pub will_reread: bool,
-    /// A single value is to stand beside other data, and so is given without end.
-    pub repeat: bool,
 }
 
 /// Columns of one length.
@@ -44,7 +47,23 @@ pub trait Source {
         None
     }
 
-    fn is_complex(&self, column: usize) -> bool;
+    /// Whether it may stand beside data of a shape that its own broadcasts to. The rows of a table may not.
+    fn broadcasts(&self) -> bool {
+        false
+    }
+
+    /// A column's own shape, which has 1 for each axis along which it is only repeated.
+    fn column_shape(&self, _column: usize) -> Option<Vec<u64>> {
+        self.shape()
+    }
+
+    /// How a column's numbers are stored. Any that have no such type are read as floats.
+    fn element(&self, column: usize) -> ElementType;
+
+    /// Opens a column in its own shape for reading from any place, if the format allows that.
+    fn open_column(&mut self, _column: usize, _ty: Type) -> Result<Option<ReadAt>> {
+        Ok(None)
+    }
 
     /// Settles the types in which the columns are kept. Cells of text stay text unless `is_typed`.
     fn kept(&mut self, is_typed: bool) -> Result<Schema>;

@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
-use numlift::{ErrorKind, FreeName, Limits, Program, ProgramBuilder, Value};
+use numlift::{ErrorKind, FreeName, Limits, Program, ProgramBuilder, Type, Value};
 
 use crate::args::{self, FormulaOptions};
 use crate::data;
@@ -14,7 +14,7 @@ use crate::formats::options::ReadOptions;
 use crate::io::origin::Origin;
 use crate::io::workers;
 use crate::terminal::report::{self, Usage};
-use crate::values::number::Number;
+use crate::values::number::Notation;
 use crate::wording::{decode, printable, shown};
 
 pub struct Formula {
@@ -54,16 +54,22 @@ impl Formula {
         if let Some(threads) = options.threads {
             workers::limit_threads(threads as usize);
         }
-        let numbers = options.define.iter().map(|(name, number)| match *number {
-            Number::Real(value) => Ok((name, Value::Scalar(value))),
-            Number::Complex(z) => Ok((name, Value::Complex(z))),
+        let numbers = options.define.iter().map(|(name, text)| {
+            let value =
+                args::number(text, options.typed).map_err(|error| Usage(format!("-D {name}: {error}")))?;
+            let is_read = formula.free.iter().any(|free| free.name() == name);
+            if let Value::Scalar(float) = value
+                && is_read
+                && Notation::default().has_rounded(text.as_bytes(), float)
+            {
+                report::warn_of_rounding(format_args!("the value of {}", shown(name)));
+            }
+            Ok((name, value))
         });
-        let arrays = options
-            .table
-            .iter()
-            .map(|(name, path)| data::load_array(name, path, read).map(|table| (name, Value::Array(table))));
-        for entry in numbers.chain(arrays) {
-            let (name, value) = entry?;
+        let arrays = options.table.iter().map(|(name, path)| {
+            data::load_array(name, path, read, options.typed).map(|table| (name, Value::Array(table)))
+        });
+        for (name, value) in numbers.chain(arrays).collect::<Result<Vec<_>>>()? {
             if formula.value(name).is_some() {
                 bail!(Usage(format!("{} is given twice", shown(name))));
             }
@@ -89,6 +95,7 @@ impl Formula {
             .only_declared_inputs(true)
             .outputs(&options.out)
             .derivatives(&options.derivatives)
+            .typed(options.typed)
             .fast(options.fast)
             .backend(options.backend)
             .threads(options.threads.unwrap_or(0) as usize)
@@ -96,7 +103,12 @@ impl Formula {
         if let Some(seed) = options.seed {
             builder = builder.seed(seed);
         }
-        self.given.iter().fold(builder, |builder, (name, value)| builder.parameter(name, value.ty()))
+        self.given.iter().fold(builder, |builder, (name, value)| match value.ty() {
+            ty @ (Type::Bool | Type::Int64 | Type::Scalar | Type::Complex) if options.typed => {
+                builder.weak_parameter(name, ty)
+            }
+            ty => builder.parameter(name, ty),
+        })
     }
 }
 

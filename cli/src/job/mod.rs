@@ -1,21 +1,23 @@
 //! A formula compiled for its data, and run over it a chunk at a time.
 
-mod axis;
+mod flat;
 pub mod formula;
 pub mod hints;
 mod kernel;
 mod prepare;
+mod shaped;
+mod tiles;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use arrow_schema::Schema;
+use numlift::{Shapes, Type};
 
 use self::kernel::{Column, Emit, Kernel};
 use self::prepare::{compile, match_columns, open, with_source_help};
 use crate::args::JobArgs;
 use crate::data::{Keep, Table};
 use crate::formats::grid::Grid;
-use crate::terminal::progress::Progress;
-use crate::values::column::Chunk;
+use crate::values::print;
 use crate::wording::shown;
 
 pub use prepare::compile_only;
@@ -31,6 +33,8 @@ pub struct Job {
     kernel: Kernel,
     table: Table,
     extra: Option<usize>,
+    /// There are none if the data can be taken as flat rows.
+    shapes: Option<Shapes>,
 }
 
 impl Job {
@@ -41,7 +45,7 @@ impl Job {
     fn new(args: &JobArgs, plan: Plan) -> Result<Self> {
         let (formula, mut data) = open(args, plan.extra)?;
         let mut columns = match_columns(&formula, &data, args)?;
-        let program = compile(&formula, &data, &columns, args)?;
+        let (program, has_axes) = compile(&formula, &data, &columns, args)?;
         if plan.keep != Keep::Nothing && program.is_reduction() {
             bail!("--keep needs a result for each row, but the formula reduces the rows");
         }
@@ -52,7 +56,11 @@ impl Job {
             };
             extra = Some(columns.iter().position(|(_, other)| *other == place).unwrap_or_else(|| {
                 columns.push((
-                    Column { name: name.clone(), is_complex: data.is_complex(place), is_input: false },
+                    Column {
+                        name: name.clone(),
+                        ty: if data.element(place).is_complex() { Type::Complex } else { Type::Scalar },
+                        is_input: false,
+                    },
                     place,
                 ));
                 columns.len() - 1
@@ -61,11 +69,17 @@ impl Job {
         if data.is_empty() {
             data.add(vec![Box::new(Grid::empty(Vec::new()))]);
         }
-        let places: Vec<_> = columns.iter().map(|(column, place)| (*place, column.is_complex)).collect();
+        let places: Vec<_> = columns.iter().map(|(column, place)| (*place, column.ty)).collect();
         let kernel = Kernel::new(program, formula, columns.into_iter().map(|(column, _)| column).collect())?;
         let table = data.into_table(&places, plan.keep)?;
-        axis::resolve(&kernel, &table)?;
-        Ok(Self { kernel, table, extra })
+        // The only axis of a column is all its rows.
+        let is_along_rows =
+            matches!((table.shape.as_deref(), kernel.program.axis()), (None | Some([_]), Some(0 | -1)));
+        let is_shaped = has_axes && !is_along_rows || table.has_broadcast_array();
+        ensure!(!is_shaped || table.shape.is_some(), "the rows of a table have no axis but 0");
+        let whole = table.shape.as_ref().filter(|_| is_shaped);
+        let shapes = whole.map(|whole| shaped::shapes(&kernel, whole)).transpose()?;
+        Ok(Self { kernel, table, extra, shapes })
     }
 
     pub fn source(&self) -> &str {
@@ -86,8 +100,8 @@ impl Job {
         &self.table.kept
     }
 
-    /// The name of each result, and whether it is complex.
-    pub fn outputs(&self) -> impl Iterator<Item = (&str, bool)> {
+    /// The name and the type of each result.
+    pub fn outputs(&self) -> impl Iterator<Item = (&str, Type)> {
         self.kernel.outputs()
     }
 
@@ -96,42 +110,38 @@ impl Job {
         self.kernel.program.is_reduction()
     }
 
-    fn axis(&self) -> Option<usize> {
-        axis::resolve(&self.kernel, &self.table).ok().flatten()
+    /// The shape of each result, if they are known beforehand. A single reduction is a column of one row.
+    pub fn shapes(&self) -> Option<Vec<Vec<u64>>> {
+        let shape = |output| match &self.shapes {
+            Some(shapes) if !shapes.output(output).is_empty() => {
+                Some(shapes.output(output).iter().map(|&size| size as u64).collect())
+            }
+            _ if self.is_reduction() => Some(vec![1]),
+            _ => self.table.shape.clone(),
+        };
+        (0..self.outputs().count()).map(shape).collect()
     }
 
-    /// The shape of the results, if it is known beforehand.
-    pub fn shape(&self) -> Option<Vec<u64>> {
-        let mut shape = self.table.shape.clone();
-        match (self.is_reduction(), self.axis(), &mut shape) {
-            (true, Some(axis), Some(shape)) => drop(shape.remove(axis)),
-            (true, ..) => shape = Some(vec![1]),
-            _ => {}
-        }
-        shape
+    /// An error unless the results have one shape.
+    pub fn check_same_shapes(&self, help: &str) -> Result<()> {
+        let shapes = self.shapes().unwrap_or_default();
+        let mut named = self.outputs().map(|(name, _)| shown(name)).zip(&shapes);
+        let (Some((name, shape)), Some((other, differing))) =
+            (named.next(), named.find(|(_, own)| **own != shapes[0]))
+        else {
+            return Ok(());
+        };
+        let (shape, differing) = (print::shape(shape), print::shape(differing));
+        bail!("the result {name} has the shape {shape}, but {other} has {differing}\nhelp: {help}")
     }
 
     pub fn stream(mut self, shows_progress: bool, emit: Emit) -> Result<()> {
-        if let Some(axis) = self.axis() {
-            return axis::stream(&self.kernel, &mut self.table, axis, shows_progress, emit);
-        }
-        let Self { kernel, table, .. } = &mut self;
-        let (program, outputs) = (&kernel.program, kernel.program.outputs().len());
-        let mut progress =
-            Progress::new(program.reduction_passes() + usize::from(!program.is_reduction()), shows_progress);
-        let mut totals = program.totals();
-        for _ in 0..program.reduction_passes() {
-            table.pass(0, &mut progress, &mut |chunk, first_row| {
-                kernel.accumulate(&chunk, first_row, &mut totals)
-            })?;
-            totals.finish_pass();
-        }
-        if program.is_reduction() {
-            return emit(Chunk::default(), kernel.reduced(&totals)?);
-        }
-        table.pass(outputs, &mut progress, &mut |chunk, first_row| {
-            let results = kernel.evaluate(&chunk, first_row, &totals)?;
-            emit(chunk, results)
-        })
+        let Some(shapes) = &self.shapes else {
+            return flat::stream(&self.kernel, &mut self.table, shows_progress, emit);
+        };
+        // A curve is drawn against a column.
+        let needs_rows =
+            !self.is_reduction() && (!self.kept().fields.is_empty() || shapes.common().len() == 1);
+        shaped::stream(&self.kernel, &mut self.table, shapes, needs_rows, shows_progress, emit)
     }
 }

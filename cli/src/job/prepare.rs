@@ -1,21 +1,17 @@
 //! Opens a formula's data, finds a column for each of its names, and compiles it for them.
 
 use anyhow::{Result, bail};
-use numlift::{Program, Type};
+use numlift::{Program, ProgramBuilder, Type};
 
 use super::formula::{self, Formula};
 use super::hints::{file_as_source, missing_backticks, with_help};
 use super::kernel::Column;
 use crate::args::JobArgs;
-use crate::data::{self, Data, Place};
+use crate::data::{self, Data, Place, Wish};
 use crate::formats::grid::Grid;
 use crate::terminal::report::{self, Usage};
 use crate::wording::{same_but_for_case, shown};
 use crate::words;
-
-fn number_type(is_complex: bool) -> Type {
-    if is_complex { Type::Complex } else { Type::Scalar }
-}
 
 pub fn with_source_help(error: anyhow::Error, args: &JobArgs) -> anyhow::Error {
     with_help(error, file_as_source(args.source.as_deref().filter(|_| args.formula.file.is_none()), true))
@@ -55,16 +51,23 @@ pub fn open(args: &JobArgs, extra: Option<&String>) -> Result<(Formula, Data)> {
     Ok((formula, data))
 }
 
-/// Finds the column of each name that the formula leaves open, or that an option asks for.
-pub fn match_columns(formula: &Formula, data: &Data, args: &JobArgs) -> Result<Vec<(Column, Place)>> {
-    let mut complex = Vec::new();
-    for name in &args.read.complex {
+/// The columns that an option names. It may also name a given value.
+fn places_named(option: &str, names: &[String], formula: &Formula, data: &Data) -> Result<Vec<Place>> {
+    let mut places = Vec::new();
+    for name in names {
         match data.find(name, true)? {
-            Some(place) => complex.push(place),
+            Some(place) => places.push(place),
             None if formula.value(name).is_some() => {}
-            None => bail!("--complex names {}, which is no column\n{}", shown(name), data.describe(name)),
+            None => bail!("{option} names {}, which is no column\n{}", shown(name), data.describe(name)),
         }
     }
+    Ok(places)
+}
+
+/// Finds the column of each name that the formula leaves open, or that an option asks for.
+pub fn match_columns(formula: &Formula, data: &Data, args: &JobArgs) -> Result<Vec<(Column, Place)>> {
+    let complex = places_named("--complex", &args.read.complex, formula, data)?;
+    let real = places_named("--real", &args.read.real, formula, data)?;
     let free =
         formula.open_names().filter(|free| !free.is_array()).map(|free| (free.name(), free.is_required()));
     let asked =
@@ -84,8 +87,13 @@ pub fn match_columns(formula: &Formula, data: &Data, args: &JobArgs) -> Result<V
             place => place,
         };
         if let Some(place) = place.filter(|place| columns.iter().all(|(_, other)| other != place)) {
-            let is_complex = data.is_complex(place) || complex.contains(&place);
-            columns.push((Column { name: name.into(), is_complex, is_input: true }, place));
+            let wish = Wish {
+                is_typed: args.formula.typed,
+                is_real: real.contains(&place),
+                is_complex: complex.contains(&place),
+            };
+            let ty = wish.type_for(data.element(place), name)?;
+            columns.push((Column { name: name.into(), ty, is_input: true }, place));
         }
     }
     for free in formula.free.iter().filter(|free| formula.value(free.name()).is_some()) {
@@ -96,16 +104,25 @@ pub fn match_columns(formula: &Formula, data: &Data, args: &JobArgs) -> Result<V
     Ok(columns)
 }
 
+/// The program, and whether its reductions name axes.
 pub fn compile(
     formula: &Formula,
     data: &Data,
     columns: &[(Column, Place)],
     args: &JobArgs,
-) -> Result<Program> {
-    let builder = formula.builder(&args.formula).shaped(data.has_shape());
-    let builder = columns
-        .iter()
-        .fold(builder, |builder, (column, _)| builder.input(&column.name, number_type(column.is_complex)));
+) -> Result<(Program, bool)> {
+    let builder = || {
+        let declare =
+            |builder: ProgramBuilder, (column, _): &(Column, _)| builder.input(&column.name, column.ty);
+        columns.iter().fold(formula.builder(&args.formula), declare)
+    };
+    if data.has_shape()
+        && let Ok(program) = builder().build()
+    {
+        program.warnings().iter().for_each(report::warn);
+        return Ok((program, false));
+    }
+    let builder = builder().shaped(data.has_shape());
     let missing: Vec<_> = formula
         .open_names()
         .filter(|free| columns.iter().all(|(column, _)| column.name != free.name()))
@@ -118,14 +135,17 @@ pub fn compile(
         }
         columns => format!("{columns}\nhelp: -D {name}=VALUE gives all rows one value"),
     });
-    program.map_err(|error| with_help(error, missing_backticks(&formula.source, data.names())))
+    let program =
+        program.map_err(|error| with_help(error, missing_backticks(&formula.source, data.names())))?;
+    Ok((program, data.has_shape()))
 }
 
 /// The program as a run would compile it. With no data, every open name is a column.
 pub fn compile_only(args: &JobArgs) -> Result<Program> {
     let (formula, data) = open(args, None).map_err(|error| with_source_help(error, args))?;
     if !data.is_empty() {
-        return compile(&formula, &data, &match_columns(&formula, &data, args)?, args);
+        return compile(&formula, &data, &match_columns(&formula, &data, args)?, args)
+            .map(|(program, _)| program);
     }
     let builder = formula.builder(&args.formula).shaped(true);
     let builder =
@@ -134,7 +154,9 @@ pub fn compile_only(args: &JobArgs) -> Result<Program> {
                 (true, is_complex) => {
                     builder.parameter(free.name(), if is_complex { Type::ComplexArray } else { Type::Array })
                 }
-                (false, is_complex) => builder.input(free.name(), number_type(is_complex)),
+                (false, is_complex) => {
+                    builder.input(free.name(), if is_complex { Type::Complex } else { Type::Scalar })
+                }
             }
         });
     formula::build(builder, &[], |_| String::new())

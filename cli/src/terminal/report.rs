@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fmt::{self, Display};
 use std::io::{self, Write};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, Once, PoisonError};
 
 use console::{Color, style};
 
@@ -35,6 +35,17 @@ pub fn warn_once(message: String) {
     if SHOWN.lock().unwrap_or_else(PoisonError::into_inner).insert(message.clone()) {
         warn(message);
     }
+}
+
+/// The one warning of a run that has rounded an integer `in_place`.
+pub fn warn_of_rounding(in_place: impl Display) {
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| {
+        warn(format!(
+            "an integer in {in_place} has more digits than a float holds, and is rounded\n\
+             help: --typed computes exactly with what holds only whole numbers below 2^63"
+        ))
+    });
 }
 
 fn show(level: &str, color: Color, message: &str) {

@@ -1,4 +1,4 @@
-//! Columns travel as Arrow arrays. A formula's are `Float64`, or for complex values a struct of two.
+//! Columns travel as Arrow arrays. A complex one is a struct of two columns of floats.
 
 use std::sync::Arc;
 
@@ -8,6 +8,7 @@ use arrow_array::{Array, ArrayRef, Float64Array, StructArray};
 use arrow_buffer::{NullBuffer, ScalarBuffer};
 use arrow_schema::{DataType, Field, Fields};
 use num_complex::Complex64;
+use numlift::Type;
 
 use super::number::Number;
 
@@ -36,12 +37,30 @@ impl Chunk {
     }
 }
 
-fn complex_fields() -> Fields {
-    ["re", "im"].map(|name| Field::new(name, DataType::Float64, true)).into_iter().collect()
+fn complex_fields(part: &DataType) -> Fields {
+    ["re", "im"].map(|name| Field::new(name, part.clone(), true)).into_iter().collect()
 }
 
-pub fn number_type(is_complex: bool) -> DataType {
-    if is_complex { DataType::Struct(complex_fields()) } else { DataType::Float64 }
+/// The type of a column of a program's numbers.
+pub fn data_type(ty: Type) -> DataType {
+    match ty {
+        Type::Bool => DataType::Boolean,
+        Type::Int32 => DataType::Int32,
+        Type::Int64 => DataType::Int64,
+        Type::Float32 => DataType::Float32,
+        Type::Complex64 => DataType::Struct(complex_fields(&DataType::Float32)),
+        Type::Complex => DataType::Struct(complex_fields(&DataType::Float64)),
+        _ => DataType::Float64,
+    }
+}
+
+pub fn is_complex(ty: Type) -> bool {
+    matches!(ty, Type::Complex | Type::Complex64)
+}
+
+/// The type of 64-bit floats that holds numbers of the type `ty`.
+pub fn as_floats(ty: Type) -> Type {
+    if is_complex(ty) { Type::Complex } else { Type::Scalar }
 }
 
 pub fn real(values: Vec<f64>) -> ArrayRef {
@@ -64,10 +83,10 @@ pub fn nullable(values: &[Option<Complex64>], is_complex: bool) -> ArrayRef {
 }
 
 pub fn from_parts(re: ArrayRef, im: ArrayRef, nulls: Option<NullBuffer>) -> ArrayRef {
-    Arc::new(StructArray::new(complex_fields(), vec![re, im], nulls))
+    Arc::new(StructArray::new(complex_fields(re.data_type()), vec![re, im], nulls))
 }
 
-/// The values of a column of one of the two number types.
+/// The values of a column of 64-bit floats, real or complex.
 #[derive(Clone, Copy)]
 pub struct Numbers<'a> {
     pub re: &'a [f64],
@@ -78,7 +97,7 @@ impl<'a> Numbers<'a> {
     pub fn try_new(array: &'a dyn Array) -> Option<Self> {
         let values = |array: &'a dyn Array| Some(&array.as_primitive_opt::<Float64Type>()?.values()[..]);
         match array.as_struct_opt() {
-            Some(parts) if *parts.fields() == complex_fields() => {
+            Some(parts) if *parts.fields() == complex_fields(&DataType::Float64) => {
                 Some(Self { re: values(parts.column(0))?, im: values(parts.column(1)) })
             }
             _ => Some(Self { re: values(array)?, im: None }),
@@ -94,14 +113,9 @@ impl<'a> Numbers<'a> {
         self.im
             .map_or(Number::Real(self.re[row]), |im| Number::Complex(Complex64::new(self.re[row], im[row])))
     }
-
-    /// The values with their parts side by side, if they are complex.
-    pub fn interleaved(self) -> Option<Vec<Complex64>> {
-        Some(self.re.iter().zip(self.im?).map(|(&re, &im)| Complex64::new(re, im)).collect())
-    }
 }
 
-/// A column of one of the two number types with NaN in the place of each null. Any other is unchanged.
+/// A column of 64-bit floats, real or complex, with NaN in the place of each null. Any other is unchanged.
 pub fn nan_for_null(array: ArrayRef) -> ArrayRef {
     let fill = |values: &[f64]| {
         real(

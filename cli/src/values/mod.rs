@@ -1,6 +1,7 @@
 //! Numbers and columns of them: how they are read, held and printed.
 
 pub mod column;
+pub mod elements;
 pub mod nested;
 pub mod number;
 pub mod print;

@@ -49,10 +49,8 @@ impl Notation {
         {
             return Some(Number::Real(value));
         }
-        for (word, value) in [("true", 1.0), ("false", 0.0)] {
-            if cell.eq_ignore_ascii_case(word.as_bytes()) {
-                return Some(Number::Real(value));
-            }
+        if let Some(holds) = parse_truth(cell) {
+            return Some(Number::Real(holds.into()));
         }
         if let Some(number) = special(cell) {
             return Some(number);
@@ -67,6 +65,20 @@ impl Notation {
         }
         let plain = self.respell(cell, if long.is_empty() { &mut short } else { &mut long })?;
         fast_float2::parse(plain).ok().map(Number::Real).or_else(|| complex(plain).map(Number::Complex))
+    }
+
+    /// The value of a cell that is written as a whole number, with no fraction and no exponent.
+    pub fn parse_integer(self, cell: &[u8]) -> Option<i128> {
+        let mut buffer = [0; 64];
+        let digits = self.respell(trim(cell), &mut buffer).filter(|&digits| digits != b"-0")?;
+        str::from_utf8(digits).ok()?.parse().ok()
+    }
+
+    /// Whether `value` is what is left of a whole number in `cell` that no float equals.
+    #[inline]
+    pub fn has_rounded(self, cell: &[u8], value: f64) -> bool {
+        value.abs() >= (1_u64 << 53) as f64
+            && self.parse_integer(cell).is_some_and(|whole| value as i128 != whole)
     }
 
     /// Copies `cell` with a decimal point, an ASCII minus, `e` for Fortran's `D`, and no grouping.
@@ -99,6 +111,10 @@ impl Notation {
         }
         Some(&buffer[..length])
     }
+}
+
+pub fn parse_truth(cell: &[u8]) -> Option<bool> {
+    [false, true].into_iter().find(|&holds| cell.eq_ignore_ascii_case(if holds { b"true" } else { b"false" }))
 }
 
 /// Reads an instrument's `∞`, the Windows C library's NaN and infinity, and LTspice's `(-3dB,45°)`.

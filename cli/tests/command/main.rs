@@ -13,3 +13,4 @@ mod run;
 mod support;
 mod text_errors;
 mod text_forms;
+mod typed;

@@ -102,7 +102,11 @@ fn reductions_take_an_axis_of_a_grid() {
         numbers(&numlift(&format!("run 'x*y - min(x*y, axis=0)' {grid}")).ok()),
         [0., 0., 0., 10., 20., 30.]
     );
-    numlift(&format!("run 'sum(x, axis=2)' {grid}")).fails(&["(2, 3)", "axis 2"]);
+    numlift(&format!("run 'sum(x, axis=2)' {grid}")).fails(&["2 dimensions", "axis 2"]);
+    let folder = Folder::with("data.csv", "x\n1\n2\n");
+    folder.numlift("run 2 -o k.npy").ok();
+    assert_eq!(folder.numlift("run x*k data.csv k.npy").ok(), "result\n2\n4\n");
+    folder.numlift("run 'sum(x*k, axis=1)' data.csv k.npy").fails(&["axis"]);
     over("x\n1\n", "'sum(x, axis=0)'").fails(&["axis"]);
 }
 

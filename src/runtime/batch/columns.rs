@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use num_complex::Complex64;
 use smallvec::{SmallVec, smallvec};
 
-use super::view::{View, ViewMut};
+use super::view::{Storable, View, ViewMut};
 use crate::array::ElementType;
 use crate::array::strided::Strided;
 use crate::error::{Error, ErrorKind, Result, quoted};
@@ -33,36 +33,29 @@ pub trait ColumnWriter: Sync {
 pub trait Element: sealed::Element + Copy + Send + Sync + 'static {}
 
 mod sealed {
-    pub trait Element {
-        const TYPE: super::Type;
-    }
+    pub trait Element: super::Storable {}
 }
 
 impl Element for f64 {}
 impl Element for Complex64 {}
 
-impl sealed::Element for f64 {
-    const TYPE: Type = Type::Scalar;
-}
-
-impl sealed::Element for Complex64 {
-    const TYPE: Type = Type::Complex;
-}
+impl sealed::Element for f64 {}
+impl sealed::Element for Complex64 {}
 
 /// A slice that is borrowed for as long as the `Source` or `Sink` that holds this.
 #[derive(Clone, Copy)]
 pub(crate) struct Memory {
     pub address: usize,
     pub rows: usize,
-    pub ty: Type,
+    pub element: ElementType,
 }
 
 impl Memory {
-    fn of<T: Element>(slice: *const [T]) -> Self {
-        Self { address: slice.expose_provenance(), rows: slice.len(), ty: T::TYPE }
+    fn of<T: Storable>(slice: *const [T]) -> Self {
+        Self { address: slice.expose_provenance(), rows: slice.len(), element: T::ELEMENT }
     }
 
-    pub fn of_mut<T: Element>(slice: &mut [T]) -> Self {
+    pub fn of_mut<T: Storable>(slice: &mut [T]) -> Self {
         Self::of(std::ptr::from_mut(slice))
     }
 }
@@ -101,6 +94,12 @@ impl Sink<'_> {
 pub struct InputData<'a>(Source<'a>);
 
 impl<'a> InputData<'a> {
+    /// A flat column of just the input's type. Unlike a [`View`], it can serve the [`Totals`](crate::Totals)
+    /// of a typed program's stream.
+    pub fn column<T: Storable>(elements: &'a [T]) -> Self {
+        Self(Source::Slice(Memory::of(elements)))
+    }
+
     /// A column that `reader` gives block by block.
     pub fn reader(reader: &'a dyn ColumnReader) -> Self {
         Self(Source::Reader(reader))
@@ -112,6 +111,11 @@ impl<'a> InputData<'a> {
 pub struct OutputData<'a>(Sink<'a>);
 
 impl<'a> OutputData<'a> {
+    /// A flat column of just the output's type.
+    pub fn column<T: Storable>(elements: &'a mut [T]) -> Self {
+        Self(Sink::Slice(Memory::of_mut(elements)))
+    }
+
     /// A column that `writer` takes block by block.
     pub fn writer(writer: &'a dyn ColumnWriter) -> Self {
         Self(Sink::Writer(writer))
@@ -255,9 +259,9 @@ impl<'a> Columns<'a> {
     }
 
     pub fn output<T: Element>(&self, output: usize) -> Option<&[T]> {
-        let Sink::Slice(Memory { address, rows, ty }) = self.sinks[output] else { return None };
+        let Sink::Slice(Memory { address, rows, element }) = self.sinks[output] else { return None };
         // SAFETY: the slice has this type and is borrowed by `self`, and a run needs `self` mutably.
-        (ty == T::TYPE)
+        (element == T::ELEMENT)
             .then(|| unsafe { std::slice::from_raw_parts(std::ptr::with_exposed_provenance(address), rows) })
     }
 
@@ -271,7 +275,7 @@ impl<'a> Columns<'a> {
                 _ if input.is_parameter => {
                     return Err(misfit("input", &input.name, "takes one value for all rows, not a column"));
                 }
-                Source::Slice(memory) => check_slice("input", &input.name, input.ty, memory.ty)?,
+                Source::Slice(memory) => check_slice("input", &input.name, input.ty, memory.element)?,
                 Source::Reader(_) => check_callback("input", &input.name, input.ty)?,
                 Source::View(view) if holds(input.ty, view.element) => {}
                 Source::View(view) => {
@@ -286,7 +290,7 @@ impl<'a> Columns<'a> {
                     return Err(misfit("output", &output.name, &problem));
                 }
                 Sink::Unbound => return Err(misfit("output", &output.name, "has nowhere to go")),
-                Sink::Slice(memory) => check_slice("output", &output.name, output.ty, memory.ty)?,
+                Sink::Slice(memory) => check_slice("output", &output.name, output.ty, memory.element)?,
                 Sink::Writer(_) => check_callback("output", &output.name, output.ty)?,
                 Sink::View(view) if view.element.is_complex() || !output.ty.is_complex() => {}
                 Sink::View(view) => {
@@ -342,8 +346,14 @@ fn holds(ty: Type, element: ElementType) -> bool {
 }
 
 #[inline]
-fn check_slice(role: &str, name: &str, wanted: Type, given: Type) -> Result<()> {
-    if wanted == given { Ok(()) } else { Err(wrong_type(role, name, wanted, given)) }
+fn check_slice(role: &str, name: &str, wanted: Type, given: ElementType) -> Result<()> {
+    match given {
+        _ if wanted.element() == Some(given) => Ok(()),
+        ElementType::Float64 | ElementType::Complex128 => {
+            Err(wrong_type(role, name, wanted, Type::for_data(given)?))
+        }
+        _ => Err(wrong_element(role, name, wanted, given)),
+    }
 }
 
 fn check_callback(role: &str, name: &str, ty: Type) -> Result<()> {

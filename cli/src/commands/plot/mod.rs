@@ -9,6 +9,8 @@ mod terminal;
 use std::path::Path;
 
 use anyhow::{Result, bail};
+use arrow_array::ArrayRef;
+use numlift::Type;
 
 use self::curves::Curves;
 use self::figure::{Content, Figure, Panel, Series};
@@ -20,7 +22,8 @@ use crate::io::target::Target;
 use crate::job::hints::with_help;
 use crate::job::{Job, Plan};
 use crate::terminal::report::{self, Usage};
-use crate::values::column::Numbers;
+use crate::values::column::{Numbers, is_complex};
+use crate::values::elements::widen;
 use crate::wording::{printable, shown};
 use crate::words;
 
@@ -78,13 +81,24 @@ pub fn run(mut args: PlotArgs) -> Result<()> {
     })
 }
 
+fn as_floats(arrays: &[ArrayRef]) -> Result<Vec<ArrayRef>> {
+    arrays
+        .iter()
+        .map(|array| widen(array, if array.data_type().is_nested() { Type::Complex } else { Type::Scalar }))
+        .collect()
+}
+
 fn panels(job: Job, args: &PlotArgs) -> Result<Vec<Panel>> {
-    let series =
-        job.outputs().map(|(name, is_complex)| Series { name: label(name, 40), is_complex }).collect();
+    let series = job
+        .outputs()
+        .map(|(name, ty)| Series { name: label(name, 40), is_complex: is_complex(ty) })
+        .collect();
     // Two ranges are x and y. A matrix has its columns across and its rows upward.
     let index =
         |name: &str, count: u64, low, high| Range { name: name.into(), low, high, count, is_log: false };
-    let (axes, across) = match (job.shape().as_deref(), &args.job.range[..]) {
+    job.check_same_shapes("draw them one at a time")?;
+    let shape = job.shapes().and_then(|mut shapes| shapes.pop());
+    let (axes, across) = match (shape.as_deref(), &args.job.range[..]) {
         (None | Some([_]), _) => return curves(job, series, args),
         (Some([_, _]), [x, y]) => {
             ([x, y].map(|range| Range { name: label(&range.name, 40), ..range.clone() }), 0)
@@ -100,7 +114,7 @@ fn panels(job: Job, args: &PlotArgs) -> Result<Vec<Panel>> {
     };
     let mut maps = Maps::new(series, axes, across, args);
     job.stream(true, &mut |_, outputs| {
-        maps.add(&outputs.iter().map(|output| Numbers::of(output)).collect::<Vec<_>>());
+        maps.add(&as_floats(&outputs)?.iter().map(|output| Numbers::of(output)).collect::<Vec<_>>());
         Ok(())
     })?;
     maps.finish(args.limits)
@@ -109,7 +123,7 @@ fn panels(job: Job, args: &PlotArgs) -> Result<Vec<Panel>> {
 fn curves(job: Job, series: Vec<Series>, args: &PlotArgs) -> Result<Vec<Panel>> {
     let x = match (job.extra(), job.columns()) {
         _ if job.is_reduction() => None,
-        (Some(column), _) if job.columns()[column].is_complex => {
+        (Some(column), _) if is_complex(job.columns()[column].ty) => {
             bail!(
                 "the column {} is complex, so it cannot be the horizontal axis",
                 shown(&job.columns()[column].name)
@@ -117,14 +131,18 @@ fn curves(job: Job, series: Vec<Series>, args: &PlotArgs) -> Result<Vec<Panel>> 
         }
         (Some(column), _) => Some(column),
         // A column against itself would be a straight line.
-        (None, [only]) if !only.is_complex && job.source().trim().trim_matches('`') != only.name => Some(0),
+        (None, [only]) if !is_complex(only.ty) && job.source().trim().trim_matches('`') != only.name => {
+            Some(0)
+        }
         (None, _) => None,
     };
     let x_label = x.map_or("row".into(), |column| label(&job.columns()[column].name, 40));
     let mut curves = Curves::new(series, args);
     job.stream(true, &mut |chunk, outputs| {
+        let (outputs, xs) =
+            (as_floats(&outputs)?, x.map(|column| widen(&chunk.numbers[column], Type::Scalar)).transpose()?);
         let outputs: Vec<_> = outputs.iter().map(|output| Numbers::of(output)).collect();
-        curves.add(x.map(|column| Numbers::of(&chunk.numbers[column]).re), &outputs)
+        curves.add(xs.as_ref().map(|xs| Numbers::of(xs).re), &outputs)
     })?;
     curves.finish(&x_label, args.limits)
 }

@@ -7,10 +7,11 @@ use std::panic::{self, AssertUnwindSafe};
 use anyhow::{Context, Error, Result, anyhow, bail, ensure};
 use arrow_ipc::reader::{FileReader, StreamReader};
 use arrow_schema::{Field, Schema, SchemaRef};
+use numlift::ElementType;
 
 use super::parquet_reader::Parquet;
 use super::slices::{self, Batches, DAMAGED};
-use crate::formats::convert::{Converter, is_complex};
+use crate::formats::convert::{Converter, element};
 use crate::formats::detect::Content;
 use crate::formats::source::{Chunks, Request, Source, renamed};
 use crate::io::origin::Origin;
@@ -121,8 +122,8 @@ impl Source for Arrow {
         self.parquet.as_ref().map(|parquet| vec![parquet.rows()])
     }
 
-    fn is_complex(&self, column: usize) -> bool {
-        is_complex(self.schema.field(column).data_type())
+    fn element(&self, column: usize) -> ElementType {
+        element(self.schema.field(column).data_type())
     }
 
     fn kept(&mut self, _: bool) -> Result<Schema> {

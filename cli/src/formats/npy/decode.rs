@@ -4,10 +4,11 @@ use std::io::{ErrorKind, Read};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use arrow_array::{ArrayRef, BooleanArray, Date32Array, Int64Array, StringArray, make_array};
-use arrow_buffer::{Buffer, MutableBuffer, NullBuffer};
+use arrow_array::{ArrayRef, BooleanArray, Date32Array, Float32Array, Int64Array, StringArray, make_array};
+use arrow_buffer::{BooleanBuffer, Buffer, MutableBuffer, NullBuffer};
 use arrow_data::ArrayData;
 use arrow_schema::{DataType, TimeUnit};
+use numlift::Type;
 
 use super::header::{Element, Member};
 use super::types::{NOT_A_TIME, SHARED_TYPES};
@@ -20,7 +21,8 @@ pub fn data_type(element: &Element) -> Result<DataType> {
     Ok(match (SHARED_TYPES.into_iter().find(|(known, _)| *known == name), element.kind) {
         (Some((_, data_type)), _) => data_type,
         (None, b'b') => DataType::Boolean,
-        (None, b'f' | b'c') => column::number_type(element.kind == b'c'),
+        (None, b'f') => DataType::Float64,
+        (None, b'c') => column::data_type(if element.size == 8 { Type::Complex64 } else { Type::Complex }),
         (None, b'S' | b'U') => DataType::Utf8,
         (None, b'M') if element.unit == "D" => DataType::Date32,
         (None, b'M') if seconds_in(&element.unit).is_some() => DataType::Timestamp(TimeUnit::Second, None),
@@ -51,13 +53,12 @@ pub fn array(items: &Buffer, item_size: usize, member: &Member) -> Result<ArrayR
     let is_native = is_big_endian == cfg!(target_endian = "big");
     let part = |offset, size| {
         let element = Element { kind: b'f', size, ..member.element.clone() };
-        let part = array(items, item_size, &Member { name: String::new(), offset, element })?;
-        anyhow::Ok(arrow_cast::cast(&part, &DataType::Float64)?)
+        array(items, item_size, &Member { name: String::new(), offset, element })
     };
     let integer = |cell: &[u8]| bits(cell, is_big_endian) as i64;
     let data_type = data_type(&member.element)?;
     Ok(match kind {
-        b'b' => Arc::new(BooleanArray::from(cells.map(|cell| cell[0] != 0).collect::<Vec<_>>())),
+        b'b' => Arc::new(BooleanArray::from(cells.map(|cell| cell[0] != 0).collect::<BooleanBuffer>())),
         b'c' => column::from_parts(
             part(member.offset, size / 2)?,
             part(member.offset + size / 2, size / 2)?,
@@ -69,6 +70,9 @@ pub fn array(items: &Buffer, item_size: usize, member: &Member) -> Result<ArrayR
         b'f' if size == 8 && is_native && item_size > size => {
             column::real(cells.map(|cell| f64::from_ne_bytes(cell.as_chunks().0[0])).collect())
         }
+        b'f' if size == 4 && is_native && item_size > size => Arc::new(Float32Array::from_iter_values(
+            cells.map(|cell| f32::from_ne_bytes(cell.as_chunks().0[0])),
+        )),
         b'S' => Arc::new(StringArray::from_iter_values(
             cells.map(|cell| decode(cell).trim_end_matches('\0').to_owned()),
         )),

@@ -4,12 +4,14 @@ use anyhow::Result;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int64Type;
 use arrow_array::{Array, ArrayRef};
-use arrow_buffer::Buffer;
+use arrow_buffer::{ArrowNativeType, Buffer};
 use arrow_cast::cast;
 use arrow_schema::DataType;
+use numlift::Type;
 
 use super::types::{NOT_A_TIME, SHARED_TYPES};
 use crate::values::column::{self, Numbers};
+use crate::values::elements::widen;
 use crate::values::print;
 
 /// How a column is stored.
@@ -18,7 +20,8 @@ pub enum Storage {
     Shared(&'static str, DataType),
     Time(&'static str),
     Bool,
-    Complex,
+    Complex64,
+    Complex128,
     /// With this many characters.
     Text(usize),
 }
@@ -37,7 +40,8 @@ impl Storage {
             None if plain == DataType::Date32 => Storage::Time("M8[D]"),
             None if plain == DataType::Date64 => Storage::Time("M8[ms]"),
             None if plain == DataType::Boolean => Storage::Bool,
-            None if plain == column::number_type(true) => Storage::Complex,
+            None if plain == column::data_type(Type::Complex64) => Storage::Complex64,
+            None if plain == column::data_type(Type::Complex) => Storage::Complex128,
             None if plain.is_numeric() => REAL,
             None => Storage::Text(1),
         }
@@ -46,9 +50,9 @@ impl Storage {
     pub fn size(&self) -> usize {
         match self {
             Storage::Shared(_, data_type) => data_type.primitive_width().expect("a number"),
-            Storage::Time(_) => 8,
+            Storage::Time(_) | Storage::Complex64 => 8,
             Storage::Bool => 1,
-            Storage::Complex => 16,
+            Storage::Complex128 => 16,
             Storage::Text(width) => 4 * width,
         }
     }
@@ -59,7 +63,7 @@ impl Storage {
         match self {
             Storage::Shared(name, _) | Storage::Time(name) => format!("'{order}{name}'"),
             Storage::Bool => "'|b1'".into(),
-            Storage::Complex => format!("'{order}c16'"),
+            Storage::Complex64 | Storage::Complex128 => format!("'{order}c{}'", self.size()),
             Storage::Text(width) => format!("'{order}U{width}'"),
         }
     }
@@ -68,8 +72,8 @@ impl Storage {
         Ok(match self {
             Storage::Shared(_, data_type) => {
                 let filled = match array.null_count() {
-                    0 => array.clone(),
-                    _ => column::nan_for_null(cast(array, &DataType::Float64)?),
+                    0 if array.data_type() == data_type => array.clone(),
+                    _ => column::nan_for_null(widen(array, Type::Scalar)?),
                 };
                 let data = cast(&filled, data_type)?.into_data();
                 data.buffers()[0].slice_with_length(data.offset() * self.size(), data.len() * self.size())
@@ -79,13 +83,8 @@ impl Storage {
                 ticks.as_primitive::<Int64Type>().iter().map(|ticks| ticks.unwrap_or(NOT_A_TIME)).collect()
             }
             Storage::Bool => array.as_boolean().values().iter().map(u8::from).collect(),
-            Storage::Complex => {
-                let array = column::nan_for_null(array.clone());
-                let values = Numbers::of(&array).interleaved().expect("a complex column");
-                Buffer::from_vec(
-                    values.into_iter().map(|z| [z.re, z.im]).collect::<Vec<_>>().into_flattened(),
-                )
-            }
+            Storage::Complex64 => interleaved(array, |part| part as f32)?,
+            Storage::Complex128 => interleaved(array, |part| part)?,
             Storage::Text(width) => {
                 let mut units = vec![0_u32; array.len() * width];
                 for (cell, text) in units.chunks_exact_mut(*width).zip(&print::strings(array)?) {
@@ -97,6 +96,13 @@ impl Storage {
             }
         })
     }
+}
+
+fn interleaved<T: ArrowNativeType>(array: &ArrayRef, narrow: impl Fn(f64) -> T) -> Result<Buffer> {
+    let array = column::nan_for_null(widen(array, Type::Complex)?);
+    let Numbers { re, im } = Numbers::of(&array);
+    let pairs = re.iter().zip(im.expect("a complex column")).map(|(&re, &im)| [narrow(re), narrow(im)]);
+    Ok(Buffer::from_vec(pairs.collect::<Vec<_>>().into_flattened()))
 }
 
 /// What a column has been seen to hold, which NumPy's own type for it may not.

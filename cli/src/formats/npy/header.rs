@@ -163,7 +163,7 @@ fn add_members(
     Ok(())
 }
 
-fn element(text: &str) -> Result<Element, String> {
+pub fn element(text: &str) -> Result<Element, String> {
     let unknown = || format!("the NumPy type {} cannot be read", shown(text));
     let is_big_endian = text.starts_with('>') || text.starts_with('=') && cfg!(target_endian = "big");
     let (kind, rest) =

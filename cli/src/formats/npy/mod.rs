@@ -4,5 +4,6 @@ mod decode;
 mod encode;
 mod header;
 pub mod reader;
+pub mod spool;
 mod types;
 pub mod writer;

@@ -4,22 +4,25 @@ use std::io::{self, Read};
 use std::iter;
 
 use anyhow::{Context, Error, Result, bail, ensure};
-use arrow_buffer::Buffer;
 use arrow_schema::Schema;
 use flate2::CrcReader;
 use flate2::read::DeflateDecoder;
+use numlift::{ElementType, Type};
 use zip::{CompressionMethod, ZipArchive};
 
 use super::decode;
 use super::header::{self, Header, Member};
-use crate::formats::convert::Converter;
-use crate::formats::source::{Chunks, Request, Source, renamed, schema};
+use crate::formats::convert::{Converter, element};
+use crate::formats::source::{Chunks, ReadAt, Request, Source, renamed, schema};
 use crate::io::origin::Origin;
 use crate::io::transpose::Transposed;
 use crate::terminal::report;
 use crate::values::column::chunk_rows;
 use crate::values::print;
 use crate::wording::{printable, same_but_for_case};
+
+/// One field of a wider item is not worth reading the whole item for, again and again.
+const MAX_SCATTERED_ITEM_BYTES: usize = 64;
 
 pub struct Npy {
     origin: Origin,
@@ -60,10 +63,14 @@ impl Npy {
         Ok(Self { origin, stored, header, names, is_unnamed: is_plain && columns.is_empty() })
     }
 
+    fn is_transposed(&self) -> bool {
+        self.stored.is_fortran_order && self.stored.shape.iter().filter(|&&size| size > 1).count() > 1
+    }
+
     /// The items in row-major order.
     fn items(&mut self, will_reread: bool) -> Result<Box<dyn Read>> {
-        let Header { shape, length, item_size, is_fortran_order, .. } = &self.stored;
-        if *is_fortran_order && shape.iter().filter(|&&size| size > 1).count() > 1 {
+        let Header { shape, length, item_size, .. } = &self.stored;
+        if self.is_transposed() {
             let (order, reversed): (Vec<_>, Vec<_>) = shape.iter().copied().enumerate().rev().unzip();
             let values = self.origin.region()?.part(*length, u64::MAX);
             return Ok(Box::new(Transposed::new(values, *item_size, &reversed, &order)));
@@ -91,8 +98,32 @@ impl Source for Npy {
         Some(self.header.shape.clone())
     }
 
-    fn is_complex(&self, column: usize) -> bool {
-        self.header.members[column].element.kind == b'c'
+    fn broadcasts(&self) -> bool {
+        true
+    }
+
+    fn element(&self, column: usize) -> ElementType {
+        decode::data_type(&self.header.members[column].element)
+            .map_or(ElementType::Float64, |own| element(&own))
+    }
+
+    fn open_column(&mut self, column: usize, ty: Type) -> Result<Option<ReadAt>> {
+        let Header { members, item_size, length, .. } = self.header.clone();
+        let is_number = b"biufc".contains(&members[column].element.kind);
+        if !is_number || self.is_transposed() || item_size > MAX_SCATTERED_ITEM_BYTES {
+            return Ok(None);
+        }
+        let label = self.origin.label.clone();
+        let file = self.origin.region().context(label.clone())?;
+        let mut converter = Converter::new(&label, &self.names, &Request::default());
+        let mut read = move |first: u64, count: usize| {
+            let items = decode::read_items(
+                &mut file.part(length + first * item_size as u64, u64::MAX),
+                count * item_size,
+            )?;
+            converter.column(&decode::array(&items, item_size, &members[column])?, column, ty)
+        };
+        Ok(Some(Box::new(move |first, count| read(first, count).with_context(|| label.clone()))))
     }
 
     fn kept(&mut self, _: bool) -> Result<Schema> {
@@ -108,7 +139,7 @@ impl Source for Npy {
         // Many files may be read side by side, so each takes a small share.
         let step =
             (request.rows.min(chunk_rows(item_size / 8)) as u64).min((16 << 20) / item_size as u64).max(1);
-        let (mut left, repeat) = (shape.iter().product::<u64>(), request.repeat);
+        let mut left = shape.iter().product::<u64>();
         let mut next_chunk = move || {
             let rows = left.min(step) as usize;
             if rows == 0 {
@@ -117,17 +148,11 @@ impl Source for Npy {
                 return Ok(None);
             }
             left -= rows as u64;
-            let mut items = decode::read_items(&mut reader, rows * item_size)?;
-            if repeat {
-                items = Buffer::from_slice_ref(items.repeat(step as usize));
-            }
+            let items = decode::read_items(&mut reader, rows * item_size)?;
             converter
                 .chunk(items.len() / item_size, |column| decode::array(&items, item_size, &members[column]))
                 .map(Some)
         };
-        if repeat {
-            return Ok(Box::new(iter::repeat(next_chunk().context(label)?.unwrap_or_default()).map(Ok)));
-        }
         Ok(Box::new(iter::from_fn(move || next_chunk().with_context(|| label.clone()).transpose())))
     }
 }

@@ -26,7 +26,8 @@ const PIECE_BYTES: usize = 4 << 20;
 struct Contents {
     names: Vec<String>,
     storages: Vec<Storage>,
-    shape: Option<Vec<u64>>,
+    /// That of each column.
+    shapes: Option<Vec<Vec<u64>>>,
     rows: u64,
 }
 
@@ -36,7 +37,7 @@ impl Contents {
             [only] => only.descr(),
             all => structure(&self.names, all),
         };
-        header(&descr, self.shape.as_deref().unwrap_or(&[self.rows]))
+        header(&descr, self.shapes.as_ref().map_or(&[self.rows][..], |shapes| &shapes[0]))
     }
 
     fn write_items(&self, columns: &[ArrayRef], writer: &mut dyn Write) -> Result<()> {
@@ -67,12 +68,12 @@ pub fn open(
     mut target: Target,
     format: Format,
     fields: &Fields,
-    shape: Option<Vec<u64>>,
+    shapes: Option<Vec<Vec<u64>>>,
 ) -> Result<Box<dyn Sink>> {
     let storages = fields.iter().map(|field| Storage::new(without_dictionary(field.data_type()))).collect();
-    let contents = Contents { names: distinct_names(fields), storages, shape, rows: 0 };
+    let contents = Contents { names: distinct_names(fields), storages, shapes, rows: 0 };
     let is_settled = fields.iter().all(|field| !field.is_nullable());
-    if format == Format::Npy && is_settled && (contents.shape.is_some() || target.seekable().is_some()) {
+    if format == Format::Npy && is_settled && (contents.shapes.is_some() || target.seekable().is_some()) {
         target.write_all(&contents.header())?;
         return Ok(Box::new(Direct { target, contents }));
     }
@@ -164,7 +165,12 @@ impl Sink for Staged {
         let write_array = |columns: std::ops::Range<usize>, writer: &mut dyn Write| {
             let (names, storages) =
                 (contents.names[columns.clone()].into(), contents.storages[columns.clone()].into());
-            let array = Contents { names, storages, shape: contents.shape.clone(), rows: contents.rows };
+            let array = Contents {
+                names,
+                storages,
+                shapes: contents.shapes.as_ref().map(|shapes| shapes[columns.clone()].into()),
+                rows: contents.rows,
+            };
             writer.write_all(&array.header())?;
             starts.iter().try_for_each(|chunk| {
                 let values = chunk[columns.clone()].iter().map(|&start| unstage(&stage, start));

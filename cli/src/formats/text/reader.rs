@@ -12,10 +12,11 @@ use arrow_buffer::OffsetBuffer;
 use arrow_schema::Schema;
 use encoding_rs::Encoding;
 use encoding_rs_io::DecodeReaderBytesBuilder;
+use numlift::{ElementType, Type};
 
 use super::blocks::{Blocks, MAX_RECORD_BYTES, read_more};
 use super::parse::layout::{self, Hints, Layout};
-use super::parse::notation::{self, SAMPLE_ROWS, Style};
+use super::parse::notation::{self, Cells, SAMPLE_ROWS, Style};
 use super::parse::records::{Delimiter, count_lines, line_end, next_line, whole_lines};
 use super::parse::rows::{Block, Fault, Plan};
 use super::typing::{Kind, Typing};
@@ -24,8 +25,9 @@ use crate::formats::options::ReadOptions;
 use crate::formats::source::{Chunks, Request, Source, schema, warn_of_nan};
 use crate::io::origin::Origin;
 use crate::io::workers::Ordered;
-use crate::terminal::report::warn_once;
+use crate::terminal::report::{warn_of_rounding, warn_once};
 use crate::values::column::{self, Chunk};
+use crate::values::elements::Output;
 use crate::wording::{counted, shown};
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
@@ -145,8 +147,13 @@ impl Source for Text {
         self.layout.header_line
     }
 
-    fn is_complex(&self, column: usize) -> bool {
-        self.styles[column].is_complex
+    fn element(&self, column: usize) -> ElementType {
+        match self.styles[column].cells {
+            Cells::Truths => ElementType::Bool,
+            Cells::Integers => ElementType::Int64,
+            Cells::Reals => ElementType::Float64,
+            Cells::Complex => ElementType::Complex128,
+        }
     }
 
     fn kept(&mut self, is_typed: bool) -> Result<Schema> {
@@ -175,8 +182,14 @@ impl Source for Text {
             reader = Box::new(WithoutBrackets(reader));
         }
         let mut styles = vec![None; self.styles.len()];
-        for &(column, is_complex) in &request.numbers {
-            styles[column] = Some(Style { is_complex, ..self.styles[column] });
+        for &(column, ty) in &request.numbers {
+            let cells = match ty {
+                Type::Bool => Cells::Truths,
+                Type::Int64 => Cells::Integers,
+                Type::Complex => Cells::Complex,
+                _ => Cells::Reals,
+            };
+            styles[column] = Some(Style { cells, ..self.styles[column] });
         }
         let Layout { delimiter, names, required, remarks, .. } = self.layout.clone();
         let starts_with_number = self.styles.first().is_some_and(|style| style.is_numeric);
@@ -202,7 +215,7 @@ impl Source for Text {
             blocks: Blocks::new(reader, delimiter),
             read_error: None,
             jobs: Ordered::new(),
-            tally: Block { remarks, ..parser.plan.empty_rows(0) },
+            tally: Block { remarks, ..parser.plan.empty_block() },
             parser: Arc::new(parser),
             line: self.first_line,
             held: None,
@@ -225,13 +238,16 @@ struct Parser {
 impl Parser {
     /// Moves a block's values into a chunk, and leaves its counts.
     fn take_chunk(&self, block: &mut Block) -> Chunk {
-        let number = |&(column, is_complex): &(usize, bool)| {
+        let number = |&(column, ty): &(usize, Type)| {
             let values = &mut block.columns[column];
-            if is_complex {
-                column::complex(&mem::take(&mut values.complex))
-            } else {
-                column::real(mem::take(&mut values.real))
-            }
+            let integers = mem::take(&mut values.integers);
+            let values = match ty {
+                Type::Bool => Output::Bool(integers.into_iter().map(|truth| truth != 0).collect()),
+                Type::Int64 => Output::Int64(integers),
+                Type::Complex => Output::Complex128(mem::take(&mut values.complex)),
+                _ => Output::Float64(mem::take(&mut values.real)),
+            };
+            values.into_array()
         };
         let numbers = self.request.numbers.iter().map(number).collect();
         let mut kept: Vec<ArrayRef> = Vec::new();
@@ -303,7 +319,11 @@ impl Pass {
         let owed = self.tally.empty_rows_after;
         if owed > 0 && chunk.rows > 0 {
             self.held = Some((chunk, block));
-            block = self.parser.plan.empty_rows(owed.min(column::chunk_rows(self.parser.kept.len())));
+            block = self
+                .parser
+                .plan
+                .empty_rows(owed.min(column::chunk_rows(self.parser.kept.len())))
+                .map_err(|fault| self.error(&fault, self.line.saturating_sub(owed as u64)))?;
             chunk = self.parser.take_chunk(&mut block);
             self.tally.empty_rows_after -= chunk.rows;
         } else {
@@ -322,6 +342,13 @@ impl Pass {
             }
             self.tally.empty_rows_after += block.empty_rows_after;
             self.line += block.lines;
+        }
+        if let Some(column) = block.columns.iter().position(|values| values.has_rounded) {
+            warn_of_rounding(format_args!(
+                "the column {} of {}",
+                shown(&self.parser.plan.names[column]),
+                self.label
+            ));
         }
         for (sum, values) in self.tally.columns.iter_mut().zip(&block.columns) {
             sum.missing += values.missing;

@@ -38,7 +38,8 @@ impl Kind {
         match self {
             Kind::Boolean => DataType::Boolean,
             Kind::Integer | Kind::LongInteger => DataType::Int64,
-            Kind::Missing | Kind::Real | Kind::Complex => column::number_type(self == Kind::Complex),
+            Kind::Missing | Kind::Real => DataType::Float64,
+            Kind::Complex => column::data_type(numlift::Type::Complex),
             Kind::Imaginary | Kind::Text => DataType::Utf8,
         }
     }

@@ -1,19 +1,23 @@
 //! CSV, TSV and columns separated by spaces, formatted in parallel.
 
 use std::io::Write;
+use std::sync::Arc;
 
 use anyhow::Result;
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int64Type;
 use arrow_array::{Array, ArrayRef, StringArray};
-use arrow_buffer::NullBuffer;
-use arrow_schema::Fields;
+use arrow_schema::{DataType, Fields};
 use flate2::Compression;
 use flate2::write::GzEncoder;
+use numlift::Type;
 
 use crate::formats::sink::{Format, Sink, Style};
 use crate::io::target::Target;
 use crate::io::workers::Ordered;
 use crate::terminal::report;
 use crate::values::column::Numbers;
+use crate::values::elements::widen;
 use crate::values::number::looks_numeric;
 use crate::values::print;
 use crate::wording::counted;
@@ -98,9 +102,30 @@ impl Sink for TextSink {
     }
 }
 
+/// A column in one of the types of [`Cells`], and whether it had floats of 32 bits.
+fn widened(array: &ArrayRef) -> Result<(ArrayRef, bool)> {
+    Ok(match (print::floats(array)?, array.data_type()) {
+        (Some(floats), _) => floats,
+        (None, own) if own.is_integer() && *own != DataType::UInt64 => (widen(array, Type::Int64)?, false),
+        (None, _) => (Arc::new(print::strings(array)?), false),
+    })
+}
+
+#[derive(Clone, Copy)]
 enum Cells<'a> {
-    Numbers(Numbers<'a>, Option<&'a NullBuffer>),
-    Text(StringArray),
+    Floats(Numbers<'a>, bool),
+    Integers(&'a [i64]),
+    Text(&'a StringArray),
+}
+
+impl<'a> Cells<'a> {
+    fn of(array: &'a ArrayRef, is_single: bool) -> Self {
+        match array.data_type() {
+            DataType::Int64 => Cells::Integers(array.as_primitive::<Int64Type>().values()),
+            DataType::Utf8 => Cells::Text(array.as_string()),
+            _ => Cells::Floats(Numbers::of(array), is_single),
+        }
+    }
 }
 
 struct Lines {
@@ -123,17 +148,19 @@ impl Lines {
     fn format(columns: &[ArrayRef], style: Style) -> Result<Self> {
         let rows = columns[0].len();
         let mut lines = Self::new(style, rows * columns.len());
-        let cells = columns.iter().map(|array| match Numbers::try_new(array) {
-            Some(numbers) => Ok(Cells::Numbers(numbers, array.nulls())),
-            None => print::strings(array).map(Cells::Text),
-        });
-        let cells = cells.collect::<Result<Vec<_>>>()?;
+        let widened = columns.iter().map(widened).collect::<Result<Vec<_>>>()?;
+        let cells: Vec<_> =
+            widened.iter().map(|(array, is_single)| (Cells::of(array, *is_single), array.nulls())).collect();
         for row in 0..rows {
-            for column in &cells {
-                match column {
-                    Cells::Numbers(_, Some(nulls)) if nulls.is_null(row) => lines.push_text(b""),
-                    Cells::Numbers(numbers, _) => print::push_number(&mut lines.text, numbers.get(row)),
-                    Cells::Text(cells) if cells.is_null(row) => lines.push_text(b""),
+            for (column, nulls) in &cells {
+                match *column {
+                    _ if nulls.is_some_and(|nulls| nulls.is_null(row)) => lines.push_text(b""),
+                    Cells::Floats(numbers, is_single) => {
+                        print::push_number(&mut lines.text, numbers.get(row), is_single)
+                    }
+                    Cells::Integers(values) => {
+                        lines.text.extend_from_slice(itoa::Buffer::new().format(values[row]).as_bytes())
+                    }
                     Cells::Text(cells) => lines.push_text(cells.value(row).as_bytes()),
                 }
                 lines.text.push(lines.delimiter);

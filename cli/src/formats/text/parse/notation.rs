@@ -1,16 +1,48 @@
-//! Learns from a table's first rows how each column writes its numbers, and which are complex.
+//! Learns from a table's first rows how each column writes its numbers, and of what kind they are.
 
 use super::records::{Delimiter, split};
 use super::remarks::{Pattern, Role};
-use crate::values::number::{Decimal, Notation, Number, could_be_grouped, is_missing, looks_numeric, trim};
+use crate::values::number::{
+    Decimal, Notation, Number, could_be_grouped, is_missing, looks_numeric, parse_truth, trim,
+};
 
 /// How many rows have a say.
 pub const SAMPLE_ROWS: usize = 1000;
 
+/// What a column's cells are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cells {
+    Truths,
+    Integers,
+    Reals,
+    Complex,
+}
+
+impl Cells {
+    fn of(cell: &[u8], number: Number, notation: Notation) -> Self {
+        match number {
+            Number::Complex(_) => Cells::Complex,
+            _ if parse_truth(cell).is_some() => Cells::Truths,
+            _ if notation.parse_integer(cell).is_some_and(|whole| i64::try_from(whole).is_ok()) => {
+                Cells::Integers
+            }
+            _ => Cells::Reals,
+        }
+    }
+
+    fn join(self, other: Self) -> Self {
+        match (self, other) {
+            (Cells::Complex, _) | (_, Cells::Complex) => Cells::Complex,
+            _ if self == other => self,
+            _ => Cells::Reals,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Style {
     pub notation: Notation,
-    pub is_complex: bool,
+    pub cells: Cells,
     /// Its first cells are more often numbers than words.
     pub is_numeric: bool,
 }
@@ -39,7 +71,7 @@ pub fn learn(
     let pattern = Pattern { delimiter, names, starts_with_number: false, has_numbers: true };
     // A footer must not outvote a short table.
     let mut voting_width = None;
-    let (mut marks, mut complex, mut votes) = (vec![None; width], vec![false; width], vec![0; width]);
+    let (mut marks, mut kinds, mut votes) = (vec![None; width], vec![None; width], vec![0; width]);
     let (mut at, mut rows, mut cells) = (0, 0, Vec::new());
     while at < body.len() && rows < SAMPLE_ROWS {
         let Ok(next) = split(body, at, delimiter, &mut cells) else { break };
@@ -55,9 +87,16 @@ pub fn learn(
         rows += 1;
         for (column, cell) in cells.iter().map(|cell| trim(cell.raw)).take(width).enumerate() {
             marks[column] = marks[column].or_else(|| proven_mark(cell));
-            let either = Notation { decimal: Decimal::Either, thousands };
+            let either = Notation {
+                decimal: if thousands == Some(b',') { Decimal::Point } else { Decimal::Either },
+                thousands,
+            };
             let number = either.parse(cell);
-            complex[column] |= matches!(number, Some(Number::Complex(_)));
+            // A number that only the decimal mark can settle, such as `1,234`, is no integer.
+            let unsettled = || looks_numeric(cell).then_some(Cells::Reals);
+            if let Some(kind) = number.map(|number| Cells::of(cell, number, either)).or_else(unsettled) {
+                kinds[column] = Some(kinds[column].map_or(kind, |earlier| kind.join(earlier)));
+            }
             let is_word = number.is_none() && !is_missing(cell) && !cell.starts_with(b"#");
             if has_vote {
                 votes[column] += i32::from(number.is_some()) - i32::from(is_word);
@@ -79,7 +118,7 @@ pub fn learn(
     };
     let style = |column: usize| Style {
         notation: Notation { decimal: decimal.or(implied).or(marks[column]).unwrap_or(usual), thousands },
-        is_complex: complex[column],
+        cells: kinds[column].unwrap_or(Cells::Reals),
         is_numeric: votes[column] > 0,
     };
     (0..width).map(style).collect()

@@ -4,10 +4,12 @@ use std::borrow::Cow;
 
 use num_complex::Complex64;
 
-use super::notation::Style;
+use super::notation::{Cells, Style};
 use super::records::{Cell, Delimiter, count_lines, is_line_end, line_end, next_line, split};
 use super::remarks::{self, Pattern, Remarks, Role, starts_with_digit};
-use crate::values::number::{Decimal, Notation, Number, could_be_grouped, is_missing, looks_numeric, trim};
+use crate::values::number::{
+    Decimal, Notation, Number, could_be_grouped, is_missing, looks_numeric, parse_truth, trim,
+};
 use crate::wording::{counted, decode, shown};
 
 /// What to take from each row.
@@ -35,6 +37,10 @@ pub struct Plan {
 pub struct Values {
     pub real: Vec<f64>,
     pub complex: Vec<Complex64>,
+    /// Truth values too.
+    pub integers: Vec<i64>,
+    /// A whole number has lost digits in becoming a float.
+    pub has_rounded: bool,
     pub missing: u64,
     /// Cells that only `lenient` let through.
     pub unreadable: u64,
@@ -73,8 +79,10 @@ pub struct Fault {
 
 impl Plan {
     pub fn parse(&self, text: &[u8]) -> Result<Block, Fault> {
-        let mut block = self.empty_rows(0);
-        let is_plain = |style: &Style| style.notation.is_plain() && !style.is_complex;
+        let mut block = self.empty_block();
+        let is_plain = |style: &Style| {
+            style.notation.is_plain() && matches!(style.cells, Cells::Reals | Cells::Integers)
+        };
         // A spelling such as -999 would pass for a number.
         let may_hurry = self.styles.iter().flatten().all(is_plain)
             && self.styles.iter().any(Option::is_some)
@@ -112,7 +120,7 @@ impl Plan {
                         if let Some(fault) = block.footer {
                             return Err(fault);
                         }
-                        self.push_empty_rows(std::mem::take(&mut block.empty_rows_after), &mut block);
+                        self.push_empty_rows(std::mem::take(&mut block.empty_rows_after), &mut block)?;
                         self.check_width(&cells, record).map_err(fault)?;
                         self.push_row(&cells, &mut block).map_err(fault)?;
                         last_row = here;
@@ -142,11 +150,13 @@ impl Plan {
         if self.starts_with_number { starts_with_digit(line) } else { remarks::mark(line).is_none() }
     }
 
-    pub fn empty_rows(&self, count: usize) -> Block {
-        let mut block =
-            Block { columns: self.names.iter().map(|_| Values::default()).collect(), ..Block::default() };
-        self.push_empty_rows(count, &mut block);
-        block
+    pub fn empty_block(&self) -> Block {
+        Block { columns: self.names.iter().map(|_| Values::default()).collect(), ..Block::default() }
+    }
+
+    pub fn empty_rows(&self, count: usize) -> Result<Block, Fault> {
+        let mut block = self.empty_block();
+        self.push_empty_rows(count, &mut block).map(|()| block)
     }
 
     /// Reads a line of plain numbers and unquoted text, and gives the start of the next. Any other
@@ -158,10 +168,14 @@ impl Plan {
         for (column, (values, style)) in columns.iter_mut().zip(&self.styles).enumerate() {
             let first = delimiter.skip_padding(text, at);
             let start = if delimiter == Delimiter::Spaces { first } else { at };
-            let end = if style.is_some() {
+            let end = if let Some(Style { cells: Cells::Integers, .. }) = style {
+                let (value, length) = plain_integer(&text[first..])?;
+                values.integers.push(value);
+                first + length
+            } else if let Some(style) = style {
                 let (value, length) = fast_float2::parse_partial(&text[first..]).ok()?;
                 values.real.push(value);
-                first + length
+                Some(first + length).filter(|&end| !style.notation.has_rounded(&text[first..end], value))?
             } else if matches!(text.get(first), Some(b'"' | b'#'))
                 || column == 0 && !self.starts_plainly(&text[first..])
             {
@@ -204,11 +218,13 @@ impl Plan {
         Err((column, format!("the row {line} is too {length}: it has {found}, not {width}\nhelp: {help}")))
     }
 
-    fn push_empty_rows(&self, count: usize, block: &mut Block) {
+    fn push_empty_rows(&self, count: usize, block: &mut Block) -> Result<(), Fault> {
         for distance in (1..=count as u64).rev() {
-            self.push_row(&[], block).expect("an empty cell is a missing value");
-            block.row_lines[block.rows - 1] = block.lines.saturating_sub(distance);
+            let line = block.lines.saturating_sub(distance);
+            self.push_row(&[], block).map_err(|(column, message)| Fault { line, column, message })?;
+            block.row_lines[block.rows - 1] = line;
         }
+        Ok(())
     }
 
     fn push_row(&self, cells: &[Cell], block: &mut Block) -> Result<(), (usize, String)> {
@@ -238,8 +254,23 @@ impl Plan {
         values: &mut Values,
     ) -> Result<(), String> {
         let is_listed = self.missing.iter().any(|mark| *mark == decode(cell));
+        if let Cells::Integers | Cells::Truths = style.cells {
+            let whole = match style.cells {
+                Cells::Truths => parse_truth(cell).map(i64::from),
+                _ if cell == b"-0" => Some(0),
+                _ => style.notation.parse_integer(cell).and_then(|whole| whole.try_into().ok()),
+            };
+            let whole = whole.filter(|_| !is_listed);
+            values
+                .integers
+                .push(whole.ok_or_else(|| not_whole(cell, is_listed, style.cells, &self.names[column]))?);
+            return Ok(());
+        }
         let number = match style.notation.parse(cell).filter(|_| !is_listed) {
-            Some(number) => number,
+            Some(number) => {
+                values.has_rounded |= style.notation.has_rounded(cell, number.to_complex().re);
+                number
+            }
             None => {
                 if is_listed || is_missing(cell) {
                     values.missing += 1;
@@ -252,7 +283,7 @@ impl Plan {
             }
         };
         match number {
-            _ if style.is_complex => values.complex.push(number.to_complex()),
+            _ if style.cells == Cells::Complex => values.complex.push(number.to_complex()),
             Number::Real(value) => values.real.push(value),
             Number::Complex(_) => {
                 let (cell, name) = (shown(&decode(cell)), &self.names[column]);
@@ -281,9 +312,38 @@ impl Values {
 
     fn truncate(&mut self, rows: usize) {
         self.real.truncate(rows);
+        self.integers.truncate(rows);
         self.ends.truncate(rows);
         self.text.truncate(self.ends.last().map_or(0, |&end| end as usize));
     }
+}
+
+/// The whole number at the start of `text`, and its length.
+#[inline]
+fn plain_integer(text: &[u8]) -> Option<(i64, usize)> {
+    let sign = usize::from(text.first() == Some(&b'-'));
+    let (mut size, mut length) = (0_i64, sign);
+    while let Some(digit @ b'0'..=b'9') = text.get(length) {
+        size = size.checked_mul(10)?.checked_add((digit - b'0').into())?;
+        length += 1;
+    }
+    (length > sign).then_some((if sign == 1 { -size } else { size }, length))
+}
+
+fn not_whole(cell: &[u8], is_listed: bool, cells: Cells, name: &str) -> String {
+    let (ty, kind) =
+        if cells == Cells::Truths { ("bool", "true or false") } else { ("int64", "whole numbers") };
+    let option = format!("--real {}", crate::wording::printable(name, 60));
+    if is_listed || is_missing(cell) {
+        return format!(
+            "a missing cell has no value of the type {ty}\n\
+             help: fill in or leave out such rows, or read the column as floats with NaN for each: {option}"
+        );
+    }
+    format!(
+        "{} is no {ty}, but the column's first rows are {kind}\nhelp: read it as floats with {option}",
+        shown(&decode(cell))
+    )
 }
 
 fn stray_text(record: &[u8]) -> String {

@@ -1,0 +1,64 @@
+//! Gives the rows of an array as often as they stand in a larger shape.
+
+use std::iter;
+
+use anyhow::Result;
+use arrow_array::{ArrayRef, UInt64Array};
+use arrow_select::concat::concat;
+use arrow_select::take::take;
+
+use crate::formats::source::Chunks;
+use crate::values::column::Chunk;
+
+/// The shape that two broadcast to, as in NumPy.
+pub fn broadcast(a: &[u64], b: &[u64]) -> Option<Vec<u64>> {
+    let (long, short) = if a.len() < b.len() { (b, a) } else { (a, b) };
+    let mut shape = long.to_vec();
+    for (size, &other) in shape.iter_mut().rev().zip(short.iter().rev()) {
+        if *size == 1 {
+            *size = other;
+        } else if other != 1 && other != *size {
+            return None;
+        }
+    }
+    Some(shape)
+}
+
+/// The position in an array of the shape `own` that a row of `whole` has.
+fn position(mut row: u64, own: &[u64], whole: &[u64]) -> u64 {
+    let (mut position, mut stride) = (0, 1);
+    for (&own, &size) in own.iter().rev().zip(whole.iter().rev()) {
+        position += row % size % own * stride;
+        (row, stride) = (row / size, stride * own);
+    }
+    position
+}
+
+/// Holds the array in memory, and gives chunks of `rows` rows without end.
+pub fn repeated(chunks: Chunks, own: Vec<u64>, whole: Vec<u64>, rows: usize) -> Result<Chunks> {
+    let chunks = chunks.collect::<Result<Vec<_>>>()?;
+    let Some(first) = chunks.first().filter(|_| !whole.contains(&0)) else {
+        return Ok(Box::new(iter::empty()));
+    };
+    let join = |arrays: fn(&Chunk) -> &[ArrayRef]| {
+        let column =
+            |index: usize| concat(&chunks.iter().map(|chunk| &*arrays(chunk)[index]).collect::<Vec<_>>());
+        (0..arrays(first).len()).map(column).collect::<Result<Vec<_>, _>>()
+    };
+    let (numbers, kept) = (join(|chunk| &chunk.numbers)?, join(|chunk| &chunk.kept)?);
+    let is_single = own.iter().all(|&size| size == 1);
+    let chunk = move |first: u64| {
+        let positions = UInt64Array::from_iter_values(
+            (first..first + rows as u64).map(|row| position(row, &own, &whole)),
+        );
+        let pick = |arrays: &[ArrayRef]| {
+            arrays.iter().map(|array| take(array, &positions, None)).collect::<Result<_, _>>()
+        };
+        Ok(Chunk { rows, numbers: pick(&numbers)?, kept: pick(&kept)?, lines: None })
+    };
+    Ok(if is_single {
+        Box::new(iter::repeat(chunk(0)?).map(Ok))
+    } else {
+        Box::new((0..).step_by(rows).map(chunk))
+    })
+}
