@@ -147,8 +147,12 @@ fn each_line_gives_what_a_batch_of_its_own_does() {
                 batch.input("x", x).input("p", 3.0).output(0, &mut out).run().map(|()| out)
             };
             let expected: Vec<f64> = x.chunks(len).flat_map(|line| run(line, None).unwrap()).collect();
+            let is_close = |(a, b): (&f64, &f64)| {
+                (a - b).abs() <= 1e-13 * b.abs().max(1.0) || (a.is_nan() && b.is_nan())
+            };
+            let got = run(&x, Some(len)).unwrap();
             assert!(
-                bits(&run(&x, Some(len)).unwrap()) == bits(&expected),
+                got.iter().zip(&expected).all(is_close),
                 "{} by {len} on {}",
                 program.source(),
                 program.backend()

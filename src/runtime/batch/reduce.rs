@@ -1,6 +1,7 @@
 //! Cuts a pass that reduces into *panels* of results and blocks of rows, and merges the blocks.
 
 use std::ops::Range;
+use std::sync::Mutex;
 
 use smallvec::{SmallVec, smallvec};
 
@@ -12,7 +13,7 @@ use crate::array::ElementType;
 use crate::array::nest::{ReduceNest, STRANDS};
 use crate::array::shape::{Shape, unravel};
 use crate::codegen::key::state_capacity;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::graph::split_reductions::Reducer;
 use crate::runtime::call::cancel::Stop;
 use crate::runtime::call::scratch::{Aligned, Buffers, Scratch, Shelf};
@@ -40,6 +41,8 @@ pub(super) struct ReducePass<'a> {
     first_block: u64,
     /// The most results in a panel.
     panel: usize,
+    /// The lowest row that has failed. Blocks are not in the order of rows, so a failure ends none of them.
+    failure: Mutex<Option<(usize, Error)>>,
 }
 
 impl<'a> ReducePass<'a> {
@@ -55,7 +58,18 @@ impl<'a> ReducePass<'a> {
         let room = state_capacity(state_words(reducers)) / (most_planes * strands);
         let room = if nest.has_strands { room } else { room / WIDEST_GROUP * WIDEST_GROUP };
         let panel = if sweep.stage.can_fold() { room } else { room.min(BUFFERED_PANEL) };
-        Self { job, sweep, nest, reducers, tile, strands, rows: 0..len, first_block: 0, panel }
+        Self {
+            job,
+            sweep,
+            nest,
+            reducers,
+            tile,
+            strands,
+            rows: 0..len,
+            first_block: 0,
+            panel,
+            failure: Mutex::new(None),
+        }
     }
 
     /// Covers only these rows, which start a block that has this position.
@@ -84,14 +98,18 @@ impl<'a> ReducePass<'a> {
         let gather = |unfinished: SmallVec<[(usize, Forest); 1]>| {
             for (panel, forest) in unfinished {
                 open.append(self.reducers, forest);
-                if open.blocks() == blocks as u64 && outcome.is_ok() {
+                if open.blocks() == blocks as u64 && outcome.is_ok() && self.lowest_failure().is_none() {
                     outcome = deliver_panel(panel, std::mem::take(&mut open));
                 }
             }
         };
         let unit_rows = self.panel.min(results) * block_rows.min(self.rows.len());
-        spread(0..panels * blocks, self.sweep.chunking(threads, unit_rows, 1), watch, &work, gather)
-            .and(outcome)
+        spread(0..panels * blocks, self.sweep.chunking(threads, unit_rows, 1), watch, &work, gather)?;
+        self.lowest_failure().take().map_or(outcome, |failure| Err(self.sweep.blame(self.job, failure)))
+    }
+
+    fn lowest_failure(&self) -> std::sync::MutexGuard<'_, Option<(usize, Error)>> {
+        self.failure.lock().expect("no holder panics")
     }
 
     /// Sets the index of a panel's first result, and gives its count of them.
@@ -121,6 +139,9 @@ impl<'a> ReducePass<'a> {
     ) -> Result<SmallVec<[(usize, Forest); 1]>> {
         let (mut worker, mut scratch) =
             (Worker::new(self.job, self.sweep, stop), Scratch::take(Shelf::Reduction));
+        if self.sweep.stage.can_fail {
+            worker.compare_failures(&mut self.lowest_failure());
+        }
         let Buffers { locals, staged, .. } = &mut *scratch;
         let mut states = States::new(self.reducers, locals.get(States::area(self.reducers))?);
         let block_rows = block::rows(self.strands);
@@ -146,7 +167,10 @@ impl<'a> ReducePass<'a> {
                 deliver(&index, results, forest)?;
             }
         }
-        worker.finish().map(|()| unfinished)
+        if worker.has_failed() {
+            worker.compare_failures(&mut self.lowest_failure());
+        }
+        Ok(unfinished)
     }
 
     /// # Safety
@@ -253,7 +277,9 @@ impl<'a> ReducePass<'a> {
                     stride,
                 )
             }?;
-            states.fold(first_state + line * line_states, lanes, steps, operands, stride);
+            if !worker.has_failed() {
+                states.fold(first_state + line * line_states, lanes, steps, operands, stride);
+            }
         }
         Ok(())
     }

@@ -222,9 +222,7 @@ impl<'a> Run<'a> {
         let is_run = |pass: usize| matches!(duties.get(pass), None | Some(Duty::Run | Duty::Keep(_)));
         let is_read =
             |input| passes.list.iter().enumerate().any(|(at, pass)| is_run(at) && pass.code.reads[input]);
-        self.columns.check_bound(engine, |input| {
-            is_read(input) || (duties.is_empty() && engine.inputs[input].is_used)
-        })?;
+        self.columns.check_bound(engine, is_read)?;
         let table_len =
             |source: &Source<'_>| if let Source::Value(value) = source { value.table_len() } else { 0 };
         let job = Job {
@@ -263,6 +261,7 @@ impl<'a> Run<'a> {
     #[inline]
     fn check(&self, is_shaped: bool, has_outputs: bool) -> Result<(Rank, Shape)> {
         let engine = &**self.engine;
+        self.columns.check_bound(engine, |input| self.totals.is_none() && engine.inputs[input].is_used)?;
         self.columns.check_types(engine, has_outputs)?;
         if is_shaped {
             if self.line_len.is_some() || self.columns.has_callbacks() {

@@ -11,6 +11,7 @@ use crate::array::ElementType;
 use crate::array::nest::{MapNest, ReduceNest};
 use crate::array::shape::{Shape, Strides};
 use crate::codegen::abi::Traffic;
+use crate::error::Error;
 use crate::graph::split_reductions::Reducer;
 use crate::runtime::call::engine::Engine;
 use crate::runtime::code::stage::Stage;
@@ -125,6 +126,11 @@ pub(super) struct Sweep<'a> {
 }
 
 impl Sweep<'_> {
+    /// The error of the row with this number.
+    pub fn blame(&self, job: &Job<'_>, (row, error): (usize, Error)) -> Error {
+        if self.names_rows { error.in_row(job.first_row.wrapping_add(row as u64)) } else { error }
+    }
+
     /// The work in one row, in the units of `Op::cost`.
     #[inline]
     pub fn row_work(&self) -> usize {

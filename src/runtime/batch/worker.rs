@@ -100,15 +100,19 @@ impl<'w> Worker<'w> {
         self.failure.is_some()
     }
 
+    /// Trades failures with the other workers of a pass, so that both know the lowest.
+    pub fn compare_failures(&mut self, lowest: &mut Option<(usize, Error)>) {
+        let row = |failure: &Option<(usize, Error)>| failure.as_ref().map_or(usize::MAX, |&(row, _)| row);
+        if row(&self.failure) < row(lowest) {
+            lowest.clone_from(&self.failure)
+        } else {
+            self.failure.clone_from(lowest)
+        }
+    }
+
     #[inline]
     pub fn finish(self) -> Result<()> {
-        match self.failure {
-            None => Ok(()),
-            Some((row, error)) if self.sweep.names_rows => {
-                Err(error.in_row(self.job.first_row.wrapping_add(row as u64)))
-            }
-            Some((_, error)) => Err(error),
-        }
+        self.failure.map_or(Ok(()), |failure| Err(self.sweep.blame(self.job, failure)))
     }
 
     /// Runs a box. A row that fails is kept for `finish`.
