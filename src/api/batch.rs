@@ -41,7 +41,7 @@ pub struct Batch<'a> {
 impl<'a> Batch<'a> {
     #[inline]
     pub(super) fn new(program: &'a Program) -> Self {
-        Self { program, run: Run::new(&program.engine), mistake: None }
+        Self { program, run: Run::new(&program.engine, &program.recent), mistake: None }
     }
 
     /// Binds an input to a column, to a [`View`](crate::View), or to one value for all rows.

@@ -9,6 +9,7 @@ use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::interface::{Input, Output, Type};
 use crate::lower::Lowered;
 use crate::pipeline::Analysis;
+use crate::runtime::batch::recent::RecentPlans;
 use crate::runtime::call::engine::{Engine, Options};
 use crate::runtime::code::kernel::compiling;
 use crate::runtime::{HostFunction, NativeFunction, Totals, Value};
@@ -19,6 +20,7 @@ use crate::runtime::{HostFunction, NativeFunction, Totals, Value};
 pub struct Program {
     pub(super) engine: Arc<Engine>,
     pub(super) text: Arc<Text>,
+    pub(super) recent: Arc<RecentPlans>,
     /// Some input or output has a type that only typed programs have.
     has_other_types: bool,
 }
@@ -53,6 +55,7 @@ impl Program {
         Ok(Self {
             has_other_types: types.any(Type::needs_typing),
             engine: Arc::new(engine),
+            recent: Arc::default(),
             text: Arc::new(Text { source, variables, warnings, has_value, axis, is_typed }),
         })
     }

@@ -7,7 +7,8 @@
 //! | job | shape | lanes | lines | steps |
 //! | --- | --- | --- | --- | --- |
 //! | `a + b` | (300, 300) | axis 1 | axis 0 | |
-//! | `v*gain` | (100000, 3) | axis 0, strided | axis 1 | |
+//! | `v*gain` | (100000, 3) and (3,) | 128 lines as one, with `gain` repeated | axis 0 | |
+//! | `v*scale` | (100000, 3) and (100000, 1) | axis 0, strided | axis 1 | |
 //! | `sum(a, axis=0)` | (1000, 200) | axis 1: each lane has a sum of its own | pieces of axis 0 | axis 0 |
 //! | `sum(v*v, axis=1)` | (100000, 3) | axis 0, strided | | axis 1 |
 //! | `sum(a, axis=1)` | (200, 1000) | 16 strands of axis 1 | axis 0 | axis 1, 16 rows at a time |
@@ -35,6 +36,8 @@ pub(crate) struct MapNest {
     /// listed with them.
     pub lines: usize,
     pub has_inner_lines: bool,
+    /// So many lines run as one, with the operands that are the same on every line repeated.
+    pub period: usize,
 }
 
 impl MapNest {
@@ -49,6 +52,7 @@ impl MapNest {
                 lanes: unit,
                 lines: unit,
                 has_inner_lines: false,
+                period: 1,
             };
         };
         let best = (0..axes.len()).max_by_key(|&position| lens[axes[position]].min(SHORT_AXIS));
@@ -57,7 +61,7 @@ impl MapNest {
             (Shape::from_slice(&axes[..position]), Shape::from_slice(&axes[position + 1..]));
         let longest = (0..inner.len()).max_by_key(|&position| lens[inner[position]]);
         let lines = longest.map(|position| inner.remove(position)).or(outer.last().copied()).unwrap_or(unit);
-        Self { outer, inner, lanes: axes[position], lines, has_inner_lines: longest.is_some() }
+        Self { outer, inner, lanes: axes[position], lines, has_inner_lines: longest.is_some(), period: 1 }
     }
 }
 

@@ -17,7 +17,7 @@ use super::{Graph, Kind, Op, Outcome, Value, Values};
 use crate::array::shape::AxisSet;
 
 /// Work that costs less than this, in the units of `Op::cost`, is as quick to redo as to load.
-pub(crate) const WORTH_HOISTING: u32 = 8;
+const WORTH_HOISTING: u32 = 8;
 
 pub(crate) struct Hoister<'a> {
     /// The axes of two rows or more.
@@ -28,11 +28,11 @@ pub(crate) struct Hoister<'a> {
 }
 
 impl Hoister<'_> {
-    /// The passes that do the work of one, in order, if any work is worth moving.
-    pub fn hoist(&mut self, graph: &Graph, domain: Domain, product: &Product) -> Option<Vec<Pass<Graph>>> {
-        let cuts = self.cuts(graph, domain.axes & self.long);
+    /// The passes that do the work of one, in order.
+    pub fn hoist(&mut self, pass: Pass<Graph>) -> Vec<Pass<Graph>> {
+        let (graph, cuts) = (&pass.code, self.cuts(&pass.code, pass.domain.axes & self.long));
         if cuts.is_empty() {
-            return None;
+            return vec![pass];
         }
         let (mut passes, mut rest) = (Vec::new(), graph.clone());
         for group in cuts.chunk_by(|a, b| a.0 == b.0) {
@@ -47,12 +47,10 @@ impl Hoister<'_> {
             let outputs = group.iter().map(|&(_, value)| Outcome::Parts(smallvec![value])).collect();
             let code = eliminate_dead_code(Graph { outputs, ..graph.clone() }, |_| false);
             let (domain, product) = (Domain { axes, reduced: 0 }, Product::Values(destinations));
-            passes.extend(
-                self.hoist(&code, domain, &product).unwrap_or_else(|| vec![Pass { code, domain, product }]),
-            );
+            passes.extend(self.hoist(Pass { code, domain, product }));
         }
-        passes.push(Pass { code: eliminate_dead_code(rest, |_| true), domain, product: product.clone() });
-        Some(passes)
+        passes.push(Pass { code: eliminate_dead_code(rest, |_| true), ..pass });
+        passes
     }
 
     /// The values to move, sorted by the axes along which they vary.

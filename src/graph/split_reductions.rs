@@ -88,6 +88,20 @@ pub(crate) struct Passes<Code> {
 }
 
 impl<Code> Passes<Code> {
+    /// The same passes with other code.
+    pub fn map<Other>(&self, code: impl Fn(&Pass<Code>) -> Other) -> Passes<Other> {
+        let list = self.list.iter().map(|pass| Pass {
+            code: code(pass),
+            domain: pass.domain,
+            product: pass.product.clone(),
+        });
+        Passes {
+            list: list.collect(),
+            temporaries: self.temporaries.clone(),
+            output_axes: self.output_axes.clone(),
+        }
+    }
+
     /// For a graph with no reductions, whatever the data's axes.
     pub fn only(code: Code, outputs: usize) -> Self {
         let domain = Domain { axes: AxisSet::MAX, reduced: 0 };
@@ -113,7 +127,18 @@ pub(crate) fn has_reductions(graph: &Graph) -> bool {
 }
 
 pub(crate) fn split_reductions(graph: &Graph, inputs: usize, rank: Rank) -> Result<Passes<Graph>> {
-    let (level, axes) = (reduction_levels(graph)?, NodeAxes::new(graph, rank)?);
+    let axes = NodeAxes::new(graph, rank)?;
+    split_for_outputs(graph, inputs, &axes, output_axes(graph, &axes))
+}
+
+/// The same where the outputs' axes are settled already.
+pub(crate) fn split_for_outputs(
+    graph: &Graph,
+    inputs: usize,
+    axes: &NodeAxes,
+    output_axes: Option<Vec<AxisSet>>,
+) -> Result<Passes<Graph>> {
+    let level = reduction_levels(graph)?;
     let is_reduce = |(_, node): &(Value, &Node)| matches!(node.op, Op::Reduce(..));
     let mut reductions: Vec<(u32, Domain, Value)> = graph
         .iter()
@@ -158,7 +183,6 @@ pub(crate) fn split_reductions(graph: &Graph, inputs: usize, rank: Rank) -> Resu
         add_pass(operands, group[0].0, group[0].1, Product::Reductions(reducers));
     }
 
-    let output_axes = output_axes(graph, &axes);
     let kept = output_axes.clone().unwrap_or_else(|| vec![axes.all(); graph.outputs.len().max(1)]);
     let mut distinct = kept.clone();
     distinct.sort_unstable();

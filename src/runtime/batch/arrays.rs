@@ -20,9 +20,13 @@ use crate::interface::Type;
 use crate::runtime::call::engine::Engine;
 use crate::runtime::call::scratch::refused;
 
+#[derive(Clone)]
 pub(super) struct Array {
     /// Among the program's inputs or outputs.
     pub position: usize,
+    /// Its position among the addresses, and its distance from that one.
+    pub base: usize,
+    pub offset: usize,
     pub strided: Strided,
     pub backing: Backing,
 }
@@ -75,11 +79,38 @@ impl<'a> Arrays<'a> {
         order
     }
 
-    /// The index of a row in the whole shape.
-    pub fn index_of(&self, engine: &Engine, row: usize) -> Shape {
-        let mut index = smallvec![0; self.shape.len()];
-        unravel(row, self.whole(), &self.numbering(engine), &mut index);
-        index
+    pub fn has_copies(&self) -> bool {
+        !self.copies.is_empty()
+    }
+
+    /// That of each input and then of each output, or 0.
+    pub fn addresses(&self, engine: &Engine) -> SmallVec<[usize; 16]> {
+        let mut addresses = smallvec![0; engine.inputs.len() + engine.outputs.len()];
+        self.inputs
+            .iter()
+            .chain(&self.outputs)
+            .for_each(|array| addresses[array.base] = array.strided.address);
+        addresses
+    }
+
+    /// Makes each place along an axis an array of its own, as `graph::unroll` numbers them.
+    pub fn unroll(&mut self, axis: usize, input_count: usize, outputs: &[(usize, usize)]) {
+        let (ndim, len) = (self.shape.len(), std::mem::replace(&mut self.shape[axis], 1));
+        let at = |array: &Array, place: usize, position: usize| {
+            let mut strided = array.strided.clone();
+            let offset = place.wrapping_mul(strided.stride_along(axis, ndim) as usize);
+            if let Some(own) = (axis + strided.dimensions.len()).checked_sub(ndim) {
+                strided.dimensions[own].len = 1;
+            }
+            Array { position, offset, strided, ..*array }
+        };
+        let inputs = (0..len).flat_map(|place| self.inputs.iter().map(move |array| (array, place)));
+        self.inputs =
+            inputs.map(|(array, place)| at(array, place, place * input_count + array.position)).collect();
+        self.outputs = (0..)
+            .zip(outputs)
+            .map(|(position, &(output, place))| at(&self.outputs[output], place, position))
+            .collect();
     }
 
     /// A column of the common shape, in C order, or of just the `axes` of it.
@@ -125,7 +156,7 @@ impl<'a> Arrays<'a> {
                     (Strided::new(address, element, &[], &[]), Backing::Memory)
                 }
             };
-            self.inputs.push(Array { position, strided, backing });
+            self.inputs.push(Array { position, base: position, offset: 0, strided, backing });
         }
     }
 
@@ -168,7 +199,13 @@ impl<'a> Arrays<'a> {
                 Sink::Writer(_) => (self.column(0, element, 1, axes), Backing::Writer(position as u32)),
                 Sink::Unbound => return Err(misfit("output", &output.name, "has nowhere to go")),
             };
-            self.outputs.push(Array { position, strided, backing });
+            self.outputs.push(Array {
+                position,
+                base: engine.inputs.len() + position,
+                offset: 0,
+                strided,
+                backing,
+            });
         }
         Ok(())
     }

@@ -252,6 +252,11 @@ impl<'a> Columns<'a> {
         writer.write(first_row, parts);
     }
 
+    #[inline]
+    pub(crate) fn has_both(&self) -> bool {
+        self.has_both
+    }
+
     /// Whether an output can share memory with anything. Borrowed slices cannot.
     #[inline]
     pub(crate) fn may_overlap(&self) -> bool {

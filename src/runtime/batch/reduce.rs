@@ -31,7 +31,7 @@ pub(super) type Deliver<'a> = &'a (dyn Fn(&[usize], usize, Forest) -> Result<()>
 
 pub(super) struct ReducePass<'a> {
     job: &'a Job<'a>,
-    sweep: &'a Sweep<'a>,
+    sweep: &'a Sweep,
     nest: &'a ReduceNest,
     reducers: &'a [Reducer],
     tile: &'a Tile,
@@ -48,7 +48,7 @@ pub(super) struct ReducePass<'a> {
 impl<'a> ReducePass<'a> {
     pub fn new(
         job: &'a Job<'a>,
-        sweep: &'a Sweep<'a>,
+        sweep: &'a Sweep,
         nest: &'a ReduceNest,
         reducers: &'a [Reducer],
         tile: &'a Tile,
@@ -231,9 +231,9 @@ impl<'a> ReducePass<'a> {
                 .sweep
                 .operands
                 .iter()
-                .map(|operand| operand.cursor(self.tile, index, loops))
+                .map(|operand| operand.cursor(self.job, self.tile, index, loops))
                 .collect(),
-            numbers: self.sweep.numbers.cursor(self.tile, index, loops),
+            numbers: self.sweep.numbers.cursor(self.job, self.tile, index, loops),
             states: None,
         };
         (rows, line_states)

@@ -1,39 +1,37 @@
 //! One run of a batch: the checks, the choice of passes, and what it adds to totals or takes from them.
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
-use std::sync::{Arc, Mutex};
 
 use smallvec::smallvec;
 
-use super::arrays::{Arrays, Part, check_countable, common_shape};
+use super::arrays::{Array, Arrays, Part, check_countable, common_shape};
+use super::broadcasts::{overcount_warnings, specialise};
 use super::columns::{Columns, Sink, Source};
-use super::parts::{Rounds, Task};
+use super::duties::{check_totals, duties, empty_partials, place_of, tasks};
+use super::plan::plan;
+use super::recent::{Addresses, Layout, Prepared, RecentPlans, describe};
 use super::reduce::ReducePass;
 use super::shapes::Shapes;
-use super::sweep::{Job, Nest, Tile};
+use super::sweep::{Duty, Job, Nest, Tile};
 use super::threads::Watch;
-use super::totals::{Place, Totals, unfit};
-use super::walk::{Duty, Walk};
+use super::tiles::Plan;
+use super::totals::{Totals, unfit};
 use crate::array::grid::memory_order;
-use crate::array::shape::{AxisSet, Shape, all_axes, axes_of, shape_text};
-use crate::array::strided::{Dimension, Strided};
-use crate::error::{Error, ErrorKind, Result, Warning, listed};
+use crate::array::shape::{AxisSet, Shape, all_axes, axes_of, unravel};
+use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::graph::reduction_axes::Rank;
-use crate::graph::split_reductions::Product;
 use crate::runtime::call::cancel::CancelToken;
 use crate::runtime::call::engine::Engine;
-use crate::runtime::call::plans::{Broadcasts, StagedPass, StagedPasses};
+use crate::runtime::call::plans::StagedPasses;
 use crate::runtime::call::scratch::{Scratch, Shelf};
 use crate::runtime::code::float_state::StandardModes;
 use crate::runtime::host::function::contain;
-use crate::runtime::reduce::partial::Partial;
-
-/// With fewer rows than this, hoisting saves less than its passes cost.
-const WORTH_HOISTING: usize = 2048;
 
 /// A batch's data and options.
 pub(crate) struct Run<'a> {
     pub engine: &'a Arc<Engine>,
+    recent: &'a RecentPlans,
     pub columns: Columns<'a>,
     pub rows: Option<usize>,
     /// The rows of each line, if reductions cover lines and not the whole.
@@ -61,9 +59,10 @@ struct Numbering {
 
 impl<'a> Run<'a> {
     #[inline]
-    pub fn new(engine: &'a Arc<Engine>) -> Self {
+    pub fn new(engine: &'a Arc<Engine>, recent: &'a RecentPlans) -> Self {
         Self {
             engine,
+            recent,
             columns: Columns::new(engine),
             rows: None,
             line_len: None,
@@ -115,85 +114,144 @@ impl<'a> Run<'a> {
     }
 
     /// Gives the count of row numbers that it took from the batch's own seed.
+    #[inline]
     fn write_outputs(&self, warnings: &mut Vec<Warning>) -> Result<u64> {
-        let (engine, is_shaped) = (&**self.engine, self.is_shaped());
-        let (rank, shape) = self.check(is_shaped, true)?;
+        let (mut layout, mut addresses, _modes) = (Layout::new(), Addresses::new(), StandardModes::enter());
+        let is_alone = self.part.is_none() && self.totals.is_none();
+        if is_alone {
+            self.describe(&mut layout, &mut addresses);
+            if let Some(prepared) = self.recent.find(&layout, &addresses) {
+                return self.run_plan(&prepared, &addresses, warnings);
+            }
+        }
+        let (engine, (rank, shape)) = (&**self.engine, self.check(true)?);
         let (mut arrays, passes) =
             (Arrays::new(rank, shape, self.part.as_deref()), engine.plans.passes(rank)?);
         arrays.add_inputs(engine, &self.columns);
         arrays.add_outputs(engine, &self.columns, passes.output_axes.as_deref())?;
-        let is_in_place = self.columns.may_overlap()
-            && arrays.untangle(engine, passes.output_axes.is_some(), self.may_copy)?;
-        let (rows, _modes) = (arrays.whole().iter().product::<usize>(), StandardModes::enter());
-        if is_shaped && rows == 0 && passes.output_axes.is_none() {
-            // Nothing is written, however many empty lines there are to reduce.
-            return Ok(0);
-        }
-        self.warn_of_overcounts(&arrays, warnings)?;
+        let may_overlap = self.columns.may_overlap();
+        let is_in_place =
+            may_overlap && arrays.untangle(engine, passes.output_axes.is_some(), self.may_copy)?;
+        let (addresses, own_warnings) =
+            (arrays.addresses(engine), overcount_warnings(engine, &self.columns, &arrays)?);
         if let Some(totals) = self.totals {
-            self.check_totals(totals, &arrays, true)?;
-            let position =
-                if is_shaped { 0 } else { totals.claim_rows(if engine.is_reduction() { 1 } else { rows }) };
-            let duties = duties(totals, &arrays, passes, &tasks(totals, passes), &[])?;
-            let numbering = self.number_in(totals, position);
-            // SAFETY: the arrays were checked and untangled.
-            let run = |walk: &Walk<'_>, watch: Watch<'_>| unsafe { walk.run(self.threads, watch) };
-            return self.walk(&arrays, passes, &duties, numbering, is_in_place, warnings, run).map(|()| 0);
+            *warnings = own_warnings;
+            return self.write_from(totals, &arrays, is_in_place, warnings).map(|()| 0);
         }
-        if let Some(part) = arrays.part
-            && passes.list.iter().any(|pass| pass.domain.reduced & part.cut_axes() != 0)
+        if arrays
+            .part
+            .is_some_and(|part| passes.list.iter().any(|pass| pass.domain.reduced & part.cut_axes() != 0))
         {
             let message = "a reduction covers an axis of which this part has only some";
             return Err(Error::new(ErrorKind::Argument, message).help("use `Program::totals_in_parts`"));
         }
+
+        let spanned = |arrays: &[Array]| {
+            arrays.iter().filter(|_| may_overlap).map(|array| (array.base, array.strided.clone())).collect()
+        };
+        let spans = [spanned(&arrays.outputs), spanned(&arrays.inputs)];
+        let rows = arrays.whole().iter().product();
+        let passes = specialise(engine, &mut arrays)?;
+        let prepared = Arc::new(Prepared {
+            plan: self.plan(&arrays, passes, &[])?,
+            rows,
+            warnings: own_warnings,
+            is_in_place,
+        });
+        if is_alone && !arrays.has_copies() {
+            self.recent.keep(layout, &addresses, spans, &prepared);
+        }
+        self.run_plan(&prepared, &addresses, warnings)
+    }
+
+    #[inline]
+    fn describe(&self, layout: &mut Layout, addresses: &mut Addresses) {
+        let flags = [
+            self.rows.is_some(),
+            self.line_len.is_some(),
+            self.shape.is_some(),
+            self.may_copy,
+            self.columns.has_both(),
+        ];
+        let shape = self.shape.as_deref().unwrap_or_default();
+        layout.push(flags.into_iter().fold(shape.len(), |word, flag| word << 1 | usize::from(flag)));
+        layout.push(self.rows.unwrap_or(0));
+        layout.push(self.line_len.unwrap_or(0));
+        shape.iter().for_each(|&len| layout.push(len));
+        describe(&self.columns, layout, addresses);
+    }
+
+    #[inline]
+    fn run_plan(&self, prepared: &Prepared, addresses: &[usize], warnings: &mut Vec<Warning>) -> Result<u64> {
+        let (plan, rows) = (&prepared.plan, prepared.rows as u64);
         let in_draws = self
             .first_row
             .or(self.seed.map(|(_, drawn)| drawn))
-            .unwrap_or_else(|| engine.claim_rows(rows as u64));
+            .unwrap_or_else(|| self.engine.claim_rows(rows));
         let numbering = Numbering { in_draws, in_errors: self.first_row.unwrap_or(0) };
-        let passes = if is_shaped { self.hoisted(&arrays)?.unwrap_or(passes) } else { passes };
-        // SAFETY: as above.
-        let run = |walk: &Walk<'_>, watch: Watch<'_>| unsafe { walk.run(self.threads, watch) };
-        self.walk(&arrays, passes, &[], numbering, is_in_place, warnings, run)?;
-        Ok(if self.first_row.is_none() && arrays.part.is_none() { rows as u64 } else { 0 })
+        warnings.extend_from_slice(&prepared.warnings);
+        let job = self.job(addresses, &[], numbering, prepared.is_in_place);
+        // SAFETY: the plan was made for arrays of this layout and overlap, which were checked and untangled.
+        self.execute(job, plan, warnings, |job, watch| unsafe { plan.run(job, self.threads, watch) })?;
+        Ok(if self.first_row.is_none() && self.part.is_none() { rows } else { 0 })
+    }
+
+    /// Writes the outputs with the results of the reductions taken from totals.
+    fn write_from(
+        &self,
+        totals: &Totals,
+        arrays: &Arrays<'_>,
+        is_in_place: bool,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<()> {
+        check_totals(self.engine, totals, arrays, self.line_len.is_some(), true)?;
+        let (passes, addresses) = (self.engine.plans.passes(arrays.rank)?, arrays.addresses(self.engine));
+        let rows = if self.engine.is_reduction() { 1 } else { arrays.shape.iter().product() };
+        let position = if arrays.rank == Rank::Lines { totals.claim_rows(rows) } else { 0 };
+        let duties = duties(totals, arrays, passes, &tasks(totals, passes), &[])?;
+        let plan = self.plan(arrays, passes, &duties)?;
+        let job = self.job(&addresses, &duties, self.number_in(totals, position), is_in_place);
+        // SAFETY: the arrays were checked and untangled, and the totals outlive the plan.
+        self.execute(job, &plan, warnings, |job, watch| unsafe { plan.run(job, self.threads, watch) })
     }
 
     fn add_to(&self, totals: &mut Totals, warnings: &mut Vec<Warning>) -> Result<()> {
-        let (engine, is_shaped) = (&**self.engine, self.is_shaped());
-        let (rank, shape) = self.check(is_shaped, false)?;
+        let (engine, (rank, shape), _modes) = (&**self.engine, self.check(false)?, StandardModes::enter());
         let (mut arrays, passes) =
             (Arrays::new(rank, shape, self.part.as_deref()), engine.plans.passes(rank)?);
         arrays.add_inputs(engine, &self.columns);
-        self.check_totals(totals, &arrays, false)?;
-        self.warn_of_overcounts(&arrays, warnings)?;
-        let (tasks, _modes) = (tasks(totals, passes), StandardModes::enter());
-        let empty = |(pass, task): (&StagedPass, &Task)| match &pass.product {
-            Product::Reductions(reducers) if *task == Task::Accumulate => {
-                let results = axes_of(pass.domain.kept()).map(|axis| arrays.shape[axis]).product();
-                Some(Mutex::new(Partial::empty(reducers, results)))
-            }
-            _ => None,
-        };
-        let kept: Vec<Option<Mutex<Partial>>> = passes.list.iter().zip(&tasks).map(empty).collect();
-        let rows = arrays.shape.iter().product();
-        let position = if is_shaped { 0 } else { totals.claim_rows(rows) };
+        check_totals(self.engine, totals, &arrays, self.line_len.is_some(), false)?;
+        *warnings = overcount_warnings(engine, &self.columns, &arrays)?;
+        let (tasks, rows) = (tasks(totals, passes), arrays.shape.iter().product());
+        let (kept, addresses) = (empty_partials(&arrays, passes, &tasks), arrays.addresses(engine));
+        let position = if rank == Rank::Lines { totals.claim_rows(rows) } else { 0 };
         // It stays so after an error, or a panic in a reader.
         totals.failure = Some(unfit("are incomplete, because a chunk failed"));
         let mut stream = std::mem::take(&mut totals.stream);
         let duties = duties(totals, &arrays, passes, &tasks, &kept)?;
+        let plan = self.plan(&arrays, passes, &duties)?;
+        let job = self.job(&addresses, &duties, self.number_in(totals, position), false);
         // SAFETY: the arrays were checked, and none is written. A flat pass has one result.
-        let run = |walk: &Walk<'_>, watch: Watch<'_>| unsafe {
-            match &walk.sweeps[..] {
-                [sweep] if !is_shaped && let Nest::Reduce(nest, reducers) = &sweep.nest => {
-                    let tile = Tile::whole(&walk.grid.lens);
-                    let pass = ReducePass::new(walk.job, sweep, nest, reducers, &tile);
-                    stream.add(pass, reducers, position, rows, self.threads, watch)
+        self.execute(job, &plan, warnings, |job, watch| unsafe {
+            match &plan.sweeps[..] {
+                [sweep]
+                    if rank == Rank::Lines
+                        && let Nest::Reduce(nest, reducers) = &sweep.nest =>
+                {
+                    let tile = Tile::whole(&plan.lens);
+                    stream.add(
+                        ReducePass::new(job, sweep, nest, reducers, &tile),
+                        reducers,
+                        position,
+                        rows,
+                        self.threads,
+                        watch,
+                    )
                 }
-                _ => walk.run(self.threads, watch),
+                _ => plan.run(job, self.threads, watch),
             }
-        };
-        self.walk(&arrays, passes, &duties, self.number_in(totals, position), false, warnings, run)?;
-        for (pass, partial) in kept.into_iter().enumerate().filter(|_| is_shaped) {
+        })?;
+        for (pass, partial) in kept.into_iter().enumerate().filter(|_| rank != Rank::Lines) {
             if let Some(partial) = partial {
                 totals.add_partial(
                     place_of(pass, passes, &arrays),
@@ -205,47 +263,61 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    /// Plans the passes, and has `run` take them through the arrays.
-    #[inline]
-    #[expect(clippy::too_many_arguments, reason = "each is settled by a different step of its callers")]
-    fn walk(
-        &self,
-        arrays: &Arrays<'_>,
-        passes: &StagedPasses,
-        duties: &[Duty<'_>],
-        numbering: Numbering,
-        is_in_place: bool,
-        warnings: &mut Vec<Warning>,
-        run: impl FnOnce(&Walk<'_>, Watch<'_>) -> Result<()>,
-    ) -> Result<()> {
-        let (engine, sources) = (&**self.engine, self.columns.sources());
+    fn plan(&self, arrays: &Arrays<'_>, passes: &StagedPasses, duties: &[Duty<'_>]) -> Result<Plan> {
         let is_run = |pass: usize| matches!(duties.get(pass), None | Some(Duty::Run | Duty::Keep(_)));
         let is_read =
             |input| passes.list.iter().enumerate().any(|(at, pass)| is_run(at) && pass.code.reads[input]);
-        self.columns.check_bound(engine, is_read)?;
+        self.columns.check_bound(self.engine, is_read)?;
+        plan(self.engine, arrays, passes, duties)
+    }
+
+    #[inline]
+    fn job<'j>(
+        &'j self,
+        addresses: &'j [usize],
+        duties: &'j [Duty<'j>],
+        numbering: Numbering,
+        is_in_place: bool,
+    ) -> Job<'j> {
         let table_len =
             |source: &Source<'_>| if let Source::Value(value) = source { value.table_len() } else { 0 };
-        let job = Job {
-            engine,
+        Job {
+            engine: self.engine,
             columns: &self.columns,
-            seed: self.seed.map_or_else(|| engine.seed.get(), |(seed, _)| seed),
-            table_len: sources.iter().map(table_len).sum(),
+            addresses,
+            duties,
+            temporaries: 0,
+            seed: self.seed.map_or_else(|| self.engine.seed.get(), |(seed, _)| seed),
+            table_len: self.columns.sources().iter().map(table_len).sum(),
+            first_number: numbering.in_draws,
             first_row: numbering.in_errors,
             may_repeat: !is_in_place && !self.columns.has_callbacks(),
             rounded: AtomicUsize::new(usize::MAX),
-        };
-        let mut scratch = (!passes.temporaries.is_empty()).then(|| Scratch::take(Shelf::Run));
-        let mut walk = Walk::new(&job, arrays, passes, duties);
-        walk.plan(numbering.in_draws, scratch.as_mut().map(|scratch| &mut scratch.staged))?;
-        let outcome = self.watching(|watch| run(&walk, watch));
-        if let Some(input) = engine.inputs.get(job.rounded.load(std::sync::atomic::Ordering::Relaxed)) {
-            warnings.push(Warning::of_rounding(&input.name));
         }
-        outcome.map_err(|error| match (error.row(), arrays.rank) {
-            (Some(row), Rank::Axes(_)) => {
-                error.at_index(&arrays.index_of(engine, row.wrapping_sub(job.first_row) as usize))
-            }
-            _ => error,
+    }
+
+    /// Gives a job its temporaries, has `run` do it, and reports what it met.
+    #[inline]
+    fn execute(
+        &self,
+        mut job: Job<'_>,
+        plan: &Plan,
+        warnings: &mut Vec<Warning>,
+        run: impl FnOnce(&Job<'_>, Watch<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let mut scratch = (plan.words > 0).then(|| Scratch::take(Shelf::Run));
+        if let Some(scratch) = &mut scratch {
+            job.temporaries = scratch.staged.get(plan.words)?.as_mut_ptr().expose_provenance();
+        }
+        let outcome = self.watching(|watch| run(&job, watch));
+        if let input @ ..usize::MAX = *job.rounded.get_mut() {
+            warnings.push(Warning::of_rounding(&self.engine.inputs[input % self.engine.inputs.len()].name));
+        }
+        outcome.map_err(|error| {
+            let Some(row) = error.row().filter(|_| self.is_shaped()) else { return error };
+            let mut index: Shape = smallvec![0; plan.whole.len()];
+            unravel(row.wrapping_sub(job.first_row) as usize, &plan.whole, &plan.numbering, &mut index);
+            error.at_index(&index)
         })
     }
 
@@ -259,11 +331,11 @@ impl<'a> Run<'a> {
 
     /// Checks the types and the lengths of the data, and gives its rank and its shape.
     #[inline]
-    fn check(&self, is_shaped: bool, has_outputs: bool) -> Result<(Rank, Shape)> {
+    fn check(&self, has_outputs: bool) -> Result<(Rank, Shape)> {
         let engine = &**self.engine;
         self.columns.check_bound(engine, |input| self.totals.is_none() && engine.inputs[input].is_used)?;
         self.columns.check_types(engine, has_outputs)?;
-        if is_shaped {
+        if self.is_shaped() {
             if self.line_len.is_some() || self.columns.has_callbacks() {
                 let message = "lines, readers and writers are for flat columns, and this batch has a shape";
                 return Err(Error::new(ErrorKind::Argument, message).help("give each array as a `View`"));
@@ -289,82 +361,12 @@ impl<'a> Run<'a> {
         common_shape(self.engine, &self.columns, fixed)
     }
 
-    /// For each input, the long axes along which its dimension passes `test`.
-    fn broadcasts(&self, arrays: &Arrays<'_>, test: impl Fn(Dimension) -> bool) -> Broadcasts {
-        let ndim = arrays.shape.len();
-        let set_of = |test: &dyn Fn(usize) -> bool| {
-            (0..ndim).fold(0, |set, axis| set | AxisSet::from(test(axis)) << axis)
-        };
-        let long = set_of(&|axis| arrays.shape[axis] > 1);
-        let axes = |array: &Strided| long & set_of(&|axis| array.along(axis, ndim).is_some_and(&test));
-        let mut broadcasts = Broadcasts { ndim, long, inputs: smallvec![0; self.engine.inputs.len()] };
-        arrays.inputs.iter().for_each(|array| broadcasts.inputs[array.position] = axes(&array.strided));
-        broadcasts
-    }
-
-    fn hoisted(&self, arrays: &Arrays<'_>) -> Result<Option<&'a StagedPasses>> {
-        if arrays.shape.len() < 2 || arrays.shape.iter().product::<usize>() < WORTH_HOISTING {
-            return Ok(None);
-        }
-        let (moves, plans) = (self.broadcasts(arrays, |dimension| dimension.stride != 0), &self.engine.plans);
-        let is_broadcast = moves.inputs.iter().any(|&axes| axes != 0 && axes != moves.long);
-        (is_broadcast || plans.has_reductions()).then(|| plans.hoisted(&moves)).transpose()
-    }
-
-    #[inline]
-    fn warn_of_overcounts(&self, arrays: &Arrays<'_>, warnings: &mut Vec<Warning>) -> Result<()> {
-        if arrays.rank == Rank::Lines || !self.engine.plans.has_reductions() {
-            return Ok(());
-        }
-        for overcount in self.engine.plans.overcounts(&self.broadcasts(arrays, |_| true))? {
-            let inputs = overcount.inputs.iter().map(|&input| input as usize);
-            if inputs.clone().any(|input| matches!(self.columns.sources()[input], Source::Unbound)) {
-                continue;
-            }
-            let (names, axis) = (inputs.map(|input| self.engine.inputs[input].name()), overcount.axis);
-            let message = format!(
-                "this reduction counts each element of {} {} times, since that is broadcast along axis {axis} of the shape {}",
-                listed(names),
-                arrays.whole()[axis],
-                shape_text(arrays.whole()),
-            );
-            let help = "NumPy would count each once. For that, name only the input's own axes in `axis=`, or reduce it in a call of its own";
-            warnings.push(Warning(Error::new(ErrorKind::Argument, message).at(overcount.site).help(help)));
-        }
-        Ok(())
-    }
-
     fn number_in(&self, totals: &Totals, position: u64) -> Numbering {
         let first = if self.seed.is_some() { 0 } else { totals.first_number };
         Numbering {
             in_draws: self.first_row.unwrap_or(first.wrapping_add(position)),
             in_errors: self.first_row.unwrap_or(position),
         }
-    }
-
-    fn check_totals(&self, totals: &Totals, arrays: &Arrays<'_>, must_be_finished: bool) -> Result<()> {
-        let (done, passes) = (totals.passes_done, totals.passes());
-        let is_other_part = |(whole, cut): &(Shape, AxisSet)| {
-            &whole[..] != arrays.whole() || arrays.part.is_some_and(|part| part.cut_axes() & !cut != 0)
-        };
-        let problem = match (&totals.failure, &totals.parts) {
-            _ if !Arc::ptr_eq(self.engine, &totals.engine) => "belong to another program".into(),
-            _ if self.line_len.is_some() => "cannot serve a batch of lines".into(),
-            (_, None) if arrays.rank != Rank::Lines => {
-                "are for flat columns, and this batch has a shape".into()
-            }
-            (_, Some(parts)) if arrays.rank == Rank::Lines || is_other_part(parts) => {
-                format!(
-                    "are for parts of the shape {}, cut only along the axes {:?}",
-                    shape_text(&parts.0),
-                    axes_of(parts.1).collect::<Vec<_>>()
-                )
-            }
-            (Some(failure), _) => return Err(failure.clone()),
-            _ if must_be_finished == (done == passes) => return Ok(()),
-            _ => format!("have had {done} of the {passes} passes that the program needs"),
-        };
-        Err(unfit(&problem))
     }
 
     #[inline]
@@ -377,58 +379,6 @@ impl<'a> Run<'a> {
         };
         work(Watch { anywhere: &anywhere, on_caller: &|| anywhere() || self.stop_when.is_some_and(ask) })
     }
-}
-
-/// What each pass does in the round that some totals have reached. Flat rows take one pass in each.
-fn tasks(totals: &Totals, passes: &StagedPasses) -> Vec<Task> {
-    if let Some((_, cut)) = totals.parts {
-        return Rounds::new(passes, cut).tasks(totals.passes_done);
-    }
-    let task = |(position, pass): (usize, &StagedPass)| match position.cmp(&totals.passes_done) {
-        std::cmp::Ordering::Less if matches!(pass.product, Product::Reductions(_)) => Task::ReadTotals,
-        std::cmp::Ordering::Equal if position < totals.passes() => Task::Accumulate,
-        std::cmp::Ordering::Equal => Task::Run,
-        _ => Task::Skip,
-    };
-    passes.list.iter().enumerate().map(task).collect()
-}
-
-fn duties<'t>(
-    totals: &'t Totals,
-    arrays: &Arrays<'_>,
-    passes: &StagedPasses,
-    tasks: &[Task],
-    kept: &'t [Option<Mutex<Partial>>],
-) -> Result<Vec<Duty<'t>>> {
-    let duty = |(position, task): (usize, &Task)| match task {
-        Task::Skip => Ok(Duty::Skip),
-        Task::Run => Ok(Duty::Run),
-        Task::Accumulate => {
-            // Along an axis that the pass lacks, every part has the same rows. The first counts them.
-            let lacked = all_axes(arrays.shape.len()) & !passes.list[position].domain.axes;
-            let is_first = axes_of(lacked).all(|axis| {
-                arrays.origin(axis) == 0 && (arrays.shape[axis] > 0 || arrays.whole()[axis] == 0)
-            });
-            Ok(if is_first { kept[position].as_ref().map_or(Duty::Run, Duty::Keep) } else { Duty::Skip })
-        }
-        Task::ReadTotals => {
-            let values = totals.finished.get(&place_of(position, passes, arrays));
-            let help = "accumulate every part once in each pass, and cut them in the same places each time";
-            values
-                .map(|values| Duty::Given(values))
-                .ok_or_else(|| unfit("lack the results for this part").help(help))
-        }
-    };
-    tasks.iter().enumerate().map(duty).collect()
-}
-
-fn place_of(pass: usize, passes: &StagedPasses, arrays: &Arrays<'_>) -> Place {
-    (
-        pass,
-        axes_of(passes.list[pass].domain.kept())
-            .map(|axis| [arrays.origin(axis), arrays.shape[axis]])
-            .collect(),
-    )
 }
 
 fn count_lines(rows: Option<usize>, len: usize) -> Result<usize> {

@@ -1,8 +1,7 @@
 //! One pass of a run, planned: where each port's rows lie in the grid, and which loops go where.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
-use smallvec::SmallVec;
+use std::sync::{Arc, Mutex};
 
 use super::columns::Columns;
 use super::cursor::{Backing, Cursor};
@@ -15,6 +14,7 @@ use crate::error::Error;
 use crate::graph::split_reductions::Reducer;
 use crate::runtime::call::engine::Engine;
 use crate::runtime::code::stage::Stage;
+use crate::runtime::reduce::partial::Partial;
 
 /// The work in a pass's first chunk, in the units of `Op::cost`: some tens of microseconds.
 const FIRST_CHUNK_WORK: usize = 1 << 19;
@@ -23,14 +23,32 @@ const ELEMENT_WORK: usize = 8;
 /// Where rows can turn far slower than those before them, a chunk has no more rows than this.
 const LARGEST_OPEN_CHUNK: usize = 4096;
 
+/// What is to be done with a pass, where the data comes in parts.
+#[derive(Clone, Copy)]
+pub(super) enum Duty<'a> {
+    Skip,
+    Run,
+    /// Run it, and leave its results unfinished here, in C order.
+    Keep(&'a Mutex<Partial>),
+    /// Its temporaries are these, one after another, each in C order.
+    Given(&'a [f64]),
+}
+
 /// What all the passes of a run share.
 pub(super) struct Job<'a> {
     pub engine: &'a Engine,
     pub columns: &'a Columns<'a>,
+    /// That of each input and then of each output.
+    pub addresses: &'a [usize],
+    /// One for each pass, or none if all are to run.
+    pub duties: &'a [Duty<'a>],
+    /// The address of the temporaries that no tile holds.
+    pub temporaries: usize,
     pub seed: u64,
     /// The elements of the caller's tables.
     pub table_len: usize,
-    /// What row 0 is called in errors.
+    /// What row 0 is called in draws, and in errors.
+    pub first_number: u64,
     pub first_row: u64,
     /// No output is an input, so a row may run twice. That is quicker than padding a group.
     pub may_repeat: bool,
@@ -66,37 +84,51 @@ impl Tile {
     }
 }
 
+/// What an operand's address counts from.
+#[derive(Clone, Copy)]
+pub(super) enum Base {
+    Zero,
+    /// The address at this position among the job's.
+    Array(usize),
+    FirstNumber,
+    Temporaries,
+    /// The tile's temporaries, which hold nothing of other tiles.
+    Tile,
+}
+
 /// An array, or a counter, over the grid.
 #[derive(Clone)]
 pub(super) struct Operand {
-    pub address: usize,
+    pub base: Base,
+    pub offset: usize,
     /// One for each axis of the grid.
     pub strides: Strides,
     pub element: ElementType,
     pub backing: Backing,
-    /// It holds just one tile, and its address counts from the tile's temporaries.
-    pub is_in_tile: bool,
 }
 
 impl Operand {
     #[inline]
-    pub fn address_at(&self, tile: &Tile, index: &[usize]) -> usize {
-        let origin = match self.is_in_tile {
-            true => tile.temporaries,
-            false => tile.start.wrapping_mul(self.strides[tile.axis] as usize),
+    pub fn address_at(&self, job: &Job<'_>, tile: &Tile, index: &[usize]) -> usize {
+        let strides = &self.strides[..];
+        let to_tile = tile.start.wrapping_mul(strides[tile.axis] as usize);
+        let base = match self.base {
+            Base::Zero => 0,
+            Base::Array(position) => job.addresses[position],
+            Base::FirstNumber => job.first_number as usize,
+            Base::Temporaries => job.temporaries,
+            Base::Tile => tile.temporaries.wrapping_sub(to_tile),
         };
-        let step = |address: usize, (&index, &stride): (&usize, &isize)| {
-            address.wrapping_add(index.wrapping_mul(stride as usize))
-        };
-        index.iter().zip(&self.strides).fold(self.address.wrapping_add(origin), step)
+        let steps = index.iter().zip(strides).map(|(&at, &stride)| at.wrapping_mul(stride as usize));
+        steps.fold(base.wrapping_add(to_tile).wrapping_add(self.offset), usize::wrapping_add)
     }
 
     /// Lines, steps and lanes each run along an axis, so many rows at a time.
     #[inline]
-    pub fn cursor(&self, tile: &Tile, index: &[usize], loops: [(usize, usize); 3]) -> Cursor {
+    pub fn cursor(&self, job: &Job<'_>, tile: &Tile, index: &[usize], loops: [(usize, usize); 3]) -> Cursor {
         let strides = loops.map(|(axis, rows)| self.strides[axis].wrapping_mul(rows as isize));
         Cursor {
-            address: self.address_at(tile, index),
+            address: self.address_at(job, tile, index),
             strides,
             element: self.element,
             backing: self.backing,
@@ -104,28 +136,31 @@ impl Operand {
     }
 }
 
-pub(super) enum Nest<'a> {
+pub(super) enum Nest {
     Map(MapNest),
-    Reduce(ReduceNest, &'a [Reducer]),
+    Reduce(ReduceNest, Vec<Reducer>),
 }
 
-pub(super) struct Sweep<'a> {
+pub(super) struct Sweep {
     /// Its position among the passes.
     pub pass: usize,
-    pub stage: &'a Stage,
+    pub stage: Arc<Stage>,
     /// One for each port, but for the outputs of a pass that reduces.
-    pub operands: SmallVec<[Operand; 6]>,
+    pub operands: Vec<Operand>,
     /// The rows' numbers, from 0.
     pub numbers: Operand,
     /// Its rows are those of the data, so an error can name one.
     pub names_rows: bool,
-    pub nest: Nest<'a>,
+    pub is_tiled: bool,
+    /// The strides of its results in C order.
+    pub kept_strides: Strides,
+    pub nest: Nest,
     pub largest_group: usize,
     pub traffic: Traffic,
     pub prefetch: u16,
 }
 
-impl Sweep<'_> {
+impl Sweep {
     /// The error of the row with this number.
     pub fn blame(&self, job: &Job<'_>, (row, error): (usize, Error)) -> Error {
         if self.names_rows { error.in_row(job.first_row.wrapping_add(row as u64)) } else { error }
@@ -154,10 +189,12 @@ pub(super) fn chunking(
     unit_work: usize,
     is_slow: bool,
 ) -> Chunking {
+    // A thread on its own has no need to learn early how long the rest will take.
+    let first_work = if threads == 1 { 32 * FIRST_CHUNK_WORK } else { FIRST_CHUNK_WORK };
     Chunking {
         threads,
         granule,
-        first_chunk: if is_slow { 1 } else { FIRST_CHUNK_WORK >> unit_work.max(1).ilog2() },
+        first_chunk: if is_slow { 1 } else { first_work >> unit_work.max(1).ilog2() },
         largest_chunk: if is_slow { LARGEST_OPEN_CHUNK / unit_rows.max(1) } else { usize::MAX / 2 },
     }
 }

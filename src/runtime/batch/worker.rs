@@ -41,7 +41,7 @@ pub(super) struct RowBox {
 
 impl RowBox {
     #[inline]
-    fn part(&self, first: Extents, extents: Extents) -> Self {
+    pub fn part(&self, first: Extents, extents: Extents) -> Self {
         Self {
             extents,
             cursors: self.cursors.iter().map(|cursor| cursor.moved(first)).collect(),
@@ -74,7 +74,7 @@ struct Route<'a> {
 
 pub(super) struct Worker<'w> {
     job: &'w Job<'w>,
-    sweep: &'w Sweep<'w>,
+    sweep: &'w Sweep,
     setting: Setting<'w>,
     stop: Stop<'w>,
     scratch: Scratch,
@@ -85,8 +85,8 @@ pub(super) struct Worker<'w> {
 
 impl<'w> Worker<'w> {
     #[inline]
-    pub fn new(job: &'w Job<'w>, sweep: &'w Sweep<'w>, stop: Stop<'w>) -> Self {
-        let (stage, mut scratch) = (sweep.stage, Scratch::take(Shelf::Worker));
+    pub fn new(job: &'w Job<'w>, sweep: &'w Sweep, stop: Stop<'w>) -> Self {
+        let (stage, mut scratch) = (&*sweep.stage, Scratch::take(Shelf::Worker));
         scratch.words.clear();
         for (input, source) in stage.inputs.iter().zip(job.columns.sources()) {
             let words = if let Source::Value(value) = source { value.words_as(input.ty) } else { [0; 3] };
@@ -126,6 +126,20 @@ impl<'w> Worker<'w> {
         let joined = rows.joined();
         let rows = joined.as_ref().unwrap_or(rows);
         let ([lines, steps, lanes], stage) = (rows.extents, self.setting.stage);
+        if let Some(sources) = stage.copied_ports.as_ref().filter(|_| rows.states.is_none()) {
+            let outputs = sources
+                .iter()
+                .map(|&port| &rows.cursors[port])
+                .zip(&rows.cursors[rows.cursors.len() - sources.len()..]);
+            if outputs
+                .clone()
+                .all(|(from, to)| from.element == to.element && matches!(to.backing, Backing::Memory))
+            {
+                // SAFETY: the caller vouches for the box, and no output overlaps a temporary.
+                outputs.for_each(|(from, to)| unsafe { to.scatter(self.job.columns, from, lines, lanes) });
+                return Ok(());
+            }
+        }
         if stage.runs_row_by_row() {
             // SAFETY: the caller vouches for the box.
             return unsafe { self.run_singly(rows, [0; 3]) };

@@ -6,10 +6,13 @@ use smallvec::SmallVec;
 
 use crate::array::shape::AxisSet;
 use crate::error::Result;
-use crate::graph::hoist::{Hoister, WORTH_HOISTING};
+use crate::graph::hoist::Hoister;
 use crate::graph::one_row::reduce_one_row;
-use crate::graph::reduction_axes::{Overcount, Rank, overcounts};
-use crate::graph::split_reductions::{Pass, Passes, Product, has_reductions, split_reductions};
+use crate::graph::reduction_axes::{NodeAxes, Overcount, Rank, overcounts};
+use crate::graph::split_reductions::{
+    Pass, Passes, Product, has_reductions, split_for_outputs, split_reductions,
+};
+use crate::graph::unroll::Unroller;
 use crate::graph::{Axes, Graph, Op};
 use crate::interface::{Input, Type};
 use crate::runtime::code::cache::Cache;
@@ -27,6 +30,15 @@ pub(crate) struct Broadcasts {
     pub long: AxisSet,
     /// For each input, those of them that it has or that it moves along.
     pub inputs: SmallVec<[AxisSet; 8]>,
+    /// An axis to unroll, and its length.
+    pub short: Option<(usize, usize)>,
+}
+
+/// Passes that are made for one pattern of broadcasting.
+pub(crate) struct Variant {
+    pub passes: StagedPasses,
+    /// See `Unrolled::outputs`, if the short axis is unrolled.
+    pub unrolled_outputs: Option<Vec<(usize, usize)>>,
 }
 
 pub(crate) struct Plans {
@@ -39,7 +51,7 @@ pub(crate) struct Plans {
     /// What every reduction names, if they agree.
     common_axes: Option<Axes>,
     by_rank: Cache<usize, StagedPasses>,
-    hoisted: Cache<Broadcasts, Option<StagedPasses>>,
+    variants: Cache<Broadcasts, Option<Variant>>,
     overcounts: Cache<Broadcasts, Vec<Overcount>>,
 }
 
@@ -55,14 +67,14 @@ impl Plans {
         let (single, lines, graph) = if has_reductions(&graph) {
             let passes = split_reductions(&graph, inputs.len(), Rank::Lines)?;
             let single = stage(reduce_one_row(&graph, node_limit)?);
-            let lines = staged(passes, &single);
+            let lines = staged(&passes, &single, inputs.len());
             (single, lines, Some(graph))
         } else {
             let (outputs, single) = (graph.outputs.len(), stage(graph));
             (single.clone(), Passes::only(single, outputs), None)
         };
-        let (by_rank, hoisted, overcounts) = Default::default();
-        Ok(Self { single, lines, graph, common_axes, by_rank, hoisted, overcounts })
+        let (by_rank, variants, overcounts) = Default::default();
+        Ok(Self { single, lines, graph, common_axes, by_rank, variants, overcounts })
     }
 
     pub fn has_reductions(&self) -> bool {
@@ -84,29 +96,49 @@ impl Plans {
     #[inline]
     pub fn passes(&self, rank: Rank) -> Result<&StagedPasses> {
         let (Some(graph), Rank::Axes(ndim)) = (&self.graph, rank) else { return Ok(&self.lines) };
-        let split = || Ok(staged(split_reductions(graph, self.single.inputs.len(), rank)?, &self.single));
+        let inputs = self.single.inputs.len();
+        let split = || Ok(staged(&split_reductions(graph, inputs, rank)?, &self.single, inputs));
         self.by_rank.get_or_make(&ndim, || compiling(split))
     }
 
-    /// The passes with broadcast work hoisted. `moves` has the axes along which each input moves.
-    pub fn hoisted(&self, moves: &Broadcasts) -> Result<&StagedPasses> {
-        let plain = self.passes(Rank::Axes(moves.ndim))?;
-        if self.single.cost < WORTH_HOISTING as usize {
-            return Ok(plain);
-        }
-        let hoist = || {
-            let (mut list, mut temporaries) = (Vec::new(), plain.temporaries.clone());
-            let mut hoister =
-                Hoister { long: moves.long, input_axes: &moves.inputs, temporaries: &mut temporaries };
-            for Pass { code, domain, product } in &plain.list {
-                let unchanged =
-                    || vec![Pass { code: code.graph.clone(), domain: *domain, product: product.clone() }];
-                list.extend(hoister.hoist(&code.graph, *domain, product).unwrap_or_else(unchanged));
-            }
-            let passes = Passes { list, temporaries, output_axes: plain.output_axes.clone() };
-            Ok((passes.list.len() > plain.list.len()).then(|| staged(passes, &self.single)))
+    /// Passes that do better than the plain ones. `moves` has the axes along which each input moves.
+    pub fn variant(&self, moves: &Broadcasts) -> Result<Option<&Variant>> {
+        self.variants.get_or_make(moves, || compiling(|| self.make_variant(moves))).map(Option::as_ref)
+    }
+
+    fn make_variant(&self, moves: &Broadcasts) -> Result<Option<Variant>> {
+        let (rank, mut long, mut input_axes) = (Rank::Axes(moves.ndim), moves.long, moves.inputs.to_vec());
+        let plain = self.passes(rank)?;
+        let unroller = Unroller {
+            ndim: moves.ndim,
+            long,
+            input_axes: &input_axes,
+            output_axes: plain.output_axes.as_deref(),
         };
-        Ok(self.hoisted.get_or_make(moves, || compiling(hoist))?.as_ref().unwrap_or(plain))
+        let unrolled = match (&self.graph, moves.short) {
+            (Some(graph), Some((axis, len))) => {
+                unroller.unroll(graph, axis, len)?.map(|unrolled| (unrolled, axis, len))
+            }
+            _ => None,
+        };
+        let (passes, unrolled_outputs) = match unrolled {
+            Some((unrolled, axis, len)) => {
+                (long, input_axes) = (long & !(1 << axis), input_axes.repeat(len));
+                let kept = plain
+                    .output_axes
+                    .as_ref()
+                    .map(|kept| unrolled.outputs.iter().map(|&(output, _)| kept[output]).collect());
+                let axes = NodeAxes::new(&unrolled.graph, rank)?;
+                (split_for_outputs(&unrolled.graph, input_axes.len(), &axes, kept)?, Some(unrolled.outputs))
+            }
+            None => (plain.map(|pass| pass.code.graph.clone()), None),
+        };
+        let Passes { list: before, mut temporaries, output_axes } = passes;
+        let mut hoister = Hoister { long, input_axes: &input_axes, temporaries: &mut temporaries };
+        let list: Vec<_> = before.into_iter().flat_map(|pass| hoister.hoist(pass)).collect();
+        let is_better = unrolled_outputs.is_some() || list.len() > plain.list.len();
+        let passes = || staged(&Passes { list, temporaries, output_axes }, &self.single, input_axes.len());
+        Ok(is_better.then(|| Variant { passes: passes(), unrolled_outputs }))
     }
 
     /// The reductions that count broadcast copies. `has` has the axes that each input has.
@@ -133,14 +165,13 @@ impl Plans {
     }
 }
 
-/// `single` has the program's own inputs. The position and the temporaries follow those.
-fn staged(Passes { list, temporaries, output_axes }: Passes<Graph>, single: &Stage) -> StagedPasses {
-    let extra = std::iter::repeat_n(Input::new("", Type::Scalar, false), 1 + temporaries.len());
-    let inputs: Arc<[Input]> = single.inputs.iter().cloned().chain(extra).collect();
-    let stage = |Pass { code, domain, product }| {
-        let reducers = if let Product::Reductions(reducers) = &product { &reducers[..] } else { &[] };
-        let stage = Stage::of_pass(code, inputs.clone(), single.inputs.len(), reducers, single.machine);
-        Pass { code: Arc::new(stage), domain, product }
-    };
-    Passes { list: list.into_iter().map(stage).collect(), temporaries, output_axes }
+/// The passes read `count` inputs, which are those of `single` again and again. The position and the
+/// temporaries follow those.
+fn staged(passes: &Passes<Graph>, single: &Stage, count: usize) -> StagedPasses {
+    let extra = std::iter::repeat_n(Input::new("", Type::Scalar, false), 1 + passes.temporaries.len());
+    let inputs: Arc<[Input]> = single.inputs.iter().cycle().take(count).cloned().chain(extra).collect();
+    passes.map(|pass| {
+        let reducers = if let Product::Reductions(reducers) = &pass.product { &reducers[..] } else { &[] };
+        Arc::new(Stage::of_pass(pass.code.clone(), inputs.clone(), count, reducers, single.machine))
+    })
 }

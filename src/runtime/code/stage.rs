@@ -59,6 +59,8 @@ pub(crate) struct Stage {
     pub graph: Graph,
     pub(crate) inputs: Arc<[Input]>,
     pub ports: Vec<Port>,
+    /// The port that each output is, if all are temporaries as they stand. That needs no kernel.
+    pub copied_ports: Option<Vec<usize>>,
     /// What its outputs are the operands of, if a kernel can keep their states.
     pub folds: Vec<Fold>,
     pub(crate) local_offsets: Vec<usize>,
@@ -125,8 +127,10 @@ impl Stage {
             && most_rows_between_polls >= 512
             && reducers.len() <= MOST_REDUCERS
             && reducers.iter().all(|reducer| reducer.fold.runs_in_kernels());
+        let ports = ports(&graph, &inputs, own_inputs);
         Self {
-            ports: ports(&graph, &inputs, own_inputs),
+            copied_ports: copied_ports(&graph, &ports).filter(|_| !can_fail),
+            ports,
             folds: reducers.iter().map(|reducer| reducer.fold).filter(|_| can_fold).collect(),
             most_rows_between_polls,
             can_fail,
@@ -217,6 +221,17 @@ fn ports(graph: &Graph, inputs: &[Input], own_inputs: usize) -> Vec<Port> {
         .chain(numbers)
         .chain(graph.outputs.iter().enumerate().map(output))
         .collect()
+}
+
+fn copied_ports(graph: &Graph, ports: &[Port]) -> Option<Vec<usize>> {
+    let columns = &ports[..ports.partition_point(|port| port.input().is_some())];
+    let port_of = |outcome: &Outcome| {
+        let Outcome::Parts(parts) = outcome else { return None };
+        let (1, Op::Column { input, .. }) = (parts.len(), graph[parts[0]].op) else { return None };
+        let port = columns.binary_search_by_key(&Some(input as usize), Port::input).ok()?;
+        matches!(ports[port].role, Role::Temporary(..)).then_some(port)
+    };
+    graph.outputs.iter().map(port_of).collect()
 }
 
 /// A power of two. A loop looks for a cancel by itself, but only once it has run for a while.

@@ -33,8 +33,8 @@ struct Case {
 }
 
 fn random_shape(random: &mut Rng) -> Vec<usize> {
-    const LENGTHS: [usize; 16] = [1, 2, 3, 3, 4, 7, 12, 16, 17, 31, 33, 64, 70, 150, 530, 9000];
-    let most = if random.usize(..8) == 0 { 30_000 } else { 3000 };
+    const LENGTHS: [usize; 16] = [1, 2, 3, 3, 4, 7, 12, 16, 17, 33, 64, 70, 150, 530, 1100, 9000];
+    let most = if random.usize(..6) == 0 { 30_000 } else { 6000 };
     loop {
         let length = |random: &mut Rng| if random.usize(..60) == 0 { 0 } else { LENGTHS[random.usize(..16)] };
         let shape: Vec<usize> =
