@@ -88,10 +88,14 @@ pub(crate) struct PortWords {
     pub step_stride: isize,
 }
 
-/// Where an input starts in `Frame::words`: a parameter's parts, or a table's address, length and
-/// sortedness.
+/// Where an input starts in `Frame::words`: a parameter's parts, or a table's address, its length, and
+/// the address of its buckets, which is null unless it is sorted.
 pub(crate) fn input_word(input: u32) -> usize {
     3 * input as usize
+}
+
+pub(crate) fn buckets_word(input: u32) -> usize {
+    input_word(input) + 2
 }
 
 /// Where a leaf is that is the same for all rows, other than the seed.

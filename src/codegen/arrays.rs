@@ -140,6 +140,10 @@ impl Generator<'_> {
     fn array_address(&mut self, array: ArrayId) -> ir::Value {
         match self.graph.storage(array) {
             Storage::Constant(values) => self.lanes.word(values.as_ptr().expose_provenance()),
+            Storage::Buckets(input) => {
+                let words = self.frame_field(offset_of!(Frame, words));
+                self.lanes.load_word(words, 8 * buckets_word(*input))
+            }
             Storage::Table(input) => {
                 let words = self.frame_field(offset_of!(Frame, words));
                 self.lanes.load_word(words, 8 * super::abi::input_word(*input))

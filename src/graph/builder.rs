@@ -69,6 +69,10 @@ impl Builder {
         ArrayId(arrays.len() as u32 - 1)
     }
 
+    pub fn storage(&self, array: ArrayId) -> Storage {
+        self.state.borrow().graph.storage(array).clone()
+    }
+
     pub fn node(&self, value: Value) -> Node {
         self.state.borrow().graph[value].clone()
     }

@@ -11,6 +11,7 @@
 //! An `Exit` gives what a carry, or a value from before the `While`, held when the test failed.
 
 mod axes;
+pub(crate) mod buckets;
 mod builder;
 mod convert;
 pub(crate) mod dead_code;
@@ -83,6 +84,8 @@ pub(crate) enum Storage {
     Constant(Arc<[f64]>),
     /// The caller's table at this position among the inputs.
     Table(u32),
+    /// The index into such a table, which only a sorted one has. See `buckets`.
+    Buckets(u32),
 }
 
 /// One result of the program.

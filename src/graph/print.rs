@@ -16,6 +16,7 @@ impl fmt::Display for Graph {
             match storage {
                 Storage::Local(len) => writeln!(f, "a{index} = local[{len}]")?,
                 Storage::Constant(values) => writeln!(f, "a{index} = constant[{}]", values.len())?,
+                Storage::Buckets(input) => writeln!(f, "a{index} = buckets {input}")?,
                 Storage::Table(input) => writeln!(f, "a{index} = table {input}")?,
             }
         }

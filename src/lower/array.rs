@@ -58,6 +58,8 @@ pub(super) struct Arrays {
     constants: FxHashMap<ArrayId, Arc<[f64]>>,
     /// For each constant array, whether it never decreases and holds no NaN.
     pub is_sorted: FxHashMap<ArrayId, bool>,
+    /// For each array that `interp` has searched, its buckets if it has any.
+    pub buckets: FxHashMap<ArrayId, Option<ArrayId>>,
     /// Two expansions of a function never run at once, so they share its arrays, by declaration,
     /// length and type. There is no sharing if a cursor could outlast the call.
     shared: Option<FxHashMap<(ExprId, usize, Dtype), ArrayId>>,
@@ -69,6 +71,7 @@ impl Arrays {
             bytes: 0.0,
             constants: FxHashMap::default(),
             is_sorted: FxHashMap::default(),
+            buckets: FxHashMap::default(),
             shared: (!has_cursor).then(FxHashMap::default),
         }
     }

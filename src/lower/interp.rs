@@ -1,30 +1,28 @@
 //! Linear interpolation in a table. The search takes the same steps for every `x`, so all lanes
 //! stay together, and it stays inside the table whatever the table holds.
 
+use super::array::stored;
 use super::datum::{Array, from_parts, parts};
 use super::frame::Lowerer;
 use crate::error::Span;
 use crate::graph::expr::{Bits, Mask, Real};
-use crate::graph::{Fault, Kind, Op};
+use crate::graph::{ArrayId, Fault, Kind, Op, Storage, buckets};
 use crate::math::Number;
 
 impl<'g> Lowerer<'g> {
-    pub fn interpolate(&self, x: Real<'g>, xs: Array<'g>, ys: Array<'g>, site: Span) -> Number<'g> {
+    pub fn interpolate(&mut self, x: Real<'g>, xs: Array<'g>, ys: Array<'g>, site: Span) -> Number<'g> {
         let lengths = [xs.len, ys.len];
         self.require(xs.len.eq(ys.len), Fault::Lengths, site, lengths);
         self.require(xs.len.gt(0.0), Fault::EmptyTable, site, lengths);
         self.require(self.is_sorted(xs), Fault::Unsorted, site, lengths);
 
         let last = xs.len.to_index() - 1;
-        let left = self.find_segment(x, xs, last);
-        let right = left.signed_lt(last).select_bits(left + 1, last);
+        let (first, count) = self.narrow_search(x, xs, last);
+        let left = self.find_segment(x, xs, first, count);
+        // A table of one point has no segment.
+        let right = left + self.builder.bits(0).signed_lt(last).select_bits(1, 0);
         let [x0, x1] = [left, right].map(|at| parts(self.load(xs, at)).0);
-        let line = |y0: Real<'g>, y1: Real<'g>| {
-            let inside = (y1 - y0) / (x1 - x0) * (x - x0) + y0;
-            // An infinite neighbour must not spoil a knot or a level segment.
-            let is_y0 = x.lt(x0) | (inside.is_nan() & (x.eq(x0) | (y0.eq(y1) & !x.is_nan())));
-            x.ge(x1).select(y1, is_y0.select(y0, inside))
-        };
+        let line = |y0, y1| on_line(x, [x0, x1], [y0, y1]);
         let [(re0, im0), (re1, im1)] = [left, right].map(|at| parts(self.load(ys, at)));
         from_parts(line(re0, re1), im0.zip(im1).map(|(im0, im1)| line(im0, im1)))
     }
@@ -46,14 +44,45 @@ impl<'g> Lowerer<'g> {
         !parts(highest).0.is_nan()
     }
 
-    /// The last of the `segments` that starts at or before `x`, or else the first.
-    fn find_segment(&self, x: Real<'g>, xs: Array<'g>, segments: Bits<'g>) -> Bits<'g> {
+    /// The first and the count of those among the `segments` that can hold `x`.
+    fn narrow_search(&mut self, x: Real<'g>, xs: Array<'g>, segments: Bits<'g>) -> (Bits<'g>, Bits<'g>) {
+        let builder = self.builder;
+        let Some(index) = self.buckets_of(xs) else { return (builder.bits(0), segments) };
+        let load = |kind, position: Bits<'g>| builder.add(Op::Load(index), kind, &[position.value]);
+        let field = |kind, position: usize| match builder.storage(index) {
+            Storage::Constant(words) => builder.constant(kind, words[position].to_bits()),
+            _ => load(kind, builder.bits(position as u64)),
+        };
+        let bucket = buckets::bucket(x, |position| Real::new(builder, field(Kind::Float, position)));
+        let first = Bits::new(builder, load(Kind::Int, bucket + buckets::STARTS as u64));
+        (first, Bits::new(builder, field(Kind::Int, buckets::SPAN)).min(segments))
+    }
+
+    fn buckets_of(&mut self, xs: Array<'g>) -> Option<ArrayId> {
+        if let Some(&known) = self.arrays.buckets.get(&xs.id) {
+            return known;
+        }
+        let storage = match self.builder.storage(xs.id) {
+            Storage::Table(input) => Some(Storage::Buckets(input)),
+            Storage::Constant(words) if self.arrays.is_sorted.get(&xs.id) == Some(&true) => {
+                let kind = stored(xs.element).kind();
+                let knots: Vec<f64> = words.iter().map(|word| kind.to_f64(word.to_bits())).collect();
+                buckets::build_index(&knots).map(|index| Storage::Constant(index.into()))
+            }
+            _ => None,
+        };
+        let index = storage.map(|storage| self.builder.add_array(storage));
+        self.arrays.buckets.insert(xs.id, index);
+        index
+    }
+
+    /// The last of `count` segments that starts at or before `x`, or else the `first`.
+    fn find_segment(&self, x: Real<'g>, xs: Array<'g>, mut first: Bits<'g>, mut count: Bits<'g>) -> Bits<'g> {
         let builder = self.builder;
         let halve = |first: Bits<'g>, count: Bits<'g>| {
             let middle = first + (count >> 1);
             (parts(self.load(xs, middle)).0.le(x).select_bits(middle, first), count - (count >> 1))
         };
-        let (mut first, mut count) = (builder.bits(0), segments);
         while let Some(known) = builder.constant_bits(count.value) {
             if known <= 1 {
                 return first;
@@ -68,4 +97,15 @@ impl<'g> Lowerer<'g> {
             builder.end_loop(&[(first.value, next.0.value), (count.value, next.1.value)], &[first.value]);
         Bits::new(builder, exits[0])
     }
+}
+
+/// The value at `x` of a segment that goes on level beyond its ends.
+fn on_line<'g>(x: Real<'g>, [x0, x1]: [Real<'g>; 2], [y0, y1]: [Real<'g>; 2]) -> Real<'g> {
+    let slope = (y1 - y0) / (x1 - x0);
+    let [from_left, from_right] = [slope * (x - x0) + y0, slope * (x - x1) + y1];
+    // An infinity at one end makes NaN of the line from there, and two equal ones of both lines.
+    let inside = from_left.is_nan().select(from_right, from_left);
+    let is_level = y0.eq(y1) & !x.is_nan();
+    let is_y0 = x.lt(x0) | (from_left.is_nan() & (x.eq(x0) | is_level));
+    x.ge(x1).select(y1, is_y0.select(y0, inside))
 }

@@ -149,10 +149,16 @@ pub(super) fn expm1(x: Real<'_>) -> Real<'_> {
 
 /// e^x - 1 for |x| up to 709, and the error of its last rounding.
 pub(super) fn expm1_parts(x: Real<'_>) -> (Real<'_>, Real<'_>) {
-    let [power, exact, small] = split_exp(x);
-    let (growth, start) = (exact + small, power - 1.0);
+    let (power, growth) = power_and_growth(x);
+    let start = power - 1.0;
     let result = power.fma(growth, start);
     (result, power.fma(growth, start - result))
+}
+
+/// e^x, which must be a normal number, as `power*(1 + growth)`.
+pub(super) fn power_and_growth(x: Real<'_>) -> (Real<'_>, Real<'_>) {
+    let [power, exact, small] = split_exp(x);
+    (power, exact + small)
 }
 
 /// e^x as `power*(1 + exact + small)`, where `exact` has no rounding error.

@@ -1,6 +1,6 @@
 //! The hyperbolic functions from `expm1`, and their inverses from the logarithm.
 
-use super::exponential::{biased_exp, expm1_parts};
+use super::exponential::{biased_exp, expm1_parts, power_and_growth};
 use super::logarithm::corrected_log;
 use super::tools::{SIGN, at_least, at_most, ordered_sum, repair};
 use crate::graph::expr::Real;
@@ -9,6 +9,8 @@ use crate::graph::expr::Real;
 const HIGHEST_ROOT: f64 = 1e150;
 /// Where 2|x| has reached this, tanh(x) is 1 or -1.
 const SATURATED: f64 = 40.0;
+/// Down to this exponent, no step of the exponential is subnormal.
+const DECAYED: f64 = -690.0;
 
 /// `t/(t + offset)` and its error, where `t = high + low` is -1 or more and `offset` is 1 or 2.
 /// Past 2^53 the error is itself out by a few ULP.
@@ -59,9 +61,20 @@ pub(super) fn cosh(x: Real<'_>) -> Real<'_> {
 
 /// -t/(t + 2), with t = e^(-2|x|) - 1.
 pub(super) fn tanh(x: Real<'_>) -> Real<'_> {
-    let negative = (x.bits() | SIGN).real();
-    let (quotient, error) = saturation(expm1_parts(at_least(negative + negative, -SATURATED)), 2.0);
+    let (quotient, error) = saturation(expm1_parts(decay_exponent(x)), 2.0);
     (quotient + error).copysign(x)
+}
+
+/// e^(-2|x|), or 0 where that is under 1e-299. All but its last steps are those of `tanh`.
+pub(super) fn decay(x: Real<'_>) -> Real<'_> {
+    let exponent = decay_exponent(x);
+    let (power, growth) = power_and_growth(exponent);
+    exponent.le(DECAYED).select(0.0, power.fma(growth, power))
+}
+
+fn decay_exponent(x: Real<'_>) -> Real<'_> {
+    let negative = (x.bits() | SIGN).real();
+    at_least(negative + negative, DECAYED)
 }
 
 /// t/(t + 2), with t = e^(2|x|) - 1.

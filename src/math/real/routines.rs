@@ -5,8 +5,9 @@ use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LOG2_E, LOG10_E};
 use smallvec::smallvec;
 
 use super::{algebraic, arc, error_function, exponential, hyperbolic, logarithm, power, trigonometric};
-use crate::graph::Routine;
+use crate::graph::derivative::with_slope_of;
 use crate::graph::expr::Real;
+use crate::graph::{Kind, Routine};
 
 /// `ROUTINE: name(arguments…) = expansion, |result| [derivative by each argument…];`
 macro_rules! routines {
@@ -58,7 +59,9 @@ routines! {
 
     SINH: sinh(x) = hyperbolic::sinh(x), |_| [cosh(x)];
     COSH: cosh(x) = hyperbolic::cosh(x), |_| [sinh(x)];
-    TANH: tanh(x) = hyperbolic::tanh(x), |_| [tanh_slope(x)];
+    TANH: tanh(x) = hyperbolic::tanh(x), |y| [tanh_slope(x, y)];
+    /// Only `tanh_slope` calls it, and that takes its slopes from elsewhere.
+    DECAY: decay(x) = hyperbolic::decay(x), |_| [None];
     ASINH: asinh(x) = hyperbolic::asinh(x), |_| [1.0 / hypot(x, x.lift(1.0))];
     ACOSH: acosh(x) = hyperbolic::acosh(x), |_| [1.0 / ((x - 1.0).sqrt() * (x + 1.0).sqrt())];
     ATANH: atanh(x) = hyperbolic::atanh(x), |_| [1.0 / x.fma(-x, 1.0)];
@@ -85,9 +88,9 @@ fn nonzero(x: Real<'_>) -> Real<'_> {
     x.eq(0.0).select(1.0, x)
 }
 
-/// `1 - tanh(x)^2` would cancel. Past the clamp the slope is zero, and so are its own slopes.
-fn tanh_slope(x: Real<'_>) -> Real<'_> {
-    let limit = if x.kind().is_32_bit() { 60.0 } else { 400.0 };
-    let inverse = 1.0 / cosh(x.lift(-limit).greater(x.lift(limit).lesser(x)));
-    inverse * inverse
+/// `1 - y^2` would cancel. It equals `e^(-2|x|)*(1 + |y|)^2`, which has no division.
+fn tanh_slope<'g>(x: Real<'g>, y: Real<'g>) -> Real<'g> {
+    let decay = if x.kind() == Kind::Float { decay(x) } else { exp(-2.0 * x.abs()) };
+    let size = 1.0 + y.abs();
+    with_slope_of(decay * (size * size), 1.0 - y * y)
 }

@@ -4,10 +4,10 @@ use std::marker::PhantomData;
 
 use super::cancel::{Stop, cancelled};
 use crate::backend::Backend;
-use crate::codegen::abi::{Entry, Frame, PortWords, Traffic, input_word, leaf_word};
+use crate::codegen::abi::{Entry, Frame, PortWords, Traffic, buckets_word, input_word, leaf_word};
 use crate::error::{Error, ErrorKind, Result};
 use crate::graph::interpret::{Environment, Interpreter, Words};
-use crate::graph::{ArrayId, HostOp, Op, Site, Storage};
+use crate::graph::{ArrayId, HostOp, Op, Site, Storage, buckets};
 use crate::limits::Limits;
 use crate::runtime::code::kernel::Kernel;
 use crate::runtime::code::stage::Stage;
@@ -200,6 +200,13 @@ fn elements<'a>(frame: &'a Frame, stage: &'a Stage, array: ArrayId) -> &'a [f64]
         Storage::Local(len) => {
             (frame.locals.wrapping_add(stage.local_offsets[array.0 as usize]).cast_const(), len)
         }
+        Storage::Buckets(input) => {
+            let address = word(frame, buckets_word(input));
+            let start: *const f64 = std::ptr::with_exposed_provenance(address as usize);
+            // SAFETY: a graph reads buckets only after it has checked that their table is sorted, and
+            // then they live as long as the table. Each index has this word.
+            (start, unsafe { start.add(buckets::LEN).read() }.to_bits() as usize)
+        }
         Storage::Table(input) => {
             let [address, len] = [0, 1].map(|offset| word(frame, input_word(input) + offset));
             (std::ptr::with_exposed_provenance(address as usize), f64::from_bits(len) as usize)
@@ -226,7 +233,7 @@ impl Environment for InterpretedRow<'_, '_> {
             }
             Op::Row => self.number,
             Op::Seed => seed,
-            Op::TableSorted(_) => word(frame, leaf_word(op, &stage.graph)).wrapping_neg(),
+            Op::TableSorted(_) => u64::from(word(frame, leaf_word(op, &stage.graph)) != 0).wrapping_neg(),
             _ => word(frame, leaf_word(op, &stage.graph)),
         }
     }

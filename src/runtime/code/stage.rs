@@ -110,7 +110,7 @@ impl Stage {
         let mut elements = 0;
         for storage in &graph.arrays {
             match storage {
-                Storage::Table(input) => reads[*input as usize] = true,
+                Storage::Table(input) | Storage::Buckets(input) => reads[*input as usize] = true,
                 Storage::Local(len) => elements += len,
                 Storage::Constant(values) => elements += values.len(),
             }

@@ -1,11 +1,13 @@
 //! The values that pass between a program and its caller.
 
 use std::fmt;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use num_complex::{Complex32, Complex64};
 
 use super::Handle;
+use crate::graph::buckets::{NO_INDEX, build_index};
 use crate::interface::Type;
 
 /// A value of any type. As an argument, a number can also stand for one of a type that holds all of its own.
@@ -95,7 +97,7 @@ impl Value {
             Value::Complex(complex) => [complex.re.to_bits(), complex.im.to_bits(), 0],
             Value::Array(table) => {
                 let address = table.words().as_ptr().expose_provenance();
-                [address as u64, (table.words().len() as f64).to_bits(), table.0.is_sorted.into()]
+                [address as u64, (table.words().len() as f64).to_bits(), table.buckets_address() as u64]
             }
             Value::Handle(_) => [0; 3],
             Value::Bool(holds) => [u64::from(*holds), 0, 0],
@@ -170,6 +172,9 @@ struct Elements {
     element: Type,
     /// Found once, so that `interp` need not look at the whole table on each call.
     is_sorted: bool,
+    /// Made once enough searches are due to pay for it.
+    buckets: OnceLock<Option<Vec<f64>>>,
+    searches: AtomicUsize,
     /// The parts as `f64`, if the words are not that already and someone has asked.
     converted: OnceLock<Vec<f64>>,
 }
@@ -195,7 +200,14 @@ impl Table {
         let is_ordered =
             if ty.needs_typing() { words.iter().map(number).is_sorted() } else { words.is_sorted() };
         let is_sorted = is_ordered && !words.first().is_some_and(|first| number(first).is_nan());
-        Self(Arc::new(Elements { words, element: ty.number(), is_sorted, converted: OnceLock::new() }))
+        Self(Arc::new(Elements {
+            words,
+            element: ty.number(),
+            is_sorted,
+            buckets: OnceLock::new(),
+            searches: AtomicUsize::new(0),
+            converted: OnceLock::new(),
+        }))
     }
 
     /// Its type, which is one of those of arrays.
@@ -235,6 +247,22 @@ impl Table {
 
     pub(crate) fn words(&self) -> &[f64] {
         &self.0.words
+    }
+
+    /// Says that `interp` is about to search it for so many rows.
+    pub(crate) fn expect_searches(&self, rows: usize) {
+        let Elements { is_sorted, buckets, searches, .. } = &*self.0;
+        if *is_sorted && buckets.get().is_none() {
+            let total = searches.fetch_add(rows, Ordering::Relaxed).saturating_add(rows);
+            if total >= 2 * self.len() + 100 {
+                buckets.get_or_init(|| build_index(self.parts()));
+            }
+        }
+    }
+
+    fn buckets_address(&self) -> usize {
+        let index = self.0.buckets.get().and_then(Option::as_deref).unwrap_or(&NO_INDEX);
+        if self.0.is_sorted { index.as_ptr().expose_provenance() } else { 0 }
     }
 
     fn values(&self) -> impl Iterator<Item = Value> {
