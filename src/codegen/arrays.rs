@@ -142,7 +142,7 @@ impl Generator<'_> {
             Storage::Constant(values) => self.lanes.word(values.as_ptr().expose_provenance()),
             Storage::Buckets(input) => {
                 let words = self.frame_field(offset_of!(Frame, words));
-                self.lanes.load_word(words, 8 * buckets_word(*input))
+                self.lanes.load_word(words, 8 * super::abi::buckets_word(*input))
             }
             Storage::Table(input) => {
                 let words = self.frame_field(offset_of!(Frame, words));

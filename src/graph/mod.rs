@@ -124,6 +124,14 @@ impl Graph {
         &self.arrays[array.0 as usize]
     }
 
+    /// The positions of the inputs whose buckets it reads.
+    pub fn searched_tables(&self) -> impl Iterator<Item = usize> {
+        self.arrays.iter().filter_map(|storage| match storage {
+            Storage::Buckets(input) => Some(*input as usize),
+            _ => None,
+        })
+    }
+
     /// Whether a host call must run exactly when the program says, and cannot be shared or dropped.
     pub fn is_impure(&self, call: HostOp) -> bool {
         match call {

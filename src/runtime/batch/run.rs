@@ -26,6 +26,7 @@ use crate::runtime::call::engine::Engine;
 use crate::runtime::call::plans::StagedPasses;
 use crate::runtime::call::scratch::{Scratch, Shelf};
 use crate::runtime::code::float_state::StandardModes;
+use crate::runtime::host::Value;
 use crate::runtime::host::function::contain;
 
 /// A batch's data and options.
@@ -305,6 +306,9 @@ impl<'a> Run<'a> {
         warnings: &mut Vec<Warning>,
         run: impl FnOnce(&Job<'_>, Watch<'_>) -> Result<()>,
     ) -> Result<()> {
+        if job.table_len > 0 {
+            self.announce_searches(plan);
+        }
         let mut scratch = (plan.words > 0).then(|| Scratch::take(Shelf::Run));
         if let Some(scratch) = &mut scratch {
             job.temporaries = scratch.staged.get(plan.words)?.as_mut_ptr().expose_provenance();
@@ -319,6 +323,15 @@ impl<'a> Run<'a> {
             unravel(row.wrapping_sub(job.first_row) as usize, &plan.whole, &plan.numbering, &mut index);
             error.at_index(&index)
         })
+    }
+
+    /// Tells each table that `interp` searches how many rows are coming, which may earn it an index.
+    fn announce_searches(&self, plan: &Plan) {
+        for input in plan.sweeps.iter().flat_map(|sweep| sweep.stage.graph.searched_tables()) {
+            if let Source::Value(Value::Array(table)) = &self.columns.sources()[input] {
+                table.expect_searches(plan.lens.iter().product());
+            }
+        }
     }
 
     #[inline]
