@@ -166,6 +166,7 @@ mod tests {
         let output = (!folds)
             .then(|| access(graph.output_values().count() == 2, if spread == 0 { 1 } else { spread }));
         KernelKey {
+            is_hasty: false,
             ports: columns.chain(numbers).chain(output).collect(),
             largest_group: 32,
             folds,

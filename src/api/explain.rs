@@ -105,6 +105,7 @@ fn dense_key(stage: &Stage) -> KernelKey {
         ports[port].steps_like = leader.map(|leader| leader as u32);
     }
     KernelKey {
+        is_hasty: !stage.hasty_words.is_empty(),
         ports: ports.into(),
         largest_group: if folds { STRANDS } else { usize::MAX },
         folds,

@@ -34,6 +34,8 @@ pub(crate) struct KernelKey {
     pub largest_group: usize,
     /// It takes steps, and gives the running states in place of the outputs.
     pub folds: bool,
+    /// It folds with no alarms for zero factors, so a NaN among its states may be wrong.
+    pub is_hasty: bool,
     /// How many bytes ahead a kernel that folds asks for its columns.
     pub prefetch: u16,
 }

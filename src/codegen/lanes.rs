@@ -261,6 +261,10 @@ impl<'f> Lanes<'f> {
             }
             Op::Lesser => self.choose_if_less(a, b, [a, b]),
             Op::Greater => self.choose_if_less(b, a, [a, b]),
+            Op::Alarm => {
+                let is_number = self.compare(Op::Eq, a, a);
+                self.not(is_number)
+            }
             Op::Lt | Op::Le | Op::Eq | Op::IntEq | Op::IntLt => self.compare(op, a, b),
             Op::Convert => self.convert(a, self.kind_of(a), kind),
             Op::ToBits | Op::FromBits => self.cast(self.ty(kind), a),

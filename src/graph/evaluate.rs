@@ -24,6 +24,7 @@ macro_rules! float_operation {
             Op::Lesser | Op::Greater => b,
             Op::Lt => return Some(mask_bits(a < b)),
             Op::Le => return Some(mask_bits(a <= b)),
+            Op::Alarm => return Some(mask_bits(a.is_nan())),
             Op::Eq => return Some(mask_bits(a == b)),
             _ => return None,
         };

@@ -117,6 +117,8 @@ pub(crate) enum Op {
     /// The chain rule's `a*b` and `a/b`, in which an exact zero wins over an infinity.
     ChainMul,
     ChainDiv,
+    /// Whether a float is NaN, as the test of a branch that does such products again with care.
+    Alarm,
 
     /// Zeroes a local array.
     Clear(ArrayId),
@@ -170,7 +172,7 @@ impl Op {
             || matches!(self, Convert | ToBits | FromBits | IntMin | IntMax)
             || matches!(self, Shl(_) | Shr(_) | Sar(_) | ShlBy | ShrBy | SarBy)
             || matches!(self, Floor | Ceil | Trunc | Nearest | Lookup(_))
-            || matches!(self, Lt | Le | Eq | IntEq | IntLt | And | Or | Xor | Not | Select)
+            || matches!(self, Lt | Le | Eq | Alarm | IntEq | IntLt | And | Or | Xor | Not | Select)
     }
 
     /// Whether its value depends on its operands alone, so that it may run anywhere after them.

@@ -9,6 +9,7 @@ use crate::codegen::list_scheduling::list_schedule;
 use crate::codegen::software_pipelining::pipeline_divisions;
 use crate::codegen::{KernelIr, State, generate_batch, interleave};
 use crate::graph::Graph;
+use crate::graph::derivative::haste::without_alarms;
 use crate::graph::fold::Fold;
 use crate::graph::integer_division::expand_integer_divisions;
 use crate::graph::schedule::{Rows, schedule};
@@ -23,7 +24,8 @@ pub(crate) fn batch_ir(
     Linkage { convention, helper }: Linkage,
 ) -> (KernelIr, Target) {
     let (words, registers) = (backend.lanes(), backend.vector_registers());
-    let graph = specialise(graph, key, folds);
+    let hasty = key.is_hasty.then(|| without_alarms(graph));
+    let graph = specialise(hasty.as_ref().unwrap_or(graph), key, folds);
     let graph = expand_integer_divisions(&graph, words == 1).unwrap_or(graph);
     let mut schedule = schedule(&graph, Rows::Many);
     let is_narrow = words > 1 && can_be_narrow(&schedule.graph);

@@ -7,6 +7,8 @@ use crate::codegen::large::{LargeRow, generate_pack, plan_large_row};
 use crate::codegen::list_scheduling::list_schedule;
 use crate::codegen::{KernelIr, needs_frame};
 use crate::error::Result;
+use crate::graph::dead_code::eliminate_dead_code;
+use crate::graph::derivative::haste::with_plain_products;
 use crate::graph::integer_division::expand_integer_divisions;
 use crate::graph::one_row::reduce_one_row;
 use crate::graph::schedule::{Rows, Schedule, schedule};
@@ -57,6 +59,26 @@ impl Outline {
             }
         }
         Ok(SingleCall::Small(expand(graph, self.fast, usize::MAX)?))
+    }
+
+    /// A large row with plain products in its derivatives, which is right unless it gives a NaN.
+    /// Careful products would take most of its time, to compile and to run.
+    pub fn hasty_call(&self, inputs: usize, backend: Backend) -> Result<Option<Packed>> {
+        let graph = eliminate_dead_code(self.graph.clone(), |_| true);
+        let graph = if has_reductions(&graph) { reduce_one_row(&graph, self.node_limit)? } else { graph };
+        let Some(graph) = with_plain_products(&graph).filter(|graph| !needs_frame(graph)) else {
+            return Ok(None);
+        };
+        Ok(match (Outline { graph, ..*self }).single_call(inputs, backend)? {
+            SingleCall::Large(packed) if !needs_frame(&packed.graph) => Some(packed),
+            _ => None,
+        })
+    }
+
+    /// A quick test, before `hasty_call`.
+    pub fn may_be_hasty(&self) -> bool {
+        let nodes = &self.graph.nodes;
+        nodes.len() >= LARGE && nodes.iter().any(|node| matches!(node.op, Op::ChainMul | Op::ChainDiv))
     }
 
     fn expand_packed(&self, Packed { graph, packs, scratch_len }: Packed) -> Result<Packed> {

@@ -2,7 +2,7 @@
 
 use numlift::{Backend, Program, Type};
 
-use super::run;
+use super::{assert_near, numbered, run};
 
 const INF: f64 = f64::INFINITY;
 
@@ -54,6 +54,30 @@ fn it_wins_in_loops_and_in_sums() {
     );
     let spread = numlift::compile("v = [a, a, a]; diff(std(v), a)").unwrap();
     assert_eq!(spread.eval(&[2.0]).unwrap(), 0.0);
+}
+
+/// These run without any care first, and again only if a result is NaN.
+#[test]
+fn it_wins_in_long_sums_and_large_single_calls() {
+    let names = numbered("w", 60);
+    let terms: Vec<String> = names.iter().map(|name| format!("sqrt({name}*t)")).collect();
+    let mut times = vec![4.0; 5000];
+    for backend in Backend::available() {
+        let builder = Program::builder(format!("sum(1/(1 + {}))", terms.join(" + "))).backend(backend);
+        let builder = names.iter().fold(builder, |builder, name| builder.parameter(name, Type::Scalar));
+        let program = builder.derivatives(&names).build().unwrap();
+        let weights: Vec<_> = names.iter().map(|name| (name.as_str(), 1.0)).collect();
+        for zeros in [0, 1] {
+            times[4321] = if zeros == 1 { 0.0 } else { 4.0 };
+            let slope = -f64::from(5000 - zeros) / (121.0 * 121.0);
+            assert_near(&run(&program, &weights, &[("t", &times)])[1..].concat(), &[slope; 60], 1e-13, "the sums");
+        }
+        for (t, slope) in [(4.0, -1.0 / (121.0 * 121.0)), (0.0, 0.0), (4.0, -1.0 / (121.0 * 121.0))] {
+            let mut results = [f64::NAN; 61];
+            program.eval_into(&[&[1.0; 60][..], &[t]].concat(), &mut results).unwrap();
+            assert_near(&results[1..], &[slope; 60], 1e-15, "one call");
+        }
+    }
 }
 
 #[test]

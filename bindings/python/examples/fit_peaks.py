@@ -18,7 +18,9 @@ TRUTH = np.array([[1 + k % 3, 1 + k, 0.2 + 0.05 * (k % 4)] for k in range(PEAKS)
 
 def spectrum() -> tuple[Vector, Vector]:
     x = np.linspace(0, PEAKS + 1, 20_000)
-    clean = sum(height * np.exp(-(((x - centre) / width) ** 2)) for height, centre, width in TRUTH.reshape(-1, 3))
+    clean = sum(
+        height * np.exp(-(((x - centre) / width) ** 2)) for height, centre, width in TRUTH.reshape(-1, 3)
+    )
     return x, clean + np.random.default_rng(1).normal(0, 0.05, x.size)
 
 

@@ -146,4 +146,6 @@ def test_wrong_arguments_are_refused():
 
 
 def test_sympy_is_imported_only_when_it_is_used():
-    subprocess.run([sys.executable, "-c", "import numlift, sys; assert 'sympy' not in sys.modules"], check=True)
+    subprocess.run(
+        [sys.executable, "-c", "import numlift, sys; assert 'sympy' not in sys.modules"], check=True
+    )

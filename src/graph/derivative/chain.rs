@@ -3,7 +3,7 @@
 //! They differ from plain arithmetic only where that makes a NaN out of two numbers: `0*inf`, `0/0`
 //! and `inf/inf`. They stay `ChainMul` and `ChainDiv` until `zero_factors` has chosen how to pay.
 
-use crate::graph::Op;
+use crate::graph::{Node, Op};
 use crate::graph::expr::Real;
 
 pub(super) fn times<'g>(a: Real<'g>, b: Real<'g>) -> Real<'g> {
@@ -53,4 +53,14 @@ pub(super) fn careful<'g>(op: Op, a: Real<'g>, b: Real<'g>) -> Real<'g> {
     let zero = if op == Op::ChainMul { bounded(a) * bounded(b) } else { 0.0 * bounded(a) * bounded(b) };
     let result = plain(op, a, b);
     result.is_nan().select(zero, result)
+}
+
+pub(super) fn is_link(op: Op) -> bool {
+    matches!(op, Op::ChainMul | Op::ChainDiv)
+}
+
+/// Whether its value is NaN whenever that of an operand which it uses is.
+pub(super) fn passes_nan_on(node: &Node) -> bool {
+    use Op::*;
+    node.kind.is_float() && matches!(node.op, Add | Sub | Mul | Div | Fma | Neg | Select | Convert)
 }

@@ -25,19 +25,20 @@ pub(crate) struct Sparsity {
     pub is_complex: bool,
 }
 
-/// Replaces the outputs, which are numbers, with a `Diff` for each part of each stored entry.
-pub(super) fn add_entries(graph: &mut Graph, unknowns: &[Unknown], node_limit: usize) -> Result<Sparsity> {
+/// Replaces the outputs, which are numbers, with a `Diff` for each part of each stored entry. The
+/// plan that found the entries also serves to resolve them.
+pub(super) fn add_entries(graph: &mut Graph, unknowns: &[Unknown], node_limit: usize) -> Result<(Sparsity, Request, Plan)> {
     let parts_of = |outcome| if let Outcome::Parts(parts) = outcome { parts } else { Values::new() };
     let outputs: Vec<Values> = std::mem::take(&mut graph.outputs).into_iter().map(parts_of).collect();
     let is_complex =
         outputs.iter().any(|parts| parts.len() == 2) || unknowns.iter().any(|unknown| unknown.is_complex);
-    let request = Request {
+    let mut request = Request {
         variables: variables(graph, unknowns),
         targets: outputs.iter().flatten().copied().collect(),
         ..Request::default()
     };
     let mut budget = Budget::for_nodes(node_limit);
-    let plan = Plan::cheapest(graph, &mut Flow::new(graph), &request, &mut budget)?;
+    let mut plan = Plan::cheapest(graph, &mut Flow::new(graph), &request, &mut budget)?;
 
     let mut columns = vec![Vec::new(); unknowns.len()];
     for (row, parts) in outputs.iter().enumerate() {
@@ -51,19 +52,22 @@ pub(super) fn add_entries(graph: &mut Graph, unknowns: &[Unknown], node_limit: u
 
     let zero = push(graph, Op::Const(0), Kind::Float, Values::new());
     let mut column_starts = vec![0];
-    for (variable, rows) in request.variables.iter().zip(&columns) {
+    for (column, (variable, rows)) in request.variables.iter().zip(&columns).enumerate() {
         for &row in rows {
             let mut diff = |part: usize| {
                 let Some(&target) = outputs[row].get(part) else { return zero };
                 let args = [target].into_iter().chain(variable.parts.iter().copied()).collect();
-                push(graph, Op::Diff(Site::default()), Kind::Float, args)
+                let diff = push(graph, Op::Diff(Site::default()), Kind::Float, args);
+                request.diffs.insert(diff, column);
+                diff
             };
             let entry = (0..=usize::from(is_complex)).map(&mut diff).collect();
             graph.outputs.push(Outcome::Parts(entry));
         }
         column_starts.push(graph.outputs.len());
     }
-    Ok(Sparsity { rows: outputs.len(), column_starts, row_indices: columns.concat(), is_complex })
+    plan.extend_to(graph);
+    Ok((Sparsity { rows: outputs.len(), column_starts, row_indices: columns.concat(), is_complex }, request, plan))
 }
 
 /// The leaves of each unknown. One that the graph does not read gets a leaf which nothing uses.

@@ -11,6 +11,7 @@ mod chain;
 mod corners;
 mod flow;
 mod forward;
+pub(crate) mod haste;
 mod jacobian;
 mod partials;
 mod plan;
@@ -49,8 +50,11 @@ pub(crate) fn resolve_jacobian(
     node_limit: usize,
 ) -> Result<(Graph, Sparsity)> {
     let mut graph = resolve_rounds(smooth_corners(graph, 1, node_limit)?, node_limit)?;
-    let mut sparsity = jacobian::add_entries(&mut graph, unknowns, node_limit)?;
-    let mut graph = resolve_rounds(graph, node_limit)?;
+    let (mut sparsity, request, plan) = jacobian::add_entries(&mut graph, unknowns, node_limit)?;
+    let mut graph = match forward::add_tangents(&graph, &request, &plan, node_limit) {
+        Err(error) if error.kind() == ErrorKind::Type => resolve_rounds(graph, node_limit)?,
+        outcome => outcome?,
+    };
     sparsity.drop_zeros(&mut graph);
     Ok((graph, sparsity))
 }

@@ -18,6 +18,8 @@
 //!
 //! Each mode's cost is the count of edges that its searches follow. It depends on the graph alone.
 
+use std::iter::repeat_n;
+
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -78,6 +80,14 @@ impl Plan {
                 None => allowance *= 4,
             }
         }
+    }
+
+    /// Makes room for nodes that have been appended to its graph, and that need no tangents.
+    pub fn extend_to(&mut self, graph: &Graph) {
+        let (end, added) = (self.node_count, graph.nodes.len() - self.node_count);
+        self.wanted.splice(end..end, repeat_n(SmallVec::new(), added));
+        self.active.splice(end..end, repeat_n(false, added));
+        self.node_count += added;
     }
 
     pub fn for_node(&self, value: Value) -> impl Iterator<Item = usize> {

@@ -34,6 +34,8 @@ pub(super) struct Region {
 pub(super) struct Tape {
     /// In the order of their nodes.
     entries: Vec<Entry>,
+    /// For each old node, the position of its entry. It is out of range if there is none.
+    positions: Vec<u32>,
     /// For each old node, the innermost region around it.
     regions: Vec<Option<Region>>,
 }
@@ -52,7 +54,7 @@ impl Tape {
                 _ => {}
             }
         }
-        Self { entries: Vec::new(), regions }
+        Self { entries: Vec::new(), positions: vec![u32::MAX; regions.len()], regions }
     }
 
     pub fn region(&self, node: Value) -> Option<Region> {
@@ -60,12 +62,12 @@ impl Tape {
     }
 
     pub fn record(&mut self, node: Value, record: Record) {
+        self.positions[node.index()] = self.entries.len() as u32;
         self.entries.push(Entry { node, record, scope: self.region(node) });
     }
 
     pub fn get(&self, node: Value) -> Option<&Record> {
-        let position = self.entries.binary_search_by_key(&node, |entry| entry.node).ok()?;
-        Some(&self.entries[position].record)
+        self.entries.get(self.positions[node.index()] as usize).map(|entry| &entry.record)
     }
 
     pub fn partials(&self, node: Value) -> Option<&Linear> {

@@ -5,34 +5,39 @@
 //!
 //! ```text
 //! a = chainmul s t          a = s*t;  b = a*u;  c = a + b
-//! b = chainmul a u          if isnan(c)
+//! b = chainmul a u          if alarm(c)
 //! c = a + b                     the same three again, carefully
 //! output c                  end
 //! ```
 //!
 //! Where that would not pay, each product is careful in the first place. The bits are the same.
+//! `haste` lets sums over rows, and large single calls, do without even the test.
 
 use rustc_hash::FxHashMap;
 
-use super::chain::{careful, plain};
+use super::chain::{careful, is_link, passes_nan_on, plain};
 use crate::error::Result;
 use crate::graph::dead_code::eliminate_dead_code;
 use crate::graph::dependence::{Control, levels};
 use crate::graph::expr::Real;
 use crate::graph::rewrite::{Rewriter, rewrite};
-use crate::graph::{Builder, Graph, Node, Op, Value, Values};
+use crate::graph::{Builder, Graph, Kind, Op, Value, Values};
 
 /// The extra operations of a careful product, and about those of a test and its branch.
 const CAREFUL_COST: usize = 5;
 const BRANCH_COST: usize = 8;
 /// A longer run would keep too many values alive, and take too long to compile twice.
 const LONGEST_RUN: usize = 4000;
+/// Under a sum, the careful copy is seldom compiled.
+const LONGEST_SUMMED_RUN: usize = 40_000;
 
 pub(crate) fn guard_zero_factors(graph: Graph, node_limit: usize) -> Result<Graph> {
     if !graph.nodes.iter().any(|node| is_link(node.op)) {
         return Ok(graph);
     }
-    let runs: Vec<Run> = find_runs(&graph).into_iter().filter(|run| run.is_worth_a_branch(&graph)).collect();
+    let has_sums = graph.nodes.iter().any(|node| matches!(node.op, Op::Reduce(..)));
+    let longest = if has_sums { LONGEST_SUMMED_RUN } else { LONGEST_RUN };
+    let runs: Vec<Run> = find_runs(&graph).into_iter().filter(|run| run.is_worth_a_branch(&graph, longest)).collect();
     let mut is_plain = vec![false; graph.nodes.len()];
     runs.iter().flat_map(|run| &run.members).for_each(|member| is_plain[member.index()] = true);
     let mut runs = runs.iter().peekable();
@@ -60,10 +65,6 @@ pub(crate) fn guard_zero_factors(graph: Graph, node_limit: usize) -> Result<Grap
     Ok(eliminate_dead_code(guarded, |_| true))
 }
 
-fn is_link(op: Op) -> bool {
-    matches!(op, Op::ChainMul | Op::ChainDiv)
-}
-
 /// Products of the chain rule in one stretch of straight code, and the arithmetic that they feed.
 #[derive(Default)]
 struct Run {
@@ -73,10 +74,10 @@ struct Run {
 }
 
 impl Run {
-    fn is_worth_a_branch(&self, graph: &Graph) -> bool {
+    fn is_worth_a_branch(&self, graph: &Graph, longest: usize) -> bool {
         let links = self.members.iter().filter(|&&member| is_link(graph[member].op)).count();
         let is_cheaper = CAREFUL_COST * links > BRANCH_COST + 2 * self.results.len();
-        is_cheaper && !self.results.is_empty() && self.members.len() <= LONGEST_RUN
+        is_cheaper && !self.results.is_empty() && self.members.len() <= longest
     }
 }
 
@@ -106,12 +107,6 @@ fn find_runs(graph: &Graph) -> Vec<Run> {
     runs
 }
 
-/// Whether its value is NaN whenever that of an operand which it uses is.
-fn passes_nan_on(node: &Node) -> bool {
-    use Op::*;
-    node.kind.is_float() && matches!(node.op, Add | Sub | Mul | Div | Fma | Neg | Select | Convert)
-}
-
 /// A shared test makes each result depend on all the others. That must not move a value into the
 /// loop over rows, or into a later pass, or change the axes along which it counts as reduced.
 fn may_share_a_test(graph: &Graph) -> Vec<bool> {
@@ -136,7 +131,8 @@ fn repeat_carefully(rewriter: &mut Rewriter<'_>, run: &Run) {
     let builder = rewriter.builder;
     let plain_results = rewriter.get_all(&run.results);
     // Opposite infinities raise a false alarm, which costs only time.
-    builder.begin_if(pairwise_sum(builder, &plain_results).is_nan().value);
+    let total = pairwise_sum(builder, &plain_results);
+    builder.begin_if(builder.add(Op::Alarm, Kind::Mask, &[total.value]));
     let mut remade: FxHashMap<Value, Value> = FxHashMap::default();
     for &member in &run.members {
         let node = &rewriter.old[member];

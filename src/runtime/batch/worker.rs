@@ -13,7 +13,7 @@ use super::row_by_row::run_row;
 use super::sweep::{Job, Sweep};
 use crate::array::nest::{LONGEST_LANE_STRIDE, STRANDS};
 use crate::codegen::abi::{CACHE_LINE, MOST_GROUP_ROWS, PortWords, Traffic};
-use crate::codegen::key::{Access, KernelKey};
+use crate::codegen::key::{Access, KernelKey, state_capacity};
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::call::cancel::{Stop, cancelled};
 use crate::runtime::call::context::{Context, Setting};
@@ -79,6 +79,8 @@ pub(super) struct Worker<'w> {
     stop: Stop<'w>,
     scratch: Scratch,
     rows_since_poll: usize,
+    /// Whether its folds still skip the alarms for zero factors.
+    is_hasty: bool,
     /// The lowest row that has failed so far. Only lower ones are still run.
     failure: Option<(usize, Error)>,
 }
@@ -93,7 +95,8 @@ impl<'w> Worker<'w> {
             scratch.words.extend(words);
         }
         let setting = job.engine.setting(stage, job.seed, job.table_len);
-        Self { job, sweep, setting, stop, scratch, rows_since_poll: 0, failure: None }
+        let is_hasty = job.may_repeat && !stage.hasty_words.is_empty();
+        Self { job, sweep, setting, stop, scratch, is_hasty, rows_since_poll: 0, failure: None }
     }
 
     pub fn has_failed(&self) -> bool {
@@ -123,6 +126,39 @@ impl<'w> Worker<'w> {
     /// else may touch those of the outputs meanwhile. If there are states, the stage must be able
     /// to fold, and each of their lines must have room for a whole last group.
     pub unsafe fn run(&mut self, rows: &RowBox) -> Result<()> {
+        // SAFETY: the caller vouches for the box. A fold starts its states anew, and writes them all.
+        unsafe {
+            self.run_once(rows)?;
+            if self.is_hasty && self.has_nan_state(rows) {
+                self.is_hasty = false;
+                self.run_once(rows)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// # Safety
+    ///
+    /// The box must have just been run.
+    unsafe fn has_nan_state(&self, rows: &RowBox) -> bool {
+        let (Some(states), stage) = (&rows.states, self.setting.stage) else { return false };
+        let capacity = state_capacity(stage.folds.iter().map(|fold| fold.width()).sum());
+        (0..rows.extents[LINES]).any(|line| {
+            stage.hasty_words.iter().any(|&word| {
+                let start = states.address_at([line, 0, 0]) + 8 * word * capacity;
+                // SAFETY: the kernel has stored this word of each lane's state there.
+                let sums: &[f64] = unsafe {
+                    std::slice::from_raw_parts(std::ptr::with_exposed_provenance(start), rows.extents[LANES])
+                };
+                sums.iter().fold(false, |any, sum| any | sum.is_nan())
+            })
+        })
+    }
+
+    /// # Safety
+    ///
+    /// As for `run`.
+    unsafe fn run_once(&mut self, rows: &RowBox) -> Result<()> {
         let joined = rows.joined();
         let rows = joined.as_ref().unwrap_or(rows);
         let ([lines, steps, lanes], stage) = (rows.extents, self.setting.stage);
@@ -266,6 +302,7 @@ impl<'w> Worker<'w> {
             ports: SmallVec::new(),
             largest_group,
             folds,
+            is_hasty: folds && self.is_hasty,
             prefetch: if folds { prefetch } else { 0 },
         };
         let (mut buffers, mut bytes) = (SmallVec::<[(usize, Cursor); 4]>::new(), 0);

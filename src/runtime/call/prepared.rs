@@ -14,6 +14,8 @@ use crate::runtime::code::stage::Stage;
 pub(crate) struct SingleCalls {
     outline: Outline,
     own: OnceLock<Own>,
+    /// See `Outline::hasty_call`.
+    hasty: Option<OnceLock<Option<Kernel>>>,
 }
 
 /// What single calls do not share with a row of a batch.
@@ -34,7 +36,18 @@ pub(crate) struct Prepared<'a> {
 
 impl SingleCalls {
     pub fn new(outline: Outline) -> Self {
-        Self { outline, own: OnceLock::new() }
+        Self { hasty: outline.may_be_hasty().then(OnceLock::new), outline, own: OnceLock::new() }
+    }
+
+    /// A packed kernel that needs no frame, and whose results stand unless one is NaN.
+    #[inline]
+    pub fn hasty<'a>(&'a self, row: &Stage) -> Result<Option<&'a Kernel>> {
+        let Some(hasty) = &self.hasty else { return Ok(None) };
+        let make = || {
+            let packed = self.outline.hasty_call(row.inputs.len(), row.machine.backend)?;
+            packed.map(|packed| Kernel::compile_large(&packed, &row.inputs, row.machine)).transpose()
+        };
+        get_or_make(hasty, || compiling(make)).map(Option::as_ref)
     }
 
     /// `row` is the stage that gives the outputs of a batch of one row.

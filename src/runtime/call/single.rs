@@ -7,6 +7,7 @@ use super::scratch::{Buffers, Scratch, Shelf, refused};
 use crate::error::{Error, ErrorKind, Result, listed, quoted};
 use crate::graph::Outcome;
 use crate::interface::{Input, Type};
+use crate::runtime::code::kernel::Kernel;
 use crate::runtime::host::{Table, Value};
 
 impl Engine {
@@ -17,6 +18,9 @@ impl Engine {
 
     /// Compiles the kernel for single calls now, and not in the first call.
     pub fn prepare_single(&self) -> Result<()> {
+        if self.calls.hasty(self.single())?.is_some() {
+            return Ok(());
+        }
         self.prepared()?.kernel().map(drop)
     }
 
@@ -36,17 +40,24 @@ impl Engine {
         if self.number_slots != Some([arguments.len(), results.len()]) {
             return Err(self.wrong_numbers(arguments.len(), results.len()));
         }
+        // SAFETY: this is the signature of `Entry::Packed`, and the counts of slots were just checked.
+        // It is given only kernels that do not look at their frame, and cannot fail.
+        let run_frameless = |kernel: &Kernel, results: &mut [f64]| unsafe {
+            let run: unsafe extern "C" fn(*const f64, *mut f64, *const ()) -> usize =
+                std::mem::transmute(kernel.code.entry());
+            kernel.with_stack(|| run(arguments.as_ptr(), results.as_mut_ptr(), std::ptr::null()));
+        };
+        if let Some(kernel) = self.calls.hasty(self.single())? {
+            run_frameless(kernel, results);
+            if !results.iter().fold(false, |any, result| any | result.is_nan()) {
+                return Ok(());
+            }
+        }
         let prepared = self.prepared()?;
         let Some(kernel) = prepared.kernel()?.filter(|_| !prepared.needs_frame) else {
             return self.call_in_frame(prepared, arguments, results, stop);
         };
-        // SAFETY: this is the signature of `Entry::Packed`, and the counts of slots were just checked.
-        // The kernel does not look at its frame, and cannot fail.
-        kernel.with_stack(|| unsafe {
-            let run: unsafe extern "C" fn(*const f64, *mut f64, *const ()) -> usize =
-                std::mem::transmute(kernel.code.entry());
-            run(arguments.as_ptr(), results.as_mut_ptr(), std::ptr::null())
-        });
+        run_frameless(kernel, results);
         Ok(())
     }
 

@@ -11,6 +11,7 @@ use crate::codegen::elements::{can_load, can_store};
 use crate::codegen::key::KernelKey;
 use crate::codegen::ports::own_element;
 use crate::error::Result;
+use crate::graph::derivative::haste::words_behind_alarms;
 use crate::graph::fold::Fold;
 use crate::graph::split_reductions::Reducer;
 use crate::graph::{Graph, Kind, Op, Outcome, Storage};
@@ -63,6 +64,8 @@ pub(crate) struct Stage {
     pub copied_ports: Option<Vec<usize>>,
     /// What its outputs are the operands of, if a kernel can keep their states.
     pub folds: Vec<Fold>,
+    /// If it can fold without its alarms for zero factors, the words of state that must then be numbers.
+    pub hasty_words: Vec<usize>,
     pub(crate) local_offsets: Vec<usize>,
     /// Which inputs it reads.
     pub(crate) reads: Vec<bool>,
@@ -128,10 +131,12 @@ impl Stage {
             && reducers.len() <= MOST_REDUCERS
             && reducers.iter().all(|reducer| reducer.fold.runs_in_kernels());
         let ports = ports(&graph, &inputs, own_inputs);
+        let folds: Vec<Fold> = reducers.iter().map(|reducer| reducer.fold).filter(|_| can_fold).collect();
         Self {
             copied_ports: copied_ports(&graph, &ports).filter(|_| !can_fail),
             ports,
-            folds: reducers.iter().map(|reducer| reducer.fold).filter(|_| can_fold).collect(),
+            hasty_words: words_behind_alarms(&graph, &folds).unwrap_or_default(),
+            folds,
             most_rows_between_polls,
             can_fail,
             batch_kernels: Cache::default(),

@@ -21,6 +21,7 @@ from ._errors import (
     UnknownNameError,
     WrongTypeError,
 )
+from ._lambdify import Lambdified, lambdify
 from ._native import (
     _PICKLE_FORMAT,
     Kernel,
@@ -38,6 +39,7 @@ __all__ = [
     "ArgumentError",
     "Error",
     "Kernel",
+    "Lambdified",
     "LimitError",
     "ParseError",
     "RunError",
@@ -49,6 +51,7 @@ __all__ = [
     "compile",
     "evaluate",
     "get_num_threads",
+    "lambdify",
     "re_evaluate",
     "set_num_threads",
     "validate",

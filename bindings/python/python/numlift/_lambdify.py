@@ -51,7 +51,9 @@ class Lambdified:
     def _in_order(self, arguments: tuple[Any, ...], named: dict[str, Any]) -> list[Any]:
         later = [str(parameter) for parameter in self._parameters[len(arguments) :]]
         if sorted(later) != sorted(named):
-            raise WrongTypeError(f"expected the keywords {later} after the other arguments, but got {[*named]}")
+            raise WrongTypeError(
+                f"expected the keywords {later} after the other arguments, but got {[*named]}"
+            )
         return [*arguments, *(named[name] for name in later)]
 
     def __repr__(self) -> str:
@@ -67,7 +69,10 @@ def lambdify(args: Any, expr: Any, modules: Any = None, *, cse: Any = None, **op
     """
     from ._sympy_printer import ProgramPrinter
 
-    if any(isinstance(module, Mapping) for module in (modules if isinstance(modules, (list, tuple)) else [modules])):
+    if any(
+        isinstance(module, Mapping)
+        for module in (modules if isinstance(modules, (list, tuple)) else [modules])
+    ):
         raise ArgumentError("`modules` cannot supply Python functions, since the result is machine code")
     if taken := {"inputs", "outputs", "derivatives"} & set(options):
         raise WrongTypeError(f"`lambdify` has no option `{min(taken)}`")
@@ -86,7 +91,9 @@ def lambdify(args: Any, expr: Any, modules: Any = None, *, cse: Any = None, **op
     operands = [printer.operand(expression) for expression in expressions] or ["0"]
     outputs = [f"y{position}" for position in range(len(operands))]
     source = "\n".join(printer.statements + [f"{name} = {text}" for name, text in zip(outputs, operands)])
-    return Lambdified(compile(source, list(inputs.values()), outputs=outputs, **options), parameters, results, inputs)
+    return Lambdified(
+        compile(source, list(inputs.values()), outputs=outputs, **options), parameters, results, inputs
+    )
 
 
 def _parameter_list(args: Any) -> list[Any]:

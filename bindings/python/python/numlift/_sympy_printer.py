@@ -130,7 +130,9 @@ class ProgramPrinter(Printer):  # type: ignore[misc]
         name = type(expr).__name__
         is_sympys = (type(expr).__module__ or "").startswith("sympy.")
         if isinstance(expr, sympy.core.function.AppliedUndef) or not is_sympys:
-            raise UnknownNameError(f"`{name}` is not one of SymPy's functions, and `{expr}` is not an argument")
+            raise UnknownNameError(
+                f"`{name}` is not one of SymPy's functions, and `{expr}` is not an argument"
+            )
         if name in _BY_ORDER:
             return self._with_order(name, *expr.args)
         if name not in _FORMS:
@@ -218,7 +220,11 @@ class ProgramPrinter(Printer):  # type: ignore[misc]
         chosen = "nan"
         for value, condition in reversed([piece.args for piece in expr.args]):
             text = self._print(value)
-            chosen = text if condition is sympy.true else self._assign(f"{self._print(condition)} ? {text} : {chosen}")
+            chosen = (
+                text
+                if condition is sympy.true
+                else self._assign(f"{self._print(condition)} ? {text} : {chosen}")
+            )
         return chosen
 
     def _print_Sum(self, expr: Any) -> str:
