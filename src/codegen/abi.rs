@@ -151,7 +151,7 @@ pub(crate) enum Task {
     Repair(Static<SlowPath>, Kind),
     Host(HostOp, Site),
     Fail(Fault, Site, [Kind; 2]),
-    /// The status word holds the count of loop passes.
+    /// The status word holds the count of loop passes. The rows concerned are the active ones.
     Poll(Site),
 }
 

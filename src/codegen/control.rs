@@ -140,6 +140,7 @@ impl Generator<'_> {
     pub(super) fn loop_while(&mut self, test: Value) {
         let mut region = self.regions.pop().expect("a loop is open");
         let condition = self.get(self.graph[test].args[0]);
+        let wanted = self.graph[test].args.get(1).map(|&wanted| self.get(wanted));
         let exits = self.exits(region.start);
         let test = if self.divergent[region.start.index()] {
             let active = self.active.clone().expect("a masked loop has a mask");
@@ -161,6 +162,11 @@ impl Generator<'_> {
         let (body, after) = (self.lanes.ir.create_block(), self.lanes.ir.create_block());
         self.lanes.ir.ins().brif(test, body, &[], after, &[]);
         self.enter(body);
+        if let Some(wanted) = wanted {
+            let (test, body) = (self.any(&wanted), self.lanes.ir.create_block());
+            self.lanes.ir.ins().brif(test, body, &[], after, &[]);
+            self.enter(body);
+        }
         region.after = Some(after);
         self.regions.push(region);
     }

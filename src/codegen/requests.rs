@@ -114,7 +114,8 @@ impl<'g> Generator<'g> {
         let after = self.begin_rare(is_due, &[]);
         let exchange = self.exchange(0);
         self.lanes.store(steps, exchange, 0);
-        self.send(Request { task: Task::Poll(site), rows: 0, operands: 0 }, exchange);
+        let active = self.active.clone();
+        self.request(Task::Poll(site), active.as_deref(), &[], self.target.copies);
         let (status, failure) = (self.lanes.load_word(exchange, 0), self.failure_block());
         self.lanes.ir.ins().brif(status, failure, &[], after, &[]);
         self.enter(after);

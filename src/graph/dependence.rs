@@ -94,7 +94,9 @@ impl<F: Fn(&Node, u32) -> u32> Spread<'_, F> {
             self.levels[at] = (self.level)(node, 0);
             return;
         }
-        let mut reached = node.args.iter().map(|arg| self.levels[arg.index()]).fold(floor, u32::max);
+        let leave_together = node.op == Op::While && self.control == Control::Ignored;
+        let args = if leave_together { &node.args[..1] } else { &node.args[..] };
+        let mut reached = args.iter().map(|arg| self.levels[arg.index()]).fold(floor, u32::max);
         if let (Control::Counts, Some(region)) = (self.control, self.regions.last()) {
             reached = reached.max(self.levels[region.index()]);
         }

@@ -36,6 +36,7 @@ pub(crate) mod samples;
 pub(crate) mod schedule;
 mod simplify;
 pub(crate) mod single;
+pub(crate) mod split_loop;
 pub(crate) mod split_reductions;
 pub(crate) mod unroll;
 mod verify;

@@ -88,7 +88,7 @@ pub(crate) enum Op {
     IntEq,
     /// Signed.
     IntLt,
-    /// These four take integers or masks.
+    /// These four take integers or masks. `Or` also takes the bits of floats.
     And,
     Or,
     Xor,
@@ -137,6 +137,8 @@ pub(crate) enum Op {
     Phi,
     Loop,
     Carry,
+    /// `(condition)`. In a batch kernel it can also be `(condition, wanted)`: the condition is the same
+    /// in all lanes, and they all leave together, at once if `wanted` holds in none.
     While,
     Next,
     EndLoop,

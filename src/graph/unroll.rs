@@ -125,7 +125,7 @@ fn inline(builder: &Builder, reduction: Reduction, rows: &[Values]) -> Value {
         Reduction::Mean => rest.fold(first, |sum, value| sum + value) / count,
         Reduction::Variance => {
             // Distances from the first value cost no digits where the mean is large.
-            let offset = rest.fold(first - first, |sum, value| sum + (value - first)) / count;
+            let offset = rest.fold(first.lift(0.0), |sum, value| sum + (value - first)) / count;
             let squares =
                 values.iter().map(|&value| value - first - offset).map(|distance| distance * distance);
             squares.reduce(|sum, square| sum + square).expect("the axis has places") / count

@@ -69,7 +69,8 @@ fn check_kinds(graph: &Graph, node: &Node) -> Verdict {
         | SarBy => kind.is_integer() && is(&[kind; 2]),
         MulLow => kind == Kind::Int && is(&[kind; 2]),
         Shl(count) | Shr(count) | Sar(count) => kind.is_integer() && is(&[kind]) && count < kind.width(),
-        And | Or | Xor => !kind.is_float() && !is_effect && is(&[kind; 2]),
+        Or => !is_effect && is(&[kind; 2]),
+        And | Xor => !kind.is_float() && !is_effect && is(&[kind; 2]),
         Not => !kind.is_float() && !is_effect && is(&[kind]),
         Select => !is_effect && is(&[Kind::Mask, kind, kind]),
         Call(_) => is_effect && !kinds.is_empty() && are_floats(&kinds),
@@ -88,7 +89,8 @@ fn check_kinds(graph: &Graph, node: &Node) -> Verdict {
             is_local(array) && matches!(kinds[..], [at, value] if at.is_integer() && value.is_number())
         }
         Check(..) => matches!(kinds[..], [Kind::Mask, a, b] if a.is_number() && b.is_number()),
-        If | While => is_effect && is(&[Kind::Mask]),
+        If => is_effect && is(&[Kind::Mask]),
+        While => is_effect && (is(&[Kind::Mask]) || is(&[Kind::Mask; 2])),
         Step(_) | Else | EndIf | Loop | EndLoop => is_effect && is(&[]),
         Phi => !is_effect && is(&[Kind::None, kind, kind]),
         Carry | Ahead => !is_effect && is(&[kind]),

@@ -15,6 +15,7 @@ mod single_calls;
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 mod system;
 mod systems;
+mod uneven_loops;
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 mod untaken_arms;
 

@@ -3,9 +3,9 @@
 //! Such an arm works on quiet NaN, which arithmetic passes on in silence:
 //!
 //! ```text
-//! x != 0 ? 1/x + y : 0      taken = x != 0
-//!                           a = 1/select(taken, x, NaN)
-//!                           select(taken, a + select(taken, y, NaN), 0)
+//! x != 0 ? 1/x + y : 0      guard = x != 0 ? no bits : all bits
+//!                           a = 1/(x | guard)
+//!                           select(x != 0, a + (y | guard), 0)
 //! ```
 //!
 //! `a` needs no guard of its own, since it is NaN already. `y` does: it could be a signalling NaN,
@@ -144,20 +144,22 @@ impl Guards {
             if !needs_guard {
                 return value;
             }
-            let nan = builder.float(kind, f64::NAN).value;
-            builder.add(Op::Select, kind, &[self.is_taken(rewriter, arm), value, nan])
+            builder.add(Op::Or, kind, &[value, self.guard(rewriter, arm, kind)])
         };
         let operands: Vec<Value> = node.args.iter().zip(needs_guard).map(operand).collect();
         builder.add(node.op, node.kind, &operands)
     }
 
-    /// Whether the source takes an arm, and the flattened ones around it.
-    fn is_taken(&self, rewriter: &Rewriter<'_>, arm: Arm) -> Value {
-        let builder = rewriter.builder;
+    /// A float with no bit set if the source takes an arm and the flattened ones around it. Otherwise
+    /// it has all, which is a quiet NaN.
+    fn guard(&self, rewriter: &Rewriter<'_>, arm: Arm, kind: Kind) -> Value {
+        let (builder, bits) = (rewriter.builder, kind.integer());
         let condition = rewriter.get(rewriter.old[arm.branch].args[0]);
-        let own = if arm.is_first { condition } else { builder.add(Op::Not, Kind::Mask, &[condition]) };
+        let [taken, untaken] = [0, bits.all_ones()].map(|constant| builder.constant(bits, constant));
+        let [yes, no] = if arm.is_first { [taken, untaken] } else { [untaken, taken] };
+        let own = builder.add(Op::FromBits, kind, &[builder.add(Op::Select, bits, &[condition, yes, no])]);
         match self.arms[arm.branch.index()] {
-            Some(outer) => builder.add(Op::And, Kind::Mask, &[self.is_taken(rewriter, outer), own]),
+            Some(outer) => builder.add(Op::Or, kind, &[self.guard(rewriter, outer, kind), own]),
             None => own,
         }
     }

@@ -42,7 +42,8 @@ pub(super) fn specialise<'e>(engine: &'e Engine, arrays: &mut Arrays<'_>) -> Res
         covered.flat_map(axes_of).min_by_key(|&axis| shape[axis]).filter(|_| arrays.part.is_none());
     moves.short = shortest.map(|axis| (axis, shape[axis])).filter(|&(_, len)| len <= LONGEST_UNROLLED);
     let is_broadcast = moves.inputs.iter().any(|&axes| axes != 0 && axes != moves.long);
-    if !is_broadcast && !(plans.has_reductions() && moves.long.count_ones() > 1) {
+    let reduces_a_grid = plans.has_reductions() && moves.long.count_ones() > 1;
+    if !(is_broadcast || reduces_a_grid) {
         return Ok(plain);
     }
     let Some(variant) = plans.variant(&moves)? else { return Ok(plain) };

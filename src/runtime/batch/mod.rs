@@ -16,6 +16,7 @@ mod plan;
 mod pool;
 pub(crate) mod recent;
 mod reduce;
+mod row_box;
 mod row_by_row;
 pub(crate) mod run;
 pub(crate) mod shapes;

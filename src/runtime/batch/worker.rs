@@ -5,10 +5,14 @@
 //! shorter than a group, with its last row repeated. No kernel touches memory outside its arrays,
 //! and the extra lanes fail only if a real one does.
 
+mod paused_rows;
+mod uneven_loops;
+
 use smallvec::SmallVec;
 
 use super::columns::Source;
-use super::cursor::{Backing, Cursor, Cursors, Extents, LANES, LINES, STEPS};
+use super::cursor::{Backing, Cursor, Extents, LANES, LINES, STEPS};
+use super::row_box::RowBox;
 use super::row_by_row::run_row;
 use super::sweep::{Job, Sweep};
 use crate::array::nest::{LONGEST_LANE_STRIDE, STRANDS};
@@ -27,43 +31,6 @@ const STAGED_ROWS: usize = 1024;
 const WORTH_ALIGNING: usize = 2048;
 /// Rows that cost more than this hide the price of stores that are not aligned.
 const CHEAP_ROW: usize = 48;
-
-/// Rows for one call of a kernel.
-#[derive(Clone)]
-pub(super) struct RowBox {
-    pub extents: Extents,
-    pub cursors: Cursors,
-    /// The rows' numbers, for errors.
-    pub numbers: Cursor,
-    /// Where the states go, if the kernel folds.
-    pub states: Option<Cursor>,
-}
-
-impl RowBox {
-    #[inline]
-    pub fn part(&self, first: Extents, extents: Extents) -> Self {
-        Self {
-            extents,
-            cursors: self.cursors.iter().map(|cursor| cursor.moved(first)).collect(),
-            numbers: self.numbers.moved(first),
-            states: self.states.map(|states| states.moved(first)),
-        }
-    }
-
-    fn lanes(&self, first: usize, lanes: usize) -> Self {
-        self.part([0, 0, first], [self.extents[LINES], self.extents[STEPS], lanes])
-    }
-
-    /// Joins lines that every port runs through as through one.
-    fn joined(&self) -> Option<Self> {
-        let [lines, steps, lanes] = self.extents;
-        let continues =
-            |cursor: &Cursor| cursor.strides[LINES] == cursor.strides[LANES].wrapping_mul(lanes as isize);
-        let joins =
-            lines > 1 && self.states.is_none() && self.cursors.iter().chain([&self.numbers]).all(continues);
-        joins.then(|| Self { extents: [1, steps, lines * lanes], ..self.clone() })
-    }
-}
 
 /// How a kernel gets at a box.
 struct Route<'a> {
@@ -161,25 +128,51 @@ impl<'w> Worker<'w> {
     unsafe fn run_once(&mut self, rows: &RowBox) -> Result<()> {
         let joined = rows.joined();
         let rows = joined.as_ref().unwrap_or(rows);
-        let ([lines, steps, lanes], stage) = (rows.extents, self.setting.stage);
-        if let Some(sources) = stage.copied_ports.as_ref().filter(|_| rows.states.is_none()) {
-            let outputs = sources
-                .iter()
-                .map(|&port| &rows.cursors[port])
-                .zip(&rows.cursors[rows.cursors.len() - sources.len()..]);
-            if outputs
-                .clone()
-                .all(|(from, to)| from.element == to.element && matches!(to.backing, Backing::Memory))
-            {
-                // SAFETY: the caller vouches for the box, and no output overlaps a temporary.
-                outputs.for_each(|(from, to)| unsafe { to.scatter(self.job.columns, from, lines, lanes) });
-                return Ok(());
-            }
+        let ([lines, _, lanes], stage) = (rows.extents, self.setting.stage);
+        // SAFETY: the caller vouches for the box.
+        if unsafe { self.copy_temporaries(rows) } {
+            return Ok(());
         }
         if stage.runs_row_by_row() {
             // SAFETY: the caller vouches for the box.
             return unsafe { self.run_singly(rows, [0; 3]) };
         }
+        if stage.is_open_ended
+            && lines * lanes >= uneven_loops::FEWEST_ROWS
+            && rows.states.is_none()
+            && let Some(uneven) = stage.uneven()
+        {
+            // SAFETY: as above.
+            return unsafe { self.run_unevenly(rows, uneven) };
+        }
+        // SAFETY: as above.
+        unsafe { self.run_plainly(rows) }
+    }
+
+    /// Does the box with no kernel, if its outputs are just temporaries as they stand.
+    ///
+    /// # Safety
+    ///
+    /// As for `run`.
+    unsafe fn copy_temporaries(&self, rows: &RowBox) -> bool {
+        let (Some(ports), None) = (&self.setting.stage.copied_ports, &rows.states) else { return false };
+        let ([lines, _, lanes], outputs) = (rows.extents, &rows.cursors[rows.cursors.len() - ports.len()..]);
+        let pairs = || ports.iter().map(|&port| &rows.cursors[port]).zip(outputs);
+        let fits = pairs().all(|(from, to)| from.element == to.element && matches!(to.backing, Backing::Memory));
+        for (from, to) in pairs().filter(|_| fits) {
+            // SAFETY: the caller vouches for the box, and no output overlaps a temporary.
+            unsafe { to.scatter(self.job.columns, from, lines, lanes) };
+        }
+        fits
+    }
+
+    /// Runs a box in pieces that suit the buffers, and the looks for a cancel.
+    ///
+    /// # Safety
+    ///
+    /// As for `run`.
+    unsafe fn run_plainly(&mut self, rows: &RowBox) -> Result<()> {
+        let ([lines, steps, lanes], stage) = (rows.extents, self.setting.stage);
         let is_reached =
             |(port, cursor): (&Port, &Cursor)| cursor.strides[LANES] == 0 || self.reaches(port, cursor);
         let is_direct = stage.ports.iter().zip(&rows.cursors).all(is_reached);

@@ -11,6 +11,7 @@ use crate::graph::{ArrayId, HostOp, Op, Site, Storage, buckets};
 use crate::limits::Limits;
 use crate::runtime::code::kernel::Kernel;
 use crate::runtime::code::stage::Stage;
+use crate::runtime::code::uneven::Probe;
 use crate::runtime::host::HostFunction;
 use crate::runtime::host::objects::Objects;
 
@@ -28,6 +29,10 @@ pub(crate) struct Setting<'a> {
     pub seed: u64,
     /// The elements of the caller's tables, which one loop pass may go through.
     pub table_len: usize,
+    /// The limit on steps. A part of a row has a share of it.
+    pub loop_steps: u64,
+    /// If there is one, loops poll early and often, and tell it which lanes are active.
+    pub probe: Option<&'a Probe>,
 }
 
 #[repr(C)]
@@ -51,10 +56,11 @@ impl<'a> Context<'a> {
     /// `locals` must have the stage's local arrays for each row of a group.
     #[inline]
     pub unsafe fn new(setting: Setting<'a>, stop: Stop<'a>, words: &'a [u64], locals: &'a mut [f64]) -> Self {
-        let Setting { limits, stage, seed, table_len, .. } = setting;
+        let Setting { limits, stage, seed, table_len, loop_steps, probe, .. } = setting;
         let most = if stage.calls_host { HOST_STEPS_BETWEEN_POLLS } else { u64::MAX };
         let steps_between_polls = (WORK_BETWEEN_POLLS >> (stage.worst_cost + table_len).ilog2()).min(most);
-        let checkpoint = steps_between_polls.min(limits.loop_steps);
+        let checkpoint =
+            steps_between_polls.min(loop_steps).min(probe.map_or(u64::MAX, |probe| probe.first_poll));
         let frame = Frame {
             words: words.as_ptr(),
             locals: locals.as_mut_ptr(),
@@ -155,14 +161,22 @@ impl<'a> Context<'a> {
             .unwrap_or_else(|| Error::new(ErrorKind::Internal, "a kernel failed for no reason"))
     }
 
-    /// Answers a loop that has made `steps` passes.
-    pub fn poll(&mut self, steps: u64, site: Site) -> Result<()> {
-        let limit = self.setting.limits.loop_steps;
+    /// Answers a loop that has made `steps` passes. `active` has a flag for each lane.
+    pub fn poll(&mut self, steps: u64, site: Site, active: &[u64]) -> Result<()> {
+        let limit = self.setting.loop_steps;
         if steps > limit {
             let message = format!("the loops made more than the limit of {limit} steps");
             return Err(Error::new(ErrorKind::Limit, message).at(site));
         }
         self.frame.checkpoint = steps.saturating_add(self.steps_between_polls).min(limit);
+        if let Some(probe) = self.setting.probe.filter(|_| steps < self.steps_between_polls) {
+            probe.note(steps, active);
+            self.frame.checkpoint = self.frame.checkpoint.min(2 * steps);
+            // A look for a cancel may be slow, and none is due yet.
+            if 2 * steps < self.steps_between_polls {
+                return Ok(());
+            }
+        }
         if (self.stop)() { Err(cancelled()) } else { Ok(()) }
     }
 
@@ -255,6 +269,10 @@ impl Environment for InterpretedRow<'_, '_> {
 
     fn step(&mut self, site: Site) -> Result<()> {
         self.steps += 1;
-        if self.steps > self.context.frame.checkpoint { self.context.poll(self.steps, site) } else { Ok(()) }
+        if self.steps > self.context.frame.checkpoint {
+            self.context.poll(self.steps, site, &[])
+        } else {
+            Ok(())
+        }
     }
 }

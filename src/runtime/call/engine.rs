@@ -79,7 +79,16 @@ impl Engine {
 
     #[inline]
     pub fn setting<'a>(&'a self, stage: &'a Stage, seed: u64, table_len: usize) -> Setting<'a> {
-        Setting { hosts: &self.hosts, limits: &self.options.limits, stage, seed, table_len }
+        let limits = &self.options.limits;
+        Setting {
+            hosts: &self.hosts,
+            limits,
+            stage,
+            seed,
+            table_len,
+            loop_steps: limits.loop_steps,
+            probe: None,
+        }
     }
 
     /// The first of `count` row numbers that no other call has had.

@@ -57,6 +57,8 @@ pub(crate) struct Buffers {
     pub locals: Aligned,
     /// A block of each column that the kernel cannot reach where it is.
     pub staged: Aligned,
+    /// The state of the rows in an uneven loop.
+    pub paused: Aligned,
 }
 
 thread_local!(static KEPT: [Cell<Option<Box<Buffers>>>; 4] = const { [const { Cell::new(None) }; 4] });
@@ -81,7 +83,7 @@ impl Scratch {
 impl Drop for Scratch {
     #[inline]
     fn drop(&mut self) {
-        if self.locals.0.len() + self.staged.0.len() <= MOST_KEPT[self.shelf] {
+        if self.locals.0.len() + self.staged.0.len() + self.paused.0.len() <= MOST_KEPT[self.shelf] {
             _ = KEPT.try_with(|kept| kept[self.shelf].set(self.buffers.take()));
         }
     }

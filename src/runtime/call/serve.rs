@@ -52,7 +52,7 @@ pub(crate) unsafe extern "C" fn serve(request: &Request, area: *mut u64, context
     let (context, status) = unsafe { (&mut *context, &mut *area) };
     let outcome = match request.task {
         Task::Repair(..) => Ok(()),
-        Task::Poll(site) => context.poll(*status, site),
+        Task::Poll(site) => context.poll(*status, site, exchange.flags),
         Task::Fail(fault, site, kinds) => {
             let [a, b] = [0, 1].map(|operand| kinds[operand].to_f64(exchange.get(operand, 0)));
             Err(fault.error(site, a, b))

@@ -7,3 +7,4 @@ pub(crate) mod kernel;
 #[cfg(test)]
 mod probe_tests;
 pub(crate) mod stage;
+pub(crate) mod uneven;

@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::cache::{Cache, get_or_make};
 use super::kernel::{Kernel, Machine, Purpose};
+use super::uneven::Uneven;
 use crate::array::ElementType;
 use crate::backend::Backend;
 use crate::codegen::abi::{Entry, local_offsets};
@@ -85,6 +86,7 @@ pub(crate) struct Stage {
     pub machine: Machine,
     kernels: [OnceLock<Kernel>; 2],
     batch_kernels: Cache<KernelKey, Kernel>,
+    uneven: OnceLock<Option<Box<Uneven<Stage>>>>,
 }
 
 impl Stage {
@@ -140,6 +142,7 @@ impl Stage {
             most_rows_between_polls,
             can_fail,
             batch_kernels: Cache::default(),
+            uneven: OnceLock::new(),
             local_offsets: local_offsets(&graph),
             reads,
             widths: graph.outputs.iter().map(width).collect(),
@@ -188,6 +191,13 @@ impl Stage {
     pub fn batch_kernel(&self, key: &KernelKey) -> Result<&Kernel> {
         self.batch_kernels
             .get_or_make(key, || Kernel::compile(&self.graph, Purpose::Batch(key, &self.folds), self.machine))
+    }
+
+    /// The watch on its loop, if it has one that the lanes of a vector may leave at different times.
+    pub fn uneven(&self) -> Option<&Uneven<Stage>> {
+        let has_lanes = self.machine.backend.lanes() > 1;
+        let find = || Ok(has_lanes.then(|| Uneven::find(&self.graph)).flatten().map(Box::new));
+        get_or_make(&self.uneven, find).ok()?.as_deref()
     }
 
     /// Past this, strides get no kernels of their own, so that the count stays small.
