@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Times numlift's Python package beside its peers, once their results are shown to agree.
 
-    formulas   workloads.toml, against NumPy, numexpr, Numba, symjit and gcc
+    formulas   workloads.toml, against NumPy, numexpr, Numba, symjit, JAX, Dr.Jit and gcc
+    jobs       whole jobs: grids, pairs, reductions, other types, gradients and large systems
     calls      what one small call costs
     features   reductions, random numbers and derivatives
     layouts    arrays that are strided, broadcast or of another type
@@ -16,7 +17,8 @@ import os
 from dataclasses import asdict
 from pathlib import Path
 
-SUITES = ["formulas", "calls", "features", "layouts"]
+SUITES = ["formulas", "jobs", "calls", "features", "layouts"]
+DRAWN = {"formulas", "jobs"}
 
 
 def positive(text: str) -> int:
@@ -25,11 +27,11 @@ def positive(text: str) -> int:
     return int(text)
 
 
-def parse_arguments() -> argparse.Namespace:
+def parse_arguments(suite: str) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     add = parser.add_argument
-    add("names", nargs="*", metavar="WORKLOAD", help="the formulas to run (default: all)")
-    add("--suite", action="append", choices=SUITES, help="may be repeated (default: formulas)")
+    add("names", nargs="*", metavar="WORKLOAD", help="the formulas or jobs to run (default: all)")
+    add("--suite", action="append", choices=SUITES, help=f"may be repeated (default: {suite})")
     add("--workloads", type=Path, default=Path(__file__).with_name("workloads.toml"), metavar="FILE")
     add(
         "--rows",
@@ -40,29 +42,37 @@ def parse_arguments() -> argparse.Namespace:
     add("--rounds", type=positive, default=15, help="the turns that each contender gets (default: 15)")
     add("--markdown", type=Path, metavar="FILE", help="also write the tables here")
     add("--json", type=Path, metavar="FILE", help="also write the figures here")
-    add("--svg", type=Path, metavar="FILE", help="draw numlift's lead on each formula")
+    add("--svg", type=Path, metavar="FILE", help="draw numlift's lead on each formula and job")
     arguments = parser.parse_args()
-    arguments.suite = arguments.suite or ["formulas"]
-    if (arguments.svg or arguments.names) and "formulas" not in arguments.suite:
-        parser.error("--svg and the names of workloads need the suite `formulas`")
+    arguments.suite = arguments.suite or [suite]
+    if (arguments.svg or arguments.names) and not DRAWN & set(arguments.suite):
+        parser.error("--svg and the names of workloads need the suite `formulas` or `jobs`")
+    if "jobs" in arguments.suite and arguments.threads > 1:
+        parser.error("the jobs run on one thread")
     return arguments
 
 
-def main() -> None:
-    arguments = parse_arguments()
+def main(suite: str = "formulas") -> None:
+    arguments = parse_arguments(suite)
     # OpenMP reads this as it loads. Its idle threads would otherwise spin through the next engine's turn.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
-    from contest import extras, formulas, report
+    if hasattr(os, "sched_setaffinity"):
+        # JAX takes every core that it may use.
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: arguments.threads])
+    from contest import extras, formulas, jobs, report
     from contest.timing import Settings
     from contest.workload import load
 
     workloads = load(arguments.workloads)
-    if unknown := set(arguments.names) - set(workloads):
-        raise SystemExit(f"no workload is named {min(unknown)}: there are {', '.join(workloads)}")
-    chosen = [workloads[name] for name in arguments.names or workloads]
+    known = [*workloads, *jobs.JOBS]
+    if unknown := set(arguments.names) - set(known):
+        raise SystemExit(f"no workload is named {min(unknown)}: there are {', '.join(known)}")
+    names = arguments.names or known
+    chosen = [workloads[name] for name in names if name in workloads]
     settings = Settings(arguments.rows, arguments.threads, arguments.rounds)
     suites = {
         "formulas": lambda: formulas.race(chosen, settings),
+        "jobs": lambda: jobs.race([name for name in names if name in jobs.JOBS], settings),
         "calls": lambda: extras.calls(settings),
         "features": lambda: extras.features(workloads.get("black-scholes"), settings),
         "layouts": lambda: extras.layouts(settings),
@@ -78,7 +88,7 @@ def main() -> None:
             json.dumps({name: asdict(table) for name, table in tables.items()}, indent=1)
         )
     if arguments.svg:
-        report.chart(tables["formulas"], arguments.svg)
+        report.chart([table for name, table in tables.items() if name in DRAWN], arguments.svg)
 
 
 if __name__ == "__main__":

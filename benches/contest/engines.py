@@ -14,6 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import drjit
+import jax
 import numba
 import numexpr
 import numlift
@@ -23,6 +25,8 @@ import symjit
 import sympy
 
 from .workload import C_PRELUDE, Array, Inexpressible, Workload, define
+
+jax.config.update("jax_enable_x64", True)
 
 NUMPY_NAMES = {
     name: f"arc{name[1:]}" for name in ["asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh"]
@@ -121,6 +125,56 @@ def with_symjit(task: Task) -> Entry:
     return Entry(run, lambda _: outputs[0] + 1j * outputs[1] if is_complex else task.out)
 
 
+def on_jax(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+    """The data is JAX's own already, and each call reuses the memory of the last result."""
+    data = [jax.numpy.array(argument) for argument in arguments]
+    kernel = jax.jit(lambda _, *data: function(*data), donate_argnums=0, keep_unused=True)
+    result = jax.jit(function)(*data)
+
+    def run() -> Any:
+        nonlocal result
+        result = jax.block_until_ready(kernel(result, *data))
+        return result
+
+    return run
+
+
+def with_jax(task: Task) -> Entry:
+    def loop(state: Any, test: Callable[..., Any], step: Callable[..., Any]) -> Any:
+        return jax.lax.while_loop(lambda now: test(*now), lambda now: step(*now), state)
+
+    row = task.workload.traced_function(vars(jax.numpy) | {"erf": jax.scipy.special.erf, "loop": loop})
+    return Entry(on_jax(jax.vmap(row), *task.columns.values()))
+
+
+def with_drjit(task: Task) -> Entry:
+    """The data is Dr.Jit's own already, and the trace is recorded once."""
+    real, pair = drjit.llvm.Float64, drjit.llvm.Complex2f64
+    drjit.set_thread_count(task.threads)
+    row = task.workload.traced_function(vars(drjit) | {"where": drjit.select, "loop": drjit.while_loop})
+    columns = [
+        pair(real(column.real.copy()), real(column.imag.copy())) if np.iscomplexobj(column) else real(column)
+        for column in task.columns.values()
+    ]
+    try:
+        row(*columns)
+    except (NameError, TypeError, RuntimeError) as error:
+        raise Inexpressible from error
+    kernel = drjit.freeze(row)
+
+    def run() -> Any:
+        result = kernel(*columns)
+        drjit.sync_thread()
+        return result
+
+    def finish(result: Any) -> Array:
+        if isinstance(result, pair):
+            return np.asarray(result.real) + 1j * np.asarray(result.imag)
+        return np.asarray(result)
+
+    return Entry(run, finish)
+
+
 def c_source(task: Task) -> str:
     def declare(array: Array, name: str) -> str:
         return f"double complex {name}" if np.iscomplexobj(array) else f"double {name}"
@@ -162,11 +216,16 @@ def with_numlift(task: Task, fast: bool = False) -> Entry:
     return Entry(lambda: kernel(*columns, out=task.out))
 
 
-ENGINES: dict[str, Callable[[Task], Entry]] = {
+RUN_TIME_PEERS: dict[str, Callable[[Task], Entry]] = {
     "NumPy": with_numpy,
     "numexpr": with_numexpr,
     "Numba": with_numba,
     "symjit": with_symjit,
+    "JAX": with_jax,
+    "Dr.Jit": with_drjit,
+}
+ENGINES: dict[str, Callable[[Task], Entry]] = {
+    **RUN_TIME_PEERS,
     "gcc -O3": lambda task: with_gcc(
         task, "-O3", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"
     ),

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from .engines import ENGINES, Task, numba_row, numpy_function, with_numba
+from .engines import ENGINES, RUN_TIME_PEERS, Task, numba_row, numpy_function, with_numba
 from .timing import Lead, Settings, Table, per_row
 from .workload import Array, Inexpressible, Workload
 
@@ -14,9 +14,9 @@ DEFAULT_ROWS = 16_384
 STRAY_ROWS_IN_LOOPS = 0.001
 
 LEADS = [
-    Lead("numlift against the best run-time peer", "numlift", ("NumPy", "numexpr", "Numba", "symjit")),
+    Lead("numlift against the best run-time peer", "numlift", tuple(RUN_TIME_PEERS), is_drawn=True),
     Lead("numlift against gcc -O3", "numlift", ("gcc -O3",)),
-    Lead("numlift fast against gcc -Ofast", "numlift fast", ("gcc -Ofast",)),
+    Lead("numlift fast against gcc -Ofast", "numlift fast", ("gcc -Ofast",), is_drawn=True),
 ]
 
 

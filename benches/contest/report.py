@@ -13,18 +13,23 @@ import numpy as np
 
 from .timing import Table
 
+PACKAGES = ["NumPy", "SciPy", "numexpr", "Numba", "symjit", "JAX", "DrJit", "CasADi"]
+
 
 def processor() -> str:
+    """A virtual machine may hide the model, so the widest vectors are named too."""
     info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    return model[1] if model else platform.machine()
+    text = info.read_text() if info.exists() else ""
+    model = re.search(r"model name\s*: (.*)", text)
+    vectors = " with AVX-512" if "avx512f" in text else " with AVX2" if "avx2" in text else ""
+    return (model[1] if model else platform.machine()) + vectors
 
 
 def machine() -> str:
     gcc = subprocess.run(
         ["gcc", "-dumpfullversion"], capture_output=True, text=True, check=True
     ).stdout.strip()
-    peers = ", ".join(f"{name} {version(name)}" for name in ["NumPy", "numexpr", "Numba", "symjit"])
+    peers = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
     return (
         f"{processor()}, {os.cpu_count()} cores; Python {platform.python_version()}, "
         f"numlift {numlift.__version__}, {peers}, gcc {gcc}."
@@ -44,9 +49,9 @@ def grid(header: list[str], rows: list[list[str]]) -> str:
 
 
 def markdown(table: Table) -> str:
-    """The leads are columns of the table, or if it has a summary they are averaged below it."""
+    """The leads are columns of the table. A summary averages them below it, and replaces several."""
     leads = {lead.title: ratios for lead in table.leads if (ratios := table.ratios(lead))}
-    beside = {} if table.has_summary else leads
+    beside = {} if table.has_summary and len(leads) > 1 else leads
     rows = [
         [case, *(figure(times.get(name)) for name in table.contenders)]
         + [figure(ratios.get(case), "x") for ratios in beside.values()]
@@ -64,30 +69,28 @@ def markdown(table: Table) -> str:
     return "\n\n".join(parts + table.notes)
 
 
-def chart(table: Table, path: Path) -> None:
-    """One panel for each lead. A bar that points left is a workload that a rival wins."""
+def chart(tables: list[Table], path: Path) -> None:
+    """One panel for each lead. A bar that points left is a case that a rival wins."""
     import matplotlib
     from matplotlib.figure import Figure
 
     # With these, the same figures give the same file.
     matplotlib.rcParams.update({"svg.hashsalt": "numlift", "svg.fonttype": "none", "font.size": 9})
-    cases = list(table.times)
-    drawing = Figure(figsize=(10, 1.4 + 0.25 * len(cases)), layout="constrained")
-    panels = drawing.subplots(1, len(table.leads), sharex=True, sharey=True, squeeze=False)[0]
-    for panel, lead in zip(panels, table.leads, strict=True):
+    leads = [(table, lead) for table in tables for lead in table.leads if lead.is_drawn]
+    height = 1.4 + 0.25 * max(len(table.times) for table in tables)
+    drawing = Figure(figsize=(3.6 * len(leads), height), layout="constrained")
+    panels = drawing.subplots(1, len(leads), squeeze=False)[0]
+    for panel, (table, lead) in zip(panels, leads, strict=True):
         known = table.ratios(lead)
-        ratios = np.array([known.get(case, np.nan) for case in cases])
-        bars = panel.barh(cases, np.log2(ratios), color=np.where(ratios < 1, "#d55e00", "#0072b2"))
-        panel.bar_label(bars, [figure(known.get(case), "x") for case in cases], padding=2)
-        mean = figure(geometric_mean(known.values()), "x") if known else "none"
-        panel.set_title(f"{lead.title}\ngeometric mean {mean}", fontsize=9)
+        ratios = np.array(list(known.values()))
+        bars = panel.barh(list(known), np.log2(ratios), color=np.where(ratios < 1, "#d55e00", "#0072b2"))
+        panel.bar_label(bars, [figure(ratio, "x") for ratio in ratios], padding=2)
+        panel.set_title(f"{lead.title}\ngeometric mean {figure(geometric_mean(ratios), 'x')}", fontsize=9)
         panel.axvline(0, color="black", linewidth=0.8)
-        panel.use_sticky_edges = False
-        panel.margins(x=0.25, y=0.01)
-        panel.set(xticks=[], frame_on=False)
+        panel.margins(y=0.01)
+        panel.set(xticks=[], frame_on=False, xlim=(-1.5, 5))
         panel.tick_params(left=False)
-    panels[0].invert_yaxis()
-    drawing.supxlabel(
-        f"Times as fast, on a logarithmic scale. From {table.caption}; {processor()}.", fontsize=8
-    )
+        panel.invert_yaxis()
+    captions = "; ".join(table.caption for table in tables)
+    drawing.supxlabel(f"Times as fast, on a logarithmic scale. From {captions}. {processor()}.", fontsize=8)
     drawing.savefig(path, metadata={"Date": None, "Creator": None})

@@ -25,6 +25,7 @@ class Lead:
     title: str
     ours: str
     rivals: tuple[str, ...]
+    is_drawn: bool = False
 
 
 @dataclass

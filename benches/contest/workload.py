@@ -29,6 +29,7 @@ class Workload:
     inputs: dict[str, list[float]]
     complex: list[str] = field(default_factory=list)
     python: str | None = None
+    traced: str | None = None
     c: str | None = None
 
     @property
@@ -69,6 +70,12 @@ class Workload:
             body = "".join(f"{name} = {ast.unparse(value)}\n" for name, value in temporaries)
             body += f"return {ast.unparse(result)}"
         return define(list(self.inputs), body, library)
+
+    def traced_function(self, library: dict[str, Any]) -> Callable[..., Any]:
+        """For an engine that records operations on arrays. It gives `loop(state, test, step)`."""
+        if self.has_loop and self.traced is None:
+            raise Inexpressible
+        return define(list(self.inputs), self.traced, library) if self.traced else self.function(library)
 
     def c_statements(self) -> str:
         """The body of a C function, which needs `C_PRELUDE`."""

@@ -133,6 +133,11 @@ impl<'a> Run<'a> {
         let may_overlap = self.columns.may_overlap();
         let is_in_place =
             may_overlap && arrays.untangle(engine, passes.output_axes.is_some(), self.may_copy)?;
+        let rows = arrays.whole().iter().product();
+        if rank != Rank::Lines && rows == 0 && passes.output_axes.is_none() {
+            // Nothing is written, however many empty lines there are to reduce.
+            return Ok(0);
+        }
         let (addresses, own_warnings) =
             (arrays.addresses(engine), overcount_warnings(engine, &self.columns, &arrays)?);
         if let Some(totals) = self.totals {
@@ -151,7 +156,6 @@ impl<'a> Run<'a> {
             arrays.iter().filter(|_| may_overlap).map(|array| (array.base, array.strided.clone())).collect()
         };
         let spans = [spanned(&arrays.outputs), spanned(&arrays.inputs)];
-        let rows = arrays.whole().iter().product();
         let passes = specialise(engine, &mut arrays)?;
         let prepared = Arc::new(Prepared {
             plan: self.plan(&arrays, passes, &[])?,
