@@ -55,8 +55,8 @@ fn check_table(text: &[u8], choices: u8, cut: u8) {
         header: is_set(1).then_some(u64::from(cut % 3)),
         columns: if is_set(2) { names.clone() } else { Vec::new() },
         skip: is_set(3).then_some(1),
-missing: Vec::new(),
-lenient: is_set(7),
+        missing: Vec::new(),
+        lenient: is_set(7),
         wanted: names,
     };
     let Ok(layout) = layout::find(text, &hints) else { return };
@@ -69,16 +69,19 @@ lenient: is_set(7),
         Cells::Integers | Cells::Truths if cut % 2 == 0 => Style { cells: Cells::Reals, ..style },
         _ => style,
     };
-    let styles =
-        styles.into_iter().map(as_floats).enumerate().map(|(column, style)| (column != 0 || is_set(5)).then_some(style));
+    let styles = styles
+        .into_iter()
+        .map(as_floats)
+        .enumerate()
+        .map(|(column, style)| (column != 0 || is_set(5)).then_some(style));
     let (keep, lenient) = (is_set(6), is_set(7));
     let plan = Plan {
         delimiter,
         names: layout.names,
         styles: styles.collect(),
         starts_with_number,
-has_numbers,
-required: layout.required,
+        has_numbers,
+        required: layout.required,
         keep,
         missing: Vec::new(),
         lenient,
@@ -98,7 +101,9 @@ required: layout.required,
     let [first, second] = [first, second].map(|part| plan.parse(part).expect("a part of a good table"));
     assert!(first.footer.is_none() || second.rows == 0);
     assert_eq!(whole.remarks.count, first.remarks.count + second.remarks.count);
-    let between = plan.empty_rows(if second.rows > 0 { first.empty_rows_after } else { 0 }).expect("rows of a good table");
+    let between = plan
+        .empty_rows(if second.rows > 0 { first.empty_rows_after } else { 0 })
+        .expect("rows of a good table");
     assert_eq!(contents(&[&whole]), contents(&[&first, &between, &second]));
     assert_eq!(whole.lines, first.lines + second.lines);
 }

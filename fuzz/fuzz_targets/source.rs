@@ -1,23 +1,42 @@
 //! Any text, through the lexer, the parser and the rest of the compiler.
 //!
-//! It must give a short error, or else a program that has the same outcome on every back end.
+//! It must give a short error, or else a program that has the same outcome on every back end. Each text
+//! is tried over flat columns, and then over a grid, with types and without.
 
 #![no_main]
 
+use std::array::from_fn;
+
 use libfuzzer_sys::fuzz_target;
-use numlift::{Backend, ErrorKind, Limits, Program, Table, Type, Value};
+use numlift::{Backend, ErrorKind, Limits, Program, ProgramBuilder, Table, Type, Value, View, ViewMut};
 
 fuzz_target!(|source: &str| {
     let mut limits = Limits::default();
     (limits.graph_nodes, limits.array_bytes, limits.loop_steps) = (3000, 4096, 200);
     let builder = Program::builder(source).input("z", Type::Complex).limits(limits).seed(1);
     _ = numlift::scan(source);
-    let expected = match builder.clone().backend(Backend::Interpreter).build() {
-        Ok(program) => outcomes(&program),
-        Err(error) => return check(&error),
-    };
-    assert_eq!(outcomes(&builder.build().unwrap()), expected);
+    compare(builder.clone(), outcomes);
+    let shaped = builder.shaped(true);
+    compare(shaped.clone(), outcome_on_a_grid);
+    let types = [
+        ("p", Type::Bool),
+        ("i", Type::Int32),
+        ("n", Type::Int64),
+        ("f", Type::Float32),
+        ("c", Type::Complex64),
+    ];
+    compare(
+        types.into_iter().fold(shaped.typed(true), |builder, (name, ty)| builder.input(name, ty)),
+        outcome_on_a_grid,
+    );
 });
+
+fn compare<T: PartialEq + std::fmt::Debug>(builder: ProgramBuilder, outcome: fn(&Program) -> T) {
+    match builder.clone().backend(Backend::Interpreter).build() {
+        Ok(program) => assert_eq!(outcome(&builder.build().unwrap()), outcome(&program)),
+        Err(error) => check(&error),
+    }
+}
 
 fn check(error: &numlift::Error) {
     assert_ne!(error.kind(), ErrorKind::Internal, "{error}");
@@ -47,4 +66,36 @@ fn outcomes(program: &Program) -> [String; 2] {
         // Which of two faults comes first depends on what leaves the loops.
         Err(_) => "an error".into(),
     })
+}
+
+/// The inputs take turns at being a matrix, a row, a column and a reversed matrix.
+fn outcome_on_a_grid(program: &Program) -> String {
+    const SHAPE: [usize; 2] = [19, 3];
+    const LAYOUTS: [(usize, [isize; 2]); 4] = [(0, [3, 1]), (5, [0, 1]), (2, [1, 0]), (56, [-1, -19])];
+    let (truths, small): ([bool; 57], [i16; 57]) =
+        (from_fn(|at| at % 3 == 1), from_fn(|at| at as i16 % 7 - 2));
+    let (large, floats): ([i64; 57], [f32; 57]) =
+        (from_fn(|at| -3 << at), from_fn(|at| at as f32 / 4.0 - 1.0));
+    let table = Value::from(Table::new([0.0, 1.0, 4.0]));
+    let run = || {
+        let mut batch = program.batch();
+        for ((position, input), (first, strides)) in
+            program.inputs().iter().enumerate().zip(LAYOUTS.iter().cycle())
+        {
+            match input.ty() {
+                Type::Array => batch.input(position, &table),
+                Type::Bool => batch.input(position, View::strided(&truths, *first, &SHAPE, strides)?),
+                Type::Int32 => batch.input(position, View::strided(&small, *first, &SHAPE, strides)?),
+                Type::Int64 => batch.input(position, View::strided(&large, *first, &SHAPE, strides)?),
+                _ => batch.input(position, View::strided(&floats, *first, &SHAPE, strides)?),
+            };
+        }
+        let shapes = batch.shape(&SHAPE).shapes()?;
+        let Some(shape) = program.outputs().first().map(|_| shapes.output(0)) else { return Ok(Vec::new()) };
+        let mut results = vec![numlift::Complex64::ZERO; shape.iter().product()];
+        batch.first_row(0).output(0, ViewMut::new(&mut results, shape)?).run()?;
+        drop(batch);
+        Ok(results)
+    };
+    run().inspect_err(check).map_or("an error".into(), |results| format!("{results:?}"))
 }

@@ -113,3 +113,14 @@ fn the_callers_test_is_asked_on_its_own_thread_while_any_thread_is_stuck() {
         assert_eq!((error.kind(), strays.load(Ordering::Relaxed)), (ErrorKind::Cancelled, 0));
     }
 }
+
+#[test]
+fn a_reduction_of_slow_rows_looks_for_a_stop_between_them() {
+    // Each row zeroes 8 MB. All are in one block of a sum, so only a look within it stops them.
+    for program in on_each_backend(Program::builder("a[1000000]; a[x] = x; sum(a[2] + x)").threads(1)) {
+        let asked = AtomicUsize::new(0);
+        let test = || asked.fetch_add(1, Ordering::Relaxed) == 3;
+        let outcome = program.batch().input(0, &counting(300)).output(0, &mut [0.0]).stop_when(&test).run();
+        assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Cancelled, "on {}", program.backend());
+    }
+}

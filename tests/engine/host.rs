@@ -100,6 +100,24 @@ fn an_impure_function_is_called_once_for_each_row_that_reaches_it() {
 }
 
 #[test]
+fn an_impure_function_beside_a_reduction_of_lines_keeps_its_order_and_its_thread() {
+    let (calls, x) = (Arc::new(Mutex::new(Vec::new())), counting(60_000));
+    let seen = calls.clone();
+    let note = HostFunction::new("note", move |x: f64| {
+        seen.lock().unwrap().push((x, std::thread::current().id()));
+        x
+    });
+    let program = Program::builder("note(x); sum(x, axis=1)").shaped(true).function(note).build().unwrap();
+    for len in [3, 600] {
+        let mut sums = vec![0.0; x.len() / len];
+        program.batch().input(0, &x).lines(len).threads(2).output(0, &mut sums).run().unwrap();
+        assert!(sums.into_iter().eq(x.chunks(len).map(|line| line.iter().sum::<f64>())));
+        let expected = x.iter().map(|&x| (x, std::thread::current().id()));
+        assert!(std::mem::take(&mut *calls.lock().unwrap()).into_iter().eq(expected));
+    }
+}
+
+#[test]
 fn an_error_or_a_panic_of_the_hosts_names_the_row() {
     let fails = HostFunction::new("f", |x: f64| if x >= 37.0 { Err("too hot") } else { Ok(x) });
     let panics = HostFunction::new("f", |x: f64| if x >= 37.0 { panic!("too hot") } else { x });

@@ -10,6 +10,7 @@ use numlift::{Backend, Complex64, ErrorKind, Program, Type};
 use crate::{on_each_backend, skipped};
 
 const PAGE: usize = 4096;
+const FLUSH_AND_ROUND_UP: u32 = 0x1f80 | 0x8040 | 0x4000;
 
 /// A page of zeros between two that cannot be touched. It is never unmapped.
 fn guarded_page<T>() -> &'static mut [T] {
@@ -76,7 +77,6 @@ fn with_modes(modes: u32, action: impl FnOnce()) -> u32 {
 
 #[test]
 fn the_callers_floating_point_modes_are_kept_and_do_not_reach_a_batch() {
-    const FLUSH_AND_ROUND_UP: u32 = 0x1f80 | 0x8040 | 0x4000;
     for backend in crate::backends() {
         let mut results = Vec::new();
         let after = with_modes(FLUSH_AND_ROUND_UP, || {
@@ -86,6 +86,16 @@ fn the_callers_floating_point_modes_are_kept_and_do_not_reach_a_batch() {
         });
         assert_eq!((after, results), (FLUSH_AND_ROUND_UP, vec![1e-310 / 2.0, 1.0 / 3.0]));
     }
+}
+
+#[test]
+fn totals_are_finished_in_the_standard_modes() {
+    let (program, mut mean) = (numlift::compile("mean(x)").unwrap(), [0.0]);
+    let mut totals = program.totals();
+    program.batch().input(0, &[1e-310, 3e-310]).accumulate(&mut totals).unwrap();
+    assert_eq!(with_modes(FLUSH_AND_ROUND_UP, || totals.finish_pass()), FLUSH_AND_ROUND_UP);
+    program.batch().totals(&totals).output(0, &mut mean).run().unwrap();
+    assert_eq!(mean, [(1e-310 + 3e-310) / 2.0]);
 }
 
 #[test]

@@ -70,7 +70,12 @@ fn it_wins_in_long_sums_and_large_single_calls() {
         for zeros in [0, 1] {
             times[4321] = if zeros == 1 { 0.0 } else { 4.0 };
             let slope = -f64::from(5000 - zeros) / (121.0 * 121.0);
-            assert_near(&run(&program, &weights, &[("t", &times)])[1..].concat(), &[slope; 60], 1e-13, "the sums");
+            assert_near(
+                &run(&program, &weights, &[("t", &times)])[1..].concat(),
+                &[slope; 60],
+                1e-13,
+                "the sums",
+            );
         }
         for (t, slope) in [(4.0, -1.0 / (121.0 * 121.0)), (0.0, 0.0), (4.0, -1.0 / (121.0 * 121.0))] {
             let mut results = [f64::NAN; 61];

@@ -2,7 +2,7 @@
 
 use numlift::{Complex32, Complex64, ElementType, ErrorKind, HostFunction, Program, Table, Type, Value};
 
-use super::{on_each_backend, typed};
+use crate::support::{on_each_backend, typed};
 
 #[test]
 fn a_function_takes_and_gives_every_type() {

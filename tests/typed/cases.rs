@@ -9,7 +9,7 @@
 
 use numlift::{Backend, Complex32, Complex64, Limits, Program, Result, Table, Value};
 
-use super::{in_a_batch, is_same, typed};
+use crate::support::{in_a_batch, is_same, typed};
 
 const ROWS: usize = 4;
 /// Whole groups of vectors at every width, and a remainder.

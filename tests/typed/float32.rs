@@ -2,7 +2,7 @@
 
 use numlift::{Backend, Complex32, Complex64, Program, Type, Value, builtins};
 
-use super::typed;
+use crate::support::typed;
 
 const NAMES: [&str; 3] = ["a", "b", "c"];
 const AWKWARD: [f32; 16] = [

@@ -4,7 +4,7 @@ use std::fmt::Debug;
 
 use numlift::{Backend, HostFunction, Program, ProgramBuilder, Storable, Table, Type, Value, View, ViewMut};
 
-use crate::{on_each_backend, typed};
+use crate::support::{on_each_backend, typed};
 
 const ROWS: usize = 203;
 const TABLE: [f32; 5] = [0.5, -1.25, 3.0, 1e-40, 7.0];

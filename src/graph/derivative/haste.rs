@@ -13,9 +13,7 @@ use crate::graph::{Graph, Kind, Node, Op, Outcome, Value};
 /// For a graph whose products have not been guarded yet: the same with plain ones. Its outputs are
 /// all `f64`, and right unless one is NaN.
 pub(crate) fn with_plain_products(graph: &Graph) -> Option<Graph> {
-    let is_f64 = |outcome: &Outcome| {
-        matches!(outcome, Outcome::Parts(parts) if parts.iter().all(|&part| graph[part].kind == Kind::Float))
-    };
+    let is_f64 = |outcome: &Outcome| matches!(outcome, Outcome::Parts(parts) if parts.iter().all(|&part| graph[part].kind == Kind::Float));
     if !graph.outputs.iter().all(is_f64) {
         return None;
     }
@@ -44,7 +42,8 @@ pub(crate) fn words_behind_alarms(graph: &Graph, folds: &[Fold]) -> Option<Vec<u
     let is_suspect = suspects(graph, is_repaired)?;
     let (mut operands, mut words, mut word) = (graph.output_values(), Vec::new(), 0);
     for &fold in folds {
-        let suspect_operands = operands.by_ref().take(fold.operands()).filter(|value| is_suspect[value.index()]);
+        let suspect_operands =
+            operands.by_ref().take(fold.operands()).filter(|value| is_suspect[value.index()]);
         match (fold, suspect_operands.count()) {
             (_, 0) => {}
             (Fold::Sum | Fold::Mean, _) => words.push(word),

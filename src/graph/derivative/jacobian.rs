@@ -27,7 +27,11 @@ pub(crate) struct Sparsity {
 
 /// Replaces the outputs, which are numbers, with a `Diff` for each part of each stored entry. The
 /// plan that found the entries also serves to resolve them.
-pub(super) fn add_entries(graph: &mut Graph, unknowns: &[Unknown], node_limit: usize) -> Result<(Sparsity, Request, Plan)> {
+pub(super) fn add_entries(
+    graph: &mut Graph,
+    unknowns: &[Unknown],
+    node_limit: usize,
+) -> Result<(Sparsity, Request, Plan)> {
     let parts_of = |outcome| if let Outcome::Parts(parts) = outcome { parts } else { Values::new() };
     let outputs: Vec<Values> = std::mem::take(&mut graph.outputs).into_iter().map(parts_of).collect();
     let is_complex =
@@ -67,7 +71,11 @@ pub(super) fn add_entries(graph: &mut Graph, unknowns: &[Unknown], node_limit: u
         column_starts.push(graph.outputs.len());
     }
     plan.extend_to(graph);
-    Ok((Sparsity { rows: outputs.len(), column_starts, row_indices: columns.concat(), is_complex }, request, plan))
+    Ok((
+        Sparsity { rows: outputs.len(), column_starts, row_indices: columns.concat(), is_complex },
+        request,
+        plan,
+    ))
 }
 
 /// The leaves of each unknown. One that the graph does not read gets a leaf which nothing uses.

@@ -37,7 +37,8 @@ pub(crate) fn guard_zero_factors(graph: Graph, node_limit: usize) -> Result<Grap
     }
     let has_sums = graph.nodes.iter().any(|node| matches!(node.op, Op::Reduce(..)));
     let longest = if has_sums { LONGEST_SUMMED_RUN } else { LONGEST_RUN };
-    let runs: Vec<Run> = find_runs(&graph).into_iter().filter(|run| run.is_worth_a_branch(&graph, longest)).collect();
+    let runs: Vec<Run> =
+        find_runs(&graph).into_iter().filter(|run| run.is_worth_a_branch(&graph, longest)).collect();
     let mut is_plain = vec![false; graph.nodes.len()];
     runs.iter().flat_map(|run| &run.members).for_each(|member| is_plain[member.index()] = true);
     let mut runs = runs.iter().peekable();

@@ -5,9 +5,9 @@ use std::ops::Range;
 use smallvec::smallvec;
 
 use super::cursor::{Backing, Cursor, LANES, LINES};
+use super::row_box::RowBox;
 use super::sweep::{Job, Operand, Sweep, Tile};
 use super::threads::{Watch, spread};
-use super::row_box::RowBox;
 use super::worker::Worker;
 use crate::array::nest::MapNest;
 use crate::array::shape::{Shape, unravel};

@@ -6,9 +6,9 @@ use std::sync::Mutex;
 use smallvec::{SmallVec, smallvec};
 
 use super::cursor::{Backing, Cursor, LANES, LINES, STEPS};
+use super::row_box::RowBox;
 use super::sweep::{Job, Sweep, Tile};
 use super::threads::{Watch, spread};
-use super::row_box::RowBox;
 use super::worker::Worker;
 use crate::array::ElementType;
 use crate::array::nest::{ReduceNest, STRANDS};

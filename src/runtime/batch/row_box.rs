@@ -37,4 +37,3 @@ impl RowBox {
         joins.then(|| Self { extents: [1, steps, lines * lanes], ..self.clone() })
     }
 }
-

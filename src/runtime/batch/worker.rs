@@ -158,7 +158,8 @@ impl<'w> Worker<'w> {
         let (Some(ports), None) = (&self.setting.stage.copied_ports, &rows.states) else { return false };
         let ([lines, _, lanes], outputs) = (rows.extents, &rows.cursors[rows.cursors.len() - ports.len()..]);
         let pairs = || ports.iter().map(|&port| &rows.cursors[port]).zip(outputs);
-        let fits = pairs().all(|(from, to)| from.element == to.element && matches!(to.backing, Backing::Memory));
+        let fits =
+            pairs().all(|(from, to)| from.element == to.element && matches!(to.backing, Backing::Memory));
         for (from, to) in pairs().filter(|_| fits) {
             // SAFETY: the caller vouches for the box, and no output overlaps a temporary.
             unsafe { to.scatter(self.job.columns, from, lines, lanes) };

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use fastrand::Rng;
-use numlift::{Backend, Complex64, ElementType, Program, Type};
+use numlift::{Backend, Batch, Complex64, ElementType, Program, Type};
 
 use super::memory::{Guarded, Layout, Placed, REAL_ELEMENTS};
 use super::plain::{Plain, indices};
@@ -131,6 +131,13 @@ impl Case {
         programs.filter(move |program| rows < 2000 || program.backend() != Backend::Interpreter)
     }
 
+    fn batch<'a>(&self, program: &'a Program) -> Batch<'a> {
+        let mut batch = program.batch();
+        self.inputs.iter().enumerate().for_each(|(input, placed)| _ = batch.input(input, placed.view()));
+        batch.shape(&self.shape);
+        batch
+    }
+
     fn kept<T: Clone>(&self, each: &[T]) -> Vec<T> {
         (0..each.len()).filter(|axis| !self.dropped.contains(axis)).map(|axis| each[axis].clone()).collect()
     }
@@ -160,27 +167,21 @@ impl Case {
     }
 }
 
-fn cases(seeds: Range<u64>) -> impl Iterator<Item = (Rng, Case)> {
-    let more = std::env::var("NUMLIFT_MORE_CASES").map_or(1, |factor| factor.parse().unwrap());
-    (seeds.start * more..seeds.end * more)
-        .map(Rng::with_seed)
-        .map(|mut random| (random_case(&mut random), random))
-        .map(|(case, random)| (random, case))
-}
-
-#[test]
-fn any_layout_gives_what_plain_loops_give_and_the_same_bits_everywhere() {
-    for (mut random, case) in cases(0..300) {
-        let (layout, mut memory, mut first) = (case.output_layout(&mut random), Vec::new(), None);
-        let output = place(&mut random, layout, &mut memory);
-        for program in case.programs() {
+/// The layouts give what plain loops give, with the same bits on every back end.
+pub fn check_layouts(seed: u64) {
+    let mut random = Rng::with_seed(seed);
+    let case = random_case(&mut random);
+    let (layout, mut memory, mut first) = (case.output_layout(&mut random), Vec::new(), None);
+    // The second is served by the plan that was kept from the first.
+    let outputs = [layout.clone(), layout].map(|layout| place(&mut random, layout, &mut memory));
+    for program in case.programs() {
+        for output in &outputs {
             output.fill(|| 77.0.into());
-            let mut batch = program.batch();
-            case.inputs.iter().enumerate().for_each(|(input, placed)| _ = batch.input(input, placed.view()));
-            batch.shape(&case.shape).threads(random.usize(1..3));
+            let mut batch = case.batch(&program);
+            batch.threads(random.usize(1..3));
             assert_eq!(batch.shapes().unwrap().output(0), output.layout.shape, "{}", case.source);
             batch.output(0, output.view_mut()).run().unwrap_or_else(|error| panic!("{error}"));
-            let bits = case.check(&output, &program);
+            let bits = case.check(output, &program);
             assert!(
                 *first.get_or_insert_with(|| bits.clone()) == bits,
                 "{} on {}",
@@ -191,68 +192,90 @@ fn any_layout_gives_what_plain_loops_give_and_the_same_bits_everywhere() {
     }
 }
 
-#[test]
-fn an_output_may_overlap_the_inputs() {
-    for (mut random, mut case) in cases(1000..1120) {
-        let (input, mut layout) = (case.inputs[0].clone(), case.output_layout(&mut random));
-        if random.bool()
-            && (&input.layout.shape, input.layout.element) == (&layout.shape, layout.element)
-            && !input.layout.strides.contains(&0)
-        {
-            layout = input.layout.clone();
-        }
-        let shift = [0, 0, 8, 24][random.usize(..4)];
-        let (_memory, start) = Guarded::new(input.layout.bytes.max(layout.bytes + shift), true);
-        let output = Placed { layout, start: start.wrapping_add(shift) };
-        case.inputs[0].start = start;
-        for program in case.programs() {
+/// One program meets an output that lies apart from an input, on it, and shifted along it.
+pub fn check_overlaps(seed: u64) {
+    let mut random = Rng::with_seed(seed);
+    let mut case = random_case(&mut random);
+    let (input, mut layout) = (case.inputs[0].clone(), case.output_layout(&mut random));
+    if random.bool()
+        && (&input.layout.shape, input.layout.element) == (&layout.shape, layout.element)
+        && !input.layout.strides.contains(&0)
+    {
+        layout = input.layout.clone();
+    }
+    let mut shifts = [input.layout.bytes, 0, [8, 24][random.usize(..2)]];
+    random.shuffle(&mut shifts);
+    let (_memory, start) = Guarded::new(input.layout.bytes.max(24) + layout.bytes, true);
+    case.inputs[0].start = start;
+    for program in case.programs() {
+        for shift in shifts {
+            let output = Placed { layout: layout.clone(), start: start.wrapping_add(shift) };
             // SAFETY: both have this many bytes.
             unsafe { start.copy_from(input.start, input.layout.bytes) };
-            let mut batch = program.batch();
-            case.inputs.iter().enumerate().for_each(|(input, placed)| _ = batch.input(input, placed.view()));
-            batch.shape(&case.shape).output(0, output.view_mut()).run().unwrap();
+            case.batch(&program).output(0, output.view_mut()).run().unwrap();
             case.check(&output, &program);
         }
     }
 }
 
+/// Parts whose totals travel as bytes give what the whole gives.
+pub fn check_parts(seed: u64) {
+    let mut random = Rng::with_seed(seed);
+    let case = random_case(&mut random);
+    let pieces: Vec<usize> = case.shape.iter().map(|&len| random.usize(1..=len.clamp(1, 3))).collect();
+    let cut: Vec<usize> = (0..pieces.len()).filter(|&axis| pieces[axis] > 1).collect();
+    let range = |axis: usize, piece: usize| {
+        piece * case.shape[axis] / pieces[axis]..(piece + 1) * case.shape[axis] / pieces[axis]
+    };
+    let parts: Vec<Vec<_>> = indices(&pieces)
+        .map(|index| (0..).zip(index).map(|(axis, piece)| range(axis, piece)).collect())
+        .collect();
+    let (layout, mut memory) = (case.output_layout(&mut random), Vec::new());
+    let (output, program) = (place(&mut random, layout, &mut memory), case.programs().last().unwrap());
+    let batch = |ranges: &[Range<usize>]| {
+        let mut batch = program.batch();
+        case.inputs
+            .iter()
+            .enumerate()
+            .for_each(|(input, placed)| _ = batch.input(input, placed.part(ranges).view()));
+        batch.part(&case.shape, ranges);
+        batch
+    };
+    let mut totals = program.totals_in_parts(&case.shape, &cut).unwrap();
+    for _ in 0..totals.passes() {
+        let before = totals.clone();
+        for ranges in parts.iter().rev() {
+            let mut own = before.clone();
+            batch(ranges).accumulate(&mut own).unwrap();
+            totals.merge(&program.totals_from_bytes(&own.to_bytes().unwrap()).unwrap()).unwrap();
+        }
+        totals.finish_pass();
+    }
+    for ranges in &parts {
+        let outcome =
+            batch(ranges).totals(&totals).output(0, output.part(&case.kept(ranges)).view_mut()).run();
+        outcome.unwrap_or_else(|error| panic!("{error}\n{} {:?} {pieces:?}", case.source, case.shape));
+    }
+    case.check(&output, &program);
+}
+
+#[cfg(test)]
+fn seeds(seeds: Range<u64>) -> Range<u64> {
+    let more = std::env::var("NUMLIFT_MORE_CASES").map_or(1, |factor| factor.parse().unwrap());
+    seeds.start * more..seeds.end * more
+}
+
+#[test]
+fn any_layout_gives_what_plain_loops_give_and_the_same_bits_everywhere() {
+    seeds(0..300).for_each(check_layouts);
+}
+
+#[test]
+fn an_output_may_overlap_the_inputs() {
+    seeds(1000..1100).for_each(check_overlaps);
+}
+
 #[test]
 fn parts_that_travel_as_bytes_give_what_the_whole_gives() {
-    for (mut random, case) in cases(2000..2150) {
-        let pieces: Vec<usize> = case.shape.iter().map(|&len| random.usize(1..=len.clamp(1, 3))).collect();
-        let cut: Vec<usize> = (0..pieces.len()).filter(|&axis| pieces[axis] > 1).collect();
-        let range = |axis: usize, piece: usize| {
-            piece * case.shape[axis] / pieces[axis]..(piece + 1) * case.shape[axis] / pieces[axis]
-        };
-        let parts: Vec<Vec<_>> = indices(&pieces)
-            .map(|index| (0..).zip(index).map(|(axis, piece)| range(axis, piece)).collect())
-            .collect();
-        let (layout, mut memory) = (case.output_layout(&mut random), Vec::new());
-        let (output, program) = (place(&mut random, layout, &mut memory), case.programs().last().unwrap());
-        let batch = |ranges: &[Range<usize>]| {
-            let mut batch = program.batch();
-            case.inputs
-                .iter()
-                .enumerate()
-                .for_each(|(input, placed)| _ = batch.input(input, placed.part(ranges).view()));
-            batch.part(&case.shape, ranges);
-            batch
-        };
-        let mut totals = program.totals_in_parts(&case.shape, &cut).unwrap();
-        for _ in 0..totals.passes() {
-            let before = totals.clone();
-            for ranges in parts.iter().rev() {
-                let mut own = before.clone();
-                batch(ranges).accumulate(&mut own).unwrap();
-                totals.merge(&program.totals_from_bytes(&own.to_bytes().unwrap()).unwrap()).unwrap();
-            }
-            totals.finish_pass();
-        }
-        for ranges in &parts {
-            let outcome =
-                batch(ranges).totals(&totals).output(0, output.part(&case.kept(ranges)).view_mut()).run();
-            outcome.unwrap_or_else(|error| panic!("{error}\n{} {:?} {pieces:?}", case.source, case.shape));
-        }
-        case.check(&output, &program);
-    }
+    seeds(2000..2150).for_each(check_parts);
 }

@@ -5,10 +5,10 @@ mod meaning;
 
 use numlift::{Backend, Value};
 
-use super::{in_a_batch, is_same, on_each_backend, typed};
+use crate::support::{in_a_batch, is_same, on_each_backend, typed};
 use grow::{ARRAY_LEN, Grower, State, TYPES};
 
-fn check(seed: u64) {
+pub fn check(seed: u64) {
     let types = if seed.is_multiple_of(2) { &TYPES[..4] } else { &TYPES[..] };
     let mut grower = Grower { random: fastrand::Rng::with_seed(seed), types, loops: 0 };
     let (count, depth) = (grower.random.usize(1..8), grower.random.usize(..3));

@@ -1,6 +1,19 @@
-//! Runs rows of values as a batch, through columns of their own types.
+//! Compiles typed programs, and runs rows of values as a batch through columns of their own types.
 
-use numlift::{Complex32, Complex64, Program, Result, Type, Value, View, ViewMut};
+use numlift::{Backend, Complex32, Complex64, Program, ProgramBuilder, Result, Type, Value, View, ViewMut};
+
+pub fn on_each_backend(builder: ProgramBuilder) -> impl Iterator<Item = Program> {
+    Backend::available().map(move |backend| builder.clone().backend(backend).build().unwrap())
+}
+
+pub fn typed(source: &str) -> ProgramBuilder {
+    Program::builder(source).typed(true)
+}
+
+/// Whether the types and the bits agree. All NaN are alike.
+pub fn is_same(got: &Value, wanted: &Value) -> bool {
+    format!("{got:?}") == format!("{wanted:?}")
+}
 
 macro_rules! columns {
     ($($variant:ident($ty:ty)),*) => {
