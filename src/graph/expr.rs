@@ -201,7 +201,7 @@ impl<'g> Bits<'g> {
     unary!(real FromBits -> Real);
     binary!(mul_low MulLow -> Bits, mul_high MulHigh -> Bits, eq IntEq -> Mask, signed_lt IntLt -> Mask,
         min IntMin -> Bits, max IntMax -> Bits, quotient IntDiv -> Bits, floor_quotient IntFloorDiv -> Bits,
-        shl_by ShlBy -> Bits, shr_by ShrBy -> Bits, sar_by SarBy -> Bits);
+        shl_by ShlBy -> Bits, sar_by SarBy -> Bits);
 
     pub fn kind(self) -> Kind {
         self.builder.kind(self.value)

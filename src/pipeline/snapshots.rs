@@ -11,11 +11,11 @@ use crate::graph::derivative::{guard_zero_factors, resolve_derivatives};
 use crate::graph::fast_math::apply_fast_math;
 use crate::graph::if_conversion::convert_ifs;
 use crate::graph::integer_division::expand_integer_divisions;
+use crate::graph::one_row::reduce_one_row;
 use crate::graph::rewrite::expand_calls;
 use crate::graph::schedule::{Rows, Schedule, schedule};
 use crate::graph::single::guarded_hoisting::hoist_with_guards;
-use crate::graph::single::guarded_if_conversion::convert_ifs_with_guards;
-use crate::graph::split_reductions::reduce_one_row;
+use crate::graph::single::guarded_if_conversion::{Arms, convert_ifs_with_guards};
 use crate::interface::{Declarations, Input};
 use crate::lower::translate;
 use crate::math::float32::expand_float32_calls;
@@ -85,7 +85,9 @@ fn if_conversion() {
 #[test]
 fn guarded_if_conversion() {
     let graph = graph_of("if x > 0; y = p/x; else; y = 0; end; y");
-    check("guarded_if_conversion", graph, |graph| convert_ifs_with_guards(graph, NO_LIMIT).unwrap());
+    check("guarded_if_conversion", graph, |graph| {
+        convert_ifs_with_guards(graph, Arms::Guarded, NO_LIMIT).unwrap()
+    });
 }
 
 #[test]
@@ -138,5 +140,5 @@ fn software_pipelining() {
 #[test]
 fn list_scheduling() {
     let before = schedule(&graph_of("(p/x + 1)*((x + 2)*x + 3)"), Rows::Many);
-    snapshot("list_scheduling", &shown(&before), &shown(&list_schedule(&before, 2)));
+    snapshot("list_scheduling", &shown(&before), &shown(&list_schedule(&before, 2, 32)));
 }

@@ -51,6 +51,7 @@ mod _native {
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
         // Without NumPy, this is an ImportError here and not a panic in the first call.
         module.py().import("numpy")?;
+        crate::threads::read_environment();
         module.add("__version__", env!("CARGO_PKG_VERSION"))?;
         module.add("_PICKLE_FORMAT", crate::kernel::PICKLE_FORMAT)
     }

@@ -6,22 +6,23 @@ use pyo3::prelude::*;
 
 use crate::options::thread_count;
 
-/// Stands for a setting that the environment is yet to give.
-const UNREAD: usize = usize::MAX;
+/// In both of these, 0 stands for all the cores that the process may use.
+static DEFAULT_THREADS: AtomicUsize = AtomicUsize::new(0);
+static THREADS_AT_IMPORT: AtomicUsize = AtomicUsize::new(0);
 
-/// 0 stands for all the cores that the process may use.
-static DEFAULT_THREADS: AtomicUsize = AtomicUsize::new(UNREAD);
+/// Later changes to the environment are meant for child processes, as Dask's are for its workers.
+pub fn read_environment() {
+    let bound = scheduler_bound().unwrap_or(0);
+    THREADS_AT_IMPORT.store(bound, Relaxed);
+    DEFAULT_THREADS.store(bound, Relaxed);
+}
 
 #[inline]
 pub fn default_threads() -> usize {
-    if DEFAULT_THREADS.load(Relaxed) == UNREAD {
-        DEFAULT_THREADS.store(scheduler_bound().unwrap_or(0), Relaxed);
-    }
     DEFAULT_THREADS.load(Relaxed)
 }
 
 /// `OMP_NUM_THREADS`, which has a count for each level of nesting, the outermost first.
-#[cold]
 fn scheduler_bound() -> Option<usize> {
     let counts = std::env::var("OMP_NUM_THREADS").ok()?;
     let bound: usize = counts.split(',').next()?.trim().parse().ok()?;
@@ -40,7 +41,7 @@ fn usable_cores() -> usize {
 pub fn set_num_threads(threads: &Bound<'_, PyAny>) -> PyResult<usize> {
     let earlier = get_num_threads();
     let threads = thread_count(threads)?;
-    DEFAULT_THREADS.store(if threads == 0 { UNREAD } else { threads.min(UNREAD - 1) }, Relaxed);
+    DEFAULT_THREADS.store(if threads == 0 { THREADS_AT_IMPORT.load(Relaxed) } else { threads }, Relaxed);
     Ok(earlier)
 }
 

@@ -1,5 +1,6 @@
 """`lambdify` against SymPy's own."""
 
+import math
 import pickle
 import subprocess
 import sys
@@ -25,7 +26,7 @@ ONE_ARGUMENT = [
     getattr(sympy, name)
     for name in _FORMS
     if isinstance(getattr(sympy, name, None), sympy.FunctionClass) and 1 in getattr(sympy, name).nargs
-    if name not in ("Not", "loggamma")
+    if name not in ("Not", "Implies", "ITE", "loggamma", "erfcinv")
 ]
 
 
@@ -35,6 +36,10 @@ def test_each_function_agrees_with_sympy_where_it_is_real(function):
     real = {point: value.real for point in POINTS if (value := exact_or_none(expr, point)) and not value.imag}
     assert real or function is sympy.im
     assert_allclose(numlift.lambdify(x, expr)(np.array([*real])), [*real.values()], rtol=1e-14)
+
+
+def test_the_inverse_of_erfc():
+    assert_allclose(numlift.lambdify(x, sympy.erfcinv(x))(math.erfc(3.5)), 3.5, rtol=1e-14)
 
 
 def exact_or_none(expr, point):

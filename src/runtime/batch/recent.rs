@@ -117,7 +117,7 @@ pub(super) fn describe(columns: &Columns<'_>, layout: &mut Layout, addresses: &m
         match source {
             Source::View(view) => add(of_view(view), None, Some(view), view.address),
             Source::Slice(memory) => {
-                add(word(2, memory.ty as usize, 0), Some(memory.rows), None, memory.address)
+                add(word(2, memory.element as usize, 0), Some(memory.rows), None, memory.address)
             }
             Source::Reader(_) => add(3, None, None, 0),
             Source::Unbound => add(4, None, None, 0),
@@ -128,7 +128,7 @@ pub(super) fn describe(columns: &Columns<'_>, layout: &mut Layout, addresses: &m
         match sink {
             Sink::View(view) => add(of_view(view), None, Some(view), view.address),
             Sink::Slice(memory) => {
-                add(word(2, memory.ty as usize, 0), Some(memory.rows), None, memory.address)
+                add(word(2, memory.element as usize, 0), Some(memory.rows), None, memory.address)
             }
             Sink::Writer(_) => add(3, None, None, 0),
             Sink::Unbound => add(4, None, None, 0),
