@@ -10,7 +10,7 @@
 //! | `v*gain` | (100000, 3) and (3,) | 128 lines as one, with `gain` repeated | axis 0 | |
 //! | `v*scale` | (100000, 3) and (100000, 1) | axis 0, strided | axis 1 | |
 //! | `sum(a, axis=0)` | (1000, 200) | axis 1: each lane has a sum of its own | pieces of axis 0 | axis 0 |
-//! | `sum(v*v, axis=1)` | (100000, 3) | axis 0, strided | | axis 1 |
+//! | `sum(v*v, axis=1)` | (2500, 40) | axis 0, strided | | axis 1 |
 //! | `sum(a, axis=1)` | (200, 1000) | 16 strands of axis 1 | axis 0 | axis 1, 16 rows at a time |
 //!
 //! The choice for a reduction settles the order of its additions. So it looks at the shape, the
@@ -21,7 +21,7 @@ use super::shape::Shape;
 /// The running values of a reduction whose lanes run along a reduced axis.
 pub(crate) const STRANDS: usize = 16;
 /// A kernel reads lanes up to this many bytes apart by itself. Others go through a buffer.
-pub(crate) const LONGEST_LANE_STRIDE: usize = 512;
+pub(crate) const LONGEST_LANE_STRIDE: usize = i16::MAX as usize;
 
 /// An axis of fewer rows than this leaves too many lanes empty.
 const SHORT_AXIS: usize = 12;
@@ -78,23 +78,35 @@ pub(crate) struct ReduceNest {
 
 impl ReduceNest {
     /// `row_cost` is the price of one row with the lanes on an axis, in the units of `Op::cost`.
-    pub fn new(lens: &[usize], kept: &[usize], reduced: &[usize], row_cost: impl Fn(usize) -> f64) -> Self {
+    /// The running values have so many `words`.
+    pub fn new(
+        lens: &[usize],
+        kept: &[usize],
+        reduced: &[usize],
+        words: usize,
+        row_cost: impl Fn(usize) -> f64,
+    ) -> Self {
         /// Storing, merging and finishing one running value.
         const STATE_COST: f64 = 6.0;
+        /// Starting a set of strands, and merging one word of it.
+        const STRANDS_COST: f64 = 300.0;
         let unit = lens.len() - 1;
         let longest =
             |axes: &[usize]| axes.iter().copied().max_by_key(|&axis| lens[axis].min(64)).unwrap_or(unit);
-        let price = |axis: usize, granule: usize, rows_per_state: f64| {
+        let price = |axis: usize, granule: usize, overhead: f64| {
             let len = lens[axis].max(1);
             let padding =
                 if len < granule { 3 * granule } else { len.next_multiple_of(granule) } as f64 / len as f64;
-            row_cost(axis) * padding + STATE_COST / rows_per_state
+            row_cost(axis) * padding + overhead
         };
         let steps = lens[longest(reduced)].max(1) as f64;
-        let across = kept.iter().map(|&axis| (price(axis, STRANDS / 2, steps), axis, false));
-        let along = reduced
-            .iter()
-            .map(|&axis| (price(axis, STRANDS, lens[axis].max(1) as f64 / STRANDS as f64), axis, true));
+        let across = kept.iter().map(|&axis| (price(axis, STRANDS / 2, STATE_COST / steps), axis, false));
+        let along = reduced.iter().map(|&axis| {
+            // Rows that are left over need a second set.
+            let sets = 1 + usize::from(!lens[axis].is_multiple_of(STRANDS));
+            let overhead = STRANDS_COST * (sets * (1 + words)) as f64 / lens[axis].max(1) as f64;
+            (price(axis, STRANDS, overhead), axis, true)
+        });
         let cheapest = across.chain(along).min_by(|a, b| a.0.total_cmp(&b.0));
         let (axis, has_strands) = cheapest.map_or((unit, true), |(_, axis, has_strands)| (axis, has_strands));
         let (kept_axis, reduced_axis) =
@@ -119,6 +131,8 @@ pub(crate) fn lane_cost(stride: isize, size: usize) -> f64 {
     match stride.unsigned_abs() {
         0 => 0.5,
         _ if stride == size as isize => 1.0,
+        // Such lanes fall in the same sets of the cache, and evict one another.
+        distance if distance.is_multiple_of(2048) => 40.0,
         distance if distance <= LONGEST_LANE_STRIDE && size >= 8 => 7.0,
         distance if distance <= LONGEST_LANE_STRIDE => 16.0,
         _ => 40.0,

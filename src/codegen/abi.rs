@@ -72,6 +72,8 @@ pub(crate) struct Frame {
     /// At least one, if the kernel folds.
     pub steps: usize,
     pub traffic: Traffic,
+    /// The most rows by which a line's second group may overlap the first, so that the rest are aligned.
+    pub most_overlap: usize,
     /// The first lane of the group that was running when the kernel failed.
     pub progress: usize,
     /// The count of loop passes past which a group makes a `Poll` request, at first and at present.

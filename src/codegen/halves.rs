@@ -15,7 +15,7 @@ use cranelift_codegen::ir::{InstBuilder, Type, Value};
 
 use super::abi::{Intrinsic, Narrow, Shuffle};
 use super::lanes::{Lanes, MEMORY};
-use crate::graph::Kind;
+use crate::graph::{Kind, Op};
 
 impl Lanes<'_> {
     /// The rows of a 32-bit value, side by side from the start of a vector.
@@ -38,6 +38,32 @@ impl Lanes<'_> {
         let doubled = self.permute(compact, |lane| lane / 2);
         self.compacts.insert(doubled, compact);
         doubled
+    }
+
+    /// Arithmetic on the compact forms of 32-bit operands, if each has one or `is_uniform`. That saves
+    /// doubling the operands and compacting the result, unless something else needs those forms.
+    pub fn compact_primitive(
+        &mut self,
+        op: Op,
+        kind: Kind,
+        operands: [Value; 3],
+        is_uniform: [bool; 3],
+    ) -> Option<Value> {
+        use Op::*;
+        let is_plain = matches!(op, Add | Sub | Mul | Div | Fma | Sqrt | Neg | Abs | Lesser | Greater)
+            || matches!(
+                op,
+                IntAdd | IntSub | IntMul | IntMin | IntMax | And | Or | Xor | Shl(_) | Shr(_) | Sar(_)
+            );
+        if !(self.has_silent_spare_lanes && is_plain && kind.is_32_bit() && is_uniform.contains(&false)) {
+            return None;
+        }
+        let form = |at: usize| {
+            if is_uniform[at] { Some(operands[at]) } else { self.compacts.get(&operands[at]).copied() }
+        };
+        let compact = [form(0)?, form(1)?, form(2)?];
+        let result = self.primitive(op, kind, compact);
+        Some(self.spread(result))
     }
 
     /// The 32-bit value whose rows a conversion from 64 bits has left in the low half of a vector.

@@ -23,13 +23,22 @@ pub(super) struct Lanes<'f> {
     pub is_narrow: bool,
     /// The compact form of each 32-bit value that was made from one.
     pub compacts: FxHashMap<Value, Value>,
+    /// Work on lanes that hold no row cannot trap, as in a batch, which sets the standard modes.
+    pub has_silent_spare_lanes: bool,
     /// What each of the function's imports stands for.
     pub intrinsics: Vec<Intrinsic>,
 }
 
 impl<'f> Lanes<'f> {
     pub fn new(ir: FunctionBuilder<'f>, count: usize) -> Self {
-        Self { ir, count, is_narrow: false, compacts: FxHashMap::default(), intrinsics: Vec::new() }
+        Self {
+            ir,
+            count,
+            is_narrow: false,
+            compacts: FxHashMap::default(),
+            has_silent_spare_lanes: false,
+            intrinsics: Vec::new(),
+        }
     }
 
     /// A single lane's mask is 0 or 1, as Cranelift's comparisons give it.

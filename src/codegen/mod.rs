@@ -169,19 +169,23 @@ impl Generator<'_> {
         let node = &self.graph[value];
         // Doubling by addition leaves the multipliers free, and gives the same bits.
         let is_two = |arg: &Value| self.graph[*arg].op == Op::Const(node.kind.bits_of_f64(2.0));
-        if let (Op::Mul, Some(two)) = (node.op, node.args.iter().position(is_two)) {
-            let terms = get(self, node.args[1 - two]);
-            return terms.iter().map(|&term| self.lanes.primitive(Op::Add, node.kind, [term; 3])).collect();
-        }
-        let mut operands: SmallVec<[Copies; 3]> = node.args.iter().map(|&arg| get(self, arg)).collect();
+        let (op, args) = match (node.op, node.args.iter().position(is_two)) {
+            (Op::Mul, Some(two)) => (Op::Add, &node.args[1 - two..][..1]),
+            (op, _) => (op, &node.args[..]),
+        };
+        let mut operands: SmallVec<[Copies; 3]> = args.iter().map(|&arg| get(self, arg)).collect();
         // Cranelift reads only a second operand straight from memory.
-        if matches!(node.op, Op::Add | Op::Mul) && self.target.lanes == 1 && self.is_latest(operands[0][0]) {
+        let can_swap = matches!(op, Op::Add | Op::Mul) && args.len() == 2;
+        if can_swap && self.target.lanes == 1 && self.is_latest(operands[0][0]) {
             operands.swap(0, 1);
         }
-        let operand = |position: usize, copy| pick(&operands[position.min(operands.len() - 1)], copy);
+        let positions = [0, 1, 2].map(|position: usize| position.min(args.len() - 1));
+        let is_uniform = positions.map(|position| !self.divergent[args[position].index()]);
         (0..self.copy_count(value))
             .map(|copy| {
-                self.lanes.primitive(node.op, node.kind, [0, 1, 2].map(|position| operand(position, copy)))
+                let operands = positions.map(|position| pick(&operands[position], copy));
+                let compact = self.lanes.compact_primitive(op, node.kind, operands, is_uniform);
+                compact.unwrap_or_else(|| self.lanes.primitive(op, node.kind, operands))
             })
             .collect()
     }

@@ -161,9 +161,13 @@ impl Generator<'_> {
         let Ok(stride @ ..=32) = usize::try_from(access.lane_stride) else { return };
         for line in (0..stride * self.target.group()).step_by(CACHE_LINE).filter(|_| access.element.is_some())
         {
-            let ahead = self.lanes.ir.ins().iadd_imm_u(address, (distance + line) as i64);
-            self.lanes.call_intrinsic(Intrinsic::Prefetch, &[ahead], None);
+            self.prefetch(address, distance + line);
         }
+    }
+
+    pub(super) fn prefetch(&mut self, address: ir::Value, offset: usize) {
+        let ahead = self.lanes.ir.ins().iadd_imm_u(address, offset as i64);
+        self.lanes.call_intrinsic(Intrinsic::Prefetch, &[ahead], None);
     }
 }
 

@@ -8,7 +8,8 @@
 //!     move each port to the next line
 //! ```
 //!
-//! A kernel that folds has a third loop inside the groups: see `steps`.
+//! Where rows may run twice, the second group can also overlap the first, so that all later ones are
+//! aligned. A kernel that folds has a third loop inside the groups: see `steps`.
 
 use std::mem::offset_of;
 
@@ -16,9 +17,9 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder};
 use smallvec::smallvec;
 
-use super::abi::{Frame, PortWords, Traffic};
+use super::abi::{CACHE_LINE, Frame, PortWords, Traffic};
 use super::control::arguments;
-use super::key::KernelKey;
+use super::key::{Access, KernelKey};
 use super::ports::port_offset;
 use super::{Copies, Generator};
 use crate::graph::{Node, Op, Outcome};
@@ -36,6 +37,7 @@ struct Line<'k> {
 impl Generator<'_> {
     /// Generates `line` inside the loop over lines, which moves this many ports.
     pub(super) fn for_each_line(&mut self, ports: usize, line: impl FnOnce(&mut Self)) {
+        self.lanes.has_silent_spare_lanes = true;
         let (start, next, done) =
             (self.lanes.ir.create_block(), self.lanes.ir.create_block(), self.lanes.ir.create_block());
         self.lanes.ir.ins().jump(start, &[]);
@@ -60,25 +62,27 @@ impl Generator<'_> {
         self.return_status(0);
     }
 
-    /// Generates `group` inside the loop over a line's groups. It is given the group's first lane,
-    /// that of the next group, and values that start as `firsts`, and gives their next ones.
+    /// Generates `group` inside the loop over a line's groups, of which the second starts at the lane
+    /// `second`. It is given the group's first lane, that of the next group, and values that start as
+    /// `firsts`, and gives their next ones.
     pub(super) fn for_each_group(
         &mut self,
+        second: ir::Value,
         mut firsts: Vec<Copies>,
         group: impl FnOnce(&mut Self, [ir::Value; 2], Vec<Copies>) -> Vec<Copies>,
     ) {
         let last = self.frame_field(offset_of!(Frame, last_group));
-        firsts.push(smallvec![self.lanes.word(0)]);
+        firsts.extend([smallvec![second], smallvec![self.lanes.word(0)]]);
         let (body, done) = (self.lanes.ir.create_block(), self.lanes.ir.create_block());
         self.lanes.ir.ins().jump(body, &arguments(&firsts));
         self.lanes.ir.switch_to_block(body);
         let mut carried = self.parameters(body, &firsts);
-        let lane = carried.pop().expect("the lane is the last")[0];
-        let next = self.lanes.ir.ins().iadd_imm_u(lane, self.target.group() as i64);
+        let [lane, next] = [(); 2].map(|()| carried.pop().expect("the lanes are the last")[0]);
         let next = self.lanes.ir.ins().umin(next, last);
 
         let mut nexts = group(self, [lane, next], carried);
-        nexts.push(smallvec![next]);
+        let after_next = self.lanes.ir.ins().iadd_imm_u(next, self.target.group() as i64);
+        nexts.extend([smallvec![after_next], smallvec![next]]);
         let has_more = self.lanes.ir.ins().icmp(IntCC::UnsignedLessThan, lane, last);
         self.lanes.ir.ins().brif(has_more, body, &arguments(&nexts), done, &[]);
         self.lanes.ir.seal_block(body);
@@ -105,7 +109,8 @@ impl Generator<'_> {
             let carries: Vec<_> = row.take_while(|(_, node)| node.op == Op::Carry).collect();
             let firsts = carries.iter().map(|(_, node)| this.get(node.args[0])).collect();
 
-            this.for_each_group(firsts, |this, [lane, next], carried| {
+            let second = this.second_group(&line);
+            this.for_each_group(second, firsts, |this, [lane, next], carried| {
                 carries
                     .iter()
                     .zip(carried)
@@ -124,6 +129,29 @@ impl Generator<'_> {
                 ends.iter().map(|node| this.get(node.args[1])).collect()
             });
         });
+    }
+
+    /// The lane from which the dense port with the widest elements is aligned. An output wins a tie,
+    /// since a store that straddles two cache lines costs more than a load.
+    fn second_group(&mut self, line: &Line<'_>) -> ir::Value {
+        let group = self.lanes.word(self.target.group());
+        let size_if_dense = |(port, access): (usize, &Access)| {
+            access
+                .element
+                .map(|element| (element.size(), port))
+                .filter(|&(size, _)| size as i16 == access.lane_stride)
+        };
+        let widest = line.key.ports.iter().enumerate().filter_map(size_if_dense).max();
+        let Some((size, port)) = widest.filter(|_| self.lanes.is_wide()) else { return group };
+        let (zero, minus_one) = (self.lanes.word(0), self.lanes.word(usize::MAX));
+        let (address, most) =
+            (self.address_at(line, port, zero), self.frame_field(offset_of!(Frame, most_overlap)));
+        let high_bits = i64::from(usize::BITS - CACHE_LINE.min(size * self.target.group()).ilog2());
+        let low = self.lanes.ir.ins().ishl_imm_u(address, high_bits);
+        let overlap = self.lanes.ir.ins().ushr_imm_u(low, high_bits + i64::from(size.ilog2()));
+        let overlap = self.lanes.ir.ins().umin(overlap, most);
+        let back = self.lanes.ir.ins().imul(overlap, minus_one);
+        self.lanes.ir.ins().iadd(group, back)
     }
 
     fn hold_addresses<'k>(&mut self, key: &'k KernelKey) -> Line<'k> {

@@ -18,7 +18,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder};
 use smallvec::smallvec;
 
-use super::abi::{Frame, PortWords};
+use super::abi::{CACHE_LINE, Frame, PortWords};
 use super::control::arguments;
 use super::key::{KernelKey, state_capacity};
 use super::rows::HELD_ADDRESSES;
@@ -45,7 +45,8 @@ struct Group<'k> {
 impl Generator<'_> {
     pub(super) fn fold_rows(&mut self, key: &KernelKey, state: &State, row_start: usize) {
         self.for_each_line(key.ports.len() + 1, |this| {
-            this.for_each_group(Vec::new(), |this, [lane, _], nothing| {
+            let second = this.lanes.word(this.target.group());
+            this.for_each_group(second, Vec::new(), |this, [lane, _], nothing| {
                 let group = this.locate_group(key, lane);
                 this.statements(0..row_start, &mut |this, node| this.leaf_in(&group, node, &[]));
                 this.take_steps(&group, state, row_start);
@@ -91,8 +92,12 @@ impl Generator<'_> {
             .for_each(|&(port, stride)| offsets[port] = Some(self.lanes.ir.ins().imul(step, stride)));
         if key.prefetch > 0 && self.lanes.is_wide() {
             for port in (0..key.ports.len()).filter(|&port| group.held[port].is_some()) {
-                let address = self.address_in(group, port, &offsets);
-                self.prefetch_port(key.ports[port], address, key.prefetch.into());
+                if key.ports[port].lane_stride >= CACHE_LINE as i16 {
+                    self.prefetch_later_lane(group, port, step);
+                } else {
+                    let address = self.address_in(group, port, &offsets);
+                    self.prefetch_port(key.ports[port], address, key.prefetch.into());
+                }
             }
         }
 
@@ -126,6 +131,17 @@ impl Generator<'_> {
         self.lanes.ir.seal_block(body);
         self.enter(done);
         (0..in_registers.len()).for_each(|word| self.store_state(group, word, &nexts[word]));
+    }
+
+    /// Where each lane reads a line of its own, step `s` asks for the start of lane `s` of the next group.
+    fn prefetch_later_lane(&mut self, group: &Group<'_>, port: usize, step: ir::Value) {
+        /// What one lane reads of a dense line before its state is stored.
+        const BYTES: usize = 256;
+        let (first, stride) = (self.address_in(group, port, &[]), group.key.ports[port].lane_stride);
+        let lane = self.lane_address(first, step, stride);
+        for offset in (0..BYTES.min(stride as usize)).step_by(CACHE_LINE) {
+            self.prefetch(lane, self.target.group() * stride as usize + offset);
+        }
     }
 
     /// `offsets` says how far the ports that others step like have moved. It is empty at step 0.

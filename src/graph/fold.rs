@@ -111,7 +111,7 @@ impl Fold {
 
     /// Whether `with_running_states` has an update for it.
     pub fn runs_in_kernels(self) -> bool {
-        !matches!(self, Fold::Product | Fold::ComplexProduct | Fold::IntProduct)
+        !matches!(self, Fold::ComplexProduct | Fold::IntProduct)
     }
 }
 
@@ -165,7 +165,8 @@ fn statement_ends(graph: &Graph) -> Vec<usize> {
 fn update(graph: &mut Graph, fold: Fold, row: &[Value], first_state: u32) -> Values {
     let (x, kind) = (row[0], graph[row[0]].kind);
     let is_unweighted = fold == Fold::Variance && graph[row[1]].op == Op::Const(1_f64.to_bits());
-    let kinds = (0..fold.width()).map(|word| if fold.is_position() && word == 1 { Kind::Int } else { kind });
+    let has_integer = fold.is_position() || fold == Fold::Product;
+    let kinds = (0..fold.width()).map(|word| if has_integer && word == 1 { Kind::Int } else { kind });
     let state: SmallVec<[Value; 4]> = (first_state..)
         .zip(kinds)
         .map(|(input, kind)| graph.append(Op::Column { input, part: 0 }, kind, &[]))
@@ -216,6 +217,30 @@ fn update(graph: &mut Graph, fold: Fold, row: &[Value], first_state: u32) -> Val
                 sums.map(|(word, term)| node(Op::Add, kind, &[state[word], term]));
             smallvec![pivot, distances, squares, count]
         }
-        Fold::Product | Fold::ComplexProduct | Fold::IntProduct => unreachable!("{fold:?} is left to Rust"),
+        Fold::Product => {
+            let [(a, a_field), (b, b_field)] = [state[0], x].map(|factor| normalised(&mut node, factor));
+            let fields = node(Op::IntAdd, Kind::Int, &[a_field, b_field]);
+            let biases = node(Op::Const(2 * 1023), Kind::Int, &[]);
+            let shift = node(Op::IntSub, Kind::Int, &[fields, biases]);
+            smallvec![node(Op::Mul, kind, &[a, b]), node(Op::IntAdd, Kind::Int, &[state[1], shift])]
+        }
+        Fold::ComplexProduct | Fold::IntProduct => unreachable!("{fold:?} is left to Rust"),
     }
+}
+
+/// A factor divided by the power of two below it, and that power's exponent field. The power is held to
+/// the normal numbers whose reciprocal is normal, so zero, infinity and NaN stay what they are.
+fn normalised(node: &mut impl FnMut(Op, Kind, &[Value]) -> Value, factor: Value) -> (Value, Value) {
+    let [field_mask, twice_the_bias] =
+        [0x7ff, 2046].map(|field: u64| node(Op::Const(field << 52), Kind::Int, &[]));
+    let [least, greatest] = [1, 2045].map(|field: u64| node(Op::Const(field << 52), Kind::Float, &[]));
+    let bits = node(Op::ToBits, Kind::Int, &[factor]);
+    let bits = node(Op::And, Kind::Int, &[bits, field_mask]);
+    let power = node(Op::FromBits, Kind::Float, &[bits]);
+    let power = node(Op::Greater, Kind::Float, &[power, least]);
+    let power = node(Op::Lesser, Kind::Float, &[power, greatest]);
+    let bits = node(Op::ToBits, Kind::Int, &[power]);
+    let inverse = node(Op::IntSub, Kind::Int, &[twice_the_bias, bits]);
+    let inverse = node(Op::FromBits, Kind::Float, &[inverse]);
+    (node(Op::Mul, Kind::Float, &[factor, inverse]), node(Op::Shr(52), Kind::Int, &[bits]))
 }

@@ -297,6 +297,9 @@ fn copy_of(array: &mut Strided) -> Result<Vec<u64>> {
 /// The shape that the inputs broadcast to, with the outputs if they have it too. It must be `fixed`,
 /// if that is given.
 pub(super) fn common_shape(engine: &Engine, columns: &Columns<'_>, fixed: Option<&[usize]>) -> Result<Shape> {
+    if let Some(shape) = only_shape(columns).filter(|_| fixed.is_none()) {
+        return check_countable(&shape).map(|()| shape);
+    }
     let inputs = engine.inputs.iter().zip(columns.sources()).filter_map(|(input, source)| match source {
         Source::View(view) => Some(("input", &input.name, view.shape())),
         Source::Slice(memory) => Some(("input", &input.name, smallvec![memory.rows])),
@@ -326,6 +329,18 @@ pub(super) fn common_shape(engine: &Engine, columns: &Columns<'_>, fixed: Option
         ));
     }
     check_countable(&shape).map(|()| shape)
+}
+
+/// The usual case: all the arrays are input views, and have one shape.
+#[inline]
+fn only_shape(columns: &Columns<'_>) -> Option<Shape> {
+    let first = columns.sources().iter().find_map(Source::view)?;
+    let is_alike = |source: &Source<'_>| match source {
+        Source::View(view) => view.lengths().eq(first.lengths()),
+        other => !matches!(other, Source::Slice(_)),
+    };
+    let has_outputs = columns.sinks().iter().any(|sink| sink.view().is_some());
+    (!has_outputs && columns.sources().iter().all(is_alike)).then(|| first.shape())
 }
 
 pub(super) fn check_countable(shape: &[usize]) -> Result<()> {

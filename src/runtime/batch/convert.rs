@@ -3,6 +3,9 @@
 use std::ptr::{with_exposed_provenance, with_exposed_provenance_mut};
 
 use crate::array::ElementType;
+use crate::runtime::code::widely::widely;
+
+const SHORTEST_VECTOR_RUN: usize = 8;
 use crate::graph::Kind;
 
 /// Elements at even distances in memory.
@@ -191,22 +194,36 @@ pub(super) unsafe fn copy(from: Elements, to: Elements, len: usize) -> bool {
 /// As for `copy`, with elements of the sizes of `A` and `B`.
 #[inline]
 unsafe fn each<A: Copy, B>(from: Elements, to: Elements, len: usize, mut change: impl FnMut(A) -> B) {
-    let mut run = |from: Elements, to: Elements| {
-        for position in 0..len {
-            // SAFETY: the caller vouches for both.
-            unsafe {
-                let value = with_exposed_provenance::<A>(from.place(position)).read_unaligned();
-                with_exposed_provenance_mut::<B>(to.place(position)).write_unaligned(change(value));
+    let (source, target) =
+        (with_exposed_provenance::<A>(from.address), with_exposed_provenance_mut::<B>(to.address));
+    macro_rules! run {
+        ($from_stride:expr, $to_stride:expr) => {
+            for position in 0..len as isize {
+                // SAFETY: the caller vouches for both.
+                unsafe {
+                    let value = source.wrapping_byte_offset(position * $from_stride).read_unaligned();
+                    target.wrapping_byte_offset(position * $to_stride).write_unaligned(change(value));
+                }
             }
-        }
-    };
-    // With the strides as constants, the compiler makes vector code.
-    let dense = [size_of::<A>() as isize, size_of::<B>() as isize];
-    if [from.stride, to.stride] == dense {
-        run(Elements { stride: dense[0], ..from }, Elements { stride: dense[1], ..to });
-    } else {
-        run(from, to);
+        };
     }
+    if len < SHORTEST_VECTOR_RUN || to.stride != size_of::<B>() as isize {
+        return run!(from.stride, to.stride);
+    }
+    // With the strides as constants, the compiler makes vector code. Pairs, pixels and points have short ones.
+    widely(
+        #[inline(always)]
+        move || {
+            let (from_size, to_size) = (size_of::<A>() as isize, size_of::<B>() as isize);
+            match from.stride {
+                stride if stride == from_size => run!(from_size, to_size),
+                stride if stride == 2 * from_size => run!(2 * from_size, to_size),
+                stride if stride == 3 * from_size => run!(3 * from_size, to_size),
+                stride if stride == 4 * from_size => run!(4 * from_size, to_size),
+                stride => run!(stride, to_size),
+            }
+        },
+    );
 }
 
 fn from_half(bits: u16) -> f64 {

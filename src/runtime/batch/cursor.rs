@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 use super::columns::Columns;
 use super::convert::{self, Elements, Number};
 use crate::array::ElementType;
+use crate::codegen::abi::PortWords;
 
 pub(super) const LINES: usize = 0;
 pub(super) const STEPS: usize = 1;
@@ -47,6 +48,15 @@ impl Cursor {
     #[inline]
     pub fn moved(&self, place: Extents) -> Self {
         Self { address: self.address_at(place), ..*self }
+    }
+
+    #[inline]
+    pub fn words(&self) -> PortWords {
+        PortWords {
+            address: self.address,
+            line_stride: self.strides[LINES],
+            step_stride: self.strides[STEPS],
+        }
     }
 
     #[inline]

@@ -6,7 +6,7 @@ use smallvec::smallvec;
 
 use super::cursor::{Backing, Cursor, LANES, LINES};
 use super::row_box::RowBox;
-use super::sweep::{Job, Operand, Sweep, Tile};
+use super::sweep::{Job, Operand, Region, Sweep, Tile};
 use super::threads::{Watch, spread};
 use super::worker::Worker;
 use crate::array::nest::MapNest;
@@ -101,22 +101,12 @@ unsafe fn run_units(
         };
         for inner in 0..inner_count {
             unravel(inner, &tile.lens, &nest.inner, &mut index);
-            let rows = RowBox {
-                extents: [lines, 1, lanes],
-                cursors: sweep
-                    .operands
-                    .iter()
-                    .map(|operand| operand.cursor(job, tile, &index, loops))
-                    .collect(),
-                numbers: sweep.numbers.cursor(job, tile, &index, loops),
-                states: None,
-            };
-            // SAFETY: the box lies within these units.
+            let region = Region { tile, index: &index, loops, extents: [lines, 1, lanes], states: None };
+            // SAFETY: the region lies within these units.
             unsafe {
-                if nest.period > 1 {
-                    run_periods(job, &mut worker, rows, nest.period)
-                } else {
-                    worker.run(&rows)
+                match nest.period {
+                    1 => worker.run_region(&region),
+                    period => run_periods(job, &mut worker, sweep.rows_in(job, &region), period),
                 }
             }?;
         }

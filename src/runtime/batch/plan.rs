@@ -1,6 +1,8 @@
 //! Plans a run: its grid, its tiles, and for each pass a sweep. A plan holds no address of the
 //! caller's, so it serves any data of the same layout.
 
+use std::sync::OnceLock;
+
 use smallvec::{SmallVec, smallvec};
 
 use super::arrays::{Array, Arrays};
@@ -21,6 +23,7 @@ use crate::graph::split_reductions::{Destination, Product};
 use crate::runtime::call::engine::Engine;
 use crate::runtime::call::plans::{StagedPass, StagedPasses};
 use crate::runtime::code::stage::Role;
+use crate::runtime::reduce::partial::state_words;
 
 /// More than most processors keep in their caches.
 const CACHE_BYTES: usize = 48 << 20;
@@ -30,6 +33,9 @@ const TILE_ROWS: usize = 1 << 13;
 const TILE_RESULTS: usize = 1 << 11;
 /// The narrowest tile along an axis that is dense in memory, so that runs are long enough to prefetch.
 const WIDE_TILE: usize = 512;
+/// Steps that cross lines hide the order of memory from the processor, so they ask for the next group's rows.
+const NEXT_GROUP_BYTES: u16 = 256;
+const FAR_AHEAD_BYTES: u16 = 1024;
 
 /// `duties` has one for each pass, or none if all are to run.
 pub(super) fn plan(
@@ -83,7 +89,7 @@ impl<'a> Planner<'a> {
         let (nest, largest_group) = match &pass.product {
             Product::Values(_) => self.map_nest(pass, &operands, &numbers),
             Product::Reductions(reducers) => {
-                let nest = self.reduce_nest(pass, &operands, reducers.len());
+                let nest = self.reduce_nest(pass, &operands, state_words(reducers));
                 let group = if nest.has_strands {
                     STRANDS
                 } else {
@@ -92,13 +98,12 @@ impl<'a> Planner<'a> {
                 (Nest::Reduce(nest, reducers.clone()), group)
             }
         };
-        let knob = |name: &str, default: u16| std::env::var(name).map_or(default, |v| v.parse().unwrap());
         let (dense_axis, prefetch) = match &nest {
             Nest::Map(nest) => (nest.lanes, 0),
-            Nest::Reduce(nest, _) if nest.has_strands => {
-                (nest.kept, knob("PA", if traffic == Traffic::Distant { 1024 } else { 0 }))
+            Nest::Reduce(nest, _) if !nest.has_strands => (nest.kept, NEXT_GROUP_BYTES),
+            Nest::Reduce(nest, _) => {
+                (nest.kept, if traffic == Traffic::Distant { FAR_AHEAD_BYTES } else { 0 })
             }
-            Nest::Reduce(nest, _) => (nest.kept, knob("PC", 0)),
         };
         self.sweeps.push(Sweep {
             pass: position,
@@ -112,6 +117,7 @@ impl<'a> Planner<'a> {
             largest_group,
             traffic,
             prefetch,
+            direct: OnceLock::new(),
         });
         Ok(dense_axis)
     }
@@ -160,17 +166,17 @@ impl<'a> Planner<'a> {
         (Nest::Map(nest), group)
     }
 
-    fn reduce_nest(&self, pass: &StagedPass, operands: &[Operand], reducers: usize) -> ReduceNest {
+    fn reduce_nest(&self, pass: &StagedPass, operands: &[Operand], words: usize) -> ReduceNest {
         let row_cost = |axis: usize| {
             let load = |operand: &Operand| match (operand.backing, operand.strides[axis]) {
                 (Backing::Reader(_), 2..) => lane_cost(isize::MAX, 1),
                 (Backing::Reader(_) | Backing::Counter, stride) => lane_cost(stride, 1),
                 (_, stride) => lane_cost(stride, operand.element.size()),
             };
-            (pass.code.cost + reducers) as f64 / 2.0 + operands.iter().map(load).sum::<f64>()
+            (pass.code.cost + words) as f64 / 2.0 + operands.iter().map(load).sum::<f64>()
         };
         let [kept, reduced] = [pass.domain.kept(), pass.domain.reduced].map(|set| self.grid.axes(set));
-        ReduceNest::new(&self.grid.lens, &kept, &reduced, row_cost)
+        ReduceNest::new(&self.grid.lens, &kept, &reduced, words, row_cost)
     }
 
     /// Strides along the grid, from those along the shape. `unit` is the one along its unit axis.

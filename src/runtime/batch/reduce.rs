@@ -7,7 +7,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::cursor::{Backing, Cursor, LANES, LINES, STEPS};
 use super::row_box::RowBox;
-use super::sweep::{Job, Sweep, Tile};
+use super::sweep::{Job, Region, Sweep, Tile};
 use super::threads::{Watch, spread};
 use super::worker::Worker;
 use crate::array::ElementType;
@@ -26,6 +26,8 @@ use crate::runtime::reduce::partial::{Partial, state_words};
 pub(super) const WIDEST_GROUP: usize = 32;
 /// The most results in a panel whose operands go through memory.
 const BUFFERED_PANEL: usize = 128;
+/// Each plane goes through all the lines of a panel, so they should stay in the second cache.
+const PANEL_BYTES: usize = 128 << 10;
 
 /// Takes a panel's first index, its count of results, and all its blocks.
 pub(super) type Deliver<'a> = &'a (dyn Fn(&[usize], usize, Forest) -> Result<()> + Sync);
@@ -58,7 +60,12 @@ impl<'a> ReducePass<'a> {
         let most_planes = plane_count(len.min(block::rows(strands) - 1), strands).max(1);
         let room = state_capacity(state_words(reducers)) / (most_planes * strands);
         let room = if nest.has_strands { room } else { room / WIDEST_GROUP * WIDEST_GROUP };
-        let panel = if sweep.stage.can_fold() { room } else { room.min(BUFFERED_PANEL) };
+        let mut panel = if sweep.stage.can_fold() { room } else { room.min(BUFFERED_PANEL) };
+        if !nest.has_strands && most_planes > 1 {
+            let strides = sweep.operands.iter().map(|operand| operand.strides[nest.kept].unsigned_abs());
+            let fitting = PANEL_BYTES / strides.max().unwrap_or(0).max(1);
+            panel = panel.min(fitting.max(1).next_multiple_of(WIDEST_GROUP));
+        }
         Self {
             job,
             sweep,
@@ -199,11 +206,11 @@ impl<'a> ReducePass<'a> {
             let one_call = if self.nest.has_strands && results > 1 { 1 } else { piece.planes };
             for plane in (0..piece.planes).step_by(one_call) {
                 index[self.nest.reduced] = first_row + plane * block::STEPS * self.strands;
-                let (rows, line_states) =
-                    self.piece_box(index, results, Piece { planes: one_call, width, ..piece }, plane_len);
+                let (region, line_states) =
+                    self.region_of(index, results, Piece { planes: one_call, width, ..piece }, plane_len);
                 // SAFETY: the box lies within the block, and the panel is such that its states fit.
                 unsafe {
-                    self.fold(worker, states, operands, rows, first_state + plane * plane_len, line_states)
+                    self.fold(worker, states, operands, region, first_state + plane * plane_len, line_states)
                 }?;
             }
             if missing > 0 {
@@ -218,7 +225,14 @@ impl<'a> ReducePass<'a> {
 
     /// The rows of a piece, and the distance between the states of two lines. The lines are its
     /// planes, or its results if it has strands and several of those.
-    fn piece_box(&self, index: &[usize], results: usize, piece: Piece, plane_len: usize) -> (RowBox, usize) {
+    #[inline]
+    fn region_of<'r>(
+        &'r self,
+        index: &'r [usize],
+        results: usize,
+        piece: Piece,
+        plane_len: usize,
+    ) -> (Region<'r>, usize) {
         let ReduceNest { kept, reduced, has_strands, .. } = *self.nest;
         let (line_loop, lines, line_states) = match has_strands && results > 1 {
             true => ((kept, 1), results, STRANDS),
@@ -226,18 +240,10 @@ impl<'a> ReducePass<'a> {
         };
         let (lane_loop, lanes) = if has_strands { ((reduced, 1), piece.width) } else { ((kept, 1), results) };
         let loops = [line_loop, (reduced, self.strands), lane_loop];
-        let rows = RowBox {
-            extents: [lines, piece.steps, lanes],
-            cursors: self
-                .sweep
-                .operands
-                .iter()
-                .map(|operand| operand.cursor(self.job, self.tile, index, loops))
-                .collect(),
-            numbers: self.sweep.numbers.cursor(self.job, self.tile, index, loops),
-            states: None,
-        };
-        (rows, line_states)
+        (
+            Region { tile: self.tile, index, loops, extents: [lines, piece.steps, lanes], states: None },
+            line_states,
+        )
     }
 
     /// Fills the states of a box: in a kernel if the stage allows, or else from its operands in Rust.
@@ -245,21 +251,22 @@ impl<'a> ReducePass<'a> {
     /// # Safety
     ///
     /// The cursors must have the box, and the states room for it.
+    #[inline]
     unsafe fn fold(
         &self,
         worker: &mut Worker<'_>,
         states: &mut States<'_>,
         operands: &mut Aligned,
-        mut rows: RowBox,
+        mut region: Region<'_>,
         first_state: usize,
         line_states: usize,
     ) -> Result<()> {
-        let [lines, steps, lanes] = rows.extents;
         if self.sweep.stage.can_fold() {
-            rows.states = Some(words_at(states.address_of(first_state), line_states, ElementType::Float64));
-            // SAFETY: the caller vouches for the box and the states.
-            return unsafe { worker.run(&rows) };
+            region.states = Some(words_at(states.address_of(first_state), line_states, ElementType::Float64));
+            // SAFETY: the caller vouches for the region and the states.
+            return unsafe { worker.run_region(&region) };
         }
+        let (rows, [lines, steps, lanes]) = (self.sweep.rows_in(self.job, &region), region.extents);
         let stride = (steps * lanes).next_multiple_of(8) + 8;
         let operands = operands.get(self.sweep.stage.widths.len() * stride)?;
         for line in 0..lines {
@@ -328,8 +335,9 @@ impl<'a> ReducePass<'a> {
         index[self.nest.reduced] = rows.start;
         let piece = Piece { first_row: 0, first_plane: 0, planes: 1, steps: 1, width: rows.len() };
         let mut worker = Worker::new(self.job, self.sweep, stop);
+        let rows = self.sweep.rows_in(self.job, &self.region_of(&index, 1, piece, 0).0);
         // SAFETY: the caller vouches for the rows and the columns.
-        unsafe { self.fill(&mut worker, self.piece_box(&index, 1, piece, 0).0, columns, stride) }?;
+        unsafe { self.fill(&mut worker, rows, columns, stride) }?;
         worker.finish()
     }
 }

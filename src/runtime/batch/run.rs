@@ -80,6 +80,7 @@ impl<'a> Run<'a> {
         }
     }
 
+    #[inline]
     pub fn run(&mut self) -> Result<()> {
         let mut warnings = Vec::new();
         let outcome = self.write_outputs(&mut warnings);

@@ -1,5 +1,7 @@
 //! The shapes of a batch, for a caller that has yet to make its outputs.
 
+use smallvec::SmallVec;
+
 use crate::array::shape::{AxisSet, Shape, axes_of};
 
 /// What [`Batch::shapes`](crate::Batch::shapes) finds.
@@ -7,7 +9,7 @@ use crate::array::shape::{AxisSet, Shape, axes_of};
 pub struct Shapes {
     pub(super) common: Shape,
     /// Each output's axes and shape, if they are reduced.
-    pub(super) reduced: Vec<(AxisSet, Shape)>,
+    pub(super) reduced: SmallVec<[(AxisSet, Shape); 1]>,
     pub(super) memory_order: Shape,
     pub(super) all: AxisSet,
     pub(super) free: AxisSet,

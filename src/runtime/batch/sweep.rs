@@ -1,10 +1,11 @@
 //! One pass of a run, planned: where each port's rows lie in the grid, and which loops go where.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::columns::Columns;
-use super::cursor::{Backing, Cursor};
+use super::cursor::{Backing, Cursor, Extents};
+use super::row_box::RowBox;
 use super::threads::Chunking;
 use crate::array::ElementType;
 use crate::array::nest::{MapNest, ReduceNest};
@@ -13,6 +14,7 @@ use crate::codegen::abi::Traffic;
 use crate::error::Error;
 use crate::graph::split_reductions::Reducer;
 use crate::runtime::call::engine::Engine;
+use crate::runtime::code::kernel::Kernel;
 use crate::runtime::code::stage::Stage;
 use crate::runtime::reduce::partial::Partial;
 
@@ -84,6 +86,17 @@ impl Tile {
     }
 }
 
+/// Where a box lies in the grid.
+pub(super) struct Region<'a> {
+    pub tile: &'a Tile,
+    pub index: &'a [usize],
+    /// Lines, steps and lanes each run along an axis, so many rows at a time.
+    pub loops: [(usize, usize); 3],
+    pub extents: Extents,
+    /// Where the states go, if the kernel folds.
+    pub states: Option<Cursor>,
+}
+
 /// What an operand's address counts from.
 #[derive(Clone, Copy)]
 pub(super) enum Base {
@@ -108,7 +121,7 @@ pub(super) struct Operand {
 }
 
 impl Operand {
-    #[inline]
+    #[inline(always)]
     pub fn address_at(&self, job: &Job<'_>, tile: &Tile, index: &[usize]) -> usize {
         let strides = &self.strides[..];
         let to_tile = tile.start.wrapping_mul(strides[tile.axis] as usize);
@@ -123,16 +136,12 @@ impl Operand {
         steps.fold(base.wrapping_add(to_tile).wrapping_add(self.offset), usize::wrapping_add)
     }
 
-    /// Lines, steps and lanes each run along an axis, so many rows at a time.
-    #[inline]
-    pub fn cursor(&self, job: &Job<'_>, tile: &Tile, index: &[usize], loops: [(usize, usize); 3]) -> Cursor {
-        let strides = loops.map(|(axis, rows)| self.strides[axis].wrapping_mul(rows as isize));
-        Cursor {
-            address: self.address_at(job, tile, index),
-            strides,
-            element: self.element,
-            backing: self.backing,
-        }
+    #[inline(always)]
+    pub fn cursor(&self, job: &Job<'_>, &Region { tile, index, loops, .. }: &Region<'_>) -> Cursor {
+        let (own, address) = (&self.strides[..], self.address_at(job, tile, index));
+        let stride = |(axis, rows): (usize, usize)| own[axis].wrapping_mul(rows as isize);
+        let strides = [stride(loops[0]), stride(loops[1]), stride(loops[2])];
+        Cursor { address, strides, element: self.element, backing: self.backing }
     }
 }
 
@@ -158,9 +167,20 @@ pub(super) struct Sweep {
     pub largest_group: usize,
     pub traffic: Traffic,
     pub prefetch: u16,
+    /// The kernel for plain boxes, if they can go straight to one. The first of them finds out.
+    pub direct: OnceLock<Option<Arc<Kernel>>>,
 }
 
 impl Sweep {
+    pub fn rows_in(&self, job: &Job<'_>, region: &Region<'_>) -> RowBox {
+        RowBox {
+            extents: region.extents,
+            cursors: self.operands.iter().map(|operand| operand.cursor(job, region)).collect(),
+            numbers: self.numbers.cursor(job, region),
+            states: region.states,
+        }
+    }
+
     /// The error of the row with this number.
     pub fn blame(&self, job: &Job<'_>, (row, error): (usize, Error)) -> Error {
         if self.names_rows { error.in_row(job.first_row.wrapping_add(row as u64)) } else { error }

@@ -123,7 +123,7 @@ impl Totals {
                 axes_of(pass.domain.reduced).map(|axis| whole[axis] as u64).product()
             };
             // One that has missed a part, or had one twice, stays unknown.
-            if self.parts.as_ref().map_or(partial.rows, all_rows) == partial.rows {
+            if partial.results == 0 || self.parts.as_ref().map_or(partial.rows, all_rows) == partial.rows {
                 let mut values = vec![0.0; pass.product.temporaries().count() * partial.results];
                 let mut columns = values.chunks_mut(partial.results.max(1));
                 partial.finish(reducers, |_, fill| fill(columns.next().unwrap_or_default()))?;

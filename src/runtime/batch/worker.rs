@@ -5,8 +5,11 @@
 //! shorter than a group, with its last row repeated. No kernel touches memory outside its arrays,
 //! and the extra lanes fail only if a real one does.
 
+mod direct;
 mod paused_rows;
 mod uneven_loops;
+
+use std::sync::Arc;
 
 use smallvec::SmallVec;
 
@@ -16,7 +19,7 @@ use super::row_box::RowBox;
 use super::row_by_row::run_row;
 use super::sweep::{Job, Sweep};
 use crate::array::nest::{LONGEST_LANE_STRIDE, STRANDS};
-use crate::codegen::abi::{CACHE_LINE, MOST_GROUP_ROWS, PortWords, Traffic};
+use crate::codegen::abi::{CACHE_LINE, MOST_GROUP_ROWS, Traffic};
 use crate::codegen::key::{Access, KernelKey, state_capacity};
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::call::cancel::{Stop, cancelled};
@@ -34,7 +37,7 @@ const CHEAP_ROW: usize = 48;
 
 /// How a kernel gets at a box.
 struct Route<'a> {
-    kernel: &'a Kernel,
+    kernel: &'a Arc<Kernel>,
     /// A buffer for each port that is staged.
     buffers: SmallVec<[(usize, Cursor); 4]>,
 }
@@ -129,10 +132,6 @@ impl<'w> Worker<'w> {
         let joined = rows.joined();
         let rows = joined.as_ref().unwrap_or(rows);
         let ([lines, _, lanes], stage) = (rows.extents, self.setting.stage);
-        // SAFETY: the caller vouches for the box.
-        if unsafe { self.copy_temporaries(rows) } {
-            return Ok(());
-        }
         if stage.runs_row_by_row() {
             // SAFETY: the caller vouches for the box.
             return unsafe { self.run_singly(rows, [0; 3]) };
@@ -147,24 +146,6 @@ impl<'w> Worker<'w> {
         }
         // SAFETY: as above.
         unsafe { self.run_plainly(rows) }
-    }
-
-    /// Does the box with no kernel, if its outputs are just temporaries as they stand.
-    ///
-    /// # Safety
-    ///
-    /// As for `run`.
-    unsafe fn copy_temporaries(&self, rows: &RowBox) -> bool {
-        let (Some(ports), None) = (&self.setting.stage.copied_ports, &rows.states) else { return false };
-        let ([lines, _, lanes], outputs) = (rows.extents, &rows.cursors[rows.cursors.len() - ports.len()..]);
-        let pairs = || ports.iter().map(|&port| &rows.cursors[port]).zip(outputs);
-        let fits =
-            pairs().all(|(from, to)| from.element == to.element && matches!(to.backing, Backing::Memory));
-        for (from, to) in pairs().filter(|_| fits) {
-            // SAFETY: the caller vouches for the box, and no output overlaps a temporary.
-            unsafe { to.scatter(self.job.columns, from, lines, lanes) };
-        }
-        fits
     }
 
     /// Runs a box in pieces that suit the buffers, and the looks for a cancel.
@@ -206,8 +187,9 @@ impl<'w> Worker<'w> {
         self.poll(lines * steps * lanes)?;
         let (traffic, may_repeat) = (self.sweep.traffic, self.job.may_repeat);
         let first_output = stage.ports.len() - stage.widths.len();
-        let is_worth_it =
-            is_direct && lanes >= WORTH_ALIGNING && (stage.cost <= CHEAP_ROW || traffic != Traffic::Cached);
+        // Where a cheap row may repeat, the kernel aligns it by itself.
+        let is_needed = traffic != Traffic::Cached || (stage.cost <= CHEAP_ROW && !may_repeat);
+        let is_worth_it = is_direct && lanes >= WORTH_ALIGNING && is_needed;
         let is_dense = |cursor: &&Cursor| cursor.strides[LANES] == cursor.element.size() as isize;
         let Some(output) = rows.cursors.get(first_output).filter(is_dense).filter(|_| is_worth_it) else {
             // SAFETY: the caller vouches for the box.
@@ -345,16 +327,11 @@ impl<'w> Worker<'w> {
         let (stage, kernel) = (self.setting.stage, route.kernel);
         let (first_output, [lines, steps, _]) = (stage.ports.len() - stage.widths.len(), rows.extents);
         let padded = lanes.max(kernel.group);
-        let words = |cursor: &Cursor| PortWords {
-            address: cursor.address,
-            line_stride: cursor.strides[LINES],
-            step_stride: cursor.strides[STEPS],
-        };
         let buffers = &mut *self.scratch;
         buffers.ports.clear();
-        buffers.ports.extend(rows.cursors.iter().chain(&rows.states).map(words));
+        buffers.ports.extend(rows.cursors.iter().chain(&rows.states).map(Cursor::words));
         for (port, buffer) in &route.buffers {
-            buffers.ports[*port] = words(buffer);
+            buffers.ports[*port] = buffer.words();
             let (cursor, columns) = (&rows.cursors[*port], self.job.columns);
             // SAFETY: the cursor has the box, and `route` made the buffer for it and any padding.
             let gather = || unsafe { cursor.gather(columns, buffer, [lines, steps, lanes], padded) };
@@ -362,13 +339,8 @@ impl<'w> Worker<'w> {
                 self.job.note_rounding(stage.ports[*port].input().unwrap_or(0));
             }
         }
-        let locals = buffers.locals.get(stage.local_len().saturating_mul(kernel.group))?;
-        // SAFETY: the words have the job's parameters. The ports are as the kernel's key says, and
-        // each has the box with `padded` lanes.
-        let outcome = unsafe {
-            let mut context = Context::new(self.setting, self.stop, &buffers.words, locals);
-            context.run_box(kernel, &mut buffers.ports, [lines, steps, padded], traffic)
-        };
+        // SAFETY: the ports are as the kernel's key says, and each has the box with `padded` lanes.
+        let outcome = unsafe { self.call_with_ports(kernel, [lines, steps, padded], traffic) }?;
         if let Err(([line, lane], error)) = outcome {
             let mut staged = rows.lanes(0, lanes);
             route.buffers.iter().for_each(|&(port, buffer)| staged.cursors[port] = buffer);
@@ -382,6 +354,30 @@ impl<'w> Worker<'w> {
             unsafe { rows.cursors[*port].scatter(self.job.columns, buffer, lines, lanes) };
         }
         Ok(())
+    }
+
+    /// The inner error has the line and the first lane of the group that failed.
+    ///
+    /// # Safety
+    ///
+    /// The scratch's ports must have these extents, as the kernel's key and `traffic` say.
+    #[inline]
+    unsafe fn call_with_ports(
+        &mut self,
+        kernel: &Kernel,
+        extents: Extents,
+        traffic: Traffic,
+    ) -> Result<Result<(), ([usize; 2], Error)>> {
+        let (stage, buffers) = (self.setting.stage, &mut *self.scratch);
+        let locals = buffers.locals.get(stage.local_len().saturating_mul(kernel.group))?;
+        // SAFETY: the words have the job's parameters, and the caller vouches for the ports.
+        unsafe {
+            let mut context = Context::new(self.setting, self.stop, &buffers.words, locals);
+            if self.job.may_repeat && stage.cost <= CHEAP_ROW && extents[LANES] >= 8 * kernel.group {
+                context.allow_overlap();
+            }
+            Ok(context.run_box(kernel, &mut buffers.ports, extents, traffic))
+        }
     }
 
     /// A group counts the loop passes of its rows together, so it can pass the limit where no row

@@ -71,6 +71,7 @@ impl<'a> Context<'a> {
             last_group: 0,
             steps: 0,
             traffic: Traffic::Cached,
+            most_overlap: 0,
             progress: 0,
             first_checkpoint: checkpoint,
             checkpoint,
@@ -116,6 +117,12 @@ impl<'a> Context<'a> {
             run(arguments.as_ptr(), results.as_mut_ptr(), self)
         });
         if status == 0 { Ok(()) } else { Err(self.take_failure()) }
+    }
+
+    /// Lets a kernel that maps run a few rows of each line twice, to align the others.
+    #[inline]
+    pub fn allow_overlap(&mut self) {
+        self.frame.most_overlap = usize::MAX;
     }
 
     /// Runs a box of lines, steps and lanes. A failure comes with the line and the first lane of its

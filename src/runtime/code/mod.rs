@@ -8,3 +8,4 @@ pub(crate) mod kernel;
 mod probe_tests;
 pub(crate) mod stage;
 pub(crate) mod uneven;
+pub(crate) mod widely;

@@ -85,7 +85,7 @@ pub(crate) struct Stage {
     pub can_fail: bool,
     pub machine: Machine,
     kernels: [OnceLock<Kernel>; 2],
-    batch_kernels: Cache<KernelKey, Kernel>,
+    batch_kernels: Cache<KernelKey, Arc<Kernel>>,
     uneven: OnceLock<Option<Box<Uneven<Stage>>>>,
 }
 
@@ -188,9 +188,9 @@ impl Stage {
     }
 
     #[inline]
-    pub fn batch_kernel(&self, key: &KernelKey) -> Result<&Kernel> {
-        self.batch_kernels
-            .get_or_make(key, || Kernel::compile(&self.graph, Purpose::Batch(key, &self.folds), self.machine))
+    pub fn batch_kernel(&self, key: &KernelKey) -> Result<&Arc<Kernel>> {
+        let compile = || Kernel::compile(&self.graph, Purpose::Batch(key, &self.folds), self.machine);
+        self.batch_kernels.get_or_make(key, || compile().map(Arc::new))
     }
 
     /// The watch on its loop, if it has one that the lanes of a vector may leave at different times.

@@ -13,12 +13,13 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::accumulators::{Accumulator, with_accumulator};
-use super::columns::{self, columns, columns_mut, widely};
+use super::columns::{self, columns, columns_mut};
 use super::partial::{Partial, first_words, state_words};
 use crate::array::nest::STRANDS;
 use crate::codegen::key::state_capacity;
 use crate::graph::fold::Fold;
 use crate::graph::split_reductions::Reducer;
+use crate::runtime::code::widely::widely;
 
 pub(crate) const STEPS: usize = 32;
 const PLANES: usize = 16;

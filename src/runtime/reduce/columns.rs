@@ -35,21 +35,6 @@ fn set<A: Accumulator>(columns: &mut ColumnsMut<'_>, at: usize, state: State) {
     }
 }
 
-/// Runs a loop with AVX2 where the processor has it. The operations are the same, and so the bits.
-#[inline(always)]
-pub(super) fn widely<T>(work: impl FnOnce() -> T) -> T {
-    #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx2") {
-        #[target_feature(enable = "avx2")]
-        fn on_avx2<T>(work: impl FnOnce() -> T) -> T {
-            work()
-        }
-        // SAFETY: the processor has the feature.
-        return unsafe { on_avx2(work) };
-    }
-    work()
-}
-
 /// Takes one row into each state.
 #[inline(always)]
 #[expect(clippy::needless_range_loop, reason = "it indexes all the columns")]
@@ -88,21 +73,38 @@ pub(super) fn merge_halves<A: Accumulator>(words: &mut [f64], stride: usize, sec
     merge::<A>(low, high, len);
 }
 
-/// Merges each run of `STRANDS` states into one of `merged`.
+/// Merges each run of `STRANDS` states into one of `merged`. The first two rounds are vector code along
+/// each run, and the last two across several runs.
 #[inline(always)]
 #[expect(clippy::needless_range_loop, reason = "it indexes all the columns")]
 pub(super) fn merge_strands<A: Accumulator>(mut merged: ColumnsMut<'_>, strands: Columns<'_>, len: usize) {
-    for result in 0..len {
-        let own = strands
-            .map(|column| column.get(result * STRANDS..(result + 1) * STRANDS).unwrap_or(&[0.0; STRANDS]));
-        let mut quarter = [[0.0; STRANDS / 4]; 4];
-        for at in 0..STRANDS / 4 {
-            let pair = |first| A::merge(get::<A>(&own, first), get::<A>(&own, first + STRANDS / 2));
-            let state = A::merge(pair(at), pair(at + STRANDS / 4));
-            (0..A::FOLD.width()).for_each(|word| quarter[word][at] = state[word]);
+    const RUNS: usize = 8;
+    const QUARTER: usize = STRANDS / 4;
+    #[inline(always)]
+    fn merge_four<A: Accumulator>(states: &Columns<'_>, first: usize, distance: usize) -> State {
+        let even = A::merge(get::<A>(states, first), get::<A>(states, first + 2 * distance));
+        A::merge(even, A::merge(get::<A>(states, first + distance), get::<A>(states, first + 3 * distance)))
+    }
+    let mut quarters = [[0.0; RUNS * QUARTER]; 4];
+    for first in (0..len).step_by(RUNS) {
+        let runs = RUNS.min(len - first);
+        for run in 0..runs {
+            let mut own: Columns<'_> = Default::default();
+            (0..A::FOLD.width())
+                .for_each(|word| own[word] = &strands[word][(first + run) * STRANDS..][..STRANDS]);
+            for at in 0..QUARTER {
+                let state = merge_four::<A>(&own, at, QUARTER);
+                (0..A::FOLD.width()).for_each(|word| quarters[word][run * QUARTER + at] = state[word]);
+            }
         }
-        let pair = |first| A::merge(get::<A>(&quarter, first), get::<A>(&quarter, first + 2));
-        set::<A>(&mut merged, result, A::merge(pair(0), pair(1)));
+        let (all, mut own) = (quarters.each_ref().map(|column| &column[..]), ColumnsMut::default());
+        own.iter_mut()
+            .zip(&mut merged)
+            .take(A::FOLD.width())
+            .for_each(|(own, column)| *own = &mut column[first..][..runs]);
+        for run in 0..runs {
+            set::<A>(&mut own, run, merge_four::<A>(&all, run * QUARTER, 1));
+        }
     }
 }
 

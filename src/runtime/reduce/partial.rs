@@ -3,11 +3,12 @@
 use smallvec::SmallVec;
 
 use super::accumulators::{Accumulator, with_accumulator};
-use super::columns::{self, columns, columns_mut, widely};
+use super::columns::{self, columns, columns_mut};
 use crate::error::Result;
 use crate::graph::Fault;
 use crate::graph::fold::Fold;
 use crate::graph::split_reductions::Reducer;
+use crate::runtime::code::widely::widely;
 
 /// The states of all the reducers of a pass, for some results that have each seen as many rows.
 #[derive(Clone, Debug)]

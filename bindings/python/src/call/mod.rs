@@ -72,7 +72,8 @@ impl<'a, 'py> Call<'a, 'py> {
         targets.find(out, self.options.casting)?;
 
         let gil = Gil::new(py);
-        let (stop, mut batch) = (|| gil.poll(), program.batch());
+        let stop = || gil.poll();
+        let mut batch = program.batch();
         self.bind(&mut batch, &stop)?;
         // SAFETY: the targets outlive the batch, and do not move.
         unsafe { targets.bind_given(&mut batch) }?;
@@ -87,7 +88,6 @@ impl<'a, 'py> Call<'a, 'py> {
             self.number_rows(&mut batch, shapes.common());
         }
         self.execute(&gil, &mut batch, targets.largest(), Batch::run)?;
-        drop(batch);
         targets.finish(py)
     }
 
