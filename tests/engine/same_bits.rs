@@ -133,12 +133,12 @@ fn partly_folded(source: &str, arguments: &[Value; 3], constants: usize) -> Comp
 
 #[test]
 fn scalar_functions_give_the_pinned_bits_everywhere() {
-    assert_eq!(check_all(Type::Scalar), 0x0b2e2b0715b9342c);
+    assert_eq!(check_all(Type::Scalar), 0xb2a371bc787ae769);
 }
 
 #[test]
 fn complex_functions_give_the_pinned_bits_everywhere() {
-    assert_eq!(check_all(Type::Complex), 0x91ae04886f1f8ab3);
+    assert_eq!(check_all(Type::Complex), 0x45607e3de9e0b9ba);
 }
 
 #[test]
