@@ -3,6 +3,7 @@
 
     formulas   workloads.toml, against NumPy, numexpr, Numba, symjit, JAX, Dr.Jit and gcc
     jobs       whole jobs: grids, pairs, reductions, other types, gradients and large systems
+    solvers    a fit and a stiff system from start to end, with compiling
     calls      what one small call costs
     features   reductions, random numbers and derivatives
     layouts    arrays that are strided, broadcast or of another type
@@ -17,7 +18,7 @@ import os
 from dataclasses import asdict
 from pathlib import Path
 
-SUITES = ["formulas", "jobs", "calls", "features", "layouts"]
+SUITES = ["formulas", "jobs", "solvers", "calls", "features", "layouts"]
 DRAWN = {"formulas", "jobs"}
 
 
@@ -47,8 +48,8 @@ def parse_arguments(suite: str) -> argparse.Namespace:
     arguments.suite = arguments.suite or [suite]
     if (arguments.svg or arguments.names) and not DRAWN & set(arguments.suite):
         parser.error("--svg and the names of workloads need the suite `formulas` or `jobs`")
-    if "jobs" in arguments.suite and arguments.threads > 1:
-        parser.error("the jobs run on one thread")
+    if {"jobs", "solvers"} & set(arguments.suite) and arguments.threads > 1:
+        parser.error("the jobs and the solvers run on one thread")
     return arguments
 
 
@@ -59,7 +60,7 @@ def main(suite: str = "formulas") -> None:
     if hasattr(os, "sched_setaffinity"):
         # JAX takes every core that it may use.
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: arguments.threads])
-    from contest import extras, formulas, jobs, report
+    from contest import extras, formulas, jobs, report, solvers
     from contest.timing import Settings
     from contest.workload import load
 
@@ -73,6 +74,7 @@ def main(suite: str = "formulas") -> None:
     suites = {
         "formulas": lambda: formulas.race(chosen, settings),
         "jobs": lambda: jobs.race([name for name in names if name in jobs.JOBS], settings),
+        "solvers": lambda: solvers.race(settings),
         "calls": lambda: extras.calls(settings),
         "features": lambda: extras.features(workloads.get("black-scholes"), settings),
         "layouts": lambda: extras.layouts(settings),

@@ -4,7 +4,7 @@
 set -eu
 cd "$(dirname "$0")/.."
 
-cargo test --locked --workspace --exclude numlift-python
+cargo test --locked --workspace --exclude numlift-python --features ndarray
 
 [ -d .venv ] || python3 -m venv .venv
 # A debug build checks for overflow, and has Cranelift verify each kernel.

@@ -25,9 +25,11 @@ check() {
     ${RUNNER:-} ./program
 }
 
-# from_manual LANGUAGE FILE: the manual has one block in each language.
+# from_manual LANGUAGE EXTENSION: writes each block in that language to manual1.EXTENSION and so on.
 from_manual() {
-    awk -v start="\`\`\`$1" '/^```/ { inside = $0 == start; next } inside' "$here/../../docs/c.md" > "$2"
+    awk -v start="\`\`\`$1" -v extension="$2" '
+        /^```/ { inside = $0 == start; count += inside; next }
+        inside { print > ("manual" count "." extension) }' "$here/../../docs/c.md"
 }
 
 check "the example, with the shared library" $c "$here/examples/springs.c" $shared
@@ -36,13 +38,15 @@ for test in "$here"/tests/*.c; do
     check "tests/${test##*/}" $c -pthread "$test" $shared
 done
 check "a program for release 0.1.0, with its header" $c "$here/../../tests/released/c/every_name.c" $shared
-from_manual c manual.c
-check "the manual's C" $c manual.c $shared
-from_manual cpp manual.cpp
-check "the manual's C++" "${CXX:-c++}" -std=c++17 -pedantic -Wall -Wextra -Werror manual.cpp $shared
+from_manual c c
+for block in manual*.c; do
+    check "the manual's C, $block" $c "$block" $shared
+done
+from_manual cpp cpp
+check "the manual's C++" "${CXX:-c++}" -std=c++17 -pedantic -Wall -Wextra -Werror manual1.cpp $shared
 if command -v "${FC:-gfortran}" > /dev/null; then
-    from_manual fortran manual.f90
-    check "the manual's Fortran" "${FC:-gfortran}" -std=f2018 -Wall -Werror manual.f90 $shared
+    from_manual fortran f90
+    check "the manual's Fortran" "${FC:-gfortran}" -std=f2018 -Wall -Werror manual1.f90 $shared
 else
     echo "== the manual's Fortran is SKIPPED: ${FC:-gfortran} is not installed"
 fi

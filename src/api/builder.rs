@@ -136,8 +136,8 @@ impl ProgramBuilder {
         self
     }
 
-    /// Allows `axis=` in reductions. The caller reads [`Program::axis`], and gives the
-    /// data as [`lines`](crate::Batch::lines) along that axis, or as one batch for each line.
+    /// Allows `axis=` in reductions. The caller gives the data as [`View`](crate::View)s. Where all
+    /// reductions name one [`axis`](Program::axis), [`lines`](crate::Batch::lines) along it do too.
     pub fn shaped(mut self, shaped: bool) -> Self {
         self.declarations.shaped = shaped;
         self

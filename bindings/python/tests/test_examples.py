@@ -31,6 +31,29 @@ def test_stiff_ode():
     assert_allclose(names["concentrations"](40), [0.7158270687, 9.185534765e-6, 0.2841637457], rtol=1e-7)
 
 
+def test_fit_peaks():
+    names = example("fit_peaks")
+    assert_allclose(names["fit"](names["compile_objective"](*names["spectrum"]())), names["TRUTH"], rtol=0.02)
+
+
+def test_brusselator():
+    names = example("brusselator")
+    cells = names["CELLS"]
+
+    def by_hand(t, y):
+        u, v = np.r_[1, y[::2], 1], np.r_[3, y[1::2], 3]
+        spread = [0.02 * (cells + 1) ** 2 * np.diff(each, 2) for each in (u, v)]
+        u, v = u[1:-1], v[1:-1]
+        return np.column_stack([1 + u * u * v - 4 * u + spread[0], 3 * u - u * u * v + spread[1]]).ravel()
+
+    rates, jacobian = names["compile_model"](*names["model"]())
+    y = np.random.default_rng(1).uniform(1, 3, 2 * cells)
+    assert_allclose(rates(0, y), by_hand(0, y), atol=1e-11)
+    # A complex step gives each column of a polynomial's Jacobian to rounding.
+    columns = [by_hand(0, y + 1e-30j * unit).imag * 1e30 for unit in np.eye(2 * cells)]
+    assert_allclose(jacobian(0, y).toarray(), np.transpose(columns), rtol=1e-13)
+
+
 def test_option_price():
     spot, strike, rate, volatility, years = market = 100, 95, 0.02, 0.3, 2
     result = example("option_price")["estimate"](*market)
