@@ -100,13 +100,30 @@ impl Inst {
     }
 
     /// The operands that are in registers whatever the form.
-    pub fn fixed_uses(&self) -> impl Iterator<Item = Virtual> + use<> {
+    pub fn fixed_uses(&self) -> Uses<'static> {
         let (base, index) = self.address.map_or((None, None), |address| (address.base, address.index));
-        [base, index, self.write_mask].into_iter().flatten()
+        Uses { operands: &[], fixed: [base, index, self.write_mask] }
     }
 
-    pub fn uses(&self) -> impl Iterator<Item = Virtual> {
-        self.operands.iter().copied().chain(self.fixed_uses())
+    pub fn uses(&self) -> Uses<'_> {
+        Uses { operands: &self.operands, ..self.fixed_uses() }
+    }
+}
+
+/// The values that an instruction reads. Every pass walks them, and a chain of adapters is slow.
+pub(super) struct Uses<'i> {
+    operands: &'i [Virtual],
+    fixed: [Option<Virtual>; 3],
+}
+
+impl Iterator for Uses<'_> {
+    type Item = Virtual;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Virtual> {
+        let [base, index, mask] = &mut self.fixed;
+        let operand = self.operands.split_off_first().copied();
+        operand.or_else(|| base.take()).or_else(|| index.take()).or_else(|| mask.take())
     }
 }
 

@@ -13,6 +13,7 @@
 //! Nothing moves further than the processor looks ahead, so the chains still overlap.
 
 use std::cmp::Reverse;
+use std::collections::VecDeque;
 
 use iced_x86::Code;
 
@@ -20,12 +21,22 @@ use super::liveness::Liveness;
 use super::machine::{Class, Form, Function, Inst, ValueInfo, Virtual};
 
 /// About as many vector operations as a processor can hold waiting.
-const WINDOW: usize = 64;
+const WINDOW: u32 = 64;
 /// A table's rows are loaded no sooner than this after the store of their offsets.
 const STORE_DISTANCE: u32 = 16;
 /// A value that is not wanted for this many instructions does not count on a register.
 const LONG_WAIT: u32 = 96;
 const NOT_YET: u32 = u32::MAX;
+
+/// An instruction that waits for its turn.
+#[derive(Clone, Copy)]
+struct Waiting {
+    /// Its position in the given order.
+    at: u32,
+    /// A value that it lacked when it was last looked at. Most still do, and need no second look.
+    lacks: Option<Virtual>,
+    is_movable: bool,
+}
 
 struct Orderer<'f> {
     values: &'f [ValueInfo],
@@ -43,6 +54,9 @@ struct Orderer<'f> {
 }
 
 pub(super) fn relieve_pressure(function: &mut Function, registers: usize) {
+    if most_live(function) + 1 < registers {
+        return;
+    }
     let count = function.values.len();
     let mut orderer = Orderer {
         values: &function.values,
@@ -71,15 +85,42 @@ pub(super) fn relieve_pressure(function: &mut Function, registers: usize) {
     }
 }
 
+/// The most vectors that are between their definition and their last use at one time.
+fn most_live(function: &Function) -> usize {
+    let mut is_live = vec![false; function.values.len()];
+    let (mut live, mut most) = (0_usize, 0);
+    let mut set = |value: Virtual, now_live: bool| {
+        let ValueInfo { class, constant } = function.values[value.index()];
+        if class == Class::Vector && constant.is_none() && is_live[value.index()] != now_live {
+            is_live[value.index()] = now_live;
+            live = if now_live { live + 1 } else { live - 1 };
+            most = live.max(most);
+        }
+    };
+    for block in function.blocks.iter().rev() {
+        block.edges.iter().flat_map(|edge| &edge.arguments).for_each(|&value| set(value, true));
+        for inst in block.insts.iter().rev() {
+            inst.result.into_iter().for_each(|result| set(result, false));
+            inst.operands.iter().for_each(|&value| set(value, true));
+        }
+        block.parameters.iter().for_each(|&parameter| set(parameter, false));
+    }
+    most
+}
+
 impl Orderer<'_> {
-    fn order(&mut self, insts: Vec<Inst>, is_cold: bool) -> Vec<Inst> {
+    fn order(&mut self, mut insts: Vec<Inst>, is_cold: bool) -> Vec<Inst> {
         let mut ordered = Vec::with_capacity(insts.len());
-        let mut waiting: Vec<Option<Inst>> = insts.into_iter().map(Some).collect();
-        let mut first = 0;
-        while first < waiting.len() {
-            let window = &mut waiting[first..];
-            let chosen = if is_cold { 0 } else { self.choose(window) };
-            let inst = window[chosen].take().expect("it is waiting");
+        let mut waiting: VecDeque<Waiting> = (0..)
+            .zip(&insts)
+            .map(|(at, inst)| Waiting { at, lacks: None, is_movable: self.is_movable(inst) })
+            .collect();
+        let block_start = self.position;
+        while let Some(first) = waiting.front() {
+            self.position = block_start + first.at;
+            let is_kept = is_cold || self.makes_room(&insts[first.at as usize]);
+            let chosen = if is_kept { 0 } else { self.choose(waiting.make_contiguous(), &insts) };
+            let inst = &mut insts[waiting.remove(chosen).expect("it is waiting").at as usize];
             inst.uses().for_each(|value| self.consume(value));
             self.now += 1;
             if let Some(result) = inst.result {
@@ -88,38 +129,51 @@ impl Orderer<'_> {
                     self.define(result);
                 }
             }
-            ordered.push(inst);
-            let done = window.iter().take_while(|inst| inst.is_none()).count();
-            first += done;
-            self.position += done as u32;
+            ordered.push(Inst { operands: std::mem::take(&mut inst.operands), ..*inst });
         }
         ordered
     }
 
-    /// The position of the next instruction. The first in the window is always waiting, and ready.
-    fn choose(&mut self, window: &[Option<Inst>]) -> usize {
-        let first = window[0].as_ref().expect("it is waiting");
+    /// Whether an instruction finds a register for its result.
+    fn makes_room(&mut self, inst: &Inst) -> bool {
+        let fits = |orderer: &Self| {
+            let free = orderer.registers as isize - orderer.residents.len() as isize;
+            free > 1 || orderer.growth(inst) < free
+        };
+        if fits(self) {
+            return true;
+        }
         // A value that waits long is worth its store: the chains need its register more.
-        if self.residents.len() as isize + self.growth(first) >= self.registers as isize {
-            let (furthest, wanted) = self.furthest();
-            if wanted > self.position + LONG_WAIT {
-                self.evict(furthest);
+        let (furthest, wanted) = self.furthest();
+        if wanted > self.position + LONG_WAIT {
+            self.evict(furthest);
+        }
+        fits(self)
+    }
+
+    /// The position of the next instruction. The first is always ready.
+    fn choose(&self, waiting: &mut [Waiting], insts: &[Inst]) -> usize {
+        let (first, end) = (waiting[0].at, waiting[0].at + WINDOW);
+        let (mut chosen, mut best) = (0, (isize::MAX, Reverse(None)));
+        for (position, candidate) in waiting.iter_mut().enumerate() {
+            if candidate.at >= end || !candidate.is_movable {
+                break;
+            }
+            if candidate.lacks.is_some_and(|value| self.defined_at[value.index()] == NOT_YET) {
+                continue;
+            }
+            let inst = &insts[candidate.at as usize];
+            candidate.lacks = self.lacking(inst).filter(|_| candidate.at != first);
+            if candidate.lacks.is_none() {
+                let held = inst.operands.iter().filter(|value| self.is_resident[value.index()]);
+                let latest_operand = held.map(|value| self.defined_at[value.index()]).max();
+                let rank = (self.growth(inst), Reverse(latest_operand));
+                if rank < best {
+                    (chosen, best) = (position, rank);
+                }
             }
         }
-        if self.residents.len() as isize + self.growth(first) < self.registers as isize {
-            return 0;
-        }
-        let waiting =
-            window.iter().take(WINDOW).enumerate().filter_map(|(at, inst)| Some((at, inst.as_ref()?)));
-        let candidates = waiting.take_while(|(_, inst)| self.is_movable(inst));
-        let latest_operand = |inst: &Inst| {
-            let held = inst.operands.iter().filter(|value| self.is_resident[value.index()]);
-            held.map(|value| self.defined_at[value.index()]).max()
-        };
-        candidates
-            .filter(|&(at, inst)| at == 0 || self.is_ready(inst))
-            .min_by_key(|(_, inst)| (self.growth(inst), Reverse(latest_operand(inst))))
-            .map_or(0, |(at, _)| at)
+        chosen
     }
 
     /// Whether it neither writes memory nor takes part in a test of the flags.
@@ -130,22 +184,23 @@ impl Orderer<'_> {
         })
     }
 
-    fn is_ready(&self, inst: &Inst) -> bool {
+    fn lacking(&self, inst: &Inst) -> Option<Virtual> {
         let distance = if matches!(inst.form, Form::Rows { .. }) { STORE_DISTANCE } else { 0 };
-        inst.uses().all(|value| self.defined_at[value.index()].saturating_add(distance) <= self.now)
+        inst.uses().find(|value| self.defined_at[value.index()].saturating_add(distance) > self.now)
     }
 
     /// The change in the count of residents.
     fn growth(&self, inst: &Inst) -> isize {
-        let operands = &inst.operands;
-        let is_freed = |&(at, value): &(usize, &Virtual)| {
-            let uses_from_here = operands[at..].iter().filter(|other| *other == value).count();
-            self.is_resident[value.index()] && self.uses_left[value.index()] as usize == uses_from_here
-        };
-        let freed = operands.iter().enumerate().filter(is_freed).count();
+        let (mut rest, mut freed) = (&inst.operands[..], 0);
+        while let Some(value) = rest.split_off_first() {
+            let later_uses = self.uses_left[value.index()] as usize - 1;
+            if self.is_resident[value.index()] && later_uses <= rest.len() {
+                freed += isize::from(rest.iter().filter(|other| *other == value).count() == later_uses);
+            }
+        }
         let takes_one = inst.form != Form::Stored
             && inst.result.is_some_and(|result| self.values[result.index()].class == Class::Vector);
-        isize::from(takes_one) - freed as isize
+        isize::from(takes_one) - freed
     }
 
     fn define(&mut self, value: Virtual) {

@@ -18,6 +18,8 @@ pub(super) struct Selector<'k> {
     pub isa: Isa,
     /// The IR's values under their own numbers, and then constants and temporaries.
     pub values: Vec<ValueInfo>,
+    /// For each of the IR's values, the one behind any aliases and casts, and what defines that.
+    sources: Vec<(Value, Option<ir::Inst>)>,
     use_counts: Vec<u32>,
     is_wanted: Vec<bool>,
     block: ir::Block,
@@ -38,6 +40,7 @@ pub(super) fn select_instructions(kernel: &KernelIr, isa: Isa) -> Function {
         dfg,
         isa,
         values: vec![ValueInfo { class: Class::Word, constant: None }; dfg.num_values()],
+        sources: (0..dfg.num_values() as u32).map(|value| trace(dfg, Value::from_u32(value))).collect(),
         use_counts: vec![0; dfg.num_values()],
         is_wanted: vec![false; dfg.num_values()],
         block: order[0],
@@ -56,6 +59,17 @@ pub(super) fn select_instructions(kernel: &KernelIr, isa: Isa) -> Function {
     Function { blocks, values: selector.values, pool: selector.pool, stack_bytes, convention }
 }
 
+fn trace(dfg: &DataFlowGraph, mut value: Value) -> (Value, Option<ir::Inst>) {
+    loop {
+        value = dfg.resolve_aliases(value);
+        let definition = dfg.value_def(value).inst();
+        match definition.map(|inst| dfg.insts[inst]) {
+            Some(InstructionData::LoadNoOffset { opcode: Opcode::Bitcast, arg, .. }) => value = arg,
+            _ => return (value, definition),
+        }
+    }
+}
+
 fn number(value: Value) -> Virtual {
     Virtual(value.as_u32())
 }
@@ -68,15 +82,13 @@ impl<'k> Selector<'k> {
         if opcode == Opcode::Bitcast {
             return;
         }
-        for arg in dfg.inst_values(inst) {
-            let source = self.source(arg);
-            self.use_counts[number(source).index()] += 1;
-        }
+        dfg.inst_args(inst).iter().for_each(|&arg| self.count_use(arg));
         for call in dfg.insts[inst].branch_destination(&dfg.jump_tables, &dfg.exception_tables) {
             let arguments = call.args(&dfg.value_lists).filter_map(|argument| argument.as_value());
             for (&parameter, argument) in dfg.block_params(call.block(&dfg.value_lists)).iter().zip(arguments)
             {
                 self.values[number(parameter).index()].class = self.class(argument);
+                self.count_use(argument);
             }
         }
         if let [result] = *dfg.inst_results(inst) {
@@ -95,6 +107,11 @@ impl<'k> Selector<'k> {
                 _ => Class::Vector,
             };
         }
+    }
+
+    fn count_use(&mut self, value: Value) {
+        let source = self.source(value);
+        self.use_counts[number(source).index()] += 1;
     }
 
     fn select_block(&mut self, block: ir::Block, positions: &[usize]) -> Block {
@@ -119,7 +136,9 @@ impl<'k> Selector<'k> {
                 [result] if self.is_wanted[number(result).index()] => self.select_value(inst, result),
                 _ => {}
             }
-            selected.insts.extend(self.pending.drain(..).rev());
+            while let Some(inst) = self.pending.pop() {
+                selected.insts.push(inst);
+            }
         }
         selected.insts.reverse();
         selected
@@ -330,25 +349,18 @@ impl<'k> Selector<'k> {
     }
 
     /// The value behind any aliases and casts.
-    pub fn source(&self, mut value: Value) -> Value {
-        loop {
-            value = self.dfg.resolve_aliases(value);
-            match self.dfg.value_def(value).inst().map(|inst| self.dfg.insts[inst]) {
-                Some(InstructionData::LoadNoOffset { opcode: Opcode::Bitcast, arg, .. }) => value = arg,
-                _ => return value,
-            }
-        }
+    pub fn source(&self, value: Value) -> Value {
+        self.sources[number(value).index()].0
     }
 
     pub fn definition(&self, value: Value) -> Option<InstructionData> {
-        self.dfg.value_def(self.source(value)).inst().map(|inst| self.dfg.insts[inst])
+        self.sources[number(value).index()].1.map(|inst| self.dfg.insts[inst])
     }
 
     /// The definition of a value that only the current instruction uses, if it is in this block.
     pub fn absorbable(&self, value: Value) -> Option<InstructionData> {
-        let value = self.source(value);
-        let inst =
-            self.dfg.value_def(value).inst().filter(|_| self.use_counts[number(value).index()] == 1)?;
+        let (value, definition) = self.sources[number(value).index()];
+        let inst = definition.filter(|_| self.use_counts[number(value).index()] == 1)?;
         (self.kernel.function.layout.inst_block(inst) == Some(self.block)).then(|| self.dfg.insts[inst])
     }
 
@@ -443,8 +455,9 @@ impl<'k> Selector<'k> {
     }
 
     pub fn emit(&mut self, code: Code, form: Form, result: Option<Virtual>, args: &[Value]) {
-        let operands = args.iter().map(|&arg| self.operand(arg)).collect();
-        self.pending.push(Inst { operands, ..Inst::new(code, form, result, &[]) });
+        let mut inst = Inst::new(code, form, result, &[]);
+        args.iter().for_each(|&arg| inst.operands.push(self.operand(arg)));
+        self.pending.push(inst);
     }
 
     pub fn push(&mut self, code: Code, form: Form, result: Virtual, operands: &[Virtual]) {

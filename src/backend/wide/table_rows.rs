@@ -80,6 +80,7 @@ fn partners(insts: &[Inst]) -> Vec<Option<usize>> {
 
 impl Expander<'_, '_> {
     fn expand_block(&mut self, block: &mut Block) {
+        self.selector.pending.reserve(2 * block.insts.len());
         block.parameters.iter().for_each(|&parameter| self.store_offsets(parameter));
         for (position, partner) in partners(&block.insts).into_iter().enumerate() {
             let inst = &block.insts[position];

@@ -21,7 +21,6 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use iced_x86::{Code, Register};
-use smallvec::SmallVec;
 
 use super::isa::{self, Isa};
 use super::liveness::Liveness;
@@ -179,10 +178,12 @@ impl Allocator<'_> {
             self.lock(value);
         }
         inst.fixed_uses().for_each(|value| self.load(value));
-        let mut operands = inst.operands.clone();
+        let mut arranged = [Virtual(0); 4];
+        let operands = &mut arranged[..inst.operands.len()];
+        operands.iter_mut().zip(&inst.operands).for_each(|(place, &value)| *place = value);
         let code = match inst.form {
             Form::Fma { signs, is_32_bit } => {
-                let form = self.arrange_fma(&mut operands);
+                let form = self.arrange_fma(operands);
                 let code = self.isa.code(isa::FMA[signs as usize][form]);
                 if is_32_bit { narrowed(code) } else { code }
             }
@@ -201,40 +202,22 @@ impl Allocator<'_> {
                 self.load(value);
             }
         }
-        let mut places: SmallVec<[Operand; 5]> = inst
-            .address
-            .iter()
-            .map(|address| {
-                let register = |value| self.register(value);
-                let (base, index) = (
-                    address.base.map_or(Register::RSP, register),
-                    address.index.map_or(Register::None, register),
-                );
-                Operand::Memory { base, index, scale: address.scale, offset: address.offset }
-            })
-            .collect();
-        places.extend(operands.iter().map(|&value| self.place(value)));
-        if inst.form == Form::AddressLast {
-            places.rotate_left(1);
-        }
-        let write_mask = inst.write_mask.map_or(Register::None, |mask| self.register(mask));
         if inst.form == Form::Call {
-            self.steps.extend(places.iter().rev().map(|&place| Step::new(Code::Push_r64, &[place])));
+            for &value in operands.iter().rev() {
+                self.steps.push(Step::new(Code::Push_r64, &[self.place(value)]));
+            }
             self.steps.push(Step::Call);
             return self.release_dead(inst);
         }
+        let mut places = self.places(inst, &operands[usize::from(is_destructive && inst.result.is_some())..]);
+        let write_mask = inst.write_mask.map_or(Register::None, |mask| self.register(mask));
         if let Some(result) = inst.result {
-            let register = self.result_register(inst, result, is_destructive.then(|| operands[0]));
-            if is_destructive {
-                places.remove(0);
-            }
-            places.insert(0, Operand::Register(register));
+            let overwritten = is_destructive.then(|| operands[0]);
+            places[0] = Operand::Register(self.result_register(inst, result, overwritten));
         } else {
             self.release_dead(inst);
         }
-        places.extend(inst.immediate.map(Operand::Immediate));
-        let operands = std::array::from_fn(|position| places.get(position).copied().unwrap_or(Operand::None));
-        self.steps.push(Step::Inst { code, operands, write_mask });
+        self.steps.push(Step::Inst { code, operands: places, write_mask });
         if let Some(result) = inst.result {
             self.steps.push(Step::Spill(result, self.register(result)));
             self.is_spilled[result.index()] |= inst.form == Form::Stored;
@@ -244,6 +227,28 @@ impl Allocator<'_> {
         }
     }
 
+    /// An instruction's operands as they are encoded, after a gap for its result.
+    fn places(&self, inst: &Inst, sources: &[Virtual]) -> [Operand; 4] {
+        let memory = inst.address.map(|address| Operand::Memory {
+            base: address.base.map_or(Register::RSP, |base| self.register(base)),
+            index: address.index.map_or(Register::None, |index| self.register(index)),
+            scale: address.scale,
+            offset: address.offset,
+        });
+        let (mut places, mut count) = ([Operand::None; 4], usize::from(inst.result.is_some()));
+        let mut push = |place: Option<Operand>| {
+            if let Some(place) = place {
+                places[count] = place;
+                count += 1;
+            }
+        };
+        push(memory.filter(|_| inst.form != Form::AddressLast));
+        sources.iter().for_each(|&value| push(Some(self.place(value))));
+        push(memory.filter(|_| inst.form == Form::AddressLast));
+        push(inst.immediate.map(Operand::Immediate));
+        places
+    }
+
     /// Gives the result a register, which holds `overwritten` first if there is such an operand.
     fn result_register(&mut self, inst: &Inst, result: Virtual, overwritten: Option<Virtual>) -> Register {
         let class = self.class(result);
@@ -251,12 +256,10 @@ impl Allocator<'_> {
         let reused = match (overwritten, inst.form) {
             (Some(value), _) => Some(value).filter(reusable).and_then(|value| self.numbers[value.index()]),
             (_, Form::Gather) => None,
-            _ => inst
-                .write_mask
-                .into_iter()
-                .chain(inst.uses())
-                .filter(reusable)
-                .find_map(|value| self.numbers[value.index()]),
+            _ => {
+                let number = |value: Virtual| self.numbers[value.index()].filter(|_| reusable(&value));
+                inst.write_mask.and_then(number).or_else(|| inst.uses().find_map(number))
+            }
         };
         let number = reused.unwrap_or_else(|| self.vacate(class));
         let register = self.isa.register(class, number);
@@ -348,15 +351,18 @@ impl Allocator<'_> {
 
     /// The value that can best do without its register, and when it is next wanted.
     fn victim(&mut self, class: Class) -> Option<(Virtual, u32)> {
-        let candidates = numbers(self.taken[class as usize] & !self.locked[class as usize]);
-        let ranked = candidates.map(|number| {
+        let (mut victim, mut highest) = (None, 0);
+        for number in numbers(self.taken[class as usize] & !self.locked[class as usize]) {
             let owner = self.owners[class as usize][number as usize];
             let wanted = self.live.next_use(owner, self.position);
             // One that is in memory already costs no store.
             let is_stored = self.is_constant(owner) || self.is_spilled[owner.index()];
-            ((wanted - self.position) * if is_stored { 4 } else { 1 }, owner, wanted)
-        });
-        ranked.max_by_key(|&(rank, ..)| rank).map(|(_, owner, wanted)| (owner, wanted))
+            let rank = (wanted - self.position) * if is_stored { 4 } else { 1 };
+            if rank >= highest {
+                (victim, highest) = (Some((owner, wanted)), rank);
+            }
+        }
+        victim
     }
 
     fn assign_slots(&mut self) -> (Vec<Option<u32>>, usize) {
@@ -385,10 +391,12 @@ impl Allocator<'_> {
     }
 
     fn residents(&self) -> Entry {
-        let of_class = |class: usize| {
-            numbers(self.taken[class]).map(move |number| (self.owners[class][number as usize], number))
-        };
-        (0..CLASSES.len()).flat_map(of_class).collect()
+        let mut residents =
+            Vec::with_capacity(self.taken.iter().map(|bits| bits.count_ones() as usize).sum());
+        for (&taken, owners) in self.taken.iter().zip(&self.owners) {
+            residents.extend(numbers(taken).map(|number| (owners[number as usize], number)));
+        }
+        residents
     }
 
     fn assign(&mut self, value: Virtual, number: u8) {
