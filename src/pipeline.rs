@@ -93,7 +93,7 @@ mod tests {
     use super::*;
     use crate::Type;
     use crate::backend::{Backend, native, wide};
-    use crate::codegen::key::{Access, KernelKey, column_inputs};
+    use crate::codegen::key::{Access, Field, KernelKey, column_inputs};
     use crate::codegen::{forwarder, needs_frame, preserving_caller};
     use crate::graph::Op;
     use crate::graph::fold::Fold;
@@ -158,11 +158,14 @@ mod tests {
             });
             Access { lane_stride: spread * dense.lane_stride, steps_like: folds.then_some(0), ..dense }
         };
-        let columns = column_inputs(graph)
-            .into_iter()
-            .map(|input| access(inputs[input as usize].ty.is_complex(), spread));
+        let columns = (0..).zip(column_inputs(graph)).map(|(leader, input)| {
+            let is_complex = inputs[input as usize].ty.is_complex();
+            let field = (is_complex && spread > 1).then_some(Field { leader, word: 0, record_words: 2 });
+            Access { field, ..access(is_complex, spread) }
+        });
         let draws = graph.nodes.iter().any(|node| node.op == Op::Row);
-        let numbers = draws.then_some(Access { element: None, lane_stride: 1, steps_like: None });
+        let numbers =
+            draws.then_some(Access { element: None, lane_stride: 1, steps_like: None, field: None });
         let output = (!folds)
             .then(|| access(graph.output_values().count() == 2, if spread == 0 { 1 } else { spread }));
         KernelKey {

@@ -94,7 +94,9 @@ fn dense_key(stage: &Stage) -> KernelKey {
     let ports = stage.ports.iter().filter(|port| !folds || !matches!(port.role, Role::Output(_)));
     let mut ports: Vec<Access> = ports
         .map(|port| match port.role {
-            Role::Numbers | Role::Position(_) => Access { element: None, lane_stride: 1, steps_like: None },
+            Role::Numbers | Role::Position(_) => {
+                Access { element: None, lane_stride: 1, steps_like: None, field: None }
+            }
             Role::Temporary(..) => Access { lane_stride: 0, ..Access::dense(port.element) },
             Role::Input(_) | Role::Output(_) => Access::dense(port.element),
         })

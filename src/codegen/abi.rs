@@ -172,6 +172,10 @@ pub(crate) enum Intrinsic {
     Shuffle(Shuffle),
     /// For AVX2: the lanes of the second vector whose bits are set, and the others of the first.
     Blend(u8),
+    /// `(address, …)`: a pair of words from each address.
+    LoadPairs,
+    /// From each pair of lanes: this one of the first vector's, and that one of the second's.
+    FromPairs(u8, u8),
     /// `(vector, address)`: an aligned store that bypasses the caches.
     Stream,
     /// `(address)`: a hint to fetch a cache line. The address need not be valid.

@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 
 use super::abi::{Entry, Frame, Target, leaf_word, local_offsets};
-use super::key::KernelKey;
+use super::key::{Access, KernelKey};
 use super::lanes::Lanes;
 use super::rare::rare_tests;
 use super::requests::result_kinds;
@@ -63,9 +63,12 @@ pub(crate) fn generate_batch(
     target: Target,
 ) -> KernelIr {
     let signature = word_signature(target.convention, 1, 1);
-    generate_with(&schedule.graph, signature, Some(0), target, |generator, _| match state {
-        Some(state) => generator.fold_rows(key, state, schedule.row_start),
-        None => generator.map_rows(key, schedule.row_start),
+    generate_with(&schedule.graph, signature, Some(0), target, |generator, _| {
+        generator.is_strided = key.ports.iter().any(Access::is_strided);
+        match state {
+            Some(state) => generator.fold_rows(key, state, schedule.row_start),
+            None => generator.map_rows(key, schedule.row_start),
+        }
     })
 }
 
@@ -112,6 +115,7 @@ pub(super) fn generate_with(
             exchange: None,
             helper_signature: None,
             failure: None,
+            is_strided: false,
             referents: Referents { requests: Vec::new(), constants: pool, _arrays: graph.arrays.clone() },
             constants,
         };

@@ -18,11 +18,25 @@ pub(crate) struct Access {
     pub lane_stride: i16,
     /// The first port that moves as far with each step as this one. `None` if it stands still.
     pub steps_like: Option<u32>,
+    pub field: Option<Field>,
+}
+
+/// The place of a strided input in a record: words that lie side by side in each row, and are all read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Field {
+    /// The port of the record's first word, whose address serves them all.
+    pub leader: u16,
+    pub word: u8,
+    pub record_words: u8,
 }
 
 impl Access {
     pub fn dense(element: ElementType) -> Self {
-        Self { element: Some(element), lane_stride: element.size() as i16, steps_like: None }
+        Self { element: Some(element), lane_stride: element.size() as i16, steps_like: None, field: None }
+    }
+
+    pub fn is_strided(&self) -> bool {
+        self.lane_stride != 0 && self.element.is_some_and(|element| element.size() as i16 != self.lane_stride)
     }
 }
 
@@ -38,6 +52,13 @@ pub(crate) struct KernelKey {
     pub is_hasty: bool,
     /// How many bytes ahead a kernel that folds asks for its columns.
     pub prefetch: u16,
+}
+
+impl KernelKey {
+    /// The port whose address this one is read from.
+    pub fn leader(&self, port: usize) -> usize {
+        self.ports[port].field.map_or(port, |field| field.leader.into())
+    }
 }
 
 /// The inputs that a graph reads as columns, in order.

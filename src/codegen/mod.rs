@@ -96,6 +96,8 @@ struct Generator<'a> {
     /// The lanes that are running, unless all are.
     active: Option<Copies>,
     regions: Vec<Region>,
+    /// Some port's lanes lie apart, so that loading them takes shuffles.
+    is_strided: bool,
     frame: ir::Value,
     /// The count of loop passes so far. No lane has made more.
     steps: Option<Variable>,

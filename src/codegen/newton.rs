@@ -34,7 +34,7 @@ const MOST_OTHERS: usize = 8;
 impl Generator<'_> {
     /// Whether these statements have one root and little else. Several in a row wait for each other.
     pub(super) fn is_bound_by_a_root(&self, statements: Range<usize>) -> bool {
-        if !self.lanes.is_avx2() || self.target.is_narrow || self.target.copies < 4 {
+        if !self.lanes.is_avx2() || self.target.is_narrow || self.target.copies < 4 || self.is_strided {
             return false;
         }
         let ops = || statements.clone().filter(|&at| self.divergent[at]).map(|at| self.graph.nodes[at].op);

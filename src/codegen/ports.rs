@@ -6,7 +6,7 @@ use cranelift_codegen::ir::{self, InstBuilder};
 use smallvec::{SmallVec, smallvec};
 
 use super::abi::{CACHE_LINE, Frame, Intrinsic, PortWords, Shuffle};
-use super::key::Access;
+use super::key::{Access, Field};
 use super::{Copies, Generator};
 use crate::array::ElementType;
 use crate::graph::{Kind, Value};
@@ -36,7 +36,7 @@ impl Generator<'_> {
         }
     }
 
-    /// One part of the group whose first lane is at `address`.
+    /// One part of the group whose first lane is at `address`, or whose first record is.
     pub(super) fn load_port(&mut self, access: Access, part: u8, kind: Kind, address: ir::Value) -> Copies {
         let Some(element) = access.element else { return self.count_from(address, access.lane_stride != 0) };
         let (stride, within) = (isize::from(access.lane_stride), usize::from(part) * element.size() / 2);
@@ -49,6 +49,9 @@ impl Generator<'_> {
             match stride == element.size() as isize {
                 true if element.is_complex() => self.lanes.load_part(element, part, kind, address, offset),
                 true => self.lanes.load_elements(element, kind, address, offset),
+                false if let Some(field) = access.field => {
+                    self.load_field(Field { word: field.word + part, ..field }, kind, address, offset, stride)
+                }
                 false => self.load_strided(kind, address, offset.wrapping_add(within), stride),
             }
         };
@@ -65,6 +68,40 @@ impl Generator<'_> {
             self.lanes.ir.ins().iadd(first, lanes)
         };
         (0..self.target.copies).map(numbers).collect()
+    }
+
+    /// Loads a record's words in pairs, which the back end shares between its fields. Where records
+    /// touch, a pair may span two. For `x y z`:
+    ///
+    /// ```text
+    /// a = x0 y0 | x2 y2      x = a[0], b[1]
+    /// b = z0 x1 | z2 x3      y = a[1], c[0]
+    /// c = y1 z1 | y3 z3      z = b[0], c[1]
+    /// ```
+    fn load_field(
+        &mut self,
+        field: Field,
+        kind: Kind,
+        address: ir::Value,
+        offset: usize,
+        stride: isize,
+    ) -> ir::Value {
+        let (word, words) = (isize::from(field.word), isize::from(field.record_words));
+        if !self.lanes.is_wide() {
+            return self.load_strided(kind, address, offset.wrapping_add_signed(8 * word), stride);
+        }
+        let [(even, first), (odd, second)] = [0, 1].map(|lane| {
+            let wanted = lane * stride / 8 + word;
+            let pair =
+                if stride == 8 * words { wanted & !1 } else { wanted - word + (word & !1).min(words - 2) };
+            let starts = (0..self.target.lanes as isize).step_by(2).map(|lane| lane * stride + 8 * pair);
+            let addresses: Copies = starts
+                .map(|start| self.lanes.ir.ins().iadd_imm_s(address, offset as i64 + start as i64))
+                .collect();
+            (self.lanes.intrinsic(Intrinsic::LoadPairs, &addresses, Kind::Float), (wanted - pair) as u8)
+        });
+        let all = self.lanes.intrinsic(Intrinsic::FromPairs(first, second), &[even, odd], Kind::Float);
+        self.lanes.cast(self.lanes.ty(kind), all)
     }
 
     /// Loads each lane's word by itself, so that no byte between two of them is read.
@@ -158,7 +195,10 @@ impl Generator<'_> {
 
     /// Asks for the cache lines that lie `distance` bytes beyond a group.
     pub(super) fn prefetch_port(&mut self, access: Access, address: ir::Value, distance: usize) {
-        let Ok(stride @ ..=32) = usize::try_from(access.lane_stride) else { return };
+        let most = access.field.map_or(32, |field| 32.max(8 * usize::from(field.record_words)));
+        let Some(stride) = usize::try_from(access.lane_stride).ok().filter(|&stride| stride <= most) else {
+            return;
+        };
         for line in (0..stride * self.target.group()).step_by(CACHE_LINE).filter(|_| access.element.is_some())
         {
             self.prefetch(address, distance + line);

@@ -156,7 +156,8 @@ impl Generator<'_> {
 
     fn hold_addresses<'k>(&mut self, key: &'k KernelKey) -> Line<'k> {
         let mut held = vec![None; key.ports.len()];
-        for port in (0..held.len()).filter(|&port| key.ports[port].lane_stride != 0).take(HELD_ADDRESSES) {
+        let moves = |&port: &usize| key.ports[port].lane_stride != 0 && key.leader(port) == port;
+        for port in (0..held.len()).filter(moves).take(HELD_ADDRESSES) {
             held[port] = Some(self.port_word(port, offset_of!(PortWords, address)));
         }
         Line { key, held }
@@ -171,7 +172,7 @@ impl Generator<'_> {
         let (Op::Column { input: port, part } | Op::Port { port, part, .. }) = node.op else {
             return self.shared_leaf(node.op, node.kind);
         };
-        let address = self.address_at(line, port as usize, lane);
+        let address = self.address_at(line, line.key.leader(port as usize), lane);
         self.load_port(line.key.ports[port as usize], part, node.kind, address)
     }
 

@@ -59,9 +59,8 @@ impl Generator<'_> {
         let states = self.port_word(key.ports.len(), offset_of!(PortWords, address));
         let states = self.lanes.address(states, lane, 3);
         let mut group = Group { key, lane, held: vec![None; key.ports.len()], states };
-        for port in
-            (0..key.ports.len()).filter(|&port| key.ports[port].steps_like.is_some()).take(HELD_ADDRESSES)
-        {
+        let moves = |&port: &usize| key.ports[port].steps_like.is_some() && key.leader(port) == port;
+        for port in (0..key.ports.len()).filter(moves).take(HELD_ADDRESSES) {
             group.held[port] = Some(self.address_in(&group, port, &[]));
         }
         group
@@ -159,7 +158,7 @@ impl Generator<'_> {
         let (Op::Column { input: port, part } | Op::Port { port, part, .. }) = node.op else {
             return self.shared_leaf(node.op, node.kind);
         };
-        let address = self.address_in(group, port as usize, offsets);
+        let address = self.address_in(group, group.key.leader(port as usize), offsets);
         self.load_port(group.key.ports[port as usize], part, node.kind, address)
     }
 

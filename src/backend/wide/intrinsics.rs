@@ -9,6 +9,9 @@ use super::select::Selector;
 use crate::codegen::abi::{Intrinsic, Shuffle};
 use crate::graph::{LookupTable, Static};
 
+/// Takes the low or else the high parts of two vectors.
+type ShuffleStep<S> = fn(&mut S, bool, &[Virtual], Virtual);
+
 impl Selector<'_> {
     pub(super) fn select_intrinsic(&mut self, data: InstructionData, args: &[Value], result: Virtual) {
         let InstructionData::Call { func_ref, .. } = data else { unreachable!("it is a call") };
@@ -40,7 +43,30 @@ impl Selector<'_> {
                     Inst::new(Code::VEX_Vblendpd_ymm_ymm_ymmm256_imm8, Form::Memory, Some(result), &pair);
                 self.pending.push(blend.with_immediate(lanes.into()));
             }
+            Intrinsic::LoadPairs => self.load_pairs(args, result),
+            Intrinsic::FromPairs(first, second) => {
+                let pair = [self.operand(args[0]), self.operand(args[1])];
+                let pick = Inst::new(self.isa.code(isa::FROM_PAIRS), Form::Memory, Some(result), &pair);
+                let lanes = (0..self.isa.lanes()).step_by(2).map(|lane| (first | second << 1) << lane);
+                self.pending.push(pick.with_immediate(lanes.sum::<u8>().into()));
+            }
             Intrinsic::Stream | Intrinsic::Prefetch => unreachable!("{intrinsic:?} has no value"),
+        }
+    }
+
+    fn load_pairs(&mut self, addresses: &[Value], result: Virtual) {
+        let mut so_far = None;
+        for (place, &address) in addresses.iter().enumerate() {
+            let loaded = if place + 1 == addresses.len() { result } else { self.temporary(Class::Vector) };
+            let inst = match so_far.replace(loaded) {
+                None => Inst::new(self.isa.code(isa::BROADCAST_PAIR), Form::Registers, Some(loaded), &[]),
+                Some(earlier) => {
+                    Inst::new(self.isa.code(isa::INSERT_PAIR), Form::AddressLast, Some(loaded), &[earlier])
+                        .with_immediate(place as i32)
+                }
+            };
+            let address = Some(self.address(address, 0));
+            self.pending.push(Inst { address, ..inst });
         }
     }
 
@@ -144,7 +170,7 @@ impl Selector<'_> {
             };
             this.push(code, Form::Memory, result, pair);
         };
-        let steps: [fn(&mut Self, bool, &[Virtual], Virtual); 2] = [halves, unpack];
+        let steps: [ShuffleStep<Self>; 2] = [halves, unpack];
         let [before, after] =
             if matches!(shuffle, Shuffle::Even | Shuffle::Odd) { steps } else { [steps[1], steps[0]] };
         let [low, high] = [(); 2].map(|()| self.temporary(Class::Vector));

@@ -37,6 +37,11 @@ pub(super) const OR: Both = Both(VEX_Vorpd_ymm_ymm_ymmm256, EVEX_Vorpd_zmm_k1z_z
 pub(super) const XOR: Both = Both(VEX_Vxorpd_ymm_ymm_ymmm256, EVEX_Vxorpd_zmm_k1z_zmm_zmmm512b64);
 pub(super) const LOAD: Both = Both(VEX_Vmovupd_ymm_ymmm256, EVEX_Vmovupd_zmm_k1z_zmmm512);
 pub(super) const STORE: Both = Both(VEX_Vmovupd_ymmm256_ymm, EVEX_Vmovupd_zmmm512_k1z_zmm);
+pub(super) const BROADCAST_PAIR: Both = Both(VEX_Vbroadcasti128_ymm_m128, EVEX_Vbroadcasti32x4_zmm_k1z_m128);
+pub(super) const INSERT_PAIR: Both =
+    Both(VEX_Vinsertf128_ymm_ymm_xmmm128_imm8, EVEX_Vinsertf32x4_zmm_k1z_zmm_xmmm128_imm8);
+pub(super) const FROM_PAIRS: Both =
+    Both(VEX_Vshufpd_ymm_ymm_ymmm256_imm8, EVEX_Vshufpd_zmm_k1z_zmm_zmmm512b64_imm8);
 pub(super) const STREAM: Both = Both(VEX_Vmovntpd_m256_ymm, EVEX_Vmovntpd_m512_zmm);
 /// The integer form is a plain load, where on Zen 4 the float form takes an arithmetic unit too.
 pub(super) const BROADCAST: Both = Both(VEX_Vpbroadcastq_ymm_xmmm64, EVEX_Vpbroadcastq_zmm_k1z_xmmm64);

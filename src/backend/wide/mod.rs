@@ -27,8 +27,8 @@ use machine::Class;
 
 pub(crate) fn compile(kernel: &KernelIr, isa: Isa) -> Result<MachineCode> {
     let mut function = select::select_instructions(kernel, isa);
+    value_numbering::share_shuffles(&mut function);
     if isa == Isa::Avx2 {
-        value_numbering::share_shuffles(&mut function);
         register_pressure::relieve_pressure(
             &mut function,
             isa.allocatable(Class::Vector).count_ones() as usize,

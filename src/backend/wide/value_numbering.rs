@@ -1,10 +1,12 @@
 //! Shares the loads and shuffles that a block repeats: both parts of a complex column start from the
-//! same ones. Arithmetic needs no such pass, because the graph shares it.
+//! same ones, as do the fields of a record.
+//! Arithmetic needs no such pass, because the graph shares it.
 
 use foldhash::HashMap;
 use iced_x86::Code;
 use smallvec::SmallVec;
 
+use super::isa::{BROADCAST_PAIR, Both, INSERT_PAIR, Isa};
 use super::machine::{Address, Function, Inst, Virtual};
 
 type Key = (Code, Option<Address>, SmallVec<[Virtual; 4]>, Option<i32>);
@@ -16,11 +18,11 @@ const SHARED: [Code; 4] = [
     Code::VEX_Vunpckhpd_ymm_ymm_ymmm256,
     Code::VEX_Vmovupd_ymm_ymmm256,
 ];
-const ADDRESSING: [Code; 3] = [Code::Shl_rm64_imm8, Code::Lea_r64_m, Code::Mov_r64_rm64];
+const ADDRESSING: [Code; 4] = [Code::Shl_rm64_imm8, Code::Imul_r64_rm64, Code::Lea_r64_m, Code::Mov_r64_rm64];
 
 pub(super) fn share_shuffles(function: &mut Function) {
     let insts = || function.blocks.iter().flat_map(|block| &block.insts);
-    let shuffles = || insts().filter(|inst| inst.code == SWAP_HALVES);
+    let shuffles = || insts().filter(|inst| inst.code == SWAP_HALVES || is_pair_load(inst));
     if shuffles().next().is_none() {
         return;
     }
@@ -39,7 +41,8 @@ pub(super) fn share_shuffles(function: &mut Function) {
                 loads = HashMap::default();
                 return true;
             };
-            if is_shared[result.index()] && SHARED.contains(&inst.code) || ADDRESSING.contains(&inst.code) {
+            let is_shuffle = is_shared[result.index()] && (SHARED.contains(&inst.code) || is_pair_load(inst));
+            if is_shuffle || ADDRESSING.contains(&inst.code) {
                 let known = if inst.address.is_some() { &mut loads } else { &mut others };
                 let key = (inst.code, inst.address, inst.operands.clone(), inst.immediate);
                 names[result.index()] = *known.entry(key).or_insert(result);
@@ -49,6 +52,11 @@ pub(super) fn share_shuffles(function: &mut Function) {
         let arguments = block.edges.iter_mut().flat_map(|edge| &mut edge.arguments);
         arguments.for_each(|value| *value = names[value.index()]);
     }
+}
+
+fn is_pair_load(inst: &Inst) -> bool {
+    let has_code = |both: Both| [Isa::Avx2, Isa::Avx512].iter().any(|isa| isa.code(both) == inst.code);
+    inst.address.is_some() && (has_code(BROADCAST_PAIR) || has_code(INSERT_PAIR))
 }
 
 fn rename_operands(inst: &mut Inst, names: &[Virtual]) {

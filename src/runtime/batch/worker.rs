@@ -7,6 +7,7 @@
 
 mod direct;
 mod paused_rows;
+mod records;
 mod uneven_loops;
 
 use std::sync::Arc;
@@ -302,8 +303,11 @@ impl<'w> Worker<'w> {
                 leader.map_or(position as u32, |(_, leader)| leader)
             });
             let element = (!matches!(reached.backing, Backing::Counter)).then_some(reached.element);
-            key.ports.push(Access { element, lane_stride: reached.strides[LANES] as i16, steps_like });
+            let lane_stride = reached.strides[LANES] as i16;
+            key.ports.push(Access { element, lane_stride, steps_like, field: None });
         }
+        let inputs = stage.ports.len() - stage.widths.len();
+        records::find_records(&mut key.ports[..inputs], &rows.cursors, &self.sweep.operands);
         if bytes > 0 {
             let start = self.scratch.staged.get(bytes / 8)?.as_mut_ptr().expose_provenance();
             buffers.iter_mut().for_each(|(_, buffer)| buffer.address += start);

@@ -10,6 +10,8 @@ pub(super) type State = [f64; 4];
 
 pub(super) trait Accumulator {
     const FOLD: Fold;
+    /// Whether `seal` changes a state.
+    const SEALS: bool = false;
 
     /// Takes in a row's operands, as `graph::fold` does in a kernel.
     #[inline(always)]
@@ -103,6 +105,7 @@ pub(super) struct Variance;
 
 impl Accumulator for Variance {
     const FOLD: Fold = Fold::Variance;
+    const SEALS: bool = true;
 
     #[inline(always)]
     fn add([pivot, distances, squares, count]: State, [value, weight]: [f64; 2]) -> State {

@@ -139,7 +139,10 @@ impl<'a> States<'a> {
             let (words, merged) = (&mut self.words[word * capacity..], &mut merged[word * results..]);
             with_accumulator!(fold, A => widely(#[inline(always)] || {
                 let (width, mut planes) = (A::FOLD.width(), planes);
-                columns::seal::<A>(columns_mut(words, width, capacity, planes * plane_len), planes * plane_len);
+                if A::SEALS {
+                    let len = planes * plane_len;
+                    columns::seal::<A>(columns_mut(words, width, capacity, len), len);
+                }
                 while planes > 1 {
                     let half = planes / 2;
                     planes -= half;

@@ -270,6 +270,49 @@ fn any_layout_gives_what_plain_loops_give_and_the_same_bits_everywhere() {
     seeds(0..300).for_each(check_layouts);
 }
 
+/// The places of a short axis are loaded in pairs, where they lie side by side.
+#[test]
+fn records_of_every_length_and_spacing_are_read_whole_and_no_further() {
+    let mut random = Rng::with_seed(0);
+    for element in [ElementType::Float64, ElementType::Complex128] {
+        let size = element.size();
+        for (len, gap, is_reversed) in
+            (2..=9).flat_map(|len| [(len, 0, false), (len, 0, true), (len, 8, false), (len, size, true)])
+        {
+            let (shape, step) = (vec![1029, len], len * size + gap);
+            let reach = step * (shape[0] - 1);
+            let (first, step) = if is_reversed { (reach, -(step as isize)) } else { (0, step as isize) };
+            let (strides, bytes) = (vec![step, size as isize], reach + len * size);
+            let layout = Layout { element, is_swapped: false, shape: shape.clone(), strides, first, bytes };
+            let mut memory = Vec::new();
+            let input = place(&mut random, layout, &mut memory);
+            input.fill(|| Complex64::new(random.i8(..).into(), random.i8(..).into()));
+            let weights = Layout::random(&mut random, &[len], ElementType::Float64, false);
+            let weights = place(&mut random, weights, &mut memory);
+            let mut powers = (0..).map(|power| Complex64::from(f64::from(1 << power)));
+            weights.fill(|| powers.next().unwrap());
+            let (a, b) = (input.values(), weights.values());
+            let expected = Plain::from_fn(&shape, |row| a.at(row) * b.at(row)).reduce("sum", &[1], |_| true);
+            let case = Case {
+                source: "sum(a*b, axis=1)".into(),
+                shape,
+                inputs: vec![input, weights.clone(), weights],
+                expected,
+                dropped: vec![1],
+                is_complex: element.is_complex(),
+                _memory: memory,
+            };
+            for program in case.programs() {
+                let mut memory = Vec::new();
+                let layout = case.output_layout(&mut random);
+                let output = place(&mut random, layout, &mut memory);
+                case.batch(&program).output(0, output.view_mut()).run().unwrap();
+                case.check(&output, &program);
+            }
+        }
+    }
+}
+
 #[test]
 fn an_output_may_overlap_the_inputs() {
     seeds(1000..1100).for_each(check_overlaps);
