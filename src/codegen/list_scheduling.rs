@@ -31,7 +31,9 @@ const WINDOW: usize = 128;
 const MOST_LIVE: usize = 40;
 /// The same where there are only 16 registers.
 const MOST_LIVE_IN_FEW: usize = 28;
-/// That lower limit does not hold back a node this close before a division or a root.
+/// A kernel with one copy is large, so many of its values wait in memory in any order.
+const MOST_LIVE_ALONE: usize = 64;
+/// The lower limit does not hold back a node this close before a division or a root.
 const NEAR_DIVIDER: u8 = 4;
 /// The body of a loop that costs no more than this runs before the loop's test.
 const CHEAP_BODY: u32 = 16;
@@ -121,7 +123,11 @@ pub(crate) fn list_schedule(
         order: Vec::with_capacity(graph.nodes.len()),
     };
     let mut run = Vec::new();
-    let room = if has_few_registers { MOST_LIVE_IN_FEW } else { MOST_LIVE } / copies;
+    let room = match copies {
+        1 => MOST_LIVE_ALONE,
+        _ if has_few_registers => MOST_LIVE_IN_FEW / copies,
+        _ => MOST_LIVE / copies,
+    };
     for (value, node) in graph.iter() {
         if value.index() >= *row_start && is_movable(graph, node) {
             run.push(value);
@@ -228,7 +234,7 @@ impl Planner<'_> {
         };
         let growth = isize::from(self.needs_register[value.index()]) + args.map(change).sum::<isize>();
         let is_urgent = self.to_divider[value.index()] < NEAR_DIVIDER;
-        let room = if is_urgent { MOST_LIVE / self.copies as usize } else { room };
+        let room = if is_urgent { room.max(MOST_LIVE / self.copies as usize) } else { room };
         growth <= 0 || self.live + growth as usize <= room
     }
 

@@ -14,6 +14,9 @@ use crate::graph::fold::Fold;
 use crate::graph::integer_division::expand_integer_divisions;
 use crate::graph::schedule::{Rows, schedule};
 
+/// A longer kernel waits for its own instructions, and is slow enough to compile as it is.
+const MOST_SCHEDULED_ALONE: usize = 5000;
+
 /// The IR for a graph with no reductions left, and the machine that it is for. If the kernel folds,
 /// the graph's outputs are the operands of `folds`.
 pub(crate) fn batch_ir(
@@ -31,6 +34,8 @@ pub(crate) fn batch_ir(
     let is_narrow = words > 1 && can_be_narrow(&schedule.graph);
     let lanes = if is_narrow { 2 * words } else { words };
     let copies = if lanes > 1 { interleave::copies(&schedule, words, registers) } else { 1 };
+    // With no copies to overlap, only the order of its own operations can keep the processor busy.
+    let is_alone = copies == 1 && schedule.graph.nodes.len() <= MOST_SCHEDULED_ALONE;
     let mut copies = copies.min(key.largest_group.min(MOST_GROUP_ROWS) / lanes).max(1);
 
     // A quarter of the registers is left to the rows. Running states are worth fewer copies, down to two.
@@ -41,8 +46,8 @@ pub(crate) fn batch_ir(
         copies = if is_in_memory { copies } else { copies.min(1 << fitting.ilog2()) };
         State { empty, is_in_memory }
     });
-    if backend.wide().is_some() && copies > 1 {
-        let pipelined = if key.folds { None } else { pipeline_divisions(&schedule) };
+    if backend.wide().is_some() && (copies > 1 || is_alone) {
+        let pipelined = if key.folds || is_alone { None } else { pipeline_divisions(&schedule) };
         schedule = list_schedule(&pipelined.unwrap_or(schedule), copies, registers);
     }
     let target = Target { lanes, is_narrow, copies, convention, helper };

@@ -1,11 +1,12 @@
 //! Gives the rows of an array as often as they stand in a larger shape.
 
 use std::iter;
+use std::ops::Range;
 
 use anyhow::Result;
-use arrow_array::{ArrayRef, UInt64Array};
+use arrow_array::{ArrayRef, make_array};
+use arrow_data::transform::MutableArrayData;
 use arrow_select::concat::concat;
-use arrow_select::take::take;
 
 use crate::formats::source::Chunks;
 use crate::values::column::Chunk;
@@ -34,6 +35,27 @@ fn position(mut row: u64, own: &[u64], whole: &[u64]) -> u64 {
     position
 }
 
+/// Joins positions that follow each other.
+fn runs(positions: impl Iterator<Item = usize>) -> Vec<Range<usize>> {
+    let mut runs: Vec<Range<usize>> = Vec::new();
+    for position in positions {
+        match runs.last_mut() {
+            Some(run) if run.end == position => run.end += 1,
+            _ => runs.push(position..position + 1),
+        }
+    }
+    runs
+}
+
+fn copy_runs(array: &ArrayRef, runs: &[Range<usize>], rows: usize) -> Result<ArrayRef> {
+    let data = array.to_data();
+    let mut copy = MutableArrayData::new(vec![&data], false, rows);
+    for run in runs {
+        copy.try_extend(0, run.start, run.end)?;
+    }
+    Ok(make_array(copy.freeze()))
+}
+
 /// Holds the array in memory, and gives chunks of `rows` rows without end.
 pub fn repeated(chunks: Chunks, own: Vec<u64>, whole: Vec<u64>, rows: usize) -> Result<Chunks> {
     let chunks = chunks.collect::<Result<Vec<_>>>()?;
@@ -48,11 +70,9 @@ pub fn repeated(chunks: Chunks, own: Vec<u64>, whole: Vec<u64>, rows: usize) -> 
     let (numbers, kept) = (join(|chunk| &chunk.numbers)?, join(|chunk| &chunk.kept)?);
     let is_single = own.iter().all(|&size| size == 1);
     let chunk = move |first: u64| {
-        let positions = UInt64Array::from_iter_values(
-            (first..first + rows as u64).map(|row| position(row, &own, &whole)),
-        );
+        let runs = runs((first..first + rows as u64).map(|row| position(row, &own, &whole) as usize));
         let pick = |arrays: &[ArrayRef]| {
-            arrays.iter().map(|array| take(array, &positions, None)).collect::<Result<_, _>>()
+            arrays.iter().map(|array| copy_runs(array, &runs, rows)).collect::<Result<_>>()
         };
         Ok(Chunk { rows, numbers: pick(&numbers)?, kept: pick(&kept)?, lines: None })
     };

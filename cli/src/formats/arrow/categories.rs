@@ -39,7 +39,12 @@ impl Categories {
         }
         *known = concat(&[known, &take(dictionary.values(), &UInt64Array::from(added), None)?])?;
 
-        let keys = take(&UInt64Array::from(places), dictionary.keys(), None)?;
+        // With no categories, every row is null.
+        let keys = match places[..] {
+            [] => vec![0; dictionary.len()],
+            _ => dictionary.normalized_keys().into_iter().map(|key| places[key]).collect(),
+        };
+        let keys = UInt64Array::new(keys.into(), dictionary.keys().nulls().cloned());
         let exactly = CastOptions { safe: false, ..CastOptions::default() };
         let keys = cast_with_options(&keys, dictionary.keys().data_type(), &exactly)
             .context("a kept column has more categories than its type can number")?;
