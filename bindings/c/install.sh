@@ -14,7 +14,7 @@ log=$(mktemp)
 trap 'rm -f "$log"' EXIT
 
 echo "building numlift for $prefix" >&2
-cargo rustc --manifest-path "$manifest" --locked --profile "${PROFILE:-release}" --color never \
+cargo rustc --manifest-path "$manifest" --locked --profile "${PROFILE:-library}" --color never \
     --message-format json-render-diagnostics -- --print native-static-libs > "$log" 2>&1 ||
     { grep -v '^{' "$log" >&2; exit 1; }
 built() { sed -n "s|.*\"\([^\"]*/libnumlift_c\.$1\)\".*|\1|p" "$log" | tail -n 1; }

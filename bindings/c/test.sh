@@ -2,7 +2,7 @@
 # Installs the library in a temporary folder. Then builds and runs the example, the tests and each
 # program in the manual against it.
 #
-# PROFILE=release tests a release build. RUNNER goes before each program, as in
+# PROFILE=library tests an optimised build. RUNNER goes before each program, as in
 # RUNNER='valgrind -q --error-exitcode=1 --fair-sched=yes --leak-check=full --errors-for-leak-kinds=definite'.
 set -eu
 
