@@ -169,7 +169,7 @@ def with_drjit(task: Task) -> Entry:
 
     def finish(result: Any) -> Array:
         if isinstance(result, pair):
-            return np.asarray(result.real) + 1j * np.asarray(result.imag)
+            result = np.asarray(result.real) + 1j * np.asarray(result.imag)
         return np.asarray(result)
 
     return Entry(run, finish)

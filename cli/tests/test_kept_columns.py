@@ -81,7 +81,9 @@ def test_times_of_96_bits(run):
     near = pa.array([1_000_000_001], pa.timestamp("ns"))
     table = pa.table({"far": [datetime.datetime(9999, 12, 31)], "near": near, "x": [1.0]})
     pq.write_table(table, "in", use_deprecated_int96_timestamps=True, store_schema=False)
-    assert run("x", "in", "--keep").stdout.split()[1] == "9999-12-31T00:00:00,1970-01-01T00:00:01.000000001,1,1"
+    assert (
+        run("x", "in", "--keep").stdout.split()[1] == "9999-12-31T00:00:00,1970-01-01T00:00:01.000000001,1,1"
+    )
 
 
 def test_a_nested_time_with_a_zone_goes_to_text(run):

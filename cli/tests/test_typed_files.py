@@ -29,7 +29,8 @@ def test_the_round_trip(run, dtype, middle):
 
 
 @pytest.mark.parametrize(
-    ("stored", "read"), [("i1", "i4"), (">u2", "i4"), ("u4", "i8"), ("f2", "f4"), (">f4", "f4"), (">c8", "c8")]
+    ("stored", "read"),
+    [("i1", "i4"), (">u2", "i4"), ("u4", "i8"), ("f2", "f4"), (">f4", "f4"), (">c8", "c8")],
 )
 def test_narrow_types_are_widened(run, stored, read):
     np.save("x.npy", np.array([[1, 127], [2, 3]], stored))
@@ -53,7 +54,9 @@ def test_a_null_among_integers(run):
 
 
 def test_rounding_warns_once_and_names_the_option(run):
-    np.savez("in.npz", a=np.full(300_000, 2**53 + 1), b=np.full(300_000, 2**53 + 3), c=np.full(300_000, 2**60))
+    np.savez(
+        "in.npz", a=np.full(300_000, 2**53 + 1), b=np.full(300_000, 2**53 + 3), c=np.full(300_000, 2**60)
+    )
     message = run("max(b - a - mean(a))", "in.npz").stderr
     assert (message.count("warning"), "--typed" in message) == (1, True)
     assert run("max(c)", "in.npz").stderr == ""

@@ -66,7 +66,7 @@ fn check_table(text: &[u8], choices: u8, cut: u8) {
     let has_numbers = styles.iter().any(|style| style.is_numeric);
     // A program that is not typed reads whole numbers and truth values as floats.
     let as_floats = |style: Style| match style.cells {
-        Cells::Integers | Cells::Truths if cut % 2 == 0 => Style { cells: Cells::Reals, ..style },
+        Cells::Integers | Cells::Truths if cut.is_multiple_of(2) => Style { cells: Cells::Reals, ..style },
         _ => style,
     };
     let styles = styles

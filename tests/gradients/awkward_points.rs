@@ -13,9 +13,7 @@ fn check(formula: &str, x: f64, w: f64, slope: f64) {
     let padding = "y *= p*q*r; ".repeat(8);
     let long = format!("y = {formula}; {padding} y");
     let is_right = |got: f64| got == slope || got.is_nan() && slope.is_nan();
-    for (backend, fast) in
-        Backend::available().into_iter().flat_map(|backend| [(backend, false), (backend, true)])
-    {
+    for (backend, fast) in Backend::available().flat_map(|backend| [(backend, false), (backend, true)]) {
         for (source, names) in [(formula, &["x"][..]), (&long, &["x", "p", "q", "r"])] {
             let builder = Program::builder(source).backend(backend).fast(fast).derivatives(names);
             let inputs = ["x", "w", "p", "q", "r"];

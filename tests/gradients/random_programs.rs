@@ -110,7 +110,7 @@ fn seeds() -> std::ops::Range<u64> {
 
 #[test]
 fn both_modes_agree_to_rounding() {
-    let backends: Vec<Backend> = Backend::available().into_iter().collect();
+    let backends: Vec<Backend> = Backend::available().collect();
     let mut rounded_differently = 0;
     for seed in seeds() {
         let (mut writer, reduces) = (Writer { random: Rng::with_seed(seed), variables: 0 }, seed % 3 == 0);

@@ -35,13 +35,18 @@ def kinetics() -> Runs:
     buffer, by_casadi = casadi.Function(
         "f", [vector], [casadi.vertcat(*formulas(casadi.vertsplit(vector)))]
     ).buffer()
-    buffer.set_arg(0, memoryview(y))
-    buffer.set_res(0, memoryview(out))
+    buffer.set_arg(0, y.data)
+    buffer.set_res(0, out.data)
+
+    def through_buffer(keep_alive: object = buffer) -> Any:
+        by_casadi()
+        return out
+
     source = "\n".join(f"d{k} = {text}" for k, text in enumerate(rates))
     return {
         "Numba": on_numba_text(names, rates, y, out),
         "symjit": partial(by_symjit, 0.0, y),
-        "CasADi": lambda keep=buffer: (by_casadi(), out)[1],
+        "CasADi": through_buffer,
         "numlift": packed_call(source, names, [f"d{k}" for k in range(100)], y, out),
     }
 

@@ -98,8 +98,8 @@ impl Bindings {
             match source {
                 None => &mut batch,
                 Some(Source::Value(value)) => batch.input(position, value),
-                // SAFETY: the caller vouches for the memory.
                 Some(Source::Array(array)) => {
+                    // SAFETY: the caller vouches for the memory.
                     batch.input(position, unsafe { array.view(input.name(), column) }?)
                 }
             };

@@ -95,15 +95,12 @@ struct Walk<'a> {
     steps: usize,
 }
 
+type Put<'a> = &'a mut dyn FnMut(&[Stretch], Vec<ArrayRef>) -> Result<()>;
+
 impl Walk<'_> {
     /// Gives `put` the results of each tile, and where they lie in their arrays. The shape is cut along
     /// the axes `free` and `reduced`.
-    fn groups(
-        &mut self,
-        free: &[usize],
-        reduced: &[usize],
-        put: &mut dyn FnMut(&[Stretch], Vec<ArrayRef>) -> Result<()>,
-    ) -> Result<()> {
+    fn groups(&mut self, free: &[usize], reduced: &[usize], put: Put<'_>) -> Result<()> {
         let (tiling, program) = (self.tiling, &self.kernel.program);
         self.warn_of_broadcasts()?;
         let empty = program.totals_in_parts(&tiling.whole, &[free, reduced].concat())?;

@@ -76,7 +76,6 @@ pub(super) fn merge_halves<A: Accumulator>(words: &mut [f64], stride: usize, sec
 /// Merges each run of `STRANDS` states into one of `merged`. The first two rounds are vector code along
 /// each run, and the last two across several runs.
 #[inline(always)]
-#[expect(clippy::needless_range_loop, reason = "it indexes all the columns")]
 pub(super) fn merge_strands<A: Accumulator>(mut merged: ColumnsMut<'_>, strands: Columns<'_>, len: usize) {
     const RUNS: usize = 8;
     const QUARTER: usize = STRANDS / 4;

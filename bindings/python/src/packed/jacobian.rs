@@ -90,8 +90,8 @@ impl Jacobian {
         )
     }
 
-    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, (&[String], bool))> {
-        Ok((self.kernel.bind(py).getattr("jacobian")?, (&self.names, self.is_sparse)))
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, pyo3::types::PyTuple>> {
+        (self.kernel.bind(py).getattr("jacobian")?, (&self.names, self.is_sparse)).into_pyobject(py)
     }
 }
 
