@@ -90,7 +90,7 @@ impl Jacobian {
         )
     }
 
-    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, pyo3::types::PyTuple>> {
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
         (self.kernel.bind(py).getattr("jacobian")?, (&self.names, self.is_sparse)).into_pyobject(py)
     }
 }
