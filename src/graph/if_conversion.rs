@@ -1,7 +1,7 @@
 //! Turns branches with cheap, harmless arms into selects, and resolves constant ones.
 
 use super::rewrite::rewrite;
-use super::{Graph, Op};
+use super::{Graph, Op, Value};
 use crate::error::Result;
 
 /// Both arms together may cost this much: about what a wrongly predicted branch does.
@@ -11,27 +11,11 @@ pub(crate) fn convert_ifs(graph: Graph, node_limit: usize) -> Result<Graph> {
     if !graph.nodes.iter().any(|node| node.op == Op::If) {
         return Ok(graph);
     }
-    let mut is_cheap = vec![false; graph.nodes.len()];
-    // Each open branch, and the running cost where it began.
-    let mut open = Vec::new();
-    let mut cost: u64 = 0;
-    for (value, node) in graph.iter() {
-        cost += u64::from(match node.op {
-            Op::If => {
-                open.push((value, cost));
-                0
-            }
-            Op::EndIf => {
-                let (branch, start) = open.pop().expect("a branch is open");
-                is_cheap[branch.index()] = cost - start <= u64::from(CHEAP);
-                0
-            }
-            Op::Else | Op::NotAnalytic(_) => 0,
-            op @ (Op::ChainMul | Op::ChainDiv) => op.cost(),
-            op if op.is_leaf() || op.is_primitive() || op == Op::Phi => op.cost(),
-            _ => CHEAP + 1,
-        });
-    }
+    let is_cheap = cheap_branches(&graph, CHEAP, |op| match op {
+        Op::If | Op::NotAnalytic(_) => Some(0),
+        Op::ChainMul | Op::ChainDiv | Op::Phi => Some(op.cost()),
+        _ => (op.is_leaf() || op.is_primitive()).then(|| op.cost()),
+    });
     rewrite(
         &graph,
         node_limit,
@@ -41,4 +25,26 @@ pub(crate) fn convert_ifs(graph: Graph, node_limit: usize) -> Result<Graph> {
             Ok(())
         },
     )
+}
+
+/// Marks each `If` whose arms cost at most `budget` together. An operation with no price must stay in its arm.
+pub(super) fn cheap_branches(graph: &Graph, budget: u32, price: impl Fn(Op) -> Option<u32>) -> Vec<bool> {
+    let mut is_cheap = vec![false; graph.nodes.len()];
+    // Each open branch, and the running cost where it began.
+    let mut open = Vec::new();
+    let mut cost: u64 = 0;
+    for (value, node) in graph.iter() {
+        match node.op {
+            Op::Else => {}
+            Op::EndIf => {
+                let (branch, start): (Value, u64) = open.pop().expect("a branch is open");
+                is_cheap[branch.index()] = cost - start <= u64::from(budget);
+            }
+            op => {
+                open.extend((op == Op::If).then_some((value, cost)));
+                cost += u64::from(price(op).unwrap_or(budget + 1));
+            }
+        }
+    }
+    is_cheap
 }

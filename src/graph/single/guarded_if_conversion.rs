@@ -12,6 +12,7 @@
 //! as Fortran's unset variables can.
 
 use crate::error::Result;
+use crate::graph::if_conversion::cheap_branches;
 use crate::graph::rewrite::{Rewriter, rewrite};
 use crate::graph::{Graph, Kind, Node, Op, Value};
 
@@ -67,7 +68,11 @@ struct Guards {
 }
 
 pub(crate) fn convert_ifs_with_guards(graph: Graph, arms: Arms, node_limit: usize) -> Result<Graph> {
-    let is_cheap = cheap_branches(&graph, arms);
+    let is_cheap = cheap_branches(&graph, CHEAP, |op| match (conduct(op), arms) {
+        _ if op == Op::If => Some(1),
+        (Conduct::Silent, _) | (Conduct::Arithmetic | Conduct::Comparing, Arms::Guarded) => Some(op.cost()),
+        _ => None,
+    });
     if !is_cheap.contains(&true) {
         return Ok(graph);
     }
@@ -80,32 +85,6 @@ pub(crate) fn convert_ifs_with_guards(graph: Graph, arms: Arms, node_limit: usiz
         Ok(())
     };
     rewrite(&graph, node_limit, |branch| guards.is_cheap[branch.index()], visit)
-}
-
-fn cheap_branches(graph: &Graph, arms: Arms) -> Vec<bool> {
-    let mut is_cheap = vec![false; graph.nodes.len()];
-    // Each open branch, and the running cost where it began.
-    let mut open = Vec::new();
-    let mut cost: u64 = 0;
-    for (value, node) in graph.iter() {
-        cost += u64::from(match node.op {
-            Op::If => {
-                open.push((value, cost));
-                1
-            }
-            Op::EndIf => {
-                let (branch, start) = open.pop().expect("a branch is open");
-                is_cheap[branch.index()] = cost - start <= u64::from(CHEAP);
-                0
-            }
-            Op::Else => 0,
-            op => match (conduct(op), arms) {
-                (Conduct::Silent, _) | (Conduct::Arithmetic | Conduct::Comparing, Arms::Guarded) => op.cost(),
-                _ => CHEAP + 1,
-            },
-        });
-    }
-    is_cheap
 }
 
 fn flattened_arms(graph: &Graph, is_cheap: &[bool]) -> Vec<Option<Arm>> {
