@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs the command from the last commit as a git URL, and from the packages that `cargo package`
-# builds. Each installed command must then run a formula over a CSV file outside the checkout.
+# builds. Each installed command must then run a formula over a CSV file outside the checkout. Then a
+# new project adds the crate by the git URL, and runs the README's example.
 #
 # Options go on to `cargo install`: --debug is quicker. Set CARGO_TARGET_DIR to keep the build.
 set -euo pipefail
@@ -34,3 +35,8 @@ done
 cargo install --path "numlift-cli-$version" --root packages "$@" \
     --config "patch.crates-io.numlift.path='$scratch/numlift-$version'"
 check packages
+
+cargo new --quiet project
+awk '/^```/ { inside = $0 == "```rust"; next } inside' clone/README.md >project/src/main.rs
+(cd project && cargo add --quiet --git "file://$scratch/clone" numlift && cargo run --quiet)
+echo "added as a crate: ok"
