@@ -38,8 +38,8 @@ export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -L /usr/aarch
 run() { cargo test --locked --target $triple -p numlift "$@"; }
 
 if [ "${1:-}" = --quick ]; then
-    run --lib --test accuracy --test special --test released
-    NUMLIFT_SEEDS=0..8 run --test engine --test typed -- same_bits:: single_calls:: random lanes::
+    run --lib --test special --test released
+    NUMLIFT_SEEDS=0..8 run --test engine --test typed -- same_bits:: single_calls:: small_programs_agree random:: lanes::
 else
     run --tests "$@"
 fi
