@@ -43,6 +43,20 @@ fn columns_too_large_for_the_caches_are_right() {
 }
 
 #[test]
+fn a_large_output_is_right_beside_a_wider_input_at_every_alignment() {
+    let x = counting(2_200_003);
+    let z: Vec<Complex64> = x.iter().map(|&x| Complex64::new(x, 1.0)).collect();
+    let mut out = vec![0.0; x.len() - 4];
+    let programs = on_each_backend(Program::builder("real(z) + imag(z)").input("z", Type::Complex));
+    for program in programs.filter(|program| program.backend() != Backend::Interpreter) {
+        for first in 0..4 {
+            program.batch().input(0, &z[first..][..out.len()]).output(0, &mut out).run().unwrap();
+            assert!(out == x[first + 1..][..out.len()], "{} from {first}", program.backend());
+        }
+    }
+}
+
+#[test]
 fn states_are_swapped_and_stepped_in_place() {
     let builder =
         Program::builder("t = x; x = v + dt; v = t").parameter("dt", Type::Scalar).outputs(["x", "v"]);

@@ -186,7 +186,10 @@ impl<'w> Worker<'w> {
     unsafe fn run_aligned(&mut self, rows: &RowBox, is_direct: bool) -> Result<()> {
         let ([lines, steps, lanes], stage) = (rows.extents, self.setting.stage);
         self.poll(lines * steps * lanes)?;
-        let (traffic, may_repeat) = (self.sweep.traffic, self.job.may_repeat);
+        // The parts of a split loop pass their rows on in the caches.
+        let is_whole = std::ptr::eq(stage, &*self.sweep.stage);
+        let (traffic, may_repeat) =
+            (if is_whole { self.sweep.traffic } else { Traffic::Cached }, self.job.may_repeat);
         let first_output = stage.ports.len() - stage.widths.len();
         // Where a cheap row may repeat, the kernel aligns it by itself.
         let is_needed = traffic != Traffic::Cached || (stage.cost <= CHEAP_ROW && !may_repeat);
@@ -377,7 +380,9 @@ impl<'w> Worker<'w> {
         // SAFETY: the words have the job's parameters, and the caller vouches for the ports.
         unsafe {
             let mut context = Context::new(self.setting, self.stop, &buffers.words, locals);
-            if self.job.may_repeat && stage.cost <= CHEAP_ROW && extents[LANES] >= 8 * kernel.group {
+            // Streamed stores must stay aligned, and the kernel would align a wider input in their place.
+            let may_shift = self.job.may_repeat && traffic != Traffic::Streamed;
+            if may_shift && stage.cost <= CHEAP_ROW && extents[LANES] >= 8 * kernel.group {
                 context.allow_overlap();
             }
             Ok(context.run_box(kernel, &mut buffers.ports, extents, traffic))
