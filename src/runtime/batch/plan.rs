@@ -16,7 +16,7 @@ use crate::array::ElementType;
 use crate::array::grid::{Grid, memory_order};
 use crate::array::nest::{MapNest, ReduceNest, STRANDS, lane_cost, largest_group};
 use crate::array::shape::{AxisSet, Shape, Strides, all_axes, axes_of, has_axis, packed_strides};
-use crate::codegen::abi::{CACHE_LINE, Traffic};
+use crate::codegen::abi::{CACHE_LINE, MOST_GROUP_ROWS, Traffic};
 use crate::codegen::ports::own_element;
 use crate::error::Result;
 use crate::graph::split_reductions::{Destination, Product};
@@ -36,6 +36,8 @@ const WIDE_TILE: usize = 512;
 /// Steps that cross lines hide the order of memory from the processor, so they ask for the next group's rows.
 const NEXT_GROUP_BYTES: u16 = 256;
 const FAR_AHEAD_BYTES: u16 = 1024;
+/// A row of this cost, in the units of `Op::cost`, is quick even with no copies to overlap it.
+const QUICK_ROW: usize = 128;
 
 /// `duties` has one for each pass, or none if all are to run.
 pub(super) fn plan(
@@ -162,7 +164,10 @@ impl<'a> Planner<'a> {
         }
         let has_writer = operands.iter().any(|operand| matches!(operand.backing, Backing::Writer(_)));
         let nest = MapNest::new(lens, &axes, stage.is_impure || has_writer);
-        let group = if lens[nest.lines] > 1 { largest_group(lens[nest.lanes]) } else { usize::MAX };
+        // To pad a short batch would take longer than its rows do.
+        let is_short = lens[nest.lanes] < MOST_GROUP_ROWS && stage.cost <= QUICK_ROW && !stage.is_open_ended;
+        let group =
+            if lens[nest.lines] > 1 || is_short { largest_group(lens[nest.lanes]) } else { usize::MAX };
         (Nest::Map(nest), group)
     }
 
