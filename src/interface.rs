@@ -173,11 +173,22 @@ pub struct Input {
     pub(crate) is_parameter: bool,
     pub(crate) is_used: bool,
     pub(crate) is_weak: bool,
+    pub(crate) is_condition: bool,
+    /// How the caller holds its data, if it has said so.
+    pub(crate) stored: Option<ElementType>,
 }
 
 impl Input {
     pub(crate) fn new(name: impl Into<String>, ty: Type, is_parameter: bool) -> Self {
-        Self { name: name.into(), ty, is_parameter, is_used: false, is_weak: false }
+        Self {
+            name: name.into(),
+            ty,
+            is_parameter,
+            is_used: false,
+            is_weak: false,
+            is_condition: false,
+            stored: None,
+        }
     }
 
     /// Its name in the source.
@@ -198,6 +209,11 @@ impl Input {
     /// Whether it is a [weak parameter](crate::ProgramBuilder::weak_parameter).
     pub fn is_weak(&self) -> bool {
         self.is_weak
+    }
+
+    /// Whether it is itself a condition, as `c` is in `c ? a : b`, so that it [may have no null](crate::Program::check_null).
+    pub fn is_condition(&self) -> bool {
+        self.is_condition
     }
 
     /// Whether the source reads it. A batch need not bind an unused input.
@@ -267,6 +283,8 @@ pub(crate) struct HostSignature {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Declarations {
     pub inputs: Vec<Input>,
+    /// How the caller holds the data of some inputs.
+    pub stored: Vec<(String, ElementType)>,
     /// An undeclared input is an error, and not one more column.
     pub only_declared_inputs: bool,
     /// Variables to give back. With none, the output is the program's value.

@@ -41,7 +41,7 @@ pub struct Batch<'a> {
 impl<'a> Batch<'a> {
     #[inline]
     pub(super) fn new(program: &'a Program) -> Self {
-        Self { program, run: Run::new(&program.engine, &program.recent), mistake: None }
+        Self { program, run: Run::new(&program.engine, &program.recent, &program.text.uses), mistake: None }
     }
 
     /// Binds an input to a column, to a [`View`](crate::View), or to one value for all rows.
@@ -135,7 +135,7 @@ impl<'a> Batch<'a> {
         self
     }
 
-    /// What the last run noticed in its data: a sum over broadcast copies, or a rounded integer.
+    /// What the last run noticed in its data: a sum over broadcast copies.
     pub fn warnings(&self) -> &[Warning] {
         &self.run.warnings
     }
@@ -181,19 +181,21 @@ impl<'a> Batch<'a> {
     /// Runs all the rows. An error names the lowest row that failed; some rows of the outputs may
     /// have been written by then.
     pub fn run(&mut self) -> Result<()> {
-        self.attempt(Run::run)
+        self.attempt(self.run.totals.is_some(), Run::run)
     }
 
     /// Adds the rows to the present pass of `totals`. No output needs to be bound.
     pub fn accumulate(&mut self, totals: &mut Totals) -> Result<()> {
-        self.attempt(|run| run.accumulate(totals))
+        self.attempt(true, |run| run.accumulate(totals))
     }
 
     #[inline]
-    fn attempt(&mut self, action: impl FnOnce(&mut Run<'a>) -> Result<()>) -> Result<()> {
+    fn attempt(&mut self, has_totals: bool, action: impl FnOnce(&mut Run<'a>) -> Result<()>) -> Result<()> {
         if let Some(mistake) = &self.mistake {
             return Err(mistake.clone());
         }
+        let program = self.program.for_data(|input| self.run.columns.element(input), has_totals)?;
+        (self.run.engine, self.run.recent) = (&program.engine, &program.recent);
         let outcome = action(&mut self.run);
         for warning in &mut self.run.warnings {
             warning.0 = self.program.locate(warning.0.clone());

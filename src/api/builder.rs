@@ -2,7 +2,9 @@
 
 use num_complex::Complex64;
 
+use super::stored::Variants;
 use super::{Jacobian, Program};
+use crate::array::ElementType;
 use crate::backend::Backend;
 use crate::error::Result;
 use crate::interface::{Declarations, FreeName, Input, Type};
@@ -65,6 +67,7 @@ impl ProgramBuilder {
     /// Declares a parameter that behaves as a literal does in a [typed](Self::typed) program: it takes
     /// the type of the number that it meets, as Python's own numbers do in NumPy. Its type is `Bool`,
     /// `Int64`, `Scalar` or `Complex`. An integer that meets an `int32` and does not fit fails the run.
+    /// In any program, it is compared with `float32` data as a `float32`.
     ///
     /// ```
     /// use numlift::{Program, Type, Value};
@@ -76,6 +79,22 @@ impl ProgramBuilder {
     /// ```
     pub fn weak_parameter(mut self, name: impl Into<String>, ty: Type) -> Self {
         self.declarations.inputs.push(Input { is_weak: true, ..Input::new(name, ty, true) });
+        self
+    }
+
+    /// Says how the caller holds the data of an input that the program reads as `f64`. It is then compared with a
+    /// literal or a weak parameter as `float32` if it is one, and counts as an integer for
+    /// [`check_rounded`](Program::check_rounded). A batch without totals learns this from its views.
+    ///
+    /// ```
+    /// use numlift::{ElementType, Program};
+    ///
+    /// let is_fill = Program::builder("x == -999.9").stored_as("x", ElementType::Float32).build()?;
+    /// assert_eq!(is_fill.eval(&[f64::from(-999.9_f32)])?, 1.0);
+    /// # Ok::<(), numlift::Error>(())
+    /// ```
+    pub fn stored_as(mut self, name: impl Into<String>, element: ElementType) -> Self {
+        self.declarations.stored.push((name.into(), element));
         self
     }
 
@@ -214,19 +233,30 @@ impl ProgramBuilder {
     pub fn build_jacobian(self, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Jacobian> {
         let inputs = names(inputs);
         let (program, sparsity) =
-            self.compile(|source, declarations| analyse_jacobian(source, declarations, &inputs))?;
+            self.compile(move |source, declarations| analyse_jacobian(source, declarations, &inputs))?;
         Ok(Jacobian::new(program, sparsity))
     }
 
     /// The program that `analyse` gives, and whatever else it finds.
     fn compile<T>(
-        self,
-        analyse: impl FnOnce(&str, &Declarations) -> Result<(Analysis, T)>,
+        mut self,
+        analyse: impl Fn(&str, &Declarations) -> Result<(Analysis, T)> + Clone + Send + Sync + 'static,
     ) -> Result<(Program, T)> {
-        let (functions, hosts) = with_derivatives(&self.functions)?;
-        let declarations = Declarations { hosts, ..self.declarations };
-        let (analysis, findings) = compiling(|| analyse(&self.source, &declarations))
+        let functions;
+        (functions, self.declarations.hosts) = with_derivatives(&self.functions)?;
+        let (mut analysis, findings) = compiling(|| analyse(&self.source, &self.declarations))
             .map_err(|error| error.in_source(&self.source))?;
-        Ok((Program::new(self.source, analysis, functions, self.options, declarations.typed)?, findings))
+        let sensitive = std::mem::take(&mut analysis.0.sensitive);
+        let variants = (!sensitive.is_empty()).then(|| {
+            let original = self.clone();
+            let recompile = move |stored: &[(String, ElementType)]| {
+                let mut builder = original.clone();
+                builder.declarations.stored.extend_from_slice(stored);
+                builder.compile(analyse.clone()).map(|(program, _)| program)
+            };
+            Variants::new(sensitive, Box::new(recompile))
+        });
+        let typed = self.declarations.typed;
+        Ok((Program::new(self.source, analysis, functions, self.options, typed, variants)?, findings))
     }
 }

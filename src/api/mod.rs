@@ -8,6 +8,7 @@ mod function;
 mod integrand;
 mod jacobian;
 mod program;
+mod stored;
 
 pub use batch::{Batch, Key};
 pub use builder::ProgramBuilder;

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::stored::Variants;
 use super::{Batch, Function, Numbers, ProgramBuilder};
 use crate::backend::Backend;
 use crate::error::{Error, ErrorKind, Result, Warning};
@@ -13,6 +14,7 @@ use crate::runtime::batch::recent::RecentPlans;
 use crate::runtime::call::engine::{Engine, Options};
 use crate::runtime::code::kernel::compiling;
 use crate::runtime::{HostFunction, NativeFunction, Totals, Value};
+use crate::types::Uses;
 
 /// A compiled program. Clones share its code, which is freed with the last of them, and any
 /// number of threads may run it at once.
@@ -29,6 +31,8 @@ pub struct Program {
 pub(super) struct Text {
     source: String,
     pub variables: Vec<(String, Type)>,
+    pub uses: Uses,
+    pub variants: Option<Variants>,
     warnings: Vec<Warning>,
     has_value: bool,
     axis: Option<i64>,
@@ -47,8 +51,9 @@ impl Program {
         hosts: Vec<HostFunction>,
         options: Options,
         is_typed: bool,
+        variants: Option<Variants>,
     ) -> Result<Self> {
-        let Lowered { graph, inputs, outputs, has_value, variables, axis, warnings } = lowered;
+        let Lowered { graph, inputs, outputs, has_value, variables, axis, uses, warnings, .. } = lowered;
         let engine = compiling(|| Engine::new(graph, outline, inputs, outputs, hosts, options))
             .map_err(|error| error.in_source(&source))?;
         let mut types = engine.inputs.iter().map(Input::ty).chain(engine.outputs.iter().map(Output::ty));
@@ -56,7 +61,7 @@ impl Program {
             has_other_types: types.any(Type::needs_typing),
             engine: Arc::new(engine),
             recent: Arc::default(),
-            text: Arc::new(Text { source, variables, warnings, has_value, axis, is_typed }),
+            text: Arc::new(Text { source, variables, uses, variants, warnings, has_value, axis, is_typed }),
         })
     }
 
@@ -203,7 +208,8 @@ impl Program {
 
     /// As [`call`](Self::call), into the caller's slice.
     pub fn call_into(&self, arguments: &[Value], results: &mut [Value]) -> Result<()> {
-        self.engine.call_values(arguments, results).map_err(|error| self.locate(error))
+        let program = self.for_data(|input| arguments.get(input)?.ty().element(), false)?;
+        program.engine.call_values(arguments, results).map_err(|error| self.locate(error))
     }
 
     /// A handle for inner loops, whose types are checked here and not in each call.

@@ -48,6 +48,11 @@ impl ElementType {
         }
     }
 
+    /// Whether an element is an integer or a truth value.
+    pub const fn is_exact(self) -> bool {
+        !matches!(self, Self::Float16 | Self::Float32 | Self::Float64) && !self.is_complex()
+    }
+
     /// Whether an element has a real and an imaginary part.
     pub const fn is_complex(self) -> bool {
         matches!(self, Self::Complex64 | Self::Complex128)

@@ -179,14 +179,6 @@ impl std::error::Error for Error {}
 pub struct Warning(pub(crate) Error);
 
 impl Warning {
-    pub(crate) fn of_rounding(input: &str) -> Self {
-        let message = format!(
-            "the input {} has integers that float64 rounds. They are exact in {ROUNDING_CURE}",
-            quoted(input)
-        );
-        Self(Error::new(ErrorKind::Argument, message))
-    }
-
     /// Whether it says that a run rounded an integer. Its message then ends in "a typed program".
     pub fn is_rounding(&self) -> bool {
         self.message().ends_with(ROUNDING_CURE) && self.0.kind() == ErrorKind::Argument

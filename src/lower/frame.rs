@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::array::Arrays;
 use super::datum::{Array, Datum, from_parts};
+use super::narrow::NarrowComparisons;
 use super::slots::{Slot, Slots};
 use crate::error::Result;
 use crate::graph::expr::Bits;
@@ -23,6 +24,7 @@ pub(super) struct Lowerer<'g> {
     pub slots: Slots,
     pub frame: Frame<'g>,
     pub arrays: Arrays,
+    pub narrow: NarrowComparisons,
     pub open_regions: usize,
     /// The results of the reductions that were taken out from under a `where=`.
     pub hoisted: FxHashMap<ExprId, Datum<'g>>,
@@ -96,6 +98,7 @@ impl<'g> Lowerer<'g> {
             slots,
             frame,
             arrays,
+            narrow: NarrowComparisons::default(),
             open_regions: 0,
             hoisted: FxHashMap::default(),
         }

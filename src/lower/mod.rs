@@ -12,6 +12,7 @@ mod index;
 mod integer;
 mod interp;
 mod jacobian;
+mod narrow;
 mod operator;
 mod outputs;
 mod purity;
@@ -19,12 +20,13 @@ mod range;
 mod reduce;
 mod slots;
 
+use crate::array::ElementType;
 use crate::error::{Result, Warning};
 use crate::graph::{Builder, Graph};
 use crate::interface::{Declarations, FreeName, Input, Output, Type};
 use crate::limits::Limits;
 use crate::syntax::parse;
-use crate::types::{self, Source};
+use crate::types::{self, Source, Uses};
 use frame::Lowerer;
 
 pub(crate) struct Lowered {
@@ -40,6 +42,9 @@ pub(crate) struct Lowered {
     pub variables: Vec<(String, Type)>,
     /// The axis that the reductions over rows name, if all name one and the same.
     pub axis: Option<i64>,
+    pub uses: Uses,
+    /// Each input with an element type that, if it were stored as that, would give another program or an error.
+    pub sensitive: Vec<(usize, ElementType)>,
     pub warnings: Vec<Warning>,
 }
 
@@ -52,7 +57,14 @@ fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
     let ast = parse(source, &declarations.limits)?;
     let checked = types::check(&ast, declarations)?;
     let builder = Builder::new(declarations.hosts.clone(), declarations.limits.graph_nodes);
-    let (outputs, outcomes) = Lowerer::new(&ast, &checked, declarations, &builder).program()?;
+    let mut lowerer = Lowerer::new(&ast, &checked, declarations, &builder);
+    let (outputs, outcomes) = lowerer.program()?;
+    let compared = lowerer.narrow.sensitive.into_iter();
+    let compared =
+        compared.flat_map(|input| [(input, ElementType::Float32), (input, ElementType::Complex64)]);
+    let indices =
+        (0..checked.inputs.len()).filter(|&at| checked.uses.is_index(at) && !checked.inputs[at].is_parameter);
+    let sensitive = compared.chain(indices.map(|input| (input, ElementType::Bool))).collect();
     let graph = builder.finish(outcomes);
     purity::check_reductions(&graph)?;
     let variables = checked.assigned_variables().into_iter().filter_map(|(position, variable)| {
@@ -65,6 +77,8 @@ fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
         variables: variables.collect(),
         inputs: checked.inputs,
         axis: checked.axis,
+        uses: checked.uses,
+        sensitive,
         warnings: checked.warnings,
     })
 }

@@ -40,7 +40,15 @@ impl<'g> Lowerer<'g> {
             match exponent.filter(|exponent| exponent.abs() <= LARGEST_WHOLE_POWER || left_type.is_complex())
             {
                 Some(exponent) => Datum::Number(left.whole_power(exponent, fast)),
-                None => on_floats(op, left, self.expr(right)?.cast(operands).number(), fast, site),
+                None => {
+                    let mut sides = [left, self.expr(right)?.cast(operands).number()];
+                    if op.is_comparison() && !self.declarations.typed {
+                        let [left, right] = sides;
+                        sides = [(right, left), (left, right)]
+                            .map(|(data, other)| self.narrow.beside(data, other, &self.checked.inputs));
+                    }
+                    on_floats(op, sides[0], sides[1], fast, site)
+                }
             }
         };
         Ok((datum, result))

@@ -228,6 +228,12 @@ impl<'s> Ast<'s> {
         }
     }
 
+    /// Whether it is a number with no sign, no point and no exponent, of any size.
+    pub fn is_written_as_integer(&self, id: ExprId) -> bool {
+        let ExprKind::Number(_, digits) = self[id].kind else { return false };
+        self.integer(id).is_some() || digits.of(self.source).bytes().all(|byte| byte.is_ascii_digit())
+    }
+
     /// The `Name` in a variable or an element.
     pub fn base(&self, target: ExprId) -> ExprId {
         match self[target].kind {

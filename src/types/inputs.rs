@@ -5,7 +5,8 @@ use std::f64::consts::{E, PI};
 
 use super::scope::{Names, Origin, Scope, Variable};
 use super::warnings::Warnings;
-use super::{name_error, needs_typing};
+use super::{missing, name_error, needs_typing};
+use crate::array::ElementType;
 use crate::error::{Error, ErrorKind, Result, clipped, listed, nearest, quoted};
 use crate::interface::{Declarations, FreeName, Input, Type};
 use crate::math::table;
@@ -93,7 +94,17 @@ pub(super) fn bind(
             };
         }
     }
+    note_storage(&mut inputs, &declarations.stored)?;
     Ok(inputs)
+}
+
+fn note_storage(inputs: &mut [Input], stored: &[(String, ElementType)]) -> Result<()> {
+    let mut elements: HashMap<&str, ElementType> =
+        stored.iter().map(|(name, element)| (name.as_str(), *element)).collect();
+    inputs.iter_mut().for_each(|input| input.stored = elements.remove(input.name()));
+    let Some(name) = elements.into_keys().min() else { return Ok(()) };
+    let message = format!("the storage of {} is declared, but it is no input", quoted(name));
+    Err(missing(message, name, inputs.iter().map(Input::name)))
 }
 
 fn check_declared(input: &Input, typed: bool) -> Result<()> {

@@ -17,7 +17,9 @@ mod names;
 mod operation;
 mod outputs;
 mod scope;
+mod trace;
 mod ty;
+mod uses;
 mod warnings;
 
 use rustc_hash::FxHashMap;
@@ -26,6 +28,7 @@ use crate::error::{Error, ErrorKind, Result, Span, Warning};
 use crate::interface::{Declarations, FreeName, Input};
 use crate::syntax::ast::{Ast, ExprId};
 use callees::Callees;
+use uses::ASK_FOR_TYPING;
 use warnings::Warnings;
 
 pub(crate) use callees::Callee;
@@ -36,6 +39,7 @@ pub(crate) use operation::Operation;
 pub(crate) use outputs::{BY_A_FLOAT, Source, Wanted, missing};
 pub(crate) use scope::{LoopFacts, Names, Origin, Scope};
 pub(crate) use ty::Ty;
+pub(crate) use uses::Uses;
 
 /// The main program, or a function with one set of argument types.
 #[derive(Default)]
@@ -74,6 +78,7 @@ pub(crate) struct Checked {
     pub derivatives: Vec<usize>,
     /// The axis, if all reductions over rows name one and the same.
     pub axis: Option<i64>,
+    pub uses: Uses,
     pub warnings: Vec<Warning>,
 }
 
@@ -94,10 +99,15 @@ pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
         outputs: Vec::new(),
         derivatives: Vec::new(),
         axis: None,
+        uses: Uses::default(),
         warnings: Vec::new(),
     };
     infer::infer(ast, declarations, &mut checked, &mut warnings)?;
     outputs::choose(ast, declarations, &mut checked)?;
+    checked.uses = trace::trace(ast, &checked, declarations.typed)?;
+    for (input, condition) in checked.inputs.iter_mut().zip(&checked.uses.conditions) {
+        input.is_condition = condition.is_some();
+    }
     checked.warnings = warnings.finish(ast.source);
     Ok(checked)
 }
@@ -115,9 +125,7 @@ pub(crate) fn type_error(span: Span, message: impl Into<String>) -> Error {
 
 /// The error for something that an untyped program lacks.
 fn needs_typing(what: impl std::fmt::Display) -> Error {
-    Error::new(ErrorKind::Type, format!("{what} needs a typed program")).help(
-        "ask for one: `typed=True` in Python, `--typed` for the command, or the builder's `typed` option",
-    )
+    Error::new(ErrorKind::Type, format!("{what} needs a typed program")).help(ASK_FOR_TYPING)
 }
 
 fn name_error(span: Span, message: impl Into<String>) -> Error {

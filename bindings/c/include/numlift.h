@@ -329,6 +329,12 @@ numlift_status numlift_builder_function_derivative(struct numlift_builder *build
 // double. An input that is not declared is still a double.
 numlift_status numlift_builder_typed(struct numlift_builder *builder, bool typed);
 
+// Says how the data of an input of doubles was stored. If that is as floats, it is compared with a literal
+// as a float. A batch learns this from its arrays, so only single calls and tables need it.
+numlift_status numlift_builder_stored_as(struct numlift_builder *builder,
+                                         const char *name,
+                                         numlift_element element);
+
 // Allows fusing, reordering, reciprocals and twice each function's error bound.
 numlift_status numlift_builder_fast(struct numlift_builder *builder, bool fast);
 

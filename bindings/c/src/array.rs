@@ -33,7 +33,7 @@ pub const NUMLIFT_ELEMENT_COMPLEX64: Element = 113;
 pub const NUMLIFT_ELEMENT_COMPLEX128: Element = 114;
 
 /// The codes differ from those of types, so that one given for the other is an error.
-fn decode(code: Element) -> Result<ElementType> {
+pub(crate) fn decode(code: Element) -> Result<ElementType> {
     Ok(match code {
         NUMLIFT_ELEMENT_BOOL => ElementType::Bool,
         NUMLIFT_ELEMENT_INT8 => ElementType::Int8,

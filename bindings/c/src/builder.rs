@@ -4,6 +4,7 @@ use std::ffi::{c_char, c_void};
 
 use numlift::{Limits, ProgramBuilder};
 
+use crate::array::{self, Element};
 use crate::error::{Failure, Mistake, Result, Status, status};
 use crate::host::{Callback, Closure, Declared};
 use crate::jacobian::Jacobian;
@@ -236,6 +237,21 @@ pub unsafe extern "C" fn numlift_builder_function_derivative(
 pub unsafe extern "C" fn numlift_builder_typed(builder: *mut Builder, typed: bool) -> Status {
     // SAFETY: C vouches for its pointers.
     unsafe { edit(builder, |settings| settings.change(|inner| inner.typed(typed))) }
+}
+
+/// Says how the data of an input of doubles was stored. If that is as floats, it is compared with a literal
+/// as a float. A batch learns this from its arrays, so only single calls and tables need it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_stored_as(
+    builder: *mut Builder,
+    name: *const c_char,
+    element: Element,
+) -> Status {
+    let declare = |settings: &mut Settings, name: &str| {
+        array::decode(element).and_then(|element| settings.change(|inner| inner.stored_as(name, element)))
+    };
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit_named(builder, name, declare) }
 }
 
 /// Allows fusing, reordering, reciprocals and twice each function's error bound.

@@ -86,15 +86,34 @@ static void overlap_and_errors(void) {
 
 static const int64_t LARGE = ((int64_t)1 << 60) + 1;
 
-static void rounding_is_noticed(void) {
+static void an_integer_is_not_rounded(void) {
     double y;
-    numlift_batch *batch = batch_of(numlift_compile("y = t"));
-    numlift_batch_input_array(batch, "t", &LARGE, NUMLIFT_ELEMENT_INT64, SHAPE(1), NULL);
-    numlift_batch_output(batch, "y", &y, DOUBLE);
-    OK(numlift_batch_run(batch, 1));
-    CHECK(numlift_batch_warning_count(batch) == 1 && strstr(numlift_batch_warning(batch, 0), "`t`"));
-    CHECK(y == 0x1p60 && !numlift_batch_warning(batch, 1));
-    numlift_batch_free(batch);
+    const char *const sources[] = {"y = t - 1", "y = t/2"};
+    for (int k = 0; k < 2; k++) {
+        numlift_batch *batch = batch_of(numlift_compile(sources[k]));
+        numlift_batch_input_array(batch, "t", &LARGE, NUMLIFT_ELEMENT_INT64, SHAPE(1), NULL);
+        numlift_batch_output(batch, "y", &y, DOUBLE);
+        CHECK((numlift_batch_run(batch, 1) == NUMLIFT_OK) == k);
+        numlift_batch_free(batch);
+    }
+    CHECK(y == 0x1p59);
+}
+
+static void a_float_is_compared_as_a_float(void) {
+    const float fill = 1e20f;
+    for (int is_declared = 0; is_declared < 2; is_declared++) {
+        const double widened = fill;
+        double y = 0;
+        numlift_builder *builder = numlift_builder_new("y = x == 1e20");
+        if (is_declared) OK(numlift_builder_stored_as(builder, "x", NUMLIFT_ELEMENT_FLOAT32));
+        numlift_batch *batch = batch_of(build(builder));
+        if (is_declared) numlift_batch_input(batch, "x", &widened, DOUBLE);
+        else numlift_batch_input_array(batch, "x", &fill, NUMLIFT_ELEMENT_FLOAT32, SHAPE(1), NULL);
+        numlift_batch_output(batch, "y", &y, DOUBLE);
+        OK(numlift_batch_run(batch, 1));
+        CHECK(y == 1);
+        numlift_batch_free(batch);
+    }
 }
 
 static numlift_program *typed(const char *source, const char *const names[], const numlift_type types[]) {
@@ -158,7 +177,8 @@ int main(void) {
     broadcasting();
     reductions_along_axes();
     overlap_and_errors();
-    rounding_is_noticed();
+    an_integer_is_not_rounded();
+    a_float_is_compared_as_a_float();
     typed_calls();
     typed_batches();
     puts("all passed");

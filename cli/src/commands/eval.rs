@@ -18,7 +18,8 @@ pub struct Evaluation {
 
 /// Calls a program whose inputs are the formula's given values.
 pub fn evaluate(program: &Program, formula: &Formula) -> Result<Evaluation> {
-    let arguments: Vec<_> = formula.given.iter().map(|(_, value)| value.clone()).collect();
+    formula.check_given(program)?;
+    let arguments: Vec<_> = formula.given.iter().map(|given| given.value.clone()).collect();
     let values = program.call(&arguments).map_err(|error| formula::failure(error, None))?;
     let mut outputs = program.outputs().iter().map(|output| output.name().to_owned()).zip(values);
     let value = program.has_value().then(|| outputs.next()).flatten().map(|(_, value)| value);

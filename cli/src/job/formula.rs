@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
-use numlift::{ErrorKind, FreeName, Limits, Program, ProgramBuilder, Type, Value};
+use numlift::{ElementType, ErrorKind, FreeName, Limits, Program, ProgramBuilder, Type, Value};
 
 use crate::args::{self, FormulaOptions};
 use crate::data;
@@ -22,7 +22,43 @@ pub struct Formula {
     /// The names that the text reads without giving them a value.
     pub free: Vec<FreeName>,
     /// The values of `-D` and `--table`.
-    pub given: Vec<(String, Value)>,
+    pub given: Vec<Given>,
+}
+
+/// A value for all rows.
+pub struct Given {
+    pub name: String,
+    pub value: Value,
+    /// How it was written or stored, before it was read as `value`.
+    stored: Option<ElementType>,
+    is_rounded: bool,
+    has_null: bool,
+}
+
+impl Given {
+    pub fn new(name: impl Into<String>, value: Value) -> Self {
+        Self { name: name.into(), value, stored: None, is_rounded: false, has_null: false }
+    }
+
+    /// That of `-D name=text`.
+    fn defined(name: &str, text: &str, is_typed: bool) -> Result<Self> {
+        let value = args::number(text, is_typed).map_err(|error| Usage(format!("-D {name}: {error}")))?;
+        let computed = || Some(args::number(text, true).ok()?.as_integer()?.into());
+        let whole = Notation::default().parse_integer(text.trim().as_bytes()).or_else(computed);
+        let is_rounded =
+            matches!((&value, whole), (&Value::Scalar(float), Some(whole)) if float as i128 != whole);
+        Ok(Self { stored: whole.map(|_| ElementType::Int64), is_rounded, ..Self::new(name, value) })
+    }
+
+    fn declare(&self, builder: ProgramBuilder) -> ProgramBuilder {
+        let builder = self.stored.into_iter().fold(builder, |builder, it| builder.stored_as(&self.name, it));
+        match self.value.ty() {
+            ty @ (Type::Bool | Type::Int64 | Type::Scalar | Type::Complex) => {
+                builder.weak_parameter(&self.name, ty)
+            }
+            ty => builder.parameter(&self.name, ty),
+        }
+    }
 }
 
 fn read_source(path: &Path) -> Result<String> {
@@ -54,32 +90,35 @@ impl Formula {
         if let Some(threads) = options.threads {
             workers::limit_threads(threads as usize);
         }
-        let numbers = options.define.iter().map(|(name, text)| {
-            let value =
-                args::number(text, options.typed).map_err(|error| Usage(format!("-D {name}: {error}")))?;
-            let is_read = formula.free.iter().any(|free| free.name() == name);
-            if let Value::Scalar(float) = value
-                && is_read
-                && Notation::default().has_rounded(text.as_bytes(), float)
-            {
-                report::warn_of_rounding(format_args!("the value of {}", shown(name)));
-            }
-            Ok((name, value))
-        });
+        let numbers = options.define.iter().map(|(name, text)| Given::defined(name, text, options.typed));
         let arrays = options.table.iter().map(|(name, path)| {
-            data::load_array(name, path, read, options.typed).map(|table| (name, Value::Array(table)))
+            data::load_array(name, path, read, options.typed)
+                .map(|table| Given::new(name, Value::Array(table)))
         });
-        for (name, value) in numbers.chain(arrays).collect::<Result<Vec<_>>>()? {
-            if formula.value(name).is_some() {
-                bail!(Usage(format!("{} is given twice", shown(name))));
+        for given in numbers.chain(arrays).collect::<Result<Vec<_>>>()? {
+            if formula.value(&given.name).is_some() {
+                bail!(Usage(format!("{} is given twice", shown(&given.name))));
             }
-            formula.given.push((name.clone(), value));
+            formula.given.push(given);
         }
         Ok(formula)
     }
 
     pub fn value(&self, name: &str) -> Option<&Value> {
-        self.given.iter().find(|(own, _)| own == name).map(|(_, value)| value)
+        self.given.iter().find(|given| given.name == name).map(|given| &given.value)
+    }
+
+    /// Fails if reading a given value as floats would change the program's answer.
+    pub fn check_given(&self, program: &Program) -> Result<()> {
+        for (input, given) in self.given.iter().enumerate() {
+            if given.is_rounded {
+                program.check_rounded(input)?;
+            }
+            if given.has_null {
+                program.check_null(input)?;
+            }
+        }
+        Ok(())
     }
 
     /// The free names that have no value yet.
@@ -103,12 +142,7 @@ impl Formula {
         if let Some(seed) = options.seed {
             builder = builder.seed(seed);
         }
-        self.given.iter().fold(builder, |builder, (name, value)| match value.ty() {
-            ty @ (Type::Bool | Type::Int64 | Type::Scalar | Type::Complex) if options.typed => {
-                builder.weak_parameter(name, ty)
-            }
-            ty => builder.parameter(name, ty),
-        })
+        self.given.iter().fold(builder, |builder, given| given.declare(builder))
     }
 }
 

@@ -2,11 +2,12 @@
 
 use anyhow::{Result, bail};
 use arrow_array::ArrayRef;
-use numlift::{Batch, Program, Type};
+use numlift::{Batch, ElementType, Program, Type};
 
 use super::formula::Formula;
 use crate::terminal::report;
 use crate::values::column::Chunk;
+use crate::values::refusals::Refusals;
 use crate::wording::shown;
 
 /// A column that is read as numbers.
@@ -15,6 +16,15 @@ pub struct Column {
     pub ty: Type,
     /// The formula takes it. Those that it takes come first.
     pub is_input: bool,
+    pub stored: ElementType,
+    /// There are none until the program is known.
+    pub refusals: Refusals,
+}
+
+impl Column {
+    pub fn new(name: &str, ty: Type, stored: ElementType, is_input: bool) -> Self {
+        Self { name: name.into(), ty, is_input, stored, refusals: Refusals::default() }
+    }
 }
 
 /// Takes each chunk of the data with its results.
@@ -27,11 +37,16 @@ pub struct Kernel {
 }
 
 impl Kernel {
-    pub fn new(program: Program, formula: Formula, columns: Vec<Column>) -> Result<Self> {
+    pub fn new(program: Program, formula: Formula, mut columns: Vec<Column>) -> Result<Self> {
         let is_number = |ty: Type| ty.element().is_some() && !ty.is_array();
         if let Some(output) = program.outputs().iter().find(|output| !is_number(output.ty())) {
             let (name, ty) = (shown(output.name()), output.ty());
             bail!("the output {name} has the type {ty}, but a column holds one number for each row");
+        }
+        formula.check_given(&program)?;
+        for (column, input) in columns.iter_mut().filter(|column| column.is_input).zip(formula.given.len()..)
+        {
+            column.refusals = Refusals::new(&program, input, column.stored.is_exact());
         }
         Ok(Self { program, formula, columns })
     }
@@ -50,8 +65,8 @@ impl Kernel {
     /// A batch with the given values bound.
     pub fn batch(&self) -> Batch<'_> {
         let mut batch = self.program.batch();
-        for (index, (_, value)) in self.formula.given.iter().enumerate() {
-            batch.input(index, value);
+        for (index, given) in self.formula.given.iter().enumerate() {
+            batch.input(index, &given.value);
         }
         batch
     }

@@ -55,14 +55,9 @@ impl Job {
                 bail!("there is no column {}\n{}", shown(name), data.describe(name))
             };
             extra = Some(columns.iter().position(|(_, other)| *other == place).unwrap_or_else(|| {
-                columns.push((
-                    Column {
-                        name: name.clone(),
-                        ty: if data.element(place).is_complex() { Type::Complex } else { Type::Scalar },
-                        is_input: false,
-                    },
-                    place,
-                ));
+                let stored = data.element(place);
+                let ty = if stored.is_complex() { Type::Complex } else { Type::Scalar };
+                columns.push((Column::new(name, ty, stored, false), place));
                 columns.len() - 1
             }));
         }

@@ -93,7 +93,7 @@ pub fn match_columns(formula: &Formula, data: &Data, args: &JobArgs) -> Result<V
                 is_complex: complex.contains(&place),
             };
             let ty = wish.type_for(data.element(place), name)?;
-            columns.push((Column { name: name.into(), ty, is_input: true }, place));
+            columns.push((Column::new(name, ty, data.element(place), true), place));
         }
     }
     for free in formula.free.iter().filter(|free| formula.value(free.name()).is_some()) {
@@ -112,8 +112,9 @@ pub fn compile(
     args: &JobArgs,
 ) -> Result<(Program, bool)> {
     let builder = || {
-        let declare =
-            |builder: ProgramBuilder, (column, _): &(Column, _)| builder.input(&column.name, column.ty);
+        let declare = |builder: ProgramBuilder, (column, _): &(Column, _)| {
+            builder.input(&column.name, column.ty).stored_as(&column.name, column.stored)
+        };
         columns.iter().fold(formula.builder(&args.formula), declare)
     };
     if data.has_shape()

@@ -5,3 +5,4 @@ pub mod elements;
 pub mod nested;
 pub mod number;
 pub mod print;
+pub mod refusals;

@@ -37,9 +37,17 @@ fn a_missing_whole_number() {
 }
 
 #[test]
+fn a_given_integer_is_rounded_only_where_numpy_would_round_it() {
+    numlift("eval n -D n=9007199254740993").fails(&["--typed"]);
+    numlift("eval n-k -D n=2^53+1 -D k=1").fails(&["--typed"]);
+    numlift("run n-1+x -D n=9007199254740993 --range x=0:1:2").fails(&["--typed"]);
+    numlift("eval n%10 -D n=100000000000000000001 --typed").fails(&["int64"]);
+    assert_eq!(numlift("eval n-k -D n=9007199254740993 -D k=1.0").ok(), "9007199254740991\n");
+}
+
+#[test]
 fn given_values_are_weak() {
     assert_eq!(numlift("eval n+1 -D n=9007199254740992 --typed").ok(), "9007199254740993\n");
-    assert_eq!(numlift("eval n -D n=9007199254740993").warns(&["--typed"]), "9007199254740992\n");
     assert_eq!(numlift("eval k*float32(3) -D k=0.1 --typed").ok(), "0.3\n");
     assert_eq!(numlift("eval n*int32(65536) -D n=2^16 --typed").ok(), "0\n");
     numlift("eval int32(1)").fails(&["--typed"]);

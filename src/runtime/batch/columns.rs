@@ -221,6 +221,17 @@ impl<'a> Columns<'a> {
         &self.sinks
     }
 
+    /// How an input's data is stored.
+    #[inline]
+    pub fn element(&self, input: usize) -> Option<ElementType> {
+        match &self.sources[input] {
+            Source::Slice(memory) => Some(memory.element),
+            Source::View(view) => Some(view.element),
+            Source::Value(value) => value.ty().element(),
+            Source::Unbound | Source::Reader(_) => None,
+        }
+    }
+
     pub fn bind_both<T: Element>(&mut self, input: usize, output: usize, column: &'a mut [T]) {
         let memory = Memory::of_mut(column);
         (self.sources[input], self.sinks[output]) = (Source::Slice(memory), Sink::Slice(memory));

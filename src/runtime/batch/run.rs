@@ -1,7 +1,6 @@
 //! One run of a batch: the checks, the choice of passes, and what it adds to totals or takes from them.
 
-use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
+use std::sync::{Arc, Mutex};
 
 use smallvec::smallvec;
 
@@ -28,11 +27,13 @@ use crate::runtime::call::scratch::{Scratch, Shelf};
 use crate::runtime::code::float_state::StandardModes;
 use crate::runtime::host::Value;
 use crate::runtime::host::function::contain;
+use crate::types::Uses;
 
 /// A batch's data and options.
 pub(crate) struct Run<'a> {
     pub engine: &'a Arc<Engine>,
-    recent: &'a RecentPlans,
+    pub recent: &'a RecentPlans,
+    uses: &'a Uses,
     pub columns: Columns<'a>,
     pub rows: Option<usize>,
     /// The rows of each line, if reductions cover lines and not the whole.
@@ -60,10 +61,11 @@ struct Numbering {
 
 impl<'a> Run<'a> {
     #[inline]
-    pub fn new(engine: &'a Arc<Engine>, recent: &'a RecentPlans) -> Self {
+    pub fn new(engine: &'a Arc<Engine>, recent: &'a RecentPlans, uses: &'a Uses) -> Self {
         Self {
             engine,
             recent,
+            uses,
             columns: Columns::new(engine),
             rows: None,
             line_len: None,
@@ -143,7 +145,7 @@ impl<'a> Run<'a> {
             (arrays.addresses(engine), overcount_warnings(engine, &self.columns, &arrays)?);
         if let Some(totals) = self.totals {
             *warnings = own_warnings;
-            return self.write_from(totals, &arrays, is_in_place, warnings).map(|()| 0);
+            return self.write_from(totals, &arrays, is_in_place).map(|()| 0);
         }
         if arrays
             .part
@@ -198,18 +200,12 @@ impl<'a> Run<'a> {
         warnings.extend_from_slice(&prepared.warnings);
         let job = self.job(addresses, &[], numbering, prepared.is_in_place);
         // SAFETY: the plan was made for arrays of this layout and overlap, which were checked and untangled.
-        self.execute(job, plan, warnings, |job, watch| unsafe { plan.run(job, self.threads, watch) })?;
+        self.execute(job, plan, |job, watch| unsafe { plan.run(job, self.threads, watch) })?;
         Ok(if self.first_row.is_none() && self.part.is_none() { rows } else { 0 })
     }
 
     /// Writes the outputs with the results of the reductions taken from totals.
-    fn write_from(
-        &self,
-        totals: &Totals,
-        arrays: &Arrays<'_>,
-        is_in_place: bool,
-        warnings: &mut Vec<Warning>,
-    ) -> Result<()> {
+    fn write_from(&self, totals: &Totals, arrays: &Arrays<'_>, is_in_place: bool) -> Result<()> {
         check_totals(self.engine, totals, arrays, self.line_len.is_some(), true)?;
         let (passes, addresses) = (self.engine.plans.passes(arrays.rank)?, arrays.addresses(self.engine));
         let rows = if self.engine.is_reduction() { 1 } else { arrays.shape.iter().product() };
@@ -218,7 +214,7 @@ impl<'a> Run<'a> {
         let plan = self.plan(arrays, passes, &duties)?;
         let job = self.job(&addresses, &duties, self.number_in(totals, position), is_in_place);
         // SAFETY: the arrays were checked and untangled, and the totals outlive the plan.
-        self.execute(job, &plan, warnings, |job, watch| unsafe { plan.run(job, self.threads, watch) })
+        self.execute(job, &plan, |job, watch| unsafe { plan.run(job, self.threads, watch) })
     }
 
     fn add_to(&self, totals: &mut Totals, warnings: &mut Vec<Warning>) -> Result<()> {
@@ -238,7 +234,7 @@ impl<'a> Run<'a> {
         let plan = self.plan(&arrays, passes, &duties)?;
         let job = self.job(&addresses, &duties, self.number_in(totals, position), false);
         // SAFETY: the arrays were checked, and none is written. A flat pass has one result.
-        self.execute(job, &plan, warnings, |job, watch| unsafe {
+        self.execute(job, &plan, |job, watch| unsafe {
             match &plan.sweeps[..] {
                 [sweep]
                     if rank == Rank::Lines
@@ -298,7 +294,7 @@ impl<'a> Run<'a> {
             first_number: numbering.in_draws,
             first_row: numbering.in_errors,
             may_repeat: !is_in_place && !self.columns.has_callbacks(),
-            rounded: AtomicUsize::new(usize::MAX),
+            rounded: Mutex::default(),
         }
     }
 
@@ -308,7 +304,6 @@ impl<'a> Run<'a> {
         &self,
         mut job: Job<'_>,
         plan: &Plan,
-        warnings: &mut Vec<Warning>,
         run: impl FnOnce(&Job<'_>, Watch<'_>) -> Result<()>,
     ) -> Result<()> {
         if job.table_len > 0 {
@@ -319,8 +314,9 @@ impl<'a> Run<'a> {
             job.temporaries = scratch.staged.get(plan.words)?.as_mut_ptr().expose_provenance();
         }
         let outcome = self.watching(|watch| run(&job, watch));
-        if let input @ ..usize::MAX = *job.rounded.get_mut() {
-            warnings.push(Warning::of_rounding(&self.engine.inputs[input % self.engine.inputs.len()].name));
+        for &input in job.rounded.get_mut().expect("no holder panics").iter() {
+            let inputs = &self.engine.inputs;
+            self.uses.check_rounded(inputs, input % inputs.len(), |other| self.columns.element(other))?;
         }
         outcome.map_err(|error| {
             let Some(row) = error.row().filter(|_| self.is_shaped()) else { return error };

@@ -1,6 +1,6 @@
 //! One pass of a run, planned: where each port's rows lie in the grid, and which loops go where.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::columns::Columns;
@@ -54,13 +54,13 @@ pub(super) struct Job<'a> {
     pub first_row: u64,
     /// No output is an input, so a row may run twice. That is quicker than padding a group.
     pub may_repeat: bool,
-    /// The lowest input of which an integer was rounded, or `usize::MAX`.
-    pub rounded: AtomicUsize,
+    /// The inputs of which an integer was rounded.
+    pub rounded: Mutex<BTreeSet<usize>>,
 }
 
 impl Job<'_> {
     pub fn note_rounding(&self, input: usize) {
-        self.rounded.fetch_min(input, Relaxed);
+        self.rounded.lock().expect("no holder panics").insert(input);
     }
 }
 

@@ -138,17 +138,6 @@ fn a_nan_wins_a_position() {
 }
 
 #[test]
-fn a_rounded_integer_gets_one_warning() {
-    for program in on_each_backend(shaped("t - 1")) {
-        for (stamp, count) in [(1_i64 << 60, 0), ((1 << 53) + 1, 1)] {
-            let (stamps, mut out, mut batch) = ([stamp; 100], [0.0; 100], program.batch());
-            batch.input(0, View::new(&stamps, &[100]).unwrap()).output(0, &mut out).run().unwrap();
-            assert_eq!(batch.warnings().iter().filter(|warning| warning.is_rounding()).count(), count);
-        }
-    }
-}
-
-#[test]
 fn totals_that_missed_a_part_or_had_one_twice_give_no_value() {
     let program = shaped("sum(a)").build().unwrap();
     for starts in [&[0][..], &[0, 2, 2]] {

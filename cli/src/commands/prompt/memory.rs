@@ -8,7 +8,7 @@ use numlift::{CancelToken, ErrorKind, Program, Type, Value};
 
 use crate::args::FormulaOptions;
 use crate::commands::eval::{Evaluation, evaluate};
-use crate::job::formula::{self, Formula};
+use crate::job::formula::{self, Formula, Given};
 use crate::terminal::interrupt;
 use crate::terminal::report;
 use crate::wording::shown;
@@ -102,7 +102,7 @@ impl Memory {
         let mut formula = Formula::new(source + entry)?;
         given
             .retain(|(name, _)| supply == Supply::All || formula.free.iter().any(|free| free.name() == name));
-        formula.given = given;
+        formula.given = given.into_iter().map(|(name, value)| Given::new(name, value)).collect();
         let builder = formula.builder(&FormulaOptions::default()).all_variables(true).cancel(token);
         let program = formula::build(builder, &[], |_| String::new())?;
         Ok((formula, program))
