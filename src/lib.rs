@@ -38,6 +38,7 @@ mod math;
 mod pipeline;
 #[allow(unsafe_code)]
 mod runtime;
+mod shrink;
 mod syntax;
 mod types;
 
@@ -54,6 +55,8 @@ pub use runtime::{
     HostObject, InputData, Integrand, NativeFunction, OutputData, Shapes, Storable, Table, Totals, Value,
     View, ViewMut,
 };
+#[doc(hidden)]
+pub use shrink::shrunk;
 
 #[cfg(doctest)]
 #[doc = concat!(include_str!("../README.md"), include_str!("../docs/rust.md"), include_str!("../docs/embedding.md"))]

@@ -112,7 +112,8 @@ mod tests {
         features.iter().for_each(|feature| builder.enable(feature).unwrap());
         let isa = native::configure(builder, "backtracking").unwrap();
         let convention = isa.default_call_conv();
-        for glue in [preserving_caller(8, convention), forwarder(8, 8, [11, 2], convention)] {
+        let to = crate::codegen::abi::Forward { callee: 8, data: 8 };
+        for glue in [preserving_caller(8, convention), forwarder(to, [11, 2], convention)] {
             assert!(!native::compile(glue, isa.as_ref()).unwrap().bytes.is_empty());
         }
         let z = Input::new("z", Type::Complex, false);
@@ -132,7 +133,9 @@ mod tests {
                 let helper = (8, if backend.wide().is_some() { convention } else { CallConv::PreserveAll });
                 Linkage { convention, helper }
             };
-            for entry in [Entry::Packed, Entry::Direct].into_iter().take(2 - usize::from(needs_frame(&graph)))
+            for entry in [Entry::Packed, Entry::Direct(Some(to))]
+                .into_iter()
+                .take(2 - usize::from(needs_frame(&graph)))
             {
                 check(row_ir(&graph, &inputs, entry, linkage(Backend::Scalar)), Backend::Scalar);
             }

@@ -4,6 +4,7 @@
 
 mod element;
 pub(crate) mod grid;
+pub(crate) mod neighbours;
 pub(crate) mod nest;
 pub(crate) mod overlap;
 pub(crate) mod shape;

@@ -1,7 +1,5 @@
 //! Cranelift's own compiler, which takes 1 and 2 lanes on every processor that it knows.
 
-use std::sync::OnceLock;
-
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::isa::{self, OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
@@ -14,22 +12,18 @@ use crate::error::{Error, ErrorKind, Result};
 /// Past this many instructions, the good register allocator's time grows faster than the code.
 const HUGE: usize = 5000;
 
-/// The processor that this runs on.
-pub(crate) fn host() -> Result<&'static OwnedTargetIsa> {
-    static HOST: OnceLock<Result<OwnedTargetIsa>> = OnceLock::new();
-    detect(&HOST, "backtracking")
+/// The processor that this runs on. It is found anew each time, since a fork could strand a cache's lock.
+pub(crate) fn host() -> Result<OwnedTargetIsa> {
+    detect("backtracking")
 }
 
 /// The same, with the settings that suit a function's size.
-pub(crate) fn host_for(function: &ir::Function) -> Result<&'static OwnedTargetIsa> {
-    static HASTY: OnceLock<Result<OwnedTargetIsa>> = OnceLock::new();
-    if function.dfg.num_insts() > HUGE { detect(&HASTY, "single_pass") } else { host() }
+pub(crate) fn host_for(function: &ir::Function) -> Result<OwnedTargetIsa> {
+    if function.dfg.num_insts() > HUGE { detect("single_pass") } else { host() }
 }
 
-fn detect<'a>(cell: &'a OnceLock<Result<OwnedTargetIsa>>, allocator: &str) -> Result<&'a OwnedTargetIsa> {
-    let detected =
-        cell.get_or_init(|| configure(cranelift_native::builder().map_err(unsupported)?, allocator));
-    detected.as_ref().map_err(Clone::clone)
+fn detect(allocator: &str) -> Result<OwnedTargetIsa> {
+    configure(cranelift_native::builder().map_err(unsupported)?, allocator)
 }
 
 pub(crate) fn configure(builder: isa::Builder, allocator: &str) -> Result<OwnedTargetIsa> {

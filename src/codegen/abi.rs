@@ -14,8 +14,16 @@ pub(crate) enum Entry {
     /// `fn(arguments, results, frame) -> status`: one row, with its slots in memory.
     Packed,
     /// `fn(slot, …) -> f64`, or `fn(slot, …, results)` for any other count of result slots: one row
-    /// of a program that needs no frame.
-    Direct,
+    /// of a program that needs no frame. Where the caller does not round to nearest, it hands the
+    /// call on, if it has somewhere to.
+    Direct(Option<Forward>),
+}
+
+/// A call of `callee(data, arguments, results)`, with the slots in memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Forward {
+    pub callee: usize,
+    pub data: usize,
 }
 
 /// The machine that a kernel is for.

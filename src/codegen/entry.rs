@@ -3,6 +3,7 @@
 
 use std::mem::offset_of;
 
+use cranelift_codegen::ir::condcodes::FloatCC;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{
     self, AbiParam, InstBuilder, Signature, StackSlotData, StackSlotKind, UserFuncName,
@@ -12,7 +13,7 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 
-use super::abi::{Entry, Frame, Target, leaf_word, local_offsets};
+use super::abi::{Entry, Forward, Frame, Target, leaf_word, local_offsets};
 use super::key::{Access, KernelKey};
 use super::lanes::Lanes;
 use super::rare::rare_tests;
@@ -47,9 +48,9 @@ pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, targ
     let slots = inputs.iter().map(|input| input.ty.slots()).sum();
     let signature = match entry {
         Entry::Packed => word_signature(target.convention, 3, 1),
-        Entry::Direct => direct_signature(target.convention, slots, graph.output_values().count()),
+        Entry::Direct(_) => direct_signature(target.convention, slots, graph.output_values().count()),
     };
-    let frame = (entry != Entry::Direct).then(|| signature.params.len() - 1);
+    let frame = (entry == Entry::Packed).then(|| signature.params.len() - 1);
     generate_with(graph, signature, frame, target, |generator, parameters| {
         generator.single(inputs, entry, parameters)
     })
@@ -144,24 +145,39 @@ pub(crate) fn preserving_caller(helper: usize, convention: CallConv) -> ir::Func
     })
 }
 
-/// A function with the `Direct` signature that calls `callee(data, arguments, results)`.
-pub(crate) fn forwarder(callee: usize, data: usize, slots: [usize; 2], convention: CallConv) -> ir::Function {
-    let [arguments, results] = slots;
-    define(direct_signature(convention, arguments, results), 1, |mut lanes, parameters| {
-        let size = 8 * (arguments as u32 + 1);
-        let slot = lanes.ir.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, size, 3));
-        let packed = lanes.ir.ins().stack_addr(I64, slot, 0);
-        for (position, &argument) in parameters[..arguments].iter().enumerate() {
-            lanes.store(argument, packed, 8 * position);
-        }
-        let own_result = lanes.ir.ins().stack_addr(I64, slot, 8 * arguments as i32);
-        let out = parameters.get(arguments).copied().unwrap_or(own_result);
-        let signature = lanes.ir.import_signature(helper_signature(convention));
-        let (callee, data) = (lanes.word(callee), lanes.word(data));
-        lanes.ir.ins().call_indirect(signature, callee, &[data, packed, out]);
-        let returned = (results == 1).then(|| lanes.load(Kind::Float, out, 0));
-        lanes.ir.ins().return_(returned.as_slice());
+/// A function with the `Direct` signature that hands each call on.
+pub(crate) fn forwarder(to: Forward, slots: [usize; 2], convention: CallConv) -> ir::Function {
+    define(direct_signature(convention, slots[0], slots[1]), 1, |mut lanes, parameters| {
+        forward(&mut lanes, to, parameters, convention)
     })
+}
+
+/// Ends a function that has the `Direct` signature.
+fn forward(
+    lanes: &mut Lanes<'_>,
+    Forward { callee, data }: Forward,
+    parameters: &[ir::Value],
+    convention: CallConv,
+) {
+    let returns = !lanes.ir.func.signature.returns.is_empty();
+    let arguments = parameters.len() - usize::from(!returns);
+    let size = 8 * (arguments as u32 + 1);
+    let slot = lanes.ir.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, size, 3));
+    let packed = lanes.ir.ins().stack_addr(I64, slot, 0);
+    for (position, &argument) in parameters[..arguments].iter().enumerate() {
+        lanes.store(argument, packed, 8 * position);
+    }
+    let own_result = lanes.ir.ins().stack_addr(I64, slot, 8 * arguments as i32);
+    let out = parameters.get(arguments).copied().unwrap_or(own_result);
+    let signature = lanes.ir.import_signature(helper_signature(convention));
+    let (callee, data) = (lanes.word(callee), lanes.word(data));
+    lanes.ir.ins().call_indirect(signature, callee, &[data, packed, out]);
+    let returned = returns.then(|| {
+        // A value that lived through the call would cost the function a saved register.
+        let own_result = lanes.ir.ins().stack_addr(I64, slot, 8 * arguments as i32);
+        lanes.load(Kind::Float, own_result, 0)
+    });
+    lanes.ir.ins().return_(returned.as_slice());
 }
 
 pub(super) fn define(
@@ -222,19 +238,37 @@ impl<'a> Arguments<'a> {
 
 impl Generator<'_> {
     fn single(&mut self, inputs: &[Input], entry: Entry, parameters: &[ir::Value]) {
+        if let Entry::Direct(Some(to)) = entry {
+            self.forward_unless_nearest(to, parameters);
+        }
         let arguments = Arguments::new(inputs, entry, parameters);
         self.statements(0..self.graph.nodes.len(), &mut |this, node| this.single_leaf(&arguments, node));
         let results: Vec<Value> = self.graph.output_values().collect();
-        if let (Entry::Direct, &[result]) = (entry, &results[..]) {
+        if let (Entry::Direct(_), &[result]) = (entry, &results[..]) {
             let returned = self.result_slot(result);
             self.lanes.ir.ins().return_(&[returned]);
             return;
         }
-        let out = parameters[if entry == Entry::Direct { parameters.len() - 1 } else { 1 }];
+        let out = parameters[if entry == Entry::Packed { 1 } else { parameters.len() - 1 }];
         for (slot, &result) in results.iter().enumerate() {
             self.store_result(result, out, slot);
         }
-        if entry == Entry::Direct { _ = self.lanes.ir.ins().return_(&[]) } else { self.return_status(0) }
+        if entry == Entry::Packed { self.return_status(0) } else { _ = self.lanes.ir.ins().return_(&[]) }
+    }
+
+    /// One plus a trifle and one less a trifle are equal only when both round to nearest. That is
+    /// quicker than a read of the control register, and nothing waits for it.
+    fn forward_unless_nearest(&mut self, to: Forward, parameters: &[ir::Value]) {
+        let ir = &mut self.lanes.ir;
+        let [one, trifle] = [1.0, 1e-30].map(|value| ir.ins().f64const(value));
+        let (more, less) = (ir.ins().fadd(one, trifle), ir.ins().fsub(one, trifle));
+        let is_directed = ir.ins().fcmp(FloatCC::GreaterThan, more, less);
+        let (directed, nearest) = (ir.create_block(), ir.create_block());
+        ir.set_cold_block(directed);
+        ir.ins().brif(is_directed, directed, &[], nearest, &[]);
+        self.enter(directed);
+        forward(&mut self.lanes, to, parameters, self.target.convention);
+        self.enter(nearest);
     }
 
     pub(super) fn single_leaf(&mut self, arguments: &Arguments<'_>, &Node { op, kind, .. }: &Node) -> Copies {
@@ -242,7 +276,7 @@ impl Generator<'_> {
             Op::Column { input, part } | Op::Parameter { input, part } => {
                 let slot = arguments.first_slots[input as usize] + usize::from(part);
                 smallvec![match arguments.entry {
-                    Entry::Direct => self.lanes.of_slot(kind, arguments.parameters[slot]),
+                    Entry::Direct(_) => self.lanes.of_slot(kind, arguments.parameters[slot]),
                     _ => self.lanes.load_splat(kind, arguments.parameters[0], 8 * slot),
                 }]
             }

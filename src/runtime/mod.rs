@@ -6,6 +6,7 @@
 pub(crate) mod batch;
 pub(crate) mod call;
 pub(crate) mod code;
+mod fork;
 pub(crate) mod host;
 mod reduce;
 

@@ -1,6 +1,7 @@
 //! The compiler's back ends, the runtime and the API, as a user of the crate meets them.
 
 mod batches;
+mod boundaries;
 mod draws;
 mod faults;
 mod generated;
@@ -8,6 +9,8 @@ mod host;
 mod large_calls;
 mod random_programs;
 mod reductions;
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+mod rounding_modes;
 mod same_bits;
 #[cfg(unix)]
 mod shaped;

@@ -15,7 +15,7 @@ const ROWS: usize = SPACING * 128;
 const NAMES: [&str; 3] = ["a", "b", "c"];
 
 /// Each call of a built-in, and each operator, that compiles for operands of this type.
-fn formulas(ty: Type) -> Vec<String> {
+pub fn formulas(ty: Type) -> Vec<String> {
     let is_plain =
         |builtin: &&numlift::Builtin| !["derivative", "random", "reductions"].contains(&builtin.group());
     let names = numlift::builtins().iter().filter(is_plain).map(|builtin| builtin.name());

@@ -3,9 +3,11 @@
 use std::arch::asm;
 use std::collections::HashSet;
 use std::io::{Read, Write};
+use std::panic::AssertUnwindSafe;
 use std::process::Command;
+use std::sync::Barrier;
 
-use numlift::{Backend, Complex64, ErrorKind, Program, Type};
+use numlift::{Backend, Complex64, ErrorKind, Handle, HostObject, Program, Type};
 
 use crate::{on_each_backend, skipped};
 
@@ -64,7 +66,7 @@ fn no_page_is_writable_and_executable() {
 }
 
 /// Runs `action` with these modes in MXCSR, and gives the modes that it leaves.
-fn with_modes(modes: u32, action: impl FnOnce()) -> u32 {
+pub fn with_modes(modes: u32, action: impl FnOnce()) -> u32 {
     let (standard, mut after) = (0x1f80_u32, 0_u32);
     // SAFETY: the test does no arithmetic of its own until the standard modes are back.
     unsafe {
@@ -135,7 +137,7 @@ fn in_child(action: impl FnOnce() -> f64) -> u64 {
     // SAFETY: the child leaves by `_exit`, and glibc's allocator works after a fork.
     let child = unsafe { libc::fork() };
     if child == 0 {
-        let value = std::panic::catch_unwind(std::panic::AssertUnwindSafe(action));
+        let value = std::panic::catch_unwind(AssertUnwindSafe(action));
         _ = value.map(|value| writer.write_all(&value.to_le_bytes()));
         // SAFETY: it ends the child, without running the parent's destructors.
         unsafe { libc::_exit(0) };
@@ -160,4 +162,26 @@ fn forked_children_draw_alike_only_from_a_given_seed() {
         assert_eq!(distinct(&|| inherited.eval(&[0.0]).unwrap()), expected);
         assert_eq!(distinct(&|| inherited.map(&[&[0.0]]).unwrap()[0]), expected);
     }
+}
+
+#[test]
+fn a_handle_that_was_in_use_at_a_fork_is_an_error_in_the_child() {
+    struct Thing;
+    impl HostObject for Thing {}
+    let (held, free, meeting) = (Handle::new(Thing), Handle::new(Thing), Barrier::new(2));
+    let is_usable = |handle: &Handle| {
+        // SAFETY: it only ends this child, should it hang.
+        unsafe { libc::alarm(20) };
+        f64::from(handle.with(|_: &mut Thing| ()).is_ok())
+    };
+    let outcomes = std::thread::scope(|scope| {
+        scope.spawn(|| held.with(|_: &mut Thing| [meeting.wait(), meeting.wait()]).unwrap());
+        meeting.wait();
+        let outcomes = std::panic::catch_unwind(AssertUnwindSafe(|| {
+            [&held, &free].map(|handle| f64::from_bits(in_child(|| is_usable(handle))))
+        }));
+        meeting.wait();
+        outcomes
+    });
+    assert_eq!(outcomes.unwrap(), [0.0, 1.0]);
 }

@@ -8,6 +8,7 @@ use super::columns::{Columns, Sink, Source, misfit};
 use super::convert::{self, Elements, Number};
 use super::cursor::Backing;
 use crate::array::ElementType;
+use crate::array::neighbours::for_each_neighbour;
 use crate::array::overlap::{Overlap, overlap, overlaps_itself};
 use crate::array::shape::{
     AxisSet, Shape, Strides, all_axes, axes_of, broadcast, has_axis, is_countable, packed_strides,
@@ -17,8 +18,8 @@ use crate::array::strided::{Dimension, Strided};
 use crate::error::{Error, ErrorKind, Result, quoted};
 use crate::graph::reduction_axes::Rank;
 use crate::interface::Type;
+use crate::runtime::call::aligned::refused;
 use crate::runtime::call::engine::Engine;
-use crate::runtime::call::scratch::refused;
 
 #[derive(Clone)]
 pub(super) struct Array {
@@ -213,40 +214,45 @@ impl<'a> Arrays<'a> {
     /// Refuses outputs that overlap, and copies each input that an output could overwrite before it
     /// is read, if it `may_copy`. Says whether some output is an input, row for row.
     pub fn untangle(&mut self, engine: &Engine, are_reduced: bool, may_copy: bool) -> Result<bool> {
-        let is_memory = |array: &&Array| matches!(array.backing, Backing::Memory | Backing::SwappedMemory);
-        let outputs: SmallVec<[&Array; 4]> = self.outputs.iter().filter(is_memory).collect();
+        let is_memory = |array: &Array| matches!(array.backing, Backing::Memory | Backing::SwappedMemory);
         let name = |output: &Array| engine.outputs[output.position].name.as_str();
-        for (count, output) in outputs.iter().enumerate() {
-            if overlaps_itself(&output.strided) {
-                return Err(misfit("output", name(output), "has elements that may lie in one place"));
-            }
-            let meets =
-                |other: &&&Array| overlap(&output.strided, &other.strided, &self.shape) != Overlap::None;
-            if let Some(other) = outputs[..count].iter().find(meets) {
-                return Err(misfit(
-                    "output",
-                    name(output),
-                    &format!("overlaps the output {}", quoted(name(other))),
-                ));
-            }
+        let (outputs, inputs) = (&self.outputs, &self.inputs);
+        if let Some(output) =
+            outputs.iter().find(|output| is_memory(output) && overlaps_itself(&output.strided))
+        {
+            return Err(misfit("output", name(output), "has elements that may lie in one place"));
         }
-        let mut is_in_place = false;
-        for input in self.inputs.iter_mut().filter(|input| is_memory(&&**input)) {
-            for output in &outputs {
-                match overlap(&input.strided, &output.strided, &self.shape) {
-                    Overlap::None => {}
-                    Overlap::RowByRow if !are_reduced || self.shape.iter().all(|&len| len == 1) => {
-                        is_in_place = true
-                    }
-                    _ if may_copy => self.copies.push(copy_of(&mut input.strided)?),
-                    _ => {
-                        let problem =
-                            format!("overlaps the input {}", quoted(&engine.inputs[input.position].name));
-                        let help = "an output may be an input row for row, or else must lie apart from it";
-                        return Err(misfit("output", name(output), &problem).help(help));
-                    }
+        let all: SmallVec<[&Strided; 8]> = outputs.iter().chain(inputs).map(|array| &array.strided).collect();
+        let (mut is_in_place, mut is_tangled): (_, SmallVec<[bool; 16]>) =
+            (false, smallvec![false; inputs.len()]);
+        for_each_neighbour(&all, outputs.len(), |output, other| {
+            let (output, input) = (&outputs[output], other.checked_sub(outputs.len()));
+            let other = input.map_or_else(|| &outputs[other], |input| &inputs[input]);
+            if !is_memory(output) || !is_memory(other) || input.is_some_and(|input| is_tangled[input]) {
+                return Ok(());
+            }
+            match (overlap(&other.strided, &output.strided, &self.shape), input) {
+                (Overlap::None, _) => {}
+                (_, None) => {
+                    let problem = format!("overlaps the output {}", quoted(name(output)));
+                    return Err(misfit("output", name(other), &problem));
+                }
+                (Overlap::RowByRow, _) if !are_reduced || self.shape.iter().all(|&len| len == 1) => {
+                    is_in_place = true
+                }
+                (_, Some(input)) if may_copy => is_tangled[input] = true,
+                _ => {
+                    let problem =
+                        format!("overlaps the input {}", quoted(&engine.inputs[other.position].name));
+                    let help = "an output may be an input row for row, or else must lie apart from it";
+                    return Err(misfit("output", name(output), &problem).help(help));
                 }
             }
+            Ok(())
+        })?;
+        drop(all);
+        for (input, _) in self.inputs.iter_mut().zip(is_tangled).filter(|&(_, is_tangled)| is_tangled) {
+            self.copies.push(copy_of(&mut input.strided)?);
         }
         Ok(is_in_place)
     }

@@ -11,6 +11,7 @@ use crate::graph::reduction_axes::Rank;
 use crate::graph::unroll::LONGEST_UNROLLED;
 use crate::runtime::call::engine::Engine;
 use crate::runtime::call::plans::{Broadcasts, StagedPasses};
+use crate::shrink::shrunk;
 
 /// With fewer rows than this, passes of their own save less than they cost to make.
 const WORTH_SPECIALISING: usize = 2048;
@@ -32,7 +33,7 @@ fn broadcasts(engine: &Engine, arrays: &Arrays<'_>, test: impl Fn(Dimension) -> 
 pub(super) fn specialise<'e>(engine: &'e Engine, arrays: &mut Arrays<'_>) -> Result<&'e StagedPasses> {
     let (plans, shape) = (&engine.plans, &arrays.shape);
     let plain = plans.passes(arrays.rank)?;
-    if arrays.rank == Rank::Lines || shape.iter().product::<usize>() < WORTH_SPECIALISING {
+    if arrays.rank == Rank::Lines || shape.iter().product::<usize>() < shrunk(WORTH_SPECIALISING, 1) {
         return Ok(plain);
     }
     let mut moves = broadcasts(engine, arrays, |dimension| dimension.stride != 0);

@@ -92,7 +92,7 @@ impl Elements {
         }
     }
 
-    /// Integers saturate, and NaN becomes 0.
+    /// On the way to an integer, another one wraps round, a float saturates, and NaN becomes 0.
     ///
     /// # Safety
     ///
@@ -114,8 +114,7 @@ impl Elements {
                 put!(
                     $ty,
                     match number {
-                        Number::Integer(integer) =>
-                            integer.clamp(<$ty>::MIN.into(), <$ty>::MAX.into()) as $ty,
+                        Number::Integer(integer) => integer as $ty,
                         Number::Float([real, _]) => real as $ty,
                     }
                 )

@@ -15,6 +15,7 @@ use crate::codegen::abi::MOST_GROUP_ROWS;
 use crate::error::Result;
 use crate::runtime::call::cancel::Stop;
 use crate::runtime::call::scratch::{Scratch, Shelf};
+use crate::shrink::shrunk;
 
 /// Where faster axes lie inside the lanes', this many rows are covered before the lanes move on,
 /// so that they stay in the nearest cache.
@@ -38,7 +39,9 @@ pub(super) fn period<'a>(
         lane.checked_mul(len as isize) == Some(line)
             || (line == 0 && matches!(operand.backing, Backing::Memory))
     };
-    let period = (JOINED_ROWS / len.max(1)).next_multiple_of(MOST_GROUP_ROWS >> len.trailing_zeros().min(5));
+    let period = (shrunk(JOINED_ROWS, 1) / len.max(1))
+        .max(1)
+        .next_multiple_of(MOST_GROUP_ROWS >> len.trailing_zeros().min(5));
     ((2..MOST_GROUP_ROWS).contains(&len) && lens[nest.lines] >= 2 * period && operands.all(joins))
         .then_some(period)
 }
@@ -61,7 +64,7 @@ pub(super) unsafe fn run_map(
     let units = if unit_rows == 0 { 0 } else { tile.count(&nest.outer) * len };
     let granule = match len {
         _ if sweep.stage.most_rows_between_polls() < MOST_GROUP_ROWS => 8,
-        ..=SHORT_LINE if units > len => len * nest.period,
+        _ if len <= shrunk(SHORT_LINE, MOST_GROUP_ROWS) && units > len => len * nest.period,
         _ => MOST_GROUP_ROWS,
     };
     // SAFETY: the caller vouches for the tile, and the chunks that run at one time do not overlap.
@@ -92,7 +95,7 @@ unsafe fn run_units(
         index[nest.lanes] = lane;
         let left = units.end - next;
         let (lines, lanes) = if nest.has_inner_lines {
-            let most = (INTERLEAVED_ROWS / (inner_count * tile.lens[nest.lines])).max(1);
+            let most = (shrunk(INTERLEAVED_ROWS, 1) / (inner_count * tile.lens[nest.lines])).max(1);
             (tile.lens[nest.lines], left.min(len - lane).min(most.next_multiple_of(MOST_GROUP_ROWS)))
         } else if lane == 0 && left > len {
             ((left / len).min(tile.lens[nest.lines] - index[nest.lines]), len)

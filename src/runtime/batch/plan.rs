@@ -1,8 +1,6 @@
 //! Plans a run: its grid, its tiles, and for each pass a sweep. A plan holds no address of the
 //! caller's, so it serves any data of the same layout.
 
-use std::sync::OnceLock;
-
 use smallvec::{SmallVec, smallvec};
 
 use super::arrays::{Array, Arrays};
@@ -23,7 +21,9 @@ use crate::graph::split_reductions::{Destination, Product};
 use crate::runtime::call::engine::Engine;
 use crate::runtime::call::plans::{StagedPass, StagedPasses};
 use crate::runtime::code::stage::Role;
+use crate::runtime::fork::OnceBox;
 use crate::runtime::reduce::partial::state_words;
+use crate::shrink::shrunk;
 
 /// More than most processors keep in their caches.
 const CACHE_BYTES: usize = 48 << 20;
@@ -87,7 +87,7 @@ impl<'a> Planner<'a> {
         let (numbers, all) =
             (self.counter(self.numbering.iter().copied()), all_axes(self.arrays.shape.len()));
         let (operands, bytes) = self.operands(pass, &numbers)?;
-        let traffic = if bytes >= CACHE_BYTES { Traffic::Distant } else { Traffic::Cached };
+        let traffic = if bytes >= shrunk(CACHE_BYTES, 8 << 10) { Traffic::Distant } else { Traffic::Cached };
         let (nest, largest_group) = match &pass.product {
             Product::Values(_) => self.map_nest(pass, &operands, &numbers),
             Product::Reductions(reducers) => {
@@ -119,7 +119,7 @@ impl<'a> Planner<'a> {
             largest_group,
             traffic,
             prefetch,
-            direct: OnceLock::new(),
+            direct: OnceBox::new(),
         });
         Ok(dense_axis)
     }
@@ -137,7 +137,9 @@ impl<'a> Planner<'a> {
                     Some(array) => over(array),
                     None => return Err(misfit("input", &pass.code.inputs[input].name, "has no data")),
                 },
-                (Role::Position(_), _) => self.counter(axes_of(pass.domain.reduced)),
+                (Role::Position(_), _) => {
+                    Operand { base: Base::FirstPosition, ..self.counter(axes_of(pass.domain.reduced)) }
+                }
                 (Role::Temporary(_, temporary), _) => self.stand_in(temporary),
                 (Role::Numbers, _) => Operand { base: Base::FirstNumber, ..numbers.clone() },
                 (Role::Output(_), Product::Reductions(_)) => break,
@@ -259,13 +261,17 @@ impl<'a> Planner<'a> {
                         .iter()
                         .filter(is_dense)
                         .any(|it| is_own(it) && it.strides[nest.reduced] != 0);
-                    if has_matrix { WIDE_TILE } else { WIDEST_GROUP }
+                    if has_matrix { shrunk(WIDE_TILE, WIDEST_GROUP) } else { WIDEST_GROUP }
                 }
                 Nest::Map(nest) if nest.lanes == axis && own_rows > 1 => WIDEST_GROUP,
                 _ => 1,
             });
         }
-        let len = (TILE_RESULTS / results).min(if full_passes > 1 { TILE_ROWS / rows } else { usize::MAX });
+        let len = (shrunk(TILE_RESULTS, 1) / results).min(if full_passes > 1 {
+            shrunk(TILE_ROWS, 1) / rows
+        } else {
+            usize::MAX
+        });
         Some(Tiling { axis, len: len.max(1).next_multiple_of(granule), granule, words: 0, rows, work })
     }
 

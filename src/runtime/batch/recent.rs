@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use super::columns::{Columns, Sink, Source};
 use super::tiles::Plan;
+use crate::array::neighbours::{Span, clusters};
 use crate::array::strided::Strided;
 use crate::error::Warning;
 
@@ -34,7 +35,7 @@ struct Entry {
     prepared: Arc<Prepared>,
 }
 
-/// The pairs of an output and another array whose spans meet, with the distance between them.
+/// Where spans meet that of an output: the lowest of those arrays, each other one, and the distance between them.
 type Meetings = SmallVec<[[usize; 3]; 4]>;
 
 /// Nobody waits for the lock, so a fork cannot strand a run. One that misses it plans for itself.
@@ -79,18 +80,18 @@ impl RecentPlans {
 impl Entry {
     #[inline]
     fn meetings(&self, addresses: &[usize]) -> Meetings {
-        let span = |(base, bytes): &(usize, Range<isize>)| {
-            [bytes.start, bytes.end].map(|at| addresses[*base].wrapping_add_signed(at))
+        let span = |(position, (base, bytes)): (usize, &(usize, Range<isize>))| {
+            let [start, end] = [bytes.start, bytes.end].map(|at| addresses[*base].wrapping_add_signed(at));
+            (start..end, position)
         };
+        let mut spans: SmallVec<[Span; 8]> = self.extents.iter().enumerate().map(span).collect();
         let mut meetings = Meetings::new();
-        for (position, output) in self.extents[..self.outputs].iter().enumerate() {
-            let [start, end] = span(output);
-            for other in &self.extents[position + 1..] {
-                let [other_start, other_end] = span(other);
-                if start.max(other_start) < end.min(other_end) {
-                    meetings.push([output.0, other.0, other_start.wrapping_sub(start)]);
-                }
-            }
+        for cluster in clusters(&mut spans).filter(|cluster| cluster.iter().any(|&(_, at)| at < self.outputs))
+        {
+            let (first_bytes, first) = &cluster[0];
+            meetings.extend(
+                cluster[1..].iter().map(|(bytes, at)| [*first, *at, bytes.start - first_bytes.start]),
+            );
         }
         meetings
     }

@@ -16,11 +16,13 @@ use crate::array::shape::{Shape, unravel};
 use crate::codegen::key::state_capacity;
 use crate::error::{Error, Result};
 use crate::graph::split_reductions::Reducer;
+use crate::runtime::call::aligned::Aligned;
 use crate::runtime::call::cancel::Stop;
-use crate::runtime::call::scratch::{Aligned, Buffers, Scratch, Shelf};
+use crate::runtime::call::scratch::{Buffers, Scratch, Shelf};
 use crate::runtime::reduce::block::{self, Piece, States, pieces, plane_count};
 use crate::runtime::reduce::forest::Forest;
 use crate::runtime::reduce::partial::{Partial, state_words};
+use crate::shrink::shrunk;
 
 /// The most lanes of a kernel that folds across results.
 pub(super) const WIDEST_GROUP: usize = 32;
@@ -44,6 +46,8 @@ pub(super) struct ReducePass<'a> {
     first_block: u64,
     /// The most results in a panel.
     panel: usize,
+    /// The most planes in a block.
+    most_planes: usize,
     /// The lowest row that has failed. Blocks are not in the order of rows, so a failure ends none of them.
     failure: Mutex<Option<(usize, Error)>>,
 }
@@ -60,10 +64,10 @@ impl<'a> ReducePass<'a> {
         let most_planes = plane_count(len.min(block::rows(strands) - 1), strands).max(1);
         let room = state_capacity(state_words(reducers)) / (most_planes * strands);
         let room = if nest.has_strands { room } else { room / WIDEST_GROUP * WIDEST_GROUP };
-        let mut panel = if sweep.stage.can_fold() { room } else { room.min(BUFFERED_PANEL) };
+        let mut panel = if sweep.stage.can_fold() { room } else { room.min(shrunk(BUFFERED_PANEL, 1)) };
         if !nest.has_strands && most_planes > 1 {
             let strides = sweep.operands.iter().map(|operand| operand.strides[nest.kept].unsigned_abs());
-            let fitting = PANEL_BYTES / strides.max().unwrap_or(0).max(1);
+            let fitting = shrunk(PANEL_BYTES, 1 << 10) / strides.max().unwrap_or(0).max(1);
             panel = panel.min(fitting.max(1).next_multiple_of(WIDEST_GROUP));
         }
         Self {
@@ -76,6 +80,7 @@ impl<'a> ReducePass<'a> {
             rows: 0..len,
             first_block: 0,
             panel,
+            most_planes,
             failure: Mutex::new(None),
         }
     }
@@ -120,6 +125,10 @@ impl<'a> ReducePass<'a> {
         self.failure.lock().expect("no holder panics")
     }
 
+    fn plane_len(&self, results: usize) -> usize {
+        if self.nest.has_strands { results * STRANDS } else { results.next_multiple_of(WIDEST_GROUP) }
+    }
+
     /// Sets the index of a panel's first result, and gives its count of them.
     fn locate_panel(&self, panel: usize, index: &mut [usize]) -> usize {
         let results = self.tile.lens[self.nest.kept];
@@ -151,7 +160,8 @@ impl<'a> ReducePass<'a> {
             worker.compare_failures(&mut self.lowest_failure());
         }
         let Buffers { locals, staged, .. } = &mut *scratch;
-        let mut states = States::new(self.reducers, locals.get(States::area(self.reducers))?);
+        let used = self.most_planes * self.plane_len(self.panel.min(self.tile.lens[self.nest.kept]));
+        let mut states = States::new(self.reducers, locals.get(States::area(self.reducers, used))?);
         let block_rows = block::rows(self.strands);
         let per_line = self.rows.len().div_ceil(block_rows);
         let (mut index, mut unfinished): (Shape, _) = (smallvec![0; self.tile.lens.len()], SmallVec::new());
@@ -193,8 +203,7 @@ impl<'a> ReducePass<'a> {
         results: usize,
         rows: Range<usize>,
     ) -> Result<Partial> {
-        let plane_len =
-            if self.nest.has_strands { results * STRANDS } else { results.next_multiple_of(WIDEST_GROUP) };
+        let plane_len = self.plane_len(results);
         for piece in pieces(rows.len(), self.strands) {
             let (first_row, first_state) = (rows.start + piece.first_row, piece.first_plane * plane_len);
             let missing = self.strands - piece.width;

@@ -57,6 +57,7 @@ pub(crate) struct Run<'a> {
 struct Numbering {
     in_draws: u64,
     in_errors: u64,
+    in_reductions: u64,
 }
 
 impl<'a> Run<'a> {
@@ -196,7 +197,7 @@ impl<'a> Run<'a> {
             .first_row
             .or(self.seed.map(|(_, drawn)| drawn))
             .unwrap_or_else(|| self.engine.claim_rows(rows));
-        let numbering = Numbering { in_draws, in_errors: self.first_row.unwrap_or(0) };
+        let numbering = Numbering { in_draws, in_errors: self.first_row.unwrap_or(0), in_reductions: 0 };
         warnings.extend_from_slice(&prepared.warnings);
         let job = self.job(addresses, &[], numbering, prepared.is_in_place);
         // SAFETY: the plan was made for arrays of this layout and overlap, which were checked and untangled.
@@ -293,6 +294,7 @@ impl<'a> Run<'a> {
             table_len: self.columns.sources().iter().map(table_len).sum(),
             first_number: numbering.in_draws,
             first_row: numbering.in_errors,
+            first_position: numbering.in_reductions,
             may_repeat: !is_in_place && !self.columns.has_callbacks(),
             rounded: Mutex::default(),
         }
@@ -380,6 +382,7 @@ impl<'a> Run<'a> {
         Numbering {
             in_draws: self.first_row.unwrap_or(first.wrapping_add(position)),
             in_errors: self.first_row.unwrap_or(position),
+            in_reductions: position,
         }
     }
 

@@ -61,7 +61,7 @@ impl Stream {
     }
 
     fn add_waiting(&mut self, reducers: &[Reducer], block: u64, rows: usize) {
-        let mut area = vec![0.0; States::area(reducers)];
+        let mut area = vec![0.0; States::area(reducers, block::plane_count(rows, STRANDS) * STRANDS)];
         let partial = States::new(reducers, &mut area).reduce(rows, &self.waiting, BLOCK);
         self.forest.add_block(reducers, block, partial);
     }

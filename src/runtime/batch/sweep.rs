@@ -1,7 +1,7 @@
 //! One pass of a run, planned: where each port's rows lie in the grid, and which loops go where.
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 
 use super::columns::Columns;
 use super::cursor::{Backing, Cursor, Extents};
@@ -16,7 +16,9 @@ use crate::graph::split_reductions::Reducer;
 use crate::runtime::call::engine::Engine;
 use crate::runtime::code::kernel::Kernel;
 use crate::runtime::code::stage::Stage;
+use crate::runtime::fork::OnceBox;
 use crate::runtime::reduce::partial::Partial;
+use crate::shrink::shrunk;
 
 /// The work in a pass's first chunk, in the units of `Op::cost`: some tens of microseconds.
 const FIRST_CHUNK_WORK: usize = 1 << 19;
@@ -52,6 +54,8 @@ pub(super) struct Job<'a> {
     /// What row 0 is called in draws, and in errors.
     pub first_number: u64,
     pub first_row: u64,
+    /// The rows of a stream that came before, from which `argmin` and `argmax` count on.
+    pub first_position: u64,
     /// No output is an input, so a row may run twice. That is quicker than padding a group.
     pub may_repeat: bool,
     /// The inputs of which an integer was rounded.
@@ -104,6 +108,7 @@ pub(super) enum Base {
     /// The address at this position among the job's.
     Array(usize),
     FirstNumber,
+    FirstPosition,
     Temporaries,
     /// The tile's temporaries, which hold nothing of other tiles.
     Tile,
@@ -129,6 +134,7 @@ impl Operand {
             Base::Zero => 0,
             Base::Array(position) => job.addresses[position],
             Base::FirstNumber => job.first_number as usize,
+            Base::FirstPosition => job.first_position as usize,
             Base::Temporaries => job.temporaries,
             Base::Tile => tile.temporaries.wrapping_sub(to_tile),
         };
@@ -168,7 +174,7 @@ pub(super) struct Sweep {
     pub traffic: Traffic,
     pub prefetch: u16,
     /// The kernel for plain boxes, if they can go straight to one. The first of them finds out.
-    pub direct: OnceLock<Option<Arc<Kernel>>>,
+    pub direct: OnceBox<Option<Arc<Kernel>>>,
 }
 
 impl Sweep {
@@ -215,6 +221,9 @@ pub(super) fn chunking(
         threads,
         granule,
         first_chunk: if is_slow { 1 } else { first_work >> unit_work.max(1).ilog2() },
-        largest_chunk: if is_slow { LARGEST_OPEN_CHUNK / unit_rows.max(1) } else { usize::MAX / 2 },
+        largest_chunk: shrunk(
+            if is_slow { LARGEST_OPEN_CHUNK / unit_rows.max(1) } else { usize::MAX / 2 },
+            1,
+        ),
     }
 }

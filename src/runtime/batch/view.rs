@@ -47,7 +47,7 @@ storable!(f32: Float32, f64: Float64, Complex<f32>: Complex64, Complex<f64>: Com
 #[derive(Clone, Debug)]
 pub struct View<'a>(pub(super) Strided, PhantomData<&'a [u8]>);
 
-/// An array for a batch to write. Floats are cut and saturate where it holds integers.
+/// An array for a batch to write. Where it holds integers, wider ones wrap round, and floats are cut and saturate.
 #[derive(Debug)]
 pub struct ViewMut<'a>(pub(super) Strided, PhantomData<&'a mut [u8]>);
 

@@ -28,6 +28,7 @@ use crate::runtime::call::context::{Context, Setting};
 use crate::runtime::call::scratch::{Scratch, Shelf};
 use crate::runtime::code::kernel::Kernel;
 use crate::runtime::code::stage::Port;
+use crate::shrink::shrunk;
 
 /// The rows that are staged at a time.
 const STAGED_ROWS: usize = 1024;
@@ -160,8 +161,10 @@ impl<'w> Worker<'w> {
             |(port, cursor): (&Port, &Cursor)| cursor.strides[LANES] == 0 || self.reaches(port, cursor);
         let is_direct = stage.ports.iter().zip(&rows.cursors).all(is_reached);
         let most = stage.most_rows_between_polls();
-        let most = if is_direct { most } else { most.min(STAGED_ROWS) };
-        let most_lanes = if steps == 1 { most } else { (most / steps).max(MOST_GROUP_ROWS) };
+        let most = if is_direct { most } else { most.min(shrunk(STAGED_ROWS, 1)) };
+        // States have room for whole groups from a line's start, so a piece that is padded must start at one.
+        let whole_groups = (most / steps / MOST_GROUP_ROWS).max(1) * MOST_GROUP_ROWS;
+        let most_lanes = if rows.states.is_some() { whole_groups } else { most };
         let most_lines = (most_lanes / lanes.min(most_lanes)).max(1);
         // SAFETY: the caller vouches for the box, and these are parts of it.
         unsafe {
@@ -193,7 +196,7 @@ impl<'w> Worker<'w> {
         let first_output = stage.ports.len() - stage.widths.len();
         // Where a cheap row may repeat, the kernel aligns it by itself.
         let is_needed = traffic != Traffic::Cached || (stage.cost <= CHEAP_ROW && !may_repeat);
-        let is_worth_it = is_direct && lanes >= WORTH_ALIGNING && is_needed;
+        let is_worth_it = is_direct && lanes >= shrunk(WORTH_ALIGNING, 2 * MOST_GROUP_ROWS) && is_needed;
         let is_dense = |cursor: &&Cursor| cursor.strides[LANES] == cursor.element.size() as isize;
         let Some(output) = rows.cursors.get(first_output).filter(is_dense).filter(|_| is_worth_it) else {
             // SAFETY: the caller vouches for the box.
@@ -237,13 +240,15 @@ impl<'w> Worker<'w> {
         }
         let ([lines, steps, lanes], route) = (rows.extents, self.route(rows, false)?);
         let group = route.kernel.group;
-        let left = if lanes < group || !self.job.may_repeat { lanes & (group - 1) } else { 0 };
+        // A fold writes no output, so its rows can always run twice.
+        let may_repeat = self.job.may_repeat || rows.states.is_some();
+        let left = if lanes < group || !may_repeat { lanes & (group - 1) } else { 0 };
         // SAFETY: these are parts of the box, each with its route.
         unsafe {
             if left < lanes {
                 self.call(rows, &route, lanes - left, traffic)?;
             }
-            let most_lines = (STAGED_ROWS / MOST_GROUP_ROWS / steps).max(1);
+            let most_lines = (shrunk(STAGED_ROWS, 1) / MOST_GROUP_ROWS / steps).max(1);
             for line in (0..if left > 0 { lines } else { 0 }).step_by(most_lines) {
                 let rest = rows.part([line, 0, lanes - left], [most_lines.min(lines - line), steps, left]);
                 let route = self.route(&rest, true)?;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::engine::Engine;
 use super::prepared::Prepared;
 use crate::backend::{Backend, native};
-use crate::codegen::abi::Entry;
+use crate::codegen::abi::{Entry, Forward};
 use crate::codegen::forwarder;
 use crate::error::Result;
 use crate::runtime::code::executable::Executable;
@@ -40,7 +40,8 @@ impl Direct {
         let Some(slots) = engine.number_slots.filter(|_| is_plain) else {
             return Ok(None);
         };
-        let kernel = Some(stage.kernel(Entry::Direct)?).filter(|kernel| Kernel::has_small_frame(kernel));
+        let entry = Entry::Direct(engine.calls.needs_nearest.then(|| forward_to(engine)));
+        let kernel = Some(stage.kernel(entry)?).filter(|kernel| Kernel::has_small_frame(kernel));
         Ok(kernel.map(|kernel| Self {
             entry: kernel.code.entry().expose_provenance(),
             signature: signature(slots),
@@ -105,10 +106,8 @@ impl NativeFunction {
             return Ok(Self { entry: direct.entry, _forwarder: None, _engine: engine.clone() });
         }
         engine.prepare_single()?;
-        let (callee, data) =
-            ((forwarded as *const ()).expose_provenance(), Arc::as_ptr(engine).expose_provenance());
         let convention = native::host()?.default_call_conv();
-        let code = compiling(|| load_function(forwarder(callee, data, slots, convention)))?;
+        let code = compiling(|| load_function(forwarder(forward_to(engine), slots, convention)))?;
         Ok(Self { entry: code.entry().expose_provenance(), _forwarder: Some(code), _engine: engine.clone() })
     }
 
@@ -121,6 +120,13 @@ impl NativeFunction {
 impl std::fmt::Debug for NativeFunction {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_tuple("NativeFunction").field(&self.as_ptr()).finish()
+    }
+}
+
+fn forward_to(engine: &Arc<Engine>) -> Forward {
+    Forward {
+        callee: (forwarded as *const ()).expose_provenance(),
+        data: Arc::as_ptr(engine).expose_provenance(),
     }
 }
 

@@ -1,5 +1,6 @@
 //! One row: what surrounds a running kernel, and single calls.
 
+pub(crate) mod aligned;
 pub(crate) mod cancel;
 pub(crate) mod context;
 pub(crate) mod direct;

@@ -1,21 +1,23 @@
 //! The code of a program's single calls, which is made when it is first needed.
 
-use std::sync::OnceLock;
-
 use crate::backend::Backend;
 use crate::codegen::abi::Entry;
 use crate::codegen::needs_frame;
 use crate::error::Result;
+use crate::graph::Op;
 use crate::pipeline::single::{Outline, SingleCall};
 use crate::runtime::code::cache::get_or_make;
 use crate::runtime::code::kernel::{Kernel, compiling};
 use crate::runtime::code::stage::Stage;
+use crate::runtime::fork::OnceBox;
 
 pub(crate) struct SingleCalls {
     outline: Outline,
-    own: OnceLock<Own>,
+    /// Functions and `interp` pick rows of tables by rounding, and are far off unless that is to nearest.
+    pub needs_nearest: bool,
+    own: OnceBox<Own>,
     /// See `Outline::hasty_call`.
-    hasty: Option<OnceLock<Option<Kernel>>>,
+    hasty: Option<OnceBox<Option<Kernel>>>,
 }
 
 /// What single calls do not share with a row of a batch.
@@ -36,7 +38,9 @@ pub(crate) struct Prepared<'a> {
 
 impl SingleCalls {
     pub fn new(outline: Outline) -> Self {
-        Self { hasty: outline.may_be_hasty().then(OnceLock::new), outline, own: OnceLock::new() }
+        let needs_nearest =
+            outline.graph.nodes.iter().any(|node| matches!(node.op, Op::Call(_) | Op::Load(_)));
+        Self { needs_nearest, hasty: outline.may_be_hasty().then(OnceBox::new), outline, own: OnceBox::new() }
     }
 
     /// A packed kernel that needs no frame, and whose results stand unless one is NaN.

@@ -3,8 +3,8 @@
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 
-use crate::codegen::abi::{CACHE_LINE, PortWords};
-use crate::error::{Error, ErrorKind, Result};
+use super::aligned::Aligned;
+use crate::codegen::abi::PortWords;
 
 /// The sets of buffers that a thread can have in use at one time, from the innermost outwards.
 #[derive(Clone, Copy)]
@@ -17,36 +17,6 @@ pub(crate) enum Shelf {
 
 /// Buffers of more elements than this go back to the system after their run.
 const MOST_KEPT: [usize; 4] = [1 << 20, 1 << 18, 1 << 18, 1 << 19];
-
-/// Floats that start at a cache line.
-#[derive(Default)]
-pub(crate) struct Aligned(Vec<f64>);
-
-impl Aligned {
-    /// The contents are whatever an earlier use left.
-    #[inline]
-    pub fn get(&mut self, len: usize) -> Result<&mut [f64]> {
-        let padded = len.saturating_add(CACHE_LINE / 8);
-        if self.0.len() < padded {
-            self.grow(padded)?;
-        }
-        let skipped = self.0.as_ptr().addr().wrapping_neg() % CACHE_LINE / 8;
-        Ok(&mut self.0[skipped..][..len])
-    }
-
-    #[cold]
-    fn grow(&mut self, len: usize) -> Result<()> {
-        self.0 = Vec::new();
-        self.0.try_reserve_exact(len).map_err(|_| refused(len))?;
-        self.0.resize(len, 0.0);
-        Ok(())
-    }
-}
-
-/// The error for `len` floats that could not be allocated.
-pub(crate) fn refused(len: usize) -> Error {
-    Error::new(ErrorKind::Limit, format!("the system refused {} MiB for the program's arrays", len >> 17))
-}
 
 #[derive(Default)]
 pub(crate) struct Buffers {
@@ -83,7 +53,10 @@ impl Scratch {
 impl Drop for Scratch {
     #[inline]
     fn drop(&mut self) {
-        if self.locals.0.len() + self.staged.0.len() + self.paused.0.len() <= MOST_KEPT[self.shelf] {
+        let Buffers { locals, staged, paused, .. } = &mut **self;
+        let words = locals.capacity() + staged.capacity() + paused.capacity();
+        [locals, staged, paused].into_iter().for_each(Aligned::check_guards);
+        if words <= MOST_KEPT[self.shelf] {
             _ = KEPT.try_with(|kept| kept[self.shelf].set(self.buffers.take()));
         }
     }

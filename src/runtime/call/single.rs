@@ -1,12 +1,14 @@
 //! Single calls, with their arguments and results in memory.
 
+use super::aligned::refused;
 use super::context::Context;
 use super::engine::Engine;
 use super::prepared::Prepared;
-use super::scratch::{Buffers, Scratch, Shelf, refused};
+use super::scratch::{Buffers, Scratch, Shelf};
 use crate::error::{Error, ErrorKind, Result, listed, quoted};
 use crate::graph::Outcome;
 use crate::interface::{Input, Type};
+use crate::runtime::code::float_state::NearestRounding;
 use crate::runtime::code::kernel::Kernel;
 use crate::runtime::host::{Table, Value};
 
@@ -40,6 +42,7 @@ impl Engine {
         if self.number_slots != Some([arguments.len(), results.len()]) {
             return Err(self.wrong_numbers(arguments.len(), results.len()));
         }
+        let _rounding = self.calls.needs_nearest.then(NearestRounding::enter);
         // SAFETY: this is the signature of `Entry::Packed`, and the counts of slots were just checked.
         // It is given only kernels that do not look at their frame, and cannot fail.
         let run_frameless = |kernel: &Kernel, results: &mut [f64]| unsafe {
@@ -96,6 +99,7 @@ impl Engine {
             .map_err(|error| self.with_inputs(error))?;
         check_count("result", self.outputs.len(), results.len())?;
         self.inputs.iter().zip(arguments).try_for_each(|(input, argument)| check_type(input, argument))?;
+        let _rounding = self.calls.needs_nearest.then(NearestRounding::enter);
         let prepared = self.prepared()?;
         let (stage, kernel) = (prepared.stage, prepared.kernel()?);
         let Buffers { words, slots, locals, .. } = &mut *Scratch::take(Shelf::Worker);

@@ -1,12 +1,11 @@
 //! Things that are made when they are first asked for, and then kept.
 
-use std::sync::OnceLock;
-
 use crate::error::Result;
+use crate::runtime::fork::OnceBox;
 
-/// No lock is held while `make` runs, so a fork cannot strand one, and a failure is not kept.
+/// A failure is not kept.
 #[inline]
-pub(crate) fn get_or_make<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+pub(crate) fn get_or_make<T>(cell: &OnceBox<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
     match cell.get() {
         Some(made) => Ok(made),
         None => make().map(|made| cell.get_or_init(|| made)),
@@ -14,7 +13,7 @@ pub(crate) fn get_or_make<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T
 }
 
 /// A list that only grows, so it is read without a lock. It suits a handful of keys.
-pub(crate) struct Cache<K, V>(OnceLock<Box<Entry<K, V>>>);
+pub(crate) struct Cache<K, V>(OnceBox<Entry<K, V>>);
 
 struct Entry<K, V> {
     key: K,
@@ -27,7 +26,7 @@ impl<K: Clone + PartialEq, V> Cache<K, V> {
     pub fn get_or_make(&self, key: &K, mut make: impl FnMut() -> Result<V>) -> Result<&V> {
         let mut list = self;
         loop {
-            let new = || Ok(Box::new(Entry { key: key.clone(), value: make()?, rest: Cache::default() }));
+            let new = || Ok(Entry { key: key.clone(), value: make()?, rest: Cache::default() });
             let entry = get_or_make(&list.0, new)?;
             if entry.key == *key {
                 return Ok(&entry.value);
@@ -43,7 +42,7 @@ impl<K: Clone + PartialEq, V> Cache<K, V> {
 
 impl<K, V> Default for Cache<K, V> {
     fn default() -> Self {
-        Self(OnceLock::new())
+        Self(OnceBox::new())
     }
 }
 

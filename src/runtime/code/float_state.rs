@@ -25,6 +25,29 @@ impl Drop for StandardModes {
     }
 }
 
+/// Rounding is to nearest while this lives. The caller's other modes hold, and flags that are raised stay so.
+pub(crate) struct NearestRounding(register::Word);
+
+impl NearestRounding {
+    #[inline]
+    pub fn enter() -> Self {
+        let found = register::read();
+        if found & register::ROUNDING != 0 {
+            register::write(found & !register::ROUNDING);
+        }
+        Self(found & register::ROUNDING)
+    }
+}
+
+impl Drop for NearestRounding {
+    #[inline]
+    fn drop(&mut self) {
+        if self.0 != 0 {
+            register::write(register::read() | self.0);
+        }
+    }
+}
+
 #[cfg(target_arch = "x86_64")]
 mod register {
     use std::arch::asm;
@@ -33,6 +56,7 @@ mod register {
     /// MXCSR without its exception flags.
     pub const MODES: Word = 0xffc0;
     pub const STANDARD: Word = 0x1f80;
+    pub const ROUNDING: Word = 0x6000;
 
     #[inline]
     pub fn read() -> Word {
@@ -55,6 +79,7 @@ mod register {
     pub type Word = u64;
     /// FPCR's flushing, rounding and traps.
     pub const MODES: Word = 0x01c0_9f00;
+    pub const ROUNDING: Word = 0x00c0_0000;
     pub const STANDARD: Word = 0;
 
     pub fn read() -> Word {
@@ -74,6 +99,7 @@ mod register {
 mod register {
     pub type Word = u32;
     pub const MODES: Word = !0;
+    pub const ROUNDING: Word = !0;
     pub const STANDARD: Word = 0;
 
     pub fn read() -> Word {

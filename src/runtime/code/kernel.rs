@@ -1,7 +1,6 @@
 //! A compiled function, with everything that its code refers to.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::OnceLock;
 
 use cranelift_codegen::ir;
 use cranelift_codegen::isa::CallConv;
@@ -22,6 +21,7 @@ use crate::interface::Input;
 use crate::pipeline::batch::batch_ir;
 use crate::pipeline::single::{pack_ir, plan_row, scalar_target};
 use crate::pipeline::{Linkage, row_ir};
+use crate::runtime::fork::OnceBox;
 use crate::runtime::host::function::panic_message;
 
 /// A frame up to this size is trusted to fit, like that of any other function.
@@ -158,7 +158,7 @@ fn linkage(Machine { backend, serve }: Machine) -> Result<Linkage> {
     let helper = match backend.wide() {
         Some(_) => (serve, convention),
         None => {
-            static CALLER: OnceLock<Executable> = OnceLock::new();
+            static CALLER: OnceBox<Executable> = OnceBox::new();
             let caller = get_or_make(&CALLER, || load_function(preserving_caller(serve, convention)))?;
             (caller.entry().expose_provenance(), CallConv::PreserveAll)
         }

@@ -1,6 +1,6 @@
 //! One graph with no reductions left, and its kernels, each compiled when it is first needed.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::cache::{Cache, get_or_make};
 use super::kernel::{Kernel, Machine, Purpose};
@@ -17,6 +17,7 @@ use crate::graph::fold::Fold;
 use crate::graph::split_reductions::Reducer;
 use crate::graph::{Graph, Kind, Op, Outcome, Storage};
 use crate::interface::Input;
+use crate::runtime::fork::OnceBox;
 
 /// What a port stands for. The first number is a position among the stage's inputs or outputs.
 #[derive(Clone, Copy)]
@@ -84,9 +85,9 @@ pub(crate) struct Stage {
     pub(crate) draws: bool,
     pub can_fail: bool,
     pub machine: Machine,
-    kernels: [OnceLock<Kernel>; 2],
+    kernels: [OnceBox<Kernel>; 2],
     batch_kernels: Cache<KernelKey, Arc<Kernel>>,
-    uneven: OnceLock<Option<Box<Uneven<Stage>>>>,
+    uneven: OnceBox<Option<Uneven<Stage>>>,
 }
 
 impl Stage {
@@ -142,7 +143,7 @@ impl Stage {
             most_rows_between_polls,
             can_fail,
             batch_kernels: Cache::default(),
-            uneven: OnceLock::new(),
+            uneven: OnceBox::new(),
             local_offsets: local_offsets(&graph),
             reads,
             widths: graph.outputs.iter().map(width).collect(),
@@ -184,7 +185,7 @@ impl Stage {
     #[inline]
     pub(crate) fn kernel(&self, entry: Entry) -> Result<&Kernel> {
         let compile = || Kernel::compile(&self.graph, Purpose::Row(&self.inputs, entry), self.machine);
-        get_or_make(&self.kernels[entry as usize], compile)
+        get_or_make(&self.kernels[usize::from(entry != Entry::Packed)], compile)
     }
 
     #[inline]
@@ -196,8 +197,8 @@ impl Stage {
     /// The watch on its loop, if it has one that the lanes of a vector may leave at different times.
     pub fn uneven(&self) -> Option<&Uneven<Stage>> {
         let has_lanes = self.machine.backend.lanes() > 1;
-        let find = || Ok(has_lanes.then(|| Uneven::find(&self.graph)).flatten().map(Box::new));
-        get_or_make(&self.uneven, find).ok()?.as_deref()
+        let find = || Ok(has_lanes.then(|| Uneven::find(&self.graph)).flatten());
+        get_or_make(&self.uneven, find).ok()?.as_ref()
     }
 
     /// Past this, strides get no kernels of their own, so that the count stays small.

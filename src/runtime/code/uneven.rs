@@ -3,11 +3,11 @@
 //! Now and then a box of rows is *probed*: its groups poll after 16, 32, 64… passes, and each poll
 //! counts the idle lanes. Other boxes run just as they would with no such watch.
 
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use crate::graph::Graph;
 use crate::graph::split_loop::{SplitLoop, UnevenLoop};
+use crate::runtime::fork::OnceBox;
 
 /// One box in this many is probed, while the lanes are full enough.
 const BOXES_BETWEEN_PROBES: u32 = 32;
@@ -58,7 +58,7 @@ pub(crate) struct Uneven<Code> {
     pub pass_cost: usize,
     pub probe: Probe,
     /// Made when it is first worth its time.
-    pub split: OnceLock<Option<SplitLoop<Code>>>,
+    pub split: OnceBox<Option<SplitLoop<Code>>>,
     /// The boxes until the next probe, or `PACKING`.
     countdown: AtomicU32,
 }
@@ -68,7 +68,7 @@ impl<Code> Uneven<Code> {
         let found = UnevenLoop::find(graph)?;
         let pass_cost = found.pass_cost(graph);
         let probe = Probe { first_poll: (256 / pass_cost.max(1)).clamp(2, 32) as u64, ..Probe::default() };
-        Some(Self { found, pass_cost, probe, split: OnceLock::new(), countdown: AtomicU32::new(0) })
+        Some(Self { found, pass_cost, probe, split: OnceBox::new(), countdown: AtomicU32::new(0) })
     }
 
     pub fn next_course(&self) -> Course {

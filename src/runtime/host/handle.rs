@@ -2,8 +2,10 @@
 
 use std::any::{Any, type_name};
 use std::fmt;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::runtime::fork::{lineage, watch_forks};
 
 /// Any error of the host's. The program's caller gets it as an [`ErrorKind::Host`] error.
 ///
@@ -41,9 +43,16 @@ pub struct Handle(Option<Arc<Shared<dyn HostObject>>>);
 
 struct Shared<T: ?Sized> {
     kind: &'static str,
-    /// The thread that holds the lock, so that it gets an error where it would wait for itself.
-    holder: AtomicUsize,
+    holder: Holder,
     object: Mutex<T>,
+}
+
+/// Who holds an object's lock, so that a wait which would never end is an error.
+#[derive(Default)]
+struct Holder {
+    /// 0 stands for none.
+    thread: AtomicUsize,
+    lineage: AtomicU64,
 }
 
 struct Holding<'a>(&'a AtomicUsize);
@@ -57,7 +66,8 @@ impl Drop for Holding<'_> {
 impl Handle {
     /// Wraps an object.
     pub fn new<T: HostObject>(object: T) -> Self {
-        let (kind, holder) = (type_name::<T>(), AtomicUsize::new(0));
+        watch_forks();
+        let (kind, holder) = (type_name::<T>(), Holder::default());
         Self(Some(Arc::new(Shared { kind, holder, object: Mutex::new(object) })))
     }
 
@@ -72,7 +82,7 @@ impl Handle {
     }
 
     /// Lends the object to `action`. It is an error if the handle is empty, holds another type, or
-    /// is already lent on this thread.
+    /// is already lent: on this thread, or on another when the process was forked.
     pub fn with<T: HostObject, R>(&self, action: impl FnOnce(&mut T) -> R) -> Result<R, HostError> {
         let wrong_kind = || format!("expected a handle to a `{}`, but got {self:?}", type_name::<T>());
         if self.is_empty() {
@@ -88,12 +98,18 @@ impl Handle {
         thread_local!(static MARK: u8 = const { 0 });
         let this_thread = MARK.with(|mark| std::ptr::from_ref(mark).addr());
         let shared = self.0.as_ref().ok_or("the handle is empty")?;
-        if shared.holder.load(Ordering::Relaxed) == this_thread {
-            return Err(format!("{self:?} is in use already").into());
+        let Holder { thread, lineage: holders_lineage } = &shared.holder;
+        match thread.load(Ordering::Acquire) {
+            holder if holder == this_thread => return Err(format!("{self:?} is in use already").into()),
+            1.. if holders_lineage.load(Ordering::Relaxed) != lineage() => {
+                return Err(format!("{self:?} was in use when this process was forked").into());
+            }
+            _ => {}
         }
         let mut object = shared.object.lock().unwrap_or_else(PoisonError::into_inner);
-        shared.holder.store(this_thread, Ordering::Relaxed);
-        let _holding = Holding(&shared.holder);
+        holders_lineage.store(lineage(), Ordering::Relaxed);
+        thread.store(this_thread, Ordering::Release);
+        let _holding = Holding(thread);
         action(&mut *object)
     }
 

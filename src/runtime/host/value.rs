@@ -1,14 +1,15 @@
 //! The values that pass between a program and its caller.
 
 use std::fmt;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
 
 use num_complex::{Complex32, Complex64};
 
 use super::Handle;
 use crate::graph::buckets::{NO_INDEX, build_index};
 use crate::interface::Type;
+use crate::runtime::fork::OnceBox;
 
 /// A value of any type. As an argument, a number can also stand for one of a type that holds all of its own.
 #[derive(Clone, Debug, PartialEq)]
@@ -173,10 +174,10 @@ struct Elements {
     /// Found once, so that `interp` need not look at the whole table on each call.
     is_sorted: bool,
     /// Made once enough searches are due to pay for it.
-    buckets: OnceLock<Option<Vec<f64>>>,
+    buckets: OnceBox<Option<Vec<f64>>>,
     searches: AtomicUsize,
     /// The parts as `f64`, if the words are not that already and someone has asked.
-    converted: OnceLock<Vec<f64>>,
+    converted: OnceBox<Vec<f64>>,
 }
 
 impl Table {
@@ -204,9 +205,9 @@ impl Table {
             words,
             element: ty.number(),
             is_sorted,
-            buckets: OnceLock::new(),
+            buckets: OnceBox::new(),
             searches: AtomicUsize::new(0),
-            converted: OnceLock::new(),
+            converted: OnceBox::new(),
         }))
     }
 

@@ -70,9 +70,10 @@ pub(crate) struct States<'a> {
 }
 
 impl<'a> States<'a> {
-    /// The length of the area for these reducers.
-    pub fn area(reducers: &[Reducer]) -> usize {
-        state_words(reducers) * state_capacity(state_words(reducers))
+    /// The length of the area for so many states of these reducers. It ends with the last of them,
+    /// where a debug build has its guard.
+    pub fn area(reducers: &[Reducer], states: usize) -> usize {
+        state_words(reducers).saturating_sub(1) * state_capacity(state_words(reducers)) + states
     }
 
     pub fn new(reducers: &'a [Reducer], words: &'a mut [f64]) -> Self {

@@ -16,7 +16,7 @@ use crate::codegen::abi::MOST_GROUP_ROWS;
 use crate::codegen::ports::own_element;
 use crate::error::Result;
 use crate::graph::split_loop::SplitLoop;
-use crate::runtime::call::scratch::Aligned;
+use crate::runtime::call::aligned::Aligned;
 
 pub(super) struct PausedRows<'a, Code> {
     split: &'a SplitLoop<Code>,

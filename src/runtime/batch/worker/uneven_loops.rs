@@ -19,12 +19,13 @@ use crate::graph::split_loop::SplitLoop;
 use crate::graph::{Kind, Op};
 use crate::interface::{Input, Type};
 use crate::runtime::batch::cursor::{Backing, Cursor, LANES, LINES};
+use crate::runtime::call::aligned::Aligned;
 use crate::runtime::call::context::{Context, Setting};
-use crate::runtime::call::scratch::Aligned;
 use crate::runtime::code::cache::get_or_make;
 use crate::runtime::code::kernel::compiling;
 use crate::runtime::code::stage::{Role, Stage};
 use crate::runtime::code::uneven::{Course, LanePasses, Uneven};
+use crate::shrink::shrunk;
 
 /// Fewer rows than this have too few slow ones among them to fill a group.
 pub(super) const FEWEST_ROWS: usize = 192;
@@ -43,8 +44,9 @@ impl<'w> Worker<'w> {
     /// As for `run`, with no states.
     pub(super) unsafe fn run_unevenly(&mut self, rows: &RowBox, uneven: &'w Uneven<Stage>) -> Result<()> {
         let [lines, _, lanes] = rows.extents;
-        let most_lanes = lanes.div_ceil(lanes.div_ceil(MOST_ROWS)).next_multiple_of(MOST_GROUP_ROWS);
-        let most_lines = (MOST_ROWS / lanes).max(1);
+        let most_rows = shrunk(MOST_ROWS, FEWEST_ROWS);
+        let most_lanes = lanes.div_ceil(lanes.div_ceil(most_rows)).next_multiple_of(MOST_GROUP_ROWS);
+        let most_lines = (most_rows / lanes).max(1);
         for line in (0..lines).step_by(most_lines) {
             for lane in (0..lanes).step_by(most_lanes) {
                 let extents = [most_lines.min(lines - line), 1, most_lanes.min(lanes - lane)];
