@@ -261,7 +261,8 @@ impl FreeName {
         self.is_required
     }
 
-    /// Whether the program uses it as an array, so that it must be a table.
+    /// Whether the program uses it as an array, so that it must be a table. One that is not required is to be
+    /// supplied only if the caller has an array of that name: otherwise the program declares it.
     pub fn is_array(&self) -> bool {
         self.is_array
     }

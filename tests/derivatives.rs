@@ -226,7 +226,7 @@ fn derivatives_nest() {
 #[test]
 fn derivatives_follow_variables_and_branches() {
     check("a = x*x; a += x; a *= a; diff(a, x)", |x| 2.0 * (x * x + x) * (2.0 * x + 1.0));
-    check("x = x*x; x++; diff(3*x, x)", |x| 6.0 * x);
+    check("y = x*x; y++; diff(3*y, x)", |x| 6.0 * x);
     let pieces = "if x < 0; y = -x^3; elif x < 2; y = 7; else; y = exp(x); end;";
     check(&format!("{pieces} diff(y, x)"), |x| [-3.0 * x * x, 0.0, x.exp()][piece(x)]);
     check(&format!("{pieces} diff(diff(y, x), x)"), |x| [-6.0 * x, 0.0, x.exp()][piece(x)]);
@@ -341,21 +341,37 @@ fn reduced_slopes(values: &[f64], slopes: &[f64]) -> [(&'static str, f64); 6] {
     ]
 }
 
+/// The same for a source in which `@` is `x` moved by `s`, an input that is 0 in all rows.
+fn check_moved(source: &str, expected: impl Fn(f64) -> f64) {
+    for backend in Backend::available() {
+        let builder = Program::builder(source.replace('@', "(x + s)")).parameter("s", Type::Scalar);
+        let (program, mut out) = (builder.backend(backend).build().unwrap(), [0.0; XS.len()]);
+        program.batch().input("x", &XS).input("s", 0.0).output(0, &mut out).run().unwrap();
+        for (x, got) in XS.into_iter().zip(out) {
+            assert_close(got, expected(x), &format!("`{source}` at {x} on {backend}"));
+        }
+    }
+}
+
 #[test]
 fn reductions_over_rows_have_derivatives() {
     // The second shift makes one row zero.
     for shift in [1.0, 2.25] {
         for (name, expected) in reduced_slopes(&XS.map(|x| x * x - shift), &XS.map(|x| 2.0 * x)) {
-            check(&format!("diff({name}(x^2 - {shift}), x) + 0*x"), |_| expected);
+            check_moved(&format!("diff({name}(@^2 - {shift}), s) + 0*x"), |_| expected);
         }
     }
     let sum: f64 = XS.iter().sum();
-    check("diff(x*sum(x^2), x) - sum(x^2)", |x| 2.0 * x * sum);
-    check("diff(diff(sum(x^3), x), x) + 0*x", |_| 6.0 * sum);
+    check_moved("diff(@*sum(@^2), s) - sum(x^2)", |x| 2.0 * x * sum);
+    check_moved("diff(diff(sum(@^3), s), s) + 0*x", |_| 6.0 * sum);
+
+    let positive: f64 = XS.iter().filter(|&&x| x > 0.0).sum();
+    let filtered = "x + diff(sum(@^2, where=x > 0) + max(@^2, where=x < 4) + argmax(@), s)";
+    check_moved(filtered, |x| x + 2.0 * positive + 7.0);
 
     let points = XS.map(|x| Complex64::new(x, 1.0));
     let expected = points.iter().product::<Complex64>() * points.iter().map(|z| z.inv()).sum::<Complex64>();
-    check("imag(diff(prod(cmplx(x, 1)), x)) + 0*x", |_| expected.im);
+    check_moved("imag(diff(prod(cmplx(@, 1)), s)) + 0*x", |_| expected.im);
 }
 
 #[test]
@@ -447,7 +463,7 @@ fn corners_have_the_slopes_that_the_manual_gives() {
 fn refusal(source: &str) -> Error {
     let partial = HostFunction::new("partial", |_: f64, _: f64| 1.0);
     let host = HostFunction::new("host", |a: f64, b: f64| a + b).pure().derivative(0, partial);
-    let builder = Program::builder(source).input("z", Type::Complex).function(host);
+    let builder = Program::builder(source).parameter("z", Type::Complex).function(host);
     builder.build().err().unwrap_or_else(|| panic!("{source} compiles"))
 }
 

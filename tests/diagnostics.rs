@@ -55,7 +55,7 @@ fn each_mistake_has_its_kind_its_place_and_a_hint() {
         ("2(x + 1)", Syntax, "(", "`2*(...)`"),
         ("sin x", Syntax, "x", "a call needs brackets"),
         ("1,5", Syntax, ",", "decimal point"),
-        ("a // b", Syntax, "//", "floor(a/b)"),
+        ("a // b", Syntax, "//", "floordiv(a, b)"),
         ("a × b", Syntax, "×", "write `*`"),
         ("x² + 1", Syntax, "²", "`x^2`"),
         ("a .* b", Syntax, ".", "need no dot"),
@@ -84,6 +84,23 @@ fn each_mistake_has_its_kind_its_place_and_a_hint() {
         ("if c; y = 1; end; 2*y", Name, "y", "before the branch"),
         ("log(x, 2)", Type, "log", "log(x)/log(base)"),
         ("gamma(1 + 2i)", Type, "1 + 2i", "real(1 + 2i)"),
+        ("sum(m, 1)", Type, "sum", "`sum(m, axis=1)`"),
+        ("mean(a, b)", Type, "mean", "`mean([a, b])`"),
+        ("v[1:]", Syntax, ":", "slice"),
+        ("m[:, 0]", Syntax, ":", "slice"),
+        ("gammaln(x)", Name, "gammaln", "`lgamma(x)`"),
+        ("nanmean(x)", Name, "nanmean", "`mean(x, where=!isnan(x))`"),
+        ("fmax(a, b)", Name, "fmax", "isnan(a)"),
+        ("median(x)", Name, "median", "compute `median` first"),
+        ("x/len(x)", Type, "x", "`sum(1)`"),
+        ("x - x[0]", Type, "x", "two names"),
+        ("diff(x)", Type, "diff", "between rows"),
+        ("np.pi*x", Syntax, ".pi", "`pi`"),
+        ("x.size", Syntax, ".size", "`sum(1)`"),
+        ("std(x, ddof=1)", Syntax, "ddof=1", "sum(1)/(sum(1) - 1)"),
+        ("max(x, dim=0)", Syntax, "dim=0", "`axis=`"),
+        ("sum(v[v > 0])", Type, "v > 0", "`sum(v, where=v > 0)`"),
+        ("v[!isnan(w)]", Type, "!isnan(w)", "where=!isnan(w)"),
         ("a + b = 3", Type, "a + b", "`==`"),
         ("function f(a); gamma(a); endfunc; f(1i)", Type, "a", "in this call"),
     ];
@@ -139,19 +156,18 @@ fn a_failure_at_run_time_shows_its_place_and_row() {
 
 #[test]
 fn warnings_point_at_their_places_in_order() {
-    let source = "a == 1; if b = a < 2 < 3; c = - - a; 2*b; end; not a == 2 | 1i != a";
-    assert_eq!(
-        warned_places(source),
-        ["a == 1", "b = a < 2 < 3", "a < 2 < 3", "- - a", "2*b", "not a == 2", "1i != a"]
-    );
+    let source = "a == 1; if a; c = - - a; 2*b; end; diff(a < 2 ? b : 1, a) | 1i != a";
+    assert_eq!(warned_places(source), ["a == 1", "- - a", "2*b", "diff(a < 2 ? b : 1, a)", "1i != a"]);
     assert_eq!(warned_places("function f(a); a + 1; endfunc; f(x); ++e; x"), ["f(x)", "++e"]);
 }
 
 #[test]
 fn text_that_says_what_it_means_has_no_warning() {
     for source in [
-        "(a < b) < c | a < b == c < a",
-        "(not a) == b | !a == !b | not (a == b)",
+        "(a < b) < c | (a < b) == (c < a)",
+        "(not a) == b | a == !b | not (a == b)",
+        "diff(x > 0 ? x : 0, x) + diff(diff(x*y > 0 ? x*y : 0, x), y) + diff(2*y, x)",
+        "y = diff(x^2, x); x = 1; x + y",
         "if (x = y); x++; end; x",
         "-(-x) + - -2 + a - -b",
         "v[3]; x > 0 & v[1]++; random(); v[1]",
@@ -162,6 +178,24 @@ fn text_that_says_what_it_means_has_no_warning() {
     }
     let hiding = Program::builder("e + 1").parameter("e", Type::Scalar).build().unwrap();
     assert!(hiding.warnings().is_empty(), "a parameter is named on purpose");
+}
+
+#[test]
+fn a_derivative_that_the_caller_asks_for_is_judged_like_any_other() {
+    let by_k = |source| Program::builder(source).parameter("k", Type::Scalar).derivatives(["k"]);
+    assert!(by_k("mean(x > k)").build().unwrap().warnings()[0].message().contains("comparison"));
+    assert!(by_k("a = x > k; b = k*x").outputs(["a", "b"]).build().unwrap().warnings().is_empty());
+    assert!(by_k("sum(k*x)").derivatives(["x"]).build().unwrap_err().message().contains("column"));
+}
+
+#[test]
+fn an_element_does_not_declare_an_array_that_the_caller_has() {
+    let offered = |source| {
+        scan(source).unwrap().iter().any(|it| it.name() == "v" && it.is_array() && !it.is_required())
+    };
+    assert!(offered("v[0] = 0; sum(v)") && !offered("v = [0]; sum(v)") && !offered("v[1]; v[0] = 0; sum(v)"));
+    let error = Program::builder("v[0] = 0; sum(v)").parameter("v", Type::Array).build().unwrap_err();
+    assert!(error.to_string().contains("`v = [0]`"), "{error}");
 }
 
 #[test]

@@ -85,7 +85,7 @@ def test_ctrl_c_at_the_prompt_stops_only_the_entry(terminal):
     prompt = terminal()
     prompt.enter("x = 1111;")
     # The warning shows that the entry has been compiled.
-    prompt.enter("x = 0 < 1 < 2; while 1; x = sin(x); end")
+    prompt.enter("x == 2; while 1; x = sin(x); end")
     prompt.until("warning")
     prompt.type(CTRL_C)
     prompt.until("cancelled")

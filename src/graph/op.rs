@@ -288,7 +288,10 @@ pub(crate) enum Fault {
     /// The count.
     Repeat,
     RangeNan,
+    /// The step.
     RangeStep,
+    /// An integer that a variable of floats would round.
+    Rounded,
     /// A weak integer that an `int32` cannot hold.
     Narrow,
     /// The least or the greatest of no integers.
@@ -301,6 +304,18 @@ pub(crate) enum Fault {
 
 impl Fault {
     pub fn error(self, site: Site, a: f64, b: f64) -> Error {
+        let help = match self {
+            Fault::Index if a < 0.0 => {
+                Some("indices do not count from the end: the last element is `v[len(v) - 1]`")
+            }
+            Fault::RangeStep if a != 0.0 => {
+                Some("count whole steps and scale them, as in `for k in range(n); x = k*step; end`")
+            }
+            Fault::Rounded => {
+                Some("to keep it exact, start the variable as `int64(0)`; `float64()` accepts the rounding")
+            }
+            _ => None,
+        };
         // `Debug` uses an exponent where `Display` would print hundreds of digits.
         let a = format!("{a:?}");
         let a = a.strip_suffix(".0").unwrap_or(&a);
@@ -309,14 +324,17 @@ impl Fault {
             Fault::Index => format!("index {a} is out of range: the highest is {}", b - 1.0),
             Fault::Repeat => format!("the count of `repeat` is {a}, but it must be 0 or more"),
             Fault::RangeNan => "an argument of `range` is NaN".into(),
-            Fault::RangeStep => "the step of `range` is 0".into(),
+            Fault::RangeStep => {
+                format!("the step of `range` is {a}, but it must be a whole number other than 0")
+            }
+            Fault::Rounded => "this rounds an int64, since it goes into a variable that is a float".into(),
             Fault::Narrow => format!("the integer {a} does not fit in an int32"),
             Fault::NoIntegers => "there are no values, so `min` and `max` have no integer to give".into(),
             Fault::Unsorted => "the x values of `interp` must be sorted upwards, with no NaN".into(),
             Fault::Lengths => format!("the tables of `interp` differ in length: {a} and {b}"),
             Fault::EmptyTable => "the tables of `interp` are empty".into(),
         };
-        Error::new(ErrorKind::Runtime, message).at(site)
+        help.into_iter().fold(Error::new(ErrorKind::Runtime, message).at(site), Error::help)
     }
 }
 

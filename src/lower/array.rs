@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::datum::{Array, Datum, Shape, parts};
 use super::frame::Lowerer;
-use crate::error::{Error, ErrorKind, Result, Span, clipped};
+use crate::error::{Result, clipped};
 use crate::graph::expr::{Bits, Real};
 use crate::graph::{ArrayId, Builder, Fault, Kind, Op, Storage};
-use crate::limits::MOST_ARRAY_WORDS;
 use crate::math::Number;
 use crate::syntax::ast::{ExprId, ExprKind};
 use crate::types::{Dtype, type_error};
@@ -49,41 +47,6 @@ impl<'g> Array<'g> {
     /// The position of each part of an element among the array's floats.
     fn addresses(self, position: Bits<'g>) -> (Bits<'g>, Option<Bits<'g>>) {
         if self.is_complex { (position << 1, Some((position << 1) + 1)) } else { (position, None) }
-    }
-}
-
-/// The arrays that the program itself holds.
-pub(super) struct Arrays {
-    bytes: f64,
-    constants: FxHashMap<ArrayId, Arc<[f64]>>,
-    /// For each constant array, whether it never decreases and holds no NaN.
-    pub is_sorted: FxHashMap<ArrayId, bool>,
-    /// For each array that `interp` has searched, its buckets if it has any.
-    pub buckets: FxHashMap<ArrayId, Option<ArrayId>>,
-    /// Two expansions of a function never run at once, so they share its arrays, by declaration,
-    /// length and type. There is no sharing if a cursor could outlast the call.
-    shared: Option<FxHashMap<(ExprId, usize, Dtype), ArrayId>>,
-}
-
-impl Arrays {
-    pub fn new(has_cursor: bool) -> Self {
-        Self {
-            bytes: 0.0,
-            constants: FxHashMap::default(),
-            is_sorted: FxHashMap::default(),
-            buckets: FxHashMap::default(),
-            shared: (!has_cursor).then(FxHashMap::default),
-        }
-    }
-
-    fn reserve(&mut self, floats: f64, limit: usize, site: Span) -> Result<()> {
-        self.bytes += 8.0 * floats;
-        let limit = limit.min(8 * MOST_ARRAY_WORDS);
-        if self.bytes <= limit as f64 {
-            return Ok(());
-        }
-        let message = format!("the arrays are too large: they pass the limit of {limit} bytes for one row");
-        Err(Error::new(ErrorKind::Limit, message).at(site))
     }
 }
 
@@ -242,7 +205,9 @@ impl<'g> Lowerer<'g> {
                 let message =
                     format!("{} is a table from the caller, which is read-only", self.ast.quote(name));
                 Err(type_error(self.ast[name].span, message)
-                    .help("declare an array of your own before you write to it"))
+                    .help(
+                    "to declare an array, use another name, or a list as in `v = [0]`; to change values of a column, write `c ? 0 : v`",
+                ))
             }
         }
     }

@@ -12,7 +12,7 @@ use crate::graph::{HostOp, Kind, Op, Value, Values};
 use crate::math::table::{self, Builtin, CallSite, Form, Special};
 use crate::math::{Number, random};
 use crate::syntax::ast::*;
-use crate::types::{Callee, Dtype, Operation, Origin, Ty, split_keywords, type_error};
+use crate::types::{BETWEEN_ROWS, Callee, Dtype, Operation, Origin, Ty, split_keywords, type_error};
 
 impl<'g> Lowerer<'g> {
     pub fn call(&mut self, id: ExprId, name: Name, arguments: &[ExprId]) -> Result<Datum<'g>> {
@@ -159,11 +159,23 @@ impl<'g> Lowerer<'g> {
     /// The input that the second argument of `diff` names, or that a function has been passed.
     fn independent(&mut self, id: ExprId) -> Result<Number<'g>> {
         if let ExprKind::Name(_) = self.ast[id].kind {
-            if let Origin::Input(input) = self.frame.scope.variables[self.checked.names.variable(id)].origin {
-                return Ok(self.input(input).number());
-            }
+            let variable = &self.frame.scope.variables[self.checked.names.variable(id)];
             let passed = self.expr(id)?.number();
             let values = |number| each_part(number).map(|part| part.value).collect::<Values>();
+            if let Origin::Input(input) = variable.origin {
+                let given = self.input(input).number();
+                let Some(assignment) = variable.first_assignment.filter(|_| values(given) != values(passed))
+                else {
+                    return Ok(given);
+                };
+                let message = format!(
+                    "{} has been assigned, but `diff` differentiates by the input",
+                    self.ast.quote(id)
+                );
+                return Err(type_error(self.ast[id].span, message)
+                    .label(assignment, "assigned here")
+                    .help("keep the input as it is, and assign the new value to another name"));
+            }
             if self.frame.instance.function.is_some()
                 && let Op::Column { input, .. } | Op::Parameter { input, .. } =
                     self.builder.op(values(passed)[0])
@@ -173,7 +185,12 @@ impl<'g> Lowerer<'g> {
             }
         }
         let message = format!("`diff` differentiates by an input, and {} is not one", self.ast.quote(id));
-        Err(type_error(self.ast[id].span, message).help("name a value that the caller supplies"))
+        let help = if self.ast.literal(id).is_some() {
+            BETWEEN_ROWS
+        } else {
+            "name a value that the caller supplies"
+        };
+        Err(type_error(self.ast[id].span, message).help(help))
     }
 
     pub fn derivative(&self, y: Number<'g>, x: Number<'g>, site: Span) -> Number<'g> {

@@ -90,6 +90,20 @@ impl<'g> Datum<'g> {
         Ok(self.cast(to))
     }
 
+    /// Fails the row if it is an integer that no `f64` equals.
+    pub fn forbid_rounding(self, site: Span) {
+        const PAST_INT64: f64 = 9_223_372_036_854_775_808.0;
+        if let Datum::Integer(integer) = self
+            && integer.kind() == Kind::Int
+        {
+            let float = integer.to_real(Kind::Float);
+            let is_exact = Datum::from(float).cast(Dtype::Int64).integer().eq(integer) & float.lt(PAST_INT64);
+            integer
+                .builder
+                .effect(Op::Check(Fault::Rounded, site), &[is_exact.value, float.value, float.value]);
+        }
+    }
+
     /// Floats as they are, and anything else as `f64`.
     pub fn number(self) -> Number<'g> {
         match self {

@@ -20,6 +20,9 @@ enum Place<'g> {
 impl<'g> Lowerer<'g> {
     pub fn expr(&mut self, id: ExprId) -> Result<Datum<'g>> {
         let datum = descend(|| self.evaluate(id))?;
+        if self.declarations.typed && self.frame.instance.unrounded.contains(&id) {
+            datum.forbid_rounding(self.ast[id].span);
+        }
         self.builder.check_size().map(|()| datum)
     }
 

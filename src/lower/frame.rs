@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::array::Arrays;
 use super::datum::{Array, Datum, from_parts};
+use super::held::Arrays;
 use super::narrow::NarrowComparisons;
 use super::slots::{Slot, Slots};
 use crate::error::Result;
@@ -125,6 +125,10 @@ impl<'g> Lowerer<'g> {
             };
             match first {
                 Datum::Array(array) => _ = self.frame.arrays.insert(position, array),
+                Datum::Integer(_) if !ty.dtype().is_exact() => {
+                    first.forbid_rounding(variable.name.span);
+                    self.write(cell, ty, first);
+                }
                 _ => self.write(cell, ty, first),
             }
         }

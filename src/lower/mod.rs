@@ -8,6 +8,7 @@ mod datum;
 mod expr;
 mod filter;
 mod frame;
+mod held;
 mod index;
 mod integer;
 mod interp;
@@ -18,10 +19,12 @@ mod outputs;
 mod purity;
 mod range;
 mod reduce;
+mod regions;
 mod slots;
 
 use crate::array::ElementType;
 use crate::error::{Result, Warning};
+use crate::graph::derivative::flat_derivatives;
 use crate::graph::{Builder, Graph};
 use crate::interface::{Declarations, FreeName, Input, Output, Type};
 use crate::limits::Limits;
@@ -55,7 +58,7 @@ pub(crate) fn translate(source: &str, declarations: &Declarations) -> Result<Low
 
 fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
     let ast = parse(source, &declarations.limits)?;
-    let checked = types::check(&ast, declarations)?;
+    let mut checked = types::check(&ast, declarations)?;
     let builder = Builder::new(declarations.hosts.clone(), declarations.limits.graph_nodes);
     let mut lowerer = Lowerer::new(&ast, &checked, declarations, &builder);
     let (outputs, outcomes) = lowerer.program()?;
@@ -67,6 +70,10 @@ fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
     let sensitive = compared.chain(indices.map(|input| (input, ElementType::Bool))).collect();
     let graph = builder.finish(outcomes);
     purity::check_reductions(&graph)?;
+    for (site, input) in flat_derivatives(&graph) {
+        checked.warnings.flat_derivative(site, checked.inputs[input as usize].name());
+    }
+    let warnings = std::mem::take(&mut checked.warnings).finish(source);
     let variables = checked.assigned_variables().into_iter().filter_map(|(position, variable)| {
         Some((ast.name(variable.name.symbol).into(), checked.main.variables[position].public()?))
     });
@@ -79,7 +86,7 @@ fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
         axis: checked.axis,
         uses: checked.uses,
         sensitive,
-        warnings: checked.warnings,
+        warnings,
     })
 }
 

@@ -35,11 +35,20 @@ impl<'g> Lowerer<'g> {
     pub fn range(&mut self, arguments: &[ExprId], site: Span) -> Result<(Range<'g>, Slot)> {
         let builder = self.builder;
         let mut bounds: [Datum; 3] = [0.0, 0.0, 1.0].map(|default| builder.real(default).into());
-        for (bound, &argument) in bounds[usize::from(arguments.len() == 1)..].iter_mut().zip(arguments) {
+        for (position, &argument) in (usize::from(arguments.len() == 1)..).zip(arguments) {
+            let bound = &mut bounds[position];
             *bound = self.expr(argument)?;
             if let Datum::Number(number) = *bound {
                 let number = parts(number).0;
                 self.require(!number.is_nan(), Fault::RangeNan, self.ast[argument].span, [number; 2]);
+                if position == 2 {
+                    self.require(
+                        number.trunc().eq(number),
+                        Fault::RangeStep,
+                        self.ast[argument].span,
+                        [number; 2],
+                    );
+                }
                 *bound = number.trunc().into();
             }
         }

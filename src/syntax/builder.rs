@@ -6,8 +6,8 @@
 use std::collections::HashMap;
 
 use super::ast::*;
+use super::errors::{syntax_error, too_deep};
 use super::mistakes::COUNTED_LOOP;
-use super::{syntax_error, too_deep};
 use crate::error::{Result, Span};
 
 pub(crate) struct AstBuilder<'s> {

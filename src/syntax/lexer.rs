@@ -2,12 +2,11 @@
 //! blocks are matched here too, where both ends are at hand for the error.
 
 use super::ast::BinaryOp;
+use super::errors::{syntax_error, too_deep};
+use super::mistakes;
 use super::scanner::Scanner;
-use super::token::{Keyword, Token};
-use super::{mistakes, syntax_error, too_deep};
+use super::token::{Keyword, Spanned, Token};
 use crate::error::{Result, Span};
-
-pub(super) type Spanned<'s> = (Token<'s>, Span);
 
 pub(super) struct Lexer<'s> {
     source: &'s str,
@@ -93,6 +92,10 @@ impl<'s> Lexer<'s> {
         span.of(self.source) == "for"
             && matches!(ahead.scan(), Ok((Token::Name(_), _)))
             && matches!(ahead.scan(), Ok((Token::Name("in"), _)))
+    }
+
+    pub fn in_square_brackets(&self) -> bool {
+        matches!(self.open.last(), Some((Token::OpenSquare, _)))
     }
 
     fn in_brackets(&self) -> bool {
@@ -181,7 +184,7 @@ impl<'s> Lexer<'s> {
         }
         match token {
             Token::Name(_) | Token::Number(_) | Token::Imaginary(_) => {}
-            Token::Not | Token::Power(_) => self.waiting += 1,
+            Token::Not | Token::Power(_) | Token::Assign(_) => self.waiting += 1,
             Token::Sign(_) if !self.given[0].0.ends_operand() => self.waiting += 1,
             _ => self.waiting = 0,
         }

@@ -1,22 +1,29 @@
 //! Syntax errors: from the tokens around a fault, what its author probably meant.
 
-use super::lexer::Spanned;
+use super::errors::syntax_error;
 use super::scanner::Scanner;
-use super::syntax_error;
-use super::token::{Keyword, Token};
+use super::token::{Keyword, Spanned, Token};
 use crate::error::{Error, Span, clipped, quoted};
 
 const BACKTICKS: &str = "to use a reserved word as a name, put it in backticks";
 pub(super) const COUNTED_LOOP: &str = "write `for k in range(stop)`, `range(start, stop)` or `range(start, stop, step)`, and close it with `end`";
 
 /// The error for a token that the grammar does not allow after `previous`, in a statement that
-/// starts with `heading`.
-pub(super) fn unexpected(source: &str, heading: Option<Keyword>, previous: Spanned, found: Spanned) -> Error {
+/// starts with `heading`. `in_index` says that the innermost bracket is square.
+pub(super) fn unexpected(
+    source: &str,
+    heading: Option<Keyword>,
+    in_index: bool,
+    previous: Spanned,
+    found: Spanned,
+) -> Error {
     let (before, text) = (previous.1.of(source), found.1.of(source));
     let error = |message: &str| syntax_error(found.1, message);
     let plain = || error(&format!("unexpected {}", describe(source, found)));
     let is_word = |text: &str| text.starts_with(|c: char| c.is_ascii_alphabetic());
     match (previous.0, found.0) {
+        (_, Token::Colon) if in_index => error("an index picks one element, and cannot be a slice")
+            .help("cut the array before you supply it, or loop over its elements with `for k in range(start, stop)`"),
         (Token::Keyword(Keyword::Else), Token::Keyword(Keyword::If)) => plain().help("write `elif`"),
         (Token::CloseRound, Token::Colon) if heading == Some(Keyword::For) => plain().help(COUNTED_LOOP),
         (Token::Keyword(Keyword::Function), _) => error("expected the function's name"),
@@ -125,8 +132,10 @@ fn habit(token: Token) -> Option<&'static str> {
         "elseif" | "elsif" => "write `elif`",
         "def" | "fn" | "func" | "lambda" => "define a function as `function f(x); ...; endfunc`",
         "var" | "let" | "const" | "double" | "float" => "variables are not declared: just assign one",
+        "is" => "write `==` to compare, or `isnan(x)` for a missing value",
+        "in" => "write `x == a or x == b`",
         "mod" => "write `a % b` or `mod(a, b)`",
-        "xor" => "write `!a != !b`",
+        "xor" => "write `(a != 0) != (b != 0)`",
         word if matches!(Token::from_word(word), Token::Keyword(_)) && word != name => {
             "keywords are in lower case"
         }
@@ -197,26 +206,4 @@ fn describe(source: &str, (token, span): Spanned) -> String {
         Token::Separator if span.start == span.end => "end of the line".into(),
         _ => quoted(span.of(source)),
     }
-}
-
-pub(super) fn stray_character(character: char, span: Span) -> Error {
-    let shown = if character.is_ascii_graphic() {
-        format!("`{character}`")
-    } else {
-        format!("`{character}` (U+{:04X})", u32::from(character))
-    };
-    syntax_error(span, format!("unexpected character {shown}")).help(match character {
-        '×' | '·' | '⋅' | '∗' => "write `*` for a product",
-        '÷' | '∕' => "write `/` for a quotient",
-        '–' | '—' | '‐' | '‑' => "write `-` for a minus",
-        '²' | '³' | '¹' | '⁰' | '⁴'..='⁹' | '⁻' => "write a power with `^`, as in `x^2`",
-        '≤' | '≥' | '≠' => "write `<=`, `>=` or `!=`",
-        '√' => "write `sqrt(x)`",
-        '∞' => "write `inf`",
-        '{' | '}' => "group with `( )`, and close a block with `end`",
-        '"' | '\'' | '“' | '”' | '‘' | '’' => {
-            "there are no strings; an unusual name goes in backticks"
-        }
-        _ => "a name with such a character goes in backticks",
-    })
 }

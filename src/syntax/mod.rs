@@ -3,10 +3,12 @@
 
 pub(crate) mod ast;
 mod builder;
+mod errors;
 mod lexer;
 mod mistakes;
 mod number;
 mod scanner;
+mod size;
 mod token;
 
 lalrpop_util::lalrpop_mod!(
@@ -23,12 +25,10 @@ use builder::AstBuilder;
 use lexer::Lexer;
 use token::Token;
 
+pub(crate) use errors::too_deep;
+
 pub(crate) fn parse<'s>(source: &'s str, limits: &Limits) -> Result<Ast<'s>> {
-    let most_bytes = limits.source_bytes.min(u32::MAX as usize);
-    if source.len() > most_bytes {
-        let message = format!("the source has {} bytes, past the limit of {most_bytes}", source.len());
-        return Err(Error::new(ErrorKind::Limit, message));
-    }
+    size::check(source, limits)?;
     let mut lexer = Lexer::new(source, limits.nesting);
     let mut builder = AstBuilder::new(source, limits.nesting);
     match grammar::ProgramParser::new().parse(&mut builder, &mut lexer) {
@@ -40,28 +40,25 @@ pub(crate) fn parse<'s>(source: &'s str, limits: &Limits) -> Result<Ast<'s>> {
             Err(mistakes::unexpected(
                 source,
                 lexer.heading,
+                lexer.in_square_brackets(),
                 lexer.before_last(),
                 (token, Span { start, end }),
             ))
         }
         Err(ParseError::UnrecognizedEof { location, .. } | ParseError::InvalidToken { location }) => {
             let end = Span { start: location, end: location };
-            Err(mistakes::unexpected(source, lexer.heading, lexer.last_given(), (Token::End, end)))
+            Err(mistakes::unexpected(
+                source,
+                lexer.heading,
+                lexer.in_square_brackets(),
+                lexer.last_given(),
+                (Token::End, end),
+            ))
         }
     }
-}
-
-pub(crate) fn too_deep(span: Span, limit: usize) -> Error {
-    Error::new(ErrorKind::Limit, format!("the nesting here passes the limit of {limit} levels"))
-        .at(span)
-        .help("store inner parts in variables")
 }
 
 /// Runs one level of a walk over the AST, on a new piece of stack if this one is nearly used up.
 pub(crate) fn descend<T>(walk: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(128 << 10, 2 << 20, walk)
-}
-
-fn syntax_error(span: Span, message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Syntax, message).at(span)
 }

@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
+use super::errors::syntax_error;
 use super::scanner::Scanner;
-use super::syntax_error;
 use super::token::Token;
 use crate::error::{Result, quoted};
 

@@ -1,8 +1,8 @@
 //! Cuts text into tokens, each without regard to its neighbours.
 
 use super::ast::{BinaryOp, Part};
+use super::errors::{stray_character, syntax_error};
 use super::token::Token;
-use super::{mistakes, syntax_error};
 use crate::error::{Result, Span, clipped, quoted};
 
 #[derive(Clone)]
@@ -53,7 +53,7 @@ impl<'s> Scanner<'s> {
             '*' => self.arithmetic(Token::Product, Mul),
             '/' if self.eat('/') => {
                 return Err(syntax_error(self.span_from(start), "there is no `//` operator")
-                    .help("write `floor(a/b)` to divide and round down, or `#` to start a comment"));
+                    .help("write `floordiv(a, b)` to divide and round down, or `#` to start a comment"));
             }
             '/' => self.arithmetic(Token::Product, Div),
             '%' => self.arithmetic(Token::Product, Rem),
@@ -73,7 +73,7 @@ impl<'s> Scanner<'s> {
             }
             '.' => self.part(start)?,
             '`' => self.quoted_name(start)?,
-            _ => return Err(mistakes::stray_character(first, self.span_from(start))),
+            _ => return Err(stray_character(first, self.span_from(start))),
         })
     }
 
@@ -93,6 +93,14 @@ impl<'s> Scanner<'s> {
                     Some('*' | '/' | '^') if word.is_empty() => {
                         "operators work on each row, and need no dot".into()
                     }
+                    Some('.') if word.is_empty() => "give an index for each dimension".into(),
+                    _ if matches!(word, "pi" | "e" | "inf" | "nan") => {
+                        format!("write `{word}`, with no module before it")
+                    }
+                    _ if matches!(word, "size" | "shape") => {
+                        "write `sum(1)` to count the rows, or `len(v)` for an array".into()
+                    }
+                    _ if word == "T" => "transpose the array before you supply it".into(),
                     _ => "only `.real` and `.imag` can follow a value; a name with a dot goes in backticks"
                         .into(),
                 };

@@ -1,6 +1,9 @@
 //! The tokens of the language.
 
 use super::ast::{BinaryOp, Part};
+use crate::error::Span;
+
+pub(super) type Spanned<'s> = (Token<'s>, Span);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Token<'s> {

@@ -1,6 +1,8 @@
 //! Assignments and declarations, which give variables their types.
 
+use super::callees::Callee;
 use super::infer::Checker;
+use super::keywords::split_keywords;
 use super::ty::with_article;
 use super::{Dtype, Ty, type_error};
 use crate::error::{Error, Result, clipped};
@@ -62,44 +64,58 @@ impl Checker<'_> {
         let name = self.ast.base(target);
         if indices.is_none() {
             self.assign(name, ty, Some(value))?;
-            self.check_rounding(name, op, value);
         } else if self.checked.names.declarations.contains(&target) {
             self.declare(target, ty.dtype())?;
         } else {
             self.array(name)?;
             self.assign(name, Ty::Array(ty.dtype()), Some(value))?;
         }
+        self.forbid_rounding(name, op, value);
         Ok(if ty.is_array() { Ty::Nothing } else { ty })
     }
 
-    /// Warns where a variable that is a float only by default takes in an `int64`, as in `total = t`,
-    /// `total += t` or `total = total + t`.
-    fn check_rounding(&mut self, name: ExprId, op: Option<BinaryOp>, value: ExprId) {
-        let position = self.checked.names.variable(name);
-        if !self.body.histories[position].started_weak || !self.declarations.typed {
+    /// Finds the integers that a variable which is a float only by default takes in, as in `total = t`,
+    /// `total += t` or `last = max(last, t)`. One true float among them shows that floats are meant.
+    fn forbid_rounding(&mut self, name: ExprId, op: Option<BinaryOp>, value: ExprId) {
+        let keeps_integers = |op| matches!(op, BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul | BinaryOp::Rem);
+        if !self.is_float_by_default(name) || !op.is_none_or(keeps_integers) {
             return;
         }
-        let is_int64 = |id| self.body.instance.ty(id) == Ty::Number(Dtype::Int64);
-        let is_itself = |id: ExprId| {
-            matches!(self.ast[id].kind, ExprKind::Name(_)) && self.checked.names.variable(id) == position
-        };
-        let takes_int64 = match (op, &self.ast[value].kind) {
-            (Some(BinaryOp::Div | BinaryOp::Pow), _) => false,
-            (None, ExprKind::Chain(first, links))
-                if links[0].0.level() == Level::Sum && is_itself(*first) =>
-            {
-                links.iter().all(|&(_, term)| is_int64(term))
+        let (mut due, mut integers) = (vec![value], Vec::new());
+        while let Some(id) = due.pop() {
+            match (self.body.instance.ty(id), &self.ast[id].kind) {
+                // A counter or a length is small, and a check would slow its loop.
+                (Ty::Number(Dtype::WeakInteger(None)), ExprKind::Name(_) | ExprKind::Call(..))
+                    if self.input_named(id).is_none() => {}
+                (Ty::Number(Dtype::Int64 | Dtype::WeakInteger(_)), _) => integers.push(id),
+                (Ty::Number(dtype), _) if dtype.is_exact() => {}
+                (_, ExprKind::Name(_) | ExprKind::Index(..))
+                    if self.is_float_by_default(self.ast.base(id)) => {}
+                (_, ExprKind::Chain(first, links)) if links.iter().all(|link| keeps_integers(link.0)) => {
+                    due.extend(links.iter().map(|link| link.1).chain([*first]));
+                }
+                (_, ExprKind::Conditional([_, yes, no])) => due.extend([yes, no]),
+                (_, ExprKind::List(items)) => due.extend(items),
+                (_, ExprKind::Call(callee, arguments))
+                    if matches!(self.checked.callees.get(*callee), Callee::Library(it) if ["min", "max", "where"].contains(&it.name))
+                        && split_keywords(self.ast, true, arguments).0.len() > 1 =>
+                {
+                    let has_test = self.checked.callees.get(*callee).special().is_some();
+                    due.extend(&arguments[usize::from(has_test)..]);
+                }
+                _ => return,
             }
-            _ => is_int64(value),
-        };
-        let held = self.body.instance.variables[position];
-        if takes_int64 && held.is_number() {
-            self.warnings.add(self.ast[name].span, || {
-                let (quoted, text, held) = (self.ast.quote(name), clipped(self.ast.text(name)), held.dtype());
-                let message = format!("{quoted} is a {held}, which rounds an int64 that is past 2^53");
-                (message, format!("to keep it exact, start it as in `{text} = int64(0)`; `float64(0)` accepts the rounding"))
-            });
         }
+        self.body.instance.unrounded.extend(integers);
+    }
+
+    fn is_float_by_default(&self, name: ExprId) -> bool {
+        let position = self.checked.names.variable(name);
+        let held = self.body.instance.variables[position];
+        self.declarations.typed
+            && self.body.histories[position].started_weak
+            && !held.is_weak()
+            && !held.is_handle()
     }
 
     pub fn declare(&mut self, element: ExprId, element_type: Dtype) -> Result<()> {

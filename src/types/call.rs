@@ -3,13 +3,13 @@
 use smallvec::SmallVec;
 
 use super::callees::Callee;
+use super::habits::BETWEEN_ROWS;
 use super::infer::Checker;
 use super::keywords::{Keywords, split_keywords};
 use super::outputs::BY_A_FLOAT;
-use super::scope::Origin;
 use super::ty::with_article;
 use super::{Dtype, Operation, Ty, needs_typing, type_error};
-use crate::error::{ErrorKind, Result, clipped, quoted};
+use crate::error::{ErrorKind, Result, Span, clipped, quoted};
 use crate::math::table::{Builtin, Form, Special, Typing};
 use crate::syntax::ast::*;
 
@@ -60,7 +60,7 @@ impl Checker<'_> {
 
     fn source_call(&mut self, id: ExprId, function: usize, arguments: &[ExprId]) -> Result<Ty> {
         let span = self.ast[id].span;
-        let types = arguments.iter().map(|&argument| self.argument(argument)).collect::<Result<_>>()?;
+        let types = arguments.iter().map(|&argument| self.passed(argument)).collect::<Result<_>>()?;
         let is_in_main = self.body.instance.function.is_none();
         let position = self.instantiate(function, types, span).map_err(|error| match error.kind() {
             ErrorKind::Type if is_in_main => error.label(span, "in this call"),
@@ -98,7 +98,7 @@ impl Checker<'_> {
     }
 
     fn handle(&mut self, id: ExprId) -> Result<Ty> {
-        let ty = self.argument(id)?;
+        let ty = self.passed(id)?;
         if ty.is_handle() {
             return Ok(ty);
         }
@@ -126,22 +126,26 @@ impl Checker<'_> {
             }
             (Special::Diff, &[y, x]) => self.derivative(y, x),
             (Special::Cursor, &[array]) => self.array(array).map(Ty::Handle),
-            (Special::Value, &[handle]) => self.item(handle),
+            (Special::Value, &[handle]) => self.handle(handle).map(|ty| Ty::Number(ty.dtype())),
             (Special::Remaining, &[handle]) => self.handle(handle).map(|_| Ty::Number(Dtype::Int64)),
             (Special::Random | Special::Gauss, []) => Ok(Ty::Number(Dtype::Float64)),
             _ => unreachable!("the count of arguments has been checked"),
         }
     }
 
-    fn item(&mut self, handle: ExprId) -> Result<Ty> {
-        if let ExprKind::Increment { target, is_prefix: false, .. } = self.ast[handle].kind {
-            self.warnings.add(self.ast[handle].span, || {
+    /// An argument of a call that can take a handle.
+    fn passed(&mut self, id: ExprId) -> Result<Ty> {
+        match (self.argument(id)?, &self.ast[id].kind) {
+            (Ty::Handle(_), &ExprKind::Increment { target, is_prefix: false, .. }) => {
                 let name = clipped(self.ast.text(target));
-                let message = "this reads the next item: a handle has moved on by the time that it is passed";
-                (message.into(), format!("write `value({name})`, and then `{name}++`"))
-            });
+                let message =
+                    "this would read the next item: a handle has moved on by the time that it is passed";
+                Err(type_error(self.ast[id].span, message).help(format!(
+                    "pass `{name}`, and then write `{name}++`; or pass `++{name}` for the next item"
+                )))
+            }
+            (ty, _) => Ok(ty),
         }
-        self.handle(handle).map(|ty| Ty::Number(ty.dtype()))
     }
 
     fn derivative(&mut self, y: ExprId, x: ExprId) -> Result<Ty> {
@@ -151,24 +155,17 @@ impl Checker<'_> {
                 format!("there is no derivative by {}: it is {}", self.ast.quote(x), with_article(by));
             return Err(type_error(self.ast[x].span, message).help(BY_A_FLOAT));
         }
-        let ty = Ty::Number(of.promote(by).inexact());
-        if let ExprKind::Name(_) = self.ast[x].kind
-            && let variable = self.variable(self.checked.names.variable(x))
-            && let Origin::Input(input) = variable.origin
-        {
-            let span = self.ast[x].span;
-            if variable.first_assignment.is_some() {
-                self.warnings.add(span, || {
-                    let name = self.ast.quote(x);
-                    let message = format!(
-                        "{name} is assigned, but the derivative is by the value that the caller gave"
-                    );
-                    (message, "assign the new value to another name".into())
-                });
-            }
-            self.checked.inputs[input].is_used = true;
+        let Some(input) = self.input_named(x) else { return Ok(Ty::Number(of.promote(by).inexact())) };
+        let is_unassigned = |id| self.variable(self.checked.names.variable(id)).first_assignment.is_none();
+        if self.input_named(y).is_some_and(|other| other != input && is_unassigned(y)) {
+            let [of, by] = [y, x].map(|id| self.ast.quote(id));
+            let message =
+                format!("{of} and {by} are both inputs, so this is 0, and not a slope between rows");
+            return Err(type_error(Span { end: self.ast[x].span.end, ..self.ast[y].span }, message)
+                .help(BETWEEN_ROWS));
         }
-        Ok(ty)
+        self.checked.inputs[input].is_used = true;
+        Ok(Ty::Number(of.promote(by).inexact()))
     }
 
     fn reduction(&mut self, name: Name, operand: ExprId, keywords: Keywords) -> Result<Ty> {

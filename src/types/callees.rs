@@ -3,11 +3,11 @@
 use std::ops::RangeInclusive;
 
 use super::keywords::{check_keywords, split_keywords};
-use super::{name_error, needs_typing, type_error};
+use super::{habits, name_error, needs_typing, type_error};
 use crate::error::{Error, Result, nearest, quoted};
 use crate::interface::{Declarations, HostSignature};
 use crate::math::table::{self, BUILTINS, Builtin, Form, Special};
-use crate::syntax::ast::{Ast, ExprKind, Name, StmtKind, Symbol};
+use crate::syntax::ast::{Ast, ExprId, ExprKind, Name, StmtKind, Symbol};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Callee {
@@ -28,6 +28,16 @@ impl Callee {
     pub fn reduces(self, arguments: usize) -> bool {
         let Callee::Library(builtin) = self else { return false };
         arguments == 1 && (builtin.group == "reductions" || matches!(builtin.name, "min" | "max"))
+    }
+
+    /// Whether such a call is of a library function that takes numbers and gives one.
+    pub(super) fn maps(self, arguments: usize) -> bool {
+        matches!(self, Callee::Library(Builtin { form: Form::Numeric(..), .. })) && !self.reduces(arguments)
+    }
+
+    /// A call of a built-in, with its arguments named.
+    pub(super) fn usage(self) -> Option<&'static str> {
+        if let Callee::Library(builtin) = self { Some(builtin.usage) } else { None }
     }
 
     pub fn draws(self) -> bool {
@@ -98,9 +108,9 @@ impl Callees {
                 return Err(needs_typing(quoted(builtin.name)).at(name.span));
             }
             check_keywords(ast, callee.reduces(1), arguments)?;
-            let count = split_keywords(ast, callee.reduces(1), arguments).0.len();
-            if !arity.contains(&count) && !callee.reduces(count) {
-                return Err(wrong_count(ast, name, callee, arity, count));
+            let (arguments, _) = split_keywords(ast, callee.reduces(1), arguments);
+            if !arity.contains(&arguments.len()) && !callee.reduces(arguments.len()) {
+                return Err(wrong_count(ast, name, callee, arity, arguments));
             }
         }
         Ok(())
@@ -122,7 +132,14 @@ fn too_early(ast: &Ast, call: Name, definition: Name) -> Error {
         .help("move the definition up; functions cannot call each other in a circle, which is recursion")
 }
 
-fn wrong_count(ast: &Ast, name: Name, callee: Callee, arity: RangeInclusive<usize>, count: usize) -> Error {
+fn wrong_count(
+    ast: &Ast,
+    name: Name,
+    callee: Callee,
+    arity: RangeInclusive<usize>,
+    arguments: &[ExprId],
+) -> Error {
+    let count = arguments.len();
     let wanted = match arity.into_inner() {
         (0, 0) => "no arguments".into(),
         (1, 1) => "1 argument".into(),
@@ -132,49 +149,19 @@ fn wrong_count(ast: &Ast, name: Name, callee: Callee, arity: RangeInclusive<usiz
     let text = ast.name(name.symbol);
     let error = type_error(name.span, format!("{} takes {wanted}, but is given {count}", quoted(text)));
     match callee {
-        Callee::Library(builtin) => error.help(match (builtin.name, count) {
-            ("log", 2) => "write `log(x)/log(base)`".into(),
-            ("atan", 2) => "write `atan2(y, x)`".into(),
-            ("rint", 2) => "write `round(x*10^n)/10^n` to round to `n` places".into(),
-            _ => format!("write `{}`", builtin.usage),
-        }),
+        Callee::Library(builtin) => error.help(habits::for_count(ast, builtin, arguments)),
         Callee::Source(index) => error.label(ast.functions[index].name.span, "defined here"),
         Callee::Host(_) => error,
     }
 }
-
-/// Functions that other libraries have, and what stands for each here.
-const ELSEWHERE: &[(&str, &str)] = &[
-    ("power", "x^y"),
-    ("square", "x^2"),
-    ("absolute", "abs(x)"),
-    ("clip", "clamp(x, lo, hi)"),
-    ("cot", "1/tan(x)"),
-    ("sec", "1/cos(x)"),
-    ("csc", "1/sin(x)"),
-    ("radians", "x*pi/180"),
-    ("degrees", "x*180/pi"),
-    ("factorial", "gamma(n + 1)"),
-    ("avg", "mean(x)"),
-    ("left_shift", "shl(a, n)"),
-    ("right_shift", "shr(a, n)"),
-    ("bitwise_and", "bitand(a, b)"),
-    ("bitwise_or", "bitor(a, b)"),
-    ("bitwise_xor", "bitxor(a, b)"),
-    ("range", "for k in range(n); ...; end"),
-    ("length", "len(v)"),
-    ("rand", "random()"),
-    ("randn", "gauss()"),
-    ("ifelse", "where(c, a, b)"),
-];
 
 fn unknown(ast: &Ast, name: Name, declarations: &Declarations) -> Error {
     let text = ast.name(name.symbol);
     let error = name_error(name.span, format!("unknown function {}", quoted(text)));
     let is_variable = declarations.inputs.iter().any(|input| input.name == text)
         || ast.exprs.iter().any(|expr| matches!(expr.kind, ExprKind::Name(symbol) if symbol == name.symbol));
-    if let Some((_, instead)) = ELSEWHERE.iter().find(|(other, _)| *other == text && !is_variable) {
-        return error.help(format!("write `{instead}`"));
+    if let Some(advice) = habits::for_unknown(text).filter(|_| !is_variable) {
+        return error.help(advice);
     }
     let own = ast.functions.iter().map(|function| ast.name(function.name.symbol));
     let hosts = declarations.hosts.iter().filter_map(|host| host.name.as_deref());

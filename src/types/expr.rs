@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::infer::Checker;
-use super::{Dtype, Operation, Ty, type_error};
+use super::{Dtype, Operation, Ty, habits, type_error};
 use crate::error::{Error, Result, Span, clipped};
 use crate::syntax::ast::*;
 use crate::syntax::descend;
@@ -64,7 +64,10 @@ impl Checker<'_> {
     /// The error for an expression that stands where a number must.
     fn misuse(&self, id: ExprId, ty: Ty) -> Error {
         let (span, text) = (self.ast[id].span, self.ast.quote(id));
-        if ty.is_array() {
+        if ty.is_array() && self.input_named(id).is_some() {
+            type_error(span, format!("{text} is a whole array here, but a number is needed"))
+                .help(habits::AS_A_TABLE)
+        } else if ty.is_array() {
             type_error(span, format!("{text} is a whole array, which can only be passed to a function"))
                 .help("write a loop over its elements, `v[0]` to `v[len(v) - 1]`")
         } else if ty.is_handle() {
@@ -107,6 +110,7 @@ impl Checker<'_> {
             }
             ExprKind::Call(name, arguments) => self.call(id, *name, arguments),
             ExprKind::Index(..) if self.checked.names.declarations.contains(&id) => {
+                self.body.histories[self.checked.names.variable(self.ast.base(id))].started_weak = true;
                 self.declare(id, Dtype::Float64).map(|()| Ty::Nothing)
             }
             ExprKind::Index(array, indices) => {
@@ -155,6 +159,11 @@ impl Checker<'_> {
             self.ast[id].span,
             format!("{} is {}, not an array", self.ast.quote(id), ty.described()),
         );
+        let is_column = self.input_named(id).is_some_and(|input| !self.checked.inputs[input].is_parameter);
+        let error = match is_column {
+            true => error.help("it has one number in each row. To count the rows, write `sum(1)`; an array needs a name of its own"),
+            false => error,
+        };
         Err(self.with_origin(error, id, ty))
     }
 
@@ -176,7 +185,37 @@ impl Checker<'_> {
                 "an array has one to three dimensions, with an index for each",
             ));
         }
+        let is_table = self.input_named(self.ast.base(element)).is_some();
+        if let Some(&mask) = indices.iter().find(|&&index| is_table && self.is_mask(index)) {
+            let message = "a test is no index of a caller's array: it would pick element 0 or 1";
+            return Err(type_error(self.ast[mask].span, message).help(habits::for_mask(self.ast.text(mask))));
+        }
         indices.iter().try_for_each(|&index| self.scalar(index, "an index").map(drop))
+    }
+
+    /// Whether it is a test of the caller's arrays, which in NumPy picks the elements that pass.
+    fn is_mask(&self, id: ExprId) -> bool {
+        let is_test = match &self.ast[id].kind {
+            ExprKind::Chain(_, links) => links[0].0.is_comparison() || links[0].0.is_logical(),
+            kind => matches!(kind, ExprKind::Unary(UnaryOp::Not, _)),
+        };
+        let mut due = Vec::from_iter(is_test.then_some(id));
+        while let Some(id) = due.pop() {
+            match &self.ast[id].kind {
+                ExprKind::Chain(first, links) => due.extend(links.iter().map(|link| link.1).chain([*first])),
+                ExprKind::Unary(_, operand) => due.push(*operand),
+                ExprKind::Call(name, arguments) if self.checked.callees.get(*name).maps(arguments.len()) => {
+                    due.extend(arguments);
+                }
+                _ => {
+                    let input = self.input_named(id).map(|input| &self.checked.inputs[input]);
+                    if input.is_some_and(|input| !input.is_parameter || input.ty.is_array()) {
+                        return true;
+                    }
+                }
+            }
+        }
+        false
     }
 
     fn chain(&mut self, first: ExprId, links: &[(BinaryOp, ExprId)]) -> Result<Ty> {

@@ -47,6 +47,7 @@ pub(super) struct History {
     /// What gave the variable its type; nothing for an input.
     pub typed_at: Span,
     pub last_read: Option<Span>,
+    /// It is a float only by default, unless it stays weak.
     pub started_weak: bool,
 }
 
@@ -75,6 +76,15 @@ pub(super) fn infer(
 impl Checker<'_> {
     pub fn variable(&self, position: usize) -> &Variable {
         &self.checked.names.scope(self.body.instance.function).variables[position]
+    }
+
+    /// The input that an expression names, if it is just a name.
+    pub fn input_named(&self, id: ExprId) -> Option<usize> {
+        let ExprKind::Name(_) = self.ast[id].kind else { return None };
+        match self.variable(self.checked.names.variable(id)).origin {
+            Origin::Input(input) => Some(input),
+            _ => None,
+        }
     }
 
     /// The type itself in a typed program, and in any other the one that stands for it.

@@ -5,11 +5,13 @@
 //! types. `names`, `infer` and the lowering all walk a body in the order in which it runs.
 
 mod assign;
+mod brackets;
 mod call;
 mod callees;
 mod dtype;
 mod expr;
 mod flow;
+mod habits;
 mod infer;
 mod inputs;
 mod keywords;
@@ -22,9 +24,9 @@ mod ty;
 mod uses;
 mod warnings;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::error::{Error, ErrorKind, Result, Span, Warning};
+use crate::error::{Error, ErrorKind, Result, Span};
 use crate::interface::{Declarations, FreeName, Input};
 use crate::syntax::ast::{Ast, ExprId};
 use callees::Callees;
@@ -33,6 +35,7 @@ use warnings::Warnings;
 
 pub(crate) use callees::Callee;
 pub(crate) use dtype::Dtype;
+pub(crate) use habits::BETWEEN_ROWS;
 pub(crate) use keywords::{Keywords, split_keywords};
 pub(crate) use names::jump_target;
 pub(crate) use operation::Operation;
@@ -50,6 +53,8 @@ pub(crate) struct Instance {
     /// The instance that each call of a function in the source stands for.
     pub calls: FxHashMap<ExprId, usize>,
     pub result: Ty,
+    /// The integers that a variable which is a float only by default takes in. None may be rounded.
+    pub unrounded: FxHashSet<ExprId>,
     first_expr: usize,
     types: Vec<Ty>,
     /// An exit that gives no value, where others give one.
@@ -79,12 +84,13 @@ pub(crate) struct Checked {
     /// The axis, if all reductions over rows name one and the same.
     pub axis: Option<i64>,
     pub uses: Uses,
-    pub warnings: Vec<Warning>,
+    pub warnings: Warnings,
 }
 
 pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
     assign::check_targets(ast)?;
     let callees = Callees::new(ast, &declarations.hosts);
+    brackets::check(ast, &callees)?;
     callees.check(ast, declarations)?;
     let mut names = names::resolve(ast, &callees, declarations)?;
     let mut warnings = Warnings::default();
@@ -100,7 +106,7 @@ pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
         derivatives: Vec::new(),
         axis: None,
         uses: Uses::default(),
-        warnings: Vec::new(),
+        warnings: Warnings::default(),
     };
     infer::infer(ast, declarations, &mut checked, &mut warnings)?;
     outputs::choose(ast, declarations, &mut checked)?;
@@ -108,7 +114,7 @@ pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
     for (input, condition) in checked.inputs.iter_mut().zip(&checked.uses.conditions) {
         input.is_condition = condition.is_some();
     }
-    checked.warnings = warnings.finish(ast.source);
+    checked.warnings = warnings;
     Ok(checked)
 }
 

@@ -342,7 +342,8 @@ impl Resolver<'_> {
                 indices.iter().for_each(|&index| self.expr(index));
                 self.expr(value);
                 if self.is_new(*array) {
-                    self.declare(target);
+                    let variable = self.declare(target);
+                    self.scope.variables[variable].may_be_table = true;
                     return;
                 }
                 self.read(*array);

@@ -58,7 +58,7 @@ pub(crate) struct Variable {
     /// The first read that some path reaches without an assignment.
     pub(super) early_read: Option<Span>,
     pub(super) is_used_as_array: bool,
-    /// The last statement declares it, unless the caller supplies a table for that to read.
+    /// `v[0] = 0`, or `v[0]` as the last statement, declares it, unless the caller has an array of that name.
     pub(super) may_be_table: bool,
     /// It is assigned at every exit.
     pub(super) is_certain: bool,

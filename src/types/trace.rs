@@ -7,9 +7,9 @@ use super::keywords::split_keywords;
 use super::outputs::Source;
 use super::scope::Origin;
 use super::uses::{Rule, Term, Uses};
-use super::{Checked, Dtype, Instance, Operation, type_error};
+use super::{Checked, Dtype, Instance, Operation, habits, type_error};
 use crate::array::ElementType;
-use crate::error::{Result, Span, clipped, quoted};
+use crate::error::{Result, Span, quoted};
 use crate::interface::{Input, Type};
 use crate::math::table::{Builtin, Form, Special};
 use crate::syntax::ast::*;
@@ -59,13 +59,7 @@ fn check_index(input: &Input, site: Option<Span>) -> Result<()> {
     let Some(site) = site.filter(|_| is_mask) else { return Ok(()) };
     let message =
         format!("{} is an array of bool, and no index: it would pick element 0 or 1", quoted(&input.name));
-    Err(type_error(site, message).help(mask_help(&clipped(&input.name))))
-}
-
-pub(super) fn mask_help(mask: &str) -> String {
-    format!(
-        "to leave out rows, write `sum(v, where={mask})` or `{mask} ? v : nan`; to pick element 0 or 1, write `v[{mask} ? 1 : 0]`"
-    )
+    Err(type_error(site, message).help(habits::for_mask(&input.name)))
 }
 
 impl<'a> Tracer<'a> {

@@ -1,9 +1,9 @@
-//! Text that compiles, but probably does not mean what its author wanted.
+//! Text that gives the right value, but may hide a slip.
 
 use super::callees::{Callee, Callees};
 use super::scope::Names;
 use super::type_error;
-use crate::error::{Error, Span, Warning, clipped};
+use crate::error::{Error, Span, Warning, clipped, quoted};
 use crate::interface::{HostSignature, Type};
 use crate::syntax::ast::*;
 
@@ -11,7 +11,7 @@ use crate::syntax::ast::*;
 const MOST: usize = 20;
 
 #[derive(Default)]
-pub(super) struct Warnings(Vec<(Span, Error)>);
+pub(crate) struct Warnings(Vec<(Span, Error)>);
 
 impl Warnings {
     /// `describe` gives the concern and the likely intent. A place gets one warning at most.
@@ -28,16 +28,10 @@ impl Warnings {
     }
 
     /// Adds the warnings that need no types.
-    pub fn inspect(&mut self, ast: &Ast, callees: &Callees, names: &Names, hosts: &[HostSignature]) {
+    pub(super) fn inspect(&mut self, ast: &Ast, callees: &Callees, names: &Names, hosts: &[HostSignature]) {
         for expr in &ast.exprs {
-            match &expr.kind {
-                ExprKind::Chain(first, links) if links[0].0.is_comparison() => {
-                    self.comparison(ast, expr.span, *first, links);
-                }
-                ExprKind::Unary(sign, operand) if *sign != UnaryOp::Not => {
-                    self.signs(ast, expr.span, *sign, *operand)
-                }
-                _ => {}
+            if let ExprKind::Unary(sign @ (UnaryOp::Plus | UnaryOp::Minus), operand) = expr.kind {
+                self.signs(ast, expr.span, sign, operand);
             }
         }
         if ast.statements.len() == 1 && ast.tail(&ast.main).is_some() {
@@ -56,43 +50,26 @@ impl Warnings {
             }
         };
         idle(&ast.main, true);
-        let mut tests = Vec::new();
         for statement in &ast.statements {
             match &statement.kind {
                 StmtKind::If(arms, otherwise) => {
-                    tests.extend(arms.iter().map(|(test, _)| *test));
                     arms.iter().map(|(_, body)| body).chain([otherwise]).for_each(|body| idle(body, false));
                 }
-                StmtKind::Loop(kind, head, body) => {
-                    tests.extend((!kind.is_counted()).then_some(*head));
-                    idle(body, false);
-                }
+                StmtKind::Loop(_, _, body) => idle(body, false),
                 StmtKind::Function(index) => idle(&ast.functions[*index].body, true),
                 _ => {}
             }
         }
-        tests.into_iter().for_each(|test| self.test(ast, test));
     }
 
-    fn comparison(&mut self, ast: &Ast, span: Span, first: ExprId, links: &[(BinaryOp, ExprId)]) {
-        let text = |id| clipped(ast.text(id));
-        let negated = |id: ExprId| match ast[id] {
-            Expr { kind: ExprKind::Unary(UnaryOp::Not, operand), is_bracketed: false, .. } => Some(operand),
-            _ => None,
-        };
-        let (op, second) = (links[0].0.symbol(), links[0].1);
-        if let Some(&(next_op, third)) = links.get(1) {
-            self.add(span, || {
-                let [a, b, c] = [first, second, third].map(text);
-                let help = format!("write `{a} {op} {b} and {b} {} {c}`", next_op.symbol());
-                ("comparisons do not chain: the second one compares the 1 or 0 of the first".into(), help)
-            });
-        } else if let (Some(operand), None) = (negated(first), negated(second)) {
-            self.add(span, || {
-                let help = format!("write `not ({} {op} {})`", text(operand), text(second));
-                ("the negation applies to the left side only, not to the comparison".into(), help)
-            });
-        }
+    pub fn flat_derivative(&mut self, site: Span, input: &str) {
+        self.add(site, || {
+            let message = format!(
+                "the derivative by {} is 0, since its only path is through a comparison",
+                quoted(input)
+            );
+            (message, "for a slope, smooth the step, as `expit((x - k)/width)` does for `x > k`".into())
+        });
     }
 
     fn signs(&mut self, ast: &Ast, span: Span, sign: UnaryOp, operand: ExprId) {
@@ -105,18 +82,6 @@ impl Warnings {
                     if sign == UnaryOp::Plus { ("++", "an increment") } else { ("--", "a decrement") };
                 let help = format!("for {what}, write `{op}{}` with no space", clipped(ast.text(target)));
                 (format!("these are two signs, not {what}"), help)
-            });
-        }
-    }
-
-    fn test(&mut self, ast: &Ast, test: ExprId) {
-        if let Expr { kind: ExprKind::Assign(target, None, value), span, is_bracketed: false, .. } = ast[test]
-        {
-            self.add(span, || {
-                let [target, value] = [target, value].map(|id| clipped(ast.text(id)));
-                let help =
-                    format!("write `{target} == {value}` to compare, or put the assignment in brackets");
-                ("this condition is an assignment".into(), help)
             });
         }
     }

@@ -135,11 +135,13 @@ fn a_product_over_rows_has_every_derivative_beside_zeros() {
         ([0.0, 4.0, 0.0, 0.0], [0.0, 0.0, 4.0, 1.0]),
         ([0.0; 4], [0.0, 0.0, 0.0, 1.0]),
     ] {
-        for product in ["prod(x)", "real(prod(x*1i))"] {
+        for product in ["prod(x + t)", "real(prod((x + t)*1i))"] {
             let (mut source, mut factorial) = (product.to_owned(), 1.0);
             for (order, coefficient) in (1..).zip(coefficients) {
-                (source, factorial) = (format!("diff({source}, x)"), factorial * f64::from(order));
-                let got = numlift::compile(&source).unwrap().map(&[&rows]).unwrap()[0];
+                (source, factorial) = (format!("diff({source}, t)"), factorial * f64::from(order));
+                let program =
+                    numlift::Program::builder(&source).parameter("t", numlift::Type::Scalar).build().unwrap();
+                let got = run(&program, &[("t", 0.0)], &[("x", &rows)])[0][0];
                 assert!((got - factorial * coefficient).abs() < 1e-13, "{source} of {rows:?} is {got}");
             }
         }

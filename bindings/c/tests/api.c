@@ -44,7 +44,7 @@ static void null_pointers(void) {
 }
 
 static void declarations(void) {
-    numlift_builder *builder = numlift_builder_new("p = k*z*x; q = 0 < x < 1");
+    numlift_builder *builder = numlift_builder_new("p = k*z*x; q = - - x");
     OK(numlift_builder_parameter(builder, "x", NUMLIFT_SCALAR));
     OK(numlift_builder_input(builder, "z", NUMLIFT_COMPLEX));
     OK(numlift_builder_only_declared_inputs(builder, true));
@@ -67,7 +67,7 @@ static void declarations(void) {
     CHECK(numlift_program_input_type(program, 0) == NUMLIFT_SCALAR);
     CHECK(numlift_program_output_type(program, 0) == NUMLIFT_COMPLEX);
     CHECK(!numlift_program_input_name(program, 2) && !numlift_program_output_type(program, 2));
-    CHECK(numlift_program_warning_count(program) == 1 && strstr(numlift_program_warning(program, 0), "0 < x"));
+    CHECK(numlift_program_warning_count(program) == 1 && strstr(numlift_program_warning(program, 0), "- - x"));
 
     double expected[] = {60, 80, 30, 40}, results[4], numbers[] = {2, 3, 4, 0};
     ((void (*)(double, double, double, double *))numlift_program_function(program))(2, 3, 4, results);

@@ -160,7 +160,7 @@ pub fn build(
         };
         let name = printable(free.name(), 60);
         let advice = if free.is_array() {
-            format!("help: give the array with --table {name}=FILE")
+            format!("help: give the array with --table {name}=FILE. A column is no array: `sum(1)` counts its rows")
         } else {
             advise(&name)
         };

@@ -68,8 +68,9 @@ fn places_named(option: &str, names: &[String], formula: &Formula, data: &Data) 
 pub fn match_columns(formula: &Formula, data: &Data, args: &JobArgs) -> Result<Vec<(Column, Place)>> {
     let complex = places_named("--complex", &args.read.complex, formula, data)?;
     let real = places_named("--real", &args.read.real, formula, data)?;
-    let free =
-        formula.open_names().filter(|free| !free.is_array()).map(|free| (free.name(), free.is_required()));
+    // The library refuses `v[0] = 0` once it hears of a column `v`.
+    let free = formula.open_names().filter(|free| !free.is_array() || !free.is_required());
+    let free = free.map(|free| (free.name(), free.is_required()));
     let asked =
         args.formula.out.iter().chain(&args.formula.derivatives).filter(|name| formula.value(name).is_none());
     // An option may also name a column that the formula never mentions.

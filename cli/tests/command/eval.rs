@@ -81,7 +81,8 @@ fn tables_come_from_text_with_or_without_a_header() {
 fn errors_show_the_place_and_the_mend() {
     numlift("eval '1 + sqr(2)'").fails(&["1 + sqr(2)", "^^^", "sqrt"]);
     numlift("eval '2*x'").fails(&["`x`", "-D x=VALUE"]);
-    assert_eq!(numlift("eval '3 < 2 < 1'").warns(&[]), "1\n");
+    numlift("eval '3 < 2 < 1'").fails(&["3 < 2 and 2 < 1"]);
+    assert_eq!(numlift("eval '3 == 2; 1'").warns(&["no effect"]), "1\n");
 }
 
 #[test]

@@ -12,6 +12,7 @@ mod corners;
 mod flow;
 mod forward;
 pub(crate) mod haste;
+mod intent;
 mod jacobian;
 mod partials;
 mod plan;
@@ -31,6 +32,7 @@ use flow::{Budget, Flow};
 use plan::Plan;
 use request::Request;
 
+pub(crate) use intent::flat_derivatives;
 pub(crate) use jacobian::{Sparsity, Unknown};
 pub(crate) use stand_in::with_slope_of;
 pub(crate) use zero_factors::guard_zero_factors;
@@ -69,6 +71,7 @@ fn resolve_rounds(mut graph: Graph, node_limit: usize) -> Result<Graph> {
         budget.spend_on_nodes(graph.nodes.len())?;
         let mut flow = Flow::new(&graph);
         let request = Request::innermost(&graph, &mut flow, &mut budget)?;
+        intent::check_reductions(&graph, &mut flow, &request, &mut budget)?;
         let plan = Plan::cheapest(&graph, &mut flow, &request, &mut budget)?;
         graph = match forward::add_tangents(&graph, &request, &plan, node_limit) {
             // A sweep serves all inputs at once, so it may miss a partial that nobody asked for.

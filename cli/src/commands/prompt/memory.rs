@@ -100,8 +100,10 @@ impl Memory {
             }
         }
         let mut formula = Formula::new(source + entry)?;
-        given
-            .retain(|(name, _)| supply == Supply::All || formula.free.iter().any(|free| free.name() == name));
+        let is_needed = |name| {
+            formula.free.iter().any(|free| free.name() == name && (free.is_required() || !free.is_array()))
+        };
+        given.retain(|(name, _)| supply == Supply::All || is_needed(name.clone()));
         formula.given = given.into_iter().map(|(name, value)| Given::new(name, value)).collect();
         let builder = formula.builder(&FormulaOptions::default()).all_variables(true).cancel(token);
         let program = formula::build(builder, &[], |_| String::new())?;
