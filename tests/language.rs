@@ -210,8 +210,17 @@ fn every_case_holds() {
 
 #[test]
 fn every_example_in_the_manual_holds() {
+    check_page(include_str!("../docs/language.md"));
+}
+
+#[test]
+fn every_example_of_the_releases_holds() {
+    check_page(include_str!("released/language.md"));
+}
+
+fn check_page(page: &str) {
     let mut cases = Vec::new();
-    for block in include_str!("../docs/language.md").split("```").skip(1).step_by(2) {
+    for block in page.split("```").skip(1).step_by(2) {
         let mut source = String::new();
         for line in block.strip_prefix("numlift").expect("each block is an example").lines() {
             let (code, claim) = line.split_once(" # ").unwrap_or((line, ""));

@@ -37,7 +37,7 @@ check "the example, with the static library" $c "$here/examples/springs.c" $stat
 for test in "$here"/tests/*.c; do
     check "tests/${test##*/}" $c -pthread "$test" $shared
 done
-check "a program for release 0.1.0, with its header" $c "$here/../../tests/released/c/every_name.c" $shared
+check "a program for release 356ba03, with its header" $c "$here/../../tests/released/c/every_name.c" $shared
 from_manual c c
 for block in manual*.c; do
     check "the manual's C, $block" $c "$block" $shared

@@ -1,4 +1,4 @@
-//! Replays the transcript of the first release, whose head explains its form.
+//! Replays what the manuals of the releases show, from a transcript whose head explains its form.
 
 #![cfg(unix)]
 
@@ -29,7 +29,7 @@ fn steps(transcript: &str) -> Vec<Step<'_>> {
         let step = steps.last_mut().expect("a step above the line");
         match line.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
             Some(status) => step.status = status.parse().unwrap(),
-            None => step.lines.push(line),
+            None => step.lines.push(if line == "\\" { "" } else { line }),
         }
     }
     steps
@@ -65,7 +65,7 @@ fn replay(step: &Step, folder: &Path) -> Option<String> {
 }
 
 #[test]
-fn the_command_does_what_its_first_release_did() {
+fn the_command_does_what_the_manuals_of_the_releases_show() {
     let transcript = fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(TRANSCRIPT)).unwrap();
     let folder = tempfile::tempdir().unwrap();
     let steps = steps(&transcript);

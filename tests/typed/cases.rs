@@ -143,15 +143,15 @@ fn every_case_holds() {
 }
 
 #[test]
-fn every_example_in_the_manual_holds() {
-    let blocks = include_str!("../../docs/types.md").split("```numlift\n").skip(1);
+fn every_example_in_the_manual_and_of_the_releases_holds() {
+    let pages = [include_str!("../../docs/types.md"), include_str!("../released/types.md")];
+    let blocks = pages.into_iter().flat_map(|page| page.split("```numlift\n").skip(1));
     let examples: Vec<&str> = blocks.flat_map(|block| block.split("```").next().unwrap().lines()).collect();
     assert!(examples.len() > 20);
     for example in examples {
         let (source, claim) = example.split_once(" # ").unwrap();
         let holds = match (compile(source, Backend::Interpreter), claim.split_once(": ")) {
             (Err(error), Some(("error", part))) => says(error.to_string(), part),
-            (Ok(program), Some(("warning", part))) => says(program.warnings()[0].to_string(), part),
             (Ok(program), None) => program.outputs()[0].ty().element().unwrap().to_string() == claim,
             _ => false,
         };
