@@ -9,50 +9,69 @@ use smallvec::SmallVec;
 use crate::arrays::{Array, is_rounded};
 use crate::errors::ArgumentError;
 use crate::formula::Formula;
-use crate::kind::{Kind, type_for};
+use crate::kind::{Kind, Role, Stored};
 use crate::labels::Labelled;
+use crate::loss::{Loss, origin_of};
 use crate::name::Name;
+use crate::shared::imported;
 use crate::table::{Table, copy_table};
 
 pub type Arguments<'py> = SmallVec<[Argument<'py>; 8]>;
 
-/// See `Kind`.
-#[derive(Clone)]
-pub enum Argument<'py> {
+pub struct Argument<'py> {
+    pub kind: Kind,
+    pub loss: Loss,
+    pub data: Data<'py>,
+}
+
+pub enum Data<'py> {
     Absent,
-    Weak(Value),
-    Parameter(Value),
-    Column(Array<'py>, Type),
+    /// A number or a table, for all rows.
+    Value(Value),
+    Column(Array<'py>),
 }
 
 impl<'py> Argument<'py> {
+    pub const ABSENT: Self = Self { kind: Kind::ABSENT, loss: Loss::NONE, data: Data::Absent };
+
+    /// One of Python's own numbers.
     #[inline]
-    pub fn kind(&self) -> Kind {
-        match self {
-            Self::Absent => Kind::Absent,
-            Self::Weak(value) => Kind::Weak(value.ty()),
-            Self::Parameter(value) => Kind::Parameter(value.ty()),
-            Self::Column(_, ty) => Kind::Column(*ty),
+    pub fn weak(value: Value, is_typed: bool) -> Self {
+        let as_float = |number: f64, stored, is_rounded| Self {
+            kind: Kind { role: Role::Weak, ty: Type::Scalar, stored },
+            loss: Loss { is_rounded, ..Loss::NONE },
+            data: Data::Value(number.into()),
+        };
+        match value {
+            Value::Bool(truth) if !is_typed => as_float(truth.into(), Stored::Bool, false),
+            Value::Int64(integer) if !is_typed => {
+                as_float(integer as f64, Stored::Integer, is_rounded(integer))
+            }
+            _ => Self { kind: Kind::new(Role::Weak, value.ty()), loss: Loss::NONE, data: Data::Value(value) },
         }
     }
 
     #[inline]
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    #[inline]
     pub fn array(&self) -> Option<&Array<'py>> {
-        if let Self::Column(array, _) = self { Some(array) } else { None }
+        if let Data::Column(array) = &self.data { Some(array) } else { None }
     }
 }
 
 /// Reads the arguments of one call.
-pub struct Reader<'a, 'py> {
-    formula: &'a Formula,
+pub struct Reader<'py> {
     is_typed: bool,
     labelled: Labelled<'py>,
 }
 
-impl<'a, 'py> Reader<'a, 'py> {
+impl<'py> Reader<'py> {
     #[inline]
-    pub fn new(formula: &'a Formula) -> Self {
-        Self { formula, is_typed: formula.options.typed, labelled: Labelled::default() }
+    pub fn new(formula: &Formula) -> Self {
+        Self { is_typed: formula.options.typed, labelled: Labelled::default() }
     }
 
     #[inline]
@@ -61,7 +80,7 @@ impl<'a, 'py> Reader<'a, 'py> {
             return self.table(value, name);
         }
         if let Ok(float) = value.cast_exact::<PyFloat>() {
-            return Ok(self.own_number(float.value().into()));
+            return Ok(Argument::weak(float.value().into(), self.is_typed));
         }
         if !value.is_exact_instance_of::<PyUntypedArray>() {
             if let Some(argument) = self.not_an_array(value, name)? {
@@ -72,28 +91,46 @@ impl<'a, 'py> Reader<'a, 'py> {
             }
         }
         let array = Array::from_any(value, &name.text)?;
-        let ty = type_for(array.element(), self.is_typed, &name.text)?;
+        let (kind, loss) = self.describe(&array, name)?;
         if array.shape().is_empty() {
-            self.only_element(&array, ty, name)
+            self.parameter(only_element(&array, kind.ty)?, &array, kind, loss)
         } else {
-            Ok(Argument::Column(array, ty))
+            Ok(Argument { kind, loss, data: Data::Column(array) })
         }
     }
 
-    /// Warns if the arguments' labels differ.
+    /// Fails if the arguments' labels differ.
     #[inline]
     pub fn finish(self, py: Python<'py>) -> PyResult<()> {
         self.labelled.compare(py)
     }
 
     #[inline]
-    fn own_number(&self, value: Value) -> Argument<'py> {
-        if self.is_typed { Argument::Weak(value) } else { Argument::Parameter(value) }
+    fn describe(&self, array: &Array<'py>, name: &Name) -> PyResult<(Kind, Loss)> {
+        let kind = Kind::of_data(Role::Column, array.element(), self.is_typed, &name.text)?;
+        let (stored, loss) = origin_of(array)?;
+        Ok((Kind { stored: stored.unwrap_or(kind.stored), ..kind }, loss))
+    }
+
+    /// `value` is a copy of the array, so the engine cannot see whether that has rounded an integer.
+    fn parameter(
+        &self,
+        value: Value,
+        array: &Array<'py>,
+        kind: Kind,
+        mut loss: Loss,
+    ) -> PyResult<Argument<'py>> {
+        loss.is_rounded |= !self.is_typed && array.is_rounded_as_float()?;
+        Ok(Argument {
+            kind: Kind { role: Role::Parameter, ty: value.ty(), ..kind },
+            loss,
+            data: Data::Value(value),
+        })
     }
 
     fn not_an_array(&self, value: &Bound<'py, PyAny>, name: &Name) -> PyResult<Option<Argument<'py>>> {
         let number: Value = if value.is_instance_of::<PyInt>() {
-            self.integer(value, name)?
+            return self.integer(value, name).map(Some);
         } else if value.is_exact_instance_of::<Table>() {
             return self.table(value, name).map(Some);
         } else if let Ok(float) = value.cast::<PyFloat>() {
@@ -103,58 +140,61 @@ impl<'a, 'py> Reader<'a, 'py> {
         } else {
             return Ok(None);
         };
+        let mut argument = Argument::weak(number, self.is_typed);
         // NumPy's `float64` and `complex128` are Python's numbers too, but are not weak.
-        let is_strong = !self.is_typed || Array::is_numpy_scalar(value);
-        Ok(Some(if is_strong { Argument::Parameter(number) } else { Argument::Weak(number) }))
+        if Array::is_numpy_scalar(value) {
+            argument.kind.role = Role::Parameter;
+        }
+        Ok(Some(argument))
     }
 
-    /// One that outgrows `int64` is a float in any program, as such a literal is.
-    fn integer(&self, value: &Bound<'py, PyAny>, name: &Name) -> PyResult<Value> {
-        let Ok(integer) = value.extract::<i64>() else {
-            let too_large =
-                |_| ArgumentError::new_err(format!("`{}` is an integer too large for a float", name.text));
-            return Ok(value.extract::<f64>().map_err(too_large)?.into());
-        };
-        if self.is_typed {
-            return Ok(if value.is_instance_of::<PyBool>() { (integer != 0).into() } else { integer.into() });
+    fn integer(&self, value: &Bound<'py, PyAny>, name: &Name) -> PyResult<Argument<'py>> {
+        if let Ok(integer) = value.extract::<i64>() {
+            let number =
+                if value.is_instance_of::<PyBool>() { (integer != 0).into() } else { integer.into() };
+            return Ok(Argument::weak(number, self.is_typed));
         }
-        if is_rounded(integer) {
-            self.formula.warn_of_rounding(value.py(), &name.text)?;
+        let too_large =
+            |_| ArgumentError::new_err(format!("`{}` is an integer too large for a float", name.text));
+        let float: f64 = value.extract().map_err(too_large)?;
+        let mut argument = Argument::weak(float.into(), self.is_typed);
+        // In a typed program it is a float, as a literal that outgrows `int64` is.
+        if !self.is_typed {
+            argument.kind.stored = Stored::Integer;
+            argument.loss.is_rounded = value.ne(float)?;
         }
-        Ok((integer as f64).into())
-    }
-
-    fn only_element(&self, array: &Array<'py>, ty: Type, name: &Name) -> PyResult<Argument<'py>> {
-        fn first<T: Copy + Into<Value>>(all: &[T]) -> Value {
-            all[0].into()
-        }
-        if !self.is_typed && array.is_rounded_as_float()? {
-            self.formula.warn_of_rounding(array.object.py(), &name.text)?;
-        }
-        Ok(Argument::Parameter(match ty {
-            Type::Bool => array.read(|all: &[u8]| (all[0] != 0).into())?,
-            Type::Int32 => array.read(first::<i32>)?,
-            Type::Int64 => array.read(first::<i64>)?,
-            Type::Float32 => array.read(first::<f32>)?,
-            Type::Complex64 => array.read(first::<Complex32>)?,
-            Type::Complex => array.read(first::<Complex64>)?,
-            _ => array.read(first::<f64>)?,
-        }))
+        Ok(argument)
     }
 
     fn table(&self, value: &Bound<'py, PyAny>, name: &Name) -> PyResult<Argument<'py>> {
-        let (table, is_rounded) = match value.cast_exact::<Table>() {
-            Ok(table) => table.get().for_program(self.is_typed),
-            Err(_) => {
-                let array = Array::from_any(value, &name.text)?;
-                let ty = type_for(array.element(), self.is_typed, &name.text)?;
-                (copy_table(&array, ty, &name.text)?, !self.is_typed && array.is_rounded_as_float()?)
-            }
-        };
-        if is_rounded {
-            self.formula.warn_of_rounding(value.py(), &name.text)?;
+        let py = value.py();
+        if let Ok(table) = value.cast_exact::<Table>() {
+            let (table, stored, loss) = table.get().for_program(py, self.is_typed)?;
+            let kind = Kind { role: Role::Parameter, ty: table.ty(), stored };
+            return Ok(Argument { kind, loss, data: Data::Value(table.into()) });
         }
-        Ok(Argument::Parameter(table.into()))
+        // The source declares this array itself, which only an array of the caller's would clash with.
+        if !name.is_required && !imported!(py, "numlift._inputs", "has_axes").call1((value,))?.is_truthy()? {
+            return Ok(Argument::ABSENT);
+        }
+        let array = Array::from_any(value, &name.text)?;
+        let (kind, loss) = self.describe(&array, name)?;
+        self.parameter(copy_table(&array, kind.ty, &name.text)?.into(), &array, kind, loss)
+    }
+}
+
+fn only_element(array: &Array<'_>, ty: Type) -> PyResult<Value> {
+    fn first<T: Copy + Into<Value>>(all: &[T]) -> Value {
+        all[0].into()
+    }
+    match ty {
+        Type::Bool => array.read(|all: &[u8]| (all[0] != 0).into()),
+        Type::Int32 => array.read(first::<i32>),
+        Type::Int64 => array.read(first::<i64>),
+        Type::Float32 => array.read(first::<f32>),
+        Type::Complex64 => array.read(first::<Complex32>),
+        Type::Complex => array.read(first::<Complex64>),
+        _ => array.read(first::<f64>),
     }
 }
 
@@ -165,15 +205,12 @@ pub fn by_position<'py>(
     values: &[Bound<'py, PyAny>],
 ) -> PyResult<Arguments<'py>> {
     if values.len() != formula.inputs().len() {
-        return Err(formula.misuse(&format!(
-            "got {} inputs, but takes {}",
-            values.len(),
-            formula.inputs().len()
-        )));
+        let problem = format!("got {} inputs, but takes {}", values.len(), formula.inputs().len());
+        return Err(formula.misuse(py, &problem));
     }
     let mut reader = Reader::new(formula);
     let read = values.iter().zip(&formula.names).map(|(value, name)| reader.read(value, name));
     let mut arguments: Arguments<'py> = read.collect::<PyResult<_>>()?;
-    arguments.resize(formula.names.len(), Argument::Absent);
+    arguments.resize_with(formula.names.len(), || Argument::ABSENT);
     reader.finish(py).map(|()| arguments)
 }

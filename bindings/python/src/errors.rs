@@ -40,20 +40,31 @@ fn translate(py: Python<'_>, error: &numlift::Error, place: Option<&str>, index:
         text = text.replace(&own, place);
     }
     let text = text.strip_prefix("error: ").unwrap_or(&text).to_owned();
-    let raised = match error.kind() {
-        ErrorKind::Syntax => ParseError::new_err(text),
-        ErrorKind::Name => UnknownNameError::new_err(text),
-        ErrorKind::Type => WrongTypeError::new_err(text),
-        ErrorKind::Argument => ArgumentError::new_err(text),
-        ErrorKind::Limit => LimitError::new_err(text),
-        _ => RunError::new_err(text),
+    let class = match error.kind() {
+        ErrorKind::Syntax => py.get_type::<ParseError>(),
+        ErrorKind::Name => py.get_type::<UnknownNameError>(),
+        ErrorKind::Type => py.get_type::<WrongTypeError>(),
+        ErrorKind::Argument => py.get_type::<ArgumentError>(),
+        ErrorKind::Limit => py.get_type::<LimitError>(),
+        _ => py.get_type::<RunError>(),
     };
-    let describe = |value: &Bound<'_, PyAny>| {
+    let make = || {
+        let value = class.call1((text,))?;
         value.setattr("line", error.line())?;
         value.setattr("column", error.column())?;
-        value.setattr("index", index.map(|index| PyTuple::new(py, index)).transpose()?)
+        value.setattr("index", index.map(|index| PyTuple::new(py, index)).transpose()?)?;
+        Ok(PyErr::from_value(value))
     };
-    describe(raised.value(py)).err().unwrap_or(raised)
+    make().unwrap_or_else(|failure| failure)
+}
+
+/// Has PyO3 find each class now, since it does that under a lock.
+pub fn load_classes(py: Python<'_>) {
+    macro_rules! load {
+        ($($class:ty),*) => { $(py.get_type::<$class>();)* };
+    }
+    load!(Error, ParseError, UnknownNameError, WrongTypeError, ArgumentError, LimitError, RunError);
+    load!(SourceWarning, pyo3::panic::PanicException);
 }
 
 pub fn warn(py: Python<'_>, text: &str) -> PyResult<()> {

@@ -1,8 +1,8 @@
 //! numexpr's calls: a formula over the caller's variables, compiled once and kept in a cache.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use numlift::Limits;
+use numlift::{Backend, Limits};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -10,10 +10,11 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use crate::argument::{Argument, Arguments, Reader};
 use crate::call::{Reply, call};
 use crate::errors::{Error, RunError};
-use crate::formula::{Formula, lock};
-use crate::options::{CallOptions, Options, set_limit, text};
+use crate::formula::Formula;
+use crate::options::{CallOptions, Options, backend, set_limit, text};
 use crate::repeat::Request;
 use crate::scope::Scope;
+use crate::shared::UnderGil;
 
 /// The formulas that each mode's cache keeps. The least recently used goes first.
 const MOST_FORMULAS: usize = 256;
@@ -29,25 +30,26 @@ struct Cache {
 struct Mode {
     fast: bool,
     typed: bool,
+    backend: Backend,
     limits: Limits,
 }
 
 fn cached(py: Python<'_>, source: &str, mode: Mode) -> PyResult<Arc<Formula>> {
-    static CACHES: [Mutex<Cache>; 4] =
-        [const { Mutex::new(Cache { formulas: FxHashMap::with_hasher(FxBuildHasher), time: 0 }) }; 4];
+    static CACHES: [UnderGil<Cache>; 4] =
+        [const { UnderGil::new(Cache { formulas: FxHashMap::with_hasher(FxBuildHasher), time: 0 }) }; 4];
     let cache = &CACHES[usize::from(mode.fast) + 2 * usize::from(mode.typed)];
     {
-        let Cache { formulas, time } = &mut *lock(cache);
+        let Cache { formulas, time } = &mut *cache.borrow(py);
         *time += 1;
         if let Some((formula, used)) = formulas.get_mut(source)
-            && formula.options.limits == mode.limits
+            && (formula.options.backend, formula.options.limits) == (mode.backend, mode.limits)
         {
             *used = *time;
             return Ok(formula.clone());
         }
     }
     let formula = uncached(py, source, mode)?;
-    let Cache { formulas, time } = &mut *lock(cache);
+    let Cache { formulas, time } = &mut *cache.borrow(py);
     if formulas.len() >= MOST_FORMULAS {
         let oldest = formulas.values().map(|&(_, used)| used).min();
         formulas.retain(|_, &mut (_, used)| Some(used) != oldest);
@@ -56,8 +58,12 @@ fn cached(py: Python<'_>, source: &str, mode: Mode) -> PyResult<Arc<Formula>> {
     Ok(formula)
 }
 
-fn uncached(py: Python<'_>, source: &str, Mode { fast, typed, limits }: Mode) -> PyResult<Arc<Formula>> {
-    Formula::new(py, source, Options { fast, typed, limits, ..Options::default() }).map(Arc::new)
+fn uncached(
+    py: Python<'_>,
+    source: &str,
+    Mode { fast, typed, backend, limits }: Mode,
+) -> PyResult<Arc<Formula>> {
+    Formula::new(py, source, Options { fast, typed, backend, limits, ..Options::default() }).map(Arc::new)
 }
 
 type Given<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
@@ -83,6 +89,7 @@ impl<'py> Parameters<'_, 'py> {
             match text("a keyword", &key)? {
                 "fast" => mode.fast = value.is_truthy()?,
                 "typed" => mode.typed = value.is_truthy()?,
+                "backend" => mode.backend = backend(&value)?,
                 "disable_cache" => disable_cache = value.is_truthy()?,
                 // numexpr's, with nothing to change here.
                 "optimization" | "truediv" => {}
@@ -114,7 +121,7 @@ fn run<'py>(
         // If one that is needed is absent, the compiler shows where the source uses it.
         arguments.push(match scope.find(py, name)? {
             Some(value) => reader.read(&value, name)?,
-            None => Argument::Absent,
+            None => Argument::ABSENT,
         });
     }
     drop(scope);
@@ -132,9 +139,9 @@ fn run<'py>(
 #[pyo3(
     signature = (ex, local_dict=None, global_dict=None, out=None, order=None, casting=None, sanitize=None, **keywords),
     text_signature = "(ex, local_dict=None, global_dict=None, out=None, order='K', casting='same_kind', \
-                      sanitize=None, *, fast=False, typed=False, threads=None, shape=None, seed=None, \
-                      first_row=None, disable_cache=False, optimization='aggressive', truediv='auto', \
-                      **limits)"
+                      sanitize=None, *, fast=False, typed=False, threads=None, backend=None, shape=None, \
+                      seed=None, first_row=None, disable_cache=False, optimization='aggressive', \
+                      truediv='auto', **limits)"
 )]
 #[expect(clippy::too_many_arguments, reason = "the signature is numexpr's")]
 pub fn evaluate<'py>(

@@ -2,17 +2,18 @@
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use numlift::{ErrorKind, FreeName, Program, ProgramBuilder, Type, Warning};
 use pyo3::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::errors::{ArgumentError, WrongTypeError, exception, listed, warn};
-use crate::kind::Kind;
+use crate::kind::{Kind, Role};
 use crate::name::Name;
 use crate::options::{CallOptions, Options};
+use crate::shared::{Lazy, UnderGil};
 use crate::threads::default_threads;
 
 /// The variants that one formula keeps. The least recently used goes first.
@@ -24,11 +25,13 @@ pub struct Variant {
     pub program: Program,
     /// The first run makes the machine code.
     pub has_run: AtomicBool,
+    /// See `Formula::gives_truth`.
+    truths: Lazy<Vec<bool>>,
 }
 
 impl Variant {
     pub fn new(kinds: Vec<Kind>, program: Program) -> Self {
-        Self { kinds, program, has_run: AtomicBool::new(false) }
+        Self { kinds, program, has_run: AtomicBool::new(false), truths: Lazy::new() }
     }
 }
 
@@ -39,25 +42,34 @@ pub struct Formula {
     pub names: Vec<Name>,
     required: usize,
     pub has_tables: bool,
+    /// It is from a pickle, and so exists even if its text is an error.
+    pub is_stored: bool,
+    /// The error of such a text, if that hides even its names.
+    unreadable: Option<numlift::Error>,
     /// Known once any variant has compiled.
-    pub output_names: OnceLock<Vec<String>>,
+    pub output_names: Lazy<Vec<String>>,
     /// The most recently used is last.
-    variants: Mutex<Vec<Arc<Variant>>>,
-    warnings_given: Mutex<HashSet<String>>,
-    has_warned_of_rounding: AtomicBool,
+    variants: UnderGil<Vec<Arc<Variant>>>,
+    warnings_given: UnderGil<HashSet<String>>,
     seed: u64,
     rows_drawn: AtomicU64,
 }
 
-/// Callers hold the GIL, and run no Python code until they unlock.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl Formula {
     pub fn new(py: Python<'_>, source: &str, options: Options) -> PyResult<Self> {
-        let free = py.detach(|| Program::builder(source).limits(options.limits).scan());
-        let free = free.map_err(|error| exception(py, &error))?;
+        let formula = Self::read(py, source, options, false)?;
+        formula.check_text(py).map(|()| formula)
+    }
+
+    pub fn stored(py: Python<'_>, source: &str, options: Options) -> PyResult<Self> {
+        Self::read(py, source, options, true)
+    }
+
+    fn read(py: Python<'_>, source: &str, options: Options, is_stored: bool) -> PyResult<Self> {
+        let (free, unreadable) = match py.detach(|| Program::builder(source).limits(options.limits).scan()) {
+            Ok(free) => (free, None),
+            Err(error) => (Vec::new(), Some(error)),
+        };
         let name = |text: &str, is_required, is_table| Name::new(py, text, is_required, is_table);
         let names: PyResult<Vec<Name>> = match &options.inputs {
             None => free.iter().map(|free| name(free.name(), free.is_required(), free.is_array())).collect(),
@@ -78,14 +90,20 @@ impl Formula {
             required: names.partition_point(|name| name.is_required),
             has_tables: names.iter().any(|name| name.is_table),
             names,
-            output_names: OnceLock::new(),
-            variants: Mutex::default(),
-            warnings_given: Mutex::default(),
-            has_warned_of_rounding: AtomicBool::new(false),
+            is_stored,
+            unreadable,
+            output_names: Lazy::new(),
+            variants: UnderGil::default(),
+            warnings_given: UnderGil::default(),
             seed: options.seed.unwrap_or_else(fresh_seed),
             rows_drawn: AtomicU64::new(0),
             options,
         })
+    }
+
+    /// Fails if the names are unknown, so that no call can be judged by them.
+    pub fn check_text(&self, py: Python<'_>) -> PyResult<()> {
+        self.unreadable.as_ref().map_or(Ok(()), |error| Err(exception(py, error)))
     }
 
     /// The names that a kernel takes by position.
@@ -96,8 +114,8 @@ impl Formula {
     /// The kinds of a call in which all inputs but the tables are alike.
     pub fn assume(&self, kind: Kind) -> Vec<Kind> {
         let of = |name: &Name| match name {
-            Name { is_required: false, .. } => Kind::Absent,
-            Name { is_table: true, .. } => Kind::Parameter(Type::Array),
+            Name { is_required: false, .. } => Kind::ABSENT,
+            Name { is_table: true, .. } => Kind::TABLE,
             _ => kind,
         };
         self.names.iter().map(of).collect()
@@ -107,7 +125,7 @@ impl Formula {
     pub fn check(&self, py: Python<'_>) -> PyResult<()> {
         let assume = |kind| self.assume(kind);
         // As parameters, the inputs draw no warning that is meant for columns.
-        let kinds = assume(Kind::Parameter(Type::Scalar));
+        let kinds = assume(Kind::REAL);
         let error = match self.build(py, &kinds) {
             Ok(program) => return self.keep(py, kinds, program).map(drop),
             Err(error) => error,
@@ -116,14 +134,14 @@ impl Formula {
             |other: numlift::Error| (other.span(), other.message()) == (error.span(), error.message());
         let typed: &[Type] =
             if self.options.typed { &[Type::Int64, Type::Int32, Type::Float32] } else { &[] };
-        let columns = typed.iter().chain(&[Type::Scalar, Type::Complex]).map(|&ty| Kind::Column(ty));
-        let mut others = columns.chain([Kind::Parameter(Type::Array)]);
+        let columns =
+            typed.iter().chain(&[Type::Scalar, Type::Complex]).map(|&ty| Kind::new(Role::Column, ty));
+        let mut others = columns.chain([Kind::TABLE]);
         let is_certain = match error.kind() {
             ErrorKind::Type => others.all(|kind| self.build(py, &assume(kind)).is_err_and(is_same)),
             // A name that is assigned on only some paths may yet be supplied.
             ErrorKind::Name if self.names.iter().any(|name| !name.is_required) => {
-                let supplied =
-                    |name: &Name| Kind::Parameter(if name.is_table { Type::Array } else { Type::Scalar });
+                let supplied = |name: &Name| if name.is_table { Kind::TABLE } else { Kind::REAL };
                 self.build(py, &self.names.iter().map(supplied).collect::<Vec<_>>()).is_err_and(is_same)
             }
             _ => true,
@@ -138,7 +156,7 @@ impl Formula {
         py: Python<'_>,
         kinds: impl Iterator<Item = Kind> + Clone,
     ) -> PyResult<Arc<Variant>> {
-        let mut variants = lock(&self.variants);
+        let mut variants = self.variants.borrow(py);
         if let Some(found) =
             variants.iter().rposition(|variant| kinds.clone().eq(variant.kinds.iter().copied()))
         {
@@ -164,22 +182,36 @@ impl Formula {
         let mut builder =
             Program::builder(&self.source).only_declared_inputs(true).shaped(true).limits(*limits);
         for (name, &kind) in self.names.iter().zip(kinds) {
-            builder = match kind {
-                Kind::Absent => builder,
-                Kind::Weak(ty) => builder.weak_parameter(&name.text, ty),
-                Kind::Parameter(ty) => builder.parameter(&name.text, ty),
-                Kind::Column(ty) => builder.input(&name.text, ty),
+            builder = match kind.role {
+                Role::Absent => builder,
+                Role::Weak => builder.weak_parameter(&name.text, kind.ty),
+                Role::Parameter => builder.parameter(&name.text, kind.ty),
+                Role::Column => builder.input(&name.text, kind.ty),
             };
+            if let Some(element) = kind.stored_element() {
+                builder = builder.stored_as(&name.text, element);
+            }
         }
         builder.outputs(outputs).derivatives(derivatives).fast(*fast).typed(*typed).backend(*backend)
+    }
+
+    /// Whether the output at a position is a truth value, which is so if a typed program has a `bool` for it.
+    pub fn gives_truth(&self, py: Python<'_>, variant: &Variant, output: usize) -> PyResult<bool> {
+        let find = || {
+            let kinds: Vec<Kind> = variant.kinds.iter().map(|kind| kind.as_typed()).collect();
+            let builder = self.builder(&kinds).typed(true);
+            let typed = py.detach(|| builder.build());
+            Ok(typed.iter().flat_map(Program::outputs).map(|output| output.ty() == Type::Bool).collect())
+        };
+        Ok(variant.truths.get_or_make(py, find)?.get(output) == Some(&true))
     }
 
     fn keep(&self, py: Python<'_>, kinds: Vec<Kind>, program: Program) -> PyResult<Arc<Variant>> {
         program.warnings().iter().try_for_each(|warning| self.warn_once(py, warning))?;
         self.output_names
-            .get_or_init(|| program.outputs().iter().map(|output| output.name().into()).collect());
+            .get_or_make(py, || Ok(program.outputs().iter().map(|output| output.name().into()).collect()))?;
         let variant = Arc::new(Variant::new(kinds, program));
-        let mut variants = lock(&self.variants);
+        let mut variants = self.variants.borrow(py);
         if variants.len() == MOST_VARIANTS {
             variants.remove(0);
         }
@@ -189,35 +221,20 @@ impl Formula {
 
     #[cold]
     pub fn warn_once(&self, py: Python<'_>, warning: &Warning) -> PyResult<()> {
-        if warning.is_rounding() {
-            return self.warn_once_of_rounding(py, || warning.message().into());
-        }
         let text = warning.to_string();
-        if !lock(&self.warnings_given).contains(&text) {
+        if !self.warnings_given.borrow(py).contains(&text) {
             warn(py, &text)?;
-            lock(&self.warnings_given).insert(text);
-        }
-        Ok(())
-    }
-
-    /// For a number or a table, which is a float already when the engine gets it.
-    #[cold]
-    pub fn warn_of_rounding(&self, py: Python<'_>, name: &str) -> PyResult<()> {
-        let text = || format!("`{name}` has an integer that float64 rounds. It is exact in a typed program");
-        self.warn_once_of_rounding(py, text)
-    }
-
-    fn warn_once_of_rounding(&self, py: Python<'_>, text: impl FnOnce() -> String) -> PyResult<()> {
-        if !self.has_warned_of_rounding.load(Relaxed) {
-            warn(py, &format!("{} (`typed=True`)", text()))?;
-            self.has_warned_of_rounding.store(true, Relaxed);
+            self.warnings_given.borrow(py).insert(text);
         }
         Ok(())
     }
 
     /// The error of a kernel's call that has the wrong arguments.
     #[cold]
-    pub fn misuse(&self, problem: &str) -> PyErr {
+    pub fn misuse(&self, py: Python<'_>, problem: &str) -> PyErr {
+        if let Err(error) = self.check_text(py) {
+            return error;
+        }
         let inputs = listed(self.inputs().iter().map(|name| name.text.as_str()));
         WrongTypeError::new_err(format!("the kernel {problem}; its inputs are {inputs}"))
     }

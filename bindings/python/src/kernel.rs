@@ -3,23 +3,23 @@
 use std::sync::Arc;
 
 use pyo3::prelude::*;
-use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyDict, PyString, PyTuple};
 use rustc_hash::FxHashMap;
 
 use crate::argument::{Argument, Arguments, Reader};
 use crate::call::{Reply, call};
-use crate::errors::listed;
+use crate::entry::{Callee, Given, Vectorcall};
+use crate::errors::{Error, SourceWarning, listed};
 use crate::formula::Formula;
+use crate::kind::Role;
 use crate::low_level::low_level;
 use crate::options::{self, CallOptions, Options, text};
 use crate::packed::{Jacobian, Packed};
+use crate::shared::{Lazy, imported};
 use crate::ufunc::{formula_of, new_ufunc};
 
-/// The latest version of what `Kernel.__reduce__` stores.
+/// The version of what `Kernel.__reduce__` stores.
 pub const PICKLE_FORMAT: u32 = 2;
-/// Version 2 only adds options. A kernel that uses none of them is stored for earlier releases too.
-const OPTIONS_OF_FORMAT_1: usize = 8;
 
 /// Checks a program, and returns it as a `Kernel`.
 ///
@@ -47,18 +47,30 @@ pub fn compile(
 ) -> PyResult<Kernel> {
     let (py, mut parsed) = (source.py(), Options::default());
     inputs.map(|inputs| parsed.set("inputs", inputs)).transpose()?;
-    for (name, value) in options.into_iter().flatten() {
-        parsed.set(text("a keyword", &name)?, &value)?;
-    }
+    options.map(|options| parsed.update(options)).transpose()?;
     let formula = Formula::new(py, text("source", source)?, parsed)?;
     formula.check(py)?;
-    Ok(Kernel::new(Arc::new(formula)))
+    Ok(Kernel::new(py, Arc::new(formula)))
+}
+
+/// As `compile`, but whatever is wrong with the text waits for the first call.
+#[pyfunction(name = "_stored_kernel")]
+pub fn stored_kernel(py: Python<'_>, source: &str, options: &Bound<'_, PyDict>) -> PyResult<Kernel> {
+    let mut parsed = Options::default();
+    parsed.update(options)?;
+    let formula = Formula::stored(py, source, parsed)?;
+    match formula.check(py) {
+        Err(error) if !error.is_instance_of::<Error>(py) && !error.is_instance_of::<SourceWarning>(py) => {
+            Err(error)
+        }
+        _ => Ok(Kernel::new(py, Arc::new(formula))),
+    }
 }
 
 /// A kernel like the one that a ufunc came from, for pickling.
 #[pyfunction(name = "_kernel_of")]
 pub fn kernel_of(ufunc: &Bound<'_, PyAny>) -> PyResult<Option<Kernel>> {
-    Ok(formula_of(ufunc)?.map(Kernel::new))
+    Ok(formula_of(ufunc)?.map(|formula| Kernel::new(ufunc.py(), formula)))
 }
 
 /// A compiled program: `kernel(*inputs, out=None, shape=None, seed=None, first_row=None)`.
@@ -70,56 +82,63 @@ pub struct Kernel {
     pub formula: Arc<Formula>,
     /// By the inputs' names, and by those names as Python stores them.
     positions: FxHashMap<String, usize>,
-    packed: Packed,
-    ufunc: PyOnceLock<Py<PyAny>>,
+    /// The usual keyword, which is known by its address, and the position of an input of that name.
+    out: (Py<PyString>, Option<usize>),
+    pub packed: Packed,
+    ufunc: Lazy<Py<PyAny>>,
+    vectorcall: Vectorcall,
+}
+
+impl Callee for Kernel {
+    type Object = Self;
+
+    #[inline]
+    fn call<'py>(this: &Bound<'py, Self>, given: Given<'_, 'py>) -> PyResult<Bound<'py, PyAny>> {
+        let (py, kernel, formula) = (given.py, this.get(), &*this.get().formula);
+        let (names, count, required) = (&formula.names, given.positional.len(), formula.inputs().len());
+        if count > required {
+            return Err(formula.misuse(py, &format!("got {count} inputs by position, but takes {required}")));
+        }
+        let (mut arguments, mut reader) = (Arguments::new(), Reader::new(formula));
+        for (value, name) in given.positional.iter().zip(names) {
+            arguments.push(reader.read(value, name)?);
+        }
+        (count..names.len()).for_each(|_| arguments.push(Argument::ABSENT));
+
+        let (mut out, mut options) = (None, CallOptions::default());
+        for (key, value) in given.keywords() {
+            // An input takes the keyword of an option, unless it came by position.
+            match kernel.look_up(key)? {
+                (Some(position), _) if position >= count => {
+                    arguments[position] = reader.read(value, &names[position])?;
+                }
+                (_, "out") => out = Some(value).filter(|out| !out.is_none()),
+                (_, key @ ("shape" | "seed" | "first_row")) => _ = options.set(key, value)?,
+                (Some(_), key) => {
+                    return Err(formula.misuse(py, &format!("got `{key}` both by position and by name")));
+                }
+                (None, key) => return Err(formula.misuse(py, &format!("has no input `{key}`"))),
+            }
+        }
+        let missing = || (count..required).filter(|&position| arguments[position].kind.role == Role::Absent);
+        if missing().next().is_some() {
+            let missing = listed(missing().map(|position| &*names[position].text));
+            return Err(formula.misuse(py, &format!("lacks {missing}")));
+        }
+        reader.finish(py)?;
+        call(py, formula, &arguments, out, &options, Reply::Numbers)
+    }
 }
 
 #[pymethods]
 impl Kernel {
     #[pyo3(signature = (*inputs, **keywords))]
     fn __call__<'py>(
-        &self,
+        this: &Bound<'py, Self>,
         inputs: &Bound<'py, PyTuple>,
         keywords: Option<&Bound<'py, PyDict>>,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let (names, count) = (&self.formula.names, inputs.len());
-        let required = self.formula.inputs().len();
-        if count > required {
-            return Err(self
-                .formula
-                .misuse(&format!("got {count} inputs by position, but takes {required}")));
-        }
-        let (mut arguments, mut reader) = (Arguments::with_capacity(names.len()), Reader::new(&self.formula));
-        for (value, name) in inputs.iter_borrowed().zip(names) {
-            arguments.push(reader.read(&value, name)?);
-        }
-        (count..names.len()).for_each(|_| arguments.push(Argument::Absent));
-
-        let (mut out, mut options) = (None, CallOptions::default());
-        for (key, value) in keywords.into_iter().flatten() {
-            let key = text("a keyword", &key)?;
-            // An input takes the keyword of an option, unless it came by position.
-            match (self.positions.get(key), key) {
-                (Some(&position), _) if position >= count => {
-                    arguments[position] = reader.read(&value, &names[position])?;
-                }
-                (_, "out") => out = Some(value).filter(|out| !out.is_none()),
-                (_, "shape" | "seed" | "first_row") => _ = options.set(key, &value)?,
-                (Some(_), _) => {
-                    return Err(self.formula.misuse(&format!("got `{key}` both by position and by name")));
-                }
-                (None, _) => return Err(self.formula.misuse(&format!("has no input `{key}`"))),
-            }
-        }
-        let missing =
-            || (count..required).filter(|&position| matches!(arguments[position], Argument::Absent));
-        if missing().next().is_some() {
-            return Err(self
-                .formula
-                .misuse(&format!("lacks {}", listed(missing().map(|position| &*names[position].text)))));
-        }
-        reader.finish(inputs.py())?;
-        call(inputs.py(), &self.formula, &arguments, out.as_ref(), &options, Reply::Numbers)
+        Vectorcall::call(this, |kernel| &kernel.vectorcall, inputs, keywords)
     }
 
     /// Runs one row, as an ODE solver's right-hand side does, and gives the outputs as one array.
@@ -139,15 +158,15 @@ impl Kernel {
     #[pyo3(signature = (names, sparse=false))]
     fn jacobian(this: &Bound<'_, Self>, names: &Bound<'_, PyAny>, sparse: bool) -> PyResult<Jacobian> {
         let names = options::names("names", names)?;
-        Jacobian::new(this.get().formula.clone(), this.clone().into_any().unbind(), names, sparse)
+        Jacobian::new(this.get().formula.clone(), this.clone().into_any(), names, sparse)
     }
 
     /// The kernel as a `numpy.ufunc`, through which masked arrays, pandas, xarray and Polars keep their
     /// labels and nulls. A kernel that reduces, draws or takes a table has none.
     #[getter]
     fn ufunc(&self, py: Python<'_>) -> PyResult<&Py<PyAny>> {
-        self.ufunc.get_or_try_init(py, || {
-            py.import("numlift._ufunc_pickling")?;
+        self.ufunc.get_or_make(py, || {
+            imported!(py, "numlift._ufunc_pickling", "register").call0()?;
             new_ufunc(py, &self.formula).map(Bound::unbind)
         })
     }
@@ -175,6 +194,18 @@ impl Kernel {
         PyTuple::new(py, self.formula.output_names.get().unwrap_or(&self.formula.options.outputs))
     }
 
+    #[getter]
+    fn __name__(&self) -> &'static str {
+        "numlift_kernel"
+    }
+
+    #[getter]
+    fn __signature__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let (names, required) =
+            (self.formula.names.iter().map(|name| &name.key), self.formula.inputs().len());
+        imported!(py, "numlift._signature", "of_kernel").call1((PyTuple::new(py, names)?, required))
+    }
+
     fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
         const MOST_SHOWN: usize = 60;
         let mut characters = self.formula.source.chars();
@@ -183,20 +214,34 @@ impl Kernel {
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
-        let options = self.formula.options.to_dict(py)?;
-        let format = if options.len() == OPTIONS_OF_FORMAT_1 { 1 } else { PICKLE_FORMAT };
-        let state = (format, &self.formula.source, options);
+        let state = (PICKLE_FORMAT, &self.formula.source, self.formula.options.to_dict(py)?);
         (py.import("numlift")?.getattr("_restore_kernel")?, state).into_pyobject(py)
     }
 }
 
 impl Kernel {
-    pub fn new(formula: Arc<Formula>) -> Self {
+    pub fn new(py: Python<'_>, formula: Arc<Formula>) -> Self {
         let names = || formula.names.iter().zip(0..);
         let aliases =
             names().filter_map(|(name, position)| Some((name.alias.as_ref()?.to_string(), position)));
-        let positions =
+        let positions: FxHashMap<_, _> =
             aliases.chain(names().map(|(name, position)| (name.text.clone(), position))).collect();
-        Self { formula, positions, packed: Packed::default(), ufunc: PyOnceLock::new() }
+        Self {
+            out: (PyString::intern(py, "out").unbind(), positions.get("out").copied()),
+            formula,
+            positions,
+            packed: Packed::default(),
+            ufunc: Lazy::new(),
+            vectorcall: Vectorcall::of::<Self>(),
+        }
+    }
+
+    /// The position of the input that a keyword names, and its text.
+    #[inline]
+    fn look_up<'a>(&self, key: &'a Bound<'_, PyAny>) -> PyResult<(Option<usize>, &'a str)> {
+        if key.is(&self.out.0) {
+            return Ok((self.out.1, "out"));
+        }
+        text("a keyword", key).map(|key| (self.positions.get(key).copied(), key))
     }
 }

@@ -6,26 +6,87 @@ use pyo3::prelude::*;
 use crate::errors::WrongTypeError;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum Role {
     /// The caller does not supply the name, which may be that of a constant.
     Absent,
-    /// One of Python's own numbers, in a typed program.
-    Weak(Type),
+    /// One of Python's own numbers.
+    Weak,
     /// A number or a table, for all rows.
-    Parameter(Type),
-    Column(Type),
+    Parameter,
+    Column,
 }
 
-/// The type that a program reads such data as. `name` is for errors.
-#[inline]
-pub fn type_for(element: ElementType, is_typed: bool, name: &str) -> PyResult<Type> {
-    if !is_typed {
-        return Ok(if element.is_complex() { Type::Complex } else { Type::Scalar });
+/// How the caller holds data that the program reads as `float64` or `complex128`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stored {
+    AsRead,
+    Bool,
+    Integer,
+    Single,
+}
+
+impl Stored {
+    #[inline]
+    pub fn of(element: ElementType) -> Self {
+        match element {
+            ElementType::Float64 | ElementType::Complex128 | ElementType::Float16 => Self::AsRead,
+            ElementType::Float32 | ElementType::Complex64 => Self::Single,
+            ElementType::Bool => Self::Bool,
+            _ => Self::Integer,
+        }
     }
-    Type::for_data(element).map_err(|_| {
-        WrongTypeError::new_err(format!(
-            "`{name}` has elements of type `{element}`, which a typed program cannot hold: \
-             pass its `.astype(numpy.int64)` or its `.astype(float)`"
-        ))
-    })
+
+    /// A type like the one that the caller holds, if that is not the one that is read.
+    pub fn element(self, is_complex: bool) -> Option<ElementType> {
+        match self {
+            Self::AsRead => None,
+            Self::Bool => Some(ElementType::Bool),
+            Self::Integer => Some(ElementType::Int64),
+            Self::Single => Some(if is_complex { ElementType::Complex64 } else { ElementType::Float32 }),
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Kind {
+    pub role: Role,
+    pub ty: Type,
+    pub stored: Stored,
+}
+
+impl Kind {
+    pub const ABSENT: Self = Self::new(Role::Absent, Type::Scalar);
+    pub const REAL: Self = Self::new(Role::Parameter, Type::Scalar);
+    pub const TABLE: Self = Self::new(Role::Parameter, Type::Array);
+
+    #[inline]
+    pub const fn new(role: Role, ty: Type) -> Self {
+        Self { role, ty, stored: Stored::AsRead }
+    }
+
+    pub fn stored_element(self) -> Option<ElementType> {
+        self.stored.element(matches!(self.ty, Type::Complex | Type::ComplexArray))
+    }
+
+    /// The kind that the same data has in a typed program, near enough.
+    pub fn as_typed(self) -> Self {
+        let own = self.stored_element().and_then(|element| Type::for_data(element).ok());
+        let own = if self.ty.is_array() { own.and_then(Type::array) } else { own };
+        Self::new(self.role, own.unwrap_or(self.ty))
+    }
+
+    /// How a program reads such data. `name` is for errors.
+    #[inline]
+    pub fn of_data(role: Role, element: ElementType, is_typed: bool, name: &str) -> PyResult<Self> {
+        if !is_typed {
+            let ty = if element.is_complex() { Type::Complex } else { Type::Scalar };
+            return Ok(Self { role, ty, stored: Stored::of(element) });
+        }
+        Type::for_data(element).map(|ty| Self::new(role, ty)).map_err(|_| {
+            WrongTypeError::new_err(format!(
+                "`{name}` has elements of type `{element}`, which a typed program cannot hold: \
+                 pass its `.astype(numpy.int64)` or its `.astype(float)`"
+            ))
+        })
+    }
 }

@@ -1,10 +1,10 @@
 //! The inputs of a call that may carry labels, as those from pandas and xarray do.
 
 use pyo3::prelude::*;
-use pyo3::sync::PyOnceLock;
 use pyo3::types::PyString;
 
 use crate::name::Name;
+use crate::shared::imported;
 
 #[derive(Default)]
 pub struct Labelled<'py>(Vec<(Bound<'py, PyString>, Bound<'py, PyAny>)>);
@@ -14,12 +14,11 @@ impl<'py> Labelled<'py> {
         self.0.push((name.key.bind(value.py()).clone(), value.clone()));
     }
 
-    /// Warns if their labels differ, since rows are matched by position.
+    /// Fails if their labels differ, since rows are matched by position.
     #[inline]
     pub fn compare(self, py: Python<'py>) -> PyResult<()> {
-        static COMPARE: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
         if self.0.len() > 1 {
-            COMPARE.import(py, "numlift._inputs", "compare_labels")?.call1((self.0,))?;
+            imported!(py, "numlift._inputs", "compare_labels").call1((self.0,))?;
         }
         Ok(())
     }

@@ -7,19 +7,23 @@
 mod argument;
 mod arrays;
 mod call;
+mod entry;
 mod errors;
 mod evaluate;
 mod formula;
 mod kernel;
 mod kind;
 mod labels;
+mod loss;
 mod low_level;
 mod name;
+mod number_call;
 mod options;
 mod packed;
 mod parts;
 mod repeat;
 mod scope;
+mod shared;
 mod stand_in;
 mod table;
 mod threads;
@@ -27,7 +31,29 @@ mod ufunc;
 
 use pyo3::prelude::*;
 
-// Locks are taken only under the GIL, so that a fork cannot strand one.
+/// Does at import all that is done once under a lock of PyO3's, the `numpy` crate's or Python's importer's.
+/// A fork in another thread could leave that locked in the child.
+fn load_ahead(py: Python<'_>) -> PyResult<()> {
+    // Without NumPy, this is an ImportError here and not a panic in the first call.
+    let version = py.import("numpy")?.getattr("__version__")?;
+    // Earlier ones can choose a ufunc's types by the values of its numbers.
+    if py.import("numpy.lib")?.call_method1("NumpyVersion", (version,))?.lt("2.2.0")? {
+        return Err(pyo3::exceptions::PyImportError::new_err("numlift needs NumPy 2.2 or later"));
+    }
+    numpy::npyffi::is_numpy_2(py);
+    // SAFETY: it only clears this thread's floating-point flags.
+    unsafe { numpy::npyffi::PY_UFUNC_API.PyUFunc_clearfperr(py) };
+    for module in ["contextvars", "unicodedata", "numlift._inputs", "numlift._signature"] {
+        py.import(module)?;
+    }
+    errors::load_classes(py);
+    py.get_type::<repeat::Request>().name()?;
+    py.get_type::<ufunc::State>().fully_qualified_name()?;
+    py.get_type::<ufunc::LoopWasAdded>();
+    Ok(())
+}
+
+// The GIL guards all shared state: see `shared`.
 #[pymodule(gil_used = true)]
 mod _native {
     use pyo3::prelude::*;
@@ -35,7 +61,9 @@ mod _native {
     #[pymodule_export]
     use crate::evaluate::{evaluate, re_evaluate, validate};
     #[pymodule_export]
-    use crate::kernel::{Kernel, compile, kernel_of};
+    use crate::kernel::{Kernel, compile, kernel_of, stored_kernel};
+    #[pymodule_export]
+    use crate::number_call::NumberCall;
     #[pymodule_export]
     use crate::packed::Jacobian;
     #[pymodule_export]
@@ -49,8 +77,7 @@ mod _native {
 
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
-        // Without NumPy, this is an ImportError here and not a panic in the first call.
-        module.py().import("numpy")?;
+        super::load_ahead(module.py())?;
         crate::threads::read_environment();
         module.add("__version__", env!("CARGO_PKG_VERSION"))?;
         module.add("_PICKLE_FORMAT", crate::kernel::PICKLE_FORMAT)

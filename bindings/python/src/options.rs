@@ -7,8 +7,8 @@ use pyo3::types::{PyDict, PyString};
 use crate::arrays::{Casting, Order, Shape};
 use crate::errors::{ArgumentError, WrongTypeError, exception, listed, type_name};
 
-/// NumPy 1 allows no more.
-const MOST_DIMENSIONS: usize = 32;
+/// NumPy allows no more.
+const MOST_DIMENSIONS: usize = 64;
 
 /// What `compile` takes besides the source.
 #[derive(Default)]
@@ -29,7 +29,7 @@ pub struct Options {
 impl Options {
     pub fn set(&mut self, name: &str, value: &Bound<'_, PyAny>) -> PyResult<()> {
         match name {
-            "outputs" | "derivatives" | "threads" | "seed" | "backend" if value.is_none() => {}
+            "inputs" | "outputs" | "derivatives" | "threads" | "seed" if value.is_none() => {}
             "inputs" => self.inputs = Some(names(name, value)?),
             "outputs" => {
                 self.outputs = names(name, value)?;
@@ -45,12 +45,14 @@ impl Options {
             "typed" => self.typed = value.is_truthy()?,
             "threads" => self.threads = Some(thread_count(value)?),
             "seed" => self.seed = Some(whole(name, value)?),
-            "backend" => {
-                self.backend = text(name, value)?.parse().map_err(|error| exception(value.py(), &error))?;
-            }
+            "backend" => self.backend = backend(value)?,
             _ => set_limit(&mut self.limits, name, value)?,
         }
         Ok(())
+    }
+
+    pub fn update(&mut self, keywords: &Bound<'_, PyDict>) -> PyResult<()> {
+        keywords.iter().try_for_each(|(name, value)| self.set(text("a keyword", &name)?, &value))
     }
 
     /// The keywords for `compile` that make these options again.
@@ -67,9 +69,7 @@ impl Options {
         dict.set_item("seed", self.seed)?;
         dict.set_item("backend", self.backend.to_string())?;
         dict.set_item("max_steps", self.limits.loop_steps)?;
-        if self.typed {
-            dict.set_item("typed", true)?;
-        }
+        dict.set_item("typed", self.typed)?;
         let (mut limits, mut defaults) = (self.limits, Limits::default());
         for ((name, limit), (_, default)) in
             size_limits(&mut limits).into_iter().zip(size_limits(&mut defaults))
@@ -122,11 +122,11 @@ pub struct CallOptions {
 impl CallOptions {
     /// Says whether there is such an option. `None` leaves it as it is.
     pub fn set(&mut self, name: &str, value: &Bound<'_, PyAny>) -> PyResult<bool> {
-        use Casting::{Safe, SameKind, Unsafe};
+        use Casting::{Equiv, No, Safe, SameKind, Unsafe};
         const ORDERS: [(&str, Order); 4] =
             [("K", Order::K), ("A", Order::A), ("C", Order::C), ("F", Order::F)];
         const CASTINGS: [(&str, Casting); 5] =
-            [("no", Safe), ("equiv", Safe), ("safe", Safe), ("same_kind", SameKind), ("unsafe", Unsafe)];
+            [("no", No), ("equiv", Equiv), ("safe", Safe), ("same_kind", SameKind), ("unsafe", Unsafe)];
         let given = Some(value).filter(|value| !value.is_none());
         match name {
             "shape" => self.shape = given.map(shape).transpose()?.map(Shape::into_boxed_slice),
@@ -161,6 +161,13 @@ fn whole(name: &str, value: &Bound<'_, PyAny>) -> PyResult<u64> {
         Ok(_) => ArgumentError::new_err(format!("`{name}` must be from 0 to 2**64 - 1")),
         Err(_) => wrong_type(name, "an integer", value),
     })
+}
+
+pub fn backend(value: &Bound<'_, PyAny>) -> PyResult<Backend> {
+    if value.is_none() {
+        return Ok(Backend::Auto);
+    }
+    text("backend", value)?.parse().map_err(|error| exception(value.py(), &error))
 }
 
 pub fn thread_count(value: &Bound<'_, PyAny>) -> PyResult<usize> {

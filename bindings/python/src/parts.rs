@@ -13,7 +13,7 @@ use crate::call::{Call, Part, Reply, element_of_output};
 use crate::errors::{ArgumentError, exception};
 use crate::formula::Variant;
 use crate::kernel::Kernel;
-use crate::kind::Kind;
+use crate::kind::{Kind, Role, Stored};
 use crate::options::CallOptions;
 
 /// The kinds of a call's arguments, a byte for each, so that a worker with no block can find the program.
@@ -22,9 +22,13 @@ type Signature = Vec<u8>;
 fn all_kinds() -> impl Iterator<Item = Kind> {
     let numbers =
         [Type::Bool, Type::Int32, Type::Int64, Type::Float32, Type::Scalar, Type::Complex64, Type::Complex];
-    let tables = numbers.into_iter().filter_map(Type::array).map(Kind::Parameter);
-    let others = numbers.into_iter().flat_map(|ty| [Kind::Weak(ty), Kind::Parameter(ty), Kind::Column(ty)]);
-    [Kind::Absent].into_iter().chain(tables).chain(others)
+    let tables = numbers.into_iter().filter_map(Type::array).map(|ty| (Role::Parameter, ty));
+    let others =
+        numbers.into_iter().flat_map(|ty| [Role::Weak, Role::Parameter, Role::Column].map(|role| (role, ty)));
+    let ways = [Stored::AsRead, Stored::Bool, Stored::Integer, Stored::Single];
+    let supplied =
+        tables.chain(others).flat_map(move |(role, ty)| ways.map(|stored| Kind { role, ty, stored }));
+    [Kind::ABSENT].into_iter().chain(supplied)
 }
 
 fn signature_of(arguments: &[Argument<'_>]) -> Signature {

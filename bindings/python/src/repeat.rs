@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyDict, PyWeakrefReference};
 
 use crate::formula::Formula;
 use crate::options::CallOptions;
+use crate::shared::Lazy;
 
 #[pyclass(frozen)]
 pub struct Request {
@@ -25,12 +24,12 @@ struct Variable {
 }
 
 fn variable(py: Python<'_>) -> PyResult<&'static Variable> {
-    static LAST: PyOnceLock<Variable> = PyOnceLock::new();
-    LAST.get_or_try_init(py, || {
+    static LAST: Lazy<Variable> = Lazy::new();
+    LAST.get_or_make(py, || {
         let keywords = PyDict::new(py);
         keywords.set_item("default", py.None())?;
         let made = py.import("contextvars")?.call_method("ContextVar", ("numlift.last",), Some(&keywords))?;
-        let (get, set) = (made.getattr(intern!(py, "get"))?, made.getattr(intern!(py, "set"))?);
+        let (get, set) = (made.getattr("get")?, made.getattr("set")?);
         Ok(Variable { get: get.unbind(), set: set.unbind() })
     })
 }

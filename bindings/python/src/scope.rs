@@ -2,12 +2,12 @@
 
 use pyo3::exceptions::PyKeyError;
 use pyo3::ffi::{Py_REFCNT, PyEval_GetFrame, PyEval_GetGlobals};
-use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
 use crate::errors::{WrongTypeError, type_name};
 use crate::name::Name;
+use crate::shared::interned;
 
 /// Marks the code of a function, whose variables live in its frame and not in a dictionary.
 const CO_OPTIMIZED: u32 = 1;
@@ -43,9 +43,10 @@ impl<'py> Scope<'py> {
         let mut frame = present_frame(py);
         for _ in 0..depth {
             let Some(inner) = frame else { break };
-            frame = Some(inner.getattr(intern!(py, "f_back"))?).filter(|outer| !outer.is_none());
+            frame = Some(inner.getattr(interned!(py, "f_back"))?).filter(|outer| !outer.is_none());
         }
-        let own_globals = || frame.as_ref().map(|frame| frame.getattr(intern!(py, "f_globals")));
+        let key = interned!(py, "f_globals");
+        let own_globals = || frame.as_ref().map(|frame| frame.getattr(key));
         let globals = globals.cloned().map(Ok).or_else(own_globals).transpose()?;
         Self::of_frame(frame.filter(|_| locals.is_none()), locals, globals)
     }
@@ -60,10 +61,10 @@ impl<'py> Scope<'py> {
         let mut scope = Self { locals: locals.cloned(), globals, is_snapshot: false };
         if let Some(frame) = frame {
             let py = frame.py();
-            let locals = frame.getattr(intern!(py, "f_locals"))?;
+            let locals = frame.getattr(interned!(py, "f_locals"))?;
             // SAFETY: the object is alive. With a third reference, someone holds on to `locals()`.
             if locals.is_exact_instance_of::<PyDict>() && unsafe { Py_REFCNT(locals.as_ptr()) } == 2 {
-                let flags = frame.getattr(intern!(py, "f_code"))?.getattr(intern!(py, "co_flags"))?;
+                let flags = frame.getattr(interned!(py, "f_code"))?.getattr(interned!(py, "co_flags"))?;
                 scope.is_snapshot = flags.extract::<u32>()? & CO_OPTIMIZED != 0;
             }
             scope.locals = Some(locals);

@@ -1,7 +1,5 @@
 //! Read-only arrays that all rows share.
 
-use std::sync::OnceLock;
-
 use numlift::{Complex32, Complex64, ElementType, Type, Value};
 use numpy::PyArray1;
 use pyo3::prelude::*;
@@ -9,6 +7,9 @@ use pyo3::types::PyType;
 
 use crate::arrays::{Array, dtype_of, is_rounded};
 use crate::errors::{ArgumentError, tuple_text};
+use crate::kind::Stored;
+use crate::loss::{Loss, origin_of};
+use crate::shared::{Lazy, imported};
 
 /// A read-only copy of a one-dimensional array, which all rows share.
 ///
@@ -16,21 +17,25 @@ use crate::errors::{ArgumentError, tuple_text};
 /// in each call. A `Table` is copied once, and is a table however the source uses it.
 #[pyclass(frozen, module = "numlift")]
 pub struct Table {
-    /// As a typed program reads it, and whether that has rounded an integer.
-    typed: (numlift::Table, bool),
-    untyped: OnceLock<(numlift::Table, bool)>,
+    typed: Reading,
+    untyped: Lazy<Reading>,
 }
+
+/// A table as one kind of program reads it.
+type Reading = (numlift::Table, Stored, Loss);
 
 #[pymethods]
 impl Table {
     #[new]
     fn new(values: &Bound<'_, PyAny>) -> PyResult<Self> {
         let array = Array::from_any(values, "values")?;
-        let (ty, is_rounded) = match Type::for_data(array.element()) {
-            Ok(ty) => (ty, false),
-            Err(_) => (Type::Scalar, array.is_rounded_as_float()?),
-        };
-        Ok(Self { typed: (copy_table(&array, ty, "values")?, is_rounded), untyped: OnceLock::new() })
+        let (mut stored, mut loss) = origin_of(&array)?;
+        let ty = Type::for_data(array.element()).unwrap_or(Type::Scalar);
+        if array.element() == ElementType::UInt64 {
+            (stored, loss.is_rounded) = (Some(Stored::Integer), array.is_rounded_as_float()?);
+        }
+        let typed = (copy_table(&array, ty, "values")?, stored.unwrap_or(Stored::AsRead), loss);
+        Ok(Self { typed, untyped: Lazy::new() })
     }
 
     fn __len__(&self) -> usize {
@@ -50,7 +55,17 @@ impl Table {
             element if element.is_complex() => PyArray1::from_iter(py, values.map(widened)).into_any(),
             _ => PyArray1::from_iter(py, values.map(|value| widened(value).re)).into_any(),
         };
-        Ok((py.get_type::<Self>(), (wide.call_method1("astype", (dtype_of(py, self.element()),))?,)))
+        let (mut dtype, (_, stored, loss)) = (dtype_of(py, self.element()).into_any(), &self.typed);
+        if (*stored, *loss) != (Stored::AsRead, Loss::NONE) {
+            let origin = stored.element(false).map(|element| dtype_of(py, element));
+            dtype = imported!(py, "numlift._nulls", "noted").call1((
+                dtype,
+                origin,
+                loss.is_rounded,
+                loss.has_nulls,
+            ))?;
+        }
+        Ok((py.get_type::<Self>(), (wide.call_method1("astype", (dtype,))?,)))
     }
 }
 
@@ -59,21 +74,20 @@ impl Table {
         self.typed.0.ty().element().expect("a table holds numbers")
     }
 
-    /// Also says whether an integer was rounded.
-    pub fn for_program(&self, is_typed: bool) -> (numlift::Table, bool) {
-        let own = &self.typed.0;
+    pub fn for_program(&self, py: Python<'_>, is_typed: bool) -> PyResult<Reading> {
+        let (own, _, loss) = &self.typed;
         if is_typed || matches!(own.ty(), Type::Array | Type::ComplexArray) {
-            return self.typed.clone();
+            return Ok(self.typed.clone());
         }
         let widen = || {
-            let has_rounded = values(own).filter_map(|value| value.as_integer()).any(is_rounded);
+            let is_rounded = values(own).filter_map(|value| value.as_integer()).any(is_rounded);
             let table = match own.is_complex() {
                 true => numlift::Table::complex(values(own).map(widened).collect::<Vec<_>>()),
                 false => numlift::Table::new(values(own).map(|value| widened(value).re).collect::<Vec<_>>()),
             };
-            (table, has_rounded)
+            Ok((table, Stored::of(self.element()), Loss { is_rounded, ..*loss }))
         };
-        self.untyped.get_or_init(widen).clone()
+        self.untyped.get_or_make(py, widen).cloned()
     }
 }
 

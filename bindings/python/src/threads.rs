@@ -6,27 +6,28 @@ use pyo3::prelude::*;
 
 use crate::options::thread_count;
 
-/// In both of these, 0 stands for all the cores that the process may use.
-static DEFAULT_THREADS: AtomicUsize = AtomicUsize::new(0);
-static THREADS_AT_IMPORT: AtomicUsize = AtomicUsize::new(0);
+/// What `set_num_threads` was given, or 0.
+static CHOSEN: AtomicUsize = AtomicUsize::new(0);
+/// `OMP_NUM_THREADS` at import, or 0.
+static BOUND: AtomicUsize = AtomicUsize::new(0);
 
 /// Later changes to the environment are meant for child processes, as Dask's are for its workers.
 pub fn read_environment() {
-    let bound = scheduler_bound().unwrap_or(0);
-    THREADS_AT_IMPORT.store(bound, Relaxed);
-    DEFAULT_THREADS.store(bound, Relaxed);
+    BOUND.store(scheduler_bound().unwrap_or(0), Relaxed);
 }
 
+/// 0 stands for all the cores that the process may use.
 #[inline]
 pub fn default_threads() -> usize {
-    DEFAULT_THREADS.load(Relaxed)
+    match CHOSEN.load(Relaxed) {
+        0 => BOUND.load(Relaxed),
+        chosen => chosen,
+    }
 }
 
-/// `OMP_NUM_THREADS`, which has a count for each level of nesting, the outermost first.
+/// `OMP_NUM_THREADS` has a count for each level of nesting, the outermost first.
 fn scheduler_bound() -> Option<usize> {
-    let counts = std::env::var("OMP_NUM_THREADS").ok()?;
-    let bound: usize = counts.split(',').next()?.trim().parse().ok()?;
-    (bound < usable_cores()).then_some(bound)
+    std::env::var("OMP_NUM_THREADS").ok()?.split(',').next()?.trim().parse().ok()
 }
 
 /// It respects the process's affinity and its control group's quota.
@@ -40,16 +41,16 @@ fn usable_cores() -> usize {
 #[pyfunction]
 pub fn set_num_threads(threads: &Bound<'_, PyAny>) -> PyResult<usize> {
     let earlier = get_num_threads();
-    let threads = thread_count(threads)?;
-    DEFAULT_THREADS.store(if threads == 0 { THREADS_AT_IMPORT.load(Relaxed) } else { threads }, Relaxed);
+    CHOSEN.store(thread_count(threads)?, Relaxed);
     Ok(earlier)
 }
 
 /// The most threads of calls that name no count of their own.
 #[pyfunction]
 pub fn get_num_threads() -> usize {
-    match default_threads() {
-        0 => usable_cores(),
-        threads => threads,
+    match (CHOSEN.load(Relaxed), BOUND.load(Relaxed)) {
+        (0, 0) => usable_cores(),
+        (0, bound) => bound.min(usable_cores()),
+        (chosen, _) => chosen,
     }
 }

@@ -34,7 +34,6 @@ def test_every_length(rows):
     assert_array_equal(AXPY(a, b), 2 * a + 3 * b, strict=True)
 
 
-@pytest.mark.filterwarnings("ignore:.*typed=True")
 @pytest.mark.parametrize("byte_order", "<>")
 @pytest.mark.parametrize("code", [*REAL_TYPES, "c8", "c16", "G"])
 @pytest.mark.parametrize("step", [1, -2])
@@ -45,7 +44,16 @@ def test_every_element_type(code, byte_order, step):
     else:
         values = (numbers(1300).round() / 4 + (1j * numbers(1300) if dtype.kind == "c" else 0)).astype(dtype)
     values = values.astype(dtype)[::step]
-    assert_array_equal(SAME(values), values.astype(complex if dtype.kind == "c" else float), strict=True)
+    # The factor accepts the rounding of large integers.
+    read = numlift.compile("1.0*x") if dtype.kind in "iu" else SAME
+    assert_array_equal(read(values), values.astype(complex if dtype.kind == "c" else float), strict=True)
+
+
+@pytest.mark.skipif(np.finfo("g").max == np.finfo("d").max, reason="longdouble is float64 here")
+def test_a_longdouble_does_not_become_infinite():
+    with pytest.raises(numlift.ArgumentError, match="too large"):
+        SAME(np.array(["1e400"], "g"))
+    assert SAME(np.array(["inf", "1e-400"], "g")).tolist() == [np.inf, 0]
 
 
 def test_any_nonzero_byte_is_true():

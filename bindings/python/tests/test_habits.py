@@ -43,6 +43,14 @@ def test_affinity_bounds_the_default_threads():
     assert default_threads("2", "os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])") == 1
 
 
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="the system has no affinity")
+def test_the_schedulers_bound_outlasts_a_narrow_affinity():
+    narrow = "import os; cores = os.sched_getaffinity(0); os.sched_setaffinity(0, [min(cores)])"
+    script = f"{narrow}; import numlift; os.sched_setaffinity(0, cores); print(numlift.get_num_threads())"
+    environment = os.environ | {"OMP_NUM_THREADS": "1"}
+    assert int(subprocess.check_output([sys.executable, "-c", script], env=environment)) == 1
+
+
 def test_each_task_repeats_its_own_formula():
     async def task(k):
         numlift.evaluate(f"a*{k}", {"a": 1.0})
@@ -109,16 +117,15 @@ def labelled(dimension, labels=None):
         [labelled("time", "pq"), pd.Series([1.0, 2], ["q", "p"])],
     ],
 )
-def test_labels_that_differ_give_a_warning(values):
+def test_labels_that_differ_are_refused(values):
     names = dict(zip("abc", values, strict=False))
     source = " + ".join(names)
     for call in (lambda: numlift.evaluate(source, names), lambda: numlift.compile(source)(*values)):
-        with pytest.warns(numlift.SourceWarning, match="ufunc") as caught:
-            assert call().ravel().tolist() == [len(values), 2 * len(values)]
-        assert [warning.filename for warning in caught] == [__file__]
+        with pytest.raises(numlift.ArgumentError, match="`kernel.ufunc`"):
+            call()
 
 
-def test_labels_that_agree_give_none():
+def test_labels_that_agree_are_taken():
     names = {
         "a": labelled("time"),
         "b": labelled("time", "pq"),

@@ -1,11 +1,14 @@
 """`compile`, its options, the ways to call a kernel, and errors."""
 
+import functools
+import inspect
 import math
 import pickle
 import traceback
 
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import numlift
@@ -39,6 +42,32 @@ def test_an_input_may_have_the_name_of_an_option_or_a_constant():
 def test_wrong_calls(inputs, named, message):
     with pytest.raises(numlift.WrongTypeError, match=f"{message}.*its inputs are `a`, `b`"):
         numlift.compile("a + b")(*inputs, **named)
+
+
+def test_a_kernel_passes_for_a_function():
+    kernel = numlift.compile("e*a - seed")
+    assert str(inspect.signature(kernel)) == "(a, seed, *, e=Ellipsis, out=None, shape=None, first_row=None)"
+    assert str(inspect.signature(numlift.compile("a*`b c`*input_1"))).startswith(
+        "(a, input_1_, /, input_1, *"
+    )
+    assert functools.wraps(kernel)(lambda: None).__name__ == kernel.__name__
+    a = xr.DataArray([1.0, 2]).chunk()
+    lazy = xr.apply_ufunc(numlift.compile("a - 1"), a, dask="parallelized", output_dtypes=[float])
+    assert lazy.values.tolist() == [0, 1]
+
+
+def test_every_way_to_make_a_call():
+    kernel, out = numlift.compile("a - b"), np.zeros(1)
+    for call in (kernel, kernel.__call__, functools.partial(kernel)) * 2:
+        assert call(*[5], **{"b": 2, "".join("out"): out}) is out
+        assert out[0] == call(5, 2) == 3
+
+
+def test_evaluate_takes_a_back_end():
+    for backend in "interpreter", "scalar", None:
+        assert numlift.evaluate("2*a", {"a": 3}, backend=backend) == 6
+    with pytest.raises(numlift.ArgumentError, match="no back end"):
+        numlift.evaluate("2*a", {"a": 3}, backend="gpu")
 
 
 def test_each_set_of_types_has_its_own_program():
@@ -167,6 +196,6 @@ def test_max_steps():
 
 
 def test_a_warning_comes_once_and_points_at_the_caller():
-    with pytest.warns(numlift.SourceWarning, match="a < b < c") as caught:
-        numlift.compile("a < b < c")([1], 2, 3)
+    with pytest.warns(numlift.SourceWarning, match="- - a") as caught:
+        numlift.compile("- - a + b + c")([1], 2, 3)
     assert [warning.filename for warning in caught] == [__file__]

@@ -8,12 +8,12 @@ from numpy.testing import assert_array_equal
 
 import numlift
 
-AXPY = numlift.compile("2*a + 3*b")
+AXPY = numlift.compile("2.0*a + 3.0*b")
 BOTH = numlift.compile("p = a + b; q = a - b", outputs=["p", "q"])
 STEP = numlift.compile("v -= x*dt; x += v*dt", ["x", "v", "dt"], outputs=["x", "v"])
 
 
-@pytest.mark.parametrize("code", ["f8", ">f8", "f4", ">f4", "c8", "c16", ">c16", "?"])
+@pytest.mark.parametrize("code", ["f8", ">f8", "f4", ">f4", "c8", "c16", ">c16"])
 @pytest.mark.parametrize("step", [1, -3])
 def test_types(code, step):
     a, out = np.arange(-700, 700) / 10, np.ones(1400 * abs(step), code)[::step]
@@ -30,6 +30,29 @@ def test_casting():
     for source, code, casting in [("a", "i8", "same_kind"), ("a", "f4", "safe"), ("a*1j", "f8", "unsafe")]:
         with pytest.raises(numlift.WrongTypeError, match="`out` has elements of type"):
             numlift.evaluate(source, out=np.empty(2, code), casting=casting)
+
+
+@pytest.mark.parametrize("casting", ["no", "equiv", "safe", "same_kind", "unsafe"])
+@pytest.mark.parametrize("typed", [False, True])
+@pytest.mark.parametrize("source", ["2*a", "a > 1", "p", "(a > 1) & p", "np.isnan(a)", "3*(a > 1)*1.0"])
+def test_casting_is_numpys(source, typed, casting):
+    names = {"a": np.array([0.0, 1.5, 4]), "p": np.array([True, True, False])}
+    result = eval(source, {"np": np}, names)
+    for code in ["?", "i1", "u2", "i8", ">i8", "f2", "f4", "f8", ">f8", "c8", "c16"]:
+        out = np.empty(3, code)
+        error = numlift.validate(source.removeprefix("np."), names, out=out, casting=casting, typed=typed)
+        # In an untyped program a truth value is a float64 as well.
+        fits = any(
+            np.can_cast(own, code, casting) for own in [result.dtype, result.dtype if typed else float]
+        )
+        assert (error is None) == fits, code
+        if fits:
+            assert_array_equal(numlift.re_evaluate(names), result.astype(code), strict=True)
+
+
+def test_a_number_does_not_become_a_mask_unasked():
+    with pytest.raises(numlift.WrongTypeError, match="!= 0"):
+        AXPY([0.5, 0], 0, out=np.empty(2, bool))
 
 
 def test_inputs_broadcast_to_out():
@@ -75,7 +98,6 @@ SHARING = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*typed=True")
 @pytest.mark.parametrize("size", [4, 300])
 @pytest.mark.parametrize("case", SHARING)
 def test_shared_memory_gives_what_copies_would(case, size):

@@ -7,7 +7,6 @@ import subprocess
 import sys
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -65,15 +64,16 @@ def test_another_thread_runs_meanwhile_and_ctrl_c_interrupts(source, shape):
     """) == ["interrupted", "0.0"]
 
 
-def test_ctrl_c_interrupts_a_packed_call():
-    assert run_script("""
+@pytest.mark.parametrize("call", ["packed(1)", "ufunc(1)", "ufunc(np.ones(100_000))"])
+def test_ctrl_c_interrupts_a_kernels_other_forms(call):
+    assert run_script(f"""
         import signal, threading
         signal.signal(signal.SIGINT, signal.default_int_handler)
         kernel = numlift.compile("while x > 0; end; x", max_steps=2**63)
         kernel.packed(0)
         threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
         try:
-            kernel.packed(1)
+            kernel.{call}
         except KeyboardInterrupt:
             print("interrupted")
     """) == ["interrupted"]
@@ -109,6 +109,61 @@ def test_forked_children_compute_and_draw_for_themselves():
     assert len(set(lines[1::2])) == 3
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="the system has no fork")
+def test_a_child_that_is_forked_while_another_thread_makes_a_ufunc():
+    assert run_script("""
+        import os, signal, sys, threading
+        kernel = numlift.compile(" + ".join(f"{k}*x" for k in range(500)), backend="interpreter")
+        # The thread then keeps the GIL until the making of the ufunc lets go of it.
+        sys.setswitchinterval(100)
+        threading.Thread(target=getattr, args=(kernel, "ufunc")).start()
+        if os.fork() == 0:
+            signal.alarm(20)
+            print(kernel.ufunc(2.0), flush=True)
+            os._exit(0)
+        assert os.wait()[1] == 0
+    """) == ["249500.0"]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="the system has no fork")
+def test_children_that_are_forked_during_another_threads_first_calls():
+    assert run_script("""
+        import os, signal, sys, threading
+        def first_calls():
+            a = [1.0, 2]
+            numlift.evaluate("a + a"), numlift.validate("a +"), numlift.compile("2*a").packed(1.0, out=np.ones(1))
+            numlift.compile("2*a").ufunc(a)
+        sys.setswitchinterval(100)
+        thread = threading.Thread(target=first_calls)
+        thread.start()
+        while thread.is_alive():
+            if os.fork() == 0:
+                signal.alarm(20)
+                first_calls()
+                os._exit(0)
+            assert os.wait()[1] == 0
+        print("done")
+    """) == ["done"]
+
+
+def test_a_subinterpreter():
+    """As under mod_wsgi. NumPy loads in only one interpreter, so the main one imports neither."""
+    pytest.importorskip("_testcapi")
+    code = """if 1:
+        import numlift, numpy as np
+        kernel = numlift.compile("v = [5, 6]; v[k]")
+        for call in kernel, kernel.ufunc:
+            for rows in 3, 50_000:
+                print(call(np.ones(rows, "i4"))[-1], flush=True)
+                try:
+                    call(np.full(rows, 2.0))
+                except numlift.RunError:
+                    print("refused", flush=True)"""
+    command = [sys.executable, "-c", f"import _testcapi; assert _testcapi.run_in_subinterp({code!r}) == 0"]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+    assert result.stdout.split() == ["6.0", "refused"] * 4, result.stderr
+
+
 @pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
 @pytest.mark.parametrize("outputs", [None, "p", ["p"]])
 def test_pickles_keep_the_options(outputs, protocol):
@@ -127,19 +182,6 @@ def test_pickles_keep_the_options(outputs, protocol):
 def test_tables_pickle(values):
     v = pickle.loads(pickle.dumps(numlift.Table(values)))
     assert_array_equal(numlift.evaluate("v[k]", {"v": v, "k": [0, 1]}), values)
-
-
-def test_a_stored_pickle_of_format_1_opens():
-    stored = Path(__file__).with_name("format_1.pickle").read_bytes()
-    kernel = pickle.loads(stored)
-    assert (kernel.source, kernel.inputs) == ("p = a*b^2; q = a - b", ("b", "a"))
-    assert kernel(3, 2) == (18, -1, 12, -1)
-
-
-def test_a_pickle_of_a_later_format_is_refused():
-    restore, (_, *state) = numlift.compile("x").__reduce__()
-    with pytest.raises(numlift.ArgumentError, match="format 99"):
-        restore(99, *state)
 
 
 def test_dask_cluster():

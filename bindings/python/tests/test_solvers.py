@@ -2,10 +2,12 @@
 
 import gc
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import scipy.integrate
+import scipy.optimize
 from numpy.testing import assert_allclose, assert_array_equal
 
 import numlift
@@ -156,15 +158,42 @@ def test_quad_calls_native_code_that_outlives_the_kernel():
     gc.collect()
     assert integrand.signature == "double (int, double *)"
     assert_allclose(scipy.integrate.quad(integrand, 0, np.inf, args=(4,))[0], np.sqrt(np.pi) / 4)
-    assert_allclose(scipy.integrate.nquad(numlift.compile("x*y^2").low_level(), [(0, 1), (0, 3)])[0], 4.5)
+    assert_allclose(
+        scipy.integrate.nquad(numlift.compile("x*y^2", ["x", "y"]).low_level(), [(0, 1), (0, 3)])[0], 4.5
+    )
 
 
-@pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")
-@pytest.mark.parametrize(("source", "message"), [("a*x", "expected 2"), ("v = [1, 2]; v[9*x]", "index")])
-def test_a_low_level_call_that_fails_warns_once_and_gives_nan(source, message):
-    with pytest.warns(RuntimeWarning, match=message) as caught:
-        assert np.isnan(scipy.integrate.quad(numlift.compile(source).low_level(), 0, 1)[0])
-    assert [warning.category for warning in caught].count(RuntimeWarning) == 1
+@pytest.mark.parametrize(
+    ("source", "inputs", "message"),
+    [("a*x", ["x", "a"], "expected 2"), ("v = [1, 2]; v[9*x]", ["x"], "index")],
+)
+def test_a_low_level_call_that_fails_raises_its_error(source, inputs, message):
+    integrand = numlift.compile(source, inputs).low_level()
+    with ThreadPoolExecutor(1) as pool:
+        for quad in (scipy.integrate.quad, lambda *all: pool.submit(scipy.integrate.quad, *all).result()) * 2:
+            with pytest.raises(numlift.Error, match=message):
+                quad(integrand, 0, 1)
+
+
+def test_quad_does_not_guess_its_variable():
+    with pytest.raises(numlift.WrongTypeError, match="inputs="):
+        numlift.compile("a*x^2").low_level()
+    assert scipy.integrate.quad(numlift.compile("pi*x").low_level(), 0, 1)[0] == pytest.approx(np.pi / 2)
+
+
+def test_a_seed_reaches_a_low_level_call():
+    def integral(seed):
+        integrand = numlift.compile("x*random()", seed=seed).low_level()
+        return scipy.integrate.quad(integrand, 0, 1, limit=1, full_output=True)[0]
+
+    assert integral(1) == integral(1) != integral(2)
+    assert integral(None) != integral(None)
+
+
+@pytest.mark.parametrize("slope", ["slope", "lambda", "`flow (l/s)`", "out"])
+def test_curve_fit_counts_a_kernels_inputs(slope):
+    t, line = np.linspace(0, 1, 9), numlift.compile(f"t*{slope} - e*b")
+    assert_allclose(scipy.optimize.curve_fit(line, t, 3 * t - np.e)[0], [3, 1])
 
 
 @pytest.mark.parametrize("source", ["x*1i", "v[x]"])

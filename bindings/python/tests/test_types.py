@@ -2,7 +2,6 @@
 
 import itertools
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -67,13 +66,8 @@ def test_a_variable_does_not_narrow_what_it_is_given():
         numlift.evaluate("n = k; n = y; n", NAMES, {}, typed=True)
 
 
-def test_untyped_programs_are_as_they_were():
+def test_a_comparison_is_a_float_in_an_untyped_program():
     assert_array_equal(numlift.evaluate("q = k > 0; q += 0.5; q", NAMES, {}), [0.5, 0.5, 1.5, 1.5])
-
-
-def test_an_untyped_call_says_when_it_rounds_an_integer():
-    with pytest.warns(numlift.SourceWarning, match="typed"):
-        numlift.evaluate("t - 1", NAMES, {})
 
 
 def test_a_pickle_stays_typed():
@@ -92,15 +86,6 @@ def test_float32_functions_are_within_two_ulp(name):
         assert got.dtype == np.float32
         assert_array_equal(got[~ordinary], rounded[~ordinary])
         assert np.nanmax(abs(got - exact)[ordinary] / np.spacing(abs(rounded[ordinary]))) <= 2
-
-
-def test_a_stored_pickle_of_format_2_opens():
-    kernel = pickle.loads(Path(__file__).with_name("format_2.pickle").read_bytes())
-    assert_array_equal(kernel(NAMES["t"]), NAMES["t"] + 1, strict=True)
-
-
-def test_a_kernel_with_no_new_option_is_stored_in_format_1():
-    assert [numlift.compile("x", typed=typed).__reduce__()[1][0] for typed in (False, True)] == [1, 2]
 
 
 OPERANDS = [*(np.array([3, 1], code) for code in ["?", "i4", "i8", "f4", "f8", "c8", "c16"]), 2, 0.5, 2j]
@@ -159,21 +144,3 @@ def test_packed_calls():
     assert_array_equal(kernel.packed(np.array([1, 2], "f4"), 0.5), np.array([3, 0.5], "f4"), strict=True)
     assert_array_equal(kernel.packed([2**60, 1], 2), [2**60 + 1, 2**61], strict=True)
     assert_array_equal(kernel.packed(1.0, np.array([2.0, 4])), [3.0, 4], strict=True)
-
-
-BIG = 2**53 + 1
-
-
-@pytest.mark.parametrize("value", [BIG, np.uint64(BIG), np.array([[0, -BIG]]), [BIG]], ids=repr)
-def test_rounding_gives_one_warning(value):
-    kernel = numlift.compile("a + b")
-    kernel(np.array([2**60]), 2**60)
-    with pytest.warns(numlift.SourceWarning, match="`b`.*typed=True") as caught:
-        kernel(1, value), kernel(value, value)
-    assert [warning.filename for warning in caught] == [__file__]
-
-
-@pytest.mark.parametrize("wrap", [np.array, numlift.Table])
-def test_rounding_a_table_gives_a_warning(wrap):
-    with pytest.warns(numlift.SourceWarning, match="typed=True"):
-        numlift.compile("2*v[0]")(wrap([BIG]))

@@ -1,6 +1,7 @@
 """`kernel.ufunc`, alone and under the libraries that build on ufuncs."""
 
 import gc
+import itertools
 import pickle
 
 import dask.array as da
@@ -88,6 +89,69 @@ def test_dtype():
         f([1], dtype="i8")
 
 
+@pytest.mark.parametrize("typed", [False, True])
+def test_no_call_depends_on_an_earlier_one(typed):
+    x, single, z, k = np.array([0.1, 0.7]), np.float32([0.1, 0.7]), np.array([1j, 0.1]), np.arange(1, 3)
+    calls = [
+        lambda f: f(z, x),
+        lambda f: f(z, x, dtype="c8"),
+        lambda f: f(x, x, dtype="f4"),
+        lambda f: f(x, x),
+        lambda f: f(single, x, dtype="f4"),
+        lambda f: f(single, single, dtype="f8"),
+        lambda f: f(single, single, signature="ff->d"),
+        lambda f: f(single, single),
+        lambda f: f(single, 0.1),
+        lambda f: f(single, 0.1, dtype="f4"),
+        lambda f: f(single, 0.1, dtype="c16"),
+        lambda f: f(x, k),
+        lambda f: f.outer(x, x, dtype="f4"),
+        lambda f: f.reduce(x),
+        lambda f: f.accumulate(k),
+    ]
+    alone = [call(ufunc("a/b", typed=typed)) for call in calls]
+    assert [result.dtype.char for result in alone[:4]] == list("DFfd")
+    for seed in range(6):
+        f = ufunc("a/b", typed=typed)
+        for index in np.random.default_rng(seed).permutation(len(calls)):
+            assert_array_equal(calls[index](f), alone[index], strict=True)
+
+
+def test_integers_accumulate_into_floats():
+    k, f = np.arange(5), ufunc("a - b")
+    for keywords in {}, {"dtype": float}, {"out": np.empty(5)}:
+        assert_array_equal(f.accumulate(k, **keywords), np.subtract.accumulate(k, dtype=float), strict=True)
+    assert f.reduce(k) == -10
+
+
+@pytest.mark.parametrize("typed", [False, True])
+def test_pythons_numbers_are_as_weak_as_in_the_kernel(typed):
+    kernel = numlift.compile("x*(a - b)", typed=typed)
+    numbers = [(1e9 + 1, 1e9), (2**40 + 1, 2**40), (3, 0.5j), (10**20, 0.5)]
+    for code, (a, b) in itertools.product(["?", "i4", "i8", "f4", "f8", "c8"], numbers):
+        x = np.ones(20_000, code)[::2]
+        assert_array_equal(kernel.ufunc(x, a, b), kernel(x, a, b), strict=True)
+    assert kernel.ufunc(np.ones(1, "f4"), 1e9 + 1, 1e9) == 1
+
+
+def test_an_integer_beyond_int64():
+    assert_array_equal(ufunc("a + b")(np.ones(2), 10**20), [1e20, 1e20], strict=True)
+    assert ufunc("-a")(10**20) == -1e20
+    assert ufunc("a*b")(pd.Series([1.0]), 10**23 + 1).tolist() == [float(10**23 + 1)]
+    with pytest.raises(numlift.Error, match="typed"):
+        ufunc("a - b")(np.uint64([2**63]), 2**63 + 1)
+
+
+@pytest.mark.parametrize("typed", [False, True])
+def test_dask_does_not_try_it_on_zeros(typed):
+    f, k = ufunc("v = [5, 6]; v[k - n]", typed=typed), da.from_array(np.array([2, 1]), chunks=1)
+    for lazy in f(k, 1), f(k, [1, 1]), f(k, k.min()), f(xr.DataArray(k), 1).data:
+        assert lazy.dtype == (int if typed else float)
+        assert_array_equal(lazy.compute(), np.array([6, 5], lazy.dtype), strict=True)
+    with pytest.raises(numlift.WrongTypeError, match="numlift.dask.apply"):
+        ufunc("x^2", derivatives="x")(1.0 * k)
+
+
 def test_labels_are_aligned_and_nulls_kept():
     assert ufunc()(np.ma.array([1.0, 2], mask=[0, 1]), 1).tolist() == [11, None]
     a, b = pd.Series([1.0, 2], ["p", "q"]), pd.Series([3.0, 4], ["q", "p"])
@@ -131,6 +195,7 @@ def test_a_wrong_type_is_refused():
 
 def test_an_arm_that_is_not_taken_gives_no_warning():
     assert_array_equal(ufunc("x > 0 ? 1/x : 0")(np.arange(3.0)), [0, 1, 0.5])
+    assert_array_equal(ufunc("x > 0 ? 1/x : 0")(np.arange(3.0), out=np.empty(3, "f4")), [0, 1, 0.5])
 
 
 @pytest.mark.parametrize(

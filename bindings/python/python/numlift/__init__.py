@@ -11,6 +11,7 @@ array([ 5., 13.])
 
 from typing import Any
 
+from . import _ufunc_pickling  # noqa: F401 (a fork could strand a later import)
 from ._errors import (
     ArgumentError,
     Error,
@@ -27,6 +28,7 @@ from ._native import (
     Kernel,
     Table,
     __version__,
+    _stored_kernel,
     compile,
     evaluate,
     get_num_threads,
@@ -65,4 +67,4 @@ def _restore_kernel(version: int, source: str, options: dict[str, Any]) -> Kerne
             f"this kernel was pickled in format {version}, but numlift {__version__} reads "
             f"formats up to {_PICKLE_FORMAT}: upgrade numlift"
         )
-    return compile(source, **options)
+    return _stored_kernel(source, options)

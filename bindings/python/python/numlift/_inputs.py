@@ -1,21 +1,21 @@
 """Inputs that are neither plain arrays nor numbers. The native module calls these."""
 
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import ArgumentError, SourceWarning, WrongTypeError
+from ._errors import ArgumentError, WrongTypeError
+from ._nulls import with_origin
 
 # The name of an axis and its labels. Either may be None.
 _Axis = tuple[Any, Any]
 
 
 def as_array(value: Any, name: str) -> NDArray[Any]:
-    """As `numpy.asarray`, but a mask is never lost and a missing truth value is NaN."""
+    """As `numpy.asarray`, but a mask is never lost and a null is NaN."""
     try:
         array = np.asarray(value)
     except (ValueError, TypeError) as error:
@@ -28,9 +28,48 @@ def as_array(value: Any, name: str) -> NDArray[Any]:
             f"`{name}` {relation} a masked array, whose mask would be lost: pass its `.filled(numpy.nan)` "
             "or its `.data`, or call `kernel.ufunc`"
         )
-    if array.dtype == object and _is_nullable(value):
-        return _with_nan_for_null(array)
-    return array
+    return with_origin(value, array)
+
+
+def as_double(extended: NDArray[Any], name: str) -> NDArray[Any]:
+    try:
+        with np.errstate(over="raise", under="ignore"):
+            return extended.astype(complex if extended.dtype.kind == "c" else float)
+    except FloatingPointError:
+        raise ArgumentError(f"`{name}` has a number too large for a float64: scale it first") from None
+
+
+def is_masked(value: object) -> bool:
+    masked = sys.modules.get("numpy.ma")
+    return masked is not None and isinstance(value, masked.MaskedArray)
+
+
+def has_axes(value: object) -> bool:
+    """Whether it looks like an array. It converts nothing, since it may be any of the caller's variables."""
+    shape = getattr(value, "shape", None)
+    return isinstance(value, (list, tuple, range)) or (isinstance(shape, tuple) and len(shape) > 0)
+
+
+def go_to_dask(inputs: Sequence[object]) -> bool:
+    dask = sys.modules.get("dask.array")
+    if dask is None or not any(isinstance(each, dask.Array) for each in inputs):
+        return False
+    # A library that wraps Dask's arrays calls again with its own unwrapped.
+    return all(
+        isinstance(each, (dask.Array, np.ndarray)) or not hasattr(each, "__array_ufunc__") for each in inputs
+    )
+
+
+def without_rows(inputs: Sequence[Any]) -> list[Any]:
+    """Python's own numbers as they are, and for each other input an empty array of its type."""
+
+    def stand_in(value: Any) -> Any:
+        if type(value) in (int, float, complex):
+            return value
+        dtype = getattr(value, "dtype", None)
+        return np.empty(0, dtype if isinstance(dtype, np.dtype) else np.asarray(value).dtype)
+
+    return [stand_in(value) for value in inputs]
 
 
 def _holds(value: object, wanted: type, depth: int) -> bool:
@@ -43,39 +82,19 @@ def _holds(value: object, wanted: type, depth: int) -> bool:
     return any(_holds(item, wanted, depth - 1) for item in value)
 
 
-def _is_nullable(value: object) -> bool:
-    """Whether it is from a library of columns, which gives objects where NumPy has no type for its nulls."""
-    libraries = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
-    return not libraries.isdisjoint({"pandas", "polars", "pyarrow"})
-
-
-def _with_nan_for_null(objects: NDArray[Any]) -> NDArray[Any]:
-    """Anything but numbers and nulls is left for the caller to refuse."""
-    nulls = {type(None), type(getattr(sys.modules.get("pandas"), "NA", None))}
-    items = objects.ravel().tolist()
-    if not all(issubclass(kind, (int, float, np.bool_)) for kind in set(map(type, items)) - nulls):
-        return objects
-    numbers = [np.nan if type(item) in nulls else item for item in items]
-    try:
-        return np.array(numbers, float).reshape(objects.shape)
-    except OverflowError:
-        return objects
-
-
 def compare_labels(inputs: list[tuple[str, object]]) -> None:
-    """Warns if two inputs have other labels on axes that broadcasting matches."""
+    """Fails if two inputs have other labels on axes that broadcasting matches."""
     seen: dict[int, list[tuple[str, _Axis]]] = {}
     for name, value in inputs:
         for position, axis in enumerate(reversed(_axes(value))):
             earlier = seen.setdefault(position, [])
             for other_name, other in earlier:
                 if _differ(axis, other):
-                    message = (
-                        f"`{other_name}` and `{name}` have different labels, but their elements are matched "
-                        "by position: to match them by label, call `numlift.compile(source).ufunc`"
+                    raise ArgumentError(
+                        f"`{other_name}` and `{name}` have different labels. To match their elements by label, "
+                        "call `kernel.ufunc` of `kernel = numlift.compile(source)`, or align them first; to "
+                        "match them by position, pass their `.to_numpy()`"
                     )
-                    warnings.warn(message, SourceWarning, stacklevel=2)
-                    return
             # One axis with a name and one with labels stand for all that agree with them.
             known = [any(other[part] is not None for _, other in earlier) for part in (0, 1)]
             if any(axis[part] is not None and not known[part] for part in (0, 1)):

@@ -1,8 +1,10 @@
-from collections.abc import Iterable, Sequence
+import inspect
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, Protocol, SupportsIndex, TypeAlias, final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from typing_extensions import Self
 
 from ._errors import Error
 
@@ -39,10 +41,16 @@ class Table:
 
 @final
 class Jacobian:
+    @property
+    def __name__(self) -> str: ...
     def __call__(self, *values: ArrayLike | Table, out: Any = None) -> Any: ...
 
 @final
 class Kernel:
+    @property
+    def __name__(self) -> str: ...
+    @property
+    def __signature__(self) -> inspect.Signature: ...
     @property
     def source(self) -> str: ...
     @property
@@ -93,6 +101,7 @@ def evaluate(
     fast: bool = False,
     typed: bool = False,
     threads: int | None = None,
+    backend: _Backend | None = None,
     shape: _Shape | None = None,
     seed: int | None = None,
     first_row: int | None = None,
@@ -134,6 +143,12 @@ class _Plan:
     draws: tuple[int, int]
     signature: bytes
 
+class _NumberCall:
+    def __new__(cls, *values: Any, **keywords: Any) -> Self: ...
+    def _shortcut(self, kernel: Kernel, finish: Callable[[NDArray[Any]], Any] | None) -> None: ...
+    def __call__(self, *values: Any, **keywords: Any) -> Any: ...
+
+def _stored_kernel(source: str, options: dict[str, Any]) -> Kernel: ...
 def _kernel_of(ufunc: np.ufunc) -> Kernel | None: ...
 def _variables(
     names: Sequence[str], local_dict: _Variables | None, global_dict: _Variables | None, depth: int

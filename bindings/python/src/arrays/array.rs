@@ -5,18 +5,16 @@ use std::ptr::null_mut;
 use numlift::{ElementType, View, ViewMut};
 use numpy::npyffi::{
     _PyArray_GET_ITEM_DATA, NPY_ARRAY_CARRAY_RO, NPY_ARRAY_FORCECAST, NPY_ARRAY_WRITEABLE, NpyTypes,
-    PyArrayObject_fields, get_type_object,
+    PyArrayObject_fields, PyDataType_METADATA, get_type_object,
 };
 use numpy::{PY_ARRAY_API, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::ffi::PyObject_TypeCheck;
-use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::sync::PyOnceLock;
-use pyo3::types::PyType;
 use smallvec::SmallVec;
 
 use super::format::format_of;
 use crate::errors::{ArgumentError, WrongTypeError, type_name};
+use crate::shared::imported;
 
 pub type Shape = SmallVec<[usize; 4]>;
 
@@ -44,7 +42,6 @@ impl<'py> Array<'py> {
     }
 
     fn convert(value: &Bound<'py, PyAny>, name: &str) -> PyResult<Self> {
-        static AS_ARRAY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
         let py = value.py();
         let converted = if Self::is_numpy_scalar(value) {
             // SAFETY: it is a NumPy scalar, of which NumPy makes a new array, or gives null.
@@ -55,7 +52,7 @@ impl<'py> Array<'py> {
                 )?
             }
         } else {
-            AS_ARRAY.import(py, "numlift._inputs", "as_array")?.call1((value, name))?
+            imported!(py, "numlift._inputs", "as_array").call1((value, name))?
         };
         let converted = converted.cast_into::<PyUntypedArray>()?;
         if let Some(array) = Self::new(&converted) {
@@ -63,15 +60,11 @@ impl<'py> Array<'py> {
         }
         let dtype = converted.dtype();
         // What is left of NumPy's numbers has extended precision.
-        let widest = match dtype.kind() {
-            b'f' => "float64",
-            b'c' => "complex128",
-            _ => {
-                let found = format!("a `{}` with elements of type `{dtype}`", type_name(value));
-                return Err(WrongTypeError::new_err(format!("`{name}` must hold numbers, but is {found}")));
-            }
-        };
-        Self::from_any(&converted.call_method1(intern!(py, "astype"), (widest,))?, name)
+        if !matches!(dtype.kind(), b'f' | b'c') {
+            let found = format!("a `{}` with elements of type `{dtype}`", type_name(value));
+            return Err(WrongTypeError::new_err(format!("`{name}` must hold numbers, but is {found}")));
+        }
+        Self::from_any(&imported!(py, "numlift._inputs", "as_double").call1((converted, name))?, name)
     }
 
     #[inline]
@@ -99,6 +92,18 @@ impl<'py> Array<'py> {
     #[inline]
     pub fn element(&self) -> ElementType {
         self.format().map_or(ElementType::Float64, |(element, _)| element)
+    }
+
+    /// Whether its elements are these, in this processor's byte order.
+    #[inline]
+    pub fn has_exactly(&self, element: ElementType) -> bool {
+        self.format() == Some((element, false))
+    }
+
+    #[inline]
+    pub fn has_metadata(&self) -> bool {
+        // SAFETY: an array has a descriptor, and the thread has the GIL.
+        unsafe { !PyDataType_METADATA(self.object.py(), self.fields().descr).is_null() }
     }
 
     #[inline]
@@ -212,10 +217,9 @@ pub fn writable<'py>(out: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
 /// Dropping a mask in silence would give wrong answers.
 #[inline]
 fn refuse_masked(value: &Bound<'_, PyAny>, name: &str) -> PyResult<()> {
-    static MASKED: PyOnceLock<Py<PyType>> = PyOnceLock::new();
     let is_subclass =
         !value.is_exact_instance_of::<PyUntypedArray>() && value.is_instance_of::<PyUntypedArray>();
-    if is_subclass && value.is_instance(MASKED.import(value.py(), "numpy.ma", "MaskedArray")?)? {
+    if is_subclass && imported!(value.py(), "numlift._inputs", "is_masked").call1((value,))?.is_truthy()? {
         let advice = "pass its `.filled(numpy.nan)` or its `.data`";
         return Err(WrongTypeError::new_err(format!(
             "`{name}` is a masked array, whose mask would be lost: {advice}"

@@ -6,7 +6,8 @@ use std::ptr::NonNull;
 use numpy::PyUntypedArray;
 use numpy::npyffi::{_PyArray_GET_ITEM_DATA, NPY_ARRAY_ALIGNED, NPY_ARRAY_C_CONTIGUOUS, NPY_ARRAY_WRITEABLE};
 use pyo3::prelude::*;
-use pyo3::sync::PyOnceLock;
+
+use crate::shared::Lazy;
 
 /// The elements of a contiguous array of one dimension, for as long as it lives.
 #[inline]
@@ -22,9 +23,9 @@ pub fn writable_floats(value: &Bound<'_, PyAny>) -> Option<NonNull<[f64]>> {
 #[inline]
 fn floats(value: &Bound<'_, PyAny>, flags: c_int) -> Option<NonNull<[f64]>> {
     // NumPy has one such descriptor for all but odd arrays, which are left to the general code.
-    static FLOAT64: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    static FLOAT64: Lazy<Py<PyAny>> = Lazy::new();
     let (py, array) = (value.py(), value.cast_exact::<PyUntypedArray>().ok()?);
-    let float64 = FLOAT64.get_or_init(py, || numpy::dtype::<f64>(py).into_any().unbind());
+    let float64 = FLOAT64.get_or_make(py, || Ok(numpy::dtype::<f64>(py).into_any().unbind())).ok()?;
     // SAFETY: the object is an array, and the thread has the GIL.
     let fields = unsafe { &*_PyArray_GET_ITEM_DATA(array.as_ptr().cast()) };
     if fields.nd != 1 || fields.descr.cast() != float64.as_ptr() || fields.flags & flags != flags {

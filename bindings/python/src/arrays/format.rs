@@ -33,7 +33,15 @@ const TYPES: [(c_int, ElementType); 16] = [
 /// `None` for extended precision, and for all that is not a number.
 #[inline]
 pub fn element_of(type_number: c_int) -> Option<ElementType> {
-    TYPES.iter().find(|&&(number, _)| number == type_number).map(|&(_, element)| element)
+    const BY_NUMBER: [Option<ElementType>; NPY_HALF as usize + 1] = {
+        let (mut table, mut entry) = ([None; _], 0);
+        while entry < TYPES.len() {
+            table[TYPES[entry].0 as usize] = Some(TYPES[entry].1);
+            entry += 1;
+        }
+        table
+    };
+    *BY_NUMBER.get(type_number as usize)?
 }
 
 #[inline]
@@ -53,19 +61,23 @@ pub fn dtype_of(py: Python<'_>, element: ElementType) -> Bound<'_, PyArrayDescr>
 /// How far results may be narrowed on their way into `out`, by NumPy's names.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Casting {
+    No,
+    Equiv,
     Safe,
     #[default]
     SameKind,
     Unsafe,
 }
 
-pub fn can_cast(py: Python<'_>, from: ElementType, to: ElementType, casting: Casting) -> bool {
+pub fn can_cast(from: ElementType, to: &Bound<'_, PyArrayDescr>, casting: Casting) -> bool {
     let rule = match casting {
+        Casting::No => NPY_CASTING::NPY_NO_CASTING,
+        Casting::Equiv => NPY_CASTING::NPY_EQUIV_CASTING,
         Casting::Safe => NPY_CASTING::NPY_SAFE_CASTING,
         Casting::SameKind => NPY_CASTING::NPY_SAME_KIND_CASTING,
         Casting::Unsafe => NPY_CASTING::NPY_UNSAFE_CASTING,
     };
-    let (from, to) = (dtype_of(py, from), dtype_of(py, to));
+    let (py, from) = (to.py(), dtype_of(to.py(), from));
     // SAFETY: both descriptors are alive.
     unsafe { PY_ARRAY_API.PyArray_CanCastTypeTo(py, from.as_dtype_ptr(), to.as_dtype_ptr(), rule) != 0 }
 }
@@ -76,8 +88,9 @@ pub fn common_element(py: Python<'_>, first: ElementType, second: ElementType) -
     if first == second {
         return first;
     }
-    let holds_both =
-        |&wider: &ElementType| [first, second].iter().all(|&own| can_cast(py, own, wider, Casting::Safe));
+    let holds_both = |&wider: &ElementType| {
+        [first, second].iter().all(|&own| can_cast(own, &dtype_of(py, wider), Casting::Safe))
+    };
     [Bool, Int32, Int64, Float32, Float64, Complex64].into_iter().find(holds_both).unwrap_or(Complex128)
 }
 

@@ -7,15 +7,13 @@ use std::cell::Cell;
 use std::ptr::null_mut;
 use std::time::{Duration, Instant};
 
-use pyo3::ffi::{
-    PyErr_CheckSignals, PyEval_RestoreThread, PyEval_SaveThread, PyGILState_Ensure, PyGILState_Release,
-    PyThreadState,
-};
+use pyo3::ffi::compat::PyThreadState_GetUnchecked;
+use pyo3::ffi::{PyErr_CheckSignals, PyEval_RestoreThread, PyEval_SaveThread, PyThreadState};
 use pyo3::marker::Ungil;
 use pyo3::prelude::*;
 
 /// Each look for signals may wait 5 ms for another thread to give up the GIL.
-pub const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(100);
+const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(100);
 
 pub struct Gil<'py> {
     py: Python<'py>,
@@ -54,7 +52,30 @@ impl<'py> Gil<'py> {
         if self.is_interrupted.get() { Err(PyErr::fetch(self.py)) } else { Ok(result) }
     }
 
-    /// Says whether to stop. It may be called only inside `allow`.
+    /// As `allow`, for code that C calls with the GIL or without it, and which leaves that as it was.
+    /// `PyGILState_Ensure` would not serve, since it knows only the main interpreter.
+    ///
+    /// # Safety
+    ///
+    /// `own` must be this thread's state.
+    pub unsafe fn as_found<T>(&self, own: *mut PyThreadState, work: impl FnOnce() -> T) -> T {
+        // SAFETY: it needs no GIL.
+        let has_gil = unsafe { PyThreadState_GetUnchecked() } == own;
+        self.saved.set(if has_gil { null_mut() } else { own });
+        let result = work();
+        if has_gil {
+            self.take();
+        } else {
+            self.release();
+        }
+        result
+    }
+
+    pub fn is_interrupted(&self) -> bool {
+        self.is_interrupted.get()
+    }
+
+    /// Says whether to stop. It may be called only inside `allow` or `as_found`.
     pub fn poll(&self) -> bool {
         if self.is_interrupted.get() || !self.has_started.replace(true) {
             return self.is_interrupted.get();
@@ -82,7 +103,7 @@ impl<'py> Gil<'py> {
     }
 
     #[inline]
-    fn take(&self) {
+    pub fn take(&self) {
         let saved = self.saved.replace(null_mut());
         if !saved.is_null() {
             // SAFETY: this thread saved that state, and has not restored it since.
@@ -99,14 +120,4 @@ impl Drop for Retake<'_> {
     fn drop(&mut self) {
         self.0.take();
     }
-}
-
-/// For code that C calls, with the GIL or without. PyO3 cannot tell when another library has let go of it.
-pub fn with_gil<T>(work: impl FnOnce(Python<'_>) -> T) -> T {
-    // SAFETY: the interpreter runs, since this module is loaded. The state is released just below.
-    let state = unsafe { PyGILState_Ensure() };
-    let result = Python::attach(work);
-    // SAFETY: this thread got that state, and still has the GIL.
-    unsafe { PyGILState_Release(state) };
-    result
 }

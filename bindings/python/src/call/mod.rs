@@ -10,12 +10,13 @@ use numlift::{Batch, Shapes, Totals};
 use numpy::PyUntypedArrayMethods;
 use pyo3::prelude::*;
 
-use crate::argument::Argument;
+use crate::argument::{Argument, Data};
 use crate::arrays::{Array, Order};
 use crate::errors::exception;
 use crate::formula::{Formula, Variant};
+use crate::kind::Role;
 use crate::options::CallOptions;
-pub use gil::{BETWEEN_SIGNAL_CHECKS, Gil, with_gil};
+pub use gil::Gil;
 use targets::Targets;
 pub use targets::element_of_output;
 
@@ -69,7 +70,9 @@ impl<'a, 'py> Call<'a, 'py> {
     pub fn run(&self, out: Option<&Bound<'py, PyAny>>, reply: Reply) -> PyResult<Bound<'py, PyAny>> {
         let (py, program, gives_tuple) = (self.py, &self.variant.program, self.formula.options.gives_tuple());
         let mut targets = Targets::new(program, gives_tuple);
-        targets.find(out, self.options.casting)?;
+        targets.find(out)?;
+        targets
+            .check_types(self.options.casting, |output| self.formula.gives_truth(py, self.variant, output))?;
 
         let gil = Gil::new(py);
         let stop = || gil.poll();
@@ -114,12 +117,16 @@ impl<'a, 'py> Call<'a, 'py> {
         'a: 'b,
     {
         batch.threads(self.formula.threads(self.options.threads)).stop_when(stop);
-        let supplied = self.arguments.iter().filter(|argument| !matches!(argument, Argument::Absent));
+        let supplied = self.arguments.iter().filter(|argument| argument.kind.role != Role::Absent);
         for (position, argument) in supplied.enumerate() {
-            match argument {
-                Argument::Weak(value) | Argument::Parameter(value) => batch.input(position, value),
-                Argument::Column(array, _) => batch.input(position, array.view()?),
-                Argument::Absent => continue,
+            argument
+                .loss
+                .check(&self.variant.program, position)
+                .map_err(|error| exception(self.py, &error))?;
+            match &argument.data {
+                Data::Value(value) => batch.input(position, value),
+                Data::Column(array) => batch.input(position, array.view()?),
+                Data::Absent => continue,
             };
         }
         if let Some(shape) = &self.options.shape {

@@ -36,22 +36,31 @@ impl<'a, 'py> Targets<'a, 'py> {
         Self { program, gives_tuple, each: SmallVec::new(), whole: None }
     }
 
-    /// Finds a target for each output, and checks all but its shape.
+    /// Finds a target for each output.
     #[inline]
-    pub fn find(&mut self, out: Option<&Bound<'py, PyAny>>, casting: Casting) -> PyResult<()> {
-        let outputs = self.program.outputs();
+    pub fn find(&mut self, out: Option<&Bound<'py, PyAny>>) -> PyResult<()> {
         match out {
-            None => self.each.extend(outputs.iter().map(|_| Target::Wanted)),
+            None => self.each.extend(self.program.outputs().iter().map(|_| Target::Wanted)),
             Some(out) if out.is_exact_instance_of::<PyUntypedArray>() => self.find_in_array(out)?,
             Some(out) if out.is_instance_of::<PyTuple>() || out.is_instance_of::<PyList>() => {
                 self.find_in_list(out)?
             }
             Some(out) => self.find_in_array(out)?,
         }
-        for (target, output) in self.each.iter().zip(outputs) {
+        Ok(())
+    }
+
+    /// NumPy's rules, but no complex value loses a part. `is_truth` says whether the output at a position
+    /// would be a `bool` in NumPy, though an untyped program has a float for it.
+    #[inline]
+    pub fn check_types(&self, casting: Casting, is_truth: impl Fn(usize) -> PyResult<bool>) -> PyResult<()> {
+        for (position, (target, output)) in self.each.iter().zip(self.program.outputs()).enumerate() {
             let element = element_of_output(output)?;
-            if let Some(array) = target.array().filter(|array| array.element() != element) {
-                check_cast(array, output, casting, self.program.is_typed())?;
+            let Some(array) = target.array().filter(|array| !array.has_exactly(element)) else { continue };
+            let fits = |from| can_cast(from, &array.object.dtype(), casting);
+            let loses_a_part = element.is_complex() && !array.element().is_complex();
+            if loses_a_part || !(fits(element) || fits(ElementType::Bool) && is_truth(position)?) {
+                return Err(wrong_cast(array, output.name(), element, casting));
             }
         }
         Ok(())
@@ -225,15 +234,16 @@ fn check_count(given: usize, outputs: &[Output]) -> PyResult<()> {
     )))
 }
 
-/// NumPy's rules, but an untyped program may always write a mask, and no complex value loses a part.
-fn check_cast(array: &Array<'_>, output: &Output, casting: Casting, is_typed: bool) -> PyResult<()> {
-    let (py, from, to) = (array.object.py(), element_of_output(output)?, array.element());
-    let problem = match casting {
-        _ if from.is_complex() && !to.is_complex() => "is complex".into(),
-        _ if can_cast(py, from, to, casting) || (to == ElementType::Bool && !is_typed) => return Ok(()),
-        Casting::Safe => format!("is a `{from}`, and `casting` forbids narrowing it"),
-        _ => format!("is a `{from}`, and only `evaluate` with casting='unsafe' converts it to that"),
+#[cold]
+fn wrong_cast(array: &Array<'_>, name: &str, from: ElementType, casting: Casting) -> PyErr {
+    let problem = match array.element() {
+        to if from.is_complex() && !to.is_complex() => "is complex: take its `real` or its `abs`".into(),
+        ElementType::Bool => format!("is a `{from}`: to have true where it is not zero, write `(...) != 0`"),
+        _ if casting == Casting::SameKind => {
+            format!("is a `{from}`, and only `evaluate` with casting='unsafe' converts it to that")
+        }
+        _ => format!("is a `{from}`, and `casting` forbids converting it to that"),
     };
-    let (name, dtype) = (output.name(), array.object.dtype());
-    Err(WrongTypeError::new_err(format!("`out` has elements of type `{dtype}`, but `{name}` {problem}")))
+    let dtype = array.object.dtype();
+    WrongTypeError::new_err(format!("`out` has elements of type `{dtype}`, but `{name}` {problem}"))
 }

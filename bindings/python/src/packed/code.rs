@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use numlift::{ElementType, Input, Output, Type};
-use pyo3::intern;
 use pyo3::prelude::*;
 
 use super::row::Row;
@@ -12,7 +11,9 @@ use crate::arrays::{Array, Casting, common_element, writable_floats};
 use crate::call::{Call, Gil, Reply, element_of_output};
 use crate::errors::exception;
 use crate::formula::{Formula, Variant};
+use crate::loss::Loss;
 use crate::options::CallOptions;
+use crate::shared::interned;
 
 pub struct RowCode {
     variant: Arc<Variant>,
@@ -39,12 +40,21 @@ impl RowCode {
         Ok(Self { variant, len, element, slots, has_run: false.into() })
     }
 
+    /// Fails if the row has lost what the program needs.
+    #[inline]
+    pub fn check(&self, py: Python<'_>, row: &Row) -> PyResult<()> {
+        let check = |&(input, loss): &(usize, Loss)| loss.check(&self.variant.program, input);
+        row.losses.iter().try_for_each(check).map_err(|error| exception(py, &error))
+    }
+
     /// Says whether it could write straight into `out`. If not, it has done nothing.
     #[inline]
     pub fn run_into(&self, row: &Row, out: &Bound<'_, PyAny>) -> PyResult<bool> {
-        match writable_floats(out).filter(|floats| floats.len() == self.len && self.slots == Some(self.len)) {
+        match writable_floats(out).filter(|floats| self.real_outputs() == Some(floats.len())) {
             // SAFETY: the array is alive and writable, and the row is a copy.
-            Some(mut floats) => self.call_once(out.py(), row, unsafe { floats.as_mut() }).map(|()| true),
+            Some(mut floats) => {
+                self.call_once(out.py(), &row.numbers, unsafe { floats.as_mut() }).map(|()| true)
+            }
             None => Ok(false),
         }
     }
@@ -57,7 +67,7 @@ impl RowCode {
             let len = self.len << u8::from(self.element.is_complex());
             // SAFETY: the array is new and aligned. Since there are slots, its parts are `f64`.
             let parts = unsafe { std::slice::from_raw_parts_mut(result.data().cast(), len) };
-            self.call_once(py, row, &mut parts[..slots])?;
+            self.call_once(py, &row.numbers, &mut parts[..slots])?;
             if slots < len {
                 self.promote(parts, slots);
             }
@@ -65,7 +75,7 @@ impl RowCode {
             let whole = result.object.as_any();
             // With several outputs, an array's first axis runs over them. A lone output has no such axis.
             let out = if self.len == 1 {
-                whole.call_method1(intern!(py, "reshape"), ((),))?
+                whole.call_method1(interned!(py, "reshape"), ((),))?
             } else {
                 whole.clone()
             };
@@ -79,9 +89,15 @@ impl RowCode {
         Ok(result)
     }
 
+    /// The count of the outputs, if `call_once` gives one number for each.
     #[inline]
-    fn call_once(&self, py: Python<'_>, row: &Row, results: &mut [f64]) -> PyResult<()> {
-        let (gil, program, numbers) = (Gil::new(py), &self.variant.program, &row.numbers[..]);
+    pub fn real_outputs(&self) -> Option<usize> {
+        self.slots.filter(|&slots| slots == self.len)
+    }
+
+    #[inline]
+    pub fn call_once(&self, py: Python<'_>, numbers: &[f64], results: &mut [f64]) -> PyResult<()> {
+        let (gil, program) = (Gil::new(py), &self.variant.program);
         let is_first = !self.has_run.load(Relaxed);
         let outcome = gil.allow(is_first, || program.eval_into_until(numbers, results, &|| gil.poll()))?;
         if is_first {

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 use rustc_hash::FxHashSet;
@@ -14,6 +13,7 @@ use crate::arrays::Array;
 use crate::errors::{UnknownNameError, exception, listed};
 use crate::formula::{Formula, Variant};
 use crate::kind::Kind;
+use crate::shared::interned;
 
 /// A function with the arguments of `Kernel.packed`, which gives the derivative of each output (a row)
 /// by each named input (a column). `Kernel.jacobian` makes one.
@@ -38,17 +38,19 @@ struct Code {
 impl Jacobian {
     pub fn new(
         formula: Arc<Formula>,
-        kernel: Py<PyAny>,
+        kernel: Bound<'_, PyAny>,
         names: Vec<String>,
         is_sparse: bool,
     ) -> PyResult<Self> {
         let inputs = || formula.inputs().iter().map(|name| name.text.as_str());
         let known: FxHashSet<&str> = inputs().collect();
-        if let Some(unknown) = names.iter().find(|name| !known.contains(name.as_str())) {
+        if let Some(unknown) = names.iter().find(|name| !known.contains(name.as_str()))
+            && formula.check_text(kernel.py()).is_ok()
+        {
             let message = format!("the kernel has no input `{unknown}`; its inputs are {}", listed(inputs()));
             return Err(UnknownNameError::new_err(message));
         }
-        Ok(Self { formula, kernel, names, is_sparse, codes: BySignature::default() })
+        Ok(Self { formula, kernel: kernel.unbind(), names, is_sparse, codes: BySignature::default() })
     }
 
     fn compile(&self, py: Python<'_>, kinds: Vec<Kind>) -> PyResult<Code> {
@@ -75,19 +77,26 @@ impl Jacobian {
         let (py, formula, out, mut row) = (values.py(), &*self.formula, only_out(keywords)?, Row::default());
         row.join(formula, values)?;
         self.codes.with(
+            py,
             formula,
             &row,
             |kinds| self.compile(py, kinds),
             |code| {
+                code.entries.check(py, &row)?;
                 let entries = code.entries.run(py, formula, &row)?;
                 match &code.sparse {
                     Some(sparse) => {
-                        sparse.bind(py).call_method1(intern!(py, "filled"), (entries.object, out))
+                        sparse.bind(py).call_method1(interned!(py, "filled"), (entries.object, out))
                     }
                     None => deliver(scatter(&code.pattern, &entries)?, out),
                 }
             },
         )
+    }
+
+    #[getter]
+    fn __name__(&self) -> &'static str {
+        "numlift_jacobian"
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {

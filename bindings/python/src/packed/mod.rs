@@ -28,10 +28,23 @@ impl Packed {
     ) -> PyResult<Bound<'py, PyAny>> {
         let (py, out, mut row) = (values.py(), only_out(keywords)?, Row::default());
         row.join(formula, values)?;
-        let compile = |kinds: Vec<Kind>| RowCode::new(py, formula.variant(py, kinds.iter().copied())?);
-        self.0.with(formula, &row, compile, |code| match out {
-            Some(out) if code.run_into(&row, &out)? => Ok(out),
-            out => deliver(code.run(py, formula, &row)?, out),
+        let compile = |kinds| compile(py, formula, kinds);
+        self.0.with(py, formula, &row, compile, |code| {
+            code.check(py, &row)?;
+            match out {
+                Some(out) if code.run_into(&row, &out)? => Ok(out),
+                out => deliver(code.run(py, formula, &row)?, out),
+            }
         })
     }
+
+    /// The code for a row of `float64` numbers.
+    #[inline]
+    pub fn for_reals(&self, py: Python<'_>, formula: &Formula) -> PyResult<&RowCode> {
+        self.0.for_reals(py, formula, |kinds| compile(py, formula, kinds))
+    }
+}
+
+fn compile(py: Python<'_>, formula: &Formula, kinds: Vec<Kind>) -> PyResult<RowCode> {
+    RowCode::new(py, formula.variant(py, kinds.iter().copied())?)
 }

@@ -1,17 +1,18 @@
 //! The `out` of a packed call.
 
-use pyo3::intern;
+use numpy::PyUntypedArrayMethods;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::arrays::{Array, Casting, can_cast, writable};
 use crate::errors::{ArgumentError, WrongTypeError, tuple_text};
+use crate::shared::interned;
 
 /// The one keyword of a packed call. Taking the dictionary as it comes spares Python unpacking it.
 #[inline]
 pub fn only_out<'py>(keywords: Option<&Bound<'py, PyDict>>) -> PyResult<Option<Bound<'py, PyAny>>> {
     let Some(keywords) = keywords else { return Ok(None) };
-    let out = keywords.get_item(intern!(keywords.py(), "out"))?;
+    let out = keywords.get_item(interned!(keywords.py(), "out"))?;
     if keywords.len() > usize::from(out.is_some()) {
         return Err(WrongTypeError::new_err(
             "a packed call takes its inputs by position, and only `out` by name",
@@ -37,7 +38,7 @@ fn copy_to(out: &Array<'_>, result: &Array<'_>) -> PyResult<()> {
             "`out` has the shape {own}, but the result has the shape {wanted}"
         )));
     }
-    if !can_cast(py, wanted, own, Casting::SameKind) {
+    if !can_cast(wanted, &out.object.dtype(), Casting::SameKind) {
         let message = format!("`out` has elements of type `{own}`, but the result has the type `{wanted}`");
         return Err(WrongTypeError::new_err(message));
     }

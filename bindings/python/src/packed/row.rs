@@ -1,21 +1,21 @@
 //! The arguments of a packed call, joined into one row of inputs.
 
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::Arc;
 
 use numlift::{Complex64, Type, Value};
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyTuple};
 use smallvec::SmallVec;
 
-use crate::argument::{Argument, Arguments, Reader};
+use crate::argument::{Argument, Arguments, Data, Reader};
 use crate::arrays::{Array, dense_floats};
 use crate::errors::{ArgumentError, listed, tuple_text};
-use crate::formula::{Formula, lock};
-use crate::kind::Kind;
+use crate::formula::Formula;
+use crate::kind::{Kind, Role, Stored};
+use crate::loss::Loss;
 use crate::name::Name;
+use crate::shared::{Lazy, UnderGil};
 use crate::table::{Table, copy_table};
-
-const REAL: Kind = Kind::Parameter(Type::Scalar);
 
 /// The sets of input types that one function keeps code for. The oldest goes first.
 const MOST_SIGNATURES: usize = 16;
@@ -35,6 +35,8 @@ pub struct Row {
     others: Vec<Value>,
     stretches: SmallVec<[Stretch; 4]>,
     len: usize,
+    /// With the position of each input that has one.
+    pub losses: Vec<(usize, Loss)>,
 }
 
 impl Row {
@@ -48,31 +50,36 @@ impl Row {
             } else if let Some(floats) = dense_floats(&value) {
                 // SAFETY: the array is alive, and no Python code runs during the copy.
                 self.numbers.extend_from_slice(unsafe { floats.as_ref() });
-                self.count(REAL, floats.len());
+                self.count(Kind::REAL, floats.len());
             } else if let Ok(float) = value.cast::<PyFloat>()
                 && !formula.options.typed
             {
                 self.numbers.push(float.value());
-                self.count(REAL, 1);
+                let role = if value.is_exact_instance_of::<PyFloat>() { Role::Weak } else { Role::Parameter };
+                self.count(Kind::new(role, Type::Scalar), 1);
             } else {
                 self.add_any(formula, &value)?;
             }
         }
-        if self.len == inputs.len() { Ok(()) } else { Err(wrong_count(formula, &self.len.to_string())) }
+        if self.len == inputs.len() {
+            Ok(())
+        } else {
+            Err(wrong_count(values.py(), formula, &self.len.to_string()))
+        }
     }
 
     fn add_any(&mut self, formula: &Formula, value: &Bound<'_, PyAny>) -> PyResult<()> {
         let Some(name) = formula.inputs().get(self.len) else {
             let is_empty = !value.is_instance_of::<Table>() && value.len().is_ok_and(|len| len == 0);
-            return if is_empty { Ok(()) } else { Err(wrong_count(formula, "more")) };
+            return if is_empty { Ok(()) } else { Err(wrong_count(value.py(), formula, "more")) };
         };
-        let argument = Reader::new(formula).read(value, name)?;
-        let kind = argument.kind();
-        match argument {
-            Argument::Column(array, ty) => return self.add_array(formula, name, &array, ty),
-            Argument::Weak(value) | Argument::Parameter(value) => self.push(value),
-            Argument::Absent => return Ok(()),
+        let Argument { kind, loss, data } = Reader::new(formula).read(value, name)?;
+        match data {
+            Data::Column(array) => return self.add_array(formula, name, &array, kind, loss),
+            Data::Value(value) => self.push(value),
+            Data::Absent => return Ok(()),
         }
+        self.losses.extend((loss != Loss::NONE).then_some((self.len, loss)));
         self.count(kind, 1);
         Ok(())
     }
@@ -86,7 +93,14 @@ impl Row {
     }
 
     /// `name` is that of the first input that it fills.
-    fn add_array(&mut self, formula: &Formula, name: &Name, array: &Array<'_>, ty: Type) -> PyResult<()> {
+    fn add_array(
+        &mut self,
+        formula: &Formula,
+        name: &Name,
+        array: &Array<'_>,
+        kind: Kind,
+        loss: Loss,
+    ) -> PyResult<()> {
         let &[len] = array.shape() else {
             let shape = tuple_text(array.shape());
             let message =
@@ -94,11 +108,9 @@ impl Row {
             return Err(ArgumentError::new_err(message));
         };
         if len > formula.inputs().len() - self.len {
-            return Err(wrong_count(formula, "more"));
+            return Err(wrong_count(array.object.py(), formula, "more"));
         }
-        if !formula.options.typed && array.is_rounded_as_float()? {
-            formula.warn_of_rounding(array.object.py(), &name.text)?;
-        }
+        let (ty, first) = (kind.ty, self.numbers.len());
         match ty {
             Type::Scalar => array.read(|all: &[f64]| self.numbers.extend_from_slice(all))?,
             Type::Complex => array
@@ -108,7 +120,16 @@ impl Row {
                 self.others.extend((0..len).filter_map(|index| values.get(index)));
             }
         }
-        self.count(Kind::Parameter(ty), len);
+        let is_rounded = loss.is_rounded || !formula.options.typed && array.is_rounded_as_float()?;
+        if is_rounded || loss.has_nulls {
+            // Each element is an input of its own, and only a large one can have been rounded.
+            let own = |number: f64| Loss {
+                is_rounded: is_rounded && number.abs() >= (1_u64 << f64::MANTISSA_DIGITS) as f64,
+                has_nulls: loss.has_nulls && number.is_nan(),
+            };
+            self.losses.extend((self.len..).zip(self.numbers[first..].iter().copied().map(own)));
+        }
+        self.count(Kind { role: Role::Parameter, ..kind }, len);
         Ok(())
     }
 
@@ -135,17 +156,28 @@ impl Row {
             Type::Complex => Complex64::new(number(), number()).into(),
             _ => others.next().expect("each stretch has its values"),
         };
-        let given = self.input_kinds().map(|kind| match kind {
-            Kind::Weak(ty) => Argument::Weak(value(ty)),
-            Kind::Parameter(ty) | Kind::Column(ty) => Argument::Parameter(value(ty)),
-            Kind::Absent => Argument::Absent,
+        let given = self.input_kinds().map(|kind| Argument {
+            kind,
+            loss: Loss::NONE,
+            data: Data::Value(value(kind.ty)),
         });
-        given.chain(std::iter::repeat_with(|| Argument::Absent)).take(formula.names.len()).collect()
+        given.chain(std::iter::repeat_with(|| Argument::ABSENT)).take(formula.names.len()).collect()
+    }
+
+    /// Whether the program for `float64` inputs serves. Solvers pass `0`, `0.0` and `numpy.float64(0)` by turns,
+    /// which differ only beside a `float32` or a rounded integer.
+    #[inline]
+    fn is_all_real(&self, is_typed: bool) -> bool {
+        let is_alike = |kind: Kind| !is_typed && kind.ty == Type::Scalar && kind.stored != Stored::Single;
+        self.losses.is_empty() && self.stretches.iter().all(|it| it.kind == Kind::REAL || is_alike(it.kind))
     }
 }
 
 #[cold]
-fn wrong_count(formula: &Formula, given: &str) -> PyErr {
+fn wrong_count(py: Python<'_>, formula: &Formula, given: &str) -> PyErr {
+    if let Err(error) = formula.check_text(py) {
+        return error;
+    }
     let (count, names) = (formula.inputs().len(), listed(formula.inputs().iter().map(|name| &*name.text)));
     let plural = if count == 1 { "" } else { "s" };
     ArgumentError::new_err(format!(
@@ -157,14 +189,13 @@ type Signature = Box<[Stretch]>;
 
 /// What has been compiled for each set of a row's types.
 pub struct BySignature<T> {
-    /// For the usual row, which takes no lock.
-    all_real: OnceLock<T>,
-    others: Mutex<Vec<(Signature, Arc<T>)>>,
+    all_real: Lazy<T>,
+    others: UnderGil<Vec<(Signature, Arc<T>)>>,
 }
 
 impl<T> Default for BySignature<T> {
     fn default() -> Self {
-        Self { all_real: OnceLock::new(), others: Mutex::default() }
+        Self { all_real: Lazy::new(), others: UnderGil::default() }
     }
 }
 
@@ -173,37 +204,45 @@ impl<T> BySignature<T> {
     #[inline]
     pub fn with<R>(
         &self,
+        py: Python<'_>,
         formula: &Formula,
         row: &Row,
         compile: impl FnOnce(Vec<Kind>) -> PyResult<T>,
         work: impl FnOnce(&T) -> PyResult<R>,
     ) -> PyResult<R> {
-        let is_all_real = row.stretches.iter().all(|stretch| stretch.kind == REAL);
-        let compile = || {
-            let kinds = row.input_kinds().chain(std::iter::repeat(Kind::Absent));
-            compile(kinds.take(formula.names.len()).collect())
-        };
-        let held;
-        work(match self.all_real.get() {
-            Some(known) if is_all_real => known,
-            None if is_all_real => compile().map(|made| self.all_real.get_or_init(|| made))?,
-            _ => {
-                held = self.other(&row.stretches, compile)?;
-                &held
-            }
-        })
+        if row.is_all_real(formula.options.typed) {
+            return work(self.for_reals(py, formula, compile)?);
+        }
+        let kinds = row.input_kinds().chain(std::iter::repeat(Kind::ABSENT)).take(formula.names.len());
+        work(&*self.other(py, &row.stretches, || compile(kinds.collect()))?)
     }
 
-    fn other(&self, stretches: &[Stretch], compile: impl FnOnce() -> PyResult<T>) -> PyResult<Arc<T>> {
-        if let Some((_, known)) = lock(&self.others).iter().find(|(key, _)| **key == *stretches) {
+    #[inline]
+    pub fn for_reals(
+        &self,
+        py: Python<'_>,
+        formula: &Formula,
+        compile: impl FnOnce(Vec<Kind>) -> PyResult<T>,
+    ) -> PyResult<&T> {
+        let kind = |name: &Name| if name.is_required { Kind::REAL } else { Kind::ABSENT };
+        self.all_real.get_or_make(py, || compile(formula.names.iter().map(kind).collect()))
+    }
+
+    fn other(
+        &self,
+        py: Python<'_>,
+        stretches: &[Stretch],
+        compile: impl FnOnce() -> PyResult<T>,
+    ) -> PyResult<Arc<T>> {
+        if let Some((_, known)) = self.others.borrow(py).iter().find(|(key, _)| **key == *stretches) {
             return Ok(known.clone());
         }
         let made = Arc::new(compile()?);
-        let mut others = lock(&self.others);
-        if others.len() == MOST_SIGNATURES {
-            others.remove(0);
-        }
+        let mut others = self.others.borrow(py);
+        let oldest = (others.len() == MOST_SIGNATURES).then(|| others.remove(0));
         others.push((stretches.into(), made.clone()));
+        // Freeing it may run Python code, so the borrow ends first.
+        drop((others, oldest));
         Ok(made)
     }
 }

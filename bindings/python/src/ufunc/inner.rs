@@ -1,63 +1,115 @@
 //! The inner loop that NumPy calls, with the GIL or without it.
 
-use std::cell::Cell;
-use std::ffi::{c_char, c_void};
+use std::ffi::c_int;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Mutex};
-use std::time::Instant;
+use std::slice::from_raw_parts;
+use std::sync::Arc;
 
-use numlift::{Batch, ElementType, Program, View, ViewMut};
+use numlift::{Batch, ElementType, View, ViewMut};
 use numpy::npyffi::PY_UFUNC_API;
+use pyo3::ffi::{PyThreadState, PyThreadState_Get};
 use pyo3::prelude::*;
 
-use crate::call::{BETWEEN_SIGNAL_CHECKS, with_gil};
+use super::api::{AuxData, Context, NO_FLOATING_POINT_ERRORS, StridedLoop};
+use super::state::{Operand, State, weak_descriptors};
+use crate::argument::{Argument, Data};
+use crate::arrays::element_of;
+use crate::call::Gil;
+use crate::entry::enter;
 use crate::errors::{RunError, exception_in_no_row};
-use crate::formula::{Formula, lock};
+use crate::formula::Variant;
 
-/// The program for one set of types.
-pub struct Loop {
-    pub formula: Arc<Formula>,
-    pub program: Program,
-    /// Of the inputs, and then of the outputs.
-    pub elements: Vec<ElementType>,
-}
-
-thread_local! {
-    /// NumPy looks for an exception only after its last call of the loop.
-    static MAY_HAVE_RAISED: Cell<bool> = const { Cell::new(false) };
-    /// When to look for Ctrl-C. NumPy may cut a long run into many short calls.
-    static NEXT_CHECK: Cell<Option<Instant>> = const { Cell::new(None) };
+/// One call of the ufunc, which NumPy may cut into many calls of the loop.
+#[repr(C)]
+struct Run {
+    header: AuxData,
+    variant: Arc<Variant>,
+    inputs: Vec<Operand>,
+    outputs: Vec<ElementType>,
+    threads: usize,
+    caller: *mut PyThreadState,
+    gil: Gil<'static>,
 }
 
 /// # Safety
 ///
-/// The arguments are NumPy's, and `data` is the `Loop` that they were made to fit.
-pub unsafe extern "C" fn inner_loop(
-    addresses: *mut *mut c_char,
-    rows: *mut isize,
-    steps: *mut isize,
-    data: *mut c_void,
-) {
-    if MAY_HAVE_RAISED.get() && with_gil(PyErr::occurred) {
-        return;
+/// The arguments are NumPy's, for a loop that `promote` added.
+pub unsafe extern "C" fn get_loop(
+    context: *const Context,
+    _: c_int,
+    _: c_int,
+    _: *const isize,
+    function: *mut StridedLoop,
+    data: *mut *mut AuxData,
+    flags: *mut c_int,
+) -> c_int {
+    // SAFETY: NumPy calls with the GIL, and has the descriptors that the loop resolved. It runs the loop on
+    // this thread, and then frees the data.
+    unsafe {
+        enter(|py| {
+            let (state, weak) =
+                (State::of(Bound::ref_from_ptr(py, &(*context).ufunc)), weak_descriptors(py)?);
+            let mut operands =
+                from_raw_parts((*context).descriptors, state.operands).iter().map(|&it| Operand {
+                    element: element_of((*it).fields.type_num).expect("a loop has only the engine's types"),
+                    is_weak: weak.contains(&it),
+                });
+            let inputs: Vec<_> = operands.by_ref().take(state.inputs).collect();
+            let outputs: Vec<_> = operands.map(|output| output.element).collect();
+            let run = Run {
+                header: AuxData { free, unused: [0; 3] },
+                variant: state.variant(py, &inputs, &outputs)?,
+                inputs,
+                outputs,
+                threads: state.formula.threads(None),
+                caller: PyThreadState_Get(),
+                gil: Gil::new(Python::assume_attached()),
+            };
+            (*function, *data, *flags) =
+                (inner_loop, Box::into_raw(Box::new(run)).cast(), NO_FLOATING_POINT_ERRORS);
+            Ok(())
+        })
     }
-    // SAFETY: NumPy gives one count, and an address and a step for each operand.
-    let (code, operands) = unsafe {
-        let code = &*data.cast::<Loop>();
-        let addresses = std::slice::from_raw_parts(addresses.cast(), code.elements.len());
-        let steps = std::slice::from_raw_parts(steps, code.elements.len());
-        (code, Operands { addresses, steps, rows: *rows as usize })
-    };
-    // SAFETY: NumPy vouches for the memory.
-    let outcome = catch_unwind(AssertUnwindSafe(|| unsafe { code.run(&operands) }));
-    let outcome = outcome.unwrap_or_else(|_| Err(RunError::new_err("numlift panicked in a ufunc")));
-    MAY_HAVE_RAISED.set(outcome.is_err());
-    if let Err(error) = outcome {
-        with_gil(|py| error.restore(py));
+}
+
+unsafe extern "C" fn free(data: *mut AuxData) {
+    // SAFETY: it is the box that `get_loop` made.
+    drop(unsafe { Box::from_raw(data.cast::<Run>()) });
+}
+
+/// # Safety
+///
+/// The arguments are NumPy's, and `data` is from `get_loop`.
+unsafe extern "C" fn inner_loop(
+    _: *const Context,
+    addresses: *const *mut u8,
+    rows: *const isize,
+    steps: *const isize,
+    data: *mut AuxData,
+) -> c_int {
+    // SAFETY: NumPy gives one count, and an address and a step for each operand. It vouches for the memory.
+    unsafe {
+        let run = &*data.cast::<Run>();
+        let count = run.inputs.len() + run.outputs.len();
+        let (addresses, steps) = (from_raw_parts(addresses, count), from_raw_parts(steps, count));
+        let operands = Operands { addresses, steps, rows: *rows as usize };
+        let status = run.gil.as_found(run.caller, || {
+            let outcome = catch_unwind(AssertUnwindSafe(|| run.run(&operands)));
+            if matches!(outcome, Ok(Ok(()))) && !run.gil.is_interrupted() {
+                return 0;
+            }
+            run.gil.take();
+            enter(|py| match &outcome {
+                _ if run.gil.is_interrupted() => Err(PyErr::fetch(py)),
+                Ok(Err(error)) => Err(exception_in_no_row(py, error)),
+                _ => Err(RunError::new_err("numlift panicked in a ufunc")),
+            })
+        });
+        // Lanes that the source did not take raise flags too, which NumPy would see after a cast.
+        // The function touches no Python object.
+        PY_UFUNC_API.PyUFunc_clearfperr(Python::assume_attached());
+        status
     }
-    // Lanes that the source did not take raise flags too, which NumPy would turn into warnings.
-    // SAFETY: the function touches no Python object, and its table was loaded with the ufunc.
-    unsafe { PY_UFUNC_API.PyUFunc_clearfperr(Python::assume_attached()) };
 }
 
 struct Operands<'a> {
@@ -79,24 +131,30 @@ impl Operands<'_> {
     }
 }
 
-impl Loop {
+impl Run {
     /// # Safety
     ///
     /// The operands must have this loop's types, and the outputs be writable.
-    unsafe fn run(&self, operands: &Operands<'_>) -> PyResult<()> {
-        let interruption = Mutex::new(None);
-        let stop = || check_signals().map_err(|error| *lock(&interruption) = Some(error)).is_err();
-        let mut batch = self.program.batch();
-        batch.threads(self.formula.threads(None)).stop_when(&stop);
-        let together =
-            if operands.are_chained(self.program.inputs().len()) { 1 } else { operands.rows.max(1) };
-        let outcome = (0..operands.rows).step_by(together).try_for_each(|first| {
+    unsafe fn run(&self, operands: &Operands<'_>) -> numlift::Result<()> {
+        let (program, gil) = (&self.variant.program, &self.gil);
+        let (stop, mut batch) = (|| gil.poll(), program.batch());
+        batch.threads(self.threads).stop_when(&stop);
+        for (position, input) in
+            self.inputs.iter().enumerate().filter(|(_, it)| it.is_weak && operands.rows > 0)
+        {
+            // SAFETY: each row has the number.
+            let argument =
+                Argument::weak(unsafe { input.read_weak(operands.addresses[position]) }, program.is_typed());
+            argument.loss.check(program, position)?;
+            if let Data::Value(value) = &argument.data {
+                batch.input(position, value.clone());
+            }
+        }
+        let together = if operands.are_chained(self.inputs.len()) { 1 } else { operands.rows.max(1) };
+        (0..operands.rows).step_by(together).try_for_each(|first| {
             // SAFETY: the caller vouches for these rows.
             unsafe { self.bind(&mut batch, operands, first, together) };
             batch.run()
-        });
-        outcome.map_err(|error| {
-            lock(&interruption).take().unwrap_or_else(|| with_gil(|py| exception_in_no_row(py, &error)))
         })
     }
 
@@ -104,29 +162,19 @@ impl Loop {
     ///
     /// As for `run`. The operands must have these rows.
     unsafe fn bind(&self, batch: &mut Batch<'_>, operands: &Operands<'_>, first: usize, rows: usize) {
-        let inputs = self.program.inputs().len();
-        for (position, &element) in self.elements.iter().enumerate() {
+        let place = |position: usize| {
             let step = operands.steps[position];
-            let start = operands.addresses[position].wrapping_offset(first as isize * step);
+            (operands.addresses[position].wrapping_offset(first as isize * step), [step])
+        };
+        for (position, input) in self.inputs.iter().enumerate().filter(|(_, input)| !input.is_weak) {
+            let (start, step) = place(position);
             // SAFETY: the caller vouches for it.
-            unsafe {
-                match position.checked_sub(inputs) {
-                    None => batch.input(position, View::from_raw_parts(start, element, &[rows], &[step])),
-                    Some(output) => {
-                        batch.output(output, ViewMut::from_raw_parts(start, element, &[rows], &[step]))
-                    }
-                };
-            }
+            batch.input(position, unsafe { View::from_raw_parts(start, input.element, &[rows], &step) });
+        }
+        for (position, &element) in self.outputs.iter().enumerate() {
+            let (start, step) = place(self.inputs.len() + position);
+            // SAFETY: the caller vouches for it.
+            batch.output(position, unsafe { ViewMut::from_raw_parts(start, element, &[rows], &step) });
         }
     }
-}
-
-/// It takes the GIL only now and then.
-fn check_signals() -> PyResult<()> {
-    let (now, due) = (Instant::now(), NEXT_CHECK.get());
-    if due.is_some_and(|due| now < due) {
-        return Ok(());
-    }
-    NEXT_CHECK.set(Some(now + BETWEEN_SIGNAL_CHECKS));
-    with_gil(|py| py.check_signals())
 }

@@ -1,0 +1,58 @@
+"""Pickles that releases wrote. The files must never change."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import numlift
+
+
+def stored(name):
+    return pickle.loads(Path(__file__).with_name(f"{name}.pickle").read_bytes())
+
+
+def test_format_1():
+    kernel = stored("format_1")
+    assert (kernel.source, kernel.inputs) == ("p = a*b^2; q = a - b", ("b", "a"))
+    assert kernel(3, 2) == (18, -1, 12, -1)
+
+
+def test_format_2():
+    t = np.array([2**53 + 1, -7])
+    assert_array_equal(stored("format_2")(t), t + 1, strict=True)
+
+
+def test_a_kernels_other_forms_and_a_table():
+    forms = stored("forms_0570eef")
+    assert forms["packed"](1, 2, 3).tolist() == [2, -3]
+    assert (
+        forms["jacobian"](1, 2, 3).tolist()
+        == forms["sparse"](1, 2, 3).toarray().tolist()
+        == [[0, 1], [-3, 0]]
+    )
+    assert forms["ufunc"](1, 2) == -19
+    assert forms["seeded"]() == numlift.evaluate("random()", seed=1)
+    assert numlift.compile("v[1] + 0", typed=True)(forms["table"]) == 2**60 + 1
+    with pytest.raises(numlift.LimitError):
+        forms["limits"](20)
+
+
+@pytest.mark.parametrize("source", ["1 +", "nowhere(x)", "atan2(x, 1i)"])
+def test_an_error_at_any_stage_waits_for_the_call(source):
+    restore, (version, _, options) = numlift.compile("x").__reduce__()
+    kernel = restore(version, source, options)
+    assert kernel.source == source
+    for call in kernel, kernel.ufunc, kernel.packed:
+        with pytest.raises(numlift.Error) as caught:
+            call(2.0)
+        assert caught.value.line == 1
+
+
+def test_only_the_latest_format_is_written_and_a_later_one_is_refused():
+    restore, (version, *state) = numlift.compile("x").__reduce__()
+    assert version == 2
+    with pytest.raises(numlift.ArgumentError, match="format 99"):
+        restore(99, *state)
