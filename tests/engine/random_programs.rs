@@ -4,12 +4,16 @@ use std::ops::Range;
 
 use crate::generated::{Choices, check};
 
-fn check_seeds(usual: Range<u64>, size: usize) {
+pub fn seeds(usual: Range<u64>) -> Range<u64> {
     let asked = std::env::var("NUMLIFT_SEEDS").ok().map(|text| {
         let (first, end) = text.split_once("..").expect("NUMLIFT_SEEDS is FIRST..END");
         first.parse().unwrap()..end.parse().unwrap()
     });
-    let seeds = asked.unwrap_or(usual);
+    asked.unwrap_or(usual)
+}
+
+fn check_seeds(usual: Range<u64>, size: usize) {
+    let seeds = seeds(usual);
     let rows: usize = seeds
         .clone()
         .map(|seed| {

@@ -101,6 +101,8 @@ impl Placed {
                 ElementType::Float32 => (re as f32).to_ne_bytes().to_vec(),
                 ElementType::Int64 => (re as i64).to_ne_bytes().to_vec(),
                 ElementType::Int32 => (re as i32).to_ne_bytes().to_vec(),
+                ElementType::UInt8 => vec![re.abs() as i32 as u8],
+                ElementType::Bool => vec![(re > 0.0).into()],
                 _ => (re as i16).to_ne_bytes().to_vec(),
             };
             self.swap(&mut bytes);
@@ -122,6 +124,7 @@ impl Placed {
                 ElementType::Float32 => f64::from(f32::from_ne_bytes(bytes.as_chunks().0[0])).into(),
                 ElementType::Int64 => (i64::from_ne_bytes(bytes.as_chunks().0[0]) as f64).into(),
                 ElementType::Int32 => f64::from(i32::from_ne_bytes(bytes.as_chunks().0[0])).into(),
+                ElementType::UInt8 | ElementType::Bool => f64::from(bytes[0]).into(),
                 _ => f64::from(i16::from_ne_bytes(bytes.as_chunks().0[0])).into(),
             }
         })

@@ -1,8 +1,10 @@
 //! Data with a shape: views, broadcasting and reductions along axes.
 
+mod formulas;
 mod layouts;
 mod memory;
 mod plain;
+mod ways_in;
 
 use numlift::{ErrorKind, Program, ProgramBuilder, View, ViewMut};
 

@@ -55,12 +55,15 @@ fn reduce(name: &str, rows: &[(usize, Complex64)]) -> Complex64 {
     let (values, count) = (rows.iter().map(|&(_, value)| value), rows.len() as f64);
     let mean = values.clone().sum::<Complex64>() / count;
     let sign = if name.ends_with("min") { 1.0 } else { -1.0 };
+    let first_nan = rows.iter().find(|row| row.1.re.is_nan());
     let best = rows.iter().reduce(|best, row| if sign * row.1.re < sign * best.1.re { row } else { best });
+    let best = first_nan.or(best);
     match name {
         "sum" => values.sum(),
         "prod" => values.product(),
         "mean" => mean,
         "var" => (values.map(|value| (value - mean).norm_sqr()).sum::<f64>() / count).into(),
+        "std" => reduce("var", rows).re.sqrt().into(),
         "min" | "max" => best.map_or(f64::NAN.into(), |best| best.1),
         "argmin" | "argmax" => best.map_or(-1.0, |best| best.0 as f64).into(),
         "any" => f64::from(values.clone().any(|value| value.re != 0.0)).into(),
