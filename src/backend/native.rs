@@ -1,5 +1,7 @@
 //! Cranelift's own compiler, which takes 1 and 2 lanes on every processor that it knows.
 
+use std::cell::OnceCell;
+
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::isa::{self, OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
@@ -12,9 +14,11 @@ use crate::error::{Error, ErrorKind, Result};
 /// Past this many instructions, the good register allocator's time grows faster than the code.
 const HUGE: usize = 5000;
 
-/// The processor that this runs on. It is found anew each time, since a fork could strand a cache's lock.
+/// The processor that this runs on. Each thread finds it for itself, since a fork could strand a shared lock.
 pub(crate) fn host() -> Result<OwnedTargetIsa> {
-    detect("backtracking")
+    let find = || detect("backtracking");
+    thread_local!(static HOST: OnceCell<Result<OwnedTargetIsa>> = const { OnceCell::new() });
+    HOST.try_with(|host| host.get_or_init(find).clone()).unwrap_or_else(|_| find())
 }
 
 /// The same, with the settings that suit a function's size.

@@ -73,7 +73,7 @@ impl Grower<'_> {
     /// A value of the common shape, with reductions nested up to `depth` deep.
     fn rows(&mut self, depth: usize) -> Term {
         let mut term = self.leaves[0].clone();
-        for leaf in self.leaves[1..].to_vec() {
+        for leaf in self.leaves.clone().into_iter().skip(1) {
             let operator =
                 if term.bound < 1000.0 { self.random.choice(['+', '-', '*']).unwrap() } else { '-' };
             term = if self.random.usize(..4) > 0 { self.combine(term, operator, leaf) } else { term };
