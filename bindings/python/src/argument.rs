@@ -173,7 +173,7 @@ impl<'py> Reader<'py> {
             let kind = Kind { role: Role::Parameter, ty: table.ty(), stored };
             return Ok(Argument { kind, loss, data: Data::Value(table.into()) });
         }
-        // The source declares this array itself, which only an array of the caller's would clash with.
+        // The source may declare this array itself, so a variable of the caller's counts only if it is one too.
         if !name.is_required && !imported!(py, "numlift._inputs", "has_axes").call1((value,))?.is_truthy()? {
             return Ok(Argument::ABSENT);
         }

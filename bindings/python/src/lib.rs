@@ -43,7 +43,9 @@ fn load_ahead(py: Python<'_>) -> PyResult<()> {
     numpy::npyffi::is_numpy_2(py);
     // SAFETY: it only clears this thread's floating-point flags.
     unsafe { numpy::npyffi::PY_UFUNC_API.PyUFunc_clearfperr(py) };
-    for module in ["contextvars", "unicodedata", "numlift._inputs", "numlift._signature"] {
+    for module in
+        ["contextvars", "unicodedata", "numlift._inputs", "numlift._signature", "numlift._ufunc_inputs"]
+    {
         py.import(module)?;
     }
     errors::load_classes(py);

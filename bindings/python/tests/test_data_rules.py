@@ -90,6 +90,18 @@ def test_integers_beside_a_null(column, typed):
     assert seconds.dtype.metadata is None
 
 
+@pytest.mark.parametrize("typed", [False, True])
+@pytest.mark.parametrize("column", ["pandas", "pandas on Arrow", "Polars", "Arrow", "Arrow chunks"])
+def test_integers_beside_a_null_through_a_ufunc(column, typed):
+    t, difference = INTEGER_COLUMNS[column]([STAMP, None]), numlift.compile("t - start", typed=typed).ufunc
+    if typed and column in ("pandas", "Polars"):
+        assert difference(t, START)[0] == 123
+    else:
+        with pytest.raises(numlift.Error, match="`t`"):
+            difference(t, 2**60)
+    assert numlift.compile("t/1e9", typed=typed).ufunc(t)[0] == STAMP / 1e9
+
+
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
 def test_integers_in_a_frame_with_floats(frame):
     with pytest.raises(numlift.Error, match="typed"):
@@ -140,6 +152,20 @@ def test_a_null_is_no_condition(column, typed):
         assert call(numlift.compile("sum(v, where=on == 1)", typed=typed), v, make([True, None, False])) == 1
 
 
+def test_a_null_is_no_condition_through_a_ufunc():
+    choose = numlift.compile("on ? 1 : 2").ufunc
+    assert choose(pd.array([True, None])).tolist() == [1, pd.NA]
+    assert choose(pl.Series([0, None])).to_list() == [2, None]
+    for on in pa.array([1, None]), pd.Series([1, None], dtype="int64[pyarrow]"):
+        with pytest.raises(numlift.Error, match="null"):
+            choose(on)
+
+
+def test_a_null_inside_a_row_of_polars_is_no_condition():
+    with pytest.raises(numlift.Error, match="null"):
+        numlift.compile("on ? 1 : 2")(pl.Series([[1.0, None]], dtype=pl.Array(pl.Float64, 2)))
+
+
 def test_a_null_in_a_table_or_a_packed_row_is_no_condition():
     on = pl.Series([True, None])
     for table in on, numlift.Table(on), pickled_table(on):
@@ -148,3 +174,25 @@ def test_a_null_in_a_table_or_a_packed_row_is_no_condition():
     assert np.isnan(numlift.compile("p ? q : 2").packed(on)[0])
     with pytest.raises(numlift.Error, match="null"):
         numlift.compile("q ? p : 2", ["p", "q"]).packed(on)
+
+
+DATA = {"u": np.ones(3), "v": np.arange(3.0), "mask": np.arange(3) > 0}
+
+
+@pytest.mark.parametrize("source", ["sum(v[mask])", "v[0] = 0; sum(v)", "diff(v, u)", "diff(sum(v^2), v)"])
+def test_text_that_is_an_error_over_the_callers_arrays(source):
+    with pytest.raises(numlift.Error):
+        numlift.evaluate(source, DATA, {})
+
+
+@pytest.mark.parametrize(
+    "v", [[1, 2], pd.Series([1, 2]), pl.Series([1, 2]), pa.array([1]), range(2), numlift.Table([1])]
+)
+def test_no_array_of_the_callers_is_declared_anew(v):
+    with pytest.raises(numlift.Error, match="v = "):
+        numlift.evaluate("v[0] = 0; sum(v)", {"v": v}, {})
+
+
+@pytest.mark.parametrize("v", [3, "text", None, np.array(1.0), np, np.ndarray])
+def test_a_name_that_holds_no_array_may_be_declared(v):
+    assert numlift.evaluate("v[1] = 7; sum(v)", {"v": v}, {}) == 7

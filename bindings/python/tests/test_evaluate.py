@@ -71,7 +71,7 @@ def test_the_cache_keeps_recent_formulas_and_drops_old_ones():
         return bool(caught)
 
     # Each compilation of these gives a warning.
-    used, idle = "0 < x < 101", "0 < x < 102"
+    used, idle = "- - x + 101", "- - x + 102"
     assert [compiles(used), compiles(idle), compiles(idle)] == [True, True, False]
     for number in range(300):
         numlift.validate(str(number))

@@ -146,6 +146,25 @@ def test_children_that_are_forked_during_another_threads_first_calls():
     """) == ["done"]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+def test_evaluate_works_where_executable_memory_is_denied():
+    words = run_script("""
+        import ctypes
+        PR_SET_MDWE = 65
+        if ctypes.CDLL(None).prctl(PR_SET_MDWE, 1, 0, 0, 0) == 0:
+            a = np.ones(3)
+            try:
+                numlift.evaluate("2*a")
+            except numlift.RunError as error:
+                print("interpreter" in str(error), numlift.evaluate("2*a", backend="interpreter").sum())
+        else:
+            print("unsupported")
+    """)
+    if words == ["unsupported"]:
+        pytest.skip("this kernel cannot deny executable memory")
+    assert words == ["True", "6.0"]
+
+
 def test_a_subinterpreter():
     """As under mod_wsgi. NumPy loads in only one interpreter, so the main one imports neither."""
     pytest.importorskip("_testcapi")

@@ -1,5 +1,6 @@
 """Pickles that releases wrote. The files must never change."""
 
+import copy
 import pickle
 from pathlib import Path
 
@@ -38,6 +39,19 @@ def test_a_kernels_other_forms_and_a_table():
     assert numlift.compile("v[1] + 0", typed=True)(forms["table"]) == 2**60 + 1
     with pytest.raises(numlift.LimitError):
         forms["limits"](20)
+
+
+@pytest.mark.parametrize("source", ["1 < x < 3", "if x = 1; x++; end; x", "clamp(x, hi=5, lo=0)"])
+def test_a_kernel_whose_text_is_an_error_loads_and_fails_when_it_is_called(source):
+    with pytest.raises(numlift.Error) as expected:
+        numlift.compile(source, ["x"])
+    kernel, *forms = stored("refused_0570eef")[source]
+    assert kernel.source == copy.deepcopy(kernel).source == source
+    assert source in repr(kernel)
+    for call in (kernel, *forms, lambda x: kernel(x=x), lambda _: kernel(), lambda _: kernel.low_level()):
+        with pytest.raises(numlift.Error) as caught:
+            call(2.0)
+        assert str(caught.value) == str(expected.value) or "lacks `x`" in str(caught.value)
 
 
 @pytest.mark.parametrize("source", ["1 +", "nowhere(x)", "atan2(x, 1i)"])

@@ -138,6 +138,8 @@ def test_an_integer_beyond_int64():
     assert_array_equal(ufunc("a + b")(np.ones(2), 10**20), [1e20, 1e20], strict=True)
     assert ufunc("-a")(10**20) == -1e20
     assert ufunc("a*b")(pd.Series([1.0]), 10**23 + 1).tolist() == [float(10**23 + 1)]
+    for a in pl.Series([2]), pl.col("a"):
+        assert pl.DataFrame({"a": [2]}).select(ufunc("a*b")(a, 10**20)).item() == 2e20
     with pytest.raises(numlift.Error, match="typed"):
         ufunc("a - b")(np.uint64([2**63]), 2**63 + 1)
 

@@ -46,30 +46,14 @@ def is_masked(value: object) -> bool:
 
 def has_axes(value: object) -> bool:
     """Whether it looks like an array. It converts nothing, since it may be any of the caller's variables."""
-    shape = getattr(value, "shape", None)
-    return isinstance(value, (list, tuple, range)) or (isinstance(shape, tuple) and len(shape) > 0)
-
-
-def go_to_dask(inputs: Sequence[object]) -> bool:
-    dask = sys.modules.get("dask.array")
-    if dask is None or not any(isinstance(each, dask.Array) for each in inputs):
+    if isinstance(value, (str, bytes, type)):
         return False
-    # A library that wraps Dask's arrays calls again with its own unwrapped.
-    return all(
-        isinstance(each, (dask.Array, np.ndarray)) or not hasattr(each, "__array_ufunc__") for each in inputs
+    shape = getattr(value, "shape", None)
+    return (
+        len(shape) > 0
+        if isinstance(shape, tuple)
+        else isinstance(value, Sequence) or hasattr(value, "__array__")
     )
-
-
-def without_rows(inputs: Sequence[Any]) -> list[Any]:
-    """Python's own numbers as they are, and for each other input an empty array of its type."""
-
-    def stand_in(value: Any) -> Any:
-        if type(value) in (int, float, complex):
-            return value
-        dtype = getattr(value, "dtype", None)
-        return np.empty(0, dtype if isinstance(dtype, np.dtype) else np.asarray(value).dtype)
-
-    return [stand_in(value) for value in inputs]
 
 
 def _holds(value: object, wanted: type, depth: int) -> bool:

@@ -29,7 +29,7 @@ def origin_of(dtype: np.dtype[Any]) -> _Origin:
 
 def with_origin(value: Any, array: NDArray[Any]) -> NDArray[Any]:
     """`array` is NumPy's for `value`. Anything but numbers and nulls is left for the caller to refuse."""
-    if array.dtype.kind not in "fO" or _library(value) is None:
+    if array.dtype.kind not in "fO" or library_of(value) is None:
         return array
     if array.dtype == object:
         return _from_objects(array)
@@ -50,12 +50,14 @@ def with_origin(value: Any, array: NDArray[Any]) -> NDArray[Any]:
     return floats.view(noted(floats.dtype, own if own == bool else np.dtype(np.int64), is_rounded, has_nulls))
 
 
-def _library(value: object) -> str | None:
+def library_of(value: object) -> str | None:
     libraries = (kind.__module__.partition(".")[0] for kind in type(value).__mro__)
     return next((name for name in libraries if name in ("pandas", "polars", "pyarrow")), None)
 
 
 def _columns(value: Any) -> Iterator[Any]:
+    while library_of(value) == "polars" and hasattr(getattr(value, "dtype", None), "inner"):
+        value = value.explode()
     for method in ("iter_columns", "itercolumns"):
         if hasattr(type(value), method):
             yield from getattr(value, method)()
@@ -67,7 +69,7 @@ def _columns(value: Any) -> Iterator[Any]:
 
 
 def _without_nulls(column: Any) -> Any:
-    method = {"pandas": "dropna", "polars": "drop_nulls", "pyarrow": "drop_null"}[_library(column) or ""]
+    method = {"pandas": "dropna", "polars": "drop_nulls", "pyarrow": "drop_null"}[library_of(column) or ""]
     return getattr(column, method)()
 
 

@@ -149,8 +149,14 @@ impl Callee for UfuncCall {
         state.formula.check_text(py)?;
         let mut values: SmallVec<[_; 8]> = given.positional.iter().chain(given.named).cloned().collect();
         let mut keys: SmallVec<[_; 4]> = given.keys.iter().cloned().collect();
-        if let Some(inputs) = given.positional.get(..state.inputs) {
-            if inputs.iter().any(outgrows_int64) {
+        if let Some(inputs) =
+            given.positional.get(..state.inputs).filter(|inputs| !inputs.iter().all(is_plain))
+        {
+            let holds = |test: &Bound<'py, PyAny>| test.call1((inputs,))?.is_truthy();
+            // The loop cannot tell what became of an input on its way there.
+            if inputs.iter().any(outgrows_int64)
+                || holds(imported!(py, "numlift._ufunc_inputs", "may_lose_data"))?
+            {
                 dry_run(py, &state.formula, inputs)?;
                 for value in values[..inputs.len()].iter_mut().filter(|value| outgrows_int64(value)) {
                     *value = PyFloat::new(py, value.extract()?).into_any();
@@ -159,7 +165,7 @@ impl Callee for UfuncCall {
             let fixes_type =
                 |key: &Bound<'_, PyAny>| key.extract().is_ok_and(|key| matches!(key, "dtype" | "signature"));
             // Without a type, Dask would find one by running the kernel on zeros.
-            if goes_to_dask(py, inputs)? && !keys.iter().any(fixes_type) {
+            if holds(imported!(py, "numlift._ufunc_inputs", "go_to_dask"))? && !keys.iter().any(fixes_type) {
                 let [element] = dry_run(py, &state.formula, inputs)?[..] else {
                     let message =
                         "Dask takes only ufuncs with one output: call `numlift.dask.apply(kernel, ...)`";
@@ -188,16 +194,15 @@ fn outgrows_int64(value: &Bound<'_, PyAny>) -> bool {
     value.is_exact_instance_of::<PyInt>() && value.extract::<i64>().is_err()
 }
 
-fn goes_to_dask(py: Python<'_>, inputs: &[Bound<'_, PyAny>]) -> PyResult<bool> {
-    if inputs.iter().all(|it| it.is_exact_instance_of::<PyUntypedArray>() || it.is_instance_of::<PyFloat>()) {
-        return Ok(false);
-    }
-    imported!(py, "numlift._inputs", "go_to_dask").call1((inputs,))?.is_truthy()
+fn is_plain(value: &Bound<'_, PyAny>) -> bool {
+    let is_number = value.is_instance_of::<PyFloat>() || value.is_instance_of::<PyInt>();
+    value.is_exact_instance_of::<PyUntypedArray>() || is_number && !outgrows_int64(value)
 }
 
 /// Checks a call of the kernel with inputs of these types, and gives the types of its outputs.
 fn dry_run(py: Python<'_>, formula: &Formula, inputs: &[Bound<'_, PyAny>]) -> PyResult<Vec<ElementType>> {
-    let stand_ins: Vec<_> = imported!(py, "numlift._inputs", "without_rows").call1((inputs,))?.extract()?;
+    let stand_ins: Vec<_> =
+        imported!(py, "numlift._ufunc_inputs", "stand_ins").call1((inputs,))?.extract()?;
     let arguments = by_position(py, formula, &stand_ins)?;
     call(py, formula, &arguments, None, &CallOptions::default(), Reply::Nothing)?;
     let variant = formula.variant(py, arguments.iter().map(Argument::kind))?;
