@@ -61,6 +61,17 @@ fn too_much_text_is_refused() {
 }
 
 #[test]
+fn a_text_with_too_many_operations_is_refused_before_it_is_parsed() {
+    let small = |source: String| limited(&(source + " unparsable )"), |limits| limits.graph_nodes = 1000);
+    for piece in ["x + ", "sin(x); ", "x ? 1 : ", "y += x\n", "x; x; x; x; x; "] {
+        assert_refused(small(piece.repeat(1001)), "its text");
+    }
+    assert_refused(small(format!("v = [{}]", joined(1001, ", ", |k| k.to_string()))), "its text");
+    let statements = joined(300, "", |k| format!("a{} = -(a{k}) + x;   # the next\n\n", k + 1));
+    assert!(limited(&statements, |limits| limits.graph_nodes = 1000).build().is_ok());
+}
+
+#[test]
 fn deep_nesting_of_every_kind_is_refused() {
     on_a_small_stack(|| {
         for source in [
@@ -125,6 +136,15 @@ fn thirty_nested_derivatives_are_refused_or_right() {
         let growing = limited(&derivative("tan(exp(x)/x)^x"), |limits| limits.graph_nodes = 50_000);
         assert_refused(growing, "too large");
     });
+}
+
+#[test]
+fn a_tower_of_derivatives_is_refused_long_before_its_graph_is_too_large() {
+    // The twentieth derivative has under 20,000 operations, but all the rounds copy four times as many.
+    let tower =
+        |order| limited(&nested("diff(", "x^x", ", x)", order), |limits| limits.graph_nodes = 100_000);
+    assert_refused(tower(20), "its derivatives");
+    assert!(tower(10).build().is_ok());
 }
 
 #[test]

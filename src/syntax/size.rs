@@ -1,5 +1,7 @@
 //! Refuses a text that is too large, at the cost of scanning it. Parsing takes many times as long.
 
+use foldhash::HashSet;
+
 use super::scanner::Scanner;
 use super::token::Token;
 use crate::error::{Error, ErrorKind, Result};
@@ -19,6 +21,8 @@ pub(super) fn check(source: &str, limits: &Limits) -> Result<()> {
     }
     let (mut scanner, mut last) = (Scanner::new(source), Token::Separator);
     let (mut operations, mut tokens) = (0, 0);
+    // Each different number is an operation of the graph too.
+    let mut numbers = HashSet::default();
     // A faulty token is the parser's to report.
     while let Some((token, span)) = scanner.scan().ok().filter(|&(token, _)| token != Token::End) {
         let operates = match token {
@@ -27,6 +31,9 @@ pub(super) fn check(source: &str, limits: &Limits) -> Result<()> {
             _ => token.is_infix(),
         };
         operations += usize::from(operates && last.ends_operand());
+        if let Token::Number(number) | Token::Imaginary(number) = token {
+            operations += usize::from(numbers.insert(number.to_bits()));
+        }
         tokens += usize::from(token != Token::LineEnd);
         if operations.max(tokens / TOKENS_PER_OPERATION) > most {
             let message = format!("the program is too large: its text passes the limit of {most} operations");

@@ -37,6 +37,11 @@ pub(crate) use jacobian::{Sparsity, Unknown};
 pub(crate) use stand_in::with_slope_of;
 pub(crate) use zero_factors::guard_zero_factors;
 
+/// Each round copies the whole graph, which grows as a power of the order. So the rounds after these get only
+/// a part of the budget, and a tower of derivatives fails as soon as any other program that is too large.
+const USUAL_ORDERS: usize = 4;
+const HIGH_ORDERS_SHARE: usize = 10;
+
 /// Replaces every `Diff` with the operations that compute it.
 pub(crate) fn resolve_derivatives(graph: Graph, node_limit: usize) -> Result<Graph> {
     if !has_derivatives(&graph) {
@@ -67,7 +72,12 @@ fn has_derivatives(graph: &Graph) -> bool {
 
 fn resolve_rounds(mut graph: Graph, node_limit: usize) -> Result<Graph> {
     let mut budget = Budget::for_nodes(node_limit);
+    let mut rounds = 0;
     while has_derivatives(&graph) {
+        rounds += 1;
+        if rounds == USUAL_ORDERS + 1 {
+            budget.steps = budget.steps.min(Budget::for_nodes(node_limit).steps / HIGH_ORDERS_SHARE);
+        }
         budget.spend_on_nodes(graph.nodes.len())?;
         let mut flow = Flow::new(&graph);
         let request = Request::innermost(&graph, &mut flow, &mut budget)?;
