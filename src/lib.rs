@@ -43,11 +43,12 @@ mod syntax;
 mod types;
 
 pub use api::{Batch, Function, Jacobian, Key, Numbers, Program, ProgramBuilder, compile, scan};
+pub use api::{Definition, Outline, Variable};
 pub use array::ElementType;
 pub use backend::Backend;
 pub use error::{Error, ErrorKind, Result, Warning};
 pub use interface::{FreeName, Input, Output, Type};
-pub use limits::Limits;
+pub use limits::{Limit, Limits};
 pub use math::table::{Builtin, builtins};
 pub use num_complex::{Complex32, Complex64};
 pub use runtime::{
@@ -57,6 +58,8 @@ pub use runtime::{
 };
 #[doc(hidden)]
 pub use shrink::shrunk;
+pub use syntax::{Ending, keywords};
+pub use types::constants;
 
 #[cfg(doctest)]
 #[doc = concat!(include_str!("../README.md"), include_str!("../docs/rust.md"), include_str!("../docs/embedding.md"))]

@@ -26,6 +26,22 @@ pub struct Limits {
     pub loop_steps: u64,
 }
 
+/// One of the [`Limits`], as an [error](crate::Error::limit) names it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Limit {
+    /// [`Limits::source_bytes`]
+    SourceBytes,
+    /// [`Limits::nesting`]
+    Nesting,
+    /// [`Limits::graph_nodes`]
+    GraphNodes,
+    /// [`Limits::array_bytes`]
+    ArrayBytes,
+    /// [`Limits::loop_steps`]
+    LoopSteps,
+}
+
 impl Default for Limits {
     fn default() -> Self {
         Self {

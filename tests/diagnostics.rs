@@ -1,6 +1,9 @@
 //! What the front end tells a caller: errors, warnings, and the inputs and outputs that it finds.
 
-use numlift::{Complex64, Error, ErrorKind, HostFunction, Program, ProgramBuilder, Type, compile, scan};
+use numlift::{
+    Complex64, Ending, Error, ErrorKind, HostFunction, Limit, Limits, Outline, Program, ProgramBuilder, Type,
+    compile, scan,
+};
 
 fn error(source: &str) -> Error {
     compile(source).expect_err(source)
@@ -288,4 +291,58 @@ fn any_run_of_tokens_compiles_or_is_refused_in_words() {
         }
     }
     assert!(compiled > 200, "only {compiled} were programs");
+}
+
+#[test]
+fn an_error_has_its_facts_as_fields() {
+    assert_eq!(strict("2*`a b`").build().unwrap_err().name(), Some("a b"));
+    assert_eq!((error("nonesuch(1)").name(), error("1 +").limit()), (None, None));
+    assert_eq!(error("v[1e12]; 1").limit(), Some(Limit::ArrayBytes));
+    let mut limits = Limits::default();
+    limits.loop_steps = 10;
+    let endless = Program::builder("while x; end; x").limits(limits).build().unwrap();
+    let error = endless.map(&[&[0.0, 1.0]]).unwrap_err();
+    assert_eq!(
+        (error.limit(), endless.eval(&[1.0]).unwrap_err().limit()),
+        (Some(Limit::LoopSteps), error.limit())
+    );
+    let text = error.with_place("at line 7").to_string();
+    assert!(text.contains("at line 7") && !text.contains("row 1"), "{text}");
+}
+
+#[test]
+fn a_text_says_how_it_ends() {
+    let endings: [(Ending, &[&str]); 4] = [
+        (Ending::Blank, &["", " # x +\n\n"]),
+        (
+            Ending::Unfinished,
+            &["x +", "x AND # y\n", "y =", "f(1,\n", "if x", "for k in range(3)\n", "1 \\", "c ? 1 :"],
+        ),
+        (Ending::Semicolon, &["x;", "x; # y\n"]),
+        (
+            Ending::Complete,
+            &["x++", "`if`", "for = 1", "`(`", "x) + (", "end; if x", "1 $ (", "if x; end", "1 \\\n"],
+        ),
+    ];
+    for (ending, sources) in endings {
+        sources.iter().for_each(|source| assert_eq!(Ending::of(source), ending, "{source:?}"));
+    }
+}
+
+#[test]
+fn an_outline_has_the_names_of_a_text() {
+    let source = "function f(a); t[7]; g(a); endfunc # h(x)\nm[2, 4] = f(x); `a b` = 1";
+    let outline = Outline::new(source).unwrap();
+    assert_eq!(&source[outline.functions()[0].span()], "function f(a); t[7]; g(a); endfunc");
+    assert_eq!(outline.calls(), ["f", "g"]);
+    let facts = |name| outline.variable(name).map(|it| (it.is_assigned(), it.bounds().to_vec()));
+    assert_eq!(
+        ["m", "x", "a b", "t"].map(facts),
+        [Some((true, vec![2, 4])), Some((false, vec![])), Some((true, vec![])), None]
+    );
+    let is_unused = |source| Outline::new(source).unwrap().has_unused_result();
+    assert_eq!(
+        ["a = x; b = 2", "sin(x); x", "a = x; 2*a", "a = 1; if x; end; x"].map(is_unused),
+        [true, true, false, false]
+    );
 }

@@ -7,6 +7,7 @@ mod explain;
 mod function;
 mod integrand;
 mod jacobian;
+mod outline;
 mod program;
 mod stored;
 
@@ -14,6 +15,7 @@ pub use batch::{Batch, Key};
 pub use builder::ProgramBuilder;
 pub use function::{Function, Numbers};
 pub use jacobian::Jacobian;
+pub use outline::{Definition, Outline, Variable};
 pub use program::Program;
 
 use crate::error::Result;

@@ -80,7 +80,7 @@ impl Program {
         &self.engine.outputs
     }
 
-    /// The places in the source that probably do not mean what they say.
+    /// The places in the source that may hide a slip.
     pub fn warnings(&self) -> &[Warning] {
         &self.text.warnings
     }

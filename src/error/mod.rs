@@ -8,13 +8,13 @@ use std::ops::Range;
 
 use annotate_snippets::Level;
 
+use crate::limits::Limit;
 use render::{Excerpt, render};
 use text::printable;
 pub(crate) use text::{clipped, listed, nearest, quoted};
 
 /// The most characters in a message, a label or a help.
 const LONGEST_TEXT: usize = 800;
-const ROUNDING_CURE: &str = "a typed program";
 
 /// The result of anything in numlift that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -69,7 +69,11 @@ struct Details {
     /// The first label is the place of the error.
     labels: Vec<Label>,
     help: Option<String>,
+    name: Option<String>,
+    limit: Option<Limit>,
     row: Option<u64>,
+    /// The caller's words for the row.
+    place: Option<String>,
     index: Option<Box<[usize]>>,
 }
 
@@ -83,7 +87,28 @@ struct Label {
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         let message = printable(&message.into(), LONGEST_TEXT);
-        Self(Box::new(Details { kind, message, labels: Vec::new(), help: None, row: None, index: None }))
+        Self(Box::new(Details {
+            kind,
+            message,
+            labels: Vec::new(),
+            help: None,
+            name: None,
+            limit: None,
+            row: None,
+            place: None,
+            index: None,
+        }))
+    }
+
+    pub(crate) fn past(limit: Limit, message: impl Into<String>) -> Self {
+        let mut error = Self::new(ErrorKind::Limit, message);
+        error.0.limit = Some(limit);
+        error
+    }
+
+    pub(crate) fn about(mut self, name: &str) -> Self {
+        self.0.name = Some(name.into());
+        self
     }
 
     pub(crate) fn at(self, span: Span) -> Self {
@@ -130,6 +155,23 @@ impl Error {
         &self.0.message
     }
 
+    /// The name that has no value, or that is no input or output though it was named as one.
+    pub fn name(&self) -> Option<&str> {
+        self.0.name.as_deref()
+    }
+
+    /// The limit that was passed, if the caller can move it.
+    pub fn limit(&self) -> Option<Limit> {
+        self.0.limit
+    }
+
+    /// Says where the failing row is in the caller's own words, such as "at line 7", in place of its number.
+    #[must_use]
+    pub fn with_place(mut self, place: &str) -> Self {
+        self.0.place = Some(printable(place, LONGEST_TEXT));
+        self
+    }
+
     /// The bytes of the source that are at fault.
     pub fn span(&self) -> Option<Range<usize>> {
         self.0.labels.first().map(|label| label.span.start as usize..label.span.end as usize)
@@ -172,18 +214,23 @@ impl fmt::Debug for Error {
     }
 }
 
+/// Two errors are equal if they have the same cause, at the same place and row.
+impl PartialEq for Error {
+    fn eq(&self, other: &Self) -> bool {
+        let facts = |it: &Self| (it.kind(), it.span(), it.row());
+        facts(self) == facts(other) && self.message() == other.message()
+    }
+}
+
+impl Eq for Error {}
+
 impl std::error::Error for Error {}
 
-/// Text that compiles, but probably does not mean what its author wanted.
+/// Text that has the value which the rules give, but may hide a slip.
 #[derive(Clone)]
 pub struct Warning(pub(crate) Error);
 
 impl Warning {
-    /// Whether it says that a run rounded an integer. Its message then ends in "a typed program".
-    pub fn is_rounding(&self) -> bool {
-        self.message().ends_with(ROUNDING_CURE) && self.0.kind() == ErrorKind::Argument
-    }
-
     /// The concern in one line, without the source.
     pub fn message(&self) -> &str {
         self.0.message()

@@ -68,7 +68,9 @@ pub(super) fn render(details: &Details, level: Level<'_>, f: &mut fmt::Formatter
         let snippet = Snippet::source(&excerpt.text).line_start(excerpt.line);
         group = group.element(snippet.annotations(line.iter().map(|(_, annotation)| annotation.clone())));
     }
-    if let Some(index @ [_, _, ..]) = details.index.as_deref() {
+    if let Some(place) = &details.place {
+        group = group.element(Level::NOTE.message(place));
+    } else if let Some(index @ [_, _, ..]) = details.index.as_deref() {
         group = group.element(Level::NOTE.message(format!("at index {index:?}")));
     } else if let Some(row) = details.row {
         group = group.element(Level::NOTE.message(format!("in row {row}, counting from 0")));

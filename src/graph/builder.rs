@@ -6,8 +6,9 @@ use foldhash::HashMap;
 
 use super::verify::verified;
 use super::{ArrayId, Graph, HostOp, Kind, Node, Op, Outcome, Site, Storage, Value, Values};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::interface::HostSignature;
+use crate::limits::Limit;
 
 /// How many folded or shared nodes count as one against the limit.
 const REQUESTS_PER_NODE: usize = 16;
@@ -60,7 +61,7 @@ impl Builder {
             "the program is too large: expanded, it passes the limit of {} operations",
             self.node_limit
         );
-        Err(Error::new(ErrorKind::Limit, message))
+        Err(Error::past(Limit::GraphNodes, message))
     }
 
     pub fn add_array(&self, storage: Storage) -> ArrayId {

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::error::{Error, ErrorKind, Result, Span};
+use crate::error::{Error, Result, Span};
 use crate::graph::ArrayId;
-use crate::limits::MOST_ARRAY_WORDS;
+use crate::limits::{Limit, MOST_ARRAY_WORDS};
 use crate::syntax::ast::ExprId;
 use crate::types::Dtype;
 
@@ -40,6 +40,6 @@ impl Arrays {
             return Ok(());
         }
         let message = format!("the arrays are too large: they pass the limit of {limit} bytes for one row");
-        Err(Error::new(ErrorKind::Limit, message).at(site))
+        Err(Error::past(Limit::ArrayBytes, message).at(site))
     }
 }

@@ -93,6 +93,6 @@ fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
 /// The names that a caller could supply, in the order of their first use.
 pub(crate) fn free_names(source: &str, limits: &Limits) -> Result<Vec<FreeName>> {
     let declarations = Declarations { limits: *limits, ..Declarations::default() };
-    let names = parse(source, limits).and_then(|ast| types::free_names(&ast, &declarations));
-    names.map_err(|error| error.in_source(source))
+    let names = parse(source, limits).and_then(|ast| types::untyped_names(&ast, &declarations));
+    names.map(|(_, free)| free).map_err(|error| error.in_source(source))
 }

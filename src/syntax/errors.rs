@@ -1,13 +1,14 @@
 //! The errors that several stages of the parser give.
 
 use crate::error::{Error, ErrorKind, Span};
+use crate::limits::Limit;
 
 pub(super) fn syntax_error(span: Span, message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Syntax, message).at(span)
 }
 
 pub(crate) fn too_deep(span: Span, limit: usize) -> Error {
-    Error::new(ErrorKind::Limit, format!("the nesting here passes the limit of {limit} levels"))
+    Error::past(Limit::Nesting, format!("the nesting here passes the limit of {limit} levels"))
         .at(span)
         .help("store inner parts in variables")
 }

@@ -49,6 +49,19 @@ impl<'s> Lexer<'s> {
         self.given[1]
     }
 
+    /// Reads to the end, and says whether the statement there goes on in a further line.
+    pub fn wants_more(mut self) -> bool {
+        loop {
+            match self.next_token() {
+                Ok((Token::End, _)) => {
+                    return !self.open.is_empty() || self.line_goes_on() || self.scanner.is_continued;
+                }
+                Ok(token) if self.accept(token).is_ok() => {}
+                _ => return false,
+            }
+        }
+    }
+
     fn next_token(&mut self) -> Result<Spanned<'s>> {
         if let Some(sign) = self.pending.take() {
             return Ok(sign);
@@ -195,8 +208,7 @@ impl<'s> Lexer<'s> {
         Ok(())
     }
 
-    fn advance(&mut self) -> Result<Option<(u32, Token<'s>, u32)>> {
-        let (token, span) = self.next_token()?;
+    fn accept(&mut self, (token, span): Spanned<'s>) -> Result<Option<(u32, Token<'s>, u32)>> {
         self.track_nesting((token, span))?;
         match token {
             Token::End => return Ok(None),
@@ -214,6 +226,6 @@ impl<'s> Iterator for Lexer<'s> {
     type Item = Result<(u32, Token<'s>, u32)>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.advance().transpose()
+        self.next_token().and_then(|token| self.accept(token)).transpose()
     }
 }

@@ -3,6 +3,7 @@
 
 pub(crate) mod ast;
 mod builder;
+mod ending;
 mod errors;
 mod lexer;
 mod mistakes;
@@ -25,7 +26,9 @@ use builder::AstBuilder;
 use lexer::Lexer;
 use token::Token;
 
+pub use ending::Ending;
 pub(crate) use errors::too_deep;
+pub use token::keywords;
 
 pub(crate) fn parse<'s>(source: &'s str, limits: &Limits) -> Result<Ast<'s>> {
     size::check(source, limits)?;

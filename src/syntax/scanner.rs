@@ -9,11 +9,13 @@ use crate::error::{Result, Span, clipped, quoted};
 pub(super) struct Scanner<'s> {
     source: &'s str,
     position: usize,
+    /// The text has ended in a `\`.
+    pub is_continued: bool,
 }
 
 impl<'s> Scanner<'s> {
     pub fn new(source: &'s str) -> Self {
-        Self { source, position: 0 }
+        Self { source, position: 0, is_continued: false }
     }
 
     pub fn scan(&mut self) -> Result<(Token<'s>, Span)> {
@@ -131,7 +133,8 @@ impl<'s> Scanner<'s> {
             }
             let backslash = self.span_from(start);
             self.skip_to_token();
-            if !(self.eat('\r') | self.eat('\n')) && self.peek().is_some() {
+            self.is_continued = self.peek().is_none();
+            if !(self.is_continued || self.eat('\r') | self.eat('\n')) {
                 return Err(syntax_error(
                     backslash,
                     "`\\` continues a line, so it must stand at the end of one",

@@ -4,8 +4,8 @@ use foldhash::HashSet;
 
 use super::scanner::Scanner;
 use super::token::Token;
-use crate::error::{Error, ErrorKind, Result};
-use crate::limits::Limits;
+use crate::error::{Error, Result};
+use crate::limits::{Limit, Limits};
 
 /// `a = b + c;` has six.
 const TOKENS_PER_OPERATION: usize = 8;
@@ -14,7 +14,7 @@ pub(super) fn check(source: &str, limits: &Limits) -> Result<()> {
     let (most_bytes, most) = (limits.source_bytes.min(u32::MAX as usize), limits.graph_nodes);
     if source.len() > most_bytes {
         let message = format!("the source has {} bytes, past the limit of {most_bytes}", source.len());
-        return Err(Error::new(ErrorKind::Limit, message));
+        return Err(Error::past(Limit::SourceBytes, message));
     }
     if source.len() <= most {
         return Ok(());
@@ -37,7 +37,7 @@ pub(super) fn check(source: &str, limits: &Limits) -> Result<()> {
         tokens += usize::from(token != Token::LineEnd);
         if operations.max(tokens / TOKENS_PER_OPERATION) > most {
             let message = format!("the program is too large: its text passes the limit of {most} operations");
-            return Err(Error::new(ErrorKind::Limit, message).at(span));
+            return Err(Error::past(Limit::GraphNodes, message).at(span));
         }
         last = token;
     }

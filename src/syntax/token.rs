@@ -61,6 +61,27 @@ pub(crate) enum Keyword {
     EndFunc,
 }
 
+const KEYWORDS: [(&str, Keyword); 13] = [
+    ("if", Keyword::If),
+    ("elif", Keyword::Elif),
+    ("else", Keyword::Else),
+    ("end", Keyword::End),
+    ("while", Keyword::While),
+    ("dowhile", Keyword::DoWhile),
+    ("repeat", Keyword::Repeat),
+    ("for", Keyword::For),
+    ("break", Keyword::Break),
+    ("continue", Keyword::Continue),
+    ("return", Keyword::Return),
+    ("function", Keyword::Function),
+    ("endfunc", Keyword::EndFunc),
+];
+
+/// The words that start or end a statement.
+pub fn keywords() -> impl Iterator<Item = &'static str> {
+    KEYWORDS.into_iter().map(|(text, _)| text)
+}
+
 impl Keyword {
     /// Whether a condition, a count or a signature follows it, and then a block.
     pub fn has_head(self) -> bool {
@@ -72,21 +93,10 @@ impl Keyword {
 impl<'s> Token<'s> {
     /// A keyword, an operator in any letter case, or else a name.
     pub fn from_word(word: &'s str) -> Self {
-        Token::Keyword(match word {
-            "if" => Keyword::If,
-            "elif" => Keyword::Elif,
-            "else" => Keyword::Else,
-            "end" => Keyword::End,
-            "while" => Keyword::While,
-            "dowhile" => Keyword::DoWhile,
-            "repeat" => Keyword::Repeat,
-            "break" => Keyword::Break,
-            "continue" => Keyword::Continue,
-            "return" => Keyword::Return,
-            "function" => Keyword::Function,
-            "endfunc" => Keyword::EndFunc,
-            _ => return Self::word_operator(word).unwrap_or(Token::Name(word)),
-        })
+        match KEYWORDS.iter().find(|&&(text, keyword)| text == word && keyword != Keyword::For) {
+            Some(&(_, keyword)) => Token::Keyword(keyword),
+            None => Self::word_operator(word).unwrap_or(Token::Name(word)),
+        }
     }
 
     fn word_operator(word: &str) -> Option<Self> {

@@ -26,6 +26,11 @@ const CONSTANTS: [(&str, Origin); 11] = [
     ("FALSE", Origin::Truth(false)),
 ];
 
+/// The names of the constants, such as `pi`.
+pub fn constants() -> impl Iterator<Item = &'static str> {
+    CONSTANTS.into_iter().map(|(name, _)| name)
+}
+
 pub(super) fn built_in_constant(name: &str) -> Option<Origin> {
     CONSTANTS.iter().find(|constant| constant.0 == name).map(|constant| constant.1)
 }
@@ -126,6 +131,7 @@ fn sometimes_unassigned(name: &str, variable: &Variable) -> Error {
     name_error(variable.early_read.unwrap_or_default(), message)
         .label(variable.first_assignment.unwrap_or_default(), "this does not always run first")
         .help("assign it before the branch or the loop")
+        .about(name)
 }
 
 fn unknown(
@@ -159,5 +165,5 @@ fn unknown(
         None if inputs().next().is_some() => format!("the inputs are {}", listed(inputs())),
         None => "assign it first, or supply it as an input".into(),
     };
-    name_error(variable.name.span, format!("unknown name {}", quoted(name))).help(help)
+    name_error(variable.name.span, format!("unknown name {}", quoted(name))).help(help).about(name)
 }

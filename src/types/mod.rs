@@ -28,6 +28,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::error::{Error, ErrorKind, Result, Span};
 use crate::interface::{Declarations, FreeName, Input};
+use crate::limits::Limit;
 use crate::syntax::ast::{Ast, ExprId};
 use callees::Callees;
 use uses::ASK_FOR_TYPING;
@@ -36,11 +37,12 @@ use warnings::Warnings;
 pub(crate) use callees::Callee;
 pub(crate) use dtype::Dtype;
 pub(crate) use habits::BETWEEN_ROWS;
+pub use inputs::constants;
 pub(crate) use keywords::{Keywords, split_keywords};
 pub(crate) use names::jump_target;
 pub(crate) use operation::Operation;
 pub(crate) use outputs::{BY_A_FLOAT, Source, Wanted, missing};
-pub(crate) use scope::{LoopFacts, Names, Origin, Scope};
+pub(crate) use scope::{LoopFacts, Names, Origin, Scope, Variable};
 pub(crate) use ty::Ty;
 pub(crate) use uses::Uses;
 
@@ -118,11 +120,12 @@ pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
     Ok(checked)
 }
 
-/// The names that a caller could supply, in the order of their first use.
-pub(crate) fn free_names(ast: &Ast, declarations: &Declarations) -> Result<Vec<FreeName>> {
+/// What is known with no types, and the names that a caller could supply, in the order of their first use.
+pub(crate) fn untyped_names(ast: &Ast, declarations: &Declarations) -> Result<(Names, Vec<FreeName>)> {
     assign::check_targets(ast)?;
     let names = names::resolve(ast, &Callees::new(ast, &[]), declarations)?;
-    Ok(inputs::free(ast, names.scope(None)))
+    let free = inputs::free(ast, names.scope(None));
+    Ok((names, free))
 }
 
 pub(crate) fn type_error(span: Span, message: impl Into<String>) -> Error {
@@ -140,5 +143,5 @@ fn name_error(span: Span, message: impl Into<String>) -> Error {
 
 fn too_large(span: Span, limit: usize) -> Error {
     let message = format!("the program is too large: expanded, it passes the limit of {limit} operations");
-    Error::new(ErrorKind::Limit, message).at(span)
+    Error::past(Limit::GraphNodes, message).at(span)
 }

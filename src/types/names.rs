@@ -444,6 +444,7 @@ impl Resolver<'_> {
     fn read(&mut self, name: ExprId) -> &mut Variable {
         let position = self.variable(name);
         let variable = &mut self.scope.variables[position];
+        variable.is_read = true;
         variable.starts_unassigned |= variable.first_assignment.is_none();
         if variable.first_assignment.is_none() || !(self.flow.is_dead || self.flow.is_assigned(position)) {
             variable.early_read.get_or_insert(self.ast[name].span);

@@ -156,7 +156,7 @@ pub(crate) fn missing<'n>(
     name: &str,
     known: impl Iterator<Item = &'n str> + Clone,
 ) -> Error {
-    let error = Error::new(ErrorKind::Name, message);
+    let error = Error::new(ErrorKind::Name, message).about(name);
     match nearest(name, known.clone()) {
         Some(other) => error.help(format!("did you mean {}?", quoted(other))),
         None if known.clone().next().is_some() => error.help(format!("there are {}", listed(known))),

@@ -53,6 +53,7 @@ pub(crate) struct Variable {
     pub(super) counts: usize,
     /// An element may change after the declaration.
     pub is_written: bool,
+    pub is_read: bool,
     /// Its first mention reads it.
     pub(super) starts_unassigned: bool,
     /// The first read that some path reaches without an assignment.

@@ -3,8 +3,9 @@
 //! The vertices are the nodes, and then the arrays.
 
 use super::stand_in::is_stand_in;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::graph::{ArrayId, Graph, HostOp, Op, Reduction};
+use crate::limits::Limit;
 
 /// From a vertex to one that it changes.
 pub(super) type Edge = (u32, u32);
@@ -160,6 +161,6 @@ impl Budget {
 
     pub fn exhausted() -> Error {
         let message = "the program is too large: its derivatives pass the limit on operations";
-        Error::new(ErrorKind::Limit, message).help("nest `diff` less deeply, or take fewer derivatives")
+        Error::past(Limit::GraphNodes, message).help("nest `diff` less deeply, or take fewer derivatives")
     }
 }

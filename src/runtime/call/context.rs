@@ -8,7 +8,7 @@ use crate::codegen::abi::{Entry, Frame, PortWords, Traffic, buckets_word, input_
 use crate::error::{Error, ErrorKind, Result};
 use crate::graph::interpret::{Environment, Interpreter, Words};
 use crate::graph::{ArrayId, HostOp, Op, Site, Storage, buckets};
-use crate::limits::Limits;
+use crate::limits::{Limit, Limits};
 use crate::runtime::code::kernel::Kernel;
 use crate::runtime::code::stage::Stage;
 use crate::runtime::code::uneven::Probe;
@@ -173,7 +173,7 @@ impl<'a> Context<'a> {
         let limit = self.setting.loop_steps;
         if steps > limit {
             let message = format!("the loops made more than the limit of {limit} steps");
-            return Err(Error::new(ErrorKind::Limit, message).at(site));
+            return Err(Error::past(Limit::LoopSteps, message).at(site));
         }
         self.frame.checkpoint = steps.saturating_add(self.steps_between_polls).min(limit);
         if let Some(probe) = self.setting.probe.filter(|_| steps < self.steps_between_polls) {

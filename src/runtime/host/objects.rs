@@ -11,6 +11,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::graph::interpret::Words;
 use crate::graph::{ArrayId, HostOp};
 use crate::interface::Type;
+use crate::limits::Limit;
 
 /// What each object counts against `Limits::array_bytes`.
 const OBJECT_BYTES: usize = 64;
@@ -79,8 +80,8 @@ impl Objects {
         self.objects.push(object);
         let most = self.byte_limit / OBJECT_BYTES;
         if self.objects.len() > most {
-            return Err(Error::new(
-                ErrorKind::Limit,
+            return Err(Error::past(
+                Limit::ArrayBytes,
                 format!("the row made more than the limit of {most} handles"),
             ));
         }
