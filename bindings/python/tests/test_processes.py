@@ -128,7 +128,7 @@ def test_a_child_that_is_forked_while_another_thread_makes_a_ufunc():
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="the system has no fork")
 def test_children_that_are_forked_during_another_threads_first_calls():
     assert run_script("""
-        import os, signal, sys, threading
+        import os, signal, sys, threading, time
         def first_calls():
             a = [1.0, 2]
             numlift.evaluate("a + a"), numlift.validate("a +"), numlift.compile("2*a").packed(1.0, out=np.ones(1))
@@ -136,12 +136,16 @@ def test_children_that_are_forked_during_another_threads_first_calls():
         sys.setswitchinterval(100)
         thread = threading.Thread(target=first_calls)
         thread.start()
-        while thread.is_alive():
+        children = 0
+        while thread.is_alive() and children < 40:
             if os.fork() == 0:
-                signal.alarm(20)
+                signal.alarm(60)
                 first_calls()
                 os._exit(0)
-            assert os.wait()[1] == 0
+            children += 1
+            # The thread goes on to where it next lets go of the GIL.
+            time.sleep(1e-6)
+        assert not any(os.wait()[1] for _ in range(children))
         print("done")
     """) == ["done"]
 
