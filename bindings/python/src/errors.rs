@@ -31,14 +31,7 @@ pub fn exception_in_no_row(py: Python<'_>, error: &numlift::Error) -> PyErr {
 
 /// `place` stands instead of the library's words for the row that failed.
 fn translate(py: Python<'_>, error: &numlift::Error, place: Option<&str>, index: Option<&[usize]>) -> PyErr {
-    let mut text = error.to_string();
-    if let (Some(row), Some(place)) = (error.row(), place) {
-        let own = match error.index() {
-            Some(index @ [_, _, ..]) => format!("at index {index:?}"),
-            _ => format!("in row {row}, counting from 0"),
-        };
-        text = text.replace(&own, place);
-    }
+    let text = place.map_or_else(|| error.to_string(), |place| error.clone().with_place(place).to_string());
     let text = text.strip_prefix("error: ").unwrap_or(&text).to_owned();
     let class = match error.kind() {
         ErrorKind::Syntax => py.get_type::<ParseError>(),

@@ -130,8 +130,7 @@ impl Formula {
             Ok(program) => return self.keep(py, kinds, program).map(drop),
             Err(error) => error,
         };
-        let is_same =
-            |other: numlift::Error| (other.span(), other.message()) == (error.span(), error.message());
+        let is_same = |other: numlift::Error| other == error;
         let typed: &[Type] =
             if self.options.typed { &[Type::Int64, Type::Int32, Type::Float32] } else { &[] };
         let columns =

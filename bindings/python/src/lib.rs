@@ -31,7 +31,7 @@ mod ufunc;
 
 use pyo3::prelude::*;
 
-/// Does at import all that is done once under a lock of PyO3's, the `numpy` crate's or Python's importer's.
+/// Does at import all that is done once under a lock of another library's, or of Python's importer.
 /// A fork in another thread could leave that locked in the child.
 fn load_ahead(py: Python<'_>) -> PyResult<()> {
     // Without NumPy, this is an ImportError here and not a panic in the first call.
@@ -48,6 +48,8 @@ fn load_ahead(py: Python<'_>) -> PyResult<()> {
     {
         py.import(module)?;
     }
+    // The assembler builds its tables in its first use. A system that refuses the code says so in a later call.
+    _ = numlift::compile("-x").and_then(|program| program.map(&[&[0.0; 64]]));
     errors::load_classes(py);
     py.get_type::<repeat::Request>().name()?;
     py.get_type::<ufunc::State>().fully_qualified_name()?;
