@@ -2,7 +2,7 @@
 //!
 //! A call goes from `kernel` or `evaluate`, which find the arguments, through `formula`, which has a
 //! program for each set of their types, to `call`, which describes `arrays` to the engine.
-//! `packed`, `ufunc` and `low_level` are a kernel's other forms.
+//! `packed`, `ufunc` and `low_level` are a kernel's other forms. `entry` has the ways in from C.
 
 mod argument;
 mod arrays;

@@ -50,13 +50,11 @@ impl RowCode {
     /// Says whether it could write straight into `out`. If not, it has done nothing.
     #[inline]
     pub fn run_into(&self, row: &Row, out: &Bound<'_, PyAny>) -> PyResult<bool> {
-        match writable_floats(out).filter(|floats| self.real_outputs() == Some(floats.len())) {
-            // SAFETY: the array is alive and writable, and the row is a copy.
-            Some(mut floats) => {
-                self.call_once(out.py(), &row.numbers, unsafe { floats.as_mut() }).map(|()| true)
-            }
-            None => Ok(false),
-        }
+        let floats = writable_floats(out).filter(|floats| self.real_outputs() == Some(floats.len()));
+        let Some(mut floats) = floats else { return Ok(false) };
+        // SAFETY: the array is alive and writable, and the row is a copy.
+        let results = unsafe { floats.as_mut() };
+        self.call_once(out.py(), &row.numbers, results).map(|()| true)
     }
 
     /// Gives a new array.
