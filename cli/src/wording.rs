@@ -1,18 +1,19 @@
 //! Text from files and counts, as messages show them.
 
-use std::borrow::Cow;
-
-/// Text as UTF-8 if it is that, and otherwise as Windows-1252, in which every byte means something.
-pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    match str::from_utf8(bytes) {
-        Ok(text) => Cow::Borrowed(text),
-        Err(_) => encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0,
-    }
-}
-
 /// Text from a file as a message may show it: short, and unable to steer the terminal.
 pub fn shown(text: &str) -> String {
     format!("`{}`", printable(text, 60))
+}
+
+/// The same for bytes that should be UTF-8.
+pub fn shown_line(bytes: &[u8]) -> String {
+    shown(&String::from_utf8_lossy(&bytes[..bytes.len().min(256)]))
+}
+
+/// The first word of a line, in quotes for the shell.
+pub fn first_word(line: &[u8]) -> String {
+    let word = line.split(|byte| b" \t,;|\"'".contains(byte)).find(|word| !word.is_empty());
+    format!("'{}'", printable(&String::from_utf8_lossy(word.unwrap_or_default()), 40))
 }
 
 /// At most `limit` characters of `text`, with its control characters spelled out.

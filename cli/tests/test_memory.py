@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -47,3 +48,26 @@ def test_results_along_an_axis_are_not_held(binary):
     command = [sys.executable, "-c", MEASURE, binary, "run", "max(x, axis=0)", "x.npy", "-o", "out.npy"]
     assert int(subprocess.check_output(command)) < 8 * ROWS
     assert np.array_equal(np.load("out.npy"), x[1])
+
+
+def one_long_line():
+    Path("in").write_text("x,note\n1," + "a b " * 7_500_000 + "\n")
+    return ["sum(x)", "in"]
+
+
+def many_files():
+    for number in range(200):
+        Path(f"{number}.csv").write_text(f"c{number}\n" + f"{number}.5\n" * 20_000)
+    return ["c0 + c199", *(f"{number}.csv" for number in range(200)), "--keep", "-o", "out.csv"]
+
+
+def many_members():
+    np.savez_compressed("in.npz", **{f"c{number}": [1.0] for number in range(5000)})
+    return ["c0", "in.npz", "--keep", "-o", "out.csv"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the unit of peak memory differs between systems")
+@pytest.mark.parametrize("arguments", [one_long_line, many_files, many_members])
+def test_an_unusual_shape_takes_little_memory(binary, arguments):
+    command = [sys.executable, "-c", MEASURE, binary, "run", *arguments()]
+    assert int(subprocess.check_output(command).split()[-1]) < 250 << 20

@@ -17,7 +17,7 @@ def test_every_numeric_type(run, code, order):
     else:
         values = np.array([0, -0.1, np.inf, np.nan, 1e-5, *([3 - 0.1j] if dtype.kind == "c" else [])], dtype)
     np.save("x.npy", values)
-    run("x", "x=x.npy", "-o", "out.npy")
+    run("1.0 * x", "x=x.npy", "-o", "out.npy")
     assert_array_equal(
         np.load("out.npy"), values.astype(complex if dtype.kind == "c" else float), strict=True
     )

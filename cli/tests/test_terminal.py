@@ -66,6 +66,14 @@ def terminal(binary):
         one.close()
 
 
+@pytest.mark.parametrize("options", [[], ["--verbatim"], ["-o", "/dev/tty"]], ids=str)
+def test_a_file_cannot_steer_the_terminal(terminal, options):
+    Path("in.csv").write_text("a\x1b]0;b\x07,x\n\x1b[2J\x9b1m,2\n", encoding="utf-8")
+    printed = terminal("run", "x * 1111", "in.csv", "--keep", *options).until("2222")
+    assert "[2J" in printed
+    assert not set(printed) & set("\x1b\x07\x9b")
+
+
 def test_the_prompt_completes_names_and_remembers_entries(terminal):
     first = terminal()
     first.enter("velocity = 9;")

@@ -53,11 +53,10 @@ def test_a_null_among_integers(run):
     assert run("2*x", "in", "--typed", "--keep").stdout == "n,x,result\n1,0.1,0.2\n,,nan\n"
 
 
-def test_rounding_warns_once_and_names_the_option(run):
+def test_rounding_that_matters_is_an_error(run):
     np.savez(
         "in.npz", a=np.full(300_000, 2**53 + 1), b=np.full(300_000, 2**53 + 3), c=np.full(300_000, 2**60)
     )
-    message = run("max(b - a - mean(a))", "in.npz").stderr
-    assert (message.count("warning"), "--typed" in message) == (1, True)
+    assert "--typed" in run("max(b - a - mean(a))", "in.npz", status=1).stderr
     assert run("max(c)", "in.npz").stderr == ""
     assert run("sum(b - a)", "in.npz", "--typed").stdout == "result\n600000\n"

@@ -16,20 +16,23 @@ mod parse;
 #[path = "../../cli/src/values"]
 mod values {
     pub mod number;
+    pub mod spreadsheet;
 }
 #[path = "../../cli/src/wording.rs"]
 mod wording;
 
 use libfuzzer_sys::fuzz_target;
-use parse::layout::{self, Hints};
 use parse::notation::{self, Cells, Style};
 use parse::records::{Delimiter, whole_records};
 use parse::rows::{Block, Plan};
+use parse::table::Hints;
+use parse::{declared, layout};
 
 fuzz_target!(|bytes: &[u8]| {
     let [choices, cut, content @ ..] = bytes else { return };
     detect::detect(content);
-    layout::has_vectors(content);
+    declared::has_vectors(content);
+    declared::null_value(content);
     check_npy_header(content);
     check_npy_header(&[b"\x93NUMPY\x01\x00", &(content.len() as u16).to_le_bytes()[..], content].concat());
     check_table(content, *choices, *cut);
@@ -55,15 +58,13 @@ fn check_table(text: &[u8], choices: u8, cut: u8) {
         header: is_set(1).then_some(u64::from(cut % 3)),
         columns: if is_set(2) { names.clone() } else { Vec::new() },
         skip: is_set(3).then_some(1),
-        missing: Vec::new(),
+        labels: if cut.is_multiple_of(5) { vec!["#".into()] } else { Vec::new() },
         lenient: is_set(7),
-        wanted: names,
+        ..Hints::default()
     };
-    let Ok(layout) = layout::find(text, &hints) else { return };
-    let (body, delimiter) = (&text[layout.body..], layout.delimiter);
-    let styles = notation::learn(body, delimiter, &layout.names, None, is_set(4).then_some(b','));
-    let starts_with_number = styles.first().is_some_and(|style| style.is_numeric);
-    let has_numbers = styles.iter().any(|style| style.is_numeric);
+    let Ok(layout) = layout::find(text, &hints, &names) else { return };
+    let (body, delimiter) = (&text[layout.body..], layout.rules.delimiter);
+    let styles = notation::learn(body, &layout.rules, None, is_set(4).then_some(b','));
     // A program that is not typed reads whole numbers and truth values as floats.
     let as_floats = |style: Style| match style.cells {
         Cells::Integers | Cells::Truths if cut.is_multiple_of(2) => Style { cells: Cells::Reals, ..style },
@@ -76,12 +77,9 @@ fn check_table(text: &[u8], choices: u8, cut: u8) {
         .map(|(column, style)| (column != 0 || is_set(5)).then_some(style));
     let (keep, lenient) = (is_set(6), is_set(7));
     let plan = Plan {
-        delimiter,
+        rules: layout.rules,
         names: layout.names,
         styles: styles.collect(),
-        starts_with_number,
-        has_numbers,
-        required: layout.required,
         keep,
         missing: Vec::new(),
         lenient,
@@ -98,9 +96,13 @@ fn check_table(text: &[u8], choices: u8, cut: u8) {
     let Some(whole) = whole else { return };
     let (first, second) =
         body.split_at(whole_records(&body[..body.len() * usize::from(cut) / 255], delimiter));
-    let [first, second] = [first, second].map(|part| plan.parse(part).expect("a part of a good table"));
-    assert!(first.footer.is_none() || second.rows == 0);
-    assert_eq!(whole.remarks.count, first.remarks.count + second.remarks.count);
+    let first = plan.parse(first).expect("a part of a good table");
+    // Only the lines before it show that some lines are a part of a footer.
+    if first.footer.is_some() {
+        return assert_eq!(contents(&[&whole]), contents(&[&first]));
+    }
+    let second = plan.parse(second).expect("a part of a good table");
+    assert_eq!(whole.remarks, first.remarks + second.remarks);
     let between = plan
         .empty_rows(if second.rows > 0 { first.empty_rows_after } else { 0 })
         .expect("rows of a good table");

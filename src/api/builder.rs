@@ -7,6 +7,7 @@ use super::{Jacobian, Program};
 use crate::array::ElementType;
 use crate::backend::Backend;
 use crate::error::Result;
+use crate::graph::dependents::dependents;
 use crate::interface::{Declarations, FreeName, Input, Type};
 use crate::limits::Limits;
 use crate::lower::free_names;
@@ -220,6 +221,15 @@ impl ProgramBuilder {
     /// As [`scan`](crate::scan), within this builder's limits.
     pub fn scan(&self) -> Result<Vec<FreeName>> {
         compiling(|| free_names(&self.source, &self.declarations.limits))
+    }
+
+    /// For each output, whether it can change with the input at this position. Nothing is compiled.
+    pub fn dependents(&self, input: usize) -> Result<Vec<bool>> {
+        let mut declarations = self.declarations.clone();
+        declarations.hosts = with_derivatives(&self.functions)?.1;
+        let (lowered, _) = compiling(|| analyse(&self.source, &declarations))
+            .map_err(|error| error.in_source(&self.source))?;
+        Ok(dependents(&lowered.graph, input as u32))
     }
 
     /// Checks and compiles the program. Each kernel's machine code is made when it is first needed.

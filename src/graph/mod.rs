@@ -16,6 +16,7 @@ mod builder;
 mod convert;
 pub(crate) mod dead_code;
 pub(crate) mod dependence;
+pub(crate) mod dependents;
 pub(crate) mod derivative;
 mod evaluate;
 pub(crate) mod expr;

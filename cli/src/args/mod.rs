@@ -108,6 +108,9 @@ pub struct RunArgs {
     /// Also write the input's columns, first
     #[arg(long)]
     pub keep: bool,
+    /// Let the output replace an input or the program's file, whatever that loses
+    #[arg(long)]
+    pub overwrite: bool,
     /// Put no apostrophe before text that a spreadsheet would run as a formula
     #[arg(long)]
     pub verbatim: bool,
@@ -120,7 +123,10 @@ pub struct PlotArgs {
     /// Draw to this .png or .svg file [default: the terminal]
     #[arg(short, long, value_name = "PATH")]
     pub output: Option<PathBuf>,
-    /// The column along the horizontal axis [default: the only one that the formula reads, or the row]
+    /// Let the picture replace an input or the program's file
+    #[arg(long)]
+    pub overwrite: bool,
+    /// The column or variable along the horizontal axis [default: the only column that the formula reads, or the row]
     #[arg(long, value_name = "NAME")]
     pub x: Option<String>,
     /// Make the horizontal axis logarithmic
@@ -164,6 +170,13 @@ pub struct JobArgs {
     pub formula: FormulaOptions,
     #[command(flatten)]
     pub read: ReadOptions,
+}
+
+impl JobArgs {
+    /// With `-f`, there is no SOURCE, and the first argument is data too.
+    pub fn data_arguments(&self) -> Vec<OsString> {
+        self.source.iter().filter(|_| self.formula.file.is_some()).chain(&self.data).cloned().collect()
+    }
 }
 
 #[derive(Args, Default)]

@@ -87,10 +87,5 @@ fn json(value: &Value) -> String {
 }
 
 fn json_string(text: &str) -> String {
-    let escape = |letter: char| match letter {
-        '"' | '\\' => format!("\\{letter}"),
-        _ if letter.is_control() => format!("\\u{:04x}", u32::from(letter)),
-        _ => letter.into(),
-    };
-    format!("\"{}\"", text.chars().map(escape).collect::<String>())
+    serde_json::Value::from(text).to_string()
 }

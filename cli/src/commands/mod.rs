@@ -2,6 +2,7 @@
 
 pub mod eval;
 pub mod listings;
+mod overwriting;
 pub mod plot;
 pub mod prompt;
 pub mod run;

@@ -1,12 +1,16 @@
 //! `numlift run`: one evaluation for each row, written beside the kept columns.
 
+use std::collections::HashMap;
+
 use anyhow::{Result, bail};
 use arrow_schema::{Field, Schema};
 
+use super::overwriting;
 use crate::args::RunArgs;
 use crate::data::Keep;
 use crate::formats;
 use crate::formats::sink::{Format, Style, unused_name};
+use crate::formats::source::would_lose;
 use crate::io::target::Target;
 use crate::job::{Job, Plan};
 use crate::terminal::report::{self, Usage};
@@ -16,22 +20,25 @@ use crate::wording::shown;
 /// The library's name for a value that no variable holds.
 const UNNAMED: &str = "result";
 
-pub fn run(args: RunArgs) -> Result<()> {
+pub fn run(mut args: RunArgs) -> Result<()> {
     let style = Style::new(args.output.as_deref(), args.format, args.verbatim)?;
     let keep = match (args.keep, style.format.is_text()) {
         (false, _) => Keep::Nothing,
         (true, true) => Keep::AsText,
         (true, false) => Keep::Typed,
     };
+    let is_replaced = overwriting::check(&args.job, args.output.as_deref(), args.keep, args.overwrite)?;
+    args.job.read.replaced = args.output.clone().filter(|_| is_replaced).map(|path| (path, style.format));
     let target = Target::create(args.output.as_deref())?;
     if target.is_terminal() && !style.format.is_text() {
         bail!(Usage("a binary format is not for the terminal\nhelp: name a file with -o".into()));
     }
-    let job = Job::prepare(&args.job, Plan { keep, extra: None })?;
+    let has_nulls = matches!(style.format, Format::Parquet | Format::Arrow | Format::Arrows);
+    let job = Job::prepare(&args.job, Plan { keep, extra: None, marks_nulls: has_nulls })?;
     if style.format != Format::Npz {
         job.check_same_shapes("a .npz file holds arrays of several shapes")?;
     }
-    let (schema, order) = arrange(&job);
+    let (schema, order) = arrange(&job, has_nulls, is_replaced)?;
     // Kept columns have the shape of the results.
     let shapes =
         job.shapes().map(|own| if keep == Keep::Nothing { own } else { vec![own[0].clone(); order.len()] });
@@ -46,14 +53,20 @@ pub fn run(args: RunArgs) -> Result<()> {
 }
 
 /// The columns to write, and where each is among the kept ones followed by the results.
-fn arrange(job: &Job) -> (Schema, Vec<usize>) {
+fn arrange(job: &Job, has_nulls: bool, is_replaced: bool) -> Result<(Schema, Vec<usize>)> {
     let Schema { fields: kept, metadata } = job.kept().clone();
     let mut fields: Vec<_> = kept.iter().map(|field| Field::clone(field)).collect();
     let mut order: Vec<_> = (0..fields.len()).collect();
+    let places: HashMap<_, _> =
+        kept.iter().enumerate().rev().map(|(place, field)| (&**field.name(), place)).collect();
     for ((name, ty), index) in job.outputs().zip(fields.len()..) {
-        let field = |name: &str| Field::new(name, column::data_type(ty), false);
-        match kept.iter().position(|field| field.name() == name) {
-            Some(place) if name != UNNAMED => {
+        let field = |name: &str| Field::new(name, column::data_type(ty), has_nulls);
+        match places.get(name) {
+            Some(_) if name != UNNAMED && is_replaced => {
+                let loss = format!("the column {}, whose place a result takes", shown(name));
+                return Err(would_lose(&loss).context("the output is also an input"));
+            }
+            Some(&place) if name != UNNAMED => {
                 report::warn(format!(
                     "the result {} takes the place of the kept column of that name",
                     shown(name)
@@ -61,9 +74,10 @@ fn arrange(job: &Job) -> (Schema, Vec<usize>) {
                 (fields[place], order[place]) = (field(name), index);
             }
             _ => {
-                fields.push(field(&unused_name(name, |other| {
-                    fields.iter().any(|field| field.name() == other)
-                })));
+                let is_taken = |other: &str| {
+                    places.contains_key(other) || other != name && job.outputs().any(|(own, _)| own == other)
+                };
+                fields.push(field(&unused_name(name, is_taken)));
                 order.push(index);
             }
         }
@@ -72,5 +86,5 @@ fn arrange(job: &Job) -> (Schema, Vec<usize>) {
     let results: Vec<_> = results.map(|(field, _)| field.name().clone()).collect();
     let mut schema = Schema::new_with_metadata(fields, metadata);
     formats::describe_results(&mut schema, &results);
-    (schema, order)
+    Ok((schema, order))
 }

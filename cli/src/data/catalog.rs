@@ -1,13 +1,15 @@
 //! The sources of a run, and which of their columns each name means.
 
+use std::collections::HashMap;
+
 use anyhow::{Result, bail};
 use numlift::ElementType;
 
 use crate::formats::source::Source;
-use crate::wording::{printable, same_but_for_case, shown};
+use crate::wording::{printable, shown};
 
 /// A column: the source that has it, and where.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Place {
     pub(super) source: usize,
     pub(super) column: usize,
@@ -22,13 +24,23 @@ pub(super) struct Part {
 #[derive(Default)]
 pub struct Data {
     pub(super) parts: Vec<Part>,
+    /// The columns by their names in lower case.
+    index: HashMap<String, Vec<Place>>,
 }
 
 impl Data {
     /// Adds the sources of one more argument.
     pub fn add(&mut self, sources: Vec<Box<dyn Source>>) {
         let argument = self.parts.len();
-        self.parts.extend(sources.into_iter().map(|source| Part { source, argument }));
+        for source in sources {
+            for (column, name) in source.names().iter().enumerate() {
+                self.index
+                    .entry(name.to_lowercase())
+                    .or_default()
+                    .push(Place { source: self.parts.len(), column });
+            }
+            self.parts.push(Part { source, argument });
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -57,11 +69,17 @@ impl Data {
         self.parts[place.source].source.element(place.column)
     }
 
+    /// The columns that have this name in any letter case, with their own names.
+    pub fn in_any_case(&self, name: &str) -> impl Iterator<Item = (Place, &str)> {
+        let places = self.index.get(&name.to_lowercase()).into_iter().flatten();
+        places.map(|&place| (place, &*self.parts[place.source].source.names()[place.column]))
+    }
+
     /// The column of this name, or if `in_any_case` the only one that differs in letter case alone.
     pub fn find(&self, name: &str, in_any_case: bool) -> Result<Option<Place>> {
-        let mut found: Vec<_> = self.columns().filter(|(_, own)| *own == name).collect();
+        let mut found: Vec<_> = self.in_any_case(name).filter(|(_, own)| *own == name).take(2).collect();
         if found.is_empty() && in_any_case {
-            found = self.columns().filter(|(_, own)| same_but_for_case(own, name)).collect();
+            found = self.in_any_case(name).take(2).collect();
         }
         let [(first, first_name), (second, second_name), ..] = found[..] else {
             return Ok(found.first().map(|&(place, _)| place));

@@ -21,7 +21,7 @@ pub use table::{Array, Keep, Rows, Table};
 pub use types::Wish;
 
 /// The two halves of `NAME=FILE`, unless a file has that very name.
-fn split_name(argument: &OsStr) -> Option<(&str, &Path)> {
+pub fn split_name(argument: &OsStr) -> Option<(&str, &Path)> {
     let (name, path) = argument.to_str()?.split_once('=')?;
     let is_name = !name.is_empty()
         && !Path::new(argument).exists()

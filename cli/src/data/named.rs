@@ -6,15 +6,16 @@ use anyhow::{Result, bail};
 use arrow_array::new_empty_array;
 use arrow_schema::Schema;
 use arrow_select::concat::concat;
-use numlift::{ElementType, Table, Type};
+use numlift::{ElementType, Table};
 
 use super::catalog::Data;
 use super::types::Wish;
 use crate::formats;
 use crate::formats::options::ReadOptions;
-use crate::formats::source::{Chunks, ReadAt, Request, Source};
+use crate::formats::source::{Chunks, ReadAt, Reading, Request, Source};
 use crate::values::column::{self, Chunk, chunk_rows};
 use crate::values::elements::Input;
+use crate::values::refusals::Refusals;
 use crate::wording::shown;
 
 struct Named {
@@ -41,20 +42,26 @@ pub fn open(name: &str, path: &Path, options: &ReadOptions) -> Result<Box<dyn So
     Ok(Box::new(Named { inner: data.parts.swap_remove(place.source).source, column: place.column, name }))
 }
 
-/// A whole column, for `--table`.
-pub fn load_array(name: &str, path: &Path, options: &ReadOptions, is_typed: bool) -> Result<Table> {
+/// A whole column, for `--table`, with how it is stored and what its reader met.
+pub fn load_array(
+    name: &str,
+    path: &Path,
+    options: &ReadOptions,
+    is_typed: bool,
+) -> Result<(Table, ElementType, Refusals)> {
     let options = ReadOptions { header: None, skip: None, delimiter: None, ..options.clone() };
     let mut source = open(name, path, &options)?;
     let is_named = |names: &[String]| names.iter().any(|other| other == name);
     let wish = Wish { is_typed, is_real: is_named(&options.real), is_complex: is_named(&options.complex) };
     let ty = wish.type_for(source.element(0), name)?;
     let mut parts = vec![new_empty_array(&column::data_type(ty))];
-    for chunk in
-        source.read(&Request { numbers: vec![(0, ty)], rows: chunk_rows(1), ..Request::default() })?
-    {
+    let refusals = Refusals::default();
+    let numbers = vec![Reading { column: 0, ty, refusals: refusals.clone() }];
+    for chunk in source.read(&Request { numbers, rows: chunk_rows(1), ..Request::default() })? {
         parts.append(&mut chunk?.numbers);
     }
-    Ok(Input::new(&concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<_>>())?).table())
+    let table = Input::new(&concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<_>>())?).table();
+    Ok((table, source.element(0), refusals))
 }
 
 impl Source for Named {
@@ -64,6 +71,10 @@ impl Source for Named {
 
     fn names(&self) -> &[String] {
         &self.name
+    }
+
+    fn is_text(&self) -> bool {
+        self.inner.is_text()
     }
 
     fn shape(&self) -> Option<Vec<u64>> {
@@ -78,8 +89,8 @@ impl Source for Named {
         self.inner.element(self.column)
     }
 
-    fn open_column(&mut self, _: usize, ty: Type) -> Result<Option<ReadAt>> {
-        self.inner.open_column(self.column, ty)
+    fn open_column(&mut self, reading: &Reading) -> Result<Option<ReadAt>> {
+        self.inner.open_column(&Reading { column: self.column, ..reading.clone() })
     }
 
     fn kept(&mut self, is_typed: bool) -> Result<Schema> {
@@ -88,7 +99,7 @@ impl Source for Named {
 
     fn read(&mut self, request: &Request) -> Result<Chunks> {
         let column = self.column;
-        let numbers = request.numbers.iter().map(|&(_, ty)| (column, ty)).collect();
+        let numbers = request.numbers.iter().map(|reading| Reading { column, ..reading.clone() }).collect();
         let narrow = move |chunk: Chunk| Chunk {
             kept: chunk.kept.get(column).cloned().into_iter().collect(),
             ..chunk

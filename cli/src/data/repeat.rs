@@ -6,7 +6,6 @@ use std::ops::Range;
 use anyhow::Result;
 use arrow_array::{ArrayRef, make_array};
 use arrow_data::transform::MutableArrayData;
-use arrow_select::concat::concat;
 
 use crate::formats::source::Chunks;
 use crate::values::column::Chunk;
@@ -59,15 +58,10 @@ fn copy_runs(array: &ArrayRef, runs: &[Range<usize>], rows: usize) -> Result<Arr
 /// Holds the array in memory, and gives chunks of `rows` rows without end.
 pub fn repeated(chunks: Chunks, own: Vec<u64>, whole: Vec<u64>, rows: usize) -> Result<Chunks> {
     let chunks = chunks.collect::<Result<Vec<_>>>()?;
-    let Some(first) = chunks.first().filter(|_| !whole.contains(&0)) else {
+    if chunks.is_empty() || whole.contains(&0) {
         return Ok(Box::new(iter::empty()));
-    };
-    let join = |arrays: fn(&Chunk) -> &[ArrayRef]| {
-        let column =
-            |index: usize| concat(&chunks.iter().map(|chunk| &*arrays(chunk)[index]).collect::<Vec<_>>());
-        (0..arrays(first).len()).map(column).collect::<Result<Vec<_>, _>>()
-    };
-    let (numbers, kept) = (join(|chunk| &chunk.numbers)?, join(|chunk| &chunk.kept)?);
+    }
+    let Chunk { numbers, kept, .. } = Chunk::join(&chunks)?;
     let is_single = own.iter().all(|&size| size == 1);
     let chunk = move |first: u64| {
         let runs = runs((first..first + rows as u64).map(|row| position(row, &own, &whole) as usize));

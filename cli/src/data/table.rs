@@ -1,5 +1,7 @@
 //! The chosen columns of all sources side by side, in chunks of equal length.
 
+use std::collections::HashSet;
+
 use anyhow::{Result, bail, ensure};
 use arrow_schema::Schema;
 use numlift::Type;
@@ -7,9 +9,10 @@ use numlift::Type;
 use super::catalog::{Data, Part, Place};
 use super::repeat::{broadcast, repeated};
 use crate::formats::Spool;
-use crate::formats::source::{Chunks, ReadAt, Request, Source};
+use crate::formats::source::{Chunks, ReadAt, Reading, Request, Source};
 use crate::values::column::{Chunk, chunk_rows};
 use crate::values::print;
+use crate::values::refusals::Refusals;
 use crate::wording::counted;
 
 /// Whether to pass every column through, and how.
@@ -40,26 +43,33 @@ struct Member {
 
 impl Data {
     /// Settles what to read. `columns` are those to read as numbers, and in which types.
-    pub fn into_table(self, columns: &[(Place, Type)], keep: Keep) -> Result<Table> {
-        let used: Vec<_> = columns.iter().map(|(place, _)| self.parts[place.source].argument).collect();
-        let (mut members, mut kept) = (Vec::new(), Schema::empty());
-        for (index, Part { mut source, argument }) in self.parts.into_iter().enumerate() {
-            let own = columns.iter().enumerate().filter(|(_, (place, _))| place.source == index);
-            let (slots, numbers): (Vec<_>, _) =
-                own.map(|(slot, &(place, ty))| (slot, (place.column, ty))).unzip();
+    pub fn into_table(
+        self,
+        columns: Vec<(Place, Type, Refusals)>,
+        keep: Keep,
+        is_reduced: bool,
+    ) -> Result<Table> {
+        let used: HashSet<_> = columns.iter().map(|(place, ..)| self.parts[place.source].argument).collect();
+        let (width, mut readings) = (columns.len(), vec![Vec::new(); self.parts.len()]);
+        for (slot, (Place { source, column }, ty, refusals)) in columns.into_iter().enumerate() {
+            readings[source].push((slot, Reading { column, ty, refusals }));
+        }
+        let (mut members, mut fields, mut metadata) = (Vec::new(), Vec::new(), None);
+        for (index, (Part { mut source, argument }, own)) in self.parts.into_iter().zip(readings).enumerate()
+        {
+            let (slots, numbers): (Vec<_>, _) = own.into_iter().unzip();
             if keep != Keep::Nothing {
-                let Schema { fields, metadata } = source.kept(keep == Keep::Typed)?;
-                kept.fields = kept.fields.iter().chain(&fields).cloned().collect();
-                if index == 0 {
-                    kept.metadata = metadata;
-                }
+                let schema = source.kept(keep == Keep::Typed)?;
+                fields.extend(schema.fields.iter().cloned());
+                metadata = metadata.or(Some(schema.metadata).filter(|own| !own.is_empty()));
             } else if slots.is_empty() && (index != argument || used.contains(&argument)) {
                 // The other arrays of an archive may have any shape.
                 continue;
             }
-            let request = Request { numbers, keep: keep != Keep::Nothing, ..Request::default() };
+            let request = Request { numbers, keep: keep != Keep::Nothing, is_reduced, ..Request::default() };
             members.push(Member { source, request, slots, is_repeated: false });
         }
+        let kept = Schema::new_with_metadata(fields, metadata.unwrap_or_default());
         let shape = common_shape(&members)?;
         let has_rows = |member: &Member| member.source.shape().is_none();
         // Single values serve rows of any count.
@@ -67,14 +77,16 @@ impl Data {
         for member in &mut members {
             member.is_repeated = member.source.shape().is_some_and(|own| Some(own) != shape);
         }
-        Ok(Table { shape, members, width: columns.len(), kept })
+        Ok(Table { shape, members, width, kept })
     }
 }
 
 /// The shape that the arrays broadcast to. A table's rows must have just that shape.
 fn common_shape(members: &[Member]) -> Result<Option<Vec<u64>>> {
+    let mut seen = HashSet::new();
+    let known = members.iter().filter_map(|member| Some((&member.source, member.source.shape()?)));
     let known: Vec<_> =
-        members.iter().filter_map(|member| Some((&member.source, member.source.shape()?))).collect();
+        known.filter(|(source, shape)| seen.insert((source.broadcasts(), shape.clone()))).collect();
     let describe = |shape: &[u64]| match shape {
         [rows] => counted(*rows, "row"),
         _ => format!("the shape {}", print::shape(shape)),
@@ -100,16 +112,23 @@ fn common_shape(members: &[Member]) -> Result<Option<Vec<u64>>> {
 struct Feed {
     chunks: Chunks,
     rest: Chunk,
+    /// How many rows to have at hand. The blocks of texts end on different rows, so side by side they would
+    /// otherwise cut each other into ever smaller pieces.
+    least: usize,
 }
 
 impl Feed {
     /// How many rows are at hand, which is 0 only at the end.
     fn ready(&mut self) -> Result<usize> {
-        while self.rest.rows == 0 {
-            let Some(chunk) = self.chunks.next() else { break };
-            self.rest = chunk?;
+        let (mut rows, mut chunks) = (self.rest.rows, vec![std::mem::take(&mut self.rest)]);
+        while rows < self.least {
+            let Some(chunk) = self.chunks.next().transpose()? else { break };
+            rows += chunk.rows;
+            chunks.push(chunk);
         }
-        Ok(self.rest.rows)
+        chunks.retain(|chunk| chunk.rows > 0);
+        self.rest = if chunks.len() == 1 { chunks.remove(0) } else { Chunk::join(&chunks)? };
+        Ok(rows)
     }
 
     fn take(&mut self, rows: usize) -> Chunk {
@@ -133,15 +152,16 @@ impl Member {
     fn arrays(&mut self, whole: &[u64], will_reread: bool) -> Result<Vec<Array>> {
         let Self { source, request, .. } = self;
         let mut opened = Vec::new();
-        for &(column, ty) in &request.numbers {
-            let shape = source.column_shape(column).unwrap_or_else(|| whole.to_vec());
-            opened.extend(source.open_column(column, ty)?.map(|read| Array { shape, read }));
+        for reading in &request.numbers {
+            let shape = source.column_shape(reading.column).unwrap_or_else(|| whole.to_vec());
+            opened.extend(source.open_column(reading)?.map(|read| Array { shape, read }));
         }
         if opened.len() == request.numbers.len() && source.shape().is_some() {
             return Ok(opened);
         }
 
-        let mut spools = request.numbers.iter().map(|&(_, ty)| Spool::new(ty)).collect::<Result<Vec<_>>>()?;
+        let mut spools =
+            request.numbers.iter().map(|reading| Spool::new(reading.ty)).collect::<Result<Vec<_>>>()?;
         let request = Request { keep: false, rows: chunk_rows(spools.len()), will_reread, ..request.clone() };
         let mut rows = 0;
         for chunk in source.read(&request)? {
@@ -171,7 +191,7 @@ impl Table {
         let size = |shape: &[u64]| shape.iter().product::<u64>();
         let rows = self.shape.as_deref().map_or(0, size);
         self.members.iter().any(|Member { source, request, .. }| {
-            let mut shapes = request.numbers.iter().filter_map(|&(column, _)| source.column_shape(column));
+            let mut shapes = request.numbers.iter().filter_map(|reading| source.column_shape(reading.column));
             shapes.any(|own| (2..rows).contains(&size(&own)))
         })
     }
@@ -189,15 +209,18 @@ impl Table {
 
     /// Starts a pass over the rows. Its chunks leave room for as many more columns as there are `outputs`.
     pub fn rows(&mut self, outputs: usize, will_reread: bool) -> Result<Rows<'_>> {
-        let (most, mut feeds) = (chunk_rows(self.width + self.kept.fields.len() + outputs), Vec::new());
+        let (other_sources, mut feeds) = (self.members.len().saturating_sub(1), Vec::new());
+        let most = chunk_rows((self.width + self.kept.fields.len() + outputs).max(other_sources));
         for Member { source, request, is_repeated, .. } in &mut self.members {
-            let mut chunks = source.read(&Request { rows: most, will_reread, ..request.clone() })?;
+            let mut chunks =
+                source.read(&Request { rows: most, will_reread, other_sources, ..request.clone() })?;
             if *is_repeated {
                 let (own, whole) =
                     (source.shape().unwrap_or_default(), self.shape.clone().unwrap_or_default());
                 chunks = repeated(chunks, own, whole, most)?;
             }
-            feeds.push(Feed { chunks, rest: Chunk::default() });
+            let least = if other_sources > 0 && source.is_text() { most } else { 1 };
+            feeds.push(Feed { chunks: Box::new(chunks.fuse()), rest: Chunk::default(), least });
         }
         Ok(Rows { table: self, feeds, most, taken: 0 })
     }

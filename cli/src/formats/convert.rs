@@ -6,8 +6,8 @@ use arrow_cast::cast;
 use arrow_schema::DataType;
 use numlift::{ElementType, Type};
 
-use super::source::{Request, warn_of_nan};
-use crate::terminal::report::warn_of_rounding;
+use super::extensions::Extension;
+use super::source::{Reading, Request, warn_of_nan};
 use crate::values::column::{self, Chunk};
 use crate::values::elements::widen;
 use crate::values::number::{Notation, Number, is_missing, trim};
@@ -49,6 +49,8 @@ pub struct Converter {
     label: String,
     names: Vec<String>,
     request: Request,
+    /// For each column, if there are any.
+    pub extensions: Vec<Option<Extension>>,
     nulls: Vec<u64>,
     rows: u64,
 }
@@ -59,6 +61,7 @@ impl Converter {
             label: label.into(),
             names: names.to_vec(),
             request: request.clone(),
+            extensions: Vec::new(),
             nulls: vec![0; names.len()],
             rows: 0,
         }
@@ -66,8 +69,8 @@ impl Converter {
 
     pub fn chunk(&mut self, rows: usize, column: impl Fn(usize) -> Result<ArrayRef>) -> Result<Chunk> {
         let mut numbers = Vec::new();
-        for (index, ty) in self.request.numbers.clone() {
-            numbers.push(self.column(&column(index)?, index, ty)?);
+        for reading in self.request.numbers.clone() {
+            numbers.push(self.column(&column(reading.column)?, &reading)?);
         }
         self.rows += rows as u64;
         let kept = (0..self.names.len()).filter(|_| self.request.keep).map(column).collect::<Result<_>>()?;
@@ -79,9 +82,15 @@ impl Converter {
     }
 
     /// A column in the type `ty`, with NaN for each null.
-    pub fn column(&mut self, array: &ArrayRef, index: usize, ty: Type) -> Result<ArrayRef> {
-        let name = &self.names[index];
-        let array = self.numbers(array, name, ty)?;
+    pub fn column(&mut self, array: &ArrayRef, reading: &Reading) -> Result<ArrayRef> {
+        let (index, ty, name) = (reading.column, reading.ty, &self.names[reading.column]);
+        let array = match self.extensions.get(index).and_then(Option::as_ref) {
+            Some(Extension::Period(_)) => {
+                bail!("the column {} holds periods of time, not numbers", shown(name))
+            }
+            Some(truths @ Extension::Bool8) => self.numbers(&truths.plain(array)?, reading)?,
+            _ => self.numbers(array, reading)?,
+        };
         self.nulls[index] += array.null_count() as u64;
         let Some(row) = array
             .nulls()
@@ -99,29 +108,40 @@ impl Converter {
                 printable(name, 60)
             );
         }
-        widen(&column::nan_for_null(widen(&array, column::as_floats(ty))?), ty)
+        reading.refusals.check_null(|| {
+            format!("{}, row {} (counted from 0)", self.place(reading), self.rows + row as u64)
+        })?;
+        let filled = widen(&column::nan_for_null(widen(&array, column::as_floats(ty))?), ty)?;
+        Ok(column::with_nulls(filled, array.nulls().cloned()))
     }
 
-    fn numbers(&self, array: &ArrayRef, name: &str, ty: Type) -> Result<ArrayRef> {
+    fn numbers(&self, array: &ArrayRef, reading: &Reading) -> Result<ArrayRef> {
+        let (name, ty) = (&self.names[reading.column], reading.ty);
         match array.data_type() {
-            DataType::Dictionary(_, values) => return self.numbers(&cast(array, values)?, name, ty),
+            DataType::Dictionary(_, values) => return self.numbers(&cast(array, values)?, reading),
             DataType::Boolean | DataType::Null => {}
-            data_type if data_type.is_string() => return self.parse(array, name, column::is_complex(ty)),
+            data_type
+                if data_type.is_string()
+                    || data_type.is_binary() && !matches!(data_type, DataType::FixedSizeBinary(_)) =>
+            {
+                return self.parse(array, reading);
+            }
             data_type if data_type.is_numeric() || is_complex(data_type) => {}
             other => bail!("the column {} holds values of type {other}, not numbers", shown(name)),
         }
         if ty != Type::Int64 && column::has_rounded_integer(array) {
-            self.warn_of_rounding(name);
+            reading.refusals.check_rounded(|| self.place(reading))?;
         }
         widen(array, ty)
     }
 
-    fn warn_of_rounding(&self, name: &str) {
-        warn_of_rounding(format_args!("the column {} of {}", shown(name), self.label));
+    fn place(&self, reading: &Reading) -> String {
+        format!("{}, column {}", self.label, shown(&self.names[reading.column]))
     }
 
     /// Reads numbers that were saved as text.
-    fn parse(&self, array: &ArrayRef, name: &str, as_complex: bool) -> Result<ArrayRef> {
+    fn parse(&self, array: &ArrayRef, reading: &Reading) -> Result<ArrayRef> {
+        let (name, as_complex) = (&self.names[reading.column], column::is_complex(reading.ty));
         let mut values = Vec::new();
         for (cell, row) in print::strings(array)?.iter().zip(self.rows..) {
             let Some(cell) = cell.filter(|cell| !is_missing(trim(cell.as_bytes()))) else {
@@ -136,7 +156,7 @@ impl Converter {
                 }
                 Some(number) => {
                     if Notation::default().has_rounded(cell.as_bytes(), number.to_complex().re) {
-                        self.warn_of_rounding(name);
+                        reading.refusals.check_rounded(|| self.place(reading))?;
                     }
                     Some(number.to_complex())
                 }

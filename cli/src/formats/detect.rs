@@ -1,6 +1,6 @@
-//! Tells a file's format and encoding from its first bytes. Its name has no say.
+//! Tells a file's format from its first bytes. Its name has no say.
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+use encoding_rs::Encoding;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Content {
@@ -11,6 +11,8 @@ pub enum Content {
     Parquet,
     ArrowFile,
     ArrowStream,
+    /// Unless it is text in an encoding that the user names.
+    Binary,
     /// A format that is known, by this description, and not read.
     Foreign(&'static str),
 }
@@ -43,26 +45,9 @@ pub fn detect(head: &[u8]) -> Content {
         Content::Parquet
     } else if head.starts_with(b"BZh") && head.get(4..10) == Some(b"1AY&SY") {
         Content::Foreign("compressed with bzip2")
-    } else if utf16(head).is_none() && controls > 4 && controls * 16 > head.len() {
-        Content::Foreign("binary data of an unknown kind")
+    } else if Encoding::for_bom(head).is_none() && controls > 4 && controls * 16 > head.len() {
+        Content::Binary
     } else {
         Content::Text
-    }
-}
-
-/// The kind of UTF-16 that the text is in, if any. Without a byte-order mark, a table shows it by
-/// the zero half of its digits and separators.
-pub fn utf16(head: &[u8]) -> Option<&'static Encoding> {
-    let units = head.as_chunks::<2>().0;
-    let mostly_ascii = |low: usize| {
-        let is_ascii = |unit: &&[u8; 2]| unit[1 - low] == 0 && (b'\t'..=b'~').contains(&unit[low]);
-        units.iter().filter(is_ascii).count() * 2 > units.len()
-    };
-    match head {
-        [0xff, 0xfe, ..] => Some(UTF_16LE),
-        [0xfe, 0xff, ..] => Some(UTF_16BE),
-        _ if mostly_ascii(0) => Some(UTF_16LE),
-        _ if mostly_ascii(1) => Some(UTF_16BE),
-        _ => None,
     }
 }

@@ -2,10 +2,10 @@
 
 use anyhow::Result;
 use arrow_schema::{DataType, Schema};
-use numlift::{ElementType, Type};
+use numlift::ElementType;
 
 use super::convert::Converter;
-use super::source::{Chunks, ReadAt, Request, Source, schema};
+use super::source::{Chunks, ReadAt, Reading, Request, Source, schema};
 use crate::terminal::report::Usage;
 use crate::values::column;
 use crate::values::elements::widen;
@@ -117,7 +117,7 @@ impl Source for Grid {
         ElementType::Float64
     }
 
-    fn open_column(&mut self, column: usize, ty: Type) -> Result<Option<ReadAt>> {
+    fn open_column(&mut self, &Reading { column, ty, .. }: &Reading) -> Result<Option<ReadAt>> {
         let value = self.ranges[column].values();
         let read = move |first: u64, count| {
             widen(&column::real((first..first + count as u64).map(&value).collect()), ty)

@@ -3,6 +3,7 @@
 mod arrow;
 mod convert;
 pub mod detect;
+mod extensions;
 pub mod grid;
 mod npy;
 pub mod options;
@@ -13,14 +14,18 @@ mod text;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
-use arrow_schema::Schema;
+use arrow_array::ArrayRef;
+use arrow_schema::{Field, Schema};
 
 use self::detect::{Content, detect};
+use self::extensions::Extension;
 use self::options::ReadOptions;
 use self::sink::{Format, Sink, Style};
-use self::source::Source;
+use self::source::{Source, would_lose};
+use crate::io::identity::{is_same_file, of_input};
 use crate::io::origin::Origin;
 use crate::io::target::Target;
+use crate::wording::shown;
 
 pub use arrow::pandas::describe_results;
 pub use npy::spool::Spool;
@@ -28,7 +33,9 @@ pub use npy::spool::Spool;
 /// The sources in a file: one, or one for each array of an archive. The `wanted` names help to find
 /// the header of a text table.
 pub fn open(path: &Path, options: &ReadOptions, wanted: &[String]) -> Result<Vec<Box<dyn Source>>> {
-    let origin = Origin::open(path)?;
+    let mut origin = Origin::open(path)?;
+    origin.is_replaced =
+        options.replaced.as_ref().is_some_and(|(output, _)| is_same_file(of_input(path), output));
     let label = origin.label.clone();
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let stem = name.trim_end_matches(".gz").trim_end_matches(".npy");
@@ -42,12 +49,27 @@ fn open_content(
     wanted: &[String],
 ) -> Result<Vec<Box<dyn Source>>> {
     if detect(&origin.head()?) == Content::Gzip {
-        origin = origin.gunzip();
+        origin = origin.gunzip()?;
     }
-    Ok(vec![match detect(&origin.head()?) {
-        Content::Text => Box::new(text::reader::Text::open(origin, options, wanted)?),
+    let content = detect(&origin.head()?);
+    if origin.is_replaced && options.replaced.as_ref().is_some_and(|&(_, format)| !is_alike(content, format))
+    {
+        return Err(would_lose("its format"));
+    }
+    if origin.is_replaced
+        && !options.columns.is_empty()
+        && !matches!(content, Content::Text | Content::Binary)
+    {
+        return Err(would_lose("the names or the shape that --columns changes"));
+    }
+    Ok(vec![match content {
+        Content::Binary if options.encoding.is_none() => bail!(
+            "it is binary data of an unknown kind, which cannot be read\n\
+             help: save it as CSV, .npy, .npz, Parquet or Arrow; UTF-16 with no byte-order mark needs --encoding utf-16le"
+        ),
+        Content::Text | Content::Binary => Box::new(text::reader::Text::open(origin, options, wanted)?),
         Content::Npy => Box::new(npy::reader::Npy::open(origin, stem, &options.columns)?),
-        Content::Zip => return npy::reader::open_archive(origin, wanted),
+        Content::Zip => return npy::archive::open(origin, wanted),
         content @ (Content::Parquet | Content::ArrowFile | Content::ArrowStream) => {
             Box::new(arrow::reader::Arrow::open(origin, content, &options.columns)?)
         }
@@ -58,6 +80,16 @@ fn open_content(
     }])
 }
 
+fn is_alike(content: Content, format: Format) -> bool {
+    match content {
+        Content::Npy => format == Format::Npy,
+        Content::Zip => format == Format::Npz,
+        Content::Parquet => format == Format::Parquet,
+        Content::ArrowFile | Content::ArrowStream => matches!(format, Format::Arrow | Format::Arrows),
+        _ => format.is_text(),
+    }
+}
+
 /// `shapes` has that of each column, if they are known beforehand. Only an archive's may differ.
 pub fn create(
     target: Target,
@@ -65,9 +97,41 @@ pub fn create(
     schema: Schema,
     shapes: Option<Vec<Vec<u64>>>,
 ) -> Result<Box<dyn Sink>> {
-    match style.format {
-        Format::Csv | Format::Tsv | Format::Txt => text::writer::open(target, style, &schema.fields),
-        Format::Npy | Format::Npz => npy::writer::open(target, style.format, &schema.fields, shapes),
-        Format::Parquet | Format::Arrow | Format::Arrows => arrow::writer::open(target, style.format, schema),
+    if matches!(style.format, Format::Parquet | Format::Arrow | Format::Arrows) {
+        return arrow::writer::open(target, style.format, schema);
+    }
+    schema.fields.iter().try_for_each(|field| Extension::check_inner(field))?;
+    let extensions: Vec<_> =
+        schema.fields.iter().map(|field| Some((Extension::of(field)?, shown(field.name())))).collect();
+    let plain = schema.fields.iter().zip(&extensions).map(|(field, extension)| match extension {
+        Some((extension, _)) => Field::new(field.name(), extension.plain_type(), true),
+        None => Field::clone(field),
+    });
+    let inner = match style.format.is_text() {
+        true => text::writer::open(target, style, &plain.collect())?,
+        false => npy::writer::open(target, style.format, &plain.collect(), shapes)?,
+    };
+    Ok(Box::new(WithoutExtensions { inner, extensions }))
+}
+
+/// Gives a format that has no extension types what their values mean.
+struct WithoutExtensions {
+    inner: Box<dyn Sink>,
+    /// For each column that has one, with the column's name.
+    extensions: Vec<Option<(Extension, String)>>,
+}
+
+impl Sink for WithoutExtensions {
+    fn write(&mut self, mut columns: Vec<ArrayRef>) -> Result<()> {
+        for (array, extension) in columns.iter_mut().zip(&self.extensions) {
+            if let Some((extension, name)) = extension {
+                *array = extension.plain(array).with_context(|| format!("the column {name}"))?;
+            }
+        }
+        self.inner.write(columns)
+    }
+
+    fn finish(self: Box<Self>) -> Result<Target> {
+        self.inner.finish()
     }
 }

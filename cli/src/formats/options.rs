@@ -1,8 +1,12 @@
 //! The options that say how to read the data.
 
+use std::path::PathBuf;
+
 use clap::Args;
+use clap::builder::NonEmptyStringValueParser;
 use encoding_rs::Encoding;
 
+use super::sink::Format;
 use super::text::parse::records::Delimiter;
 use crate::values::number::Decimal;
 
@@ -33,15 +37,24 @@ pub struct ReadOptions {
     /// Pass over this many lines below the header, or with 0 none [default: lines of units]
     #[arg(long, value_name = "N")]
     pub skip: Option<u64>,
+    /// Pass over the lines that start with this text
+    #[arg(long = "comment", value_name = "TEXT", allow_hyphen_values = true, value_parser = NonEmptyStringValueParser::new())]
+    pub comments: Vec<String>,
+    /// Read the lines that start with this text as rows, though they look like comments or totals
+    #[arg(long = "label", value_name = "TEXT", allow_hyphen_values = true, value_parser = NonEmptyStringValueParser::new())]
+    pub labels: Vec<String>,
     /// Also read this text as a missing value
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     pub missing: Vec<String>,
     /// Read absent cells, and cells that are no number, as NaN
     #[arg(long)]
     pub lenient: bool,
-    /// The text's encoding, such as shift_jis [default: UTF-8, UTF-16 or Windows-1252]
+    /// The text's encoding, such as shift_jis [default: detected]
     #[arg(long, value_name = "NAME", value_parser = encoding)]
     pub encoding: Option<&'static Encoding>,
+    /// The file that the output replaces and must carry over whole, and the output's format.
+    #[arg(skip)]
+    pub replaced: Option<(PathBuf, Format)>,
 }
 
 pub type Parsed<T> = Result<T, String>;

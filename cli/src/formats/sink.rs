@@ -1,10 +1,11 @@
 //! What a writer of any format takes.
 
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use anyhow::Result;
 use arrow_array::ArrayRef;
-use arrow_schema::{DataType, Fields};
+use arrow_schema::DataType;
 use clap::ValueEnum;
 
 use crate::io::target::Target;
@@ -39,6 +40,8 @@ pub struct Style {
     pub is_gzip: bool,
     /// Text that a spreadsheet would run is left as it is.
     pub is_verbatim: bool,
+    /// Control characters are spelled out, since a terminal would act on them.
+    pub is_for_terminal: bool,
 }
 
 impl Style {
@@ -59,7 +62,7 @@ impl Style {
         if is_gzip && !format.is_text() {
             return Err(Usage("only text can be written as .gz".into()));
         }
-        Ok(Self { format, is_gzip, is_verbatim })
+        Ok(Self { format, is_gzip, is_verbatim, is_for_terminal: false })
     }
 }
 
@@ -82,13 +85,26 @@ pub fn without_dictionary(data_type: &DataType) -> &DataType {
     if let DataType::Dictionary(_, values) = data_type { values } else { data_type }
 }
 
-/// The fields' names for the formats in which each must have one of its own.
-pub fn distinct_names(fields: &Fields) -> Vec<String> {
-    let mut names: Vec<String> = Vec::new();
-    for field in fields {
-        let name = if field.name().is_empty() { "unnamed" } else { field.name() };
-        let is_own = |other: &str| other == field.name() || fields.iter().all(|field| field.name() != other);
-        names.push(unused_name(name, |other| names.iter().any(|name| name == other) || !is_own(other)));
-    }
-    names
+/// Names for the formats in which each column must have one of its own.
+pub fn distinct_names<'a>(names: impl Iterator<Item = &'a String> + Clone) -> Vec<String> {
+    let mut taken: HashSet<String> = names.clone().cloned().collect();
+    // For each name so far, the last number that it was given.
+    let mut counts: HashMap<&str, u64> = HashMap::new();
+    let distinct = |name: &'a String| {
+        let stem = if name.is_empty() { "unnamed" } else { name };
+        let is_first = !counts.contains_key(&**name) && (!name.is_empty() || taken.insert(stem.into()));
+        if is_first {
+            counts.insert(name, 1);
+            return stem.to_owned();
+        }
+        let count = counts.entry(name).or_insert(1);
+        loop {
+            *count += 1;
+            let candidate = format!("{stem}_{count}");
+            if taken.insert(candidate.clone()) {
+                return candidate;
+            }
+        }
+    };
+    names.map(distinct).collect()
 }

@@ -1,12 +1,13 @@
 //! What a reader of any format gives: columns by name, a chunk of rows at a time.
 
-use anyhow::{Result, bail};
+use anyhow::{Error, Result, anyhow, bail};
 use arrow_array::ArrayRef;
 use arrow_schema::{DataType, Field, Schema};
 use numlift::{ElementType, Type};
 
 use crate::terminal::report;
 use crate::values::column::Chunk;
+use crate::values::refusals::Refusals;
 use crate::wording::{counted, shown};
 
 pub type Chunks = Box<dyn Iterator<Item = Result<Chunk>>>;
@@ -14,16 +15,27 @@ pub type Chunks = Box<dyn Iterator<Item = Result<Chunk>>>;
 /// Gives some elements of an array, from the position of the first in C order and their count.
 pub type ReadAt = Box<dyn FnMut(u64, usize) -> Result<ArrayRef>>;
 
+/// A column to read as numbers. Each null is NaN, and is marked as a null too.
+#[derive(Clone, Debug)]
+pub struct Reading {
+    pub column: usize,
+    pub ty: Type,
+    pub refusals: Refusals,
+}
+
 /// What to take in one pass.
 #[derive(Clone, Debug, Default)]
 pub struct Request {
-    /// The columns to read as numbers, and in which types.
-    pub numbers: Vec<(usize, Type)>,
+    pub numbers: Vec<Reading>,
     pub keep: bool,
     /// The most rows that are of use in one chunk.
     pub rows: usize,
     /// Another pass follows.
     pub will_reread: bool,
+    /// The program reduces the rows, so one that sums up the others would count twice.
+    pub is_reduced: bool,
+    /// How many are read beside this one, and share the memory.
+    pub other_sources: usize,
 }
 
 /// Columns of one length.
@@ -35,6 +47,10 @@ pub trait Source {
 
     /// Whether the names are made up, since the data has none.
     fn is_unnamed(&self) -> bool {
+        false
+    }
+
+    fn is_text(&self) -> bool {
         false
     }
 
@@ -61,7 +77,7 @@ pub trait Source {
     fn element(&self, column: usize) -> ElementType;
 
     /// Opens a column in its own shape for reading from any place, if the format allows that.
-    fn open_column(&mut self, _column: usize, _ty: Type) -> Result<Option<ReadAt>> {
+    fn open_column(&mut self, _reading: &Reading) -> Result<Option<ReadAt>> {
         Ok(None)
     }
 
@@ -97,6 +113,13 @@ pub fn renamed(names: Vec<String>, given: &[String]) -> Result<Vec<String>> {
             bail!("--columns gives {given}, but the file has {found}")
         }
     }
+}
+
+pub const OVERWRITE_HELP: &str = "help: write to another file, or allow it with --overwrite";
+
+/// The error for an output that would replace an input and not carry all of it over.
+pub fn would_lose(what: &str) -> Error {
+    anyhow!("replacing it would lose {what}\n{OVERWRITE_HELP}")
 }
 
 /// Warns of the cells in each column that were read as NaN because they are `what`.

@@ -7,6 +7,7 @@ use std::mem;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::SystemTime;
 
 use anyhow::{Context, Result};
 use flate2::bufread::MultiGzDecoder;
@@ -16,10 +17,18 @@ use crate::wording::printable;
 /// How many bytes are enough to tell a format.
 const HEAD_BYTES: u64 = 256;
 
-/// A stretch of a file, with a position of its own.
+/// A file's length and the time of its last change.
+type Stamp = (u64, Option<SystemTime>);
+
+fn stamp(file: &File) -> io::Result<Stamp> {
+    file.metadata().map(|facts| (facts.len(), facts.modified().ok()))
+}
+
+/// A stretch of a file, with a position of its own. It gives no bytes from after a change to the file.
 #[derive(Clone)]
 pub struct Region {
     file: Arc<Mutex<File>>,
+    stamp: Stamp,
     start: u64,
     length: u64,
     position: u64,
@@ -29,8 +38,15 @@ pub struct Region {
 
 impl Region {
     pub fn whole(file: File) -> io::Result<Self> {
-        let length = file.metadata()?.len();
-        Ok(Self { file: Arc::new(Mutex::new(file)), start: 0, length, position: 0, reached: Arc::default() })
+        let stamp @ (length, _) = stamp(&file)?;
+        Ok(Self {
+            file: Arc::new(Mutex::new(file)),
+            stamp,
+            start: 0,
+            length,
+            position: 0,
+            reached: Arc::default(),
+        })
     }
 
     /// At most `length` bytes from `start` on.
@@ -47,11 +63,6 @@ impl Region {
     pub fn length(&self) -> u64 {
         self.length
     }
-
-    /// The file that it is a part of.
-    pub fn file(&self) -> io::Result<File> {
-        self.file.lock().unwrap_or_else(PoisonError::into_inner).try_clone()
-    }
 }
 
 impl Read for Region {
@@ -60,6 +71,11 @@ impl Read for Region {
         let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
         file.seek(SeekFrom::Start(self.start + self.position.min(self.length)))?;
         let count = file.read(&mut buffer[..wanted])?;
+        if stamp(&file)? != self.stamp {
+            return Err(io::Error::other(
+                "the file has changed while it was read\nhelp: run again, or read a copy",
+            ));
+        }
         self.position += count as u64;
         self.reached.store(self.position, Ordering::Relaxed);
         Ok(count)
@@ -85,6 +101,8 @@ pub fn scratch_file() -> Result<File> {
 enum Supply {
     File(Region),
     Pipe(Pipe),
+    /// It can be read from its start any number of times, and holds nothing in between.
+    Reopened(Box<dyn Fn() -> io::Result<Box<dyn Read>>>),
 }
 
 struct Pipe {
@@ -101,9 +119,25 @@ impl Read for Pipe {
     }
 }
 
+/// What is left of the file that standard input comes from, if it comes from one.
+#[cfg(unix)]
+fn redirected_file() -> Option<Region> {
+    let mut file = File::from(std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned().ok()?);
+    file.metadata().ok().filter(|facts| facts.is_file() && facts.len() > 0)?;
+    let start = file.stream_position().ok()?;
+    Some(Region::whole(file).ok()?.part(start, u64::MAX))
+}
+
+#[cfg(not(unix))]
+fn redirected_file() -> Option<Region> {
+    None
+}
+
 pub struct Origin {
     /// Its name in messages.
     pub label: String,
+    /// The output replaces it, and must carry all of it over.
+    pub is_replaced: bool,
     supply: Supply,
     /// The file whose reading shows the progress.
     gauge: Option<Region>,
@@ -113,7 +147,11 @@ impl Origin {
     /// Opens a path, or standard input for `-`.
     pub fn open(path: &Path) -> Result<Self> {
         if path == Path::new("-") {
-            return Ok(Self::pipe("standard input".into(), Box::new(io::stdin())));
+            let label = "standard input".into();
+            return Ok(match redirected_file() {
+                Some(region) => Self::file(label, region),
+                None => Self::pipe(label, Box::new(io::stdin())),
+            });
         }
         let label = printable(&path.to_string_lossy(), 300);
         let open = || -> io::Result<Self> {
@@ -131,45 +169,52 @@ impl Origin {
     }
 
     pub fn file(label: String, region: Region) -> Self {
-        Self { label, gauge: Some(region.clone()), supply: Supply::File(region) }
+        Self { label, is_replaced: false, gauge: Some(region.clone()), supply: Supply::File(region) }
     }
 
     pub fn pipe(label: String, rest: Box<dyn Read>) -> Self {
-        Self { label, gauge: None, supply: Supply::Pipe(Pipe { head: Vec::new(), rest }) }
+        Self { label, is_replaced: false, gauge: None, supply: Supply::Pipe(Pipe { head: Vec::new(), rest }) }
     }
 
-    pub fn gunzip(mut self) -> Self {
-        let rest = Box::new(MultiGzDecoder::new(BufReader::with_capacity(1 << 16, self.take_reader())));
-        Self { gauge: self.gauge, ..Self::pipe(self.label, rest) }
+    pub fn reopened(label: String, open: Box<dyn Fn() -> io::Result<Box<dyn Read>>>) -> Self {
+        Self { label, is_replaced: false, gauge: None, supply: Supply::Reopened(open) }
+    }
+
+    pub fn gunzip(mut self) -> io::Result<Self> {
+        let rest = Box::new(MultiGzDecoder::new(BufReader::with_capacity(1 << 14, self.take_reader()?)));
+        Ok(Self { gauge: self.gauge, is_replaced: self.is_replaced, ..Self::pipe(self.label, rest) })
     }
 
     /// Reads from the start without using anything up.
-    pub fn peek(&mut self) -> Box<dyn Read + '_> {
-        match &mut self.supply {
+    pub fn peek(&mut self) -> io::Result<Box<dyn Read + '_>> {
+        Ok(match &mut self.supply {
+            Supply::Reopened(open) => open()?,
             Supply::File(region) => Box::new(region.clone()),
             Supply::Pipe(pipe) => Box::new(Cursor::new(pipe.head.clone()).chain(pipe)),
-        }
+        })
     }
 
     /// Enough of the start to tell the format.
     pub fn head(&mut self) -> io::Result<Vec<u8>> {
         let mut head = Vec::new();
-        self.peek().take(HEAD_BYTES).read_to_end(&mut head)?;
+        self.peek()?.take(HEAD_BYTES).read_to_end(&mut head)?;
         Ok(head)
     }
 
     /// Reads from the start. Unless `will_reread` says otherwise, a pipe is used up.
     pub fn reader(&mut self, will_reread: bool) -> Result<Box<dyn Read>> {
-        Ok(if will_reread { Box::new(self.region()?) } else { self.take_reader() })
+        let is_pipe = matches!(self.supply, Supply::Pipe(_));
+        Ok(if will_reread && is_pipe { Box::new(self.region()?) } else { self.take_reader()? })
     }
 
-    fn take_reader(&mut self) -> Box<dyn Read> {
-        match &mut self.supply {
+    fn take_reader(&mut self) -> io::Result<Box<dyn Read>> {
+        Ok(match &mut self.supply {
+            Supply::Reopened(open) => open()?,
             Supply::File(region) => Box::new(region.clone()),
             Supply::Pipe(Pipe { head, rest }) => {
                 Box::new(Cursor::new(mem::take(head)).chain(mem::replace(rest, Box::new(io::empty()))))
             }
-        }
+        })
     }
 
     /// All of it as a file.
@@ -178,17 +223,17 @@ impl Origin {
             return Ok(region.clone());
         }
         let mut file = scratch_file()?;
-        io::copy(&mut BufReader::with_capacity(1 << 18, self.take_reader()), &mut file)
+        io::copy(&mut BufReader::with_capacity(1 << 18, self.take_reader()?), &mut file)
             .context("cannot copy it to a temporary file")?;
         let region = Region::whole(file)?;
-        *self = Self::file(mem::take(&mut self.label), region.clone());
+        (self.gauge, self.supply) = (Some(region.clone()), Supply::File(region.clone()));
         Ok(region)
     }
 
     pub fn length(&self) -> Option<u64> {
         match &self.supply {
             Supply::File(region) => Some(region.length),
-            Supply::Pipe(_) => None,
+            _ => None,
         }
     }
 

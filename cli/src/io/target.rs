@@ -2,29 +2,35 @@
 //! whatever goes wrong, the earlier file stays whole.
 
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::process;
 
 use anyhow::{Context, Result};
 use tempfile::{Builder, TempPath};
 
+use super::access;
+use super::identity::{descriptor, folder};
 use crate::terminal::interrupt;
 use crate::wording::printable;
 
 pub struct Target {
     label: String,
     place: Place,
+    /// A write has failed. A writer that is dropped then must not fail again, and say so itself.
+    has_failed: bool,
 }
 
 enum Place {
     Stdout,
-    /// A pipe or a device, which cannot be replaced.
+    /// A pipe, a device or an open descriptor, which cannot be replaced.
     Stream(File),
     Draft {
         file: File,
         name: Option<TempPath>,
         path: PathBuf,
+        /// The earlier file, if only writing into it can keep its owner and its rights.
+        kept: Option<File>,
     },
 }
 
@@ -35,22 +41,25 @@ pub fn print(text: &str) -> Result<()> {
 
 impl Target {
     fn stdout() -> Self {
-        Self { label: "standard output".into(), place: Place::Stdout }
+        Self { label: "standard output".into(), place: Place::Stdout, has_failed: false }
     }
 
     /// Standard output stands for no path and for `-`.
     pub fn create(path: Option<&Path>) -> Result<Self> {
-        let Some(path) = path.filter(|&path| path != Path::new("-") && path != Path::new("/dev/stdout"))
-        else {
+        let Some(path) = path.filter(|&path| path != Path::new("-") && descriptor(path) != Some(1)) else {
             return Ok(Self::stdout());
         };
         let label = printable(&path.to_string_lossy(), 300);
         let place = Place::open(path).with_context(|| format!("cannot write {label}"))?;
-        Ok(Self { label, place })
+        Ok(Self { label, place, has_failed: false })
     }
 
     pub fn is_terminal(&self) -> bool {
-        matches!(self.place, Place::Stdout) && io::stdout().is_terminal()
+        match &self.place {
+            Place::Stdout => io::stdout().is_terminal(),
+            Place::Stream(file) => file.is_terminal(),
+            Place::Draft { .. } => false,
+        }
     }
 
     /// The file, if it is one in which to go back.
@@ -67,11 +76,14 @@ impl Target {
     }
 
     pub fn commit(mut self) -> Result<()> {
+        anyhow::ensure!(!self.has_failed, "cannot write {}", self.label);
         self.flush()?;
-        let Place::Draft { file, name, path } = self.place else { return Ok(()) };
+        let Place::Draft { file, name, path, kept } = self.place else { return Ok(()) };
         let replace = || {
-            if let Ok(earlier) = fs::metadata(&path) {
-                file.set_permissions(earlier.permissions())?;
+            if let Some(earlier) = kept {
+                return interrupt::uninterrupted(|| copy_over(&file, &earlier));
+            }
+            if path.exists() {
                 // The earlier file goes only once its successor is safely stored.
                 file.sync_data()?;
             }
@@ -84,9 +96,11 @@ impl Target {
 
     fn attempt<T>(&mut self, action: impl FnOnce(&mut dyn Write) -> io::Result<T>) -> io::Result<T> {
         let result = match &mut self.place {
+            _ if self.has_failed => action(&mut io::sink()),
             Place::Stdout => action(&mut io::stdout()),
             Place::Stream(file) | Place::Draft { file, .. } => action(file),
         };
+        self.has_failed |= result.as_ref().is_err_and(|error| error.kind() != ErrorKind::Interrupted);
         result.map_err(|error| match error.kind() {
             // The reader has all that it wants, as `head` does.
             ErrorKind::BrokenPipe => {
@@ -111,26 +125,38 @@ impl Write for Target {
 impl Place {
     fn open(path: &Path) -> io::Result<Self> {
         // Opening what is there, with no change to it, shows whether it may be written.
-        let path = match OpenOptions::new().append(true).open(path) {
-            Ok(file) if !file.metadata()?.is_file() => return Ok(Place::Stream(file)),
-            Ok(_) => fs::canonicalize(path)?,
+        let is_descriptor = descriptor(path).is_some();
+        let (path, earlier) = match OpenOptions::new().write(true).append(is_descriptor).open(path) {
+            Ok(file) if is_descriptor || !file.metadata()?.is_file() => return Ok(Place::Stream(file)),
+            Ok(file) => (fs::canonicalize(path)?, Some(file)),
             Err(error) if error.kind() == ErrorKind::NotFound => match fs::read_link(path) {
                 Ok(linked) => return Self::open(&folder(path).join(linked)),
-                Err(_) => path.into(),
+                Err(_) => (path.into(), None),
             },
             Err(error) => return Err(error),
         };
-        if let Some(file) = unnamed::create(folder(&path)) {
-            return Ok(Place::Draft { file, name: None, path });
-        }
-        let (file, name) = draft_beside(&path, |draft| File::create_new(draft))?;
-        interrupt::remove_on_interrupt(&name);
-        Ok(Place::Draft { file, name: Some(name), path })
+        let (file, name) = match unnamed::create(folder(&path)) {
+            Some(file) => (file, None),
+            None => {
+                draft_beside(&path, |draft| File::create_new(draft)).map(|(file, name)| (file, Some(name)))?
+            }
+        };
+        name.iter().for_each(|name| interrupt::remove_on_interrupt(name));
+        let kept = earlier.filter(|earlier| access::inherit(&file, earlier).is_err());
+        Ok(Place::Draft { file, name, path, kept })
     }
 }
 
-fn folder(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+/// The part that makes the file longer goes first, so that a full disk leaves the earlier content whole.
+fn copy_over(mut draft: &File, mut earlier: &File) -> io::Result<()> {
+    let (length, shared) = (draft.metadata()?.len(), earlier.seek(SeekFrom::End(0))?);
+    draft.seek(SeekFrom::Start(shared))?;
+    if let Err(error) = io::copy(&mut draft, &mut earlier).and_then(|_| earlier.sync_data()) {
+        return earlier.set_len(shared).and(Err(error));
+    }
+    draft.rewind().and(earlier.rewind())?;
+    io::copy(&mut draft.take(shared), &mut earlier)?;
+    earlier.set_len(length)
 }
 
 fn draft_beside<T>(path: &Path, make: impl FnMut(&Path) -> io::Result<T>) -> io::Result<(T, TempPath)> {
@@ -154,7 +180,7 @@ mod unnamed {
 
     pub fn create(folder: &Path) -> Option<File> {
         let file =
-            open(folder, OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC, Mode::from(0o666)).ok()?.into();
+            open(folder, OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC, Mode::from(0o666)).ok()?.into();
         Path::new(&handle(&file)).exists().then_some(file)
     }
 

@@ -27,7 +27,7 @@ impl Transposed {
     /// Loads as many whole slices of the fastest axes as fit.
     fn load(&mut self) -> io::Result<()> {
         let (mut rest, mut start, mut items) = (self.next_item, 0, 1);
-        let budget = (WINDOW_BYTES / self.item_size).max(1);
+        let budget = numlift::shrunk((WINDOW_BYTES / self.item_size).max(1) as usize, 1) as u64;
         // For each axis of the window: its stride in the file, its size, and its stride in the window.
         let (mut spans, mut is_whole) = (Vec::new(), true);
         for &(size, stride) in self.axes.iter().rev() {

@@ -32,11 +32,13 @@ pub struct Ordered<T> {
     has_started: bool,
 }
 
-impl<T: Send + 'static> Ordered<T> {
-    pub fn new() -> Self {
+impl<T> Default for Ordered<T> {
+    fn default() -> Self {
         Self { pending: VecDeque::new(), has_started: false }
     }
+}
 
+impl<T: Send + 'static> Ordered<T> {
     pub fn push(&mut self, job: impl FnOnce() -> T + Send + 'static) {
         let (sender, receiver) = sync_channel(1);
         self.pending.push_back(receiver);

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use arrow_array::{ArrayRef, new_empty_array};
-use numlift::{Batch, Totals, shrunk};
+use numlift::{Batch, Totals};
 
 use super::formula;
 use super::kernel::{Emit, Kernel};
@@ -42,7 +42,7 @@ fn pass(
     visit: &mut dyn FnMut(Chunk, u64) -> Result<()>,
 ) -> Result<()> {
     let mut rows = table.rows(outputs, !progress.is_last_pass())?;
-    while let Some(chunk) = rows.next(shrunk(usize::MAX, 1))? {
+    while let Some(chunk) = rows.next(usize::MAX)? {
         let first_row = rows.taken - chunk.rows as u64;
         visit(chunk, first_row)?;
         progress.update(rows.taken, rows.fraction_read());

@@ -9,13 +9,13 @@ use numlift::{ElementType, ErrorKind, FreeName, Limits, Program, ProgramBuilder,
 
 use crate::args::{self, FormulaOptions};
 use crate::data;
-use crate::formats::detect::utf16;
 use crate::formats::options::ReadOptions;
+use crate::io::encoding;
 use crate::io::origin::Origin;
 use crate::io::workers;
 use crate::terminal::report::{self, Usage};
 use crate::values::number::Notation;
-use crate::wording::{decode, printable, shown};
+use crate::wording::{printable, shown};
 
 pub struct Formula {
     pub source: String,
@@ -66,10 +66,7 @@ fn read_source(path: &Path) -> Result<String> {
     // Enough for the library to find it too long, even in UTF-16.
     let (mut bytes, most) = (Vec::new(), 2 * Limits::default().source_bytes as u64 + 4);
     origin.reader(false)?.take(most).read_to_end(&mut bytes).context(origin.label)?;
-    Ok(match utf16(&bytes) {
-        Some(encoding) => encoding.decode(&bytes).0.into(),
-        None => decode(&bytes).into(),
-    })
+    Ok(encoding::text(&bytes))
 }
 
 /// The program's text: the `argument`, or the file of `-f`.
@@ -92,8 +89,14 @@ impl Formula {
         }
         let numbers = options.define.iter().map(|(name, text)| Given::defined(name, text, options.typed));
         let arrays = options.table.iter().map(|(name, path)| {
-            data::load_array(name, path, read, options.typed)
-                .map(|table| Given::new(name, Value::Array(table)))
+            let (table, stored, met) = data::load_array(name, path, read, options.typed)?;
+            let is_rounded = met.has_rounded() && stored.is_exact();
+            Ok(Given {
+                stored: Some(stored),
+                is_rounded,
+                has_null: met.has_null(),
+                ..Given::new(name, Value::Array(table))
+            })
         });
         for given in numbers.chain(arrays).collect::<Result<Vec<_>>>()? {
             if formula.value(&given.name).is_some() {

@@ -4,6 +4,7 @@ mod flat;
 pub mod formula;
 pub mod hints;
 mod kernel;
+mod nulls;
 mod prepare;
 mod shaped;
 mod tiles;
@@ -13,26 +14,33 @@ use arrow_schema::Schema;
 use numlift::{Shapes, Type};
 
 use self::kernel::{Column, Emit, Kernel};
-use self::prepare::{compile, match_columns, open, with_source_help};
+use self::nulls::Nulls;
+use self::prepare::{builder, compile, match_columns, open, with_source_help, with_variable};
 use crate::args::JobArgs;
 use crate::data::{Keep, Table};
 use crate::formats::grid::Grid;
 use crate::values::print;
 use crate::wording::shown;
+use crate::words;
 
 pub use prepare::compile_only;
 
 /// What is wanted of the data beyond the formula's inputs.
 pub struct Plan<'a> {
     pub keep: Keep,
-    /// One more column to read as numbers.
+    /// One more column or variable to give with each chunk's numbers.
     pub extra: Option<&'a String>,
+    /// A result that is NaN because an input was null is to be null.
+    pub marks_nulls: bool,
 }
 
 pub struct Job {
     kernel: Kernel,
     table: Table,
     extra: Option<usize>,
+    /// If the extra is a variable: where the results are among the program's outputs, and where it is.
+    computed: Option<(Vec<usize>, usize)>,
+    nulls: Option<Nulls>,
     /// There are none if the data can be taken as flat rows.
     shapes: Option<Shapes>,
 }
@@ -45,14 +53,23 @@ impl Job {
     fn new(args: &JobArgs, plan: Plan) -> Result<Self> {
         let (formula, mut data) = open(args, plan.extra)?;
         let mut columns = match_columns(&formula, &data, args)?;
-        let (program, has_axes) = compile(&formula, &data, &columns, args)?;
+        let (mut program, has_axes) = compile(&formula, &data, &columns, args)?;
         if plan.keep != Keep::Nothing && program.is_reduction() {
             bail!("--keep needs a result for each row, but the formula reduces the rows");
         }
-        let mut extra = None;
-        if let Some(name) = plan.extra {
+        let builder = builder(&formula, &columns, args).shaped(has_axes);
+        let (mut extra, mut computed) = (None, None);
+        let is_variable = |name: &&String| {
+            data.in_any_case(name).all(|(_, own)| own != *name)
+                && words::names(&formula.source).1.contains(&name.as_str())
+                && formula.free.iter().all(|free| free.name() != *name)
+        };
+        if let Some(name) = plan.extra.filter(is_variable) {
+            let (wider, results, place) = with_variable(&program, builder.clone(), name, args)?;
+            (program, computed, extra) = (wider, Some((results, place)), Some(columns.len()));
+        } else if let Some(name) = plan.extra {
             let Some(place) = data.find(name, true)? else {
-                bail!("there is no column {}\n{}", shown(name), data.describe(name))
+                bail!("there is no column or variable {}\n{}", shown(name), data.describe(name))
             };
             extra = Some(columns.iter().position(|(_, other)| *other == place).unwrap_or_else(|| {
                 let stored = data.element(place);
@@ -64,9 +81,15 @@ impl Job {
         if data.is_empty() {
             data.add(vec![Box::new(Grid::empty(Vec::new()))]);
         }
-        let places: Vec<_> = columns.iter().map(|(column, place)| (*place, column.ty)).collect();
-        let kernel = Kernel::new(program, formula, columns.into_iter().map(|(column, _)| column).collect())?;
-        let table = data.into_table(&places, plan.keep)?;
+        let (columns, places): (Vec<_>, Vec<_>) = columns.into_iter().unzip();
+        let kernel = Kernel::new(program, formula, columns)?;
+        let readings = kernel
+            .columns
+            .iter()
+            .zip(places)
+            .map(|(column, place)| (place, column.ty, column.refusals.clone()));
+        let table = data.into_table(readings.collect(), plan.keep, kernel.program.reduction_passes() > 0)?;
+        let nulls = plan.marks_nulls.then(|| Nulls::new(builder, &kernel));
         // The only axis of a column is all its rows.
         let is_along_rows =
             matches!((table.shape.as_deref(), kernel.program.axis()), (None | Some([_]), Some(0 | -1)));
@@ -74,7 +97,7 @@ impl Job {
         ensure!(!is_shaped || table.shape.is_some(), "the rows of a table have no axis but 0");
         let whole = table.shape.as_ref().filter(|_| is_shaped);
         let shapes = whole.map(|whole| shaped::shapes(&kernel, whole)).transpose()?;
-        Ok(Self { kernel, table, extra, shapes })
+        Ok(Self { kernel, table, extra, computed, nulls, shapes })
     }
 
     pub fn source(&self) -> &str {
@@ -86,9 +109,20 @@ impl Job {
         &self.kernel.columns
     }
 
-    /// Where among them the plan's extra column is.
-    pub fn extra(&self) -> Option<usize> {
-        self.extra
+    /// Where among them the plan's extra is, with its name and its type. A variable comes after them.
+    pub fn extra(&self) -> Option<(usize, &str, Type)> {
+        let (name, ty) = match &self.computed {
+            Some((_, variable)) => self.kernel.outputs().nth(*variable)?,
+            None => self.columns().get(self.extra?).map(|column| (&*column.name, column.ty))?,
+        };
+        Some((self.extra?, name, ty))
+    }
+
+    /// Where each result is among the program's outputs.
+    fn results(&self) -> Vec<usize> {
+        self.computed
+            .as_ref()
+            .map_or_else(|| (0..self.kernel.outputs().len()).collect(), |(results, _)| results.clone())
     }
 
     pub fn kept(&self) -> &Schema {
@@ -97,7 +131,8 @@ impl Job {
 
     /// The name and the type of each result.
     pub fn outputs(&self) -> impl Iterator<Item = (&str, Type)> {
-        self.kernel.outputs()
+        let outputs = self.kernel.program.outputs();
+        self.results().into_iter().map(|output| (outputs[output].name(), outputs[output].ty()))
     }
 
     /// Whether the results stand for many rows each. They then come with no data beside them.
@@ -114,7 +149,7 @@ impl Job {
             _ if self.is_reduction() => Some(vec![1]),
             _ => self.table.shape.clone(),
         };
-        (0..self.outputs().count()).map(shape).collect()
+        self.results().into_iter().map(shape).collect()
     }
 
     /// An error unless the results have one shape.
@@ -131,12 +166,19 @@ impl Job {
     }
 
     pub fn stream(mut self, shows_progress: bool, emit: Emit) -> Result<()> {
+        let (kernel, nulls, computed) = (&self.kernel, &mut self.nulls, &self.computed);
+        let emit: Emit = &mut |mut chunk, mut outputs| {
+            nulls.iter_mut().try_for_each(|nulls| nulls.mark(kernel, &chunk, &mut outputs))?;
+            let Some((results, variable)) = computed else { return emit(chunk, outputs) };
+            chunk.numbers.push(outputs[*variable].clone());
+            emit(chunk, results.iter().map(|&output| outputs[output].clone()).collect())
+        };
         let Some(shapes) = &self.shapes else {
             return flat::stream(&self.kernel, &mut self.table, shows_progress, emit);
         };
         // A curve is drawn against a column.
-        let needs_rows =
-            !self.is_reduction() && (!self.kept().fields.is_empty() || shapes.common().len() == 1);
+        let needs_rows = !kernel.program.is_reduction()
+            && (!self.table.kept.fields.is_empty() || shapes.common().len() == 1);
         shaped::stream(&self.kernel, &mut self.table, shapes, needs_rows, shows_progress, emit)
     }
 }

@@ -1,7 +1,9 @@
 //! Opens a formula's data, finds a column for each of its names, and compiles it for them.
 
+use std::collections::{HashMap, HashSet};
+
 use anyhow::{Result, bail};
-use numlift::{Program, ProgramBuilder, Type};
+use numlift::{Output, Program, ProgramBuilder, Type};
 
 use super::formula::{self, Formula};
 use super::hints::{file_as_source, missing_backticks, with_help};
@@ -10,7 +12,7 @@ use crate::args::JobArgs;
 use crate::data::{self, Data, Place, Wish};
 use crate::formats::grid::Grid;
 use crate::terminal::report::{self, Usage};
-use crate::wording::{same_but_for_case, shown};
+use crate::wording::{printable, shown};
 use crate::words;
 
 pub fn with_source_help(error: anyhow::Error, args: &JobArgs) -> anyhow::Error {
@@ -19,9 +21,7 @@ pub fn with_source_help(error: anyhow::Error, args: &JobArgs) -> anyhow::Error {
 
 /// Loads the formula, and opens the data.
 pub fn open(args: &JobArgs, extra: Option<&String>) -> Result<(Formula, Data)> {
-    // With `-f`, there is no SOURCE, and the first argument is data too.
-    let first = args.source.iter().filter(|_| args.formula.file.is_some());
-    let arguments: Vec<_> = first.chain(&args.data).cloned().collect();
+    let arguments = args.data_arguments();
     if args.formula.file.as_ref().is_some_and(|file| file == "-")
         && arguments.iter().any(|argument| argument == "-")
     {
@@ -64,6 +64,20 @@ fn places_named(option: &str, names: &[String], formula: &Formula, data: &Data) 
     Ok(places)
 }
 
+fn is_constant(name: &str) -> bool {
+    matches!(numlift::scan(name).as_deref(), Ok([free]) if !free.is_required())
+}
+
+/// Other names match a column in any letter case, so nothing shows whether `e` means a column `E`.
+fn check_constant(name: &str, data: &Data) -> Result<()> {
+    let Some((_, column)) = data.in_any_case(name).next() else { return Ok(()) };
+    bail!(
+        "`{name}` could be the constant or the column {}\nhelp: write {} for the column, or give the constant with -D {name}={name}",
+        shown(column),
+        printable(column, 60)
+    )
+}
+
 /// Finds the column of each name that the formula leaves open, or that an option asks for.
 pub fn match_columns(formula: &Formula, data: &Data, args: &JobArgs) -> Result<Vec<(Column, Place)>> {
     let complex = places_named("--complex", &args.read.complex, formula, data)?;
@@ -74,20 +88,21 @@ pub fn match_columns(formula: &Formula, data: &Data, args: &JobArgs) -> Result<V
     let asked =
         args.formula.out.iter().chain(&args.formula.derivatives).filter(|name| formula.value(name).is_none());
     // An option may also name a column that the formula never mentions.
-    let mentioned = words::names(&formula.source).1;
-    let mut columns: Vec<(Column, Place)> = Vec::new();
+    let mentioned: HashSet<_> = words::names(&formula.source).1.into_iter().collect();
+    let mut spellings: HashMap<String, usize> = HashMap::new();
+    formula.free.iter().for_each(|free| *spellings.entry(free.name().to_lowercase()).or_default() += 1);
+    let (mut columns, mut taken) = (Vec::new(), HashSet::new());
     for (name, is_required) in
         free.chain(asked.filter(|name| !mentioned.contains(&name.as_str())).map(|name| (&**name, false)))
     {
         // Where the formula tells `t` from `T`, so must the header.
-        let is_alone = || {
-            formula.free.iter().all(|other| other.name() == name || !same_but_for_case(other.name(), name))
-        };
+        let is_alone = spellings.get(&name.to_lowercase()) == Some(&1);
         let place = match data.find(name, false)? {
-            None if is_required && is_alone() => data.find(name, true)?,
+            None if is_required && is_alone => data.find(name, true)?,
+            None if is_alone && is_constant(name) => check_constant(name, data).map(|()| None)?,
             place => place,
         };
-        if let Some(place) = place.filter(|place| columns.iter().all(|(_, other)| other != place)) {
+        if let Some(place) = place.filter(|&place| taken.insert(place)) {
             let wish = Wish {
                 is_typed: args.formula.typed,
                 is_real: real.contains(&place),
@@ -98,11 +113,19 @@ pub fn match_columns(formula: &Formula, data: &Data, args: &JobArgs) -> Result<V
         }
     }
     for free in formula.free.iter().filter(|free| formula.value(free.name()).is_some()) {
-        if data.names().any(|name| name == free.name()) {
+        if data.in_any_case(free.name()).any(|(_, name)| name == free.name()) {
             report::warn(format!("the value given for {} hides the column of that name", shown(free.name())));
         }
     }
     Ok(columns)
+}
+
+/// A builder with the columns declared.
+pub fn builder(formula: &Formula, columns: &[(Column, Place)], args: &JobArgs) -> ProgramBuilder {
+    let declare = |builder: ProgramBuilder, (column, _): &(Column, _)| {
+        builder.input(&column.name, column.ty).stored_as(&column.name, column.stored)
+    };
+    columns.iter().fold(formula.builder(&args.formula), declare)
 }
 
 /// The program, and whether its reductions name axes.
@@ -112,12 +135,7 @@ pub fn compile(
     columns: &[(Column, Place)],
     args: &JobArgs,
 ) -> Result<(Program, bool)> {
-    let builder = || {
-        let declare = |builder: ProgramBuilder, (column, _): &(Column, _)| {
-            builder.input(&column.name, column.ty).stored_as(&column.name, column.stored)
-        };
-        columns.iter().fold(formula.builder(&args.formula), declare)
-    };
+    let builder = || builder(formula, columns, args);
     if data.has_shape()
         && let Ok(program) = builder().build()
     {
@@ -125,10 +143,8 @@ pub fn compile(
         return Ok((program, false));
     }
     let builder = builder().shaped(data.has_shape());
-    let missing: Vec<_> = formula
-        .open_names()
-        .filter(|free| columns.iter().all(|(column, _)| column.name != free.name()))
-        .collect();
+    let found: HashSet<_> = columns.iter().map(|(column, _)| &*column.name).collect();
+    let missing: Vec<_> = formula.open_names().filter(|free| !found.contains(free.name())).collect();
     let program = formula::build(builder, &missing, |name| match data.describe(name) {
         columns if columns.is_empty() => {
             format!(
@@ -140,6 +156,25 @@ pub fn compile(
     let program =
         program.map_err(|error| with_help(error, missing_backticks(&formula.source, data.names())))?;
     Ok((program, data.has_shape()))
+}
+
+/// The `program` with one more variable among its outputs, where its own outputs are now, and where that is.
+pub fn with_variable(
+    program: &Program,
+    builder: ProgramBuilder,
+    name: &str,
+    args: &JobArgs,
+) -> Result<(Program, Vec<usize>, usize)> {
+    let own = || program.outputs().iter().map(Output::name);
+    let place =
+        |program: &Program, name: &str| program.outputs().iter().position(|output| output.name() == name);
+    let mut variables: Vec<_> = own().take(args.formula.out.len().max(1)).collect();
+    // A value that no variable holds comes only with all variables.
+    let is_unnamed = args.formula.out.is_empty() && !words::names(program.source()).1.contains(&variables[0]);
+    variables.retain(|own| !is_unnamed && *own != name);
+    let wider = builder.outputs(variables.into_iter().chain([name])).all_variables(is_unnamed).build()?;
+    let (results, variable) = (own().filter_map(|own| place(&wider, own)).collect(), place(&wider, name));
+    Ok((wider, results, variable.expect("it was asked for")))
 }
 
 /// The program as a run would compile it. With no data, every open name is a column.

@@ -5,7 +5,7 @@
 
 use anyhow::{Context, Result};
 use arrow_array::ArrayRef;
-use numlift::{Batch, Shapes, Totals, View, shrunk};
+use numlift::{Batch, Shapes, Totals, View};
 
 use super::formula;
 use super::kernel::{Emit, Kernel, show_warnings};
@@ -31,7 +31,7 @@ pub fn stream(
     emit: Emit,
 ) -> Result<()> {
     let (arrays, outputs) = (table.arrays(needs_rows)?, kernel.outputs().len());
-    let room = shrunk(chunk_rows(arrays.len() + outputs), 1);
+    let room = chunk_rows(arrays.len() + outputs);
     let tiling = Tiling::new(shapes.common().to_vec(), room);
     let (free, reduced): (Vec<_>, Vec<_>) =
         tiling.cut_axes().partition(|&axis| shapes.free_axes().any(|free| free == axis));

@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 use std::fmt::{self, Display};
 use std::io::{self, Write};
-use std::sync::{Mutex, Once, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use console::{Color, style};
 
 use super::progress;
+use crate::wording::printable;
 
 /// A wrong command line that only shows after it is parsed. Its exit status is 2.
 #[derive(Debug)]
@@ -22,7 +23,16 @@ impl Display for Usage {
 impl std::error::Error for Usage {}
 
 pub fn error(error: &anyhow::Error) {
-    show("error", Color::Red, &format!("{error:#}"));
+    // Some libraries put an error's cause into its own message too.
+    let mut causes: Vec<_> = error.chain().map(ToString::to_string).collect();
+    causes.dedup_by(|cause, earlier| {
+        let is_repeated = earlier.ends_with(&*cause);
+        if is_repeated {
+            *earlier = std::mem::take(cause);
+        }
+        is_repeated
+    });
+    show("error", Color::Red, &causes.join(": "));
 }
 
 pub fn warn(message: impl Display) {
@@ -37,20 +47,14 @@ pub fn warn_once(message: String) {
     }
 }
 
-/// The one warning of a run that has rounded an integer `in_place`.
-pub fn warn_of_rounding(in_place: impl Display) {
-    static ONCE: Once = Once::new();
-    ONCE.call_once(|| {
-        warn(format!(
-            "an integer in {in_place} has more digits than a float holds, and is rounded\n\
-             help: --typed computes exactly with what holds only whole numbers below 2^63"
-        ))
-    });
-}
-
 fn show(level: &str, color: Color, message: &str) {
     let label = format!("{level}:");
     let message = message.strip_prefix(&label).unwrap_or(message).trim();
+    // A library's message may quote a file, and must not steer the terminal with it.
+    let lines = message
+        .lines()
+        .map(|line| line.split('\t').map(|part| printable(part, usize::MAX)).collect::<Vec<_>>().join("\t"));
+    let message = lines.collect::<Vec<_>>().join("\n");
     let mut text = format!("{} {message}\n", style(label).for_stderr().fg(color).bold());
     for word in ["help:", "note:"] {
         text = text.replace(&format!("\n{word}"), &format!("\n{}", style(word).for_stderr().cyan().bold()));

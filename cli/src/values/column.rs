@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int64Type, UInt64Type};
-use arrow_array::{Array, ArrayRef, Float64Array, StructArray};
+use arrow_array::{Array, ArrayRef, Float64Array, StructArray, make_array};
 use arrow_buffer::{NullBuffer, ScalarBuffer};
 use arrow_schema::{DataType, Field, Fields};
+use arrow_select::concat::concat;
 use num_complex::Complex64;
 use numlift::Type;
 
@@ -14,7 +15,7 @@ use super::number::Number;
 
 /// How many rows of `width` columns to hold at once: enough to share among threads, in little memory.
 pub fn chunk_rows(width: usize) -> usize {
-    ((1 << 19) / width.max(1)).clamp(64, 1 << 17)
+    numlift::shrunk(((1 << 19) / width.max(1)).clamp(64, 1 << 17), 1)
 }
 
 /// Some rows of the data.
@@ -34,6 +35,26 @@ impl Chunk {
         let slice = |arrays: &[ArrayRef]| arrays.iter().map(|array| array.slice(start, rows)).collect();
         let lines = self.lines.as_ref().map(|(file, lines)| (file.clone(), lines.slice(start, rows)));
         Self { rows, numbers: slice(&self.numbers), kept: slice(&self.kept), lines }
+    }
+
+    /// The rows of some chunks of one source, end to end.
+    pub fn join(chunks: &[Chunk]) -> anyhow::Result<Self> {
+        let Some(first) = chunks.first() else { return Ok(Self::default()) };
+        let join = |arrays: fn(&Chunk) -> &[ArrayRef]| {
+            let column =
+                |index: usize| concat(&chunks.iter().map(|chunk| &*arrays(chunk)[index]).collect::<Vec<_>>());
+            (0..arrays(first).len()).map(column).collect::<Result<Vec<_>, _>>()
+        };
+        let lines = chunks
+            .iter()
+            .filter_map(|chunk| chunk.lines.as_ref())
+            .flat_map(|(_, lines)| lines.iter().copied());
+        Ok(Self {
+            rows: chunks.iter().map(|chunk| chunk.rows).sum(),
+            numbers: join(|chunk| &chunk.numbers)?,
+            kept: join(|chunk| &chunk.kept)?,
+            lines: first.lines.as_ref().map(|(file, _)| (file.clone(), lines.collect())),
+        })
     }
 }
 
@@ -84,6 +105,14 @@ pub fn nullable(values: &[Option<Complex64>], is_complex: bool) -> ArrayRef {
 
 pub fn from_parts(re: ArrayRef, im: ArrayRef, nulls: Option<NullBuffer>) -> ArrayRef {
     Arc::new(StructArray::new(complex_fields(re.data_type()), vec![re, im], nulls))
+}
+
+/// The same values, with these marked as null.
+pub fn with_nulls(array: ArrayRef, nulls: Option<NullBuffer>) -> ArrayRef {
+    let Some(nulls) = nulls else { return array };
+    make_array(
+        array.to_data().into_builder().nulls(Some(nulls)).build().expect("there is a mark for each row"),
+    )
 }
 
 /// The values of a column of 64-bit floats, real or complex.

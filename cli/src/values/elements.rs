@@ -5,8 +5,8 @@ use std::sync::Arc;
 use anyhow::Result;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
-    Decimal128Type, Float16Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type,
-    UInt8Type, UInt16Type, UInt32Type, UInt64Type,
+    Decimal32Type, Decimal64Type, Decimal128Type, Decimal256Type, Float16Type, Float32Type, Float64Type,
+    Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
 };
 use arrow_array::{
     Array, ArrayRef, ArrowPrimitiveType, BooleanArray, Float32Array, Int32Array, Int64Array, PrimitiveArray,
@@ -17,6 +17,18 @@ use num_complex::{Complex, Complex32, Complex64};
 use numlift::{InputData, OutputData, Table, Type, View, ViewMut};
 
 use super::column;
+
+/// The float nearest to `units` / 10^`scale`. `small` is `units` again, if that fits.
+fn decimal(units: impl std::fmt::Display, small: Option<i128>, scale: i8) -> f64 {
+    match small {
+        // Both are exact as floats, so only the division rounds.
+        Some(units) if units.unsigned_abs() <= 1 << 53 && (0..=18).contains(&scale) => {
+            units as i64 as f64 / 10_i64.pow(scale as u32) as f64
+        }
+        _ => fast_float2::parse(format!("{units}e{}", -i32::from(scale)))
+            .expect("digits and an exponent are a number"),
+    }
+}
 
 /// A column of real numbers as `$native`. Arrow's own casts are compiled without optimisation.
 macro_rules! cast_to {
@@ -29,10 +41,10 @@ macro_rules! cast_to {
             $(DataType::$variant => $array.as_primitive::<$from>().unary(|value| value as $native),)*
             DataType::Float16 => $array.as_primitive::<Float16Type>().unary(|value| value.to_f64() as $native),
             DataType::Boolean => PrimitiveArray::from_unary($array.as_boolean(), |holds| u8::from(holds) as $native),
-            DataType::Decimal128(_, scale) => {
-                let unit = 10_f64.powi(scale.into());
-                $array.as_primitive::<Decimal128Type>().unary(|units| (units as f64 / unit) as $native)
-            }
+            DataType::Decimal32(_, scale) => $array.as_primitive::<Decimal32Type>().unary(|units| decimal(units, Some(units.into()), scale) as $native),
+            DataType::Decimal64(_, scale) => $array.as_primitive::<Decimal64Type>().unary(|units| decimal(units, Some(units.into()), scale) as $native),
+            DataType::Decimal128(_, scale) => $array.as_primitive::<Decimal128Type>().unary(|units| decimal(units, Some(units), scale) as $native),
+            DataType::Decimal256(_, scale) => $array.as_primitive::<Decimal256Type>().unary(|units| decimal(units, units.to_i128(), scale) as $native),
             _ => return Ok(arrow_cast::cast($array, &<$to>::DATA_TYPE)?),
         };
         Ok(Arc::new(cast))

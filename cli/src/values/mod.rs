@@ -6,3 +6,4 @@ pub mod nested;
 pub mod number;
 pub mod print;
 pub mod refusals;
+pub mod spreadsheet;

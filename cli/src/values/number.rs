@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use crate::wording::decode;
+pub const NO_BREAK_SPACE: &[u8] = "\u{a0}".as_bytes();
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Number {
@@ -27,6 +27,19 @@ pub enum Decimal {
     Comma,
     /// Nothing has shown which, so a comma counts only where it cannot stand between thousands.
     Either,
+    /// The same goes for a point.
+    Unknown,
+}
+
+impl Decimal {
+    /// The mark that one between thousands leaves.
+    pub fn beside(thousands: Option<u8>) -> Option<Self> {
+        match thousands? {
+            b',' => Some(Decimal::Point),
+            b'.' => Some(Decimal::Comma),
+            _ => None,
+        }
+    }
 }
 
 /// How the numbers of a column are written.
@@ -37,13 +50,49 @@ pub struct Notation {
 }
 
 impl Notation {
-    /// Whether whatever Rust would read as a number means the same here.
+    /// The marks that a number shows beyond doubt, as `0,5` and `1,250.25` do, and `1,234` and `1.234` do not.
+    pub fn proven_by(cell: &[u8]) -> Option<Self> {
+        let has = |mark: &u8| cell.contains(mark);
+        if could_be_grouped(cell, b',') || could_be_grouped(cell, b'.') || cell.ends_with(b",") {
+            return None;
+        }
+        let groups = [b',', b'.', b'\'']
+            .into_iter()
+            .filter(has)
+            .chain((has(&b' ') || !cell.is_ascii()).then_some(b' '));
+        std::iter::once(None).chain(groups.map(Some)).find_map(|thousands| {
+            let shown =
+                [(b'.', Decimal::Point), (b',', Decimal::Comma)].into_iter().find(|(mark, _)| has(mark));
+            let decimal = Decimal::beside(thousands).or(shown.map(|(_, decimal)| decimal));
+            let notation = Self { decimal: decimal.or(thousands.map(|_| Decimal::Either))?, thousands };
+            notation.parse(cell).map(|_| notation)
+        })
+    }
+
+    /// Also reads groups of thousands that can mean only one thing, and agree with the decimal mark.
+    pub fn parse_any_grouping(self, cell: &[u8]) -> Option<Number> {
+        let is_open = |decimal| matches!(decimal, Decimal::Either | Decimal::Unknown);
+        let agrees =
+            |own: &Self| own.decimal == self.decimal || is_open(own.decimal) || is_open(self.decimal);
+        self.parse(cell).or_else(|| Self::proven_by(cell).filter(agrees)?.parse(cell))
+    }
+
+    /// Whether the `value` that Rust reads in a `cell` of a plain notation needs no second look.
+    #[inline]
+    pub fn is_sure(self, cell: &[u8], value: f64) -> bool {
+        !(self.has_rounded(cell, value) || self.decimal == Decimal::Unknown && could_be_grouped(cell, b'.'))
+    }
+
+    /// Whether what Rust would read as a number means the same here, if it means anything.
     pub fn is_plain(self) -> bool {
         self.decimal != Decimal::Comma && self.thousands != Some(b'.')
     }
 
     pub fn parse(self, cell: &[u8]) -> Option<Number> {
         let cell = trim(cell);
+        if self.decimal == Decimal::Unknown && could_be_grouped(cell, b'.') {
+            return None;
+        }
         if self.is_plain()
             && let Ok(value) = fast_float2::parse(cell)
         {
@@ -55,7 +104,7 @@ impl Notation {
         if let Some(number) = special(cell) {
             return Some(number);
         }
-        if self.decimal == Decimal::Either && could_be_grouped(cell, b',') {
+        if matches!(self.decimal, Decimal::Either | Decimal::Unknown) && could_be_grouped(cell, b',') {
             return None;
         }
         // Room for any number that a program prints, without a visit to the allocator.
@@ -87,14 +136,17 @@ impl Notation {
         let cell = if cell.is_ascii() {
             cell
         } else {
-            ascii = decode(cell).replace('\u{2212}', "-").replace(['\u{a0}', '\u{202f}'], " ");
+            ascii = str::from_utf8(cell).ok()?.replace('\u{2212}', "-").replace(['\u{a0}', '\u{202f}'], " ");
             ascii.is_ascii().then_some(ascii.as_bytes())?
         };
         let (mut length, mut in_fraction) = (0, false);
         for (at, &byte) in cell.iter().enumerate() {
             let is_group_mark = Some(byte) == self.thousands
                 && !in_fraction
-                && cell[..at].last().is_some_and(u8::is_ascii_digit)
+                && matches!(
+                    cell[..at].iter().rev().take(4).take_while(|byte| byte.is_ascii_digit()).count(),
+                    1..=3
+                )
                 && leading_digits(&cell[at + 1..]) == 3;
             let byte = match byte {
                 _ if is_group_mark => continue,
@@ -120,7 +172,7 @@ pub fn parse_truth(cell: &[u8]) -> Option<bool> {
 /// Reads an instrument's `∞`, the Windows C library's NaN and infinity, and LTspice's `(-3dB,45°)`.
 fn special(cell: &[u8]) -> Option<Number> {
     let (sign, rest) = match cell {
-        [b'(', ..] => return polar(&decode(cell)).map(Number::Complex),
+        [b'(', ..] => return polar(str::from_utf8(cell).ok()?).map(Number::Complex),
         [b'-', rest @ ..] => (-1.0, rest),
         [b'+', rest @ ..] | rest => (1.0, rest),
     };
@@ -151,6 +203,20 @@ fn complex(text: &[u8]) -> Option<Complex64> {
     Some(Complex64::new(first, sign * fast_float2::parse::<f64, _>(rest.trim_ascii_start()).ok()?))
 }
 
+/// Whether a number is written as SPICE writes each part of a complex one: with a point and an exponent.
+pub fn is_real_part(text: &[u8]) -> bool {
+    text.contains(&b'.')
+        && text.iter().any(|byte| b"eE".contains(byte))
+        && fast_float2::parse::<f64, _>(trim(text)).is_ok()
+}
+
+/// Reads the `re,im` of LTspice and ngspice. `1,5` and `1,250.25` are single numbers.
+pub fn parse_pair(cell: &[u8]) -> Option<Complex64> {
+    let (re, im) = cell.split_at(cell.iter().position(|&byte| byte == b',')?);
+    let part = |text| fast_float2::parse(trim(text)).ok();
+    Some(Complex64::new(part(re)?, part(&im[1..])?)).filter(|_| !looks_numeric(cell))
+}
+
 fn leading_digits(text: &[u8]) -> usize {
     text.iter().take_while(|byte| byte.is_ascii_digit()).count()
 }
@@ -171,12 +237,16 @@ pub fn is_missing(cell: &[u8]) -> bool {
         .any(|mark| cell.eq_ignore_ascii_case(mark.as_bytes()))
 }
 
-/// A cell without the spaces around it, no-break spaces included.
+/// A cell without the spaces around it, no-break spaces and a byte-order mark included.
 pub fn trim(mut cell: &[u8]) -> &[u8] {
-    const NO_BREAK_SPACE: &[u8] = "\u{a0}".as_bytes();
     loop {
         cell = cell.trim_ascii();
-        match cell.strip_prefix(NO_BREAK_SPACE).or_else(|| cell.strip_suffix(NO_BREAK_SPACE)) {
+        let without_mark = || cell.strip_prefix("\u{feff}".as_bytes());
+        match cell
+            .strip_prefix(NO_BREAK_SPACE)
+            .or_else(|| cell.strip_suffix(NO_BREAK_SPACE))
+            .or_else(without_mark)
+        {
             Some(shorter) => cell = shorter,
             None => return cell,
         }
@@ -185,6 +255,26 @@ pub fn trim(mut cell: &[u8]) -> &[u8] {
 
 /// Whether a cell is a number in any notation.
 pub fn looks_numeric(cell: &[u8]) -> bool {
-    let reads = |decimal, thousands| Notation { decimal, thousands: Some(thousands) }.parse(cell).is_some();
-    !cell.ends_with(b",") && (reads(Decimal::Point, b',') || reads(Decimal::Comma, b'.'))
+    let cell = trim(cell);
+    let reads = || Notation { decimal: Decimal::Point, thousands: Some(b',') }.parse(cell).is_some();
+    // Of words, only the likes of `nan`, `Infinity` and `true` can be one.
+    let is_word = matches!(cell, [first, ..] if first.is_ascii_alphabetic() && !b"nNiItTfF".contains(first));
+    !is_word && !cell.is_empty() && (reads() || Notation::proven_by(cell).is_some())
+}
+
+/// Whether a cell starts as a number, a date or a time does.
+pub fn starts_with_digit(cell: &[u8]) -> bool {
+    matches!(cell, [b'0'..=b'9', ..] | [b'+' | b'-' | b'.', b'0'..=b'9' | b'.', ..])
+}
+
+/// Whether a trimmed cell is a number, a date or a time, as against a word or a code such as `3fa85f64`.
+pub fn is_value(cell: &[u8]) -> bool {
+    let letters = || cell.iter().filter(|byte| byte.is_ascii_alphabetic()).count();
+    let is_time = || cell.contains(&b':') || cell.iter().filter(|byte| b"-/. ".contains(byte)).count() > 1;
+    starts_with_digit(cell) && (letters() == 0 || letters() <= 3 && is_time()) || looks_numeric(cell)
+}
+
+/// Whether a trimmed cell is neither such a value nor a missing one.
+pub fn is_word(cell: &[u8]) -> bool {
+    !is_missing(cell) && !is_value(cell)
 }

@@ -14,7 +14,7 @@ use numlift::{Type, Value};
 
 use super::column::{self, Numbers};
 use super::elements::widen;
-use super::nested::map_leaves;
+use super::nested::map_types;
 use super::number::Number;
 
 /// With `is_single`, the value is that of an `f32`, and reads back as one.
@@ -78,6 +78,16 @@ pub fn floats(array: &ArrayRef) -> Result<Option<(ArrayRef, bool)>> {
     Ok(Some((widen(array, column::as_floats(ty))?, ty != column::as_floats(ty))))
 }
 
+/// Bytes as text that tells any two apart: UTF-8 as it is, and the others as Python escapes them.
+fn bytes(cell: &[u8]) -> String {
+    let mut text = String::new();
+    for chunk in cell.utf8_chunks() {
+        text += &chunk.valid().replace('\\', "\\\\").replace('\0', "\\x00");
+        text.extend(chunk.invalid().escape_ascii().map(char::from));
+    }
+    text
+}
+
 /// The cells of a column of one of the usual types. Arrow's own formatter is compiled without optimisation.
 fn usual_strings(array: &ArrayRef) -> Result<Option<StringArray>> {
     let cells = |cell: &dyn Fn(usize) -> Option<String>| {
@@ -91,11 +101,15 @@ fn usual_strings(array: &ArrayRef) -> Result<Option<StringArray>> {
         DataType::Utf8 => Some(array.as_string().clone()),
         DataType::LargeUtf8 => Some(array.as_string::<i64>().iter().collect()),
         DataType::Utf8View => Some(array.as_string_view().iter().collect()),
+        DataType::Binary => Some(array.as_binary::<i32>().iter().map(|cell| cell.map(bytes)).collect()),
+        DataType::LargeBinary => Some(array.as_binary::<i64>().iter().map(|cell| cell.map(bytes)).collect()),
+        DataType::BinaryView => Some(array.as_binary_view().iter().map(|cell| cell.map(bytes)).collect()),
         DataType::Boolean => {
             Some(array.as_boolean().iter().map(|holds| Some(if holds? { "true" } else { "false" })).collect())
         }
         DataType::Dictionary(_, values)
-            if values.is_string() && !array.as_any_dictionary().values().is_empty() =>
+            if (values.is_string() || values.is_binary())
+                && !array.as_any_dictionary().values().is_empty() =>
         {
             let dictionary = array.as_any_dictionary();
             let (values, keys) = (
@@ -145,8 +159,10 @@ pub fn strings(array: &ArrayRef) -> Result<StringArray> {
         }
         _ => None,
     };
-    let array = cast(array, &map_leaves(array.data_type(), &in_utc))?;
-    let rows = (0..array.len()).map(|row| array.is_valid(row).then_some(row));
+    let array = cast(array, &map_types(array.data_type(), &in_utc))?;
+    let nulls = array.logical_nulls();
+    let rows =
+        (0..array.len()).map(|row| nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row)).then_some(row));
     let formatter = ArrayFormatter::try_new(&array, &FormatOptions::new())?;
     Ok(rows
         .map(|row| row.map(|row| formatter.value(row).try_to_string()).transpose())

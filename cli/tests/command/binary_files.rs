@@ -70,7 +70,7 @@ fn an_arrow_stream_must_end_as_it_should() {
         read(&bytes[..bytes.len() - missing]).into_iter().for_each(|outcome| outcome.fails(&[]));
     }
     for outcome in read(&bytes[..bytes.len() - 8]) {
-        assert_eq!(outcome.warns(&["no end marker"]), "result\n0.1\n-inf\n");
+        outcome.fails(&["no end marker"]);
     }
     read(&bytes.repeat(2)).into_iter().for_each(|outcome| outcome.fails(&["follow the end"]));
 }

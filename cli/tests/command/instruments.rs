@@ -42,17 +42,17 @@ files! {
     settings_above_times: "v --columns t,v", "Rate,1\n09:00:01,0.5\n09:00:02,0.75\n", warns ["`Rate,1`"];
     settings_that_outnumber_the_rows: "column3", "A,1\nB,2\nC,3\nD,4\nE,5\n0,0,0.5\n1,0,0.75\n", warns ["5 lines"];
     settings_between_spaces: "v --columns t,v", "Rate 1000\nGain: 2\n0 0.5\n1 0.75\n", warns ["2 lines"];
-    settings_in_comments: "v --columns t,v", "#Rate,1000\n0,0.5\n1,0.75\n", warns ["line 1"];
-    comsol: "'`T (K) @ t=0`'", COMSOL, warns ["4 lines"];
-    comsol_with_commas: "x", "% Model,plate.mph\n% Nodes,2\n% x,y,T (K)\n0.5,1,293\n0.75,1,294\n", warns ["2 lines"];
+    settings_in_comments: "v --columns t,v", "#Rate,1000\n0,0.5\n1,0.75\n";
+    comsol: "'`T (K) @ t=0`'", COMSOL;
+    comsol_with_commas: "x", "% Model,plate.mph\n% Nodes,2\n% x,y,T (K)\n0.5,1,293\n0.75,1,294\n";
     percent_header: "y", "% x y T\n0 0.5 293\n1 0.75 294\n";
     percent_header_without_a_space: "time", "%time,field.x\n0.5,1\n0.75,2\n";
     percent_in_a_name: "'`% done`'", "% done,x\n0.5,1\n0.75,2\n";
     percent_lines_among_rows: "y", "x y\n0 0.5\n% 5\n1 0.75\n", warns ["line 3"];
-    gromacs: "Potential", XVG, warns ["passed over"];
-    gromacs_with_numbered_columns: "column3", XVG, warns ["passed over"];
-    gromacs_with_named_columns: "e --columns t,b,e", XVG, warns ["passed over"];
-    gromacs_with_one_curve: "'`RMSD (nm)`'", "@ xaxis label \"t\"\n@ yaxis label \"RMSD (nm)\"\n@TYPE xy\n0 0.5\n1 0.75\n", warns ["@TYPE"];
+    gromacs: "Potential", XVG;
+    gromacs_with_numbered_columns: "column3", XVG;
+    gromacs_with_named_columns: "u --columns t,b,u", XVG;
+    gromacs_with_one_curve: "'`RMSD (nm)`'", "@ xaxis label \"t\"\n@ yaxis label \"RMSD (nm)\"\n@TYPE xy\n0 0.5\n1 0.75\n";
     plumed: "d1", "#! FIELDS time d1\n#! SET min_d1 0\n 0.0 0.5\n 1.0 0.75\n";
     cp2k: "'`Kin.[a.u.]`'", "#     Step Nr.     Time[fs]     Kin.[a.u.]\n  0  0.0  0.5\n  1  0.5  0.75\n";
     lammps_log: "Temp", LAMMPS_LOG, warns ["line 9"];
@@ -70,10 +70,10 @@ files! {
     ltspice_steps: "'`I(D1)`'", "time\tI(D1)\nStep Information: R=1K  (Run: 1/2)\n0\t5.0e-001\nStep Information: R=2K  (Run: 2/2)\n0\t7.5e-001\n", warns ["2 lines", "line 2"];
     ngspice_pages: "'`v(1)`'", "  Transient Analysis\n------------\nIndex   time   v(1)\n------------\n0\t0.0\t0.5\t\n\nIndex   time   v(1)\n------------\n1\t1.0\t0.75\t\n", warns ["3 lines"];
     xyce: "'`V(1)`'", "Index  TIME  V(1)\n0  0.0  0.5\n1  1.0  0.75\nEnd of Xyce(TM) Simulation\n", warns ["line 4"];
-    touchstone: "ReS11", "! a network\n# GHz S RI R 50\n!freq ReS11 ImS11\n1 0.5 0\n2 0.75 0\n", warns ["line 1"];
+    touchstone: "ReS11", "! a network\n# GHz S RI R 50\n!freq ReS11 ImS11\n1 0.5 0\n2 0.75 0\n";
     tektronix_with_settings_beside: "column5", "Record Length,2.0e+00,,  -0.002,   0.50000,\nSource,CH1,,  -0.001,   0.75000,\n";
     tektronix_with_settings_above: "CH1", "Model,MSO2\nWaveform Type,ANALOG\nRecord Length,2\n,\nLabel,\nTIME,CH1\n0,0.5\n1e-6,0.75\n";
-    rigol: "CH1", RIGOL, warns ["line 2", "`Increment`"];
+    rigol: "CH1", RIGOL, warns ["line 2"];
     rigol_with_named_columns: "v --columns t,v", RIGOL, warns ["2 lines"];
     keysight: "'`1`'", "x-axis,1,2\nsecond,Volt,Volt\n-1.0E-03,+500.0E-03,+0.0E+00\n+0.0E+00,+750.0E-03,+0.0E+00\n", warns ["line 2"];
     lecroy: "Ampl", "LECROY,1,Waveform\nSegments,1,SegmentSize,2\nSegment,TrigTime,Since\n#1,03-May-2024,0\nTime,Ampl\n0,0.5\n1,0.75\n";
@@ -81,10 +81,10 @@ files! {
     labview: "Voltage", LABVIEW;
     labview_without_times: "Voltage", LABVIEW.replace("\n0.000", "\n").replace("\n0.001", "\n");
     campbell: "Batt", "\"TOA5\",\"site\",\"CR1000\",\"1234\"\n\"TIMESTAMP\",\"RECORD\",\"Batt\"\n\"TS\",\"RN\",\"Volts\"\n\"\",\"\",\"Min\"\n\"2024-05-03 09:00:00\",0,0.5\n\"2024-05-03 09:01:00\",1,0.75\n", warns ["2 lines", "line 3"];
-    hobo: "Temp", "\"Plot Title: 1\"\n\"#\",\"Date Time\",\"Temp\",\"Stopped\"\n1,05/03/24 09:00:00 AM,0.5\n2,05/03/24 09:01:00 AM,0.75\n", warns ["`Stopped`"];
+    hobo: "Temp", "\"Plot Title: 1\"\n\"#\",\"Date Time\",\"Temp\",\"Stopped\"\n1,05/03/24 09:00:00 AM,0.5\n2,05/03/24 09:01:00 AM,0.75\n";
     graphtec: "CH1", "Vendor,GRAPHTEC\nData\nNo.,Time,ms,CH1\nNO.,Time,ms,degC\n1,2024/05/03 09:00:00,0,+  0.5\n2,2024/05/03 09:00:01,0,+ 0.75\n", warns ["line 4"];
-    buoy: "WSPD", "#YY  MM WSPD\n#yr  mo m/s\n2024 05 0.5\n2024 06 0.75\n", warns ["line 2"];
-    river_gauge: "flow", "# a gauge\nagency\tsite\tflow\n5s\t15s\t14n\nUSGS\t01\t0.5\nUSGS\t01\t0.75\n", warns ["line 3"];
+    buoy: "WSPD", "#YY  MM WSPD\n#yr  mo m/s\n2024 05 0.5\n2024 06 0.75\n";
+    river_gauge: "flow --skip 1", "# a gauge\nagency\tsite\tflow\n5s\t15s\t14n\nUSGS\t01\t0.5\nUSGS\t01\t0.75\n";
     spectrometer: "v --columns w,v", "Integration Time (usec): 100\n>>>>>Begin Spectral Data<<<<<\n400.1\t0.5\n400.2\t0.75\n>>>>>End Spectral Data<<<<<\n", warns ["3 lines"];
     dashes_below_the_header: "CL", " Mach = 0.0  Re = 1.0\n\n alpha    CL\n ------ ------\n  0.0   0.5\n  1.0   0.75\n", warns ["line 4"];
     markdown: "y", "| x | y |\n|---|---|\n| 0 | 0.5 |\n| 1 | 0.75 |\n", warns ["line 2"];
@@ -95,9 +95,9 @@ files! {
     names_with_spaces: "x", "Sample no   x   y\n1   0.5   2\n2   0.75   3\n";
     comments_after_rows: "y", "x y\n0 0.5 # first\n1 0.75\n";
     joined_files: "y", "x,y\n0,0.5\nx,y\n1,0.75\n", warns ["line 3"];
-    labels_that_look_like_comments: "y --columns x,y", "#ff8800,0.5\n#00ff00,0.75\n";
-    labels_with_other_marks: "y", "x,y\n@ann,0.5\n% off,0.75\n";
-    a_row_that_is_commented_out: "y", "x,y\n1,0.5\n#102,2\n3,0.75\n", warns ["line 3", "`#102,2`"];
+    labels_that_look_like_comments: "y --columns x,y --label #", "#ff8800,0.5\n#00ff00,0.75\n";
+    labels_with_other_marks: "y", "x,y\n@ann,0.5\n%off,0.75\n";
+    a_row_that_is_commented_out: "y", "x y\n1 0.5\n#102 2\n3 0.75\n", warns ["line 3", "`#102 2`"];
 }
 
 #[test]
@@ -146,11 +146,12 @@ fn a_first_row_that_went_wrong_is_not_taken_for_units() {
 }
 
 #[test]
-fn what_may_be_a_setting_below_a_header_is_a_row() {
+fn what_may_be_a_setting_below_a_header_is_an_error() {
     let data = "id,x\nRate,1\n2,2\n3,3\n";
-    assert_eq!(over(data, "sum(x)").warns(&["line 2", "--skip 1"]), "result\n6\n");
+    over(data, "sum(x)").fails(&["line 2", "--skip 1"]);
+    assert_eq!(over(data, "sum(x) --skip 1").ok(), "result\n5\n");
     assert_eq!(over(data, "sum(x) --skip 0").ok(), "result\n6\n");
-    assert_eq!(over(&data[5..], "sum(x) --columns id,x --header 0").warns(&["line 1"]), "result\n6\n");
+    over(&data[5..], "sum(x) --columns id,x --header 0").fails(&["line 1", "--skip 0"]);
 }
 
 #[test]
@@ -160,7 +161,7 @@ fn a_tecplot_zone_of_blocks_is_refused() {
 
 #[test]
 fn kept_names_are_those_of_the_file() {
-    assert_eq!(over("% done,x\n1,2\n", "x --keep").ok(), "% done,x,result\n1,2,2\n");
+    assert_eq!(over("% done,x\n1,2\n", "x --keep").ok(), "\"% done\",x,result\n1,2,2\n");
     assert_eq!(over("t,V\ns,V\n1,2\n", "V --keep").warns(&["line 2"]), "t,V,result\n1,2,2\n");
 }
 

@@ -9,6 +9,8 @@ mod instruments;
 mod output;
 mod plot;
 mod prompt;
+mod replacing;
+mod rows;
 mod run;
 mod support;
 mod text_errors;

@@ -22,7 +22,7 @@ fn kept_cells_pass_through_as_they_were() {
     let data = "id;note;x\n007;\"a, \"\"b\"\"\nc\";1,50\n1e3; café ;+2\n";
     let kept = "id,note,x,result\n007,\"a, \"\"b\"\"\nc\",\"1,50\",3\n1e3, café ,+2,4\n";
     assert_eq!(over(data, "2*x --keep").ok(), kept);
-    assert_eq!(over(b"a,x\ncaf\xe9,1\n", "x --keep").warns(&["--encoding"]), "a,x,result\ncafé,1,1\n");
+    assert_eq!(over(b"a,x\ncaf\xe9,1\n", "x --keep").ok(), "a,x,result\ncafé,1,1\n");
 }
 
 #[test]
@@ -36,7 +36,10 @@ fn text_that_a_spreadsheet_would_run_stays_text() {
     let data = "=A1,x\n=1+1,-1\n@SUM(A1),+2\n-2+3+cmd|x,3\n+A1,4\n-,5\n";
     let safe = "'=A1,x,result\n'=1+1,-1,0\n'@SUM(A1),+2,0\n'-2+3+cmd|x,3,0\n'+A1,4,0\n-,5,0\n";
     assert_eq!(over(data, "x-x --keep").warns(&["5 cells", "--verbatim"]), safe);
-    assert_eq!(over(data, "x-x --keep --verbatim").ok(), safe.replace('\'', ""));
+    assert_eq!(
+        over(data, "x-x --keep --verbatim").ok(),
+        safe.replace("'@SUM(A1)", "\"@SUM(A1)\"").replace('\'', "")
+    );
 }
 
 #[test]

@@ -123,3 +123,32 @@ fn extreme_values_still_get_axes() {
         numlift(&format!("plot {line}")).ok();
     }
 }
+
+#[test]
+fn a_variable_can_be_the_horizontal_axis() {
+    for line in ["'u = cos(t); v = sin(t)'", "'u = cos(t); sin(t)'", "'v = sin(t); u = cos(t)' --out v"] {
+        let folder = Folder::new();
+        folder.numlift(&format!("plot {line} --x u --range t=0:2*pi:9 -o ring.svg")).ok();
+        let picture = folder.text("ring.svg");
+        let curve = picture.lines().find(|line| line.contains("stroke-width=\"16\"")).unwrap();
+        let points: Vec<_> = curve.split("points=\"").nth(1).unwrap().split(' ').take(9).collect();
+        assert_eq!(points[0], points[8], "the ring is closed");
+        assert_ne!(points[0], points[4]);
+    }
+    numlift("plot 'u = 1i*t; t' --x u --range t=0:1:9").fails(&["complex"]);
+}
+
+#[test]
+fn the_legend_stands_beside_the_curves() {
+    let folder = Folder::new();
+    folder.numlift("plot 'rising = x; falling = -x' --out rising,falling --range x=0:1:2 -o plot.svg").ok();
+    let picture = folder.text("plot.svg");
+    let across = |line: &str| -> Vec<u32> {
+        let points = line.split("points=\"").nth(1).unwrap().split(' ');
+        points.filter_map(|point| point.split_once(',')?.0.parse().ok()).collect()
+    };
+    let lines: Vec<_> =
+        picture.lines().filter(|line| line.contains("stroke-width=\"16\"")).map(across).collect();
+    let (curves, samples) = lines.split_at(2);
+    assert!(curves.iter().flatten().max() < samples.iter().flatten().min());
+}

@@ -44,7 +44,9 @@ fn files_stand_side_by_side() {
 #[test]
 fn a_column_hides_a_constant_with_a_warning() {
     assert_eq!(over("e\n5\n", "2*e").warns(&["`e`"]), "result\n10\n");
-    assert_eq!(over("E,x\n5,0\n", "log(e)+x").ok(), "result\n1\n");
+    over("E,x\n5,0\n", "log(e)+x").fails(&["`E`", "-D e=e"]);
+    assert_eq!(over("E,x\n5,0\n", "log(e)+x -D e=e").ok(), "result\n1\n");
+    assert_eq!(over("E,x\n5,0\n", "log(e)+E").ok(), "result\n6\n");
     assert_eq!(over("x\n5\n", "x -D x=1").warns(&["`x`"]), "result\n1\n");
 }
 

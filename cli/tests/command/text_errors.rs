@@ -40,7 +40,7 @@ fn a_short_row() {
 #[test]
 fn a_bad_first_row_is_not_taken_for_a_title() {
     over("x,y\n1\n2,3\n4,5\n", "x").fails(&["line 2", "short"]);
-    over("x,y\nabc,1\n2,3\n4,5\n", "x").fails(&["line 2", "`abc`", "--skip"]);
+    over("x,y\nabc,1\n2,3\n4,5\n", "x").fails(&["line 2", "`abc,1`", "--skip"]);
 }
 
 #[test]

@@ -43,7 +43,7 @@ forms! {
     byte_order_mark: format!("\u{feff}{CLEAN}");
     utf16_little_endian: utf16(&format!("\u{feff}{CLEAN}"), u16::to_le_bytes);
     utf16_big_endian: utf16(&format!("\u{feff}{CLEAN}"), u16::to_be_bytes);
-    utf16_with_no_mark: utf16(CLEAN, u16::to_le_bytes);
+    utf16_with_no_mark: utf16(CLEAN, u16::to_le_bytes), "--encoding utf-16le";
     windows_1252: b"x,y,Gr\xf6\xdfe\n1.5,2,\x80\n-3,0.25,caf\xe9\n";
     crlf: CLEAN.replace('\n', "\r\n");
     cr: CLEAN.replace('\n', "\r");
@@ -73,7 +73,7 @@ forms! {
     no_header: "1.5,2\n-3,0.25\n", "--columns x,y";
     renamed_header: "a,b\n1.5,2\n-3,0.25\n", "--columns x,y --header 1";
     remarks_among_rows: "x,y\n1.5,2\n#7\n# 8,8,8\n-3,0.25\n";
-    labels_that_start_with_a_hash: "id,x,y\n#7,1.5,2\n# 8,-3,0.25\n";
+    labels_that_start_with_a_hash: "id,x,y\n#7,1.5,2\n# 8,-3,0.25\n", "--label #";
     line_of_units: "x,y\nm,s\n1.5,2\n-3,0.25\n", "--skip 1";
     given_delimiter: "x:y\n1.5:2\n-3:0.25\n", "--delimiter :";
     given_header: "y,x\nx,y\n1.5,2\n-3,0.25\n", "--header 2";
@@ -131,7 +131,7 @@ fn one_column_below_a_title_and_an_empty_cell() {
 
 #[test]
 fn a_line_that_columns_replaces_is_not_dropped_silently() {
-    assert_eq!(over("a,NA\nb,2\n", "y --columns x,y").warns(&["line 1", "--header 0"]), "result\n2\n");
+    assert_eq!(over("a,NA\nb,2\n", "y --columns x,y").warns(&["line 1", "`a,NA`"]), "result\n2\n");
     assert_eq!(over("a,NA\nb,2\n", "y --columns x,y --header 0").warns(&["1 cell"]), "result\nnan\n2\n");
 }
 

@@ -7,7 +7,9 @@ const STAMPS: &str = "early,late\n1760000000000000001,1760000000000000101\n";
 #[test]
 fn whole_numbers_are_exact() {
     assert_eq!(over(STAMPS, "late-early --typed").ok(), "result\n100\n");
-    assert_eq!(over(STAMPS, "late-early").warns(&["`early`", "--typed"]), "result\n0\n");
+    over(STAMPS, "late-early").fails(&["line 2", "--typed"]);
+    assert_eq!(over(STAMPS, "floor(late/1e9)").ok(), "result\n1760000000\n");
+    Folder::with("t.csv", "t\n9007199254740993\n").numlift("eval t[0]-1 --table t=t.csv").fails(&["--typed"]);
     let extremes = "x\n-9223372036854775808\n +7 \n\"9223372036854775807\"\n";
     assert_eq!(over(extremes, "x --typed").ok(), "result\n-9223372036854775808\n7\n9223372036854775807\n");
     assert_eq!(over("x;y\n1,234;1\n", "bitand(x,255) --typed --thousands comma").ok(), "result\n210\n");

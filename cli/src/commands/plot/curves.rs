@@ -18,6 +18,9 @@ use crate::wording::counted;
 const LINE_PLACES: f64 = 2000.0;
 const DOT_PLACES: f64 = 300.0;
 
+/// A path with more points than this, that can be told apart, is a cloud. It is drawn as dots.
+const MAX_PATH_POINTS: usize = 50_000;
+
 const MARGIN: f64 = 0.04;
 
 /// One curve: the value or magnitude of an output, or its phase.
@@ -37,10 +40,12 @@ pub struct Curves {
     last_x: f64,
     rises: bool,
     falls: bool,
+    /// The rows are joined by a line even if x both rises and falls.
+    is_path: bool,
 }
 
 impl Curves {
-    pub fn new(series: Vec<Series>, args: &PlotArgs) -> Self {
+    pub fn new(series: Vec<Series>, args: &PlotArgs, is_path: bool) -> Self {
         let phases = (0..series.len())
             .filter(|&output| series[output].is_complex)
             .map(|output| Trace { output, is_phase: true });
@@ -48,7 +53,7 @@ impl Curves {
             (0..series.len()).map(|output| Trace { output, is_phase: false }).chain(phases).collect();
         let (points, x, y) =
             (BufWriter::new(SpooledTempFile::new(8 << 20)), Extent::new(args.log_x), Extent::new(args.log_y));
-        Self { series, traces, points, rows: 0, x, y, last_x: f64::NAN, rises: false, falls: false }
+        Self { series, traces, points, rows: 0, x, y, last_x: f64::NAN, rises: false, falls: false, is_path }
     }
 
     /// Adds rows. With no `xs`, they stand at their numbers.
@@ -107,7 +112,11 @@ impl Curves {
             let across = x.fraction(next()?);
             for (pen, trace) in pens.iter_mut().zip(&self.traces) {
                 let point = (across, if trace.is_phase { &phase } else { &y }.fraction(next()?));
-                if is_ordered { pen.line_to(point, trace.is_phase) } else { pen.dot(point) }
+                match (is_ordered, self.is_path) {
+                    (true, _) => pen.line_to(point, trace.is_phase),
+                    (false, true) => pen.path_to(point, trace.is_phase),
+                    (false, false) => pen.dot(point),
+                }
             }
         }
 
@@ -134,6 +143,7 @@ struct Pen {
     /// A point has been left out since the last one.
     has_gap: bool,
     dots: BTreeSet<(u16, u16)>,
+    path_points: usize,
 }
 
 fn is_shown((x, y): Point) -> bool {
@@ -188,6 +198,26 @@ impl Pen {
             _ => self.strokes.push(points),
         }
         self.is_down = true;
+    }
+
+    fn path_to(&mut self, point: Point, wraps: bool) {
+        if self.path_points == MAX_PATH_POINTS {
+            self.path_points += 1;
+            std::mem::take(&mut self.strokes).into_iter().flatten().for_each(|point| self.dot(point));
+        }
+        if self.path_points > MAX_PATH_POINTS {
+            return self.dot(point);
+        }
+        let last = self.strokes.last().and_then(|stroke| stroke.last()).filter(|_| self.is_down);
+        match last.map(|last| ((last.0 - point.0).abs(), (last.1 - point.1).abs())) {
+            _ if !is_shown(point) => return self.is_down = false,
+            Some((across, up)) if across.max(up) * LINE_PLACES < 1.0 => return,
+            Some((_, up)) if !wraps || up <= 0.5 => {
+                self.strokes.last_mut().expect("the pen is down").push(point)
+            }
+            _ => self.strokes.push(vec![point]),
+        }
+        (self.is_down, self.path_points) = (true, self.path_points + 1);
     }
 
     fn dot(&mut self, point: Point) {

@@ -15,6 +15,7 @@ use numlift::Type;
 use self::curves::Curves;
 use self::figure::{Content, Figure, Panel, Series};
 use self::maps::Maps;
+use super::overwriting;
 use crate::args::{JobArgs, PlotArgs};
 use crate::data::Keep;
 use crate::formats::grid::Range;
@@ -60,10 +61,15 @@ pub fn run(mut args: PlotArgs) -> Result<()> {
         bail!(Usage("on a logarithmic scale, --limits must be above 0".into()));
     }
 
+    overwriting::check(&args.job, args.output.as_deref(), false, args.overwrite)?;
     let only_range = if let [range] = &args.job.range[..] { Some(&range.name) } else { None };
-    let job = Job::prepare(&args.job, Plan { keep: Keep::Nothing, extra: args.x.as_ref().or(only_range) })
-        .map_err(|error| with_help(error, lists_formulas(&args.job).then(|| TWO_CURVES.into())))?;
-    if args.job.formula.out.is_empty() && words::has_unused_result(job.source()) {
+    let job = Job::prepare(
+        &args.job,
+        Plan { keep: Keep::Nothing, extra: args.x.as_ref().or(only_range), marks_nulls: false },
+    )
+    .map_err(|error| with_help(error, lists_formulas(&args.job).then(|| TWO_CURVES.into())))?;
+    let has_computed_x = job.extra().is_some_and(|(place, ..)| place == job.columns().len());
+    if args.job.formula.out.is_empty() && !has_computed_x && words::has_unused_result(job.source()) {
         report::warn(format!("only the last result is drawn\nhelp: {TWO_CURVES}"));
     }
     let target = Target::create(args.output.as_deref())?;
@@ -123,21 +129,19 @@ fn panels(job: Job, args: &PlotArgs) -> Result<Vec<Panel>> {
 fn curves(job: Job, series: Vec<Series>, args: &PlotArgs) -> Result<Vec<Panel>> {
     let x = match (job.extra(), job.columns()) {
         _ if job.is_reduction() => None,
-        (Some(column), _) if is_complex(job.columns()[column].ty) => {
-            bail!(
-                "the column {} is complex, so it cannot be the horizontal axis",
-                shown(&job.columns()[column].name)
-            )
+        (Some((_, name, ty)), _) if is_complex(ty) => {
+            bail!("{} is complex, so it cannot be the horizontal axis", shown(name))
         }
-        (Some(column), _) => Some(column),
+        (Some((column, name, _)), _) => Some((column, name)),
         // A column against itself would be a straight line.
         (None, [only]) if !is_complex(only.ty) && job.source().trim().trim_matches('`') != only.name => {
-            Some(0)
+            Some((0, &*only.name))
         }
         (None, _) => None,
     };
-    let x_label = x.map_or("row".into(), |column| label(&job.columns()[column].name, 40));
-    let mut curves = Curves::new(series, args);
+    let (x_label, x) = (x.map_or("row".into(), |(_, name)| label(name, 40)), x.map(|(column, _)| column));
+    // Along a range, each point follows from the one before, wherever they go.
+    let mut curves = Curves::new(series, args, args.job.range.len() == 1);
     job.stream(true, &mut |chunk, outputs| {
         let (outputs, xs) =
             (as_floats(&outputs)?, x.map(|column| widen(&chunk.numbers[column], Type::Scalar)).transpose()?);

@@ -9,9 +9,13 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use plotters::style::{FontTransform, register_font};
 
 use super::figure::{Axis, Content, Curve, Figure, Map, Panel, Rgb};
+use crate::wording::printable;
 
 const FONT: &str = "DejaVu Sans, Verdana, sans-serif";
 const FONT_SIZE: i32 = 16;
+/// In the legend: the room for a sample of the line, and for each letter after it.
+const LEGEND_LEAD: i32 = 42;
+const LETTER_WIDTH: i32 = 10;
 const INK: RGBColor = RGBColor(40, 40, 40);
 const GRID: RGBColor = RGBColor(222, 222, 222);
 const MINOR_GRID: RGBColor = RGBColor(242, 242, 242);
@@ -108,8 +112,19 @@ fn draw<B: DrawingBackend>(backend: B, figure: &Figure, scale: i32) -> Result<Ve
     let ticks = figure.panels.iter().flat_map(|panel| panel.y.ticks(10));
     let left = 52 + 8 * ticks.map(|(_, label)| label.len()).max().unwrap_or(0) as i32;
     let (share, mut images) = ((height - 44) / figure.panels.len() as i32, Vec::new());
+    // The legend stands beside the curves, in up to a third of the width.
+    let names = figure.panels.iter().flat_map(|panel| match &panel.content {
+        Content::Curves(curves) if figure.has_legend() => &curves[..],
+        _ => &[],
+    });
+    let letters = names
+        .map(|curve| {
+            curve.name.chars().count().min(((width / 3 - LEGEND_LEAD) / LETTER_WIDTH).max(2) as usize)
+        })
+        .max();
     for (panel, index) in figure.panels.iter().zip(0..) {
-        let right = if matches!(panel.content, Content::Map(_)) { 130 } else { 30 };
+        let legend = letters.map_or(30, |letters| LEGEND_LEAD + LETTER_WIDTH * letters as i32 + 8);
+        let right = if matches!(panel.content, Content::Map(_)) { 130 } else { legend };
         let frame = Frame { left, top: 44 + index * share, width: width - left - right, height: share - 58 };
         ensure!(
             frame.width >= 20 && frame.height >= 20,
@@ -117,7 +132,7 @@ fn draw<B: DrawingBackend>(backend: B, figure: &Figure, scale: i32) -> Result<Ve
         );
         canvas.axes(frame, panel)?;
         match &panel.content {
-            Content::Curves(curves) => canvas.curves(frame, curves, figure.has_legend())?,
+            Content::Curves(curves) => canvas.curves(frame, curves, letters)?,
             Content::Map(map) => images.extend(canvas.map(frame, map)?),
         }
     }
@@ -203,7 +218,8 @@ impl<B: DrawingBackend> Canvas<B> {
         corners.windows(2).try_for_each(|side| self.line(side.iter().copied(), INK, 1))
     }
 
-    fn curves(&self, frame: Frame, curves: &[Curve], has_legend: bool) -> Result<()> {
+    /// With a legend, `letters` says how many of each name it has room for.
+    fn curves(&self, frame: Frame, curves: &[Curve], letters: Option<usize>) -> Result<()> {
         let color = |&Curve { color: [red, green, blue], .. }: &Curve| RGBColor(red, green, blue);
         for curve in curves {
             for stroke in &curve.strokes {
@@ -217,20 +233,13 @@ impl<B: DrawingBackend> Canvas<B> {
                 }
             }
         }
-        if !has_legend {
-            return Ok(());
-        }
-        let listed = &curves[..curves.len().min(frame.height as usize / 24)];
-        let width =
-            44.0 + 9.0 * listed.iter().map(|curve| curve.name.chars().count()).max().unwrap_or(0) as f64;
-        let (right, top) = frame.at((1.0, 1.0));
-        let (left, bottom) = (right - width - 8.0, top + 14.0 + 20.0 * listed.len() as f64);
-        let corners = [self.pixel((left, top + 8.0)), self.pixel((right - 8.0, bottom))];
-        checked(self.area.draw(&Rectangle::new(corners, WHITE.mix(0.85).filled())))?;
-        for (curve, index) in listed.iter().zip(0..) {
-            let y = top + 21.0 + 20.0 * f64::from(index);
-            self.line([(left + 6.0, y), (left + 28.0, y)], color(curve), 2)?;
-            self.text(&curve.name, (left + 34.0, y), FONT_SIZE, (HPos::Left, false))?;
+        let Some(letters) = letters else { return Ok(()) };
+        let (left, top) = frame.at((1.0, 1.0));
+        for (curve, index) in curves.iter().take(frame.height as usize / 20).zip(0..) {
+            let y = top + 10.0 + 20.0 * f64::from(index);
+            self.line([(left + 14.0, y), (left + 36.0, y)], color(curve), 2)?;
+            let name = printable(&curve.name, letters - usize::from(curve.name.chars().count() > letters));
+            self.text(&name, (left + f64::from(LEGEND_LEAD), y), FONT_SIZE, (HPos::Left, false))?;
         }
         Ok(())
     }

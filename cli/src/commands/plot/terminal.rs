@@ -15,10 +15,10 @@ enum Palette {
 
 impl Palette {
     fn detect() -> Self {
-        match std::env::var("COLORTERM").as_deref() {
-            _ if !console::colors_enabled() => Palette::None,
-            Ok("truecolor" | "24bit") => Palette::Full,
-            _ => Palette::Indexed,
+        match supports_color::on(supports_color::Stream::Stdout) {
+            None => Palette::None,
+            Some(level) if level.has_16m => Palette::Full,
+            Some(_) => Palette::Indexed,
         }
     }
 

@@ -16,9 +16,9 @@ use rustyline::{CompletionType, Config, Context, Editor};
 
 use self::memory::Memory;
 use super::eval::value_text;
+use crate::io::encoding;
 use crate::io::target::print;
 use crate::terminal::report;
-use crate::wording::decode;
 use crate::words;
 
 const HELP: &str = "\
@@ -99,7 +99,7 @@ impl Keyboard {
     fn line(&mut self, prompt: &str) -> rustyline::Result<String> {
         let Keyboard::Terminal(editor, _) = self else {
             let line = io::stdin().lock().split(b'\n').next().ok_or(ReadlineError::Eof)??;
-            return Ok(decode(&line).into());
+            return Ok(encoding::text(&line));
         };
         editor.readline(prompt)
     }

@@ -20,6 +20,10 @@ pub struct Categories {
 }
 
 impl Categories {
+    pub fn values(&self) -> Option<&ArrayRef> {
+        self.values.as_ref()
+    }
+
     /// The same column, with a dictionary that starts with all the earlier ones' values.
     pub fn unify(&mut self, array: &ArrayRef) -> Result<ArrayRef> {
         let Some(dictionary) = array.as_any_dictionary_opt() else { return Ok(array.clone()) };

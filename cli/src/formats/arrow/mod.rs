@@ -7,4 +7,6 @@ mod parquet_reader;
 mod parquet_writer;
 pub mod reader;
 mod slices;
+mod staging;
+mod stored_schema;
 pub mod writer;

@@ -52,15 +52,16 @@ fn footer(file: &Region) -> Option<Vec<u8>> {
     bytes(file, end.checked_sub(length)?, length).ok()
 }
 
-/// Arrow's reader takes as much memory as a file's footer tells it to, so that must be true.
-pub fn check_footer(file: &Region) -> Result<()> {
-    let footer = footer(file).context(DAMAGED)?;
-    let footer = root_as_footer(&footer).ok().context(DAMAGED)?;
+/// Arrow's reader takes as much memory as a file's footer tells it to, so that must be true. This
+/// gives where the footer starts, and its bytes.
+pub fn checked_footer(file: &Region) -> Result<(u64, Vec<u8>)> {
+    let bytes = footer(file).context(DAMAGED)?;
+    let footer = root_as_footer(&bytes).ok().context(DAMAGED)?;
     for block in footer.recordBatches().into_iter().chain(footer.dictionaries()).flatten() {
         let lengths = [block.offset(), block.metaDataLength().into(), block.bodyLength()];
         ensure!(lengths.iter().all(|&length| length as u64 <= file.length()), DAMAGED);
     }
-    Ok(())
+    Ok((file.length() - 10 - bytes.len() as u64, bytes))
 }
 
 /// Where each message starts and how long its body is: by a file's footer, or by a walk through a

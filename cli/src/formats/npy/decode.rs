@@ -4,7 +4,9 @@ use std::io::{ErrorKind, Read};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use arrow_array::{ArrayRef, BooleanArray, Date32Array, Float32Array, Int64Array, StringArray, make_array};
+use arrow_array::{
+    ArrayRef, BinaryArray, BooleanArray, Date32Array, Float32Array, Int64Array, StringArray, make_array,
+};
 use arrow_buffer::{BooleanBuffer, Buffer, MutableBuffer, NullBuffer};
 use arrow_data::ArrayData;
 use arrow_schema::{DataType, TimeUnit};
@@ -13,7 +15,6 @@ use numlift::Type;
 use super::header::{Element, Member};
 use super::types::{NOT_A_TIME, SHARED_TYPES};
 use crate::values::column;
-use crate::wording::decode;
 
 pub fn data_type(element: &Element) -> Result<DataType> {
     let unit = if element.unit.is_empty() { String::new() } else { format!("[{}]", element.unit) };
@@ -23,7 +24,8 @@ pub fn data_type(element: &Element) -> Result<DataType> {
         (None, b'b') => DataType::Boolean,
         (None, b'f') => DataType::Float64,
         (None, b'c') => column::data_type(if element.size == 8 { Type::Complex64 } else { Type::Complex }),
-        (None, b'S' | b'U') => DataType::Utf8,
+        (None, b'S') => DataType::Binary,
+        (None, b'U') => DataType::Utf8,
         (None, b'M') if element.unit == "D" => DataType::Date32,
         (None, b'M') if seconds_in(&element.unit).is_some() => DataType::Timestamp(TimeUnit::Second, None),
         (None, b'm') if seconds_in(&element.unit).is_some() => DataType::Duration(TimeUnit::Second),
@@ -73,14 +75,21 @@ pub fn array(items: &Buffer, item_size: usize, member: &Member) -> Result<ArrayR
         b'f' if size == 4 && is_native && item_size > size => Arc::new(Float32Array::from_iter_values(
             cells.map(|cell| f32::from_ne_bytes(cell.as_chunks().0[0])),
         )),
-        b'S' => Arc::new(StringArray::from_iter_values(
-            cells.map(|cell| decode(cell).trim_end_matches('\0').to_owned()),
+        b'S' => Arc::new(BinaryArray::from_iter_values(
+            cells.map(|cell| &cell[..cell.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)]),
         )),
-        b'U' => Arc::new(StringArray::from_iter_values(cells.map(|cell| {
-            let character =
-                |unit| char::from_u32(integer(unit) as u32).unwrap_or(char::REPLACEMENT_CHARACTER);
-            cell.chunks_exact(4).map(character).collect::<String>().trim_end_matches('\0').to_owned()
-        }))),
+        b'U' => {
+            let text = |cell: &[u8]| {
+                let text: Option<String> =
+                    cell.chunks_exact(4).map(|unit| char::from_u32(integer(unit) as u32)).collect();
+                Ok(Some(
+                    text.context("a text has a character that is not Unicode")?
+                        .trim_end_matches('\0')
+                        .to_owned(),
+                ))
+            };
+            Arc::new(cells.map(text).collect::<Result<StringArray>>()?)
+        }
         _ if data_type == DataType::Date32 => {
             Arc::new(cells.map(|cell| i32::try_from(integer(cell)).ok()).collect::<Date32Array>())
         }

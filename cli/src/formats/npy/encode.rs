@@ -24,6 +24,7 @@ pub enum Storage {
     Complex128,
     /// With this many characters.
     Text(usize),
+    Bytes(usize),
 }
 
 const REAL: Storage = Storage::Shared("f8", DataType::Float64);
@@ -43,6 +44,7 @@ impl Storage {
             None if plain == column::data_type(Type::Complex64) => Storage::Complex64,
             None if plain == column::data_type(Type::Complex) => Storage::Complex128,
             None if plain.is_numeric() => REAL,
+            None if plain.is_binary() => Storage::Bytes(1),
             None => Storage::Text(1),
         }
     }
@@ -54,6 +56,7 @@ impl Storage {
             Storage::Bool => 1,
             Storage::Complex128 => 16,
             Storage::Text(width) => 4 * width,
+            Storage::Bytes(width) => *width,
         }
     }
 
@@ -65,6 +68,7 @@ impl Storage {
             Storage::Bool => "'|b1'".into(),
             Storage::Complex64 | Storage::Complex128 => format!("'{order}c{}'", self.size()),
             Storage::Text(width) => format!("'{order}U{width}'"),
+            Storage::Bytes(width) => format!("'|S{width}'"),
         }
     }
 
@@ -85,6 +89,13 @@ impl Storage {
             Storage::Bool => array.as_boolean().values().iter().map(u8::from).collect(),
             Storage::Complex64 => interleaved(array, |part| part as f32)?,
             Storage::Complex128 => interleaved(array, |part| part)?,
+            Storage::Bytes(width) => {
+                let (mut bytes, cells) = (vec![0; array.len() * width], cast(array, &DataType::LargeBinary)?);
+                for (place, cell) in bytes.chunks_exact_mut(*width).zip(cells.as_binary::<i64>()) {
+                    place.iter_mut().zip(cell.unwrap_or_default()).for_each(|(place, byte)| *place = *byte);
+                }
+                Buffer::from_vec(bytes)
+            }
             Storage::Text(width) => {
                 let mut units = vec![0_u32; array.len() * width];
                 for (cell, text) in units.chunks_exact_mut(*width).zip(&print::strings(array)?) {
@@ -113,16 +124,27 @@ pub struct Survey {
     is_long: bool,
     /// The characters in its longest text.
     width: usize,
+    /// The same in bytes, and whether any end in 0, which NumPy takes for padding.
+    bytes: usize,
+    ends_in_zero: bool,
 }
 
 impl Survey {
     pub fn add(&mut self, array: &ArrayRef) -> Result<()> {
         self.has_null |= array.logical_null_count() > 0;
         let data_type = array.data_type();
+        if data_type.is_binary() {
+            for cell in cast(array, &DataType::LargeBinary)?.as_binary::<i64>().iter().flatten() {
+                (self.bytes, self.ends_in_zero) =
+                    (self.bytes.max(cell.len()), self.ends_in_zero || cell.ends_with(&[0]));
+            }
+        }
         if matches!(data_type, DataType::Int64 | DataType::UInt64) {
             self.is_long |= column::has_rounded_integer(array);
             self.width = u64::MAX.to_string().len();
-        } else if is_decimal(data_type) || matches!(Storage::new(data_type), Storage::Text(_)) {
+        } else if is_decimal(data_type)
+            || matches!(Storage::new(data_type), Storage::Text(_) | Storage::Bytes(_))
+        {
             for text in print::strings(array)?.iter().flatten() {
                 let digits = || text.trim_matches(['-', '0', '.']).bytes().filter(u8::is_ascii_digit).count();
                 self.is_long |= is_decimal(data_type) && digits() > f64::DIGITS as usize;
@@ -136,6 +158,13 @@ impl Survey {
     pub fn storage(&self, data_type: &DataType) -> (Storage, Option<&'static str>) {
         let text = Storage::Text(self.width.max(1));
         match Storage::new(data_type) {
+            Storage::Bytes(_) if self.ends_in_zero => {
+                (text, Some("has bytes that end in 0, so it is written as text"))
+            }
+            Storage::Bytes(_) => (
+                Storage::Bytes(self.bytes.max(1)),
+                self.has_null.then_some("has nulls, which are written as no bytes"),
+            ),
             Storage::Text(_) => (text, self.has_null.then_some("has nulls, which are written as empty text")),
             _ if is_decimal(data_type) && self.is_long => {
                 (text, Some("has more digits than a float holds, and is written as text"))
@@ -161,8 +190,10 @@ fn is_decimal(data_type: &DataType) -> bool {
 /// The type of a structured array.
 pub fn structure(names: &[String], storages: &[Storage]) -> String {
     let escape = |character: char| match character {
-        ' '..='~' if !"'\\".contains(character) => character.to_string(),
-        _ => format!("\\U{:08x}", u32::from(character)),
+        _ if character.is_control() || "'\\".contains(character) => {
+            format!("\\x{:02x}", u32::from(character))
+        }
+        _ => character.to_string(),
     };
     let field = |(name, storage): (&String, &Storage)| {
         format!("('{}', {})", name.chars().map(escape).collect::<String>(), storage.descr())
@@ -175,7 +206,11 @@ pub fn header(descr: &str, shape: &[u64]) -> Vec<u8> {
     let mut text =
         format!("{{'descr': {descr}, 'fortran_order': False, 'shape': {}, }}", print::shape(shape));
     let longest = text.len() + 20 - shape.first().map_or(0, |size| size.to_string().len());
-    let (version, length_size) = if longest < 65_000 { (1, 2) } else { (2, 4) };
+    let (version, length_size) = match longest {
+        _ if !text.is_ascii() => (3, 4),
+        ..65_000 => (1, 2),
+        _ => (2, 4),
+    };
     let length = (8 + length_size + longest + 1).next_multiple_of(64) - 8 - length_size;
     text.extend(std::iter::repeat_n(' ', length - 1 - text.len()));
     [b"\x93NUMPY", &[version, 0][..], &(length as u32).to_le_bytes()[..length_size], text.as_bytes(), b"\n"]

@@ -1,17 +1,20 @@
 //! Reads the header of a `.npy` file.
 //!
-//! The header is a Python literal. It is read here, with bounds on its length, depth and products,
+//! The header is a Python literal. Its length, the work to parse it and its products are bounded,
 //! so that a damaged one is an error before anything is allocated for it.
 
-use std::io::Read;
+use std::io::{self, Read};
+use std::num::NonZeroUsize;
 
-use crate::wording::{decode, shown};
+use py_literal::Value;
 
-const MAX_HEADER_BYTES: u32 = 1 << 20;
+use crate::wording::shown;
+
+const MAX_HEADER_BYTES: u32 = 4 << 20;
 const MAX_ITEM_BYTES: usize = 16 << 20;
 /// Beyond this many columns, an array in a field is one column of raw bytes.
 const MAX_MEMBERS: usize = 4096;
-const MAX_DEPTH: usize = 16;
+const MAX_CALLS_PER_BYTE: usize = 200;
 
 /// The type of one value, such as `<f8`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,20 +45,17 @@ pub struct Header {
     pub length: u64,
 }
 
-enum Literal {
-    Text(String),
-    /// A number, `True` or `False`.
-    Word(String),
-    /// A list, a tuple, or the keys and values of a dictionary in turn.
-    Sequence(Vec<Literal>),
-}
-
 fn damaged() -> String {
     "the .npy header is damaged".into()
 }
 
 pub fn read(reader: &mut dyn Read) -> Result<Header, String> {
-    let mut fill = |buffer: &mut [u8]| reader.read_exact(buffer).map_err(|_| "the .npy header is cut short");
+    let mut fill = |buffer: &mut [u8]| {
+        let is_cut = |error: &io::Error| error.kind() == io::ErrorKind::UnexpectedEof;
+        reader.read_exact(buffer).map_err(|error| {
+            if is_cut(&error) { "the .npy header is cut short".into() } else { error.to_string() }
+        })
+    };
     let (mut start, mut length) = ([0; 8], [0; 4]);
     fill(&mut start)?;
     let length_size = match start.strip_prefix(b"\x93NUMPY").ok_or_else(damaged)? {
@@ -65,19 +65,18 @@ pub fn read(reader: &mut dyn Read) -> Result<Header, String> {
     };
     fill(&mut length[..length_size])?;
     let length = Some(u32::from_le_bytes(length)).filter(|&length| length <= MAX_HEADER_BYTES);
-    let mut text = vec![0; length.ok_or_else(damaged)? as usize];
+    let too_long = || format!("the .npy header is damaged, or longer than {} MiB", MAX_HEADER_BYTES >> 20);
+    let mut text = vec![0; length.ok_or_else(too_long)? as usize];
     fill(&mut text)?;
 
-    let Some(Literal::Sequence(entries)) = literal(&mut &*decode(&text), 0) else { return Err(damaged()) };
+    let decoded =
+        if start[6] == 3 { String::from_utf8_lossy(&text) } else { encoding_rs::mem::decode_latin1(&text) };
+    let Some(Value::Dict(entries)) = literal(&decoded) else { return Err(damaged()) };
     let entry = |key: &str| {
-        let pair =
-            entries.as_chunks().0.iter().find(|[name, _]| matches!(name, Literal::Text(name) if name == key));
-        pair.map(|[_, value]| value).ok_or_else(damaged)
+        let pair = entries.iter().find(|(name, _)| name.as_string().is_some_and(|name| name == key));
+        pair.map(|(_, value)| value).ok_or_else(damaged)
     };
-    let is_fortran_order = match entry("fortran_order")? {
-        Literal::Word(word) if word == "True" || word == "False" => word == "True",
-        _ => return Err(damaged()),
-    };
+    let is_fortran_order = entry("fortran_order")?.as_boolean().ok_or_else(damaged)?;
     let shape = shape(entry("shape")?).ok_or_else(damaged)?;
     let (mut members, mut item_size) = (Vec::new(), 0);
     add_members(entry("descr")?, "", &mut members, &mut item_size)?;
@@ -88,25 +87,30 @@ pub fn read(reader: &mut dyn Read) -> Result<Header, String> {
     Ok(Header { members, item_size, is_fortran_order, shape, length: (8 + length_size + text.len()) as u64 })
 }
 
-fn shape(literal: &Literal) -> Option<Vec<u64>> {
-    let Literal::Sequence(sizes) = literal else { return None };
-    let size = |size: &Literal| match size {
-        Literal::Word(word) => word.trim_end_matches('L').parse().ok(),
-        _ => None,
-    };
+fn literal(text: &str) -> Option<Value> {
+    // Python 2 wrote a shape as `(2L, 3L)`.
+    let (start, shape) = text.split_at(text.rfind("'shape': (").unwrap_or(text.len()));
+    // The parser's work doubles with each bracket that is left open.
+    pest::set_call_limit(NonZeroUsize::new(MAX_CALLS_PER_BYTE * text.len() + (1 << 20)));
+    format!("{start}{}", shape.replace("L,", ",").replace("L)", ")")).trim().parse().ok()
+}
+
+fn shape(literal: &Value) -> Option<Vec<u64>> {
+    let sizes = literal.as_tuple().map_or(std::slice::from_ref(literal), Vec::as_slice);
+    let size = |size: &Value| size.as_integer()?.try_into().ok();
     sizes.iter().map(size).collect::<Option<Vec<_>>>().filter(|sizes| sizes.len() <= 64)
 }
 
 fn add_members(
-    descr: &Literal,
+    descr: &Value,
     name: &str,
     members: &mut Vec<Member>,
     offset: &mut usize,
 ) -> Result<(), String> {
     let fields = match descr {
-        Literal::Sequence(fields) => fields,
-        Literal::Word(_) => return Err(damaged()),
-        Literal::Text(text) => {
+        Value::List(fields) => fields,
+        Value::Tuple(pair) if pair.len() == 2 => return add_array(&pair[0], &pair[1], name, members, offset),
+        Value::String(text) => {
             let element = element(text)?;
             let end =
                 Some(*offset + element.size).filter(|&end| end <= MAX_ITEM_BYTES).ok_or_else(damaged)?;
@@ -117,49 +121,56 @@ fn add_members(
             *offset = end;
             return Ok(());
         }
+        _ => return Err(damaged()),
     };
     for field in fields {
-        let Literal::Sequence(parts) = field else { return Err(damaged()) };
-        let [own, descr, rest @ ..] = &parts[..] else { return Err(damaged()) };
-        // A field may have a title before its name.
-        let own = if let Literal::Sequence(pair) = own { pair.last() } else { Some(own) };
-        let Some(Literal::Text(own)) = own else { return Err(damaged()) };
-        let full = if name.is_empty() || own.is_empty() { own.clone() } else { format!("{name}.{own}") };
-        if full.len() > 4096 {
+        let Some([own, descr, rest @ ..]) = field.as_tuple().map(Vec::as_slice) else {
             return Err(damaged());
-        }
-        let Some(sizes) = rest.first() else {
-            add_members(descr, &full, members, offset)?;
-            continue;
         };
-        // Each element of an array in a field is a column, such as `at[2]`.
-        let sizes = shape(sizes).ok_or_else(damaged)?;
-        let count =
-            sizes.iter().try_fold(1_u64, |product, &size| product.checked_mul(size)).ok_or_else(damaged)?;
-        let (mut inner, mut size) = (Vec::new(), 0);
-        add_members(descr, "", &mut inner, &mut size)?;
-        let bytes =
-            count.checked_mul(size as u64).filter(|&bytes| bytes <= (MAX_ITEM_BYTES - *offset) as u64);
-        let bytes = bytes.ok_or_else(damaged)? as usize;
-        if count.saturating_mul(inner.len().max(1) as u64) > MAX_MEMBERS.saturating_sub(members.len()) as u64
-        {
-            let element = Element { kind: b'V', size: bytes, is_big_endian: false, unit: String::new() };
-            members.push(Member { name: full, offset: *offset, element });
-        } else {
-            for (index, member) in
-                (0..count as usize).flat_map(|index| inner.iter().map(move |member| (index, member)))
-            {
-                let name = format!(
-                    "{full}[{index}]{}{}",
-                    if member.name.is_empty() { "" } else { "." },
-                    member.name
-                );
-                let (offset, element) = (*offset + index * size + member.offset, member.element.clone());
-                members.push(Member { name, offset, element });
-            }
+        // A field may have a title before its name.
+        let own = own
+            .as_tuple()
+            .map_or(Some(own), |pair| pair.last())
+            .and_then(Value::as_string)
+            .ok_or_else(damaged)?;
+        let full = if name.is_empty() || own.is_empty() { own.clone() } else { format!("{name}.{own}") };
+        match rest.first() {
+            _ if full.len() > 4096 => return Err(damaged()),
+            Some(sizes) => add_array(descr, sizes, &full, members, offset)?,
+            None => add_members(descr, &full, members, offset)?,
         }
-        *offset += bytes;
     }
+    Ok(())
+}
+
+/// Each element of an array in a field is a column, such as `at[2]`.
+fn add_array(
+    descr: &Value,
+    sizes: &Value,
+    name: &str,
+    members: &mut Vec<Member>,
+    offset: &mut usize,
+) -> Result<(), String> {
+    let sizes = shape(sizes).ok_or_else(damaged)?;
+    let count =
+        sizes.iter().try_fold(1_u64, |product, &size| product.checked_mul(size)).ok_or_else(damaged)?;
+    let (mut inner, mut size) = (Vec::new(), 0);
+    add_members(descr, "", &mut inner, &mut size)?;
+    let bytes = count.checked_mul(size as u64).filter(|&bytes| bytes <= (MAX_ITEM_BYTES - *offset) as u64);
+    let bytes = bytes.ok_or_else(damaged)? as usize;
+    if count.saturating_mul(inner.len().max(1) as u64) > MAX_MEMBERS.saturating_sub(members.len()) as u64 {
+        let element = Element { kind: b'V', size: bytes, is_big_endian: false, unit: String::new() };
+        members.push(Member { name: name.into(), offset: *offset, element });
+    } else {
+        for (index, member) in
+            (0..count as usize).flat_map(|index| inner.iter().map(move |member| (index, member)))
+        {
+            let dot = if member.name.is_empty() || member.name.starts_with('[') { "" } else { "." };
+            let (offset, element) = (*offset + index * size + member.offset, member.element.clone());
+            members.push(Member { name: format!("{name}[{index}]{dot}{}", member.name), offset, element });
+        }
+    }
+    *offset += bytes;
     Ok(())
 }
 
@@ -184,56 +195,4 @@ pub fn element(text: &str) -> Result<Element, String> {
         _ => return Err(unknown()),
     };
     Ok(Element { kind: kind.as_bytes()[0], size, is_big_endian, unit: unit.trim_end_matches(']').into() })
-}
-
-fn literal(text: &mut &str, depth: usize) -> Option<Literal> {
-    *text = text.trim_start();
-    let first = text.chars().next().filter(|_| depth < MAX_DEPTH)?;
-    let close = match first {
-        '(' => ')',
-        '[' => ']',
-        '{' => '}',
-        '\'' | '"' => return string(text, first).map(Literal::Text),
-        _ => {
-            let length =
-                text.find(|character: char| !character.is_ascii_alphanumeric()).filter(|&at| at > 0)?;
-            let (word, rest) = text.split_at(length);
-            *text = rest;
-            return Some(Literal::Word(word.into()));
-        }
-    };
-    *text = &text[1..];
-    let mut items = Vec::new();
-    loop {
-        *text = text.trim_start_matches([' ', ',', ':', '\n']);
-        if let Some(rest) = text.strip_prefix(close) {
-            *text = rest;
-            return Some(Literal::Sequence(items));
-        }
-        items.push(literal(text, depth + 1)?);
-    }
-}
-
-fn string(text: &mut &str, quote: char) -> Option<String> {
-    let mut characters = text[1..].chars();
-    let mut result = String::new();
-    loop {
-        result.push(match characters.next()? {
-            character if character == quote => break,
-            '\\' => match characters.next()? {
-                'n' => '\n',
-                'r' => '\r',
-                't' => '\t',
-                escape @ ('x' | 'u' | 'U') => {
-                    let count = 2 << "xuU".find(escape)?;
-                    let digits: String = characters.by_ref().take(count).collect();
-                    char::from_u32(u32::from_str_radix(&digits, 16).ok()?)?
-                }
-                character => character,
-            },
-            character => character,
-        });
-    }
-    *text = characters.as_str();
-    Some(result)
 }

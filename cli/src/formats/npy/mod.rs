@@ -1,5 +1,6 @@
 //! NumPy's `.npy` files, and the `.npz` archives of them.
 
+pub mod archive;
 mod decode;
 mod encode;
 mod header;

@@ -1,25 +1,20 @@
-//! Reads an array, or each array of an archive.
+//! Reads an array.
 
 use std::io::{self, Read};
 use std::iter;
 
 use anyhow::{Context, Error, Result, bail, ensure};
 use arrow_schema::Schema;
-use flate2::CrcReader;
-use flate2::read::DeflateDecoder;
-use numlift::{ElementType, Type};
-use zip::{CompressionMethod, ZipArchive};
+use numlift::ElementType;
 
 use super::decode;
 use super::header::{self, Header, Member};
 use crate::formats::convert::{Converter, element};
-use crate::formats::source::{Chunks, ReadAt, Request, Source, renamed, schema};
+use crate::formats::source::{Chunks, ReadAt, Reading, Request, Source, renamed, schema, would_lose};
 use crate::io::origin::Origin;
 use crate::io::transpose::Transposed;
-use crate::terminal::report;
 use crate::values::column::chunk_rows;
 use crate::values::print;
-use crate::wording::{printable, same_but_for_case};
 
 /// One field of a wider item is not worth reading the whole item for, again and again.
 const MAX_SCATTERED_ITEM_BYTES: usize = 64;
@@ -37,13 +32,18 @@ pub struct Npy {
 impl Npy {
     /// A plain array is one column with the given `name`, unless `columns` names those of a matrix.
     pub fn open(mut origin: Origin, name: &str, columns: &[String]) -> Result<Self> {
-        let stored = header::read(&mut origin.peek()).map_err(Error::msg)?;
+        let stored = header::read(&mut origin.peek()?).map_err(Error::msg)?;
         let needed = stored.length + stored.shape.iter().product::<u64>() * stored.item_size as u64;
         if let Some(length) = origin.length().filter(|&length| length < needed) {
             bail!(
                 "the file is cut short: the shape {} takes {needed} bytes, but it has {length}",
                 print::shape(&stored.shape)
             );
+        }
+        let is_long =
+            |member: &Member| matches!((member.element.kind, member.element.size), (b'f', 16) | (b'c', 32));
+        if origin.is_replaced && stored.members.iter().any(is_long) {
+            return Err(would_lose("the last digits of its longdouble values"));
         }
         let mut header = stored.clone();
         let is_plain = matches!(&stored.members[..], [member] if member.name.is_empty());
@@ -61,6 +61,11 @@ impl Npy {
         let own = |member: &Member| if is_plain { name.into() } else { member.name.clone() };
         let names = renamed(header.members.iter().map(own).collect(), columns)?;
         Ok(Self { origin, stored, header, names, is_unnamed: is_plain && columns.is_empty() })
+    }
+
+    /// The same array, under a name that is its own.
+    pub fn named(self) -> Self {
+        Self { is_unnamed: false, ..self }
     }
 
     fn is_transposed(&self) -> bool {
@@ -107,7 +112,8 @@ impl Source for Npy {
             .map_or(ElementType::Float64, |own| element(&own))
     }
 
-    fn open_column(&mut self, column: usize, ty: Type) -> Result<Option<ReadAt>> {
+    fn open_column(&mut self, reading: &Reading) -> Result<Option<ReadAt>> {
+        let (column, reading) = (reading.column, reading.clone());
         let Header { members, item_size, length, .. } = self.header.clone();
         let is_number = b"biufc".contains(&members[column].element.kind);
         if !is_number || self.is_transposed() || item_size > MAX_SCATTERED_ITEM_BYTES {
@@ -121,7 +127,7 @@ impl Source for Npy {
                 &mut file.part(length + first * item_size as u64, u64::MAX),
                 count * item_size,
             )?;
-            converter.column(&decode::array(&items, item_size, &members[column])?, column, ty)
+            converter.column(&decode::array(&items, item_size, &members[column])?, &reading)
         };
         Ok(Some(Box::new(move |first, count| read(first, count).with_context(|| label.clone()))))
     }
@@ -155,54 +161,4 @@ impl Source for Npy {
         };
         Ok(Box::new(iter::from_fn(move || next_chunk().with_context(|| label.clone()).transpose())))
     }
-}
-
-/// A member of an archive, whose end is an error if its checksum is wrong.
-struct Checked(CrcReader<Box<dyn Read>>, u32);
-
-impl Read for Checked {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self.0.read(buffer)? {
-            0 if !buffer.is_empty() && self.0.crc().sum() != self.1 => {
-                Err(io::Error::other("the archive is damaged: a checksum is wrong"))
-            }
-            count => Ok(count),
-        }
-    }
-}
-
-/// A source for each array. One that cannot be read is an error only if it is `wanted`.
-pub fn open_archive(mut origin: Origin, wanted: &[String]) -> Result<Vec<Box<dyn Source>>> {
-    let file = origin.region()?;
-    let mut archive = ZipArchive::new(file.clone())?;
-    let mut sources: Vec<Box<dyn Source>> = Vec::new();
-    for index in 0..archive.len() {
-        let entry = archive.by_index_raw(index)?;
-        let full_name = entry.name()?;
-        ensure!(
-            !full_name.starts_with("xl/"),
-            "it is an Excel workbook, which cannot be read\nhelp: save it as CSV"
-        );
-        let Some(name) = full_name.strip_suffix(".npy") else { continue };
-        let label = format!("{}[{}]", origin.label, printable(name, 60));
-        let bytes = file.part(entry.data_start().context("the archive is damaged")?, entry.compressed_size());
-        let bytes: Box<dyn Read> = match entry.compression() {
-            CompressionMethod::Stored => Box::new(bytes),
-            CompressionMethod::Deflated => Box::new(DeflateDecoder::new(bytes)),
-            other => bail!("the compression method {other} cannot be read"),
-        };
-        let member = Origin::pipe(label.clone(), Box::new(Checked(CrcReader::new(bytes), entry.crc32())));
-        match Npy::open(member, name, &[]) {
-            Ok(array) => sources.push(Box::new(Npy { is_unnamed: false, ..array })),
-            Err(error) if wanted.iter().any(|other| same_but_for_case(other, name)) => {
-                return Err(error.context(full_name.into_owned()));
-            }
-            Err(_) => report::warn(format!("{label} cannot be read, and is left out")),
-        }
-    }
-    ensure!(
-        !sources.is_empty(),
-        "the archive holds no .npy arrays\nhelp: unpack it, and name the file inside"
-    );
-    Ok(sources)
 }

@@ -26,7 +26,7 @@ impl Spool {
         let storage = Storage::new(&column::data_type(ty));
         let element = header::element(storage.descr().trim_matches('\'')).map_err(Error::msg)?;
         let member = Member { name: String::new(), offset: 0, element };
-        Ok(Self { file: SpooledTempFile::new(MEMORY_BYTES), storage, member })
+        Ok(Self { file: SpooledTempFile::new(numlift::shrunk(MEMORY_BYTES, 1)), storage, member })
     }
 
     pub fn write(&mut self, first: u64, array: &ArrayRef) -> Result<()> {

@@ -22,6 +22,24 @@ use crate::wording::shown;
 /// Bounds the memory that very wide text takes as it is padded.
 const PIECE_BYTES: usize = 4 << 20;
 
+/// `np.load` refuses a longer header unless it is told otherwise.
+const MAX_HEADER_CHARACTERS: usize = 10_000;
+
+/// A name that no tool takes for a path when it unpacks the archive.
+fn member_name(name: &str) -> String {
+    let plain = name
+        .replace(|character: char| character.is_control() || "/\\:".contains(character), "_")
+        .replace("..", "__");
+    if plain != name {
+        report::warn(format!(
+            "the column {} is written as {}, since that name would be a path",
+            shown(name),
+            shown(&plain)
+        ));
+    }
+    plain
+}
+
 /// What a header says.
 struct Contents {
     names: Vec<String>,
@@ -37,12 +55,19 @@ impl Contents {
             [only] => only.descr(),
             all => structure(&self.names, all),
         };
-        header(&descr, self.shapes.as_ref().map_or(&[self.rows][..], |shapes| &shapes[0]))
+        let header = header(&descr, self.shapes.as_ref().map_or(&[self.rows][..], |shapes| &shapes[0]));
+        let length = String::from_utf8_lossy(&header[12..]).chars().count() + 2;
+        if length > MAX_HEADER_CHARACTERS {
+            report::warn_once(format!(
+                "np.load reads so many names only with max_header_size={length}\nhelp: a .npz file has no such limit"
+            ));
+        }
+        header
     }
 
     fn write_items(&self, columns: &[ArrayRef], writer: &mut dyn Write) -> Result<()> {
         let (rows, item_size) = (columns[0].len(), self.storages.iter().map(Storage::size).sum::<usize>());
-        let step = PIECE_BYTES.div_ceil(item_size);
+        let step = numlift::shrunk(PIECE_BYTES, 1).div_ceil(item_size);
         for start in (0..rows).step_by(step) {
             let count = step.min(rows - start);
             let encode = |index: usize| self.storages[index].encode(&columns[index].slice(start, count));
@@ -71,7 +96,9 @@ pub fn open(
     shapes: Option<Vec<Vec<u64>>>,
 ) -> Result<Box<dyn Sink>> {
     let storages = fields.iter().map(|field| Storage::new(without_dictionary(field.data_type()))).collect();
-    let contents = Contents { names: distinct_names(fields), storages, shapes, rows: 0 };
+    let name = |own: &String| if format == Format::Npz { member_name(own) } else { own.clone() };
+    let names: Vec<_> = fields.iter().map(|field| name(field.name())).collect();
+    let contents = Contents { names: distinct_names(names.iter()), storages, shapes, rows: 0 };
     let is_settled = fields.iter().all(|field| !field.is_nullable());
     if format == Format::Npy && is_settled && (contents.shapes.is_some() || target.seekable().is_some()) {
         target.write_all(&contents.header())?;

@@ -3,9 +3,13 @@
 use std::io::{self, Read};
 use std::mem;
 
+use numlift::shrunk;
+
 use super::parse::records::{Delimiter, whole_records};
 
+/// Files that are read side by side share this size, but each has at least the least.
 const BLOCK_BYTES: usize = 1 << 19;
+const LEAST_BLOCK_BYTES: usize = 1 << 12;
 
 /// Bounds the memory that a file with no line ends, or with a quote left open, can take.
 pub const MAX_RECORD_BYTES: usize = 32 << 20;
@@ -13,25 +17,25 @@ pub const MAX_RECORD_BYTES: usize = 32 << 20;
 pub struct Blocks {
     reader: Box<dyn Read>,
     delimiter: Delimiter,
+    size: usize,
     /// The start of a record that the last block did not hold.
     rest: Vec<u8>,
     is_at_end: bool,
 }
 
 impl Blocks {
-    pub fn new(reader: Box<dyn Read>, delimiter: Delimiter) -> Self {
-        Self { reader, delimiter, rest: Vec::new(), is_at_end: false }
+    pub fn new(reader: Box<dyn Read>, delimiter: Delimiter, other_files: usize) -> Self {
+        let size = shrunk((BLOCK_BYTES / (other_files + 1)).max(LEAST_BLOCK_BYTES), 1);
+        Self { reader, delimiter, size, rest: Vec::new(), is_at_end: false }
     }
 
     pub fn next_block(&mut self) -> io::Result<Option<Vec<u8>>> {
         let mut block = mem::take(&mut self.rest);
         while !self.is_at_end {
             if block.len() >= MAX_RECORD_BYTES {
-                let message =
-                    format!("a row is longer than {} MiB; a quote may be left open", MAX_RECORD_BYTES >> 20);
-                return Err(io::Error::other(message));
+                return Err(too_long());
             }
-            self.is_at_end = !read_more(&mut self.reader, BLOCK_BYTES.max(block.len()), &mut block)?;
+            self.is_at_end = !read_more(&mut self.reader, self.size.max(block.len()), &mut block)?;
             let length = if self.is_at_end { 0 } else { whole_records(&block, self.delimiter) };
             if length > 0 {
                 self.rest = block.split_off(length);
@@ -40,6 +44,10 @@ impl Blocks {
         }
         Ok(Some(block).filter(|block| !block.is_empty()))
     }
+}
+
+pub fn too_long() -> io::Error {
+    io::Error::other(format!("a row is longer than {} MiB; a quote may be left open", MAX_RECORD_BYTES >> 20))
 }
 
 /// Appends `count` bytes to `text`, and tells whether there were that many.

@@ -12,15 +12,17 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 use numlift::Type;
 
+use super::parse::records::mark;
 use crate::formats::sink::{Format, Sink, Style};
 use crate::io::target::Target;
 use crate::io::workers::Ordered;
 use crate::terminal::report;
 use crate::values::column::Numbers;
 use crate::values::elements::widen;
-use crate::values::number::looks_numeric;
+use crate::values::number::NO_BREAK_SPACE;
 use crate::values::print;
-use crate::wording::counted;
+use crate::values::spreadsheet::needs_apostrophe;
+use crate::wording::{counted, printable};
 
 /// How many cells one job formats.
 const JOB_CELLS: usize = 1 << 15;
@@ -40,6 +42,7 @@ struct TextSink {
 }
 
 pub fn open(target: Target, style: Style, fields: &Fields) -> Result<Box<dyn Sink>> {
+    let style = Style { is_for_terminal: target.is_terminal(), ..style };
     let mut header = Lines::new(style, 0);
     for field in fields {
         header.push_text(field.name().as_bytes());
@@ -51,7 +54,7 @@ pub fn open(target: Target, style: Style, fields: &Fields) -> Result<Box<dyn Sin
     } else {
         Stream::Plain(target)
     };
-    Ok(Box::new(TextSink { stream, style, header: Some(header), jobs: Ordered::new(), defused: 0 }))
+    Ok(Box::new(TextSink { stream, style, header: Some(header), jobs: Ordered::default(), defused: 0 }))
 }
 
 impl TextSink {
@@ -75,7 +78,8 @@ impl TextSink {
 
 impl Sink for TextSink {
     fn write(&mut self, columns: Vec<ArrayRef>) -> Result<()> {
-        let (rows, step, style) = (columns[0].len(), JOB_CELLS.div_ceil(columns.len()), self.style);
+        let (rows, step, style) =
+            (columns[0].len(), numlift::shrunk(JOB_CELLS, 1).div_ceil(columns.len()), self.style);
         for start in (0..rows).step_by(step) {
             let part: Vec<_> =
                 columns.iter().map(|column| column.slice(start, step.min(rows - start))).collect();
@@ -131,7 +135,7 @@ impl<'a> Cells<'a> {
 struct Lines {
     text: Vec<u8>,
     delimiter: u8,
-    is_verbatim: bool,
+    style: Style,
     defused: u64,
 }
 
@@ -142,7 +146,7 @@ impl Lines {
             Format::Txt => b' ',
             _ => b',',
         };
-        Self { text: Vec::with_capacity(20 * cells), delimiter, is_verbatim: style.is_verbatim, defused: 0 }
+        Self { text: Vec::with_capacity(20 * cells), delimiter, style, defused: 0 }
     }
 
     fn format(columns: &[ArrayRef], style: Style) -> Result<Self> {
@@ -177,14 +181,21 @@ impl Lines {
     }
 
     fn push_text(&mut self, cell: &[u8]) {
-        let is_formula = !self.is_verbatim && is_formula(cell);
+        if self.style.is_for_terminal && String::from_utf8_lossy(cell).contains(char::is_control) {
+            return self.push_text(printable(&String::from_utf8_lossy(cell), usize::MAX).as_bytes());
+        }
+        let is_formula = !self.style.is_verbatim && needs_apostrophe(cell);
         self.defused += u64::from(is_formula);
         // Tabs and semicolons are delimiters to some spreadsheets, whatever the file is called.
         let is_special =
             |byte: u8| (byte == self.delimiter) | matches!(byte, b'"' | b'\n' | b'\r' | b'\t' | b';');
         let needs_quotes = cell.iter().fold(false, |any, &byte| any | is_special(byte))
             || cell.starts_with(b"#")
-            || cell.is_empty() && self.delimiter == b' ';
+            || matches!(self.text.last(), None | Some(b'\n'))
+                && !is_formula
+                && mark(cell.trim_ascii_start()).is_some()
+            || self.delimiter == b' '
+                && (cell.is_empty() || cell.windows(2).any(|pair| pair == NO_BREAK_SPACE));
         self.text.extend(needs_quotes.then_some(b'"'));
         self.text.extend(is_formula.then_some(b'\''));
         if !needs_quotes {
@@ -195,18 +206,5 @@ impl Lines {
             self.text.push(byte);
         }
         self.text.push(b'"');
-    }
-}
-
-/// Whether a spreadsheet would run the cell. A signed number, or a dash alone, it would not.
-fn is_formula(cell: &[u8]) -> bool {
-    match cell.trim_ascii() {
-        [b'=' | b'@', _, ..] => true,
-        [b'+' | b'-', rest @ ..] => {
-            !rest.iter().all(|&byte| byte.is_ascii_digit() | (byte == b'.'))
-                && !looks_numeric(cell)
-                && rest.iter().any(|&byte| byte != b'-')
-        }
-        _ => false,
     }
 }

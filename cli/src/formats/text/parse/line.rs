@@ -1,173 +1,110 @@
 //! One line at the start of a table, as one delimiter splits it.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
-use super::records::{Cell, Delimiter, line_end, next_line, split};
-use super::remarks::{self, starts_with_digit};
-use crate::values::number::{is_missing, looks_numeric, trim};
-use crate::wording::decode;
+use super::records::{
+    Cell, Delimiter, MAX_COLUMNS, cells_of, line_end, mark, next_line, split, starts_with_any,
+};
+use crate::values::number::{is_missing, looks_numeric, starts_with_digit, trim};
+
+/// Units that have no sign to show that they are.
+const UNITS: &str = "s ms us ns sec min mn h hr dy mo yr m cm mm um nm km ft g mg kg K C degC degF deg degT rad \
+    V mV A mA W kW J eV N Pa hPa kPa MPa bar Hz kHz MHz GHz dB dBm ppm ppb";
 
 pub struct Line<'a> {
     pub start: usize,
     pub end: usize,
+    /// A comment's mark is no part of these two.
+    pub text: &'a [u8],
     pub cells: Vec<Cell<'a>>,
-    /// The comment mark that it starts with, which is no part of its cells.
-    pub mark: Option<&'static [u8]>,
+    pub is_comment: bool,
     pub numbers: usize,
-    /// Cells that are neither a number nor a missing one.
-    pub words: usize,
 }
 
 impl<'a> Line<'a> {
-    /// The line at `start`, which may be a comment.
-    pub fn read(text: &'a [u8], start: usize, delimiter: Delimiter) -> Self {
-        let first = Delimiter::Spaces.skip_padding(text, start);
-        // A first column may be named `#`, or hold `#N/A`.
-        let is_hash = text[first..].strip_prefix(b"#").is_some_and(|rest| {
-            rest.first().is_none_or(|&byte| delimiter != Delimiter::Byte(byte) || byte == b'\t')
-                && !rest.starts_with(b"N/A")
-        });
-        let Some(mark) = remarks::mark(&text[first..]).or(is_hash.then_some(b"#")) else {
-            return Self::plain(text, start, delimiter);
-        };
-        let scope = &text[..line_end(text, start)];
-        let from = after_mark(scope, start, mark);
-        let cells = cells_of(&scope[from..], delimiter).unwrap_or_else(|| vec![unquoted(&scope[from..])]);
-        Self::new(start, next_line(text, scope.len()), cells, Some(mark))
-    }
-
-    /// The line at `start`, with any mark as a part of its first cell.
-    pub fn plain(text: &'a [u8], start: usize, delimiter: Delimiter) -> Self {
-        let mut cells = Vec::new();
-        let end = split(text, start, delimiter, &mut cells).unwrap_or_else(|_| {
-            cells = vec![unquoted(&text[start..line_end(text, start)])];
-            next_line(text, line_end(text, start))
-        });
-        Self::new(start, end, cells, None)
-    }
-
-    fn new(start: usize, end: usize, cells: Vec<Cell<'a>>, mark: Option<&'static [u8]>) -> Self {
-        let filled = cells.iter().map(|cell| trim(cell.raw)).filter(|cell| !is_missing(cell));
-        let numbers = filled.clone().filter(|cell| looks_numeric(cell)).count();
-        Self { start, end, mark, numbers, words: filled.count() - numbers, cells }
-    }
-
-    /// Splits a line of words in another way, if that gives a name for each of `width` columns.
-    ///
-    /// NumPy writes `# x y` with spaces whatever the delimiter, and solvers write `x  T (K)` or
-    /// `Step Nr.  Time` above columns that any space separates.
-    pub fn split_as_headings(&mut self, text: &'a [u8], delimiter: Delimiter, width: usize) {
-        let may_differ = delimiter == Delimiter::Spaces || self.is_comment() && self.cells.len() == 1;
-        if self.cells.len() == width || self.words <= self.numbers || !may_differ {
-            return;
+    /// The line at `start`. It is no comment if it starts with one of the `labels`.
+    pub fn read(all: &'a [u8], start: usize, delimiter: Delimiter, labels: &[String]) -> Self {
+        let (mut text, mut cells) = (&all[start..line_end(all, start)], Vec::new());
+        let (first, mut end) = (&text[delimiter.skip_padding(text, 0)..], next_line(all, start + text.len()));
+        let mark = mark(first).filter(|_| !starts_with_any(first, labels));
+        if let Some(mark) = mark {
+            text = trim(&first[first.iter().take_while(|&&byte| byte == mark[0]).count()..]);
         }
-        let scope = &text[..line_end(text, self.start)];
-        let line = &scope[self.mark.map_or(self.start, |mark| after_mark(scope, self.start, mark))..];
-        let ways = [
-            cells_of(line, Delimiter::Spaces),
-            Some(joined(line, |gap, _, _| gap == b" ")),
-            Some(joined(line, |_, name, word| is_unit(name, word))),
-            cells_of(line, Delimiter::Byte(b',')),
-        ];
-        if let Some(cells) = ways.into_iter().flatten().find(|cells| cells.len() == width) {
-            *self = Self::new(self.start, self.end, cells, self.mark);
+        match if mark.is_some() {
+            split(text, 0, delimiter, &mut cells).map(|_| end)
+        } else {
+            split(all, start, delimiter, &mut cells)
+        } {
+            Ok(next) => end = next,
+            Err(_) => cells = vec![Cell { raw: text, is_quoted: false }],
         }
+        let numbers = cells.iter().filter(|cell| looks_numeric(cell.raw)).count();
+        Self { start, end, text, cells, is_comment: mark.is_some(), numbers }
     }
 
-    pub fn is_comment(&self) -> bool {
-        self.mark.is_some()
+    /// The cell of a column, without its padding.
+    pub fn cell(&self, column: usize) -> &'a [u8] {
+        self.cells.get(column).map_or(&[], |cell| trim(cell.raw))
     }
 
-    /// Whether its mark may be the start of a row's label.
-    pub fn may_have_label(&self, text: &[u8]) -> bool {
-        self.numbers > 0
-            && self.cells.len() > 1
-            && text.get(self.start + 1).is_some_and(u8::is_ascii_alphanumeric)
+    pub fn is_too_wide(&self) -> bool {
+        self.text.split(|byte| b",;|\t ".contains(byte)).nth(MAX_COLUMNS).is_some()
     }
 
-    pub fn filled(&self) -> usize {
-        self.cells.iter().rposition(|cell| !trim(cell.raw).is_empty()).map_or(0, |last| last + 1)
+    pub fn is_dashes(&self) -> bool {
+        self.text.iter().all(|byte| byte.is_ascii() && !byte.is_ascii_alphanumeric())
     }
 
-    /// Whether it could name every column of `row`. An index column has no name.
-    pub fn fits(&self, row: &Line) -> bool {
-        self.cells.len() == row.cells.len() || self.filled() == row.filled()
+    /// Whether its spelling alone shows that it holds units, and no names.
+    pub fn has_units(&self) -> bool {
+        let cells = self.cells.iter().map(|cell| trim(cell.raw)).filter(|cell| !cell.is_empty());
+        let has_sign =
+            |cell: &[u8]| is_plainly_no_value(cell) || cell.iter().any(|byte| b"/^%\xb0".contains(byte));
+        let units =
+            cells.clone().filter(|cell| has_sign(cell) || UNITS.split(' ').any(|it| it.as_bytes() == *cell));
+        2 * units.count() > cells.count()
     }
 
-    pub fn is_all_words(&self) -> bool {
-        self.numbers == 0 && self.words > 0
-    }
-
-    /// Whether it names its columns, unlike a title that a spreadsheet has padded with delimiters.
-    pub fn is_full(&self) -> bool {
-        self.is_all_words() && self.words + usize::from(self.first().is_empty()) >= self.cells.len()
-    }
-
-    pub fn first(&self) -> &'a [u8] {
-        trim(self.cells[0].raw)
-    }
-
-    /// Whether its first cell is a number, a date or a time.
-    pub fn starts_with_value(&self) -> bool {
-        starts_with_digit(self.first()) || looks_numeric(self.first())
-    }
-
-    pub fn starts_with_word(&self) -> bool {
-        !self.starts_with_value() && !is_missing(self.first())
-    }
-
-    pub fn names(&self) -> Vec<String> {
-        self.cells.iter().map(|cell| decode(&cell.text()).trim().to_owned()).collect()
-    }
-
-    pub fn places(&self, wanted: &[String]) -> Vec<(usize, usize)> {
-        places(&self.names(), wanted)
+    /// The other ways to split names: by any delimiter, at wide gaps, and with units kept by their names.
+    pub fn splittings(&self) -> impl Iterator<Item = Vec<Cell<'a>>> {
+        let text = trim(if let [only] = self.cells[..] { only.raw } else { self.text });
+        let delimiters = b"\t,;".map(Delimiter::Byte).into_iter().chain([Delimiter::Spaces]);
+        delimiters
+            .filter_map(|it| cells_of(text, it))
+            .chain([false, true].into_iter().map(|it| joined(text, it)))
     }
 }
 
-/// For each wanted name that is among `names`, where.
-pub fn places(names: &[String], wanted: &[String]) -> Vec<(usize, usize)> {
-    let names: HashMap<_, _> = names.iter().map(|name| name.to_lowercase()).zip(0..).collect();
-    let place = |(index, name): (usize, &String)| Some((index, *names.get(&name.to_lowercase())?));
-    wanted.iter().enumerate().filter_map(place).collect()
-}
-
-/// The cells of a single line, unless a quote in it is left open.
-pub fn cells_of(line: &[u8], delimiter: Delimiter) -> Option<Vec<Cell<'_>>> {
-    let mut cells = Vec::new();
-    split(line, 0, delimiter, &mut cells).ok().map(|_| cells)
-}
-
-fn unquoted(raw: &[u8]) -> Cell<'_> {
-    Cell { raw, is_quoted: false }
-}
-
-fn after_mark(text: &[u8], start: usize, mark: &[u8]) -> usize {
-    let first = Delimiter::Spaces.skip_padding(text, start);
-    let marks = text[first..].iter().take_while(|&&byte| byte == mark[0]).count();
-    Delimiter::Spaces.skip_padding(text, first + marks)
-}
-
-/// The words of a line, each joined to the name before it where `belongs(gap, name, word)`.
-fn joined(line: &[u8], belongs: impl Fn(&[u8], &[u8], &[u8]) -> bool) -> Vec<Cell<'_>> {
+/// The words of a line, joined at single spaces, or else `by_units` as in `T (deg C) @ t=0`.
+fn joined(line: &[u8], by_units: bool) -> Vec<Cell<'_>> {
     let mut names: Vec<Range<usize>> = Vec::new();
-    let mut at = Delimiter::Spaces.skip_padding(line, 0);
-    while at < line.len() {
-        let end = Delimiter::Spaces.cell_end(line, at);
+    for Cell { raw: word, .. } in cells_of(line, Delimiter::Spaces).unwrap_or_default() {
+        let at = word.as_ptr().addr() - line.as_ptr().addr();
+        let bracket = line[..at].iter().rev().take(40).find(|byte| b"()[]".contains(byte));
+        let is_unit = matches!(word, [b'(' | b'[', ..] | b"@")
+            || matches!(bracket, Some(b'(' | b'['))
+            || line[..at].ends_with(b" @ ");
         match names.last_mut() {
-            Some(name) if belongs(&line[name.end..at], &line[name.clone()], &line[at..end]) => name.end = end,
-            _ => names.push(at..end),
+            Some(name) if by_units && is_unit || !by_units && name.end + 1 == at => {
+                name.end = at + word.len()
+            }
+            _ => names.push(at..at + word.len()),
         }
-        at = Delimiter::Spaces.skip_padding(line, end);
     }
-    names.into_iter().map(|name| unquoted(&line[name])).collect()
+    names.into_iter().map(|name| Cell { raw: &line[name], is_quoted: false }).collect()
 }
 
-/// Whether `word` is a part of the unit or the parameter after `name`, as in `T (deg C) @ t=0`.
-fn is_unit(name: &[u8], word: &[u8]) -> bool {
-    let last_bracket = name.iter().rev().take(40).find(|byte| b"()[]".contains(byte));
-    matches!(word, [b'(' | b'[', ..] | b"@")
-        || matches!(last_bracket, Some(b'(' | b'['))
-        || name.ends_with(b" @")
+/// Whether a cell is in brackets or all dashes.
+pub fn is_plainly_no_value(cell: &[u8]) -> bool {
+    matches!(cell, [b'(' | b'[', .., b')' | b']']) || cell.iter().all(|byte| b"-=:".contains(byte))
+}
+
+/// Whether a cell above numbers could be their unit. `12 kg`, `<0.1` and `#DIV/0!` are values that went wrong.
+pub fn is_unit(cell: &[u8], missing: &[String]) -> bool {
+    match cell {
+        [b'1', b'/', ..] | [b'1', b'0', b'^' | b'*', ..] | b"nA" => true,
+        [b'<' | b'>' | b'$', rest @ ..] | rest if starts_with_digit(rest) => false,
+        [b'#', _, ..] => false,
+        _ => !is_missing(cell) && !looks_numeric(cell) && !missing.iter().any(|mark| mark.as_bytes() == cell),
+    }
 }

@@ -1,13 +1,16 @@
 //! Makes sense of text that nobody has vouched for: how a table is laid out, and what its cells say.
 //!
+//! There are three steps: `table` finds the rows, `header` the names above them, and `roles` says what each
+//! line below the header is. `layout` takes them in turn.
+//!
 //! Nothing here touches a file or prints, so that the fuzzer can include this folder as it stands.
 
-mod declared;
+pub mod declared;
+mod header;
 pub mod layout;
 mod line;
 pub mod notation;
-mod preamble;
-mod reading;
 pub mod records;
-pub mod remarks;
+pub mod roles;
 pub mod rows;
+pub mod table;

@@ -7,10 +7,29 @@ use std::borrow::Cow;
 
 use memchr::{memchr, memchr2, memchr2_iter, memrchr2};
 
+use crate::values::number::{NO_BREAK_SPACE, is_real_part, starts_with_digit, trim};
+use crate::values::spreadsheet::without_apostrophe;
+
+/// Bounds the memory that one line can take.
+pub const MAX_COLUMNS: usize = 200_000;
+
+/// The mark of a comment that `text` starts with. A spreadsheet's errors have none.
+pub fn mark(text: &[u8]) -> Option<&'static [u8]> {
+    let errors = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
+    let mark = [&b"#"[..], b"%", b"!", b"@", b"&", b"//"].into_iter().find(|mark| text.starts_with(mark));
+    mark.filter(|_| !errors.iter().any(|error| text.starts_with(error.as_bytes())))
+}
+
+/// Whether a line starts with one of the `texts`, after any padding, empty cells and quote.
+pub fn starts_with_any(line: &[u8], texts: &[String]) -> bool {
+    let lead = line.iter().take_while(|byte| b" \t,;|\"".contains(byte)).count();
+    texts.iter().any(|text| line.starts_with(text.as_bytes()) || line[lead..].starts_with(text.as_bytes()))
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Delimiter {
     Byte(u8),
-    /// Any run of spaces and tabs.
+    /// Any run of spaces, no-break spaces and tabs.
     Spaces,
 }
 
@@ -43,7 +62,10 @@ impl Delimiter {
     pub fn cell_end(self, text: &[u8], at: usize) -> usize {
         let length = match self {
             Delimiter::Byte(delimiter) => memchr::memchr3(delimiter, b'\n', b'\r', &text[at..]),
-            Delimiter::Spaces => text[at..].iter().position(|byte| b" \t\n\r".contains(byte)),
+            Delimiter::Spaces => (at..text.len()).position(|at| {
+                b" \t\n\r".contains(&text[at])
+                    || text[at] == NO_BREAK_SPACE[0] && text[at..].starts_with(NO_BREAK_SPACE)
+            }),
         };
         length.map_or(text.len(), |length| at + length)
     }
@@ -59,30 +81,42 @@ pub struct Cell<'a> {
 impl<'a> Cell<'a> {
     pub const EMPTY: Self = Cell { raw: &[], is_quoted: false };
 
-    /// The content, with doubled quotes made single.
+    /// The content, with doubled quotes made single, and without the apostrophe that defuses a formula.
     pub fn text(self) -> Cow<'a, [u8]> {
-        if !self.is_quoted || !self.raw.contains(&b'"') {
-            return Cow::Borrowed(self.raw);
+        let raw = without_apostrophe(self.raw);
+        if !self.is_quoted || !raw.contains(&b'"') {
+            return Cow::Borrowed(raw);
         }
-        let mut is_second = true;
-        let first_of_each_pair = |byte: &u8| {
-            is_second ^= *byte == b'"';
-            *byte != b'"' || !is_second
-        };
-        Cow::Owned(self.raw.iter().copied().filter(first_of_each_pair).collect())
+        // Every other part is the empty one inside a pair.
+        let parts = raw.split(|&byte| byte == b'"').step_by(2);
+        Cow::Owned(parts.collect::<Vec<_>>().join(&b'"'))
     }
 
     pub fn is_blank(self) -> bool {
-        !self.is_quoted && crate::values::number::trim(self.raw).is_empty()
+        !self.is_quoted && trim(self.raw).is_empty()
+    }
+
+    pub fn name(self) -> String {
+        String::from_utf8_lossy(&self.text()).trim().to_owned()
+    }
+
+    pub fn ends_in_delimiter(self) -> bool {
+        !self.is_quoted && matches!(self.raw.last(), Some(b',' | b';'))
     }
 }
 
+/// How many cells there are before the empty ones at the end.
+pub fn filled(cells: &[Cell]) -> usize {
+    cells.iter().rposition(|cell| !trim(cell.raw).is_empty()).map_or(0, |last| last + 1)
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum QuoteFault {
+pub enum Fault {
     /// The text ends inside quotes.
     Unclosed,
     /// The next quote is on a later line and does not end a cell, so the two are no pair.
     Unpaired,
+    TooWide,
 }
 
 /// Splits the record that starts at `start` into `cells`, and gives the start of the next.
@@ -91,15 +125,18 @@ pub fn split<'a>(
     start: usize,
     delimiter: Delimiter,
     cells: &mut Vec<Cell<'a>>,
-) -> Result<usize, QuoteFault> {
+) -> Result<usize, Fault> {
     cells.clear();
     // A quote in a comment must not swallow the rows below it.
-    let is_remark = text[start..].starts_with(b"# ");
+    let is_remark = mark(&text[start..]).is_some_and(|mark| text.get(start + mark.len()) == Some(&b' '));
     let scope = if is_remark { &text[..line_end(text, start)] } else { text };
     let mut at = start;
     loop {
-        let first = delimiter.skip_padding(scope, at);
+        let mut first = delimiter.skip_padding(scope, at);
         if delimiter == Delimiter::Spaces {
+            while scope[first..].starts_with(NO_BREAK_SPACE) {
+                first = delimiter.skip_padding(scope, first + NO_BREAK_SPACE.len());
+            }
             if at > start && is_line_end(scope, first) {
                 return Ok(next_line(text, first));
             }
@@ -116,19 +153,33 @@ pub fn split<'a>(
         if is_line_end(scope, end) {
             return Ok(next_line(text, end));
         }
-        at = end + 1;
+        if cells.len() >= MAX_COLUMNS {
+            return Err(Fault::TooWide);
+        }
+        at = end + usize::from(delimiter != Delimiter::Spaces);
     }
 }
 
+/// The cells of a single line, unless a quote in it is left open.
+pub fn cells_of(line: &[u8], delimiter: Delimiter) -> Option<Vec<Cell<'_>>> {
+    let mut cells = Vec::new();
+    split(line, 0, delimiter, &mut cells).ok().map(|_| cells)
+}
+
 fn unquoted(text: &[u8], start: usize, search_from: usize, delimiter: Delimiter) -> (Cell<'_>, usize) {
-    let end = delimiter.cell_end(text, search_from);
+    let mut end = delimiter.cell_end(text, search_from);
+    // ngspice puts a tab between the parts of a complex number.
+    if text[start..end].strip_suffix(b",").is_some_and(is_real_part) {
+        let next = Delimiter::Spaces.skip_padding(text, end);
+        end = if starts_with_digit(&text[next..]) { delimiter.cell_end(text, next) } else { end };
+    }
     (Cell { raw: &text[start..end], is_quoted: false }, end)
 }
 
-fn quoted(text: &[u8], open: usize, delimiter: Delimiter) -> Result<(Cell<'_>, usize), QuoteFault> {
+fn quoted(text: &[u8], open: usize, delimiter: Delimiter) -> Result<(Cell<'_>, usize), Fault> {
     let mut close = open + 1;
     loop {
-        close += memchr(b'"', &text[close..]).ok_or(QuoteFault::Unclosed)?;
+        close += memchr(b'"', &text[close..]).ok_or(Fault::Unclosed)?;
         if text.get(close + 1) != Some(&b'"') {
             break;
         }
@@ -140,7 +191,7 @@ fn quoted(text: &[u8], open: usize, delimiter: Delimiter) -> Result<(Cell<'_>, u
     if is_line_end(text, end) || delimiter.matches(text[end]) {
         Ok((Cell { raw, is_quoted: true }, end))
     } else if memchr2(b'\n', b'\r', raw).is_some() {
-        Err(QuoteFault::Unpaired)
+        Err(Fault::Unpaired)
     } else {
         // As in `"Big" Al`, the quotes are part of the text.
         Ok(unquoted(text, open, close, delimiter))
@@ -192,8 +243,8 @@ pub fn whole_records(text: &[u8], delimiter: Delimiter) -> usize {
         let start = memrchr2(b'\n', b'\r', &text[at..at + quote]).map_or(at, |end| at + end + 1);
         match split(text, start, delimiter, &mut cells) {
             Ok(next) => at = next,
-            Err(QuoteFault::Unclosed) => return start,
-            Err(QuoteFault::Unpaired) => break,
+            Err(Fault::Unclosed) => return start,
+            Err(_) => break,
         }
     }
     text.len()

@@ -1,30 +1,25 @@
 //! Turns a block of whole records into columns. Blocks are independent, so they parse in parallel.
 
-use std::borrow::Cow;
-
 use num_complex::Complex64;
 
 use super::notation::{Cells, Style};
-use super::records::{Cell, Delimiter, count_lines, is_line_end, line_end, next_line, split};
-use super::remarks::{self, Pattern, Remarks, Role, starts_with_digit};
+use super::records::{Cell, Delimiter, MAX_COLUMNS, count_lines, is_line_end, line_end, next_line, split};
+use super::roles::{Role, Rules};
 use crate::values::number::{
-    Decimal, Notation, Number, could_be_grouped, is_missing, looks_numeric, parse_truth, trim,
+    Number, could_be_grouped, is_missing, looks_numeric, parse_pair, parse_truth, trim,
 };
-use crate::wording::{counted, decode, shown};
+use crate::wording::{counted, first_word, printable, shown_line};
+
+/// So many of the last rows may sum up the others.
+pub const CLOSING_ROWS: usize = 8;
 
 /// What to take from each row.
 #[derive(Clone, Debug)]
 pub struct Plan {
-    pub delimiter: Delimiter,
+    pub rules: Rules,
     pub names: Vec<String>,
-    /// How many cells a row must have.
-    pub required: usize,
     /// For each column that is read as numbers, how.
     pub styles: Vec<Option<Style>>,
-    /// The first column holds numbers, whether it is read or not.
-    pub starts_with_number: bool,
-    /// Some column does.
-    pub has_numbers: bool,
     /// Keep every cell's text too.
     pub keep: bool,
     /// More ways to spell a missing value.
@@ -39,31 +34,31 @@ pub struct Values {
     pub complex: Vec<Complex64>,
     /// Truth values too.
     pub integers: Vec<i64>,
-    /// A whole number has lost digits in becoming a float.
-    pub has_rounded: bool,
-    pub missing: u64,
-    /// Cells that only `lenient` let through.
+    /// The first row whose whole number has lost digits in becoming a float.
+    pub rounded: Option<usize>,
+    /// The rows that have no value, and how many of them only `lenient` let through.
+    pub nulls: Vec<usize>,
     pub unreadable: u64,
     /// The kept cells, one after another in UTF-8, and where each ends.
     pub text: Vec<u8>,
     pub ends: Vec<i32>,
-    /// Kept cells that were not UTF-8.
-    pub recoded: u64,
 }
 
+/// Lines are counted from 0 within the block.
 #[derive(Debug, Default)]
 pub struct Block {
     pub columns: Vec<Values>,
     pub rows: usize,
     pub lines: u64,
-    /// The line of each row, counted from 0.
     pub row_lines: Vec<u64>,
     /// Lines of empty cells after the last row. They are rows only if another row follows.
     pub empty_rows_after: usize,
-    /// The line of the last row, counted from 0, if its label says that it sums up the others.
-    pub total_line: Option<u64>,
-    /// The lines that were passed over, counted from 0.
-    pub remarks: Remarks,
+    /// The last rows, each with its line.
+    pub last_rows: Vec<(u64, Vec<u8>)>,
+    pub has_comments: bool,
+    /// How many lines were passed over with a warning, and the first.
+    pub remarks: u64,
+    pub first_remark: Option<(u64, String)>,
     /// What is wrong with the lines of prose after the last row, should another row follow.
     pub footer: Option<Fault>,
 }
@@ -88,12 +83,14 @@ impl Plan {
             && self.styles.iter().any(Option::is_some)
             && self.missing.is_empty()
             && (!self.keep || str::from_utf8(text).is_ok());
-        let (mut at, mut cells, mut last_row) = (0, Vec::new(), None);
+        let (delimiter, plain_starts) = (self.rules.delimiter, self.rules.plain_starts());
+        let (mut at, mut cells, mut last_rows) = (0, Vec::new(), [None; CLOSING_ROWS]);
         while at < text.len() {
-            let here = Some((at, block.lines));
-            if may_hurry && block.empty_rows_after == 0 && block.footer.is_none() {
+            let first = text.get(delimiter.skip_padding(text, at));
+            let starts_plainly = may_hurry && first.is_some_and(|&byte| plain_starts[usize::from(byte)]);
+            if starts_plainly && block.empty_rows_after == 0 && block.footer.is_none() {
                 if let Some(next) = self.plain_row(text, at, &mut block.columns) {
-                    (at, last_row) = (next, here);
+                    (last_rows[block.rows % CLOSING_ROWS], at) = (Some((block.rows, at)), next);
                     block.rows += 1;
                     block.row_lines.push(block.lines);
                     block.lines += 1;
@@ -101,61 +98,49 @@ impl Plan {
                 }
                 block.columns.iter_mut().for_each(|values| values.truncate(block.rows));
             }
-            let line = block.lines;
+            let (line, record) = (block.lines, &text[at..line_end(text, at)]);
             let fault = |(column, message)| Fault { line, column, message };
-            let next = split(text, at, self.delimiter, &mut cells)
-                .map_err(|_| fault((cells.len(), unclosed_quote(&text[at..]))))?;
-            if cells.iter().all(|cell| cell.is_blank()) {
-                block.empty_rows_after += usize::from(cells.len() == self.names.len());
-            } else {
-                let record = &text[at..line_end(text, at)];
-                match self.role(record, &cells) {
-                    Role::Comment => {}
-                    Role::Remark => block.remarks.add(line, record),
-                    Role::Footer => {
-                        block.remarks.add(line, record);
+            let next = split(text, at, delimiter, &mut cells)
+                .map_err(|_| fault((cells.len(), unsplit(record, &cells))))?;
+            let is_blank = cells.iter().all(|cell| cell.is_blank());
+            match (!is_blank).then(|| self.rules.role(record, &cells, block.footer.is_some())) {
+                None => block.empty_rows_after += usize::from(cells.len() == self.names.len()),
+                Some(Role::Comment) => block.has_comments = true,
+                Some(Role::Doubtful) => return Err(fault((0, row_or_comment(record)))),
+                Some(role @ (Role::Remark | Role::Footer)) => {
+                    block.remarks += 1;
+                    block.first_remark.get_or_insert_with(|| (line, shown_line(record)));
+                    if role == Role::Footer {
                         block.footer.get_or_insert_with(|| fault((0, stray_text(record))));
                     }
-                    Role::Row => {
-                        if let Some(fault) = block.footer {
-                            return Err(fault);
-                        }
-                        self.push_empty_rows(std::mem::take(&mut block.empty_rows_after), &mut block)?;
-                        self.check_width(&cells, record).map_err(fault)?;
-                        self.push_row(&cells, &mut block).map_err(fault)?;
-                        last_row = here;
+                }
+                Some(Role::Row) => {
+                    if let Some(fault) = block.footer {
+                        return Err(fault);
                     }
+                    self.push_empty_rows(std::mem::take(&mut block.empty_rows_after), &mut block)?;
+                    block.has_comments |= self.check_width(&cells, record).map_err(fault)?;
+                    last_rows[block.rows % CLOSING_ROWS] = Some((block.rows, at));
+                    self.push_row(&cells, &mut block).map_err(fault)?;
                 }
             }
             let may_span_lines = cells.iter().any(|cell| cell.is_quoted);
             block.lines += if may_span_lines { count_lines(&text[at..next]) } else { 1 };
             at = next;
         }
-        block.total_line = last_row.filter(|&(start, _)| self.is_total(text, start)).map(|(_, line)| line);
+        last_rows.sort_unstable();
+        let copy =
+            |(row, start): (usize, usize)| (block.row_lines[row], text[start..line_end(text, start)].into());
+        block.last_rows = last_rows.into_iter().flatten().map(copy).collect();
         Ok(block)
     }
 
-    fn role(&self, record: &[u8], cells: &[Cell]) -> Role {
-        let Self { delimiter, starts_with_number, has_numbers, .. } = *self;
-        match (Pattern { delimiter, names: &self.names, starts_with_number, has_numbers }).role(record, cells)
-        {
-            Role::Footer if self.lenient => Role::Row,
-            role => role,
-        }
-    }
-
-    /// Whether a line whose first cell is not read is surely a row, as far as that cell shows.
-    #[inline]
-    fn starts_plainly(&self, line: &[u8]) -> bool {
-        if self.starts_with_number { starts_with_digit(line) } else { remarks::mark(line).is_none() }
-    }
-
-    pub fn empty_block(&self) -> Block {
+    fn empty_block(&self) -> Block {
         Block { columns: self.names.iter().map(|_| Values::default()).collect(), ..Block::default() }
     }
 
     pub fn empty_rows(&self, count: usize) -> Result<Block, Fault> {
-        let mut block = self.empty_block();
+        let mut block = Block { lines: count as u64, ..self.empty_block() };
         self.push_empty_rows(count, &mut block).map(|()| block)
     }
 
@@ -163,7 +148,7 @@ impl Plan {
     /// line it leaves half read.
     #[inline]
     fn plain_row(&self, text: &[u8], mut at: usize, columns: &mut [Values]) -> Option<usize> {
-        let delimiter = self.delimiter;
+        let delimiter = self.rules.delimiter;
         let last = columns.len() - 1;
         for (column, (values, style)) in columns.iter_mut().zip(&self.styles).enumerate() {
             let first = delimiter.skip_padding(text, at);
@@ -175,14 +160,14 @@ impl Plan {
             } else if let Some(style) = style {
                 let (value, length) = fast_float2::parse_partial(&text[first..]).ok()?;
                 values.real.push(value);
-                Some(first + length).filter(|&end| !style.notation.has_rounded(&text[first..end], value))?
-            } else if matches!(text.get(first), Some(b'"' | b'#'))
-                || column == 0 && !self.starts_plainly(&text[first..])
-            {
+                Some(first + length).filter(|&end| style.notation.is_sure(&text[first..end], value))?
+            } else if matches!(text.get(first), Some(b'"' | b'\'' | b'#')) {
                 return None;
             } else {
-                Some(delimiter.cell_end(text, first))
-                    .filter(|&end| end > first || delimiter != Delimiter::Spaces)?
+                let end = delimiter.cell_end(text, first);
+                let is_whole =
+                    if end > first { text[end - 1] != b',' } else { delimiter != Delimiter::Spaces };
+                is_whole.then_some(end)?
             };
             if self.keep {
                 values.keep(&text[start..end]);
@@ -195,27 +180,26 @@ impl Plan {
         None
     }
 
-    fn check_width(&self, cells: &[Cell], line: &[u8]) -> Result<(), (usize, String)> {
-        let width = self.names.len();
-        let ends_in_comment = self.delimiter == Delimiter::Spaces
-            && cells.get(width).is_some_and(|cell| !cell.is_quoted && cell.raw == b"#");
-        let (column, length, help) = if cells.len() < self.required && !self.lenient {
-            (
-                cells.len(),
-                "short",
-                "--lenient reads absent cells as NaN; --delimiter and --header correct the layout",
-            )
-        } else if cells.iter().skip(width).any(|cell| !cell.is_blank()) && !ends_in_comment {
-            (
-                width,
-                "long",
-                "put a cell that holds the delimiter in quotes; --delimiter, --header and --columns correct the layout",
-            )
+    /// Tells whether a comment follows the row.
+    fn check_width(&self, cells: &[Cell], line: &[u8]) -> Result<bool, (usize, String)> {
+        let (width, is_spaced) = (self.names.len(), self.rules.delimiter == Delimiter::Spaces);
+        let has_comment =
+            is_spaced && cells.get(width).is_some_and(|cell| !cell.is_quoted && cell.raw == b"#");
+        // Between spaces, or in a line of prose, nothing shows which cells are absent.
+        let may_be_short = !is_spaced && (cells.len() > 1 || !line.contains(&b' '));
+        let (column, length, help) = if cells.len() < self.rules.required && !(self.lenient && may_be_short) {
+            (cells.len(), "short", if may_be_short { "--lenient reads absent cells as NaN; " } else { "" })
+        } else if cells.iter().skip(width).any(|cell| !cell.is_blank()) && !has_comment {
+            (width, "long", "a cell that holds the delimiter needs quotes; ")
         } else {
-            return Ok(());
+            return Ok(has_comment);
         };
-        let (found, line) = (counted(cells.len() as u64, "cell"), shown(&decode(line)));
-        Err((column, format!("the row {line} is too {length}: it has {found}, not {width}\nhelp: {help}")))
+        let (found, line) = (counted(cells.len() as u64, "cell"), shown_line(line));
+        let others = "--comment TEXT passes over lines that start so; --delimiter, --header and --columns correct the layout";
+        Err((
+            column,
+            format!("the row {line} is too {length}: it has {found}, not {width}\nhelp: {help}{others}"),
+        ))
     }
 
     fn push_empty_rows(&self, count: usize, block: &mut Block) -> Result<(), Fault> {
@@ -230,15 +214,17 @@ impl Plan {
     fn push_row(&self, cells: &[Cell], block: &mut Block) -> Result<(), (usize, String)> {
         for (column, (values, style)) in block.columns.iter_mut().zip(&self.styles).enumerate() {
             let cell = cells.get(column).copied().unwrap_or(Cell::EMPTY);
-            if let Some(style) = style {
-                self.push_number(trim(cell.raw), column, *style, values)
-                    .map_err(|message| (column, message))?;
+            if let Some(style) = *style {
+                let cell = trim(cell.raw);
+                self.push_number(cell, style, values)
+                    .ok_or_else(|| (column, unread(cell, style, &self.names[column])))?;
             }
             if self.keep {
                 let text = cell.text();
-                let text = decode(&text);
-                values.recoded += u64::from(matches!(text, Cow::Owned(_)));
-                values.keep(text.as_bytes());
+                let garbled = |_| {
+                    format!("{} is in another encoding\nhelp: name it with --encoding", shown_line(&text))
+                };
+                values.keep(str::from_utf8(&text).map_err(|error| (column, garbled(error)))?.as_bytes());
             }
         }
         block.rows += 1;
@@ -246,60 +232,44 @@ impl Plan {
         Ok(())
     }
 
-    fn push_number(
-        &self,
-        cell: &[u8],
-        column: usize,
-        style: Style,
-        values: &mut Values,
-    ) -> Result<(), String> {
-        let is_listed = self.missing.iter().any(|mark| *mark == decode(cell));
-        if let Cells::Integers | Cells::Truths = style.cells {
-            let whole = match style.cells {
-                Cells::Truths => parse_truth(cell).map(i64::from),
-                _ if cell == b"-0" => Some(0),
-                _ => style.notation.parse_integer(cell).and_then(|whole| whole.try_into().ok()),
-            };
-            let whole = whole.filter(|_| !is_listed);
-            values
-                .integers
-                .push(whole.ok_or_else(|| not_whole(cell, is_listed, style.cells, &self.names[column]))?);
-            return Ok(());
-        }
-        let number = match style.notation.parse(cell).filter(|_| !is_listed) {
-            Some(number) => {
-                values.has_rounded |= style.notation.has_rounded(cell, number.to_complex().re);
-                number
+    fn push_number(&self, cell: &[u8], Style { notation, cells }: Style, values: &mut Values) -> Option<()> {
+        let pair = || parse_pair(cell).filter(|_| cells == Cells::Complex).map(Number::Complex);
+        let read = notation.parse_any_grouping(cell).or_else(pair);
+        // -999.25 also lists -999.2500.
+        let is_mark = |mark: &String| {
+            mark.as_bytes() == cell || mark.parse().is_ok_and(|it| read == Some(Number::Real(it)))
+        };
+        let is_listed = self.missing.iter().any(is_mark);
+        let row = values.real.len() + values.complex.len();
+        let number = match (cells, read.filter(|_| !is_listed)) {
+            (Cells::Truths, Some(_)) => {
+                return parse_truth(cell).map(|holds| values.integers.push(holds.into()));
             }
-            None => {
-                if is_listed || is_missing(cell) {
-                    values.missing += 1;
-                } else if self.lenient && !looks_numeric(cell) {
-                    values.unreadable += 1;
-                } else {
-                    return Err(not_a_number(cell, style.notation));
+            (Cells::Integers, Some(_)) => {
+                let whole = notation.parse_integer(cell).or((cell == b"-0").then_some(0))?;
+                return whole.try_into().ok().map(|whole| values.integers.push(whole));
+            }
+            (Cells::Truths | Cells::Integers, None) => return None,
+            (_, Some(number)) => number,
+            (_, None) => {
+                let is_unreadable = !is_listed && !is_missing(cell);
+                if is_unreadable && (!self.lenient || looks_numeric(cell) || parse_pair(cell).is_some()) {
+                    return None;
                 }
+                values.unreadable += u64::from(is_unreadable);
+                values.nulls.push(row);
                 Number::Real(f64::NAN)
             }
         };
-        match number {
-            _ if style.cells == Cells::Complex => values.complex.push(number.to_complex()),
-            Number::Real(value) => values.real.push(value),
-            Number::Complex(_) => {
-                let (cell, name) = (shown(&decode(cell)), &self.names[column]);
-                return Err(format!(
-                    "{cell} is complex, but the column's first rows are real\nhelp: read it as complex with --complex {}",
-                    crate::wording::printable(name, 60)
-                ));
-            }
+        if notation.has_rounded(cell, number.to_complex().re) {
+            values.rounded.get_or_insert(row);
         }
-        Ok(())
-    }
-
-    fn is_total(&self, text: &[u8], start: usize) -> bool {
-        let label = trim(&text[start..self.delimiter.cell_end(text, start)]);
-        let label = decode(label).trim_matches(['"', ':']).to_lowercase();
-        ["total", "totals", "grand total", "sum"].contains(&label.as_str())
+        match number {
+            _ if cells == Cells::Complex => values.complex.push(number.to_complex()),
+            Number::Real(value) => values.real.push(value),
+            Number::Complex(_) => return None,
+        }
+        Some(())
     }
 }
 
@@ -330,59 +300,46 @@ fn plain_integer(text: &[u8]) -> Option<(i64, usize)> {
     (length > sign).then_some((if sign == 1 { -size } else { size }, length))
 }
 
-fn not_whole(cell: &[u8], is_listed: bool, cells: Cells, name: &str) -> String {
-    let (ty, kind) =
-        if cells == Cells::Truths { ("bool", "true or false") } else { ("int64", "whole numbers") };
-    let option = format!("--real {}", crate::wording::printable(name, 60));
-    if is_listed || is_missing(cell) {
-        return format!(
-            "a missing cell has no value of the type {ty}\n\
-             help: fill in or leave out such rows, or read the column as floats with NaN for each: {option}"
-        );
-    }
-    format!(
-        "{} is no {ty}, but the column's first rows are {kind}\nhelp: read it as floats with {option}",
-        shown(&decode(cell))
-    )
-}
-
 fn stray_text(record: &[u8]) -> String {
-    let line = shown(&decode(record));
-    format!("{line} is no row, but more rows follow it\nhelp: put # before it to have it passed over")
+    let (line, start) = (shown_line(record), first_word(record));
+    format!("{line} is no row, but more rows follow it\nhelp: --comment {start} passes over it")
 }
 
-fn unclosed_quote(record: &[u8]) -> String {
-    let line = shown(&decode(&record[..line_end(record, 0)]));
-    format!("a quote in {line} is never closed\nhelp: a cell with a quote in it is written as \"5\"\" pipe\"")
+fn row_or_comment(record: &[u8]) -> String {
+    let (line, mark) = (shown_line(record), char::from(trim(record)[0]));
+    format!("{line} could be a row or a comment\nhelp: say which with --label '{mark}' or --comment '{mark}'")
 }
 
-fn not_a_number(cell: &[u8], notation: Notation) -> String {
-    let text = shown(&decode(cell));
-    let reads = |decimal, thousands| Notation { decimal, thousands }.parse(cell).is_some();
-    let grouping = [b',', b'.', b' ', b'\'']
-        .into_iter()
-        .find(|&mark| reads(Decimal::Point, Some(mark)) || mark != b',' && reads(Decimal::Comma, Some(mark)));
-    if could_be_grouped(cell, b',') {
-        format!("{text} is ambiguous\nhelp: say what the comma is with --decimal comma or --thousands comma")
-    } else if could_be_grouped(cell, b'.') {
-        format!(
-            "{text} is ambiguous among decimal commas\nhelp: say what the point is with --decimal point or --thousands point"
-        )
-    } else if reads(Decimal::Point, None) || reads(Decimal::Comma, None) {
-        let (usual, other) =
-            if notation.decimal == Decimal::Comma { ("comma", "point") } else { ("point", "comma") };
-        format!(
-            "{text} is not a number with a decimal {usual}\nhelp: if all numbers are like it, use --decimal {other}"
-        )
-    } else if let Some(mark) = grouping {
-        format!(
-            "{text} is not a plain number\nhelp: allow the grouping with --thousands \"{}\"",
-            char::from(mark)
-        )
-    } else {
-        format!(
+fn unsplit(record: &[u8], cells: &[Cell]) -> String {
+    let help = "help: a cell with a quote in it is written as \"5\"\" pipe\"";
+    match cells.len() {
+        MAX_COLUMNS => format!("the line has more than {MAX_COLUMNS} columns"),
+        _ => format!("a quote in {} is never closed\n{help}", shown_line(record)),
+    }
+}
+
+/// Why a cell is no number of its column's style.
+fn unread(cell: &[u8], Style { notation, cells }: Style, name: &str) -> String {
+    let (text, name) = (shown_line(cell), printable(name, 60));
+    let doubtful = [(b',', "comma"), (b'.', "point")].into_iter().find(|it| could_be_grouped(cell, it.0));
+    let ty = if cells == Cells::Truths { "bool" } else { "int64" };
+    match (cells, doubtful) {
+        (Cells::Truths | Cells::Integers, _) => format!(
+            "{} is no {ty}, as the column's first rows are\nhelp: read it as floats, with NaN for a missing cell: --real {name}",
+            if is_missing(cell) { "a missing cell" } else { &text }
+        ),
+        (_, Some((_, mark))) => format!(
+            "{text} is ambiguous\nhelp: say what the {mark} is with --decimal {mark} or --thousands {mark}"
+        ),
+        _ if notation.parse(cell).is_some() || parse_pair(cell).is_some() => {
+            format!("{text} is complex, but the column is read as real\nhelp: read it with --complex {name}")
+        }
+        _ if looks_numeric(cell) => {
+            format!("{text} has another decimal mark than its column\nhelp: --decimal says which to read")
+        }
+        _ => format!(
             "{text} is not a number\nhelp: --missing TEXT reads that text as NaN, --lenient reads any such cell as NaN, \
              and --skip N passes over lines below the header"
-        )
+        ),
     }
 }
