@@ -13,7 +13,6 @@ mod job;
 mod terminal;
 mod values;
 mod wording;
-mod words;
 
 use std::process::ExitCode;
 

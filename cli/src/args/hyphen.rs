@@ -7,8 +7,6 @@ use std::ffi::OsString;
 
 use clap::Command;
 
-use crate::words::CONSTANTS;
-
 const MARK: char = '\0';
 
 pub fn unmarked(source: &str) -> &str {
@@ -75,5 +73,6 @@ fn is_option(word: &str, words: &[OsString]) -> bool {
 fn is_defined(name: &str, words: &[OsString]) -> bool {
     let defines =
         |word: &str| word.trim_start_matches("-D").split_once('=').is_some_and(|(own, _)| own == name);
-    CONSTANTS.contains(&name) || words.iter().filter_map(|word| word.to_str()).any(defines)
+    numlift::constants().any(|constant| constant == name)
+        || words.iter().filter_map(|word| word.to_str()).any(defines)
 }

@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
-use numlift::{ElementType, ErrorKind, FreeName, Limits, Program, ProgramBuilder, Type, Value};
+use numlift::{ElementType, FreeName, Limit, Limits, Outline, Program, ProgramBuilder, Type, Value};
 
 use crate::args::{self, FormulaOptions};
 use crate::data;
@@ -19,8 +19,7 @@ use crate::wording::{printable, shown};
 
 pub struct Formula {
     pub source: String,
-    /// The names that the text reads without giving them a value.
-    pub free: Vec<FreeName>,
+    pub outline: Outline,
     /// The values of `-D` and `--table`.
     pub given: Vec<Given>,
 }
@@ -79,7 +78,7 @@ pub fn source(argument: Option<&OsStr>, options: &FormulaOptions) -> Result<Stri
 
 impl Formula {
     pub fn new(source: String) -> Result<Self> {
-        Ok(Self { free: numlift::scan(&source)?, source, given: Vec::new() })
+        Ok(Self { outline: Outline::new(&source)?, source, given: Vec::new() })
     }
 
     pub fn load(source: String, options: &FormulaOptions, read: &ReadOptions) -> Result<Self> {
@@ -107,6 +106,11 @@ impl Formula {
         Ok(formula)
     }
 
+    /// The names that the text reads without giving them a value.
+    pub fn free(&self) -> &[FreeName] {
+        self.outline.free_names()
+    }
+
     pub fn value(&self, name: &str) -> Option<&Value> {
         self.given.iter().find(|given| given.name == name).map(|given| &given.value)
     }
@@ -126,7 +130,7 @@ impl Formula {
 
     /// The free names that have no value yet.
     pub fn open_names(&self) -> impl Iterator<Item = &FreeName> {
-        self.free.iter().filter(|free| self.value(free.name()).is_none())
+        self.free().iter().filter(|free| self.value(free.name()).is_none())
     }
 
     /// A builder with the options set and the given values declared, as the first inputs.
@@ -157,8 +161,7 @@ pub fn build(
     advise: impl FnOnce(&str) -> String,
 ) -> Result<Program> {
     let program = builder.build().map_err(|error| {
-        let is_named = |free: &&&FreeName| error.message().contains(&format!("`{}`", free.name()));
-        let Some(free) = missing.iter().find(is_named).filter(|_| error.kind() == ErrorKind::Name) else {
+        let Some(free) = missing.iter().find(|free| error.name() == Some(free.name())) else {
             return error.into();
         };
         let name = printable(free.name(), 60);
@@ -177,7 +180,7 @@ pub fn build(
 pub fn failure(error: numlift::Error, place: Option<String>) -> anyhow::Error {
     let mut lines = vec![error.to_string().trim_end().to_owned()];
     lines.extend(place.map(|place| format!("note: that row is at {place}")));
-    if error.kind() == ErrorKind::Limit && error.message().contains("loop") {
+    if error.limit() == Some(Limit::LoopSteps) {
         lines.push("help: --max-steps sets that limit".into());
     }
     anyhow!(lines.join("\n"))

@@ -21,7 +21,6 @@ use crate::data::{Keep, Table};
 use crate::formats::grid::Grid;
 use crate::values::print;
 use crate::wording::shown;
-use crate::words;
 
 pub use prepare::compile_only;
 
@@ -61,11 +60,11 @@ impl Job {
         let (mut extra, mut computed) = (None, None);
         let is_variable = |name: &&String| {
             data.in_any_case(name).all(|(_, own)| own != *name)
-                && words::names(&formula.source).1.contains(&name.as_str())
-                && formula.free.iter().all(|free| free.name() != *name)
+                && formula.outline.variable(name).is_some()
+                && formula.free().iter().all(|free| free.name() != *name)
         };
         if let Some(name) = plan.extra.filter(is_variable) {
-            let (wider, results, place) = with_variable(&program, builder.clone(), name, args)?;
+            let (wider, results, place) = with_variable(&program, &formula, builder.clone(), name, args)?;
             (program, computed, extra) = (wider, Some((results, place)), Some(columns.len()));
         } else if let Some(name) = plan.extra {
             let Some(place) = data.find(name, true)? else {
@@ -102,6 +101,10 @@ impl Job {
 
     pub fn source(&self) -> &str {
         &self.kernel.formula.source
+    }
+
+    pub fn outline(&self) -> &numlift::Outline {
+        &self.kernel.formula.outline
     }
 
     /// What each chunk's numbers are.

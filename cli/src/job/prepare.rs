@@ -13,7 +13,6 @@ use crate::data::{self, Data, Place, Wish};
 use crate::formats::grid::Grid;
 use crate::terminal::report::{self, Usage};
 use crate::wording::{printable, shown};
-use crate::words;
 
 pub fn with_source_help(error: anyhow::Error, args: &JobArgs) -> anyhow::Error {
     with_help(error, file_as_source(args.source.as_deref().filter(|_| args.formula.file.is_none()), true))
@@ -64,10 +63,6 @@ fn places_named(option: &str, names: &[String], formula: &Formula, data: &Data) 
     Ok(places)
 }
 
-fn is_constant(name: &str) -> bool {
-    matches!(numlift::scan(name).as_deref(), Ok([free]) if !free.is_required())
-}
-
 /// Other names match a column in any letter case, so nothing shows whether `e` means a column `E`.
 fn check_constant(name: &str, data: &Data) -> Result<()> {
     let Some((_, column)) = data.in_any_case(name).next() else { return Ok(()) };
@@ -88,18 +83,19 @@ pub fn match_columns(formula: &Formula, data: &Data, args: &JobArgs) -> Result<V
     let asked =
         args.formula.out.iter().chain(&args.formula.derivatives).filter(|name| formula.value(name).is_none());
     // An option may also name a column that the formula never mentions.
-    let mentioned: HashSet<_> = words::names(&formula.source).1.into_iter().collect();
     let mut spellings: HashMap<String, usize> = HashMap::new();
-    formula.free.iter().for_each(|free| *spellings.entry(free.name().to_lowercase()).or_default() += 1);
+    formula.free().iter().for_each(|free| *spellings.entry(free.name().to_lowercase()).or_default() += 1);
     let (mut columns, mut taken) = (Vec::new(), HashSet::new());
     for (name, is_required) in
-        free.chain(asked.filter(|name| !mentioned.contains(&name.as_str())).map(|name| (&**name, false)))
+        free.chain(asked.filter(|name| formula.outline.variable(name).is_none()).map(|name| (&**name, false)))
     {
         // Where the formula tells `t` from `T`, so must the header.
         let is_alone = spellings.get(&name.to_lowercase()) == Some(&1);
         let place = match data.find(name, false)? {
             None if is_required && is_alone => data.find(name, true)?,
-            None if is_alone && is_constant(name) => check_constant(name, data).map(|()| None)?,
+            None if is_alone && numlift::constants().any(|constant| constant == name) => {
+                check_constant(name, data).map(|()| None)?
+            }
             place => place,
         };
         if let Some(place) = place.filter(|&place| taken.insert(place)) {
@@ -112,7 +108,7 @@ pub fn match_columns(formula: &Formula, data: &Data, args: &JobArgs) -> Result<V
             columns.push((Column::new(name, ty, data.element(place), true), place));
         }
     }
-    for free in formula.free.iter().filter(|free| formula.value(free.name()).is_some()) {
+    for free in formula.free().iter().filter(|free| formula.value(free.name()).is_some()) {
         if data.in_any_case(free.name()).any(|(_, name)| name == free.name()) {
             report::warn(format!("the value given for {} hides the column of that name", shown(free.name())));
         }
@@ -161,6 +157,7 @@ pub fn compile(
 /// The `program` with one more variable among its outputs, where its own outputs are now, and where that is.
 pub fn with_variable(
     program: &Program,
+    formula: &Formula,
     builder: ProgramBuilder,
     name: &str,
     args: &JobArgs,
@@ -170,7 +167,7 @@ pub fn with_variable(
         |program: &Program, name: &str| program.outputs().iter().position(|output| output.name() == name);
     let mut variables: Vec<_> = own().take(args.formula.out.len().max(1)).collect();
     // A value that no variable holds comes only with all variables.
-    let is_unnamed = args.formula.out.is_empty() && !words::names(program.source()).1.contains(&variables[0]);
+    let is_unnamed = args.formula.out.is_empty() && formula.outline.variable(variables[0]).is_none();
     variables.retain(|own| !is_unnamed && *own != name);
     let wider = builder.outputs(variables.into_iter().chain([name])).all_variables(is_unnamed).build()?;
     let (results, variable) = (own().filter_map(|own| place(&wider, own)).collect(), place(&wider, name));

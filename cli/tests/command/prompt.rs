@@ -46,3 +46,9 @@ fn commands() {
     assert!(enter(":help\n").ok().contains(":functions"));
     enter(":nothing\n").fails(&[":help"]);
 }
+
+#[test]
+fn an_entry_is_read_as_the_compiler_reads_it() {
+    assert_eq!(enter("`if` = 2 # while (\n`if` \u{2212}\n1\n").ok(), "2\n1\n");
+    assert_eq!(enter("x = 1;\nx[1] = 5;\nx\nx = [x[1], 2];\nx\n").ok(), "[0, 5]\n[5, 2]\n");
+}

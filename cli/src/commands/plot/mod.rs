@@ -20,13 +20,12 @@ use crate::args::{JobArgs, PlotArgs};
 use crate::data::Keep;
 use crate::formats::grid::Range;
 use crate::io::target::Target;
-use crate::job::hints::with_help;
+use crate::job::hints::{is_list, with_help};
 use crate::job::{Job, Plan};
 use crate::terminal::report::{self, Usage};
 use crate::values::column::{Numbers, is_complex};
 use crate::values::elements::widen;
 use crate::wording::{printable, shown};
-use crate::words;
 
 const TWO_CURVES: &str =
     "for several curves, name each and list them with --out: 'a = sin(x); b = cos(x)' --out a,b";
@@ -40,7 +39,7 @@ fn label(text: &str, limit: usize) -> String {
 fn lists_formulas(args: &JobArgs) -> bool {
     let source = args.source.as_deref().unwrap_or_default().to_string_lossy();
     let is_formula = |text: &str| text.contains(['(', '*', '^', '+']) && !Path::new(text).exists();
-    words::is_list(&source) || args.data.iter().filter_map(|argument| argument.to_str()).any(is_formula)
+    is_list(&source) || args.data.iter().filter_map(|argument| argument.to_str()).any(is_formula)
 }
 
 pub fn run(mut args: PlotArgs) -> Result<()> {
@@ -69,7 +68,7 @@ pub fn run(mut args: PlotArgs) -> Result<()> {
     )
     .map_err(|error| with_help(error, lists_formulas(&args.job).then(|| TWO_CURVES.into())))?;
     let has_computed_x = job.extra().is_some_and(|(place, ..)| place == job.columns().len());
-    if args.job.formula.out.is_empty() && !has_computed_x && words::has_unused_result(job.source()) {
+    if args.job.formula.out.is_empty() && !has_computed_x && job.outline().has_unused_result() {
         report::warn(format!("only the last result is drawn\nhelp: {TWO_CURVES}"));
     }
     let target = Target::create(args.output.as_deref())?;

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use numlift::{CancelToken, ErrorKind, Program, Type, Value};
+use numlift::{CancelToken, ErrorKind, Outline, Program, Type, Value};
 
 use crate::args::FormulaOptions;
 use crate::commands::eval::{Evaluation, evaluate};
@@ -12,7 +12,6 @@ use crate::job::formula::{self, Formula, Given};
 use crate::terminal::interrupt;
 use crate::terminal::report;
 use crate::wording::shown;
-use crate::words;
 
 /// The last value that was printed.
 const ANSWER: &str = "ans";
@@ -33,7 +32,12 @@ pub struct Memory {
     pub variables: BTreeMap<String, Value>,
     /// The highest indices of each array that was declared with more than one.
     bounds: BTreeMap<String, Vec<u64>>,
-    pub functions: BTreeMap<String, String>,
+    pub functions: BTreeMap<String, Function>,
+}
+
+pub struct Function {
+    pub text: String,
+    calls: Vec<String>,
 }
 
 impl Memory {
@@ -43,8 +47,9 @@ impl Memory {
         if let Some(array @ Value::Array(_)) = self.variables.get(entry.trim().trim_matches('`')) {
             return Ok(Some(array.clone()));
         }
+        let outline = Outline::new(entry)?;
         let (formula, Evaluation { value, variables }) = interrupt::cancellable(|token| {
-            let compile = |supply| self.compile(entry, supply, token);
+            let compile = |supply| self.compile(entry, &outline, supply, token);
             let (formula, program) = compile(Supply::All).or_else(|error| {
                 if error.downcast_ref::<numlift::Error>().is_none_or(|error| error.kind() != ErrorKind::Type)
                 {
@@ -55,12 +60,15 @@ impl Memory {
             evaluate(&program, &formula).map(|evaluation| (formula, evaluation))
         })?;
 
-        self.functions
-            .extend(words::functions(entry).into_iter().map(|(name, text)| (name.into(), text.into())));
+        for function in outline.functions() {
+            let (text, calls) = (entry[function.span()].into(), function.calls().to_vec());
+            self.functions.insert(function.name().into(), Function { text, calls });
+        }
         for (name, value) in variables.into_iter().filter(|(name, _)| !name.starts_with(' ')) {
             match value {
                 Value::Array(_) if formula.value(&saved(&name)).is_none() => {
-                    self.bounds.insert(name.clone(), declared_bounds(entry, &name));
+                    let bounds = outline.variable(&name).map(|variable| variable.bounds().to_vec());
+                    self.bounds.insert(name.clone(), bounds.unwrap_or_default());
                 }
                 Value::Scalar(_) | Value::Complex(_) | Value::Array(_) => {}
                 _ => {
@@ -77,23 +85,27 @@ impl Memory {
         Ok(value)
     }
 
-    fn compile(&self, entry: &str, supply: Supply, token: &CancelToken) -> Result<(Formula, Program)> {
+    fn compile(
+        &self,
+        entry: &str,
+        outline: &Outline,
+        supply: Supply,
+        token: &CancelToken,
+    ) -> Result<(Formula, Program)> {
         let (mut source, mut given) = (String::new(), Vec::new());
-        let mut placed = words::functions(entry).into_iter().map(|(name, _)| name).collect();
-        self.place_functions(entry, &mut placed, &mut source);
-        let named = words::names(entry).1;
-        for (name, value) in self.variables.iter().filter(|(name, _)| named.contains(&name.as_str())) {
+        let mut placed = outline.functions().iter().map(|function| function.name()).collect();
+        self.place_functions(outline.calls(), &mut placed, &mut source);
+        for (name, value) in &self.variables {
+            let Some(variable) = outline.variable(name) else { continue };
+            let is_read = || outline.free_names().iter().any(|free| free.name() == name);
             match value {
-                Value::Array(_) if matches!(words::after(entry, name)[..], ["=", next, ..] if next != "=") => {
-                }
+                // It is replaced as a whole.
+                Value::Array(_) if !is_read() && variable.bounds().is_empty() => {}
                 Value::Array(table) => {
                     source += &self.restore_array(name, table.len(), value.ty() == Type::ComplexArray);
                     given.push((saved(name), value.clone()));
                 }
-                Value::Scalar(re)
-                    if supply == Supply::AssignedAsComplex
-                        && words::after(entry, name).iter().take(2).any(|&word| word == "=") =>
-                {
+                Value::Scalar(re) if supply == Supply::AssignedAsComplex && variable.is_assigned() => {
                     given.push((name.clone(), Value::Complex(re.into())));
                 }
                 _ => given.push((name.clone(), value.clone())),
@@ -101,7 +113,7 @@ impl Memory {
         }
         let mut formula = Formula::new(source + entry)?;
         let is_needed = |name| {
-            formula.free.iter().any(|free| free.name() == name && (free.is_required() || !free.is_array()))
+            formula.free().iter().any(|free| free.name() == name && (free.is_required() || !free.is_array()))
         };
         given.retain(|(name, _)| supply == Supply::All || is_needed(name.clone()));
         formula.given = given.into_iter().map(|(name, value)| Given::new(name, value)).collect();
@@ -110,13 +122,13 @@ impl Memory {
         Ok((formula, program))
     }
 
-    /// Appends the functions that `text` calls, each after those that it calls itself.
-    fn place_functions<'a>(&'a self, text: &'a str, placed: &mut Vec<&'a str>, source: &mut String) {
-        for name in words::names(text).0 {
-            if let Some(definition) = self.functions.get(name).filter(|_| !placed.contains(&name)) {
+    /// Appends the functions that are called, each after those that it calls itself.
+    fn place_functions<'a>(&'a self, calls: &'a [String], placed: &mut Vec<&'a str>, source: &mut String) {
+        for name in calls {
+            if let Some(function) = self.functions.get(name).filter(|_| !placed.contains(&name.as_str())) {
                 placed.push(name);
-                self.place_functions(definition, placed, source);
-                *source += definition;
+                self.place_functions(&function.calls, placed, source);
+                *source += &function.text;
                 source.push('\n');
             }
         }
@@ -144,14 +156,4 @@ impl Memory {
 /// The input that holds an array's earlier values. Names that start with a space are the prompt's own.
 fn saved(name: &str) -> String {
     format!(" saved {name}")
-}
-
-/// The numbers in the brackets of a declaration such as `m[2, 4]`.
-fn declared_bounds(entry: &str, name: &str) -> Vec<u64> {
-    match &words::after(entry, name)[..] {
-        ["[", rest @ ..] => {
-            rest.iter().take_while(|&&word| word != "]").filter_map(|word| word.parse().ok()).collect()
-        }
-        _ => Vec::new(),
-    }
 }

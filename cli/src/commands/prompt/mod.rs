@@ -9,6 +9,7 @@ use std::process::ExitCode;
 use std::{env, fs};
 
 use anyhow::Result;
+use numlift::Ending;
 use rustyline::completion::Completer;
 use rustyline::error::ReadlineError;
 use rustyline::history::DefaultHistory;
@@ -18,8 +19,8 @@ use self::memory::Memory;
 use super::eval::value_text;
 use crate::io::encoding;
 use crate::io::target::print;
+use crate::job::hints::is_name_part;
 use crate::terminal::report;
-use crate::words;
 
 const HELP: &str = "\
 Type a formula or a statement. Variables and functions persist, and `ans` is the last value.
@@ -42,7 +43,7 @@ impl Names {
             .flat_map(|builtin| builtin.aliases().iter().copied().chain([builtin.name()]));
         let functions =
             builtins.chain(memory.functions.keys().map(String::as_str)).map(|name| format!("{name}("));
-        let others = words::KEYWORDS.into_iter().chain(words::CONSTANTS).map(String::from);
+        let others = numlift::keywords().chain(numlift::constants()).map(String::from);
         let mut names: Vec<_> = functions.chain(others).chain(memory.variables.keys().cloned()).collect();
         names.sort();
         names.dedup();
@@ -54,7 +55,7 @@ impl Completer for Names {
     type Candidate = String;
 
     fn complete(&self, line: &str, cursor: usize, _: &Context) -> rustyline::Result<(usize, Vec<String>)> {
-        let start = line[..cursor].trim_end_matches(words::is_name_part).len();
+        let start = line[..cursor].trim_end_matches(is_name_part).len();
         Ok(match &line[start..cursor] {
             "" => (start, vec!["    ".into()]),
             typed => (start, self.0.iter().filter(|name| name.starts_with(typed)).cloned().collect()),
@@ -117,7 +118,7 @@ impl Keyboard {
                 Err(ReadlineError::Eof) => return Ok(Some(entry).filter(|entry| !entry.is_empty())),
                 Err(error) => return Err(error.into()),
             }
-            if entry.starts_with(':') || !words::is_unfinished(&entry) {
+            if entry.starts_with(':') || Ending::of(&entry) != Ending::Unfinished {
                 break;
             }
             entry.push('\n');
@@ -142,7 +143,7 @@ fn answer(entry: &str, memory: &mut Memory) -> Result<()> {
                 memory.variables.iter().map(|(name, value)| format!("{name} = {}\n", value_text(value)));
             print(
                 &variables
-                    .chain(memory.functions.values().map(|text| format!("{text}\n")))
+                    .chain(memory.functions.values().map(|function| format!("{}\n", function.text)))
                     .collect::<String>(),
             )
         }
@@ -153,11 +154,9 @@ fn answer(entry: &str, memory: &mut Memory) -> Result<()> {
         [command, ..] if command.starts_with(':') => {
             anyhow::bail!("there is no such command\nhelp: :help lists them")
         }
-        _ if words::split(entry).is_empty() => Ok(()),
+        _ if Ending::of(entry) == Ending::Blank => Ok(()),
         _ => match memory.enter(entry)? {
-            Some(value) if words::split(entry).last().is_some_and(|(last, _)| *last != ";") => {
-                print(&(value_text(&value) + "\n"))
-            }
+            Some(value) if Ending::of(entry) != Ending::Semicolon => print(&(value_text(&value) + "\n")),
             _ => Ok(()),
         },
     }
