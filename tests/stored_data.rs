@@ -100,6 +100,7 @@ fn float32_is_compared_with_a_weak_value_in_float32() {
         ("x == -999.9", true),
         ("-999.9 >= x", true),
         ("x <= -999.9 and x >= -999.9", true),
+        ("abs(x) == 999.9 and -x == 999.9", true),
         ("x == weak", true),
         ("x == -abs(weak)", true),
         ("y = x; mark = -999.9; y == mark", true),

@@ -56,8 +56,11 @@ impl NarrowComparisons {
     }
 }
 
-/// The input of which a value is the number, or an element.
-fn input_of(builder: &Builder, value: Value) -> Option<usize> {
+/// The input of which a value is the number or an element, apart from its sign.
+fn input_of(builder: &Builder, mut value: Value) -> Option<usize> {
+    while matches!(builder.op(value), Op::Neg | Op::Abs | Op::NotAnalytic(_)) {
+        value = builder.arg(value, 0);
+    }
     match builder.op(value) {
         Op::Column { input, .. } | Op::Parameter { input, .. } => Some(input as usize),
         Op::Load(array) if let Storage::Table(input) = builder.storage(array) => Some(input as usize),

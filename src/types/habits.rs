@@ -82,7 +82,7 @@ const ELSEWHERE: &[(&[&str], &str)] = &[
     (&["randn", "normal"], "gauss()"),
 ];
 
-const REDUCTIONS: &[&str] = &["sum", "prod", "mean", "var", "std", "min", "max"];
+const REDUCTIONS: &[&str] = &["sum", "prod", "mean", "var", "std", "min", "max", "argmin", "argmax"];
 
 /// They need the rows in sorted order, or a row's neighbours.
 const ACROSS_ROWS: &[&str] = &[
@@ -118,7 +118,6 @@ pub(super) fn for_unknown(name: &str) -> Option<String> {
     }
     match name.strip_prefix("nan") {
         Some(plain) if REDUCTIONS.contains(&plain) => Some(format!("write `{plain}(x, where=!isnan(x))`")),
-        Some(plain @ ("argmin" | "argmax")) => Some(format!("write `{plain}(x, where=!isnan(x))`")),
         _ => ACROSS_ROWS.contains(&name).then(|| {
             format!("a program sees one row at a time, with none sorted or beside it: compute `{name}` first, and supply the result as an input")
         }),
