@@ -74,9 +74,9 @@ fn tables_and_plots_take_the_types() {
 #[test]
 fn a_column_is_no_array_and_no_mask() {
     let data = "v,on\n1,true\n2,false\n";
-    over(data, "v[0] = 0; sum(v)").fails(&["name of its own"]);
-    over(data, "v/len(v)").fails(&["sum(1)"]);
-    over(data, "w = [5, 6]; w[on]").fails(&["where=on"]);
-    over(data, "diff(sum(v^2), v)").fails(&["all rows"]);
-    assert_eq!(over(data, "v = [0]; v[0] + on").ok(), "result\n1\n0\n");
+    over(data, "'v[0] = 0; sum(v)'").fails(&["name of its own"]);
+    over(data, "'v/len(v)'").fails(&["sum(1)"]);
+    over(data, "'w = [5, 6]; w[on]'").fails(&["where=on"]);
+    over(data, "'diff(sum(v^2), v)'").fails(&["all rows"]);
+    assert_eq!(over(data, "'v = [0]; v[0] + on'").ok(), "result\n1\n0\n");
 }
