@@ -10,6 +10,7 @@ import weakref
 
 import numexpr
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -251,3 +252,55 @@ def test_pandas_runs_on_it():
 
 def test_install_warns_if_it_comes_too_late():
     assert "before pandas is imported" in python("import pandas, numlift.numexpr as n; n.install()")
+
+
+def each_way_in(text, **names):
+    def repeated():
+        ours.evaluate(text, dict.fromkeys(names, np.ones(2)))
+        return ours.re_evaluate(names)
+
+    return [lambda: ours.evaluate(text, names), repeated, lambda: ours.NumExpr(text)(*names.values())]
+
+
+@pytest.mark.parametrize(
+    "a", [np.ma.array([1.0, 2], mask=[0, 1]), [np.ma.array([1.0, 2], mask=[0, 1])], np.ma.masked]
+)
+def test_a_mask_is_refused(a):
+    for call in each_way_in("a + 1", a=a):
+        with pytest.raises(numlift.WrongTypeError, match="`a`.*filled"):
+            call()
+    assert isinstance(ours.validate("a + 1"), numlift.WrongTypeError)
+
+
+def test_labels_that_differ_are_refused():
+    a = pd.Series([1.0, 2], ["p", "q"])
+    assert ours.evaluate("a - b", {"a": a, "b": 2 * a}).tolist() == [-1, -2]
+    for call in each_way_in("a - b", a=a, b=a[::-1]):
+        with pytest.raises(numlift.ArgumentError, match="labels"):
+            call()
+
+
+def test_an_unsigned_integer_wraps_only_if_asked():
+    a = np.uint64([2**63])
+    with pytest.raises(numlift.WrongTypeError, match="astype"):
+        ours.evaluate("a > 0")
+    assert ours.evaluate("a + 0", casting="unsafe") == a.astype(np.int64)
+
+
+@pytest.mark.parametrize("text", ["sum(ones_like(m)*d)", "sum((m > 0)**0*d)", "sum(m**0*d, axis=0)"])
+def test_an_operand_whose_values_do_not_matter_keeps_its_shape(text):
+    m, d = np.ones((3, 4)), NAMES["d"]
+    assert_allclose(ours.evaluate(text), eval(text, vars(np) | {"m": m, "d": d}))
+
+
+def test_the_back_end_can_be_chosen():
+    assert ours.evaluate("k + 1", NAMES, backend="interpreter").tolist() == [-2, 6, 3, 10]
+    with pytest.raises(numlift.ArgumentError, match="interpreter"):
+        ours.evaluate("k + 1", NAMES, backend="none")
+
+
+def test_integers_beside_a_null_are_not_rounded():
+    a = pd.Series([2**60 + 123, None], dtype="Int64")
+    with pytest.raises(numlift.Error, match="null"):
+        ours.evaluate("a - b", {"a": a, "b": 2**60})
+    assert_array_equal(ours.evaluate("a + 1", {"a": a % 2}), [2, np.nan])

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._errors import RunError
-from ._compiled import Casting, Compiled, Order, checked_text, optimization_in
+from ._compiled import Casting, Compiled, Order, Settings, as_arrays, checked_text, settings_in
 from ._terms import kind_of
 from ._translate import parse
 
 _MOST_EXPRESSIONS = 256
+_USUAL = Settings()
 
 
 class _Request(NamedTuple):
@@ -30,20 +31,20 @@ _parsed = lru_cache(_MOST_EXPRESSIONS)(parse)
 
 
 @lru_cache(_MOST_EXPRESSIONS)
-def _compiled(text: str, optimization: str, *dtypes: np.dtype[Any]) -> Compiled:
+def _compiled(text: str, settings: Settings, *dtypes: np.dtype[Any]) -> Compiled:
     expression = _parsed(text)
     kinds = dict(zip(expression.variables, map(kind_of, dtypes), strict=True))
-    return Compiled(expression, kinds, optimization)
+    return Compiled(expression, kinds, settings)
 
 
 def _prepare(
     ex: str, local_dict: Any, global_dict: Any, depth: int, options: dict[str, Any]
 ) -> tuple[Compiled, list[NDArray[Any]]]:
     """`depth` counts the frames from this function's up to the one that has the variables."""
-    optimization = optimization_in(options) if options else "aggressive"
-    values = _native._variables(_parsed(checked_text(ex)).variables, local_dict, global_dict, depth)
-    arrays = [np.asarray(value) for value in values]
-    return _compiled(ex, optimization, *[array.dtype for array in arrays]), arrays
+    settings = settings_in(options) if options else _USUAL
+    names = _parsed(checked_text(ex)).variables
+    arrays = as_arrays(names, _native._variables(names, local_dict, global_dict, depth))
+    return _compiled(ex, settings, *[array.dtype for array in arrays]), arrays
 
 
 def _remember(compiled: Compiled, out: NDArray[Any] | None, order: Order, casting: Casting) -> None:
@@ -102,4 +103,4 @@ def re_evaluate(local_dict: Any = None, global_dict: Any = None, _frame_depth: i
         raise RunError("A previous evaluate() execution was not found: call `validate` or `evaluate` first")
     compiled, out, order, casting = request
     values = _native._variables(compiled.input_names, local_dict, global_dict, _frame_depth - 1)
-    return compiled.run(values, out() if out else None, order, casting)
+    return compiled.run(as_arrays(compiled.input_names, values), out() if out else None, order, casting)
