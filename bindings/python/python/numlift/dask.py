@@ -8,7 +8,7 @@ import operator
 import pickle
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -18,13 +18,25 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._errors import ArgumentError, WrongTypeError
-from ._inputs import as_array
+from ._inputs import as_array, compare_labels
 
 __all__ = ["apply"]
 
 _Chunks = tuple[tuple[int, ...], ...]
 _Totals = NDArray[np.object_]
 """Bytes, in an array whose axes all have the length 1, which is how Dask wants a block."""
+
+
+class _Work(NamedTuple):
+    """What all tasks of one call share."""
+
+    pickled: bytes
+    is_typed: bool
+    signature: bytes
+    shape: list[int]
+    draws: tuple[int, int]
+    declared: list[tuple[np.dtype[Any], tuple[int, ...]] | None]
+    """The type and the shape of each input that is a Dask array."""
 
 
 def apply(kernel: _native.Kernel, *arrays: Any, seed: int | None = None, recompute: bool = True) -> Any:
@@ -57,9 +69,21 @@ class _Job:
         self, kernel: _native.Kernel, values: Sequence[Any], seed: int | None, recompute: bool
     ) -> None:
         tables = _native._tables(kernel)
+        compare_labels(
+            [(name, value) for name, value, is_table in zip(kernel.inputs, values, tables) if not is_table]
+        )
         inputs = [_input(*each) for each in zip(values, kernel.inputs, tables, strict=True)]
         self.plan = _native._plan(kernel, [_stand_in(each) for each in inputs], seed)
-        self._pickled = pickle.dumps(kernel)
+        declared = [(each.dtype, each.shape) if isinstance(each, da.Array) else None for each in inputs]
+        options: Any = kernel.__reduce__()[1][-1]
+        self._work = _Work(
+            pickle.dumps(kernel),
+            bool(options.get("typed")),
+            self.plan.signature,
+            self.plan.shape,
+            self.plan.draws,
+            declared,
+        )
         self._recompute = recompute
         self._axes = tuple(range(len(self.plan.shape)))
         self._chunks, self._inputs = self._align(inputs, tables)
@@ -86,9 +110,9 @@ class _Job:
 
     def _reduce(self, start: bytes) -> Any:
         """One pass. It gives totals for each block along the free axes."""
-        task = partial(_accumulate, self._pickled, self.plan.shape, self.plan.draws, start)
+        task = partial(_accumulate, self._work, start)
         partials = self._map(task, self._axes, ones=self._axes)
-        merge = partial(_merge, self._pickled, self.plan.signature)
+        merge = partial(_merge, self._work)
         return da.reduction(
             partials,
             chunk=_unchanged,
@@ -103,8 +127,7 @@ class _Job:
 
     def last_pass(self, kept: tuple[int, ...]) -> Any:
         """Each block is a tuple, in which the outputs that have just these axes are right."""
-        shape, draws = self.plan.shape, self.plan.draws
-        task = partial(_finish, self._pickled, shape, draws, kept)
+        task = partial(_finish, self._work, kept)
         return self._map(task, kept, ones=[axis for axis in self._axes if axis not in kept])
 
     def _map(self, task: Callable[..., Any], walked: tuple[int, ...], ones: Sequence[int]) -> Any:
@@ -125,7 +148,8 @@ class _Job:
                 operands += [each.to_delayed()[0], None]
             else:
                 if self._recompute and self._totals is not None:
-                    each = bind(each, self._totals)
+                    # Without a seed, the copies of the tasks would get random names.
+                    each = bind(each, self._totals, seed=self._totals.name)
                 operands += [chosen(each), self._axes_of(each)]
         return da.blockwise(
             task,
@@ -173,49 +197,77 @@ def _wrapped(totals: bytes, ndim: int) -> _Totals:
     return block
 
 
-def _bounds(box: tuple[slice, ...]) -> list[tuple[int, int]]:
-    return [(side.start, side.stop) for side in box]
+def _place(work: _Work, box: tuple[slice, ...]) -> Any:
+    return work.shape, [(side.start, side.stop) for side in box], work.draws
+
+
+def _as_declared(work: _Work, box: tuple[slice, ...], inputs: Sequence[Any]) -> list[Any]:
+    """Dask holds no block to its array's type or chunks, but all blocks must run one program."""
+    kernel, blocks = _kernel(work.pickled), list(inputs)
+    for position, (name, is_table) in enumerate(zip(kernel.inputs, _native._tables(kernel))):
+        if (declared := work.declared[position]) is None:
+            continue
+        (dtype, whole), block = declared, as_array(inputs[position], name)
+        sides = zip(whole, box[len(box) - len(whole) :])
+        shape = (
+            whole if is_table else tuple(1 if size == 1 else side.stop - side.start for size, side in sides)
+        )
+        if block.shape != shape:
+            raise ArgumentError(
+                f"a block of `{name}` has the shape {block.shape}, but its chunks say {shape}: "
+                "give the right `chunks` where the array is made"
+            )
+        # A program that is not typed computes alike on all real types.
+        is_read_alike = not work.is_typed and (block.dtype.kind == "c") == (dtype.kind == "c")
+        blocks[position] = block if is_read_alike or block.dtype == dtype else _converted(block, dtype, name)
+    return blocks
+
+
+def _converted(block: NDArray[Any], dtype: np.dtype[Any], name: str) -> NDArray[Any]:
+    def cast(array: NDArray[Any], to: np.dtype[Any]) -> NDArray[Any]:
+        return (array if to.kind == "c" else array.real).astype(to)
+
+    with np.errstate(all="ignore"):
+        converted = cast(block, dtype)
+        # Each comparison alone would miss something: an integer that wraps round, or one that is rounded.
+        is_exact = all(
+            np.array_equal(each, block, equal_nan=True) for each in (converted, cast(converted, block.dtype))
+        )
+    if not is_exact:
+        raise WrongTypeError(
+            f"`{name}` is declared as {dtype}, but a block has {block.dtype} values which that cannot hold: "
+            f"give `dtype='{np.result_type(dtype, block.dtype)}'` where the array is made"
+        )
+    return converted
 
 
 def _accumulate(
-    pickled: bytes,
-    shape: list[int],
-    draws: tuple[int, int],
-    start: bytes,
-    box: tuple[slice, ...],
-    earlier: _Totals | None,
-    *inputs: Any,
+    work: _Work, start: bytes, box: tuple[slice, ...], earlier: _Totals | None, *inputs: Any
 ) -> _Totals:
-    totals = start if earlier is None else earlier.item()
-    place = shape, _bounds(box), draws
-    return _wrapped(_native._accumulate_block(_kernel(pickled), inputs, place, totals), len(shape))
+    totals, blocks = start if earlier is None else earlier.item(), _as_declared(work, box, inputs)
+    return _wrapped(
+        _native._accumulate_block(_kernel(work.pickled), blocks, _place(work, box), totals), len(box)
+    )
 
 
 def _unchanged(partials: _Totals, **_: Any) -> _Totals:
     return partials
 
 
-def _merge(pickled: bytes, signature: bytes, finishes: bool, partials: _Totals, **_: Any) -> _Totals:
+def _merge(work: _Work, finishes: bool, partials: _Totals, **_: Any) -> _Totals:
     if partials.size == 0:
         return partials
     first, *others = partials.ravel().tolist()
-    return _wrapped(
-        _native._merge_totals(_kernel(pickled), signature, first, others, finishes), partials.ndim
-    )
+    merged = _native._merge_totals(_kernel(work.pickled), work.signature, first, others, finishes)
+    return _wrapped(merged, partials.ndim)
 
 
 def _finish(
-    pickled: bytes,
-    shape: list[int],
-    draws: tuple[int, int],
-    kept: tuple[int, ...],
-    box: tuple[slice, ...],
-    totals: _Totals | None,
-    *inputs: Any,
+    work: _Work, kept: tuple[int, ...], box: tuple[slice, ...], totals: _Totals | None, *inputs: Any
 ) -> tuple[NDArray[Any] | None, ...]:
-    finished = None if totals is None else totals.item()
-    results = _native._run_block(_kernel(pickled), inputs, (shape, _bounds(box), draws), finished)
-    dropped = tuple(axis for axis in range(len(shape)) if axis not in kept)
+    finished, blocks = None if totals is None else totals.item(), _as_declared(work, box, inputs)
+    results = _native._run_block(_kernel(work.pickled), blocks, _place(work, box), finished)
+    dropped = tuple(axis for axis in range(len(box)) if axis not in kept)
     return tuple(
         np.expand_dims(result, dropped) if result.ndim == len(kept) else None
         for result in (results if isinstance(results, tuple) else [results])
