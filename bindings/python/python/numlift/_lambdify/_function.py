@@ -1,0 +1,226 @@
+"""`lambdify`, and the function that it gives."""
+
+import inspect
+import textwrap
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._errors import ArgumentError, UnknownNameError, WrongTypeError
+from .._inputs import as_array
+from .._native import Kernel, _NumberCall
+from ._evaluator import Evaluator
+from ._graph import Source, from_tuples, to_tuples
+from ._modules import Implementations
+from ._parameters import declared, leaves, nested, part_of, python_names, unpack
+from ._program import whole_kernel
+from ._results import assemble, layout_of, row_assembler
+from ._script import Kind
+
+if TYPE_CHECKING:
+    from ._symbols import Symbols
+
+_PICKLE_FORMAT = 2
+
+
+class _Flat(_NumberCall):
+    """The function of the inputs, laid out flat."""
+
+    def __init__(self, evaluate: Callable[[Sequence[Any]], Sequence[Any]], results: Any) -> None:
+        self._evaluate, self._results = evaluate, results
+
+    def _call(self, *values: Any) -> Any:
+        return assemble(self._results, iter(self._evaluate(values)))
+
+
+class Lambdified(_NumberCall):
+    """What `lambdify` gives: a function with the arguments and the results of SymPy's."""
+
+    __module__ = "numlift"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Lambdified, (), self._state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Format 1 has no number. It holds a kernel in place of a graph and options."""
+        if state.get("format", 1) > _PICKLE_FORMAT:
+            raise ArgumentError(f"this function was pickled in format {state['format']}: upgrade numlift")
+        self._state = state
+        self._parameters, results = state["_parameters"], state["_results"]
+        self._leaves = list(leaves(self._parameters))
+        self.__name__ = self.__qualname__ = "lambdified"
+        self.__doc__ = state.get("doc")
+        self._sources = whole = [Source(position) for position in range(len(self._leaves))]
+        self._has_parts, self._is_one_kernel = False, True
+        if "kernel" in state:
+            kernel = self.kernel = state["kernel"]
+            self._flat = _Flat(lambda values: kernel(*values), results)
+            return
+
+        self._evaluator = Evaluator(from_tuples(state["graph"]), state["options"])
+        self._sources = list(self._evaluator.graph.inputs)
+        self._has_parts = self._sources != whole
+        self._flat = _Flat(partial(self._evaluator, stays_real=state["real"]), results)
+        program = self._evaluator.program((Kind.REAL,) * len(self._sources), False)
+        # A typed program's text depends on which inputs are integers.
+        self._is_one_kernel = not (program.has_calls or state["options"].get("typed"))
+        if self._is_one_kernel and not program.doubts:
+            self._flat._shortcut(program.last, row_assembler(results))
+            if not self._has_parts and list not in map(type, self._parameters):
+                self._shortcut(program.last, row_assembler(results))
+
+    def _call(self, /, *arguments: Any, **named: Any) -> Any:
+        values: list[Any] = []
+        unpack(self._parameters, self._in_order(arguments, named) if named else arguments, values)
+        if self._has_parts:
+            values = [
+                part_of(values[each.position], each, self._leaves[each.position]) for each in self._sources
+            ]
+        return self._flat(*values)
+
+    def _in_order(self, arguments: Sequence[Any], named: dict[str, Any]) -> list[Any]:
+        """A keyword is the name in the signature, or the symbol's own."""
+        later = list(zip(self.__signature__.parameters, self._parameters))[len(arguments) :]
+        names = [name if name in named else str(parameter) for name, parameter in later]
+        if sorted(names) != sorted(named):
+            wanted = [name for name, _ in later]
+            raise WrongTypeError(
+                f"expected the keywords {wanted} after the other arguments, but got {[*named]}"
+            )
+        return [*arguments, *(named[name] for name in names)]
+
+    @cached_property
+    def __signature__(self) -> inspect.Signature:
+        names = self._state.get("names") or python_names(self._parameters)
+        return inspect.Signature(
+            [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in names]
+        )
+
+    @cached_property
+    def _symbols(self) -> "Symbols":
+        from ._symbols import Symbols
+
+        return Symbols(self._leaves)
+
+    @cached_property
+    def _packed_inputs(self) -> list[Source]:
+        return list(self._symbols.with_all_elements(self._sources))
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        """Its inputs are the symbols, and its outputs the expressions, each laid out flat."""
+        inputs = self._symbols.with_all_elements(self._sources)
+        return whole_kernel(self._evaluator.graph, inputs, self._evaluator.options)
+
+    def packed(self, *values: ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
+        """As a kernel's `packed`: one point, with all results in one flat array, for a solver."""
+        if self._is_one_kernel:
+            return self.kernel.packed(*values, out=out)
+        row = np.array(self._evaluator(self._joined(values), stays_real=True))
+        if out is None:
+            return row
+        if (
+            not isinstance(out, np.ndarray)
+            or out.shape != row.shape
+            or not np.can_cast(row.dtype, out.dtype, "same_kind")
+        ):
+            raise ArgumentError(f"`out` must be an array that holds {len(row)} values of type {row.dtype}")
+        out[:] = row
+        return out
+
+    def _joined(self, values: Sequence[Any]) -> list[Any]:
+        sources = self._packed_inputs
+        joined: list[Any] = []
+        for value in values:
+            is_table = len(joined) < len(sources) and sources[len(joined)].part == "table"
+            array = (
+                value if isinstance(value, (int, float, complex)) else as_array(value, "a packed argument")
+            )
+            joined.extend([array] if is_table or np.ndim(array) == 0 else array)  # type: ignore[arg-type]
+        if len(joined) != len(sources):
+            raise ArgumentError(
+                f"the function has {len(sources)} inputs, but the arguments hold {len(joined)}"
+            )
+        by_source = dict(zip(sources, joined))
+        return [by_source[source] for source in self._sources]
+
+    def jacobian(self, symbols: Any, sparse: bool = False) -> Any:
+        """A function with `packed`'s arguments that gives the matrix of each result by each symbol."""
+        names = dict(zip(self._packed_inputs, self.kernel.inputs))
+        chosen = []
+        for symbol in leaves(nested(declared(symbols))):
+            source = self._symbols.source_of(symbol)
+            found = [names[source]] if source in names else []
+            if source and not found and not source.part:
+                found = [name for each, name in names.items() if each[:2] == (source.position, "element")]
+            if not found:
+                raise UnknownNameError(f"`{symbol}` is not one of the arguments, or has an index that varies")
+            chosen += found
+        return self.kernel.jacobian(chosen, sparse=sparse)
+
+    def __repr__(self) -> str:
+        return f"<numlift.Lambdified of {len(self._parameters)} arguments>"
+
+
+def lambdify(
+    args: Any,
+    expr: Any,
+    modules: Any = None,
+    printer: Any = None,
+    use_imps: bool = True,
+    dummify: bool = False,
+    cse: Any = False,
+    docstring_limit: int | None = 1000,
+    *,
+    real: bool = False,
+    **options: Any,
+) -> Lambdified:
+    """Compiles SymPy expressions to a function of numbers or arrays, with the arguments of `sympy.lambdify`.
+
+    `args` is a symbol, or a list of symbols and of further lists. Any expression may stand for a
+    symbol, such as `q(t)`. `expr` is an expression, a matrix, or lists, tuples and dicts of them.
+    The function gives SymPy's value, which may be complex at real arguments; with `real`, that is NaN.
+    `dummify` and `cse` change nothing, and `options` are those of `compile`.
+    """
+    from ._reader import read
+    from ._symbols import Symbols
+
+    if taken := {"inputs", "outputs", "derivatives"} & set(options):
+        raise WrongTypeError(f"`lambdify` has no option `{min(taken)}`")
+    written = declared(args)
+    parameters, names = nested(written), python_names(written)
+    implementations = Implementations(modules, printer, use_imps)
+    expressions: list[Any] = []
+    results = layout_of(expr, expressions, implementations.functions)
+    graph = read(expressions, Symbols(list(leaves(parameters))), implementations)
+    shown = _shortened(expr, expressions, docstring_limit)
+    function = Lambdified()
+    function.__setstate__(
+        {
+            "format": _PICKLE_FORMAT,
+            "_parameters": parameters,
+            "_results": results,
+            "names": names,
+            "graph": to_tuples(graph),
+            "options": options,
+            "real": real,
+            "doc": f"Created with lambdify. Signature:\n\nfunc({', '.join(names)})\n\nExpression:\n\n{shown}",
+        }
+    )
+    return function
+
+
+def _shortened(expr: Any, expressions: list[Any], most_parts: int | None) -> str:
+    waiting, count = list(expressions), 0
+    while waiting and most_parts is not None and count <= most_parts:
+        waiting.extend(waiting.pop().args)
+        count += 1
+    if most_parts is not None and count > most_parts:
+        return "left out, since it has more parts than `docstring_limit`"
+    try:
+        return textwrap.shorten(str(expr), 78, placeholder="...")
+    except RecursionError:
+        return "left out, since it is nested too deeply"

@@ -1,0 +1,104 @@
+"""The nesting of the arguments, their names, and how a call's values become a program's inputs."""
+
+import keyword
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._errors import ArgumentError, WrongTypeError
+from .._inputs import as_array
+from ._graph import Source
+from ._results import explicit
+
+
+def declared(args: Any) -> list[Any]:
+    """The function's own parameters, as the user wrote them."""
+    import sympy
+
+    if isinstance(args, str):
+        return [sympy.Symbol(name) for name in args.replace(",", " ").split()]
+    if isinstance(args, (set, frozenset)):
+        raise WrongTypeError("the arguments need an order, so they cannot be a set")
+    return list(args) if _is_list(args) else [args]
+
+
+def _is_list(args: Any) -> bool:
+    import sympy
+
+    is_one = isinstance(args, (str, sympy.MatrixSymbol, sympy.IndexedBase, sympy.DeferredVector))
+    return not is_one and isinstance(args, (Iterable, sympy.MatrixBase))
+
+
+def nested(args: Any) -> Any:
+    """Lists of SymPy's objects, and of further lists."""
+    import sympy
+
+    if isinstance(args, str):
+        return sympy.Symbol(args)
+    if isinstance(args, sympy.MatrixSymbol):
+        return explicit(args).tolist()
+    if _is_list(args):
+        return [nested(each) for each in declared(args)]
+    if not isinstance(args, sympy.Basic) or args.is_Number:
+        raise WrongTypeError(f"an argument must be a symbol or a list, and `{args!r}` is neither")
+    return args
+
+
+def leaves(parameters: list[Any]) -> Iterator[Any]:
+    for parameter in parameters:
+        yield from leaves(parameter) if isinstance(parameter, list) else [parameter]
+
+
+def python_names(parameters: list[Any]) -> list[str]:
+    """A parameter keeps its name where Python allows that."""
+    names: dict[str, None] = {}
+    for position, parameter in enumerate(parameters):
+        name = "" if isinstance(parameter, list) else str(parameter)
+        if not name.isidentifier() or keyword.iskeyword(name):
+            name = f"arg_{position}"
+        while name in names:
+            name += "_"
+        names[name] = None
+    return list(names)
+
+
+def unpack(parameters: list[Any], arguments: Any, values: list[Any]) -> None:
+    try:
+        count = len(arguments)
+    except TypeError:
+        raise WrongTypeError(f"expected a sequence for {parameters}, but got {arguments!r}") from None
+    if count != len(parameters):
+        raise WrongTypeError(f"expected {len(parameters)} values for {parameters}, but got {count}")
+    if list not in map(type, parameters):
+        values.extend(arguments)
+        return
+    for parameter, argument in zip(parameters, arguments):
+        if isinstance(parameter, list):
+            unpack(parameter, argument, values)
+        else:
+            values.append(argument)
+
+
+def part_of(value: Any, source: Source, symbol: Any) -> Any:
+    """What a program gets of an argument."""
+    if not source.part:
+        return value
+    if source.part == "element":
+        try:
+            if isinstance(value, (list, tuple)):
+                for index in source.numbers:
+                    value = value[index]
+                return value
+            return value[source.numbers if len(source.numbers) > 1 else source.numbers[0]]
+        except (IndexError, KeyError, TypeError):
+            raise ArgumentError(f"the value of `{symbol}` has no element {list(source.numbers)}") from None
+    table = as_array(value, str(symbol))
+    if table.ndim != source.numbers[0]:
+        raise ArgumentError(
+            f"`{symbol}` has an index that varies, so its value needs exactly {source.numbers[0]} "
+            f"dimensions, but it has the shape {table.shape}"
+        )
+    if hasattr(value, "iloc") and not np.array_equal(value.index, range(len(table))):
+        raise WrongTypeError(f"`{symbol}` is indexed by position, and not by label: pass its `.to_numpy()`")
+    return table.ravel() if source.part == "table" else table.shape[source.numbers[1]]
