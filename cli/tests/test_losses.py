@@ -6,6 +6,7 @@ import os
 import struct
 import subprocess
 import sys
+import tempfile
 import uuid
 import zipfile
 from pathlib import Path
@@ -136,6 +137,8 @@ def test_other_extension_types_keep_their_meaning(run):
     assert run("on", "in", "--keep").stdout.splitlines()[3] == f"true,{name},1"
     pd.DataFrame({"bin": pd.interval_range(0, 1, closed="left"), "x": 1.0}).to_parquet("in")
     assert run("x", "in", "--keep").stdout.splitlines()[1] == '"[0, 1)",1,1'
+    pd.DataFrame({"bin": pd.cut([1], [0, 2]), "x": 1.0}).to_feather("in")
+    assert run("x", "in", "--keep").stdout.splitlines()[1] == '"(0, 2]",1,1'
 
 
 def test_bytes_stay_bytes(run):
@@ -154,6 +157,7 @@ def test_bytes_stay_bytes(run):
         ["250.10", "7.25", "250.1"],
         ["1.50", "2.50", "3", "1.5"],
         ["1", "1.0"],
+        ["0.1", "0.10000000000000001"],
         ["+6", "6"],
         ["1e3", "1000"],
         ["true", "TRUE"],
@@ -253,6 +257,19 @@ def test_a_replaced_file_keeps_its_owner_and_its_access_list(run):
     run("1", "-o", "out.csv")
     assert (out.stat().st_uid, out.stat().st_gid, out.stat().st_mode & 0o777) == (1234, 1235, 0o640)
     assert (out.read_text(), os.getxattr(out, "system.posix_acl_access")) == ("result\n1\n", rights)
+
+
+@pytest.mark.skipif(sys.platform != "linux" or os.geteuid() != 0, reason="needs to run as another user")
+@pytest.mark.parametrize("earlier", ["short", "a much longer text"])
+def test_the_file_of_another_user_stays_theirs(binary, earlier):
+    with tempfile.TemporaryDirectory() as folder, open(binary, "rb") as program:
+        out = Path(folder, "out.csv")
+        out.write_text(earlier)
+        out.chmod(0o666)
+        os.chmod(folder, 0o777)
+        command = [f"/proc/self/fd/{program.fileno()}", "run", "1", "-o", out]
+        subprocess.run(command, check=True, user=1234, cwd=folder, pass_fds=[program.fileno()])
+        assert (out.read_text(), out.stat().st_uid, os.listdir(folder)) == ("result\n1\n", 0, ["out.csv"])
 
 
 def test_a_typed_input_is_replaced_only_if_all_of_it_is_carried_over(run):

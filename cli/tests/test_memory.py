@@ -51,14 +51,19 @@ def test_results_along_an_axis_are_not_held(binary):
 
 
 def one_long_line():
-    Path("in").write_text("x,note\n1," + "a b " * 7_500_000 + "\n")
+    Path("in").write_text("x,note\n1," + "a b " * 2_500_000 + "\n")
     return ["sum(x)", "in"]
 
 
 def many_files():
-    for number in range(200):
-        Path(f"{number}.csv").write_text(f"c{number}\n" + f"{number}.5\n" * 20_000)
-    return ["c0 + c199", *(f"{number}.csv" for number in range(200)), "--keep", "-o", "out.csv"]
+    for number in range(100):
+        Path(f"{number}.csv").write_text(f"c{number}\n" + f"{number}.5\n" * 30_000)
+    return [
+        "+".join(f"c{number}" for number in range(100)),
+        *(f"{number}.csv" for number in range(100)),
+        "-o",
+        "out.npy",
+    ]
 
 
 def many_members():
@@ -70,4 +75,4 @@ def many_members():
 @pytest.mark.parametrize("arguments", [one_long_line, many_files, many_members])
 def test_an_unusual_shape_takes_little_memory(binary, arguments):
     command = [sys.executable, "-c", MEASURE, binary, "run", *arguments()]
-    assert int(subprocess.check_output(command).split()[-1]) < 250 << 20
+    assert int(subprocess.check_output(command).split()[-1]) < 150 << 20

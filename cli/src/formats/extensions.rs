@@ -8,9 +8,11 @@ use arrow_array::types::Int64Type;
 use arrow_array::{Array, ArrayRef, StringArray};
 use arrow_cast::cast;
 use arrow_schema::{DataType, Field};
+use arrow_select::take::take;
 use chrono::{DateTime, NaiveDate};
 use serde_json::Value;
 
+use super::sink::without_dictionary;
 use crate::values::nested::children;
 use crate::values::print;
 use crate::wording::shown;
@@ -32,7 +34,7 @@ impl Extension {
             let settings: Value = serde_json::from_str(field.extension_type_metadata()?).ok()?;
             Some(settings[key].as_str()?.to_owned())
         };
-        match (field.extension_type_name()?, field.data_type()) {
+        match (field.extension_type_name()?, without_dictionary(field.data_type())) {
             ("arrow.bool8", DataType::Int8) => Some(Self::Bool8),
             ("arrow.uuid", DataType::FixedSizeBinary(16)) => Some(Self::Uuid),
             ("pandas.period", DataType::Int64) => Some(Self::Period(setting("freq").unwrap_or_default())),
@@ -65,6 +67,10 @@ impl Extension {
 
     /// What a column means, in that type.
     pub fn plain(&self, array: &ArrayRef) -> Result<ArrayRef> {
+        let array = &match array.as_any_dictionary_opt() {
+            Some(categories) => take(categories.values(), categories.keys(), None)?,
+            None => array.clone(),
+        };
         let cells = |cell: &dyn Fn(usize) -> Result<String>| -> Result<ArrayRef> {
             let rows = (0..array.len()).map(|row| array.is_valid(row).then(|| cell(row)).transpose());
             Ok(Arc::new(rows.collect::<Result<StringArray>>()?))

@@ -1,12 +1,13 @@
 //! Turns bytes into UTF-8. `chardetng` names the encoding, and `encoding_rs` decodes it.
 
 use std::cell::OnceCell;
-use std::io::{self, Cursor, Read};
+use std::collections::BTreeSet;
+use std::io::{self, BufReader, Cursor, Read};
 use std::mem;
 use std::rc::Rc;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_8};
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 /// How much text the detector sees, from the first byte that is not ASCII.
@@ -15,8 +16,9 @@ const EVIDENCE_BYTES: u64 = 1 << 16;
 #[derive(Clone, Copy)]
 pub struct Choice {
     pub encoding: &'static Encoding,
-    /// Another that the bytes fit better, if nothing is assumed of the language.
-    pub rival: Option<&'static Encoding>,
+    pub is_detected: bool,
+    /// One that the text may well be in, and that only an option should choose.
+    pub doubt: Option<&'static Encoding>,
 }
 
 /// The encoding of one text, for all passes over it. It is open for as long as the text is ASCII.
@@ -24,16 +26,36 @@ pub type Shared = Rc<OnceCell<Choice>>;
 
 pub fn shared(given: Option<&'static Encoding>, head: &[u8]) -> Shared {
     let known = Encoding::for_bom(head).map(|(encoding, _)| encoding).or(given);
-    Rc::new(known.map_or_else(OnceCell::new, |encoding| Choice { encoding, rival: None }.into()))
+    Rc::new(
+        known.map_or_else(OnceCell::new, |encoding| {
+            Choice { encoding, is_detected: false, doubt: None }.into()
+        }),
+    )
 }
 
 fn detect(bytes: &[u8]) -> Choice {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(bytes, false);
     // A lone `°` or `µ` fits any encoding. A Western domain settles that for Windows-1252.
-    let [encoding, other] =
+    let [encoding, freely] =
         [Some(&b"de"[..]), None].map(|domain| detector.guess(domain, Utf8Detection::Allow));
-    Choice { encoding, rival: Some(other).filter(|&other| other.decode(bytes).0 != encoding.decode(bytes).0) }
+    let doubt = match encoding {
+        _ if encoding == UTF_8 => None,
+        _ if encoding != WINDOWS_1252 => Some(encoding),
+        _ if bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) => Some(UTF_8),
+        _ => Some(freely).filter(|&other| other.is_single_byte() && reads_better(bytes, other)),
+    };
+    Choice { encoding, is_detected: true, doubt }
+}
+
+/// Whether Windows-1252 would change many letters, or put a sign into a word, as in `Wroc³aw`.
+fn reads_better(bytes: &[u8], other: &'static Encoding) -> bool {
+    let [western, other] =
+        [WINDOWS_1252, other].map(|it| it.decode_without_bom_handling(bytes).0.chars().collect::<Vec<_>>());
+    let changed = (0..bytes.len()).filter(|&at| western[at] != other[at]);
+    let is_in_word =
+        |at: usize| !western[at].is_alphabetic() && bytes.get(at + 1).is_some_and(u8::is_ascii_lowercase);
+    changed.clone().any(is_in_word) || changed.map(|at| bytes[at]).collect::<BTreeSet<_>>().len() > 4
 }
 
 /// The whole of a short text.
@@ -46,7 +68,11 @@ pub fn as_utf8<'a>(bytes: Box<dyn Read + 'a>, shared: &Shared) -> Box<dyn Read +
     match shared.get().map(|choice| choice.encoding) {
         None => Box::new(Undecided { bytes, shared: Some(shared.clone()) }),
         Some(encoding) if encoding == UTF_8 => bytes,
-        encoding => Box::new(DecodeReaderBytesBuilder::new().encoding(encoding).build(bytes)),
+        encoding => Box::new(
+            DecodeReaderBytesBuilder::new()
+                .encoding(encoding)
+                .build(BufReader::with_capacity(1 << 15, bytes)),
+        ),
     }
 }
 

@@ -4,6 +4,9 @@ use num_complex::Complex64;
 
 pub const NO_BREAK_SPACE: &[u8] = "\u{a0}".as_bytes();
 
+/// A longer cell is not searched for marks.
+const MAX_GROUPED_BYTES: usize = 400;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Number {
     Real(f64),
@@ -53,7 +56,11 @@ impl Notation {
     /// The marks that a number shows beyond doubt, as `0,5` and `1,250.25` do, and `1,234` and `1.234` do not.
     pub fn proven_by(cell: &[u8]) -> Option<Self> {
         let has = |mark: &u8| cell.contains(mark);
-        if could_be_grouped(cell, b',') || could_be_grouped(cell, b'.') || cell.ends_with(b",") {
+        if cell.len() > MAX_GROUPED_BYTES
+            || could_be_grouped(cell, b',')
+            || could_be_grouped(cell, b'.')
+            || cell.ends_with(b",")
+        {
             return None;
         }
         let groups = [b',', b'.', b'\'']
@@ -222,12 +229,14 @@ fn leading_digits(text: &[u8]) -> usize {
 }
 
 /// Whether `mark` could stand between thousands in `cell` as well as before a fraction, as in `1,234`.
+#[inline]
 pub fn could_be_grouped(cell: &[u8], mark: u8) -> bool {
+    let [whole @ .., own, a, b, c] = cell else { return false };
     let signs: [&[u8]; 3] = [b"-", b"+", "\u{2212}".as_bytes()];
-    let cell = signs.iter().find_map(|sign| cell.strip_prefix(*sign)).unwrap_or(cell);
-    let (whole, rest) = cell.split_at(leading_digits(cell));
-    matches!(whole, [b'1'..=b'9', ..] if whole.len() <= 3)
-        && matches!(rest, [first, group @ ..] if *first == mark && group.len() == 3 && leading_digits(group) == 3)
+    let unsigned = || signs.iter().find_map(|sign| whole.strip_prefix(*sign)).unwrap_or(whole);
+    *own == mark
+        && leading_digits(&[*a, *b, *c]) == 3
+        && matches!(unsigned(), digits @ [b'1'..=b'9', ..] if digits.len() <= 3 && leading_digits(digits) == digits.len())
 }
 
 /// Whether a trimmed cell says, in one of the usual ways, that it has no value.
@@ -241,6 +250,9 @@ pub fn is_missing(cell: &[u8]) -> bool {
 pub fn trim(mut cell: &[u8]) -> &[u8] {
     loop {
         cell = cell.trim_ascii();
+        if !matches!(cell, [0xc2 | 0xef, ..] | [.., 0xa0]) {
+            return cell;
+        }
         let without_mark = || cell.strip_prefix("\u{feff}".as_bytes());
         match cell
             .strip_prefix(NO_BREAK_SPACE)

@@ -137,6 +137,13 @@ fn prose_between_rows_is_an_error() {
 }
 
 #[test]
+fn a_footer_is_read_wherever_the_blocks_end() {
+    let footer = "Loop time of 0.5\n".to_owned() + &"99.5% CPU use\n".repeat(100);
+    let data = format!("x y z\n{}{footer}", format!("1 2 {}\n", "3".repeat(59)).repeat((1 << 13) - 8));
+    assert_eq!(over(data, "max(x)").warns(&["101 lines"]), "result\n1\n");
+}
+
+#[test]
 fn a_first_row_that_went_wrong_is_not_taken_for_units() {
     for cell in ["1.2.3", "5%", "#DIV/0!", "<0.1"] {
         over(format!("name,x\nann,{cell}\nbob,2\n"), "x").fails(&["line 2", cell]);

@@ -22,7 +22,7 @@ fn kept_cells_pass_through_as_they_were() {
     let data = "id;note;x\n007;\"a, \"\"b\"\"\nc\";1,50\n1e3; café ;+2\n";
     let kept = "id,note,x,result\n007,\"a, \"\"b\"\"\nc\",\"1,50\",3\n1e3, café ,+2,4\n";
     assert_eq!(over(data, "2*x --keep").ok(), kept);
-    assert_eq!(over(b"a,x\ncaf\xe9,1\n", "x --keep").ok(), "a,x,result\ncafé,1,1\n");
+    assert_eq!(over(b"a,x\ncaf\xe9,1\n", "x --keep").warns(&["--encoding"]), "a,x,result\ncafé,1,1\n");
 }
 
 #[test]

@@ -27,6 +27,7 @@ ordinary! {
     no_break_spaces_in_the_rows: "t v\n\u{a0}1\u{a0}\u{a0}0.5\n2\u{a0} 0.75\u{a0}\n";
     comments_between_rows: "f,v\n1,0.5\n! Z0,50\n% Z0,50\n// Z0,50\n# Z0,50\n2,0.75\n!Z0,50\n";
     comments_between_labelled_rows: "name,v\nAnn,0.5\n! Z0,50\n# Bob,2\nCy,0.75\n";
+    an_open_quote_in_a_comment: "#\"late\nt v\n1 0.5\n2 0.75\n# \"again\n";
     a_name_that_starts_with_a_hash: "# of items,v\n3,0.5\n4,0.75\n";
     a_name_that_is_a_hash: "#\tv\n3\t0.5\n4\t0.75\n";
     a_title_of_as_many_words: "My data\nt v\n1 0.5\n2 0.75\n";
@@ -60,6 +61,16 @@ fn a_first_row_is_not_taken_for_units() {
     let data = "name,dose\nAnn,pending\nBob,5\nCy,7\n";
     assert_eq!(over(data, "1 --keep").ok(), "name,dose,result\nAnn,pending,1\nBob,5,1\nCy,7,1\n");
     over(data, "dose").fails(&["line 2", "`pending`"]);
+    for data in ["x,y\n-,-\n1,2\nNA,3\n", "x,y\nbad,bad\n1,2\nbad,3\n"] {
+        assert_eq!(over(data, "x --lenient").warns(&["no number"]), "result\nnan\n1\nnan\n");
+    }
+}
+
+#[test]
+fn an_earlier_table_with_the_same_names_is_no_preamble() {
+    for data in ["x y\n1 2\n\nx y c\n5 6 7\n8 9 10\n", "n,x\na,2\nn,x,c\nb,6,7\nc,9,10\n"] {
+        over(data, "x").fails(&["line "]);
+    }
 }
 
 #[test]
@@ -107,6 +118,7 @@ fn leniency_shifts_no_column_and_joins_no_block() {
     over("Sample no x y\n1 2 3\n4 5 6\n", "x --lenient").fails(&["short"]);
     over("f,u,v,w\n1,2,3,4\n2,2,3,4\n1,9,170\n2,9,171\n", "max(v) --lenient")
         .fails(&["line 4", "another table"]);
+    over("x,y,z\n1,2,3\n\n5,6\n8,9\n\n7,7,7\n", "y --lenient").fails(&["line 4", "short"]);
     over("x,y\n1,2\nsensor fault\n3,4\n", "y --lenient").fails(&["line 3", "--comment 'sensor'"]);
 }
 
@@ -158,6 +170,11 @@ fn a_missing_truth_value_is_no_condition() {
 }
 
 #[test]
+fn a_file_of_comments_is_an_error() {
+    over("#\"late\n", "x").fails(&["all comments"]);
+}
+
+#[test]
 fn too_many_columns_are_refused() {
     over("1,".repeat(300_000), "column1").fails(&["line 1", "200000 columns"]);
 }
@@ -165,11 +182,15 @@ fn too_many_columns_are_refused() {
 #[test]
 fn kept_text_is_not_garbled() {
     let russian = b"\xe3\xee\xf0\xee\xe4,v\n\xcc\xee\xf1\xea\xe2\xe0,1\n\xcd\xee\xe2\xee\xf1\xe8\xe1\xe8\xf0\xf1\xea,2\n";
-    assert!(over(russian, "v --keep").ok().contains("Москва"));
+    over(russian, "v --keep").fails(&["--encoding windows-1251"]);
+    assert!(over(russian, "v --keep --encoding windows-1251").ok().contains("Москва"));
+    over(b"a,v\n\xa3\xf3d\x9f,1\nWroc\xb3aw,2\n", "v --keep").fails(&["windows-1250"]);
+    over(b"a,v\nM\xc3\xbcller,1\ncaf\xe9,2\n", "v --keep").fails(&["--encoding"]);
+    assert!(over(b"a,v\n\xa35 \xb5m,1\n", "v --keep").warns(&["windows-1252"]).contains("£5 µm"));
     over(russian, "v --keep --encoding utf-8").fails(&["--encoding"]);
     over(b"a,v\n\x81\x20,1\n", "v --keep --encoding shift_jis").fails(&["--encoding"]);
     let late = [&b"a,v\n"[..], &b"tea,1\n".repeat(200_000), b"caf\xe9,2\n"].concat();
-    assert!(Folder::new().piped("run v - --keep", late).ok().ends_with("café,2,2\n"));
+    assert!(Folder::new().piped("run v - --keep", late).warns(&["windows-1252"]).ends_with("café,2,2\n"));
 }
 
 #[test]

@@ -36,7 +36,9 @@ impl Blocks {
                 return Err(too_long());
             }
             self.is_at_end = !read_more(&mut self.reader, self.size.max(block.len()), &mut block)?;
-            let length = if self.is_at_end { 0 } else { whole_records(&block, self.delimiter) };
+            // The last block then starts well before the end, so that a footer is seen in one piece.
+            let whole = block.len().saturating_sub(self.size / 32);
+            let length = if self.is_at_end { 0 } else { whole_records(&block[..whole], self.delimiter) };
             if length > 0 {
                 self.rest = block.split_off(length);
                 break;

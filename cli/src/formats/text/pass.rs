@@ -115,11 +115,16 @@ impl Pass {
     pub fn check_encoding(&self, text: &[u8]) -> Result<()> {
         let Some(choice) = self.encoding.get().filter(|_| self.parser.plan.keep) else { return Ok(()) };
         let (label, name) = (&self.label, choice.encoding.name());
-        if let Some(rival) = choice.rival {
+        if let Some(other) = choice.doubt {
+            let other = other.name();
             bail!(
-                "{label}: the text could be in {name} or in {}\nhelp: say which with --encoding",
-                rival.name()
+                "{label}: some of the text looks like {other}\nhelp: name its encoding, as in --encoding {other}"
             );
+        }
+        if choice.is_detected && choice.encoding != UTF_8 {
+            warn_once(format!(
+                "{label}: the text is not UTF-8, and is read as {name}\nhelp: --encoding names another"
+            ));
         }
         if choice.encoding != UTF_8 && memchr::memmem::find(text, "\u{fffd}".as_bytes()).is_some() {
             bail!("{label}: some of the text is not in {name}\nhelp: name its encoding with --encoding");

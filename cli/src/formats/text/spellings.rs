@@ -10,6 +10,7 @@ use arrow_array::StringArray;
 
 use super::typing::Typing;
 use crate::values::number::{is_missing, trim};
+use crate::values::print;
 
 #[derive(Default)]
 pub struct Spellings {
@@ -26,7 +27,11 @@ fn pattern(cell: &[u8]) -> impl Iterator<Item = u8> {
     let cell = cell.strip_prefix(b"-").unwrap_or(cell);
     let whole = cell.iter().take_while(|byte| byte.is_ascii_digit()).count();
     let is_free = !cell.iter().any(u8::is_ascii_alphabetic) && (whole < 2 || cell[0] != b'0');
-    let symbol = |&byte: &u8| if byte.is_ascii_digit() { b'9' } else { byte };
+    let symbol = |&byte: &u8| match byte {
+        b'0'..=b'9' => b'9',
+        b'-' => b'+',
+        other => other,
+    };
     cell[if is_free { whole } else { 0 }..].iter().map(symbol)
 }
 
@@ -37,7 +42,8 @@ fn is_plain(cell: &[u8]) -> bool {
     starts_plainly
         && cell.iter().all(|&byte| byte.is_ascii_digit() || byte == b'.')
         && !(cell.contains(&b'.') && matches!(cell.last(), Some(b'0' | b'.')))
-        && cell.len() <= f64::DIGITS as usize + 4
+        && (cell.len() <= f64::DIGITS as usize
+            || fast_float2::parse(cell).is_ok_and(|value| print::real(value).as_bytes() == cell))
 }
 
 impl Spellings {
@@ -50,12 +56,15 @@ impl Spellings {
             if is_missing(cell) {
                 return **self.missing.get_or_insert_with(|| cell.into()) == *cell;
             }
-            let first = self.first_pattern.get_or_insert_with(|| pattern(cell).collect());
-            self.is_mixed = self.is_mixed || !pattern(cell).eq(first.iter().copied());
             let is_plain = is_plain(cell);
-            self.has_odd |= !is_plain;
-            if !self.is_mixed || is_plain && self.odd.is_empty() {
-                return true;
+            // Words such as `nan` and `true` are few, and are all stored.
+            if cell.iter().any(u8::is_ascii_digit) {
+                let first = self.first_pattern.get_or_insert_with(|| pattern(cell).collect());
+                self.is_mixed = self.is_mixed || !pattern(cell).eq(first.iter().copied());
+                self.has_odd |= !is_plain;
+                if !self.is_mixed || is_plain && self.odd.is_empty() {
+                    return true;
+                }
             }
             let Some(z) = typing.notation.parse(cell).map(|number| number.to_complex()) else { return true };
             let key = [z.re, z.im].map(f64::to_bits);

@@ -61,10 +61,12 @@ impl Header {
         let (own, is_spaced) = (&line.cells, table.delimiter == Delimiter::Spaces);
         let has_width = |cells: &[Cell]| cells.len() == table.width || filled(cells) == table.filled;
         // Between spaces, a spare word may be a part of any name.
-        let own_fits = has_width(own) || !is_spaced && !line.is_comment && filled(own) > table.filled;
+        let own_fits = has_width(own) || !is_spaced && !line.is_comment && line.filled > table.filled;
         let may_differ =
-            !own_fits && (is_spaced || filled(own) == 1) || is_spaced && own[0].ends_in_delimiter();
-        let other = may_differ.then(|| line.splittings().find(|cells| has_width(cells))).flatten();
+            !own_fits && (is_spaced || line.filled == 1) || is_spaced && own[0].ends_in_delimiter();
+        let other = may_differ
+            .then(|| line.splittings().find(|cells| !cells.is_empty() && has_width(cells)))
+            .flatten();
         let mut names: Vec<_> = other.as_ref().unwrap_or(own).iter().map(|cell| cell.name()).collect();
         // The mark may be a part of the first name, as in `#`, `# of items` and `% done`.
         let marked = cells_of(&table.text[line.start..line.end], table.delimiter)
@@ -120,13 +122,17 @@ impl Header {
             let is_strong = stack.last().is_some_and(|(last, _)| !last.is_weak);
             let is_next = is_strong && stack.last().is_some_and(|(_, last)| last.end == line.start);
             let is_row = table.could_be_row(line) && (line.numbers > 0 || is_strong || row_end.is_some());
-            if is_row && is_wanted {
+            // A row below the wanted names may belong to a first table, of another width than most.
+            let is_own_row = stack.last().is_some_and(|(last, _)| last.names.len() == line.cells.len())
+                && (is_next && 2 * line.numbers >= line.cells.len())
+                && !(table.starts_with_value() && is_word(line.cell(0)));
+            if is_wanted && (is_row || is_own_row) {
                 break;
             }
             // Names may be numbers, as in `country,2020,2021`.
             let may_name = !is_row || !is_next && (row_end != Some(line.start) || line.numbers == 0);
             let new = may_name.then(|| Self::new(table, line, wanted));
-            let is_below = !stack.is_empty() && !is_row && (line.has_units() || is_next && !line.is_comment);
+            let is_below = !stack.is_empty() && !is_row && (is_next && !line.is_comment || line.has_units());
             let is_apart = !line.is_comment && (table.starts_with_value() || fitting_end != Some(line.start));
             match new.filter(|new| new.is_possible(table, line) && (!is_row || new.is_wanted())) {
                 Some(new)

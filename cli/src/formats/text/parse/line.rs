@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::records::{
-    Cell, Delimiter, MAX_COLUMNS, cells_of, line_end, mark, next_line, split, starts_with_any,
+    Cell, Delimiter, MAX_COLUMNS, cells_of, filled, line_end, mark, next_line, split, starts_with_any,
 };
 use crate::values::number::{is_missing, looks_numeric, starts_with_digit, trim};
 
@@ -18,7 +18,9 @@ pub struct Line<'a> {
     pub text: &'a [u8],
     pub cells: Vec<Cell<'a>>,
     pub is_comment: bool,
+    /// How many cells are numbers, and how many stand before the empty ones at the end.
     pub numbers: usize,
+    pub filled: usize,
 }
 
 impl<'a> Line<'a> {
@@ -39,7 +41,7 @@ impl<'a> Line<'a> {
             Err(_) => cells = vec![Cell { raw: text, is_quoted: false }],
         }
         let numbers = cells.iter().filter(|cell| looks_numeric(cell.raw)).count();
-        Self { start, end, text, cells, is_comment: mark.is_some(), numbers }
+        Self { start, end, text, filled: filled(&cells), cells, is_comment: mark.is_some(), numbers }
     }
 
     /// The cell of a column, without its padding.

@@ -45,6 +45,8 @@ pub struct Style {
 pub fn learn(body: &[u8], rules: &Rules, decimal: Option<Decimal>, thousands: Option<u8>) -> Vec<Style> {
     let (width, delimiter) = (rules.width, rules.delimiter);
     let (mut marks, mut groups, mut kinds) = (vec![None; width], vec![None; width], vec![None; width]);
+    let decimal = decimal.or(Decimal::beside(thousands));
+    let given = Notation { decimal: decimal.unwrap_or(Decimal::Either), thousands };
     let (mut has_points, mut has_commas) = (false, false);
     let (mut at, mut rows, mut cells) = (0, 0, Vec::new());
     while at < body.len() && rows < SAMPLE_ROWS {
@@ -56,11 +58,9 @@ pub fn learn(body: &[u8], rules: &Rules, decimal: Option<Decimal>, thousands: Op
         }
         rows += 1;
         for (column, cell) in cells.iter().map(|cell| trim(cell.raw)).take(width).enumerate() {
-            let given = Notation {
-                decimal: decimal.or(Decimal::beside(thousands)).unwrap_or(Decimal::Either),
-                thousands,
-            };
-            let proven = Notation::proven_by(cell);
+            let number = given.parse(cell);
+            let proven =
+                (marks[column].is_none() || number.is_none()).then(|| Notation::proven_by(cell)).flatten();
             if let Some(Notation { decimal, thousands }) = proven {
                 marks[column] = marks[column].or(Some(decimal).filter(|&decimal| decimal != Decimal::Either));
                 groups[column] = groups[column].or(thousands);
@@ -68,11 +68,10 @@ pub fn learn(body: &[u8], rules: &Rules, decimal: Option<Decimal>, thousands: Op
                 has_points |= decimal == Decimal::Point && cell.contains(&b'.');
                 has_commas |= decimal == Decimal::Comma && cell.contains(&b',');
             }
-            let read = |notation: Notation| Some(Cells::of(cell, notation.parse(cell)?, notation));
             // A number that only the decimal mark can settle, such as `1,234`, is no integer.
-            if let Some(kind) =
-                read(given).or_else(|| read(proven?)).or_else(|| looks_numeric(cell).then_some(Cells::Reals))
-            {
+            let other = || proven.and_then(|own| Some(Cells::of(cell, own.parse(cell)?, own)));
+            let kind = number.map(|number| Cells::of(cell, number, given)).or_else(other);
+            if let Some(kind) = kind.or_else(|| looks_numeric(cell).then_some(Cells::Reals)) {
                 kinds[column] = Some(kinds[column].map_or(kind, |earlier| kind.join(earlier)));
             }
         }
@@ -88,7 +87,7 @@ pub fn learn(body: &[u8], rules: &Rules, decimal: Option<Decimal>, thousands: Op
         _ => Decimal::Point,
     };
     let style = |column: usize| {
-        let decimal = decimal.or(Decimal::beside(thousands)).or(marks[column]).unwrap_or(usual);
+        let decimal = decimal.or(marks[column]).unwrap_or(usual);
         let own =
             groups[column].filter(|&mark| Decimal::beside(Some(mark)).is_none_or(|other| other == decimal));
         Style {

@@ -14,16 +14,19 @@ use crate::values::spreadsheet::without_apostrophe;
 pub const MAX_COLUMNS: usize = 200_000;
 
 /// The mark of a comment that `text` starts with. A spreadsheet's errors have none.
-pub fn mark(text: &[u8]) -> Option<&'static [u8]> {
+pub fn mark(text: &[u8]) -> Option<&[u8]> {
     let errors = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
-    let mark = [&b"#"[..], b"%", b"!", b"@", b"&", b"//"].into_iter().find(|mark| text.starts_with(mark));
-    mark.filter(|_| !errors.iter().any(|error| text.starts_with(error.as_bytes())))
+    match text {
+        [b'#', ..] if errors.iter().any(|error| text.starts_with(error.as_bytes())) => None,
+        [b'#' | b'%' | b'!' | b'@' | b'&', ..] => Some(&text[..1]),
+        _ => text.starts_with(b"//").then(|| &text[..2]),
+    }
 }
 
 /// Whether a line starts with one of the `texts`, after any padding, empty cells and quote.
 pub fn starts_with_any(line: &[u8], texts: &[String]) -> bool {
-    let lead = line.iter().take_while(|byte| b" \t,;|\"".contains(byte)).count();
-    texts.iter().any(|text| line.starts_with(text.as_bytes()) || line[lead..].starts_with(text.as_bytes()))
+    let lead = || line.iter().take_while(|byte| b" \t,;|\"".contains(byte)).count();
+    texts.iter().any(|text| line.starts_with(text.as_bytes()) || line[lead()..].starts_with(text.as_bytes()))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,10 +65,8 @@ impl Delimiter {
     pub fn cell_end(self, text: &[u8], at: usize) -> usize {
         let length = match self {
             Delimiter::Byte(delimiter) => memchr::memchr3(delimiter, b'\n', b'\r', &text[at..]),
-            Delimiter::Spaces => (at..text.len()).position(|at| {
-                b" \t\n\r".contains(&text[at])
-                    || text[at] == NO_BREAK_SPACE[0] && text[at..].starts_with(NO_BREAK_SPACE)
-            }),
+            Delimiter::Spaces => (at..text.len())
+                .position(|at| matches!(text[at..], [b' ' | b'\t' | b'\n' | b'\r', ..] | [0xc2, 0xa0, ..])),
         };
         length.map_or(text.len(), |length| at + length)
     }

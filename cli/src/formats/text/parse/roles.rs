@@ -36,18 +36,22 @@ pub struct Rules {
 impl Rules {
     /// The role of a `line` that splits into these `cells`.
     pub fn role(&self, line: &[u8], cells: &[Cell], follows_footer: bool) -> Role {
-        let first = trim(cells[0].raw);
-        let fits = cells.len() >= self.required && filled(cells) <= self.width;
+        let (first, text) = (trim(cells[0].raw), trim(line));
+        let fits = || cells.len() >= self.required && filled(cells) <= self.width;
         match mark(first).filter(|_| !cells[0].is_quoted) {
             _ if starts_with_any(line, &self.comments) => Role::Comment,
-            _ if self.header.as_deref() == Some(trim(line)) => Role::Remark,
+            _ if self.header.as_deref() == Some(text) => Role::Remark,
             _ if starts_with_any(line, &self.labels) => Role::Row,
             // The end of a table that was copied from Markdown, and the end of a DOS file.
-            _ if matches!(trim(line), b"```" | b"\x1a") => Role::Comment,
-            Some(mark) if fits => self.role_after_mark(mark[0], &first[mark.len()..], &cells[1..]),
+            _ if matches!(text, b"```" | b"\x1a") => Role::Comment,
+            Some(mark) if fits() => self.role_after_mark(mark[0], &first[mark.len()..], &cells[1..]),
             Some(_) => Role::Comment,
-            None if !self.starts_with_value || !follows_footer && !is_word(first) => Role::Row,
-            None => self.role_of_words(trim(line), cells, fits, follows_footer),
+            None if !self.starts_with_value
+                || !follows_footer && (starts_with_digit(first) || !is_word(first)) =>
+            {
+                Role::Row
+            }
+            None => self.role_of_words(text, cells, fits(), follows_footer),
         }
     }
 
@@ -91,7 +95,7 @@ impl Rules {
         let header = self.header.as_deref().filter(|line| line.iter().any(u8::is_ascii_digit));
         std::array::from_fn(|byte| match byte as u8 {
             byte if !self.comments.is_empty() || header.is_some_and(|line| line[0] == byte) => false,
-            b'#' | b'%' | b'!' | b'@' | b'&' | b'/' | 0xef => false,
+            b'#' | b'%' | b'!' | b'@' | b'&' | b'/' | b'\x0c' | 0xc2 | 0xef => false,
             byte => !self.starts_with_value || b"0123456789+-.".contains(&byte),
         })
     }

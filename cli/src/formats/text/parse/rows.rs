@@ -85,6 +85,7 @@ impl Plan {
             && (!self.keep || str::from_utf8(text).is_ok());
         let (delimiter, plain_starts) = (self.rules.delimiter, self.rules.plain_starts());
         let (mut at, mut cells, mut last_rows) = (0, Vec::new(), [None; CLOSING_ROWS]);
+        let mut gap_end = None;
         while at < text.len() {
             let first = text.get(delimiter.skip_padding(text, at));
             let starts_plainly = may_hurry && first.is_some_and(|&byte| plain_starts[usize::from(byte)]);
@@ -118,12 +119,14 @@ impl Plan {
                     if let Some(fault) = block.footer {
                         return Err(fault);
                     }
+                    let follows_gap = gap_end == Some(at);
                     self.push_empty_rows(std::mem::take(&mut block.empty_rows_after), &mut block)?;
-                    block.has_comments |= self.check_width(&cells, record).map_err(fault)?;
+                    block.has_comments |= self.check_width(&cells, record, follows_gap).map_err(fault)?;
                     last_rows[block.rows % CLOSING_ROWS] = Some((block.rows, at));
                     self.push_row(&cells, &mut block).map_err(fault)?;
                 }
             }
+            gap_end = is_blank.then_some(next);
             let may_span_lines = cells.iter().any(|cell| cell.is_quoted);
             block.lines += if may_span_lines { count_lines(&text[at..next]) } else { 1 };
             at = next;
@@ -181,12 +184,12 @@ impl Plan {
     }
 
     /// Tells whether a comment follows the row.
-    fn check_width(&self, cells: &[Cell], line: &[u8]) -> Result<bool, (usize, String)> {
+    fn check_width(&self, cells: &[Cell], line: &[u8], follows_gap: bool) -> Result<bool, (usize, String)> {
         let (width, is_spaced) = (self.names.len(), self.rules.delimiter == Delimiter::Spaces);
         let has_comment =
             is_spaced && cells.get(width).is_some_and(|cell| !cell.is_quoted && cell.raw == b"#");
-        // Between spaces, or in a line of prose, nothing shows which cells are absent.
-        let may_be_short = !is_spaced && (cells.len() > 1 || !line.contains(&b' '));
+        // Between spaces, in prose, or in what may be another table, nothing shows which cells are absent.
+        let may_be_short = !is_spaced && !follows_gap && (cells.len() > 1 || !line.contains(&b' '));
         let (column, length, help) = if cells.len() < self.rules.required && !(self.lenient && may_be_short) {
             (cells.len(), "short", if may_be_short { "--lenient reads absent cells as NaN; " } else { "" })
         } else if cells.iter().skip(width).any(|cell| !cell.is_blank()) && !has_comment {

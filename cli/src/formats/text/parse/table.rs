@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::line::{Line, is_plainly_no_value, is_unit};
-use super::records::{Delimiter, filled, starts_with_any};
+use super::records::{Delimiter, starts_with_any};
 use crate::values::number::{is_missing, is_value, is_word, looks_numeric};
 
 /// Data loggers write a line of units and one that says how each value was sampled.
@@ -39,7 +39,7 @@ impl<'a> Table<'a> {
     pub fn new(text: &'a [u8], start: usize, delimiter: Delimiter, hints: &Hints) -> Self {
         let read = |at: usize| (at < text.len()).then(|| Line::read(text, at, delimiter, &hints.labels));
         let lines = std::iter::successors(read(start), |line| read(line.end))
-            .filter(|line| filled(&line.cells) > 0 && !starts_with_any(&text[line.start..], &hints.comments));
+            .filter(|line| line.filled > 0 && !starts_with_any(&text[line.start..], &hints.comments));
         let mut table = Self {
             text,
             start,
@@ -51,8 +51,9 @@ impl<'a> Table<'a> {
         };
         table.width = table.usual_width();
         let rows = table.below(0).filter(|line| line.cells.len() == table.width && line.numbers > 0);
-        table.filled = rows.map(|row| filled(&row.cells)).max().unwrap_or(table.width);
-        table.has_values = (0..table.width).map(|column| table.has_values_in(column)).collect();
+        table.filled = rows.map(|row| row.filled).max().unwrap_or(table.width);
+        let rows: Vec<_> = table.rows(0).collect();
+        table.has_values = (0..table.width).map(|column| Self::has_values_in(&rows, column)).collect();
         table
     }
 
@@ -60,15 +61,15 @@ impl<'a> Table<'a> {
     fn usual_width(&self) -> usize {
         let (has_numbers, mut votes) = (self.below(0).any(|line| line.numbers > 0), BTreeMap::new());
         for line in self.below(0).filter(|line| line.numbers > 0 || !has_numbers) {
-            let is_pure = line.numbers > 1 && line.numbers == filled(&line.cells);
+            let is_pure = line.numbers > 1 && line.numbers == line.filled;
             let (count, last) = votes.entry(line.cells.len()).or_insert((0, 0));
             (*count, *last) = (*count + if is_pure { 4 * line.numbers } else { 1 }, line.start);
         }
         votes.into_iter().max_by_key(|&(_, votes)| votes).map_or(0, |(width, _)| width)
     }
 
-    fn has_values_in(&self, column: usize) -> bool {
-        let cells = self.rows(0).map(|row| row.cell(column)).filter(|cell| !is_missing(cell));
+    fn has_values_in(rows: &[&Line], column: usize) -> bool {
+        let cells = rows.iter().map(|row| row.cell(column)).filter(|cell| !is_missing(cell));
         let are_values: Vec<_> = cells.map(is_value).collect();
         let (all, values) = (are_values.len(), are_values.iter().filter(|&&is| is).count());
         // Settings and totals stand at the ends. Words all through a first column make it one of labels.
@@ -93,7 +94,7 @@ impl<'a> Table<'a> {
     }
 
     pub fn fits(&self, line: &Line) -> bool {
-        line.cells.len() >= self.filled && filled(&line.cells) <= self.width
+        line.cells.len() >= self.filled && line.filled <= self.width
     }
 
     /// Whether a line has the rows' width, and no word where they have values.
@@ -114,15 +115,17 @@ impl<'a> Table<'a> {
     pub fn units(&self, mut end: usize, hints: &Hints) -> (Vec<usize>, usize) {
         let mut starts = Vec::new();
         for line in self.below(end).take(MAX_UNIT_LINES) {
-            let cells =
-                (0..self.filled).map(|at| (line.cell(at), self.has_values[at])).filter(|it| !it.0.is_empty());
+            let cells = (0..self.filled).map(|at| (at, line.cell(at))).filter(|it| !it.1.is_empty());
             // Where any cell may be a word, one word proves nothing.
-            let is_likely =
-                line.start == end && cells.clone().filter(|it| it.1).count() > hints.lenient.into();
-            let is_no_value = |(cell, has_values)| {
-                if has_values { is_unit(cell, &hints.missing) } else { is_plainly_no_value(cell) }
+            let is_likely = line.start == end
+                && cells.clone().filter(|it| self.has_values[it.0]).count() > hints.lenient.into();
+            let later = self.rows(line.end);
+            let is_no_value = |(at, cell): (usize, &[u8])| match self.has_values[at] {
+                true => is_unit(cell, &hints.missing) && later.clone().all(|row| row.cell(at) != cell),
+                false => is_plainly_no_value(cell),
             };
-            if !(is_likely || line.has_units()) || !cells.clone().all(is_no_value) {
+            let are_gaps = cells.clone().all(|(_, cell)| matches!(cell, b"-" | b"?" | b"."));
+            if !(is_likely || line.has_units()) || are_gaps || !cells.clone().all(is_no_value) {
                 break;
             }
             starts.push(line.start);
