@@ -427,3 +427,14 @@ def test_without_scipy_sympy_gives_the_values():
 
 def test_the_manual():
     run_page("docs/sympy.md")
+
+
+@pytest.mark.parametrize("at", [2.0, -2.0, 3, np.float64(-0.5), 1j, np.complex128(-2), np.nan])
+def test_a_call_on_numbers_gives_what_an_array_gives(at):
+    root, wave = sympy.sqrt(x), sympy.exp(I * x)
+    for expr in root, wave, [root, wave], (root, x), sympy.Matrix([wave, x]), [abs(x) > 1, abs(x)]:
+        for args, values, arrays in [(x, at, np.array(at)), ([[x]], [at], [np.array(at)])]:
+            function = numlift.lambdify(args, expr)
+            got, expected = function(values), function(arrays)
+            assert type(got) is type(expected)
+            assert_array_equal(got, expected, strict=True)

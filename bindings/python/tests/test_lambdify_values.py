@@ -129,7 +129,7 @@ PLAINLY = {
     sympy.jn: lambda n, a: sympy.expand_func(sympy.jn(n, x)).subs(x, a),
     sympy.yn: lambda n, a: sympy.expand_func(sympy.yn(n, x)).subs(x, a),
     # `evalf` can recurse without end.
-    sympy.lowergamma: lambda a, b: sympy.gamma(a) - sympy.uppergamma(a, b) if b != 0 else b**a,
+    sympy.lowergamma: lambda a, b: sympy.gamma(a) - sympy.uppergamma(a, b) if b != 0 else b**a / a,
 }
 
 

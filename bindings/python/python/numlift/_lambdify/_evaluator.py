@@ -42,6 +42,8 @@ class Evaluator:
             self._check(arrays)
         results = program.run(arrays, partial(self._call, False))
         outputs, flags = list(results[: len(program.outputs)]), results[len(program.outputs) :]
+        if not program.doubts and not any(value.escapes for value in program.outputs):
+            return outputs
         gaps = [
             np.isnan(each) if value.escapes else np.False_ for each, value in zip(outputs, program.outputs)
         ]

@@ -3,7 +3,7 @@
 import inspect
 import textwrap
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,9 +13,10 @@ from .._errors import ArgumentError, UnknownNameError, WrongTypeError
 from .._inputs import as_array
 from .._native import Kernel, _NumberCall
 from ._evaluator import Evaluator
+from ._flat import Flat
 from ._graph import Source, from_tuples, to_tuples
 from ._modules import Implementations
-from ._parameters import declared, leaves, nested, part_of, python_names, unpack
+from ._parameters import declared, leaves, nested, part_of, python_names, unpack, unpacking
 from ._program import whole_kernel
 from ._results import assemble, layout_of, row_assembler
 from ._script import Kind
@@ -24,16 +25,6 @@ if TYPE_CHECKING:
     from ._symbols import Symbols
 
 _PICKLE_FORMAT = 2
-
-
-class _Flat(_NumberCall):
-    """The function of the inputs, laid out flat."""
-
-    def __init__(self, evaluate: Callable[[Sequence[Any]], Sequence[Any]], results: Any) -> None:
-        self._evaluate, self._results = evaluate, results
-
-    def _call(self, *values: Any) -> Any:
-        return assemble(self._results, iter(self._evaluate(values)))
 
 
 class Lambdified(_NumberCall):
@@ -57,22 +48,24 @@ class Lambdified(_NumberCall):
         self._has_parts, self._is_one_kernel = False, True
         if "kernel" in state:
             kernel = self.kernel = state["kernel"]
-            self._flat = _Flat(lambda values: kernel(*values), results)
+            self._flat: Callable[..., Any] = lambda *values: assemble(results, iter(kernel(*values)))
+            self._call: Callable[..., Any] = self._call_slowly
             return
 
         self._evaluator = Evaluator(from_tuples(state["graph"]), state["options"])
         self._sources = list(self._evaluator.graph.inputs)
         self._has_parts = self._sources != whole
-        self._flat = _Flat(partial(self._evaluator, stays_real=state["real"]), results)
+        self._flat = flat = Flat(self._evaluator, results, state["real"])
+        self._call = unpacking(self._parameters, self._sources, flat, self._call_slowly)
         program = self._evaluator.program((Kind.REAL,) * len(self._sources), False)
         # A typed program's text depends on which inputs are integers.
         self._is_one_kernel = not (program.has_calls or state["options"].get("typed"))
         if self._is_one_kernel and not program.doubts:
-            self._flat._shortcut(program.last, row_assembler(results))
+            flat._shortcut(program.last, row_assembler(results))
             if not self._has_parts and list not in map(type, self._parameters):
                 self._shortcut(program.last, row_assembler(results))
 
-    def _call(self, /, *arguments: Any, **named: Any) -> Any:
+    def _call_slowly(self, /, *arguments: Any, **named: Any) -> Any:
         values: list[Any] = []
         unpack(self._parameters, self._in_order(arguments, named) if named else arguments, values)
         if self._has_parts:

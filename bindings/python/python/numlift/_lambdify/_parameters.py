@@ -1,7 +1,8 @@
 """The nesting of the arguments, their names, and how a call's values become a program's inputs."""
 
+import itertools
 import keyword
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,16 @@ from .._errors import ArgumentError, WrongTypeError
 from .._inputs import as_array
 from ._graph import Source
 from ._results import explicit
+
+_UNPACKING = """
+def call(*arguments, **named):
+    try:
+        {pattern} = arguments
+        values = ({parts})
+    except (TypeError, ValueError, LookupError):
+        values = None
+    return slowly(*arguments, **named) if named or values is None else flat(*values)
+"""
 
 
 def declared(args: Any) -> list[Any]:
@@ -70,14 +81,36 @@ def unpack(parameters: list[Any], arguments: Any, values: list[Any]) -> None:
         raise WrongTypeError(f"expected a sequence for {parameters}, but got {arguments!r}") from None
     if count != len(parameters):
         raise WrongTypeError(f"expected {len(parameters)} values for {parameters}, but got {count}")
-    if list not in map(type, parameters):
-        values.extend(arguments)
-        return
     for parameter, argument in zip(parameters, arguments):
         if isinstance(parameter, list):
             unpack(parameter, argument, values)
         else:
             values.append(argument)
+
+
+def unpacking(
+    parameters: list[Any], sources: list[Source], flat: Callable[..., Any], slowly: Callable[..., Any]
+) -> Callable[..., Any]:
+    """A function that passes its arguments' parts to `flat`. Keywords, tables and mistakes go to `slowly`.
+
+    It is written as Python, since a loop would cost more than SymPy's whole call. The text has none of the
+    user's names. For `[t, [x, y], A]` and `A[2]` it has `[v0, [v1, v2], v3] = arguments` and `v3[2]`.
+    """
+    if any(source.part not in ("", "element") for source in sources):
+        return slowly
+    positions = itertools.count()
+
+    def pattern(parameter: Any) -> str:
+        return (
+            f"[{', '.join(map(pattern, parameter))}]"
+            if isinstance(parameter, list)
+            else f"v{next(positions)}"
+        )
+
+    parts = [f"v{each.position}{list(each.numbers) if each.part else ''}, " for each in sources]
+    names: dict[str, Any] = {"flat": flat, "slowly": slowly}
+    exec(_UNPACKING.format(pattern=pattern(parameters), parts="".join(parts)), names)  # noqa: S102
+    return names["call"]  # type: ignore[no-any-return]
 
 
 def part_of(value: Any, source: Source, symbol: Any) -> Any:
