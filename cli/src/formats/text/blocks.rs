@@ -39,6 +39,9 @@ impl Blocks {
             // The last block then starts well before the end, so that a footer is seen in one piece.
             let whole = block.len().saturating_sub(self.size / 32);
             let length = if self.is_at_end { 0 } else { whole_records(&block[..whole], self.delimiter) };
+            // A blank line stays with the row below it, which may start another table.
+            let blank = [&b"\n\n"[..], b"\n\r\n"].into_iter().find(|end| block[..length].ends_with(end));
+            let length = length - blank.map_or(0, |end| end.len() - 1);
             if length > 0 {
                 self.rest = block.split_off(length);
                 break;
