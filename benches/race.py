@@ -28,6 +28,12 @@ def positive(text: str) -> int:
     return int(text)
 
 
+def keep_cores(count: int) -> None:
+    """JAX takes every core that it may use."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:count])
+
+
 def parse_arguments(suite: str) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     add = parser.add_argument
@@ -57,9 +63,7 @@ def main(suite: str = "formulas") -> None:
     arguments = parse_arguments(suite)
     # OpenMP reads this as it loads. Its idle threads would otherwise spin through the next engine's turn.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
-    if hasattr(os, "sched_setaffinity"):
-        # JAX takes every core that it may use.
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: arguments.threads])
+    keep_cores(arguments.threads)
     from contest import extras, formulas, jobs, report, solvers
     from contest.timing import Settings
     from contest.workload import load

@@ -9,7 +9,9 @@ cargo test --locked --workspace --exclude numlift-python --features ndarray
 [ -d .venv ] || python3 -m venv .venv
 # A debug build checks for overflow, and has Cranelift verify each kernel.
 MATURIN_PEP517_ARGS="--profile dev" .venv/bin/pip install --quiet -r scripts/requirements.txt './bindings/python[test]'
+NUMLIFT="$(cd "${CARGO_TARGET_DIR:-target}" && pwd)/debug/numlift"
+export NUMLIFT
 .venv/bin/pytest --quiet -rs bindings/python
-NUMLIFT="${CARGO_TARGET_DIR:-target}/debug/numlift" .venv/bin/pytest --quiet -rs cli/tests
+.venv/bin/pytest --quiet -rs cli/tests
 
 bindings/c/test.sh

@@ -4,7 +4,6 @@ use std::fmt;
 
 use crate::array::ElementType;
 use crate::error::{Error, ErrorKind, Result};
-use crate::graph::Kind;
 
 /// The type of an input, an output or a variable. Those after `Handle` exist only in
 /// [typed programs](crate::ProgramBuilder::typed).
@@ -47,6 +46,7 @@ pub enum Type {
 impl Type {
     /// The type in which a typed program reads data. Small integers become `Int32`, `uint32` becomes
     /// `Int64` and `float16` becomes `Float32`. `uint64` is an error, since no type holds it.
+    #[inline]
     pub fn for_data(element: ElementType) -> Result<Type> {
         use ElementType::*;
         Ok(match element {
@@ -65,17 +65,19 @@ impl Type {
     }
 
     /// How a number of this type, or an element of such an array, is stored. A handle has none.
+    #[inline]
     pub fn element(self) -> Option<ElementType> {
-        Some(match self.number() {
-            Type::Scalar => ElementType::Float64,
-            Type::Complex => ElementType::Complex128,
-            Type::Bool => ElementType::Bool,
-            Type::Int32 => ElementType::Int32,
-            Type::Int64 => ElementType::Int64,
-            Type::Float32 => ElementType::Float32,
-            Type::Complex64 => ElementType::Complex64,
-            _ => return None,
-        })
+        use Type::*;
+        match self {
+            Scalar | Array => Some(ElementType::Float64),
+            Complex | ComplexArray => Some(ElementType::Complex128),
+            Bool | BoolArray => Some(ElementType::Bool),
+            Int32 | Int32Array => Some(ElementType::Int32),
+            Int64 | Int64Array => Some(ElementType::Int64),
+            Float32 | Float32Array => Some(ElementType::Float32),
+            Complex64 | Complex64Array => Some(ElementType::Complex64),
+            Handle => None,
+        }
     }
 
     /// The type of an array of such numbers, if it is the type of a number.
@@ -93,11 +95,13 @@ impl Type {
     }
 
     /// Whether it is the type of an array.
+    #[inline]
     pub fn is_array(self) -> bool {
-        self.number() != self
+        !self.is_number() && self != Type::Handle
     }
 
     /// The type of an array's elements, or else itself.
+    #[inline]
     pub(crate) fn number(self) -> Type {
         match self {
             Type::Array => Type::Scalar,
@@ -111,8 +115,18 @@ impl Type {
         }
     }
 
+    #[inline]
     pub(crate) fn is_number(self) -> bool {
-        self.array().is_some()
+        matches!(
+            self,
+            Type::Scalar
+                | Type::Complex
+                | Type::Bool
+                | Type::Int32
+                | Type::Int64
+                | Type::Float32
+                | Type::Complex64
+        )
     }
 
     /// Whether it is a complex number of either width.
@@ -123,17 +137,6 @@ impl Type {
     /// Whether only a typed program has it.
     pub(crate) fn needs_typing(self) -> bool {
         !matches!(self.number(), Type::Scalar | Type::Complex | Type::Handle)
-    }
-
-    /// The kind that each of its slots has in a graph.
-    pub(crate) fn kind(self) -> Kind {
-        match self.number() {
-            Type::Bool => Kind::Mask,
-            Type::Int32 => Kind::Int32,
-            Type::Int64 | Type::Handle => Kind::Int,
-            Type::Float32 | Type::Complex64 => Kind::Float32,
-            _ => Kind::Float,
-        }
     }
 
     /// How many 64-bit slots a value fills in a kernel's arguments or results. Each holds the bits of
@@ -197,6 +200,7 @@ impl Input {
     }
 
     /// Its type.
+    #[inline]
     pub fn ty(&self) -> Type {
         self.ty
     }
@@ -237,6 +241,7 @@ impl Output {
     }
 
     /// Its type.
+    #[inline]
     pub fn ty(&self) -> Type {
         self.ty
     }
@@ -263,6 +268,7 @@ impl FreeName {
 
     /// Whether the program uses it as an array, so that it must be a table. One that is not required is to be
     /// supplied only if the caller has an array of that name: otherwise the program declares it.
+    #[inline]
     pub fn is_array(&self) -> bool {
         self.is_array
     }

@@ -29,6 +29,7 @@ mod api;
 mod array;
 mod backend;
 mod codegen;
+mod costs;
 mod error;
 mod graph;
 mod interface;
@@ -52,9 +53,8 @@ pub use limits::{Limit, Limits};
 pub use math::table::{Builtin, builtins};
 pub use num_complex::{Complex32, Complex64};
 pub use runtime::{
-    CancelToken, ColumnReader, ColumnWriter, Element, Handle, HostClosure, HostError, HostFunction,
-    HostObject, InputData, Integrand, NativeFunction, OutputData, Shapes, Storable, Table, Totals, Value,
-    View, ViewMut,
+    CancelToken, Element, Handle, HostClosure, HostError, HostFunction, HostObject, InputData, Integrand,
+    NativeFunction, OutputData, Shapes, Storable, Table, Totals, Value, View, ViewMut,
 };
 #[doc(hidden)]
 pub use shrink::shrunk;

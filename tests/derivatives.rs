@@ -17,7 +17,9 @@ fn calls(x: &str) -> Vec<(&'static str, String)> {
     let mut calls = Vec::new();
     for function in builtins() {
         let name = function.name();
-        if NOT_NUMERIC.contains(&name) || ["reductions", "typed programs"].contains(&function.group()) {
+        if NOT_NUMERIC.contains(&name)
+            || ["place", "reductions", "typed programs"].contains(&function.group())
+        {
             continue;
         }
         let has_order = function.usage().contains("(n,");

@@ -239,8 +239,8 @@ fn an_output_must_be_assigned_at_every_exit() {
 fn an_axis_needs_shaped_data_and_is_no_assignment() {
     let shaped = |source| Program::builder(source).shaped(true).build();
     let program = shaped("sum(x, axis=-1)/max(x, axis = -1)").unwrap();
-    assert_eq!((program.axis(), program.inputs().len()), (Some(-1), 1));
-    assert_eq!(shaped("sum(x, axis=(1,))").unwrap().axis(), Some(1));
+    assert_eq!(program.inputs().len(), 1);
+    assert!(shaped("sum(x, axis=(1,))").is_ok());
     assert!(shaped("sum(x, axis=(0, 0))").unwrap_err().message().contains("twice"));
     assert!(shaped("sum(x, axis=0, axis=1)").unwrap_err().message().contains("twice"));
     assert!(shaped("sum(axis=0, x)").unwrap_err().message().contains("after"));
@@ -248,6 +248,28 @@ fn an_axis_needs_shaped_data_and_is_no_assignment() {
     assert!(shaped("axis = (0, 1)").unwrap_err().message().contains("tuple"));
     assert!(shaped("sum(x, axis=k)").unwrap_err().message().contains("literal"));
     assert!(shaped("sum([1, 2], axis=0)").unwrap_err().message().contains("shape"));
+}
+
+#[test]
+fn keepdims_and_the_axis_of_a_row_are_written_out() {
+    let shaped = |source| Program::builder(source).shaped(true).build();
+    assert_eq!(shaped("sum(x, keepdims=True, where=x > 0, axis=0)").unwrap().inputs().len(), 1);
+    for (source, part) in [
+        ("sum(x, keepdims=k)", "`True` or `False`"),
+        ("sum(x, keepdims=2)", "`True` or `False`"),
+        ("sum(x, keepdims=1, keepdims=1)", "twice"),
+        ("sum(keepdims=True, x)", "after"),
+        ("max(x, y, keepdims=True)", "one argument"),
+        ("sum([1, 2], keepdims=True)", "elements of an array"),
+        ("row(k)", "integer literal"),
+        ("row(0.5)", "integer literal"),
+        ("row(300)", "from -31 to 30"),
+        ("row(0, 1)", "at most 1 argument"),
+    ] {
+        let error = shaped(source).expect_err(source);
+        assert!(error.message().contains(part), "{error}");
+    }
+    assert!(compile("row(0)").unwrap_err().message().contains("shape"));
 }
 
 #[test]

@@ -4,6 +4,7 @@ import os
 import platform
 import re
 import subprocess
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from statistics import geometric_mean
@@ -13,7 +14,7 @@ import numpy as np
 
 from .timing import Table
 
-PACKAGES = ["NumPy", "SciPy", "numexpr", "Numba", "symjit", "JAX", "DrJit", "CasADi"]
+PEERS = ("NumPy", "SciPy", "numexpr", "Numba", "symjit", "JAX", "DrJit", "CasADi", "gcc")
 
 
 def processor() -> str:
@@ -25,14 +26,19 @@ def processor() -> str:
     return (model[1] if model else platform.machine()) + vectors
 
 
-def machine() -> str:
-    gcc = subprocess.run(
+def version_of(peer: str) -> str:
+    if peer != "gcc":
+        return version(peer)
+    return subprocess.run(
         ["gcc", "-dumpfullversion"], capture_output=True, text=True, check=True
     ).stdout.strip()
-    peers = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
+
+
+def machine(peers: Sequence[str] = PEERS) -> str:
+    versions = ", ".join(f"{name} {version_of(name)}" for name in peers)
     return (
         f"{processor()}, {os.cpu_count()} cores; Python {platform.python_version()}, "
-        f"numlift {numlift.__version__}, {peers}, gcc {gcc}."
+        f"numlift {numlift.__version__}, {versions}."
     )
 
 

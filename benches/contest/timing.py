@@ -3,9 +3,15 @@
 import timeit
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .workload import Array
 
 # A quick call is repeated for about this long in each turn, which also warms the caches for it.
 TURN_SECONDS = 0.002
+LEAST_SAMPLE_SECONDS = 0.0001
 
 
 @dataclass(frozen=True)
@@ -58,3 +64,30 @@ def take_turns(
 
 def per_row(runs: Mapping[str, Callable[[], object]], rounds: int, rows: int) -> dict[str, float]:
     return take_turns({name: timeit.Timer(run) for name, run in runs.items()}, rounds, 1, rows)
+
+
+def flattened(result: Any) -> Array:
+    parts = result if isinstance(result, (tuple, list)) else [result]
+    return np.concatenate([np.ravel(part) for part in parts])
+
+
+def agrees(got: Array, wanted: Array) -> bool:
+    if (got.shape, got.dtype) != (wanted.shape, wanted.dtype):
+        return False
+    if wanted.dtype.kind in "bi":
+        return np.array_equal(got, wanted)
+    tolerance = 1e-4 if wanted.dtype == np.float32 else 1e-8
+    return np.allclose(got, wanted, rtol=tolerance, atol=tolerance * np.abs(wanted).mean())
+
+
+def checked_times(case: str, runs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """Each contender's best time in µs, once its result is shown to agree with the first one's."""
+    results = {name: flattened(run()) for name, run in runs.items()}
+    wanted = next(iter(results.values()))
+    if wrong := [name for name, got in results.items() if not agrees(got, wanted)]:
+        raise SystemExit(f"{wrong[0]} disagrees on {case}")
+    # Reading the clock takes as long as a small call, so a sample has several of those.
+    quickest = min(timeit.timeit(run, number=1) for run in runs.values())
+    timers = {name: timeit.Timer(run) for name, run in runs.items()}
+    # A thousand units of a nanosecond each.
+    return take_turns(timers, rounds, 1 + int(LEAST_SAMPLE_SECONDS / quickest), 1000)

@@ -48,11 +48,9 @@ def test_an_array_broadcasts_with_a_grid(run):
 
 
 @pytest.mark.parametrize("columns", [3, 200_000])
-def test_counting_broadcast_copies_gets_one_warning(run, columns):
+def test_a_range_is_counted_once(run, columns):
     done = run("sum(weight > 0)", "--range", "x=0:1:2", "--range", f"weight=1:2:{columns}")
-    assert done.stdout.split() == ["result", str(2 * columns)]
-    assert done.stderr.count("warning") == 1
-    assert "`weight`" in done.stderr
+    assert (done.stdout.split(), done.stderr) == (["result", str(columns)], "")
 
 
 def test_results_of_several_shapes_need_an_archive(run):

@@ -1,13 +1,14 @@
 //! Runs over many rows.
 
 use std::fmt;
+use std::mem::ManuallyDrop;
 use std::ops::Range;
 
 use super::Program;
-use crate::error::{Error, ErrorKind, Result, Warning, listed, nearest, quoted};
+use crate::error::{Error, ErrorKind, Result, listed, nearest, quoted};
 use crate::interface::{Input, Output};
-use crate::runtime::batch::arrays::Part;
-use crate::runtime::batch::run::Run;
+use crate::runtime::batch::Run;
+use crate::runtime::data::bindings::Part;
 use crate::runtime::{CancelToken, Element, InputData, OutputData, Shapes, Totals};
 
 /// A program's inputs and outputs, bound to the caller's data. [`Program::batch`] makes one.
@@ -39,26 +40,31 @@ pub struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(program: &'a Program) -> Self {
-        Self { program, run: Run::new(&program.engine, &program.recent, &program.text.uses), mistake: None }
+        Self { program, run: Run::new(&program.nest, &program.recent), mistake: None }
     }
 
     /// Binds an input to a column, to a [`View`](crate::View), or to one value for all rows.
-    #[inline]
+    #[inline(always)]
     pub fn input(&mut self, input: impl Key, data: impl Into<InputData<'a>>) -> &mut Self {
-        if let Some(input) = self.find_input(&input) {
-            self.run.columns.bind_input(input, data.into());
+        // Data that no panic has to drop stays in registers.
+        let data = ManuallyDrop::new(data.into());
+        match self.find_input(&input) {
+            Some(input) => self.run.bindings.bind_input(input, ManuallyDrop::into_inner(data)),
+            None => drop(ManuallyDrop::into_inner(data)),
         }
         self
     }
 
-    /// Binds an output to a column. If the program [is a reduction](Program::is_reduction), the
-    /// column has one row, or one for each of the [`lines`](Self::lines).
-    #[inline]
+    /// Binds an output to a [`ViewMut`](crate::ViewMut) of its [shape](Self::shapes), or to a column with the same
+    /// elements in C order. A reduction of all the rows has one.
+    #[inline(always)]
     pub fn output(&mut self, output: impl Key, data: impl Into<OutputData<'a>>) -> &mut Self {
-        if let Some(output) = self.find_output(&output) {
-            self.run.columns.bind_output(output, data.into());
+        let data = ManuallyDrop::new(data.into());
+        match self.find_output(&output) {
+            Some(output) => self.run.bindings.bind_output(output, ManuallyDrop::into_inner(data)),
+            None => drop(ManuallyDrop::into_inner(data)),
         }
         self
     }
@@ -71,7 +77,7 @@ impl<'a> Batch<'a> {
         column: &'a mut [T],
     ) -> &mut Self {
         if let (Some(input), Some(output)) = (self.find_input(&input), self.find_output(&output)) {
-            self.run.columns.bind_both(input, output, column);
+            self.run.bindings.bind_both(input, output, column);
         }
         self
     }
@@ -83,32 +89,17 @@ impl<'a> Batch<'a> {
 
     /// The slice that an output is bound to, for a look at it between runs.
     pub fn column<T: Element>(&self, output: impl Key) -> Option<&[T]> {
-        self.run.columns.output(output.position(self.program.outputs().iter().map(Output::name))?)
+        self.run.bindings.output(output.position(self.program.outputs().iter().map(Output::name))?)
     }
 
     /// Sets the count of rows. That is needed only if no slice shows it.
     pub fn rows(&mut self, rows: usize) -> &mut Self {
-        self.run.rows = Some(rows);
-        self
-    }
-
-    /// Cuts the rows into lines of `len`, and makes reductions cover each line on its own, as along
-    /// the last axis of an array. A program that is a reduction then gives one row for each line.
-    ///
-    /// ```
-    /// let (program, mut lengths) = (numlift::compile("sqrt(sum(v^2))")?, [0.0; 2]);
-    /// program.batch().input("v", &[3.0, 4.0, 5.0, 12.0]).lines(2).output(0, &mut lengths).run()?;
-    /// assert_eq!(lengths, [5.0, 13.0]);
-    /// # Ok::<(), numlift::Error>(())
-    /// ```
-    pub fn lines(&mut self, len: usize) -> &mut Self {
-        self.run.line_len = Some(len);
-        self
+        self.shape(&[rows])
     }
 
     /// Fixes the shape that the views broadcast to. That is needed only if they do not show it.
     pub fn shape(&mut self, shape: &[usize]) -> &mut Self {
-        self.run.shape = Some(shape.into());
+        self.run.bindings.shape = Some(shape.into());
         self
     }
 
@@ -116,28 +107,33 @@ impl<'a> Batch<'a> {
     /// count rows in the whole, so give each part the same [`seed`](Self::seed). Where a reduction
     /// crosses a cut, use [`Program::totals_in_parts`].
     pub fn part(&mut self, whole: &[usize], ranges: &[Range<usize>]) -> &mut Self {
-        self.run.part = Some(Box::new(Part { whole: whole.into(), ranges: ranges.to_vec() }));
+        self.run.bindings.part = Some(Box::new(Part { whole: whole.into(), ranges: ranges.to_vec() }));
+        self
+    }
+
+    /// Gives the shape that an input has in the whole. A [`part`](Self::part) with one index along an axis cannot
+    /// show whether its inputs are broadcast along that, and [`shapes`](Self::shapes) needs no data for such an input.
+    pub fn input_shape(&mut self, input: impl Key, shape: &[usize]) -> &mut Self {
+        if let Some(input) = self.find_input(&input) {
+            self.run.bindings.set_input_shape(input, shape);
+        }
         self
     }
 
     /// The shapes that follow from what is bound so far. No output needs to be.
     pub fn shapes(&self) -> Result<Shapes> {
-        match &self.mistake {
-            Some(mistake) => Err(mistake.clone()),
-            None => self.run.shapes().map_err(|error| self.program.locate(error)),
+        if let Some(mistake) = &self.mistake {
+            return Err(mistake.clone());
         }
+        let (outline, length) = self.run.outline().map_err(|error| self.program.locate(error))?;
+        Ok(Shapes::new(outline, length))
     }
 
     /// Makes it an error if an output could overwrite an input before that is read. By default the
-    /// input is copied. Only views from raw parts can overlap.
+    /// output waits in a temporary. Only views from raw parts can overlap.
     pub fn refuse_overlap(&mut self) -> &mut Self {
-        self.run.may_copy = false;
+        self.run.bindings.may_defer = false;
         self
-    }
-
-    /// What the last run noticed in its data: a sum over broadcast copies.
-    pub fn warnings(&self) -> &[Warning] {
-        &self.run.warnings
     }
 
     /// Sets the number of the first row, for random draws and for errors. By default each run
@@ -154,6 +150,7 @@ impl<'a> Batch<'a> {
     }
 
     /// The most threads to use, in place of the program's. 0 stands for all cores.
+    #[inline]
     pub fn threads(&mut self, threads: usize) -> &mut Self {
         self.run.threads = threads;
         self
@@ -167,6 +164,7 @@ impl<'a> Batch<'a> {
 
     /// Cancels the run when `test` gives true, or panics. It is called on the caller's thread, at
     /// the start and then every few milliseconds or more often.
+    #[inline]
     pub fn stop_when(&mut self, test: &'a (dyn Fn() -> bool + Sync)) -> &mut Self {
         self.run.stop_when = Some(test);
         self
@@ -194,13 +192,10 @@ impl<'a> Batch<'a> {
         if let Some(mistake) = &self.mistake {
             return Err(mistake.clone());
         }
-        let program = self.program.for_data(|input| self.run.columns.element(input), has_totals)?;
-        (self.run.engine, self.run.recent) = (&program.engine, &program.recent);
-        let outcome = action(&mut self.run);
-        for warning in &mut self.run.warnings {
-            warning.0 = self.program.locate(warning.0.clone());
-        }
-        outcome.map_err(|error| self.program.locate(error))
+        let program =
+            self.program.for_data(|input| self.run.bindings.inputs()[input].element(), has_totals)?;
+        (self.run.nest, self.run.recent) = (&program.nest, &program.recent);
+        action(&mut self.run).map_err(|error| self.program.locate(error))
     }
 
     #[inline]
@@ -222,14 +217,15 @@ impl<'a> Batch<'a> {
     ) -> Option<usize> {
         let position = key.position(names.clone());
         if position.is_none() {
-            self.mistake.get_or_insert_with(|| unknown(role, &key.to_string(), &names.collect::<Vec<_>>()));
+            self.mistake.get_or_insert_with(|| unknown(role, key, names));
         }
         position
     }
 }
 
 #[cold]
-fn unknown(role: &str, key: &str, names: &[&str]) -> Error {
+fn unknown<'n>(role: &str, key: &dyn fmt::Display, names: impl Iterator<Item = &'n str>) -> Error {
+    let (key, names) = (&key.to_string(), names.collect::<Vec<_>>());
     let help = match nearest(key, names.iter().copied()) {
         _ if names.is_empty() => format!("it has no {role}s"),
         Some(name) if key.parse::<usize>().is_err() => format!("did you mean {}?", quoted(name)),

@@ -7,7 +7,7 @@ use super::{Jacobian, Program};
 use crate::array::ElementType;
 use crate::backend::Backend;
 use crate::error::Result;
-use crate::graph::dependents::dependents;
+use crate::graph::passes::dependents::dependents;
 use crate::interface::{Declarations, FreeName, Input, Type};
 use crate::limits::Limits;
 use crate::lower::free_names;
@@ -156,8 +156,7 @@ impl ProgramBuilder {
         self
     }
 
-    /// Allows `axis=` in reductions. The caller gives the data as [`View`](crate::View)s. Where all
-    /// reductions name one [`axis`](Program::axis), [`lines`](crate::Batch::lines) along it do too.
+    /// Allows `axis=` in reductions. The caller gives the data as [`View`](crate::View)s.
     pub fn shaped(mut self, shaped: bool) -> Self {
         self.declarations.shaped = shaped;
         self

@@ -1,37 +1,43 @@
 //! A program's journey through the compiler, as text.
 
 use super::Program;
-use crate::array::nest::STRANDS;
+use crate::array::ElementType;
+use crate::array::shape::{axes_of, has_axis};
 use crate::backend::Backend;
-use crate::codegen::abi::Entry;
-use crate::codegen::key::{Access, KernelKey};
+use crate::codegen::abi::{Entry, MOST_GROUP_ROWS};
+use crate::codegen::kernel::key::KernelKey;
+use crate::costs::bits::MOST_STRANDS;
 use crate::error::Result;
-use crate::graph::split_reductions::Product;
+use crate::graph::nest::columns::{Column, Source};
+use crate::graph::nest::passes::Pass;
 use crate::graph::{HostOp, Op};
 use crate::runtime::code::kernel::{Purpose, listings};
-use crate::runtime::code::stage::{Role, Stage};
+use crate::runtime::code::launch::{PortLayout, with_ports};
+use crate::runtime::code::stage::{Port, Stage};
+use crate::runtime::plan::passes::StagedPasses;
+use crate::runtime::plan::usual_passes;
 
 impl Program {
-    /// The inferred types, and then for each kernel of a batch of flat columns how it runs, its graph, its
+    /// The inferred types, and then for each kernel of a batch of dense columns how it runs, its graph, its
     /// Cranelift IR and its machine code. The text is for people, and its form may change.
     pub fn explain(&self) -> Result<String> {
         let mut text = section("Types", &self.types());
-        let passes = self.engine.plans.lines.list.iter().enumerate();
-        for (position, pass) in passes.take(self.reduction_passes()) {
-            let reducers =
-                if let Product::Reductions(reducers) = &pass.product { &reducers[..] } else { &[] };
-            let folds: Vec<_> = reducers.iter().map(|reducer| reducer.fold).collect();
-            let title = format!("Pass {} of {}", position + 1, self.reduction_passes());
-            text += &section(&title, &format!("reduces its outputs over the rows: {folds:?}"));
-            text += &self.explain_stage(&pass.code)?;
+        if !self.outputs().iter().all(|output| output.ty().is_number()) {
+            return Ok(text + &self.explain_stage(self.engine.single(), &KernelKey::default())?);
         }
-        if self.reduction_passes() > 0 {
-            text += &section(
-                "Outputs",
-                if self.is_reduction() { "one row, from the totals" } else { "one for each row" },
-            );
+        let passes = usual_passes(&self.nest).map_err(|error| self.locate(error))?;
+        for (position, (pass, stage)) in passes.list.iter().enumerate() {
+            if passes.list.len() > 1 {
+                text += &section(&format!("Pass {} of {}", position + 1, passes.list.len()), &purpose(pass));
+            }
+            let stage = if pass.folds.is_empty() || stage.can_fold() {
+                stage
+            } else {
+                &self.nest.operands_of(stage)?
+            };
+            text += &self.explain_stage(stage, &dense_key(passes, pass, stage))?;
         }
-        Ok(text + &self.explain_stage(&self.engine.plans.lines.list[self.reduction_passes()].code)?)
+        Ok(text)
     }
 
     fn types(&self) -> String {
@@ -46,17 +52,16 @@ impl Program {
             .collect()
     }
 
-    fn explain_stage(&self, stage: &Stage) -> Result<String> {
+    fn explain_stage(&self, stage: &Stage, key: &KernelKey) -> Result<String> {
         let graph = section("Graph", &stage.graph.to_string());
         if self.backend() == Backend::Interpreter {
             return Ok(section("Kernel", "none: the interpreter runs the graph") + &graph);
         }
         let reason = self.reason_for_single_rows(stage);
-        let key = dense_key(stage);
         let purpose = if reason.is_some() {
             Purpose::Row(&stage.inputs, Entry::Packed)
         } else {
-            Purpose::Batch(&key, &stage.folds)
+            Purpose::Batch(key, &stage.folds)
         };
         let ([ir, code], [lanes, group]) = listings(&stage.graph, purpose, stage.machine)?;
         let how = match reason {
@@ -88,31 +93,33 @@ impl Program {
     }
 }
 
-/// The key of the kernel that flat columns get.
-fn dense_key(stage: &Stage) -> KernelKey {
-    let folds = stage.can_fold();
-    let ports = stage.ports.iter().filter(|port| !folds || !matches!(port.role, Role::Output(_)));
-    let mut ports: Vec<Access> = ports
-        .map(|port| match port.role {
-            Role::Numbers | Role::Position(_) => {
-                Access { element: None, lane_stride: 1, steps_like: None, field: None }
-            }
-            Role::Temporary(..) => Access { lane_stride: 0, ..Access::dense(port.element) },
-            Role::Input(_) | Role::Output(_) => Access::dense(port.element),
-        })
-        .collect();
-    for port in (0..ports.len()).filter(|_| folds) {
-        let stride = ports[port].lane_stride;
-        let leader = ports.iter().position(|other| other.lane_stride == stride).filter(|_| stride != 0);
-        ports[port].steps_like = leader.map(|leader| leader as u32);
+fn purpose(Pass { domain, folds, .. }: &Pass) -> String {
+    let [axes, reduced] = [domain.axes, domain.reduced].map(|set| axes_of(set).collect::<Vec<_>>());
+    match (&axes[..], &folds[..]) {
+        ([], _) => "gives one row".into(),
+        (_, []) => format!("gives a value for each row along the axes {axes:?}"),
+        _ => format!("reduces its last outputs along the axes {reduced:?}: {folds:?}"),
     }
-    KernelKey {
-        is_hasty: !stage.hasty_words.is_empty(),
-        ports: ports.into(),
-        largest_group: if folds { STRANDS } else { usize::MAX },
-        folds,
-        prefetch: 0,
-    }
+}
+
+/// The key of the kernel that long lines in C order get.
+fn dense_key(passes: &StagedPasses, pass: &Pass, stage: &Stage) -> KernelKey {
+    let (last, folds) = (axes_of(pass.domain.axes).next_back().unwrap_or(0), !stage.folds.is_empty());
+    let layout = |port: &Port| {
+        let column = port.input.map(|input| passes.columns.get(input));
+        let is_stored = |column: Column| matches!(column.source, Source::Input(_) | Source::Temporary(_));
+        let element = column.is_none_or(is_stored).then_some(port.element);
+        let moves = has_axis(column.map_or(pass.domain.axes, |column| column.axes), last);
+        let stride = if moves { element.map_or(1, ElementType::size) as isize } else { 0 };
+        PortLayout { element, ..PortLayout::new(port.element, [0, stride, stride]) }
+    };
+    let states = folds.then(|| PortLayout::new(ElementType::Float64, [0, 0, 8]));
+    let strands = folds.then_some(if has_axis(pass.domain.reduced, last) { MOST_STRANDS } else { 1 });
+    let largest_group =
+        if pass.domain.axes == 0 { 1 } else { strands.filter(|&it| it > 1).unwrap_or(MOST_GROUP_ROWS) };
+    let key =
+        KernelKey { largest_group, strands, is_hasty: !stage.hasty_words.is_empty(), ..KernelKey::default() };
+    with_ports(key, &stage.ports.iter().map(layout).chain(states).collect::<Vec<_>>())
 }
 
 fn section(title: &str, body: &str) -> String {

@@ -5,22 +5,27 @@ use std::sync::Arc;
 
 use super::stored::Variants;
 use super::{Batch, Function, Numbers, ProgramBuilder};
+use crate::array::shape::{AxisSet, MOST_AXES};
 use crate::backend::Backend;
 use crate::error::{Error, ErrorKind, Result, Warning};
+use crate::graph::Op;
+use crate::graph::nest::reductions::{for_one_row, needs_rows};
+use crate::graph::nest::rounds::check_levels;
 use crate::interface::{Input, Output, Type};
 use crate::lower::Lowered;
 use crate::pipeline::Analysis;
-use crate::runtime::batch::recent::RecentPlans;
 use crate::runtime::call::engine::{Engine, Options};
 use crate::runtime::code::kernel::compiling;
+use crate::runtime::plan::passes::Nest;
+use crate::runtime::plan::recent::RecentPlans;
 use crate::runtime::{HostFunction, NativeFunction, Totals, Value};
-use crate::types::Uses;
 
 /// A compiled program. Clones share its code, which is freed with the last of them, and any
 /// number of threads may run it at once.
 #[derive(Clone)]
 pub struct Program {
     pub(super) engine: Arc<Engine>,
+    pub(super) nest: Arc<Nest>,
     pub(super) text: Arc<Text>,
     pub(super) recent: Arc<RecentPlans>,
     /// Some input or output has a type that only typed programs have.
@@ -31,11 +36,9 @@ pub struct Program {
 pub(super) struct Text {
     source: String,
     pub variables: Vec<(String, Type)>,
-    pub uses: Uses,
     pub variants: Option<Variants>,
     warnings: Vec<Warning>,
     has_value: bool,
-    axis: Option<i64>,
     is_typed: bool,
 }
 
@@ -53,15 +56,31 @@ impl Program {
         is_typed: bool,
         variants: Option<Variants>,
     ) -> Result<Self> {
-        let Lowered { graph, inputs, outputs, has_value, variables, axis, uses, warnings, .. } = lowered;
-        let engine = compiling(|| Engine::new(graph, outline, inputs, outputs, hosts, options))
-            .map_err(|error| error.in_source(&source))?;
+        let Lowered { graph, inputs, outputs, has_value, variables, rules, uses, warnings, .. } = lowered;
+        let make = || {
+            let (single, graph) = match needs_rows(&graph) {
+                true => (
+                    check_levels(&graph).and_then(|()| for_one_row(&graph, options.limits.graph_nodes))?,
+                    Some(graph),
+                ),
+                false => (graph, None),
+            };
+            Ok(Nest::new(
+                Arc::new(Engine::new(single, outline, inputs, outputs, hosts, options)?),
+                graph,
+                rules,
+                uses,
+            ))
+        };
+        let nest = Arc::new(compiling(make).map_err(|error| error.in_source(&source))?);
+        let engine = &nest.engine;
         let mut types = engine.inputs.iter().map(Input::ty).chain(engine.outputs.iter().map(Output::ty));
         Ok(Self {
             has_other_types: types.any(Type::needs_typing),
-            engine: Arc::new(engine),
+            engine: engine.clone(),
+            nest,
             recent: Arc::default(),
-            text: Arc::new(Text { source, variables, uses, variants, warnings, has_value, axis, is_typed }),
+            text: Arc::new(Text { source, variables, variants, warnings, has_value, is_typed }),
         })
     }
 
@@ -71,11 +90,13 @@ impl Program {
     }
 
     /// The declared inputs in their order, and then the others in the order of their first use.
+    #[inline]
     pub fn inputs(&self) -> &[Input] {
         &self.engine.inputs
     }
 
     /// What it gives back, in order.
+    #[inline]
     pub fn outputs(&self) -> &[Output] {
         &self.engine.outputs
     }
@@ -100,24 +121,19 @@ impl Program {
         self.engine.options.backend
     }
 
-    /// The `axis=` of its reductions. See [`ProgramBuilder::shaped`].
-    pub fn axis(&self) -> Option<i64> {
-        self.text.axis
-    }
-
-    /// Whether all its outputs are reductions over rows, so that a batch gives just one row.
+    /// Whether all its outputs are reductions over rows, so that none has a value for each row.
     pub fn is_reduction(&self) -> bool {
-        self.engine.is_reduction()
+        self.nest.rules.is_reduction
     }
 
     /// How often its reductions go through the rows, before any output can be written.
     pub fn reduction_passes(&self) -> usize {
-        self.engine.flat_passes()
+        self.nest.rounds(MOST_AXES, AxisSet::MAX).expect("no axis is out of range, or named from both ends")
     }
 
     /// Starts its reductions over rows that come in chunks.
     pub fn totals(&self) -> Totals {
-        Totals::new(&self.engine)
+        Totals::new(&self.nest)
     }
 
     /// Empty totals for shaped data that comes in [parts](Batch::part), cut along `cut_axes`.
@@ -145,15 +161,27 @@ impl Program {
     /// # Ok::<(), numlift::Error>(())
     /// ```
     pub fn totals_in_parts(&self, whole: &[usize], cut_axes: &[usize]) -> Result<Totals> {
-        Totals::in_parts(&self.engine, whole, cut_axes).map_err(|error| self.locate(error))
+        Totals::in_parts(&self.nest, whole, cut_axes).map_err(|error| self.locate(error))
     }
 
     /// The totals that [`Totals::to_bytes`] gave for a program with the same source and options.
     pub fn totals_from_bytes(&self, bytes: &[u8]) -> Result<Totals> {
-        Totals::from_bytes(&self.engine, bytes)
+        Totals::from_bytes(&self.nest, bytes)
+    }
+
+    /// Whether it calls `row`, and so must be told where its rows stand.
+    pub fn reads_row(&self) -> bool {
+        self.nest.graph().nodes.iter().any(|node| matches!(node.op, Op::Place(_)))
+    }
+
+    /// Whether a reduction or a call of `row` names an axis. If none does, data of one shape can come as flat rows.
+    pub fn names_axes(&self) -> bool {
+        self.nest.rules.names_axes()
+            || self.nest.graph().nodes.iter().any(|node| matches!(node.op, Op::Place(Some(_))))
     }
 
     /// Whether it draws random numbers.
+    #[inline]
     pub fn draws(&self) -> bool {
         self.engine.single().draws
     }
@@ -228,7 +256,7 @@ impl Program {
     }
 
     /// Starts a run over many rows.
-    #[inline]
+    #[inline(always)]
     pub fn batch(&self) -> Batch<'_> {
         Batch::new(self)
     }

@@ -47,7 +47,7 @@ impl Program {
     ///
     /// If there is no input at that position.
     pub fn check_rounded(&self, input: usize) -> Result<()> {
-        self.text.uses.check_rounded(self.inputs(), input, |_| None).map_err(|error| self.locate(error))
+        self.nest.uses.check_rounded(self.inputs(), input, |_| None).map_err(|error| self.locate(error))
     }
 
     /// To be called by one who passes NaN for a null of this input. NaN is true, so it fails if the input
@@ -57,7 +57,7 @@ impl Program {
     ///
     /// If there is no input at that position.
     pub fn check_null(&self, input: usize) -> Result<()> {
-        self.text.uses.check_null(self.inputs(), input).map_err(|error| self.locate(error))
+        self.nest.uses.check_null(self.inputs(), input).map_err(|error| self.locate(error))
     }
 
     /// The program for data with these element types. [`Totals`](crate::Totals) belong to one program, so

@@ -1,11 +1,10 @@
-//! Arrays in memory: element types, strides, broadcasting, overlap, and the plan of a loop nest.
+//! Arrays in memory: element types, strides, broadcasting, overlap, and the axes to loop over.
 //!
 //! This is geometry alone. Nothing here reads an element or makes machine code.
 
 mod element;
 pub(crate) mod grid;
 pub(crate) mod neighbours;
-pub(crate) mod nest;
 pub(crate) mod overlap;
 pub(crate) mod shape;
 pub(crate) mod strided;

@@ -15,11 +15,10 @@ use smallvec::SmallVec;
 use super::strided::Strided;
 
 /// Some bytes of the array at a position.
-pub(crate) type Span = (Range<usize>, usize);
+type Span = (Range<usize>, usize);
 
 /// Sorts spans, and gives each run of two or more that meet, directly or through others.
-#[inline]
-pub(crate) fn clusters(spans: &mut [Span]) -> impl Iterator<Item = &[Span]> {
+fn clusters(spans: &mut [Span]) -> impl Iterator<Item = &[Span]> {
     spans.sort_unstable_by_key(|(bytes, position)| (bytes.start, *position));
     let mut end = 0;
     let meets = move |(earlier, _): &Span, (later, _): &Span| {
@@ -30,19 +29,54 @@ pub(crate) fn clusters(spans: &mut [Span]) -> impl Iterator<Item = &[Span]> {
 }
 
 /// Gives `visit` the positions of each pair that shares a byte, the lower first, and perhaps those of
-/// some others. The first `outputs` arrays are written, and a pair with none of those is left out.
-pub(crate) fn for_each_neighbour<E>(
-    arrays: &[&Strided],
-    outputs: usize,
+/// some others. The arrays from `first_output` on are written, and a pair with none of those is left out.
+#[inline(always)]
+pub(crate) fn for_each_neighbour<'a, E>(
+    count: usize,
+    first_output: usize,
+    array: impl Fn(usize) -> Option<&'a Strided>,
     mut visit: impl FnMut(usize, usize) -> Result<(), E>,
 ) -> Result<(), E> {
-    let spans = arrays.iter().map(|array| array.extent()).zip(0..);
-    let mut spans: SmallVec<[Span; 8]> = spans.filter(|(bytes, _)| !bytes.is_empty()).collect();
+    let span = |position| array(position).map_or(0..0, Strided::extent);
+    // Outputs beside one another, and inputs beside them all, need no sorting.
+    let (mut start, mut end, mut may_meet) = (usize::MAX, 0, false);
+    for position in (0..count).rev() {
+        let bytes = span(position);
+        may_meet |= bytes.start < end && start < bytes.end;
+        if position >= first_output && !bytes.is_empty() {
+            (start, end) = (start.min(bytes.start), end.max(bytes.end));
+        }
+    }
+    if may_meet { sweep(count, first_output, &array, &mut visit) } else { Ok(()) }
+}
+
+#[inline(never)]
+fn sweep<'a, E>(
+    count: usize,
+    first_output: usize,
+    array: impl Fn(usize) -> Option<&'a Strided>,
+    mut visit: impl FnMut(usize, usize) -> Result<(), E>,
+) -> Result<(), E> {
+    let mut spans = SmallVec::<[Span; 8]>::new();
+    for position in 0..count {
+        if let Some(bytes) = array(position).map(Strided::extent).filter(|bytes| !bytes.is_empty()) {
+            spans.push((bytes, position));
+        }
+    }
+    let array = |position| array(position).expect("it has a span");
     for cluster in clusters(&mut spans) {
+        let positions = cluster.iter().map(|&(_, position)| position);
+        let mut outputs = positions.clone().filter(|&position| position >= first_output);
+        let Some(output) = outputs.next() else { continue };
+        // One output has too few pairs for folding to save any time.
+        if outputs.next().is_none() {
+            positions.filter(|&input| input != output).try_for_each(|input| visit(input, output))?;
+            continue;
+        }
         // The spans that the sweep is still within: those of outputs, and those of inputs.
         let mut open: [SmallVec<[Span; 4]>; 2] = Default::default();
-        for (bytes, position) in folded(arrays, cluster) {
-            let is_input = position >= outputs;
+        for (bytes, position) in folded(&array, cluster) {
+            let is_input = position < first_output;
             for others in &mut open[..if is_input { 1 } else { 2 }] {
                 others.retain(|(other, _)| other.end > bytes.start);
                 others.iter().try_for_each(|&(_, other)| visit(other.min(position), other.max(position)))?;
@@ -54,16 +88,16 @@ pub(crate) fn for_each_neighbour<E>(
 }
 
 /// A cluster's spans, sorted, modulo the stride that leaves them the most room.
-fn folded(arrays: &[&Strided], cluster: &[Span]) -> SmallVec<[Span; 8]> {
+fn folded<'a>(array: &dyn Fn(usize) -> &'a Strided, cluster: &[Span]) -> SmallVec<[Span; 8]> {
     let start = cluster[0].0.start;
     let whole = cluster.iter().map(|(bytes, _)| bytes.end - start).max().unwrap_or(1);
     let crowding = |period: usize| {
-        let widths = cluster.iter().map(|&(_, position)| width(arrays[position], period) as f64);
+        let widths = cluster.iter().map(|&(_, position)| width(array(position), period) as f64);
         widths.sum::<f64>() / period as f64
     };
     let strides = [cluster.len() / 2, cluster.len() - 1]
         .into_iter()
-        .flat_map(|at| &arrays[cluster[at].1].dimensions)
+        .flat_map(|at| &*array(cluster[at].1).dimensions)
         .map(|dimension| dimension.stride.unsigned_abs());
     let periods = [whole].into_iter().chain(strides).filter(|&period| period > 0);
     let period = periods.min_by(|&a, &b| crowding(a).total_cmp(&crowding(b))).unwrap_or(whole);
@@ -71,7 +105,7 @@ fn folded(arrays: &[&Strided], cluster: &[Span]) -> SmallVec<[Span; 8]> {
     let mut spans = SmallVec::<[Span; 8]>::new();
     for &(ref bytes, position) in cluster {
         let first = (bytes.start - start) % period;
-        let end = first + width(arrays[position], period);
+        let end = first + width(array(position), period);
         spans.push((first..end, position));
         if end > period {
             spans.push((0..end - period, position));
@@ -95,13 +129,13 @@ mod tests {
     use crate::ElementType::Float64;
     use crate::array::overlap::{Overlap, overlap};
 
-    fn neighbours(arrays: &[Strided], outputs: usize) -> BTreeSet<(usize, usize)> {
+    fn neighbours(arrays: &[Strided], first_output: usize) -> BTreeSet<(usize, usize)> {
         let mut pairs = BTreeSet::new();
         let add = |a, b| {
             pairs.insert((a, b));
             Ok::<(), ()>(())
         };
-        for_each_neighbour(&arrays.iter().collect::<Vec<_>>(), outputs, add).unwrap();
+        for_each_neighbour(arrays.len(), first_output, |at| arrays.get(at), add).unwrap();
         pairs
     }
 
@@ -114,9 +148,9 @@ mod tests {
                 let strides = [line * random.isize(-2..3), 4 * random.isize(-3..4)];
                 Strided::new(10_000 + 4 * random.usize(..90), Float64, &shape, &strides)
             });
-            let found = neighbours(&arrays, 3);
-            assert!(found.iter().all(|&(a, b)| a < b && a < 3), "{found:?}");
-            for (a, b) in (0..3).flat_map(|a| (a + 1..5).map(move |b| (a, b))) {
+            let found = neighbours(&arrays, 2);
+            assert!(found.iter().all(|&(a, b)| a < b && b >= 2), "{found:?}");
+            for (a, b) in (2..5).flat_map(|b| (0..b).map(move |a| (a, b))) {
                 let shares = overlap(&arrays[a], &arrays[b], &shape) != Overlap::None;
                 assert!(!shares || found.contains(&(a, b)), "{arrays:?}");
                 shared += usize::from(shares);

@@ -17,7 +17,7 @@ pub(crate) enum Overlap {
     Tangled,
 }
 
-/// Both arrays must broadcast to `shape`.
+/// Rows are the elements of `shape`, whose last axes line up with those of each array.
 #[inline]
 pub(crate) fn overlap(a: &Strided, b: &Strided, shape: &[usize]) -> Overlap {
     let (bytes_a, bytes_b) = (a.extent(), b.extent());
@@ -74,7 +74,7 @@ struct Term {
 /// must add up to between 49 and 63. All are 16, and no multiple of that lies there.
 fn may_share_a_byte(a: &Strided, b: &Strided) -> bool {
     let mut terms = SmallVec::<[Term; 8]>::new();
-    for dimension in a.dimensions.iter().chain(&b.dimensions) {
+    for dimension in a.dimensions.iter().chain(&*b.dimensions) {
         let (stride, most) = (dimension.stride.unsigned_abs() as i128, dimension.len as i128 - 1);
         match terms.iter_mut().find(|term| term.stride == stride) {
             Some(term) => term.most += most,
@@ -91,7 +91,7 @@ fn may_share_a_byte(a: &Strided, b: &Strided) -> bool {
 fn may_add_up(terms: &[Term], wanted: RangeInclusive<i128>, steps: &mut u32) -> bool {
     let (low, high) = wanted.into_inner();
     let Some((&Term { stride, most }, rest)) = terms.split_first() else { return low <= 0 && 0 <= high };
-    let unit = terms.iter().fold(0, |unit, term| greatest_common_divisor(unit, term.stride));
+    let unit = terms.iter().fold(0, |unit, term| greatest_common_divisor(unit, term.stride as u64)) as i128;
     if high.div_euclid(unit) * unit < low {
         return false;
     }
@@ -103,7 +103,7 @@ fn may_add_up(terms: &[Term], wanted: RangeInclusive<i128>, steps: &mut u32) -> 
     })
 }
 
-fn greatest_common_divisor(a: i128, b: i128) -> i128 {
+fn greatest_common_divisor(a: u64, b: u64) -> u64 {
     if a == 0 { b } else { greatest_common_divisor(b % a, a) }
 }
 

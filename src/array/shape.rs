@@ -18,9 +18,24 @@ pub(crate) fn has_axis(set: AxisSet, axis: usize) -> bool {
     set >> axis & 1 == 1
 }
 
+/// The set of the first `ndim` axes that pass a test.
+pub(crate) fn axes_where(ndim: usize, test: impl Fn(usize) -> bool) -> AxisSet {
+    (0..ndim).filter(|&axis| test(axis)).fold(0, |set, axis| set | 1 << axis)
+}
+
 /// The axes of a set, in rising order.
 pub(crate) fn axes_of(set: AxisSet) -> impl DoubleEndedIterator<Item = usize> + Clone {
     (0..MOST_AXES - set.leading_zeros() as usize).filter(move |&axis| has_axis(set, axis))
+}
+
+/// A copy of a shape, with another length of its first axis if it has one.
+#[inline(always)]
+pub(crate) fn with_first(shape: &[usize], first: usize) -> Shape {
+    let at = |axis| if axis == 0 { first } else { shape.get(axis).copied().unwrap_or(0) };
+    match shape.len() {
+        ..=4 => Shape::from_buf_and_len([at(0), at(1), at(2), at(3)], shape.len()),
+        ndim => (0..ndim).map(at).collect(),
+    }
 }
 
 /// Widens `shape` to take in another. Says whether it could, and otherwise leaves it as it was.

@@ -1,8 +1,6 @@
 //! Where the elements of one array lie.
 
-use std::ops::Range;
-
-use smallvec::SmallVec;
+use std::ops::{Deref, Range};
 
 use super::ElementType;
 use super::shape::Shape;
@@ -14,6 +12,43 @@ pub(crate) struct Dimension {
     pub stride: isize,
 }
 
+/// Unlike a `SmallVec`, it is built in registers and stored once, where it is wanted.
+#[derive(Clone, Debug)]
+pub(crate) enum Dimensions {
+    Few(u8, [Dimension; 3]),
+    Many(Box<[Dimension]>),
+}
+
+impl Dimensions {
+    #[inline(always)]
+    fn new(shape: &[usize], strides: &[isize]) -> Self {
+        #[cold]
+        fn many(shape: &[usize], strides: &[isize]) -> Box<[Dimension]> {
+            shape.iter().zip(strides).map(|(&len, &stride)| Dimension { len, stride }).collect()
+        }
+        let at = |axis| match shape.get(axis).zip(strides.get(axis)) {
+            Some((&len, &stride)) => Dimension { len, stride },
+            None => Dimension { len: 0, stride: 0 },
+        };
+        match shape.len() {
+            ..=3 => Self::Few(shape.len() as u8, [at(0), at(1), at(2)]),
+            _ => Self::Many(many(shape, strides)),
+        }
+    }
+}
+
+impl Deref for Dimensions {
+    type Target = [Dimension];
+
+    #[inline(always)]
+    fn deref(&self) -> &[Dimension] {
+        match self {
+            Self::Few(len, few) => &few[..usize::from(*len & 3)],
+            Self::Many(many) => many,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Strided {
     /// That of the element whose indices are all 0.
@@ -21,14 +56,20 @@ pub(crate) struct Strided {
     pub element: ElementType,
     /// Each number has its bytes in the other order than this processor's.
     pub is_swapped: bool,
-    pub dimensions: SmallVec<[Dimension; 3]>,
+    pub dimensions: Dimensions,
 }
 
 impl Strided {
-    #[inline]
+    #[inline(always)]
     pub fn new(address: usize, element: ElementType, shape: &[usize], strides: &[isize]) -> Self {
-        let dimensions = shape.iter().zip(strides).map(|(&len, &stride)| Dimension { len, stride }).collect();
-        Self { address, element, is_swapped: false, dimensions }
+        Self { address, element, is_swapped: false, dimensions: Dimensions::new(shape, strides) }
+    }
+
+    /// The same data, seen with changed dimensions.
+    pub fn with_dimensions(&self, change: impl FnOnce(&mut Vec<Dimension>)) -> Self {
+        let mut dimensions = self.dimensions.to_vec();
+        change(&mut dimensions);
+        Self { dimensions: Dimensions::Many(dimensions.into()), ..*self }
     }
 
     #[inline]
@@ -53,17 +94,23 @@ impl Strided {
         self.along(axis, ndim).map_or(0, |dimension| dimension.stride)
     }
 
+    /// Whether it steps through two axes of a shape as through one.
+    pub fn continues(&self, outer: usize, inner: usize, shape: &[usize]) -> bool {
+        let [outer_stride, inner_stride] = [outer, inner].map(|axis| self.stride_along(axis, shape.len()));
+        inner_stride.checked_mul(shape[inner] as isize) == Some(outer_stride)
+    }
+
     /// From its lowest byte to past its highest. It is empty if the array is.
-    #[inline]
+    #[inline(always)]
     pub fn extent(&self) -> Range<usize> {
-        let mut bytes = self.address..self.address.wrapping_add(self.element.size());
-        for &Dimension { len, stride } in &self.dimensions {
+        let (mut start, mut end) = (self.address, self.address.wrapping_add(self.element.size()));
+        for &Dimension { len, stride } in &*self.dimensions {
             if len == 0 {
                 return 0..0;
             }
-            let bound = if stride < 0 { &mut bytes.start } else { &mut bytes.end };
-            *bound = bound.wrapping_add_signed(stride.wrapping_mul(len as isize - 1));
+            let reach = stride.wrapping_mul(len as isize - 1);
+            (start, end) = (start.wrapping_add_signed(reach.min(0)), end.wrapping_add_signed(reach.max(0)));
         }
-        bytes
+        start..end
     }
 }

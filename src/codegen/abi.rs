@@ -1,5 +1,7 @@
 //! The contract between generated code and the runtime.
 
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{AbiParam, Signature};
 use cranelift_codegen::isa::CallConv;
 
 use crate::error::{Error, ErrorKind, Result};
@@ -50,18 +52,8 @@ impl Target {
     }
 }
 
-/// How a batch kernel moves its columns.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-#[repr(u64)]
-pub(crate) enum Traffic {
-    Cached = 0,
-    /// They are too large for the caches, so inputs are asked for ahead.
-    Distant,
-    /// The same, and the outputs, which are aligned to a vector, bypass the caches.
-    Streamed,
-}
-
 /// What a kernel reads and writes besides its columns.
+#[derive(Default)]
 #[repr(C)]
 pub(crate) struct Frame {
     /// The values that are the same for all rows, where `input_word` says.
@@ -71,31 +63,52 @@ pub(crate) struct Frame {
     /// The number of a single row.
     pub row_number: u64,
     pub seed: u64,
-    /// A batch kernel's ports, which it moves from line to line.
-    pub ports: *mut PortWords,
-    /// The lines that follow the present one.
-    pub lines_after: usize,
-    /// The first lane of a line's last group.
-    pub last_group: usize,
-    /// At least one, if the kernel folds.
-    pub steps: usize,
-    pub traffic: Traffic,
-    /// The most rows by which a line's second group may overlap the first, so that the rest are aligned.
-    pub most_overlap: usize,
-    /// The first lane of the group that was running when the kernel failed.
-    pub progress: usize,
     /// The count of loop passes past which a group makes a `Poll` request, at first and at present.
     pub first_checkpoint: u64,
     pub checkpoint: u64,
+    pub loops: Loops,
 }
 
-/// Where a port's present line starts, and how far it moves with each line and each step.
-#[derive(Clone, Copy)]
+/// The loops of a batch kernel, from the outermost, as positions among lengths or strides.
+pub(crate) const LINES: usize = 0;
+pub(crate) const STEPS: usize = 1;
+pub(crate) const LANES: usize = 2;
+
+/// How far a port moves in each loop. The states of a fold move to the next plane with each leaf of steps.
+pub(crate) type PortStrides = [isize; 3];
+
+/// The rows for one call of a batch kernel. It changes none of these but the last two.
+#[derive(Clone, Copy, Default)]
 #[repr(C)]
-pub(crate) struct PortWords {
-    pub address: usize,
-    pub line_stride: isize,
-    pub step_stride: isize,
+pub(crate) struct Loops {
+    /// Where each port has its first row.
+    pub addresses: *const usize,
+    pub strides: *const PortStrides,
+    pub lines: usize,
+    /// The first lane of a line's last group, or its last row if it is shorter than a vector.
+    pub last_group: usize,
+    /// The rows along the steps, and those of them that give every strand one.
+    pub steps: usize,
+    pub whole_steps: usize,
+    /// That count again if rows are left over, and otherwise more than any.
+    pub tail_start: usize,
+    /// The distance from one word of the states to the next.
+    pub word_stride: usize,
+    /// The line and the first lane of the group that was running when the kernel failed.
+    pub failed_line: usize,
+    pub failed_lane: usize,
+}
+
+pub(super) fn helper_signature(convention: CallConv) -> Signature {
+    word_signature(convention, 3, 0)
+}
+
+pub(super) fn word_signature(call_conv: CallConv, parameters: usize, results: usize) -> Signature {
+    Signature {
+        params: vec![AbiParam::new(I64); parameters],
+        returns: vec![AbiParam::new(I64); results],
+        call_conv,
+    }
 }
 
 /// Where an input starts in `Frame::words`: a parameter's parts, or a table's address, its length, and
@@ -178,7 +191,7 @@ pub(crate) enum Intrinsic {
     /// `1/sqrt(x)` to 1.5 parts in 2^12, by way of `f32` and within its range. AVX2 only.
     EstimateReciprocalRoot,
     Shuffle(Shuffle),
-    /// For AVX2: the lanes of the second vector whose bits are set, and the others of the first.
+    /// For AVX2: the 32-bit lanes of the second vector whose bits are set, and the others of the first.
     Blend(u8),
     /// `(address, …)`: a pair of words from each address.
     LoadPairs,

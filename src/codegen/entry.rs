@@ -13,15 +13,13 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 
-use super::abi::{Entry, Forward, Frame, Target, leaf_word, local_offsets};
-use super::key::{Access, KernelKey};
-use super::lanes::Lanes;
-use super::rare::rare_tests;
+use super::abi::{Entry, Forward, Frame, Target, helper_signature, leaf_word, local_offsets, word_signature};
 use super::requests::result_kinds;
-use super::steps::State;
 use super::{Copies, Generator, KernelIr, Referents};
-use crate::graph::dependence::divergent;
-use crate::graph::schedule::Schedule;
+use crate::codegen::passes::rare_tests::rare_tests;
+use crate::codegen::simd::lanes::Lanes;
+use crate::graph::passes::dependence::divergent;
+use crate::graph::passes::schedule::Schedule;
 use crate::graph::{Graph, Kind, Node, Op, Storage, Value};
 use crate::interface::Input;
 
@@ -53,23 +51,6 @@ pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, targ
     let frame = (entry == Entry::Packed).then(|| signature.params.len() - 1);
     generate_with(graph, signature, frame, target, |generator, parameters| {
         generator.single(inputs, entry, parameters)
-    })
-}
-
-/// A kernel that folds if it has a `state`, and otherwise stores a value for each row.
-pub(crate) fn generate_batch(
-    schedule: &Schedule,
-    key: &KernelKey,
-    state: Option<&State>,
-    target: Target,
-) -> KernelIr {
-    let signature = word_signature(target.convention, 1, 1);
-    generate_with(&schedule.graph, signature, Some(0), target, |generator, _| {
-        generator.is_strided = key.ports.iter().any(Access::is_strided);
-        match state {
-            Some(state) => generator.fold_rows(key, state, schedule.row_start),
-            None => generator.map_rows(key, schedule.row_start),
-        }
     })
 }
 
@@ -113,7 +94,8 @@ pub(super) fn generate_with(
             regions: Vec::new(),
             frame,
             steps,
-            exchange: None,
+            stack: None,
+            spare_bytes: 0,
             helper_signature: None,
             failure: None,
             is_strided: false,
@@ -195,18 +177,6 @@ pub(super) fn define(
     let parameters = ir.block_params(start).to_vec();
     body(Lanes::new(ir, count), &parameters);
     function
-}
-
-pub(super) fn helper_signature(convention: CallConv) -> Signature {
-    word_signature(convention, 3, 0)
-}
-
-pub(super) fn word_signature(call_conv: CallConv, parameters: usize, results: usize) -> Signature {
-    Signature {
-        params: vec![AbiParam::new(I64); parameters],
-        returns: vec![AbiParam::new(I64); results],
-        call_conv,
-    }
 }
 
 fn direct_signature(convention: CallConv, arguments: usize, results: usize) -> Signature {

@@ -8,28 +8,17 @@ pub(crate) mod abi;
 mod arrays;
 mod closure;
 mod control;
-mod conversions;
-pub(crate) mod elements;
 mod entry;
-mod gathers;
-mod halves;
-mod integers;
-pub(crate) mod interleave;
-pub(crate) mod key;
-pub(crate) mod lane_width;
-mod lanes;
+pub(crate) mod kernel;
 pub(crate) mod large;
-pub(crate) mod list_scheduling;
 mod newton;
-pub(crate) mod ports;
+pub(crate) mod passes;
 #[cfg(test)]
 pub(crate) mod probe;
 mod rare;
 mod rematerialize;
 mod requests;
-mod rows;
-pub(crate) mod software_pipelining;
-mod steps;
+pub(crate) mod simd;
 
 use std::ops::Range;
 
@@ -41,12 +30,11 @@ use smallvec::{SmallVec, smallvec};
 use crate::graph::{Graph, Kind, Node, Op, Storage, Value};
 use abi::{Intrinsic, Request, Target};
 use control::Region;
-use lanes::Lanes;
 use rematerialize::Source;
+use simd::lanes::Lanes;
 
 pub(crate) use closure::closure_entry;
-pub(crate) use entry::{forwarder, generate, generate_batch, needs_frame, preserving_caller};
-pub(crate) use steps::State;
+pub(crate) use entry::{forwarder, generate, needs_frame, preserving_caller};
 
 /// A kernel in Cranelift IR, and what its code refers to.
 pub(crate) struct KernelIr {
@@ -101,7 +89,9 @@ struct Generator<'a> {
     frame: ir::Value,
     /// The count of loop passes so far. No lane has made more.
     steps: Option<Variable>,
-    exchange: Option<ir::StackSlot>,
+    /// It holds a batch kernel's spare memory of so many bytes, and then the exchange area.
+    stack: Option<ir::StackSlot>,
+    spare_bytes: usize,
     helper_signature: Option<ir::SigRef>,
     /// The block that returns a failure.
     failure: Option<ir::Block>,

@@ -3,10 +3,11 @@
 use cranelift_codegen::ir::{InstBuilder, Value};
 use cranelift_codegen::isa::CallConv;
 
-use super::entry::{define, word_signature};
-use super::lanes::Lanes;
+use super::entry::define;
 use super::{KernelIr, Referents};
 use crate::array::ElementType;
+use crate::codegen::abi::word_signature;
+use crate::codegen::simd::lanes::Lanes;
 use crate::graph::{Kind, Op};
 
 #[derive(Clone, Copy, Debug)]

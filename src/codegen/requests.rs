@@ -8,12 +8,11 @@ use cranelift_codegen::ir::{self, Block, InstBuilder, StackSlotData, StackSlotKi
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::abi::{EXCHANGE_HEADER, Frame, Request, Task};
+use super::abi::{CACHE_LINE, EXCHANGE_HEADER, Frame, Request, Task, helper_signature};
 use super::control::arguments;
-use super::entry::helper_signature;
-use super::rare::without_exception;
 use super::rematerialize::Source;
 use super::{Copies, Generator};
+use crate::codegen::passes::rare_tests::without_exception;
 use crate::graph::{Fault, Graph, HostOp, Kind, Op, Site, SlowPath, Static, Value};
 
 pub(super) type ResultKinds = FxHashMap<Value, SmallVec<[Kind; 2]>>;
@@ -203,13 +202,21 @@ impl<'g> Generator<'g> {
 
     /// The address of the exchange area, grown to hold this many vectors.
     pub(super) fn exchange(&mut self, vectors: usize) -> ir::Value {
-        let size = self.exchange_offset(vectors) as u32;
-        let slot = *self.exchange.get_or_insert_with(|| {
+        self.stack_address(self.spare_bytes.next_multiple_of(CACHE_LINE), self.exchange_offset(vectors))
+    }
+
+    /// An address in the kernel's spare memory.
+    pub(super) fn spare(&mut self, offset: usize) -> ir::Value {
+        self.stack_address(offset, self.spare_bytes - offset)
+    }
+
+    fn stack_address(&mut self, offset: usize, len: usize) -> ir::Value {
+        let slot = *self.stack.get_or_insert_with(|| {
             self.lanes.ir.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 0, 4))
         });
         let data = &mut self.lanes.ir.func.sized_stack_slots[slot];
-        data.size = data.size.max(size);
-        self.lanes.ir.ins().stack_addr(I64, slot, 0)
+        data.size = data.size.max((offset + len) as u32);
+        self.lanes.ir.ins().stack_addr(I64, slot, offset as i32)
     }
 
     pub(super) fn exchange_offset(&self, vector: usize) -> usize {

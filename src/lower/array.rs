@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::datum::{Array, Datum, Shape, parts};
 use super::frame::Lowerer;
 use crate::error::{Result, clipped};
-use crate::graph::expr::{Bits, Real};
+use crate::graph::ir::expr::{Bits, Real};
 use crate::graph::{ArrayId, Builder, Fault, Kind, Op, Storage};
 use crate::math::Number;
 use crate::syntax::ast::{ExprId, ExprKind};

@@ -7,7 +7,7 @@ use super::datum::{Datum, each_part, from_parts, map_parts, widened};
 use super::frame::{DRAWS, Lowerer};
 use super::{integer, operator};
 use crate::error::{Result, Span};
-use crate::graph::expr::{Bits, Real};
+use crate::graph::ir::expr::{Bits, Real};
 use crate::graph::{HostOp, Kind, Op, Value, Values};
 use crate::math::table::{self, Builtin, CallSite, Form, Special};
 use crate::math::{Number, random};
@@ -42,6 +42,16 @@ impl<'g> Lowerer<'g> {
     fn function(&mut self, builtin: &Builtin, arguments: &[ExprId], site: Span) -> Result<Datum<'g>> {
         let data =
             arguments.iter().map(|&argument| self.expr(argument)).collect::<Result<SmallVec<[_; 3]>>>()?;
+        self.function_of(builtin, arguments, &data, site).map(|result| self.broadcast(result, &data))
+    }
+
+    fn function_of(
+        &self,
+        builtin: &Builtin,
+        arguments: &[ExprId],
+        data: &[Datum<'g>],
+        site: Span,
+    ) -> Result<Datum<'g>> {
         let types: SmallVec<[Dtype; 3]> = arguments.iter().map(|&argument| self.dtype(argument)).collect();
         let is_last_written = arguments.last().is_some_and(|&last| self.ast.literal(last).is_some());
         let Operation { operands, result, overflow } = Operation::function(builtin, &types, is_last_written);
@@ -53,7 +63,7 @@ impl<'g> Lowerer<'g> {
         }
         let convert =
             |(datum, &argument): (Datum<'g>, &ExprId)| datum.coerce(operands, self.ast[argument].span);
-        let data = data.into_iter().zip(arguments).map(convert).collect::<Result<SmallVec<[_; 3]>>>()?;
+        let data = data.iter().copied().zip(arguments).map(convert).collect::<Result<SmallVec<[_; 3]>>>()?;
         let datum = if operands.is_exact() {
             integer::function_of(builtin.name, &data)
         } else {
@@ -116,7 +126,8 @@ impl<'g> Lowerer<'g> {
             (Special::Len, &[array]) => Datum::from(self.array(array)?.len).cast(dtype),
             (Special::Interp, &[x, xs, ys]) => {
                 let (x, xs, ys) = (self.scalar(x)?, self.array(xs)?, self.array(ys)?);
-                Datum::Number(self.interpolate(x, xs, ys, site)).cast(dtype)
+                let result = Datum::Number(self.interpolate(x, xs, ys, site)).cast(dtype);
+                self.broadcast(result, &[x.into()])
             }
             (Special::Diff, &[y, x]) => {
                 let (y, x) = (self.expr(y)?.cast(dtype).number(), self.independent(x)?);
@@ -143,6 +154,11 @@ impl<'g> Lowerer<'g> {
                     }
                     datum => datum.cast(dtype),
                 }
+            }
+            (Special::Row, _) => {
+                let axis = arguments.first().and_then(|&axis| self.ast.whole_literal(axis));
+                let place = self.builder.add(Op::Place(axis.map(|axis| (axis as i8, site))), Kind::Int, &[]);
+                Datum::Integer(Bits::new(self.builder, place)).cast(dtype)
             }
             (Special::Random, []) => random::uniform(self.next_draw()).into(),
             (Special::Gauss, []) => random::gauss(self.next_draw()).into(),

@@ -11,7 +11,7 @@
 use super::frame::{DRAWS, Lowerer};
 use super::slots::Slot;
 use crate::error::{Result, Span};
-use crate::graph::expr::{Bits, Mask, Real};
+use crate::graph::ir::expr::{Bits, Mask, Real};
 use crate::graph::{Fault, Op};
 use crate::syntax::ast::*;
 use crate::syntax::descend;

@@ -1,8 +1,8 @@
 //! What an expression gives, and its conversions between the types of numbers.
 
 use crate::error::{Result, Span};
-use crate::graph::expr::{Bits, Mask, Real};
-use crate::graph::{ArrayId, Builder, Fault, Kind, Op, Value};
+use crate::graph::ir::expr::{Bits, Mask, Real};
+use crate::graph::{ArrayId, Builder, Fault, Kind, Op, Value, Values};
 use crate::math::{Complex, Number};
 use crate::types::{Dtype, type_error};
 
@@ -41,6 +41,17 @@ impl<'g> Datum<'g> {
             Kind::Mask => Datum::Truth(Mask::new(builder, first)),
             Kind::Int | Kind::Int32 => Datum::Integer(Bits::new(builder, first)),
             _ => Datum::Number(from_parts(real(first), imaginary.map(real))),
+        }
+    }
+
+    /// The parts of a number, as they are. Anything else has none.
+    pub fn values(self) -> Values {
+        match self {
+            Datum::Number(number) => each_part(number).map(|part| part.value).collect(),
+            Datum::Integer(Bits { value, .. }) | Datum::Truth(Mask { value, .. }) => {
+                Values::from_slice(&[value])
+            }
+            _ => Values::new(),
         }
     }
 

@@ -3,7 +3,7 @@
 use super::datum::{Array, Datum, from_parts, parts};
 use super::frame::Lowerer;
 use crate::error::{Result, Span};
-use crate::graph::expr::{Bits, Mask, Real};
+use crate::graph::ir::expr::{Bits, Mask, Real};
 use crate::graph::{HostOp, Kind};
 use crate::syntax::ast::*;
 use crate::syntax::descend;
@@ -46,7 +46,7 @@ impl<'g> Lowerer<'g> {
     pub fn condition(&mut self, id: ExprId) -> Result<Mask<'g>> {
         Ok(match self.expr(id)? {
             Datum::Handle(handle) => self.ask(HostOp::HasItem, handle, self.ast[id].span).ne(0.0),
-            datum => datum.is_nonzero(),
+            datum => self.broadcast(Datum::Truth(datum.is_nonzero()), &[datum]).is_nonzero(),
         })
     }
 
@@ -95,7 +95,8 @@ impl<'g> Lowerer<'g> {
         let oriented = |holds: Mask<'g>| if links[0].0 == BinaryOp::Or { !holds } else { holds };
         let mut all = oriented(self.condition(first)?);
         for &(_, operand) in links {
-            all = self.both(all, |this| this.condition(operand).map(oriented))?;
+            let both = self.both(all, |this| this.condition(operand).map(oriented))?;
+            all = self.broadcast(Datum::Truth(both), &[Datum::Truth(all)]).is_nonzero();
         }
         Ok(oriented(all))
     }
@@ -107,7 +108,7 @@ impl<'g> Lowerer<'g> {
         self.branch(condition, arm(yes), arm(no))?;
         let chosen = self.read(cell, ty);
         self.slots.pop(cell.0);
-        Ok(chosen)
+        Ok(self.broadcast(chosen, &[Datum::Truth(condition)]))
     }
 
     fn negation(&mut self, operand: ExprId, result: Dtype) -> Result<Datum<'g>> {

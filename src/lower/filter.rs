@@ -11,7 +11,7 @@ use std::ops::ControlFlow;
 use super::datum::Datum;
 use super::frame::Lowerer;
 use crate::error::Result;
-use crate::graph::expr::Mask;
+use crate::graph::ir::expr::Mask;
 use crate::math::table::Special;
 use crate::syntax::ast::*;
 use crate::syntax::descend;

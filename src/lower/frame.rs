@@ -2,12 +2,14 @@
 
 use rustc_hash::FxHashMap;
 
+use super::calls::ReductionCalls;
+use super::cores::Cores;
 use super::datum::{Array, Datum, from_parts};
 use super::held::Arrays;
 use super::narrow::NarrowComparisons;
 use super::slots::{Slot, Slots};
 use crate::error::Result;
-use crate::graph::expr::Bits;
+use crate::graph::ir::expr::Bits;
 use crate::graph::{Builder, Kind, Op};
 use crate::interface::Declarations;
 use crate::syntax::ast::{Ast, ExprId};
@@ -28,6 +30,8 @@ pub(super) struct Lowerer<'g> {
     pub open_regions: usize,
     /// The results of the reductions that were taken out from under a `where=`.
     pub hoisted: FxHashMap<ExprId, Datum<'g>>,
+    pub calls: ReductionCalls,
+    pub cores: Cores,
 }
 
 /// Two slots: a real part, and then an imaginary part or a handle. A scalar variable that becomes a
@@ -101,6 +105,8 @@ impl<'g> Lowerer<'g> {
             narrow: NarrowComparisons::default(),
             open_regions: 0,
             hoisted: FxHashMap::default(),
+            calls: ReductionCalls::default(),
+            cores: Cores::default(),
         }
     }
 

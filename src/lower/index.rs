@@ -5,7 +5,7 @@ use smallvec::{SmallVec, smallvec};
 use super::datum::{Array, Datum, parts};
 use super::frame::Lowerer;
 use crate::error::{Result, Span};
-use crate::graph::expr::{Bits, Real};
+use crate::graph::ir::expr::{Bits, Real};
 use crate::graph::{Fault, Kind, Op};
 use crate::syntax::ast::ExprId;
 use crate::types::{Dtype, type_error};

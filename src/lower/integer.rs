@@ -2,7 +2,7 @@
 
 use super::datum::Datum;
 use crate::graph::Kind;
-use crate::graph::expr::{Bits, Mask};
+use crate::graph::ir::expr::{Bits, Mask};
 use crate::syntax::ast::BinaryOp;
 
 /// `+`, `-`, `*` or `%`, on two integers of one width.

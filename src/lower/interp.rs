@@ -5,7 +5,7 @@ use super::array::stored;
 use super::datum::{Array, from_parts, parts};
 use super::frame::Lowerer;
 use crate::error::Span;
-use crate::graph::expr::{Bits, Mask, Real};
+use crate::graph::ir::expr::{Bits, Mask, Real};
 use crate::graph::{ArrayId, Fault, Kind, Op, Storage, buckets};
 use crate::math::Number;
 

@@ -50,6 +50,7 @@ impl Lowered {
                 entries.push(Output { name: format!("d{}/d{name}", self.outputs[row].name), ty });
             }
         }
+        self.rules.choose_outputs(&sparsity.row_indices);
         (self.outputs, self.has_value) = (entries, false);
     }
 }

@@ -2,8 +2,11 @@
 //! becomes a copy of its body.
 
 mod array;
+mod broadcast;
 mod call;
+mod calls;
 mod control;
+mod cores;
 mod datum;
 mod expr;
 mod filter;
@@ -25,6 +28,7 @@ mod slots;
 use crate::array::ElementType;
 use crate::error::{Result, Warning};
 use crate::graph::derivative::flat_derivatives;
+use crate::graph::nest::extents::ShapeRules;
 use crate::graph::{Builder, Graph};
 use crate::interface::{Declarations, FreeName, Input, Output, Type};
 use crate::limits::Limits;
@@ -43,8 +47,7 @@ pub(crate) struct Lowered {
     pub has_value: bool,
     /// The main program's variables, in the order of their first assignment.
     pub variables: Vec<(String, Type)>,
-    /// The axis that the reductions over rows name, if all name one and the same.
-    pub axis: Option<i64>,
+    pub rules: ShapeRules,
     pub uses: Uses,
     /// Each input with an element type that, if it were stored as that, would give another program or an error.
     pub sensitive: Vec<(usize, ElementType)>,
@@ -68,6 +71,7 @@ fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
     let indices =
         (0..checked.inputs.len()).filter(|&at| checked.uses.is_index(at) && !checked.inputs[at].is_parameter);
     let sensitive = compared.chain(indices.map(|input| (input, ElementType::Bool))).collect();
+    let calls = lowerer.calls.list;
     let graph = builder.finish(outcomes);
     purity::check_reductions(&graph)?;
     for (site, input) in flat_derivatives(&graph) {
@@ -78,12 +82,12 @@ fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
         Some((ast.name(variable.name.symbol).into(), checked.main.variables[position].public()?))
     });
     Ok(Lowered {
+        rules: ShapeRules::new(&graph, calls),
         graph,
         outputs,
         has_value: checked.outputs.first().is_some_and(|output| output.source == Source::Value),
         variables: variables.collect(),
         inputs: checked.inputs,
-        axis: checked.axis,
         uses: checked.uses,
         sensitive,
         warnings,

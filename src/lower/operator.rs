@@ -4,7 +4,7 @@ use super::datum::Datum;
 use super::frame::Lowerer;
 use super::integer;
 use crate::error::{Result, Span};
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 use crate::math::Number;
 use crate::syntax::ast::{BinaryOp, ExprId};
 use crate::types::{Dtype, Operation};
@@ -30,10 +30,12 @@ impl<'g> Lowerer<'g> {
         let Operation { operands, result, overflow } =
             Operation::binary(op, left_type, right_type, exponent.is_some());
         let fast = self.declarations.fast;
+        let mut given = [left, Datum::Nothing];
+        let mut evaluate_right = |this: &mut Self| this.expr(right).inspect(|&right| given[1] = right);
         let datum = if let Some(overflow) = overflow {
-            self.expr(right).map(|_| self.builder.real(overflow).into())?
+            evaluate_right(self).map(|_| self.builder.real(overflow).into())?
         } else if operands.is_exact() {
-            let right = self.expr(right)?;
+            let right = evaluate_right(self)?;
             on_integers(op, left, (right, right_type), operands, site)?
         } else {
             let left = left.cast(operands).number();
@@ -41,7 +43,7 @@ impl<'g> Lowerer<'g> {
             {
                 Some(exponent) => Datum::Number(left.whole_power(exponent, fast)),
                 None => {
-                    let mut sides = [left, self.expr(right)?.cast(operands).number()];
+                    let mut sides = [left, evaluate_right(self)?.cast(operands).number()];
                     if op.is_comparison() && !self.declarations.typed {
                         let [left, right] = sides;
                         sides = [(right, left), (left, right)]
@@ -51,7 +53,7 @@ impl<'g> Lowerer<'g> {
                 }
             }
         };
-        Ok((datum, result))
+        Ok((self.broadcast(datum, &given), result))
     }
 }
 

@@ -8,7 +8,7 @@ use super::frame::Lowerer;
 use super::integer::{compare, compare_in_32_bits};
 use super::slots::Slot;
 use crate::error::{Result, Span};
-use crate::graph::expr::{Bits, Mask, Real};
+use crate::graph::ir::expr::{Bits, Mask, Real};
 use crate::graph::{Fault, Kind, Op};
 use crate::syntax::ast::{BinaryOp, ExprId};
 use crate::types::Dtype;

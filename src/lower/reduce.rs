@@ -3,8 +3,9 @@
 use super::datum::{Array, Datum, each_part, from_parts, map_parts, parts, widened};
 use super::frame::Lowerer;
 use crate::error::{Result, Span};
-use crate::graph::expr::{Bits, Mask, Real};
-use crate::graph::{Axes, Fault, Kind, Op, Reduction, Value, Values};
+use crate::graph::ir::expr::{Bits, Mask, Real};
+use crate::graph::nest::extents::ReductionCall;
+use crate::graph::{Fault, Kind, Op, Reduction, Value, Values};
 use crate::math::Number;
 use crate::math::piecewise::{tally_tie, with_mean_slope};
 use crate::math::table::{self, Builtin, Form, Special};
@@ -53,15 +54,15 @@ impl<'g> Lowerer<'g> {
             ));
         } else {
             let (datum, is_counted) = self.filtered(operand, keywords)?;
-            let axes = keywords.axes(self.ast)?;
-            if is_exact {
-                let is_position = matches!(reduction, Reduction::ArgMin | Reduction::ArgMax);
-                let args = [datum.cast(Dtype::Int64).integer().value, is_counted.value];
-                let kind = if is_position { Kind::Float } else { Kind::Int };
-                let results = self.builder.call(Op::Reduce(reduction, axes, site), &args, &[kind]);
-                return Ok(Datum::of_parts(self.builder, results[0], None));
+            let counted = if is_exact { datum.cast(Dtype::Int64) } else { Datum::Number(term(datum)) };
+            let counted = self.broadcast(counted, &[datum]);
+            let mut operands = counted.values();
+            operands.push(is_counted.value);
+            let (axes, keeps_dimensions) = (keywords.axes(self.ast)?, keywords.keeps_dimensions(self.ast)?);
+            match self.over_rows(reduction, ReductionCall { axes, keeps_dimensions, operands }, site) {
+                Datum::Number(number) => number,
+                integer => return Ok(integer),
             }
-            self.over_rows(reduction, axes, term(datum), is_counted, site)
         };
         let (re, im) = parts(reduced);
         let variance = || im.map_or(re, |im| re + im);
@@ -77,24 +78,19 @@ impl<'g> Lowerer<'g> {
         Ok(Datum::Number(result.not_analytic(&[reduced], site)))
     }
 
-    fn over_rows(
-        &self,
-        reduction: Reduction,
-        axes: Axes,
-        operand: Number<'g>,
-        is_counted: Mask<'g>,
-        site: Span,
-    ) -> Number<'g> {
-        let reduce = |reduction, parts: &[Value]| {
-            let args = [parts, &[is_counted.value]].concat();
-            self.builder.call(Op::Reduce(reduction, axes, site), &args, &[Kind::Float; 2][..parts.len()])
+    fn over_rows(&mut self, reduction: Reduction, call: ReductionCall, site: Span) -> Datum<'g> {
+        let (builder, operands) = (self.builder, call.operands.clone());
+        let id = self.calls.number(builder, call, site);
+        let (&is_counted, parts) = operands.split_last().expect("the mask comes last");
+        let is_position = matches!(reduction, Reduction::ArgMin | Reduction::ArgMax);
+        let kind = if is_position { Kind::Int } else { builder.kind(parts[0]) };
+        let reduce = |part| builder.call(Op::Reduce(reduction, id, site), &[part, is_counted], &[kind])[0];
+        let results: Values = if reduction == Reduction::Product && parts.len() == 2 {
+            builder.call(Op::Reduce(Reduction::ComplexProduct, id, site), &operands, &[kind; 2])
+        } else {
+            parts.iter().copied().map(reduce).collect()
         };
-        match (reduction, operand) {
-            (Reduction::Product, Number::Complex(z)) => {
-                self.number_of(&reduce(Reduction::ComplexProduct, &[z.re.value, z.im.value]))
-            }
-            _ => map_parts(operand, |part| Real::new(self.builder, reduce(reduction, &[part.value])[0])),
-        }
+        Datum::of_parts(builder, results[0], results.get(1).copied())
     }
 
     fn over_elements(

@@ -3,7 +3,7 @@
 use super::frame::Lowerer;
 use super::slots::Slot;
 use crate::error::Result;
-use crate::graph::expr::Mask;
+use crate::graph::ir::expr::Mask;
 use crate::graph::{Kind, Op, Value};
 
 impl<'g> Lowerer<'g> {

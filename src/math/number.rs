@@ -1,7 +1,7 @@
 //! The language's numbers, and its arithmetic operators on them.
 
 use super::{Complex, complex, real};
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::graph::{Op, Site};
 
 #[derive(Clone, Copy)]

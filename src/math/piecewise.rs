@@ -8,7 +8,7 @@ use smallvec::smallvec;
 
 use crate::graph::Routine;
 use crate::graph::derivative::with_slope_of;
-use crate::graph::expr::{Mask, Partials, Real};
+use crate::graph::ir::expr::{Mask, Partials, Real};
 
 /// True for -0, and false for any NaN.
 pub(super) fn is_negative(x: Real<'_>) -> Mask<'_> {

@@ -6,7 +6,7 @@
 use std::f64::consts::TAU;
 
 use super::real;
-use crate::graph::expr::{Bits, Mask, Real};
+use crate::graph::ir::expr::{Bits, Mask, Real};
 use crate::graph::{Kind, Op};
 
 /// Four words, each in the low half of an integer. The high halves hold rubbish.

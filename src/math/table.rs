@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use super::{Complex, Number, complex, piecewise, real, special};
 use crate::graph::Site;
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 
 /// A function of the language's library.
 pub struct Builtin {
@@ -93,6 +93,7 @@ pub(crate) enum Special {
     Any,
     All,
     Diff,
+    Row,
     Random,
     Gauss,
     Cursor,
@@ -345,6 +346,10 @@ pub(crate) static BUILTINS: &[Builtin] = table! {
     }
     "derivative" {
         "diff" "(y, x)" [] 2..=2, "the exact derivative of y with respect to the input x", special!(Diff);
+    }
+    "place" {
+        "row" "(k)" [] 0..=1, "the row's position along axis k; with no argument, its number in C order",
+            special!(Row);
     }
     "random" {
         "random" "()" [] 0..=0, "a uniform draw from [0, 1)", special!(Random);

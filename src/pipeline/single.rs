@@ -4,18 +4,17 @@ use super::{Linkage, expand, simplify};
 use crate::backend::Backend;
 use crate::codegen::abi::Target;
 use crate::codegen::large::{LargeRow, generate_pack, plan_large_row};
-use crate::codegen::list_scheduling::list_schedule;
+use crate::codegen::passes::list_scheduling::list_schedule;
 use crate::codegen::{KernelIr, needs_frame};
 use crate::error::Result;
-use crate::graph::dead_code::eliminate_dead_code;
 use crate::graph::derivative::haste::with_plain_products;
-use crate::graph::integer_division::expand_integer_divisions;
-use crate::graph::one_row::reduce_one_row;
-use crate::graph::schedule::{Rows, Schedule, schedule};
-use crate::graph::single::guarded_hoisting::hoist_with_guards;
-use crate::graph::single::guarded_if_conversion::{Arms, convert_ifs_with_guards};
-use crate::graph::single::superwords::{Pack, Packed, may_pack, pack_superwords};
-use crate::graph::split_reductions::has_reductions;
+use crate::graph::nest::reductions::{for_one_row, needs_rows};
+use crate::graph::passes::dead_code::eliminate_dead_code;
+use crate::graph::passes::integer_division::expand_integer_divisions;
+use crate::graph::passes::schedule::{Rows, Schedule, schedule};
+use crate::graph::passes::single::guarded_hoisting::hoist_with_guards;
+use crate::graph::passes::single::guarded_if_conversion::{Arms, convert_ifs_with_guards};
+use crate::graph::passes::single::superwords::{Pack, Packed, may_pack, pack_superwords};
 use crate::graph::{Graph, Op};
 
 /// From this many operations on, a row's values are planned into registers and memory.
@@ -47,7 +46,7 @@ impl Outline {
             return Ok(SingleCall::AsInBatch);
         }
         let graph = simplify(self.graph.clone(), self.fast, limit)?;
-        let graph = if has_reductions(&graph) { reduce_one_row(&graph, limit)? } else { graph };
+        let graph = if needs_rows(&graph) { for_one_row(&graph, limit)? } else { graph };
         // A solver calls a large system at nearby points, where its branches are easy to predict.
         let arms = if has_code && graph.nodes.len() < LARGE { Arms::Guarded } else { Arms::Silent };
         // From here on the graph grows only in proportion, and it has passed its limit once.
@@ -65,7 +64,7 @@ impl Outline {
     /// Careful products would take most of its time, to compile and to run.
     pub fn hasty_call(&self, inputs: usize, backend: Backend) -> Result<Option<Packed>> {
         let graph = eliminate_dead_code(self.graph.clone(), |_| true);
-        let graph = if has_reductions(&graph) { reduce_one_row(&graph, self.node_limit)? } else { graph };
+        let graph = if needs_rows(&graph) { for_one_row(&graph, self.node_limit)? } else { graph };
         let Some(graph) = with_plain_products(&graph).filter(|graph| !needs_frame(graph)) else {
             return Ok(None);
         };

@@ -3,19 +3,19 @@
 //! After a deliberate change, `INSTA_UPDATE=always cargo test --lib snapshots` writes the files anew.
 
 use crate::Type;
-use crate::codegen::list_scheduling::list_schedule;
-use crate::codegen::software_pipelining::pipeline_divisions;
+use crate::codegen::passes::list_scheduling::list_schedule;
+use crate::codegen::passes::software_pipelining::pipeline_divisions;
 use crate::graph::Graph;
-use crate::graph::dead_code::eliminate_dead_code;
 use crate::graph::derivative::{guard_zero_factors, resolve_derivatives};
-use crate::graph::fast_math::apply_fast_math;
-use crate::graph::if_conversion::convert_ifs;
-use crate::graph::integer_division::expand_integer_divisions;
-use crate::graph::one_row::reduce_one_row;
-use crate::graph::rewrite::expand_calls;
-use crate::graph::schedule::{Rows, Schedule, schedule};
-use crate::graph::single::guarded_hoisting::hoist_with_guards;
-use crate::graph::single::guarded_if_conversion::{Arms, convert_ifs_with_guards};
+use crate::graph::nest::reductions::for_one_row;
+use crate::graph::passes::dead_code::eliminate_dead_code;
+use crate::graph::passes::fast_math::apply_fast_math;
+use crate::graph::passes::if_conversion::convert_ifs;
+use crate::graph::passes::integer_division::expand_integer_divisions;
+use crate::graph::passes::rewrite::expand_calls;
+use crate::graph::passes::schedule::{Rows, Schedule, schedule};
+use crate::graph::passes::single::guarded_hoisting::hoist_with_guards;
+use crate::graph::passes::single::guarded_if_conversion::{Arms, convert_ifs_with_guards};
 use crate::interface::{Declarations, Input};
 use crate::lower::translate;
 use crate::math::float32::expand_float32_calls;
@@ -121,7 +121,7 @@ fn integer_division() {
 #[test]
 fn reductions_of_one_row() {
     check("reductions_of_one_row", graph_of("sum(x, where=x > p)"), |graph| {
-        reduce_one_row(&graph, NO_LIMIT).unwrap()
+        for_one_row(&graph, NO_LIMIT).unwrap()
     });
 }
 

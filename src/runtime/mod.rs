@@ -6,15 +6,18 @@
 pub(crate) mod batch;
 pub(crate) mod call;
 pub(crate) mod code;
-mod fork;
+pub(crate) mod data;
+pub(crate) mod fork;
 pub(crate) mod host;
-mod reduce;
+pub(crate) mod plan;
+mod run;
+mod totals;
 
-pub use batch::columns::{ColumnReader, ColumnWriter, Element, InputData, OutputData};
-pub use batch::shapes::Shapes;
-pub use batch::totals::Totals;
-pub use batch::view::{Storable, View, ViewMut};
 pub use call::cancel::CancelToken;
 pub use call::direct::NativeFunction;
 pub use call::integrand::Integrand;
+pub use data::bindings::{Element, InputData, OutputData};
+pub use data::shapes::Shapes;
+pub use data::view::{Storable, View, ViewMut};
 pub use host::{Handle, HostClosure, HostError, HostFunction, HostObject, Table, Value};
+pub use totals::Totals;

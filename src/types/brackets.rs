@@ -88,7 +88,7 @@ fn call(ast: &Ast, callees: &Callees, name: Name, all: &[ExprId]) -> Result<()> 
         let ExprKind::Assign(target, ..) = ast[id].kind else { continue };
         let advice = match (ast.text(target), callee.usage()) {
             // These are out of place, which has an error of its own.
-            ("axis" | "where", _) if callee.reduces(1) => continue,
+            ("axis" | "where" | "keepdims", _) if callee.reduces(1) => continue,
             ("dim" | "dims" | "axes", _) if callee.reduces(1) => {
                 "write `axis=` to reduce along an axis".into()
             }

@@ -5,11 +5,12 @@ use smallvec::SmallVec;
 use super::callees::Callee;
 use super::habits::BETWEEN_ROWS;
 use super::infer::Checker;
-use super::keywords::{Keywords, split_keywords};
+use super::keywords::{Keywords, split_keywords, with_axis};
 use super::outputs::BY_A_FLOAT;
 use super::ty::with_article;
 use super::{Dtype, Operation, Ty, needs_typing, type_error};
 use crate::error::{ErrorKind, Result, Span, clipped, quoted};
+use crate::graph::Axes;
 use crate::math::table::{Builtin, Form, Special, Typing};
 use crate::syntax::ast::*;
 
@@ -128,9 +129,25 @@ impl Checker<'_> {
             (Special::Cursor, &[array]) => self.array(array).map(Ty::Handle),
             (Special::Value, &[handle]) => self.handle(handle).map(|ty| Ty::Number(ty.dtype())),
             (Special::Remaining, &[handle]) => self.handle(handle).map(|_| Ty::Number(Dtype::Int64)),
+            (Special::Row, []) => Ok(Ty::Number(Dtype::Int64)),
+            (Special::Row, &[axis]) => self.place_along(axis),
             (Special::Random | Special::Gauss, []) => Ok(Ty::Number(Dtype::Float64)),
             _ => unreachable!("the count of arguments has been checked"),
         }
+    }
+
+    fn place_along(&mut self, axis: ExprId) -> Result<Ty> {
+        let span = self.ast[axis].span;
+        let Some(number) = self.ast.whole_literal(axis) else {
+            return Err(type_error(span, "the axis of `row` must be an integer literal")
+                .help("write `row(0)` or `row(-1)`, or `row()` for the row's number"));
+        };
+        with_axis(Axes::EMPTY, number as isize, span)?;
+        if !self.declarations.shaped {
+            return Err(type_error(span, "an axis of `row` needs data that has a shape")
+                .help("write `row()` for the row's number"));
+        }
+        self.number(axis).map(|_| Ty::Number(Dtype::Int64))
     }
 
     /// An argument of a call that can take a handle.
@@ -179,11 +196,15 @@ impl Checker<'_> {
             let message = "`where=` leaves out rows, but this reduces the elements of an array";
             return Err(type_error(self.ast[filter.argument].span, message).help("write a loop over them"));
         }
+        if let Some(keepdims) = keywords.keepdims.filter(|_| ty.is_array()) {
+            let message = "`keepdims=` keeps axes of the rows, but this reduces the elements of an array";
+            return Err(type_error(self.ast[keepdims.argument].span, message).help("leave it out"));
+        }
         if !ty.is_array() {
             self.require_number(operand, ty)?;
-            let axis = keywords.axes(self.ast)?.single().map(|axis| axis as i64);
-            self.checked.axis = axis.filter(|_| !self.has_reduction || self.checked.axis == axis);
-            self.has_reduction = true;
+            keywords.axes(self.ast)?;
+            keywords.keeps_dimensions(self.ast)?;
+            self.checked.reduces_rows = true;
         }
         let element = ty.dtype().strong();
         Ok(Ty::Number(match self.checked.callees.get(name).special() {

@@ -142,6 +142,7 @@ fn wrong_count(
     let count = arguments.len();
     let wanted = match arity.into_inner() {
         (0, 0) => "no arguments".into(),
+        (0, 1) => "at most 1 argument".into(),
         (1, 1) => "1 argument".into(),
         (least, most) if least == most => format!("{least} arguments"),
         (least, _) => format!("{least} or more arguments"),

@@ -20,7 +20,6 @@ pub(super) struct Checker<'a> {
     pub checked: &'a mut Checked,
     pub warnings: &'a mut Warnings,
     pub body: Body,
-    pub has_reduction: bool,
     instances: FxHashMap<(usize, Vec<Ty>), usize>,
     /// The size of all calls so far, expanded.
     expanded: usize,
@@ -63,7 +62,6 @@ pub(super) fn infer(
         checked,
         warnings,
         body: Body::default(),
-        has_reduction: false,
         instances: FxHashMap::default(),
         expanded: 0,
         depth: 0,

@@ -1,7 +1,7 @@
-//! The `axis=` and `where=` that follow a reduction's argument. They are parsed as assignments.
+//! The `axis=`, `where=` and `keepdims=` that follow a reduction's argument. They are parsed as assignments.
 
 use super::type_error;
-use crate::error::Result;
+use crate::error::{Result, Span};
 use crate::graph::Axes;
 use crate::syntax::ast::{Ast, ExprId, ExprKind};
 
@@ -17,6 +17,7 @@ pub(crate) struct Keywords {
     pub axis: Option<Keyword>,
     /// `where=`.
     pub filter: Option<Keyword>,
+    pub keepdims: Option<Keyword>,
 }
 
 /// A call's arguments without the keywords that end them, and those.
@@ -30,7 +31,7 @@ pub(crate) fn split_keywords<'a>(
         && let Some((name, keyword)) = keyword(ast, last)
         && can_reduce
     {
-        let slot = if name == "axis" { &mut keywords.axis } else { &mut keywords.filter };
+        let slot = keywords.slot(name);
         if slot.is_some() {
             break;
         }
@@ -43,21 +44,26 @@ fn keyword<'s>(ast: &Ast<'s>, argument: ExprId) -> Option<(&'s str, Keyword)> {
     let ExprKind::Assign(target, None, value) = ast[argument].kind else { return None };
     let ExprKind::Name(symbol) = ast[target].kind else { return None };
     let name = ast.name(symbol);
-    matches!(name, "axis" | "where").then_some((name, Keyword { argument, value }))
+    matches!(name, "axis" | "where" | "keepdims").then_some((name, Keyword { argument, value }))
 }
 
 /// Checks that the keywords of a call that can reduce come once each, after its one argument.
 pub(super) fn check_keywords(ast: &Ast, can_reduce: bool, arguments: &[ExprId]) -> Result<()> {
-    let (plain, keywords) = split_keywords(ast, can_reduce, arguments);
+    let (plain, mut keywords) = split_keywords(ast, can_reduce, arguments);
     if !can_reduce {
         return Ok(());
     }
     if let Some((name, stray)) = plain.iter().find_map(|&argument| keyword(ast, argument)) {
-        let is_repeated = if name == "axis" { keywords.axis } else { keywords.filter }.is_some();
+        let is_repeated = keywords.slot(name).is_some();
         let fault = if is_repeated { "is given twice" } else { "must come after the value that is reduced" };
         return Err(type_error(ast[stray.argument].span, format!("`{name}=` {fault}")));
     }
-    match keywords.axis.or(keywords.filter).and_then(|given| keyword(ast, given.argument)) {
+    match keywords
+        .axis
+        .or(keywords.filter)
+        .or(keywords.keepdims)
+        .and_then(|given| keyword(ast, given.argument))
+    {
         Some((name, given)) if plain.len() > 1 => {
             Err(type_error(ast[given.argument].span, format!("`{name}=` needs a reduction of one argument")))
         }
@@ -65,7 +71,36 @@ pub(super) fn check_keywords(ast: &Ast, can_reduce: bool, arguments: &[ExprId]) 
     }
 }
 
+/// These axes and one more.
+pub(super) fn with_axis(axes: Axes, axis: isize, span: Span) -> Result<Axes> {
+    let error = |message: String| type_error(span, message);
+    match axes.with(axis) {
+        None => Err(error(format!("an axis must be from -{} to {}", Axes::MOST, Axes::MOST - 1))),
+        Some(more) if more == axes => Err(error(format!("axis {axis} is named twice"))),
+        Some(more) => Ok(more),
+    }
+}
+
 impl Keywords {
+    fn slot(&mut self, name: &str) -> &mut Option<Keyword> {
+        match name {
+            "axis" => &mut self.axis,
+            "where" => &mut self.filter,
+            _ => &mut self.keepdims,
+        }
+    }
+
+    pub fn keeps_dimensions(self, ast: &Ast) -> Result<bool> {
+        let Some(Keyword { value, .. }) = self.keepdims else { return Ok(false) };
+        let name = if let ExprKind::Name(symbol) = ast[value].kind { ast.name(symbol) } else { "" };
+        match (name, ast.literal(value)) {
+            ("True" | "true" | "TRUE", _) | (_, Some(1.0)) => Ok(true),
+            ("False" | "false" | "FALSE", _) | (_, Some(0.0)) => Ok(false),
+            _ => Err(type_error(ast[value].span, "`keepdims=` must be `True` or `False`")
+                .help("it sets the result's shape, so it cannot be computed")),
+        }
+    }
+
     pub fn axes(self, ast: &Ast) -> Result<Axes> {
         let Some(Keyword { value, .. }) = self.axis else { return Ok(Axes::ALL) };
         let items = match &ast[value].kind {
@@ -74,16 +109,15 @@ impl Keywords {
             _ => std::slice::from_ref(&value),
         };
         items.iter().try_fold(Axes::EMPTY, |axes, &item| {
-            let error = |message: String| type_error(ast[item].span, message);
+            let span = ast[item].span;
             let Some(axis) = ast.whole_literal(item) else {
-                return Err(error("the axis must be an integer literal, a tuple of them, or `None`".into())
-                    .help("write `axis=0`, `axis=-1` or `axis=(0, 2)`"));
+                return Err(type_error(
+                    span,
+                    "the axis must be an integer literal, a tuple of them, or `None`",
+                )
+                .help("write `axis=0`, `axis=-1` or `axis=(0, 2)`"));
             };
-            match axes.with(axis as isize) {
-                None => Err(error(format!("an axis must be from -{} to {}", Axes::MOST, Axes::MOST - 1))),
-                Some(more) if more == axes => Err(error(format!("axis {} is named twice", axis as isize))),
-                Some(more) => Ok(more),
-            }
+            with_axis(axes, axis as isize, span)
         })
     }
 }

@@ -83,8 +83,7 @@ pub(crate) struct Checked {
     pub outputs: Vec<Wanted>,
     /// The positions of the inputs that each output is differentiated by.
     pub derivatives: Vec<usize>,
-    /// The axis, if all reductions over rows name one and the same.
-    pub axis: Option<i64>,
+    pub reduces_rows: bool,
     pub uses: Uses,
     pub warnings: Warnings,
 }
@@ -106,7 +105,7 @@ pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
         instances: Vec::new(),
         outputs: Vec::new(),
         derivatives: Vec::new(),
-        axis: None,
+        reduces_rows: false,
         uses: Uses::default(),
         warnings: Warnings::default(),
     };

@@ -331,7 +331,7 @@ impl<'a> Tracer<'a> {
         let operands = self.each(arguments);
         match special {
             Some(Cursor | Value) => operands[0],
-            Some(Len | Remaining) => Term::INTEGER,
+            Some(Len | Remaining | Row) => Term::INTEGER,
             Some(Sum | Prod | Bitwise | Shift) => self.exactly(&operands, site),
             Some(ArgMin | ArgMax | Int32 | Int64) => {
                 self.exactly(&operands, site);

@@ -1,11 +1,6 @@
 //! Binding columns, in every way and at every alignment.
 
-use std::sync::Mutex;
-
-use numlift::{
-    Backend, ColumnReader, ColumnWriter, Complex64, ErrorKind, InputData, OutputData, Program, Table, Type,
-    compile,
-};
+use numlift::{Backend, Complex64, ErrorKind, InputData, Program, Table, Type, compile};
 
 use crate::{counting, on_each_backend};
 
@@ -84,33 +79,21 @@ fn divisions_that_start_a_group_early_see_the_old_values_in_place() {
     }
 }
 
-struct Squares;
-
-impl ColumnReader for Squares {
-    fn read(&self, first_row: usize, parts: &mut [f64]) {
-        (first_row..).zip(parts).for_each(|(row, part)| *part = (row * row) as f64);
-    }
-}
-
-struct Collector(Mutex<Vec<f64>>);
-
-impl ColumnWriter for Collector {
-    fn write(&self, first_row: usize, parts: &[f64]) {
-        let mut all = self.0.lock().unwrap();
-        all[2 * first_row..].iter_mut().zip(parts).for_each(|(sum, part)| *sum += part);
-    }
-}
-
 #[test]
-fn readers_writers_and_single_numbers_stand_for_columns() {
+fn single_numbers_stand_for_columns() {
     for program in on_each_backend(Program::builder("sqrt(x) + z").input("z", Type::Complex)) {
-        let rows = if program.backend() == Backend::Interpreter { 1100 } else { 100_003 };
-        let collector = Collector(Mutex::new(vec![0.0; 2 * rows]));
-        let mut batch = program.batch();
-        batch.input("x", InputData::reader(&Squares)).input("z", Complex64::new(0.5, 2.0));
-        batch.output(0, OutputData::writer(&collector)).rows(rows).run().unwrap();
-        let expected: Vec<f64> = counting(rows).into_iter().flat_map(|row| [row + 0.5, 2.0]).collect();
-        assert!(*collector.0.lock().unwrap() == expected, "{}", program.backend());
+        let rows = counting(if program.backend() == Backend::Interpreter { 1100 } else { 100_003 });
+        let squares: Vec<f64> = rows.iter().map(|row| row * row).collect();
+        let mut out = vec![Complex64::ZERO; rows.len()];
+        program
+            .batch()
+            .input("x", &squares)
+            .input("z", Complex64::new(0.5, 2.0))
+            .output(0, &mut out)
+            .run()
+            .unwrap();
+        let expected = rows.iter().map(|row| Complex64::new(row + 0.5, 2.0));
+        assert!(out.into_iter().eq(expected), "{}", program.backend());
     }
 }
 
@@ -153,7 +136,7 @@ fn data_that_does_not_fit_is_an_error_that_names_it() {
     }
     let message = |outcome: numlift::Result<()>| outcome.unwrap_err().message().to_owned();
     let double = compile("2*x").unwrap();
-    assert_eq!(message(double.batch().run()), "the input `x` has no data");
+    assert_eq!(message(double.batch().output(0, &mut [0.0; 3]).run()), "the input `x` has no data");
     assert_eq!(message(double.batch().input(0, &column).run()), "the output `result` has nowhere to go");
     assert_eq!(message(double.batch().input(1, &column).run()), "the program has no input `1`");
     assert!(

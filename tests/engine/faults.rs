@@ -1,8 +1,9 @@
 //! Rows that fail, and runs that are stopped.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, mpsc};
 
-use numlift::{Backend, CancelToken, ErrorKind, Limits, Program};
+use numlift::{Backend, CancelToken, ErrorKind, HostFunction, Limits, Program};
 
 use crate::{counting, on_each_backend};
 
@@ -74,11 +75,20 @@ fn a_failure_stops_the_endless_loops_of_later_rows() {
 #[test]
 fn a_token_stops_an_endless_loop_until_it_is_reset() {
     let token = CancelToken::new();
-    for program in on_each_backend(limited("n = 0; while x > 900; n++; end; n", u64::MAX).cancel(&token)) {
+    let (sender, arrivals) = mpsc::channel();
+    let arrive = HostFunction::new("arrive", move |x: f64| {
+        // The first endless row of the batch, and that of the single call.
+        _ = (x == 901.0 || x == 900.5).then(|| sender.send(x));
+        0.0
+    });
+    let builder = limited("n = arrive(x); while x > 900; n++; end; n", u64::MAX).function(arrive.pure());
+    for program in on_each_backend(builder.cancel(&token)) {
+        arrivals.try_iter().for_each(drop);
         std::thread::scope(|scope| {
             let batch = scope.spawn(|| program.map(&[&counting(100_000)]));
-            let single = scope.spawn(|| program.eval(&[1000.0]));
-            std::thread::sleep(std::time::Duration::from_millis(30));
+            let single = scope.spawn(|| program.eval(&[900.5]));
+            let first = arrivals.recv().unwrap();
+            arrivals.iter().find(|&other| other != first);
             token.cancel();
             assert_eq!(batch.join().unwrap().unwrap_err().kind(), ErrorKind::Cancelled);
             assert_eq!(single.join().unwrap().unwrap_err().kind(), ErrorKind::Cancelled);
@@ -90,14 +100,20 @@ fn a_token_stops_an_endless_loop_until_it_is_reset() {
 
 #[test]
 fn the_callers_test_is_asked_on_its_own_thread_while_any_thread_is_stuck() {
-    let program = limited("n = sin(x); while x == stuck; n++; end; n", u64::MAX).build().unwrap();
+    let is_stuck = Arc::new(AtomicBool::new(false));
+    let noted = is_stuck.clone();
+    let note = HostFunction::new("note", move |is_it: f64| {
+        f64::from(noted.fetch_or(is_it != 0.0, Ordering::Relaxed))
+    });
+    let source = "n = sin(x) + note(x == stuck); while x == stuck; n++; end; n";
+    let program = limited(source, u64::MAX).function(note.pure()).build().unwrap();
     let (x, caller) = (counting(200_000), std::thread::current().id());
     for (stuck, panics) in [(0.0, true), (100_000.0, false), (150_000.0, false), (199_999.0, false)] {
         let (asked, strays) = (AtomicUsize::new(0), AtomicUsize::new(0));
-        let started = std::time::Instant::now();
+        is_stuck.store(false, Ordering::Relaxed);
         let test = || {
             strays.fetch_add(usize::from(std::thread::current().id() != caller), Ordering::Relaxed);
-            let is_due = asked.fetch_add(1, Ordering::Relaxed) > 0 && started.elapsed().as_millis() > 100;
+            let is_due = is_stuck.load(Ordering::Relaxed) && asked.fetch_add(1, Ordering::Relaxed) >= 5;
             assert!(!(is_due && panics), "a panic stops the run too");
             is_due
         };

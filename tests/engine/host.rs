@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use numlift::{
-    Backend, Complex64, ErrorKind, Handle, HostError, HostFunction, HostObject, Program, Type, Value,
+    Backend, Complex64, ErrorKind, Handle, HostError, HostFunction, HostObject, Program, Type, Value, View,
 };
 
 use crate::{counting, on_each_backend};
@@ -110,7 +110,8 @@ fn an_impure_function_beside_a_reduction_of_lines_keeps_its_order_and_its_thread
     let program = Program::builder("note(x); sum(x, axis=1)").shaped(true).function(note).build().unwrap();
     for len in [3, 600] {
         let mut sums = vec![0.0; x.len() / len];
-        program.batch().input(0, &x).lines(len).threads(2).output(0, &mut sums).run().unwrap();
+        let lines = View::new(&x, &[sums.len(), len]).unwrap();
+        program.batch().input(0, lines).threads(2).output(0, &mut sums).run().unwrap();
         assert!(sums.into_iter().eq(x.chunks(len).map(|line| line.iter().sum::<f64>())));
         let expected = x.iter().map(|&x| (x, std::thread::current().id()));
         assert!(std::mem::take(&mut *calls.lock().unwrap()).into_iter().eq(expected));

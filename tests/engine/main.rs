@@ -15,6 +15,7 @@ mod same_bits;
 #[cfg(unix)]
 mod shaped;
 mod single_calls;
+mod sizes;
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 mod system;
 mod systems;

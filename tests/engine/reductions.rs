@@ -1,6 +1,6 @@
 //! Reductions over rows.
 
-use numlift::{Backend, Complex64, ErrorKind, Program, Type, compile};
+use numlift::{Backend, Complex64, ErrorKind, Program, Type, View, compile};
 
 use crate::{bits, counting, on_each_backend};
 
@@ -127,37 +127,51 @@ fn reductions_stand_inside_formulas_and_each_other() {
 
 #[test]
 fn each_line_gives_what_a_batch_of_its_own_does() {
-    let sources =
-        ["std(x) + max(x)*p + imag(prod(x + 1i))", "(x - mean(x))/sum(abs(x - mean(x))) + p", "x*p"];
-    for program in sources
-        .iter()
-        .flat_map(|source| on_each_backend(Program::builder(*source).parameter("p", Type::Scalar)))
+    for source in
+        ["std(x#) + max(x#)*p + imag(prod(x + 1i#))", "(x - mean(x#))/sum(abs(x - mean(x#))#) + p", "x*p"]
     {
-        let size = if program.backend() == Backend::Interpreter { 1500 } else { 9000 };
-        for len in [1, 2, 3, 4, 5, 100, 512, 513, 1100] {
-            let x = noise(size / len * len);
-            let run = |x: &[f64], len: Option<usize>| {
-                let mut out =
-                    vec![
-                        0.0;
-                        if program.is_reduction() { x.len() / len.unwrap_or(x.len()) } else { x.len() }
-                    ];
-                let mut batch = program.batch();
-                len.map(|len| batch.lines(len));
-                batch.input("x", x).input("p", 3.0).output(0, &mut out).run().map(|()| out)
-            };
-            let expected: Vec<f64> = x.chunks(len).flat_map(|line| run(line, None).unwrap()).collect();
-            let is_close = |(a, b): (&f64, &f64)| {
-                (a - b).abs() <= 1e-13 * b.abs().max(1.0) || (a.is_nan() && b.is_nan())
-            };
-            let got = run(&x, Some(len)).unwrap();
-            assert!(
-                got.iter().zip(&expected).all(is_close),
-                "{} by {len} on {}",
-                program.source(),
-                program.backend()
-            );
-            assert_eq!(run(&x[..7], Some(2)).unwrap_err().message(), "7 rows cannot be cut into lines of 2");
+        let [flat, along] = ["", ", axis=1"].map(|axis| {
+            on_each_backend(
+                Program::builder(source.replace('#', axis)).shaped(true).parameter("p", Type::Scalar),
+            )
+        });
+        for (flat, along) in flat.zip(along) {
+            let size = if flat.backend() == Backend::Interpreter { 1500 } else { 9000 };
+            for len in [1, 2, 3, 4, 5, 100, 512, 513, 1100] {
+                let x = noise(size / len * len);
+                let run = |program: &Program, x: &[f64], shape: &[usize]| {
+                    let mut out = vec![0.0; if program.is_reduction() { x.len() / len } else { x.len() }];
+                    let mut batch = program.batch();
+                    batch
+                        .input("x", View::new(x, shape).unwrap())
+                        .input("p", 3.0)
+                        .output(0, &mut out)
+                        .run()
+                        .unwrap();
+                    out
+                };
+                let expected: Vec<f64> = x.chunks(len).flat_map(|line| run(&flat, line, &[len])).collect();
+                let is_close = |(a, b): (&f64, &f64)| {
+                    (a - b).abs() <= 1e-13 * b.abs().max(1.0) || (a.is_nan() && b.is_nan())
+                };
+                let got = run(&along, &x, &[size / len, len]);
+                assert!(got.iter().zip(&expected).all(is_close), "{source} by {len} on {}", flat.backend());
+            }
+        }
+    }
+}
+
+#[test]
+fn a_constant_column_has_its_value_for_a_mean_and_so_no_score() {
+    for filter in ["", ", where=x < 9", ", where=x < 9 and x > -9"] {
+        let source = format!("m = mean(3*x{filter}); score = (3*x - m)/std(3*x{filter})");
+        for program in on_each_backend(Program::builder(&source).outputs(["m", "score"])) {
+            for (value, rows) in [(0.1, 3), (0.7, 100), (1.0 / 7.0, 1001), (-2.3, 4099)] {
+                let (x, mut mean, mut score) = (vec![value; rows], vec![0.0; rows], vec![0.0; rows]);
+                program.batch().input(0, &x).output(0, &mut mean).output(1, &mut score).run().unwrap();
+                assert!(mean.iter().all(|&mean| mean == 3.0 * value), "{source} of {rows} times {value}");
+                assert!(score.iter().all(|score| score.is_nan()), "{source} of {rows} times {value}");
+            }
         }
     }
 }

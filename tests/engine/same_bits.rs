@@ -16,8 +16,9 @@ const NAMES: [&str; 3] = ["a", "b", "c"];
 
 /// Each call of a built-in, and each operator, that compiles for operands of this type.
 pub fn formulas(ty: Type) -> Vec<String> {
-    let is_plain =
-        |builtin: &&numlift::Builtin| !["derivative", "random", "reductions"].contains(&builtin.group());
+    let is_plain = |builtin: &&numlift::Builtin| {
+        !["derivative", "place", "random", "reductions"].contains(&builtin.group())
+    };
     let names = numlift::builtins().iter().filter(is_plain).map(|builtin| builtin.name());
     let calls = names.filter_map(|name| {
         let first = usize::from(["min", "max"].contains(&name));

@@ -105,7 +105,7 @@ fn explain_shows_each_stage() {
         .filter(|program| program.backend() != Backend::Interpreter)
     {
         let text = program.explain().unwrap();
-        for part in ["r: scalar", "Pass 1 of 1", "== Graph ==", "function %kernel", "== Machine code =="] {
+        for part in ["r: scalar", "Pass 2 of 2", "== Graph ==", "function %kernel", "== Machine code =="] {
             assert!(text.contains(part), "no `{part}` in\n{text}");
         }
     }

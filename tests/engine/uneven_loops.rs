@@ -1,5 +1,7 @@
 //! Loops that a few rows stay in for long. Batches pack the live rows, and single calls never do.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use fastrand::Rng;
 use numlift::{Backend, CancelToken, ErrorKind, Limits, Program, ProgramBuilder, Table, Type, View, ViewMut};
 
@@ -139,10 +141,16 @@ fn a_row_that_never_ends_can_be_cancelled() {
         let (mut n, mut out, token) = (counts(ROWS), vec![0.0; ROWS], CancelToken::new());
         program.map(&[&n]).unwrap();
         n[2000] = f64::INFINITY;
-        std::thread::scope(|scope| {
-            scope.spawn(|| (std::thread::sleep(std::time::Duration::from_millis(30)), token.cancel()));
-            let error = program.batch().input(0, &n).output(0, &mut out).cancel(&token).run().unwrap_err();
-            assert_eq!(error.kind(), ErrorKind::Cancelled);
-        });
+        // Only the endless row lasts for so many looks at the caller's test, which itself stops nothing.
+        let asked = AtomicUsize::new(0);
+        let count_looks = || {
+            if asked.fetch_add(1, Ordering::Relaxed) == 50 {
+                token.cancel();
+            }
+            false
+        };
+        let outcome =
+            program.batch().input(0, &n).output(0, &mut out).cancel(&token).stop_when(&count_looks).run();
+        assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Cancelled);
     }
 }

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..engines import on_jax
-from .tools import Runs, njit, on_numexpr, on_numlift, uniform
+from ..tools import Runs, njit, on_numexpr, on_numlift, uniform
 
 
 def heat() -> Runs:

@@ -12,7 +12,7 @@ import sympy
 from sympy.physics.mechanics.models import n_link_pendulum_on_cart
 
 from ..engines import on_jax
-from .tools import Runs, njit, on_numba_text, on_numlift, packed_call, uniform
+from ..tools import Runs, njit, on_numba_text, on_numlift, packed_call, uniform
 
 
 def kinetics() -> Runs:

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.special
 
 from ..engines import on_jax
-from .tools import Runs, on_numlift, uniform
+from ..tools import Runs, on_numlift, uniform
 
 
 def airy_disc() -> Runs:

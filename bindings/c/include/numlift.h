@@ -229,8 +229,8 @@ numlift_status numlift_batch_output(struct numlift_batch *batch,
                                     double *data,
                                     ptrdiff_t stride);
 
-// Binds an output to an array, as numlift_batch_input_array does. It must have the shape that the inputs
-// broadcast to, without the axes that it is reduced along. Into integers, a float is cut and saturates.
+// Binds an output to an array, as numlift_batch_input_array does. It must have the shape that
+// numlift_batch_output_shape gives. Into integers, a float is cut and saturates.
 numlift_status numlift_batch_output_array(struct numlift_batch *batch,
                                           const char *name,
                                           void *data,
@@ -256,13 +256,13 @@ numlift_status numlift_batch_run(struct numlift_batch *batch, size_t rows);
 
 // Runs a row for each element of the shape that the arrays broadcast to, as in NumPy. No column may be
 // bound. Outputs may overlap inputs in any way: the results are as if all inputs had been read first.
-// An error's row counts in C order, or line by line where all reductions name one axis.
+// An error's row counts in C order.
 numlift_status numlift_batch_run_arrays(struct numlift_batch *batch);
 
-// The count of things that the last run noticed in its data, such as an integer that it rounded.
+// Always 0: data that would change an answer is an error of the run.
 size_t numlift_batch_warning_count(const struct numlift_batch *batch);
 
-// A warning's text, which lasts until the batch runs again or is freed.
+// Always an error, since a run has no warnings.
 const char *numlift_batch_warning(const struct numlift_batch *batch, size_t index);
 
 // Makes the present run, or else the next, end with NUMLIFT_ERROR_CANCELLED. Any thread may call

@@ -190,8 +190,8 @@ pub unsafe extern "C" fn numlift_batch_output(
     }
 }
 
-/// Binds an output to an array, as numlift_batch_input_array does. It must have the shape that the inputs
-/// broadcast to, without the axes that it is reduced along. Into integers, a float is cut and saturates.
+/// Binds an output to an array, as numlift_batch_input_array does. It must have the shape that
+/// numlift_batch_output_shape gives. Into integers, a float is cut and saturates.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_batch_output_array(
     batch: *mut Batch,
@@ -253,29 +253,27 @@ pub unsafe extern "C" fn numlift_batch_run(batch: *mut Batch, rows: usize) -> St
 
 /// Runs a row for each element of the shape that the arrays broadcast to, as in NumPy. No column may be
 /// bound. Outputs may overlap inputs in any way: the results are as if all inputs had been read first.
-/// An error's row counts in C order, or line by line where all reductions name one axis.
+/// An error's row counts in C order.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_batch_run_arrays(batch: *mut Batch) -> Status {
     // SAFETY: C vouches for its pointers.
     unsafe { run(batch, None) }
 }
 
-/// The count of things that the last run noticed in its data, such as an integer that it rounded.
+/// Always 0: data that would change an answer is an error of the run.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_batch_warning_count(batch: *const Batch) -> usize {
     // SAFETY: C vouches for its pointers.
-    value(|| Ok(unsafe { shared(batch, "batch") }?.bindings.warnings.len()))
+    value(|| unsafe { shared(batch, "batch") }.map(|_| 0))
 }
 
-/// A warning's text, which lasts until the batch runs again or is freed.
+/// Always an error, since a run has no warnings.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_batch_warning(batch: *const Batch, index: usize) -> *const c_char {
     value(|| {
         // SAFETY: C vouches for its pointers.
-        let warnings = &unsafe { shared(batch, "batch") }?.bindings.warnings;
-        let missing =
-            || Failure::argument(format!("there is no warning {index}: the run had {}", warnings.len()));
-        Ok(warnings.get(index).ok_or_else(missing)?.as_ptr())
+        unsafe { shared(batch, "batch") }?;
+        Err(Failure::argument(format!("there is no warning {index}: the run had 0")))
     })
 }
 

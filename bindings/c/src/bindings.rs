@@ -1,11 +1,9 @@
 //! What a batch's inputs and outputs are bound to, and the runs over that.
 
-use std::ffi::CString;
-
 use numlift::{CancelToken, ErrorKind, Input, Output, Program, Value};
 
 use crate::array::Array;
-use crate::error::{Failure, Result, c_string};
+use crate::error::{Failure, Result};
 
 #[derive(Clone)]
 pub enum Source {
@@ -18,8 +16,6 @@ pub struct Bindings {
     inputs: Vec<Option<Source>>,
     outputs: Vec<Option<Array>>,
     pub first_row: Option<u64>,
-    /// Those of the last run.
-    pub warnings: Vec<CString>,
 }
 
 fn position<'a>(role: &str, name: &str, mut names: impl Iterator<Item = &'a str>) -> Result<usize> {
@@ -30,7 +26,7 @@ fn position<'a>(role: &str, name: &str, mut names: impl Iterator<Item = &'a str>
 impl Bindings {
     pub fn new(program: Program) -> Self {
         let (inputs, outputs) = (vec![None; program.inputs().len()], vec![None; program.outputs().len()]);
-        Self { program, inputs, outputs, first_row: None, warnings: Vec::new() }
+        Self { program, inputs, outputs, first_row: None }
     }
 
     pub fn bind_input(&mut self, name: &str, make: impl FnOnce(&Input) -> Result<Source>) -> Result<()> {
@@ -57,24 +53,24 @@ impl Bindings {
     }
 
     /// Runs so many rows, or else the shape of the arrays. The memory must have those.
-    pub unsafe fn run(&mut self, rows: Option<usize>, token: &CancelToken) -> Result<()> {
-        self.warnings.clear();
+    pub unsafe fn run(&self, rows: Option<usize>, token: &CancelToken) -> Result<()> {
         let column = rows.as_ref().map(std::slice::from_ref);
-        // A reduction's column is one row, and that is written after all others are read.
-        let is_reduction = self.program.is_reduction();
-        let output_column = if is_reduction { column.map(|_| &[][..]) } else { column };
         // SAFETY: the caller vouches for the memory.
         let mut batch = unsafe { self.with_inputs(column) }?;
-        for (position, (output, array)) in self.program.outputs().iter().zip(&self.outputs).enumerate() {
-            if let Some(array) = array {
-                // SAFETY: as above.
-                batch.output(position, unsafe { array.view_mut(output.name(), output_column) }?);
-            }
-        }
+        let mut reduced = None;
         if let Some(shape) = column {
             batch.shape(shape);
-            if !is_reduction {
-                batch.refuse_overlap();
+            // A reduction's column is one row, and that is written after all others are read.
+            match self.program.is_reduction() {
+                true => reduced = Some(batch.shapes()?),
+                false => _ = batch.refuse_overlap(),
+            }
+        }
+        for (position, (output, array)) in self.program.outputs().iter().zip(&self.outputs).enumerate() {
+            if let Some(array) = array {
+                let column = reduced.as_ref().map(|shapes| shapes.output(position)).or(column);
+                // SAFETY: as above.
+                batch.output(position, unsafe { array.view_mut(output.name(), column) }?);
             }
         }
         if let Some(row) = self.first_row {
@@ -82,9 +78,6 @@ impl Bindings {
         }
 
         let outcome = batch.cancel(token).run();
-        let warnings = batch.warnings().iter().map(|warning| c_string(&warning.to_string())).collect();
-        drop(batch);
-        self.warnings = warnings;
         if outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Cancelled) {
             token.reset();
         }

@@ -3,7 +3,7 @@
 
 #include <math.h>
 #include <pthread.h>
-#include <time.h>
+#include <unistd.h>
 
 #include "checks.h"
 
@@ -176,6 +176,27 @@ static void interleaved_columns(void) {
     numlift_batch_free(batch);
 }
 
+static void results_in_columns(void) {
+    double x[] = {1, 2, 4}, total[3] = {0}, share[3];
+    numlift_batch *batch = batch_of(numlift_compile("total = sum(x*row(), keepdims=True)"));
+    numlift_batch_input(batch, "x", x, DOUBLE);
+    numlift_batch_output(batch, "total", total, DOUBLE);
+    CHECK(numlift_batch_run(batch, 3) == NUMLIFT_OK && total[0] == 10 && total[1] == 0);
+    CHECK(numlift_batch_warning_count(batch) == 0 && !numlift_batch_warning(batch, 0));
+    numlift_batch_free(batch);
+
+    /* Beside a value for each row, a result fills its column. */
+    numlift_builder *builder = numlift_builder_new("total = sum(x); share = x/total");
+    numlift_builder_output(builder, "total");
+    numlift_builder_output(builder, "share");
+    batch = batch_of(build(builder));
+    numlift_batch_input(batch, "x", x, DOUBLE);
+    numlift_batch_output(batch, "total", total, DOUBLE);
+    numlift_batch_output(batch, "share", share, DOUBLE);
+    CHECK(numlift_batch_run(batch, 3) == NUMLIFT_OK && total[0] == 7 && total[2] == 7 && share[2] == 4.0 / 7);
+    numlift_batch_free(batch);
+}
+
 static void tables_and_reductions(void) {
     double v[] = {1, 10, 2, 20}, k[] = {1, 0, 1, 2}, total[2];
     numlift_builder *builder = numlift_builder_new("sum(v[k])");
@@ -212,9 +233,18 @@ static void draws(void) {
     numlift_batch_free(second);
 }
 
-static void *cancel_soon(void *batch) {
-    CHECK(numlift_error_status() == NUMLIFT_OK);
-    nanosleep(&(struct timespec){.tv_nsec = 100000000}, NULL);
+/* A pipe, through which a row says that it runs. */
+static int started[2];
+
+static int32_t announce(void *unused, const double *x, double *result) {
+    (void)unused;
+    *result = *x;
+    return write(started[1], "", 1) != 1;
+}
+
+static void *cancel_once_started(void *batch) {
+    char byte;
+    CHECK(numlift_error_status() == NUMLIFT_OK && read(started[0], &byte, 1) == 1);
     OK(numlift_batch_cancel(batch));
     return NULL;
 }
@@ -222,10 +252,14 @@ static void *cancel_soon(void *batch) {
 static void cancelling(void) {
     double result;
     pthread_t thread;
-    numlift_batch *batch = batch_of(numlift_compile("while x > 0; end; 7"));
+    const numlift_type parameters[] = {NUMLIFT_SCALAR};
+    numlift_builder *builder = numlift_builder_new("y = announce(x); while y > 0; end; 7");
+    numlift_builder_function(builder, "announce", parameters, 1, NUMLIFT_SCALAR, announce, NULL, false);
+    numlift_batch *batch = batch_of(build(builder));
+    CHECK(!pipe(started));
     numlift_batch_scalar(batch, "x", 1);
     numlift_batch_output(batch, "result", &result, DOUBLE);
-    CHECK(!pthread_create(&thread, NULL, cancel_soon, batch));
+    CHECK(!pthread_create(&thread, NULL, cancel_once_started, batch));
     CHECK(numlift_batch_run(batch, 1) == NUMLIFT_ERROR_CANCELLED);
     CHECK(!pthread_join(thread, NULL));
     numlift_batch_scalar(batch, "x", 0);
@@ -241,6 +275,7 @@ int main(void) {
     strides();
     shared_memory();
     interleaved_columns();
+    results_in_columns();
     tables_and_reductions();
     draws();
     cancelling();

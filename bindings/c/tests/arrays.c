@@ -37,7 +37,7 @@ static void broadcasting(void) {
 }
 
 static void reductions_along_axes(void) {
-    double a[2][3] = {{1, 2, 3}, {40, 60, 50}}, sums[3], places[2], total;
+    double a[2][3] = {{1, 2, 3}, {40, 60, 50}}, sums[3], places[3], total;
     numlift_builder *builder = numlift_builder_new("s = sum(a, axis=0); k = argmax(a, axis=-1); t = sum(a)");
     numlift_builder_output(builder, "s");
     numlift_builder_output(builder, "k");
@@ -54,6 +54,22 @@ static void reductions_along_axes(void) {
     numlift_batch_output_array(batch, "k", places, F64, SHAPE(2), NULL);
     OK(numlift_batch_run_arrays(batch));
     CHECK(sums[2] == 41 && sums[1] == 62 && sums[0] == 53 && places[0] == 2 && places[1] == 1 && total == 156);
+    numlift_batch_free(batch);
+}
+
+static void each_value_has_its_own_axes(void) {
+    double m[2][3] = {{1, 2, 3}, {40, 60, 50}}, w[] = {1, 2, 5}, means[2];
+    numlift_batch *batch = batch_of(numlift_compile("p = sum(m*w, axis=1, keepdims=True)/sum(w)"));
+    numlift_batch_input_array(batch, "m", m, F64, SHAPE(2, 3), NULL);
+    numlift_batch_input_array(batch, "w", w, F64, SHAPE(3), NULL);
+    size_t rank, shape[2];
+    OK(numlift_batch_output_shape(batch, "p", &rank, shape, 2));
+    CHECK(rank == 2 && shape[0] == 2 && shape[1] == 1);
+    numlift_batch_output_array(batch, "p", means, F64, rank, shape, NULL);
+    OK(numlift_batch_run_arrays(batch));
+    CHECK(means[0] == 20.0 / 8 && means[1] == 410.0 / 8);
+    numlift_batch_input_array(batch, "w", w, F64, SHAPE(2, 3), STRIDES(0, DOUBLE));
+    CHECK(numlift_batch_run_arrays(batch) == NUMLIFT_OK && means[0] == 20.0 / 16);
     numlift_batch_free(batch);
 }
 
@@ -176,6 +192,7 @@ static void typed_batches(void) {
 int main(void) {
     broadcasting();
     reductions_along_axes();
+    each_value_has_its_own_axes();
     overlap_and_errors();
     an_integer_is_not_rounded();
     a_float_is_compared_as_a_float();

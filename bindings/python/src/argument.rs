@@ -1,7 +1,6 @@
 //! A Python value as the data of one input.
 
 use numlift::{Complex32, Complex64, Type, Value};
-use numpy::PyUntypedArray;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyComplex, PyFloat, PyInt};
 use smallvec::SmallVec;
@@ -51,6 +50,13 @@ impl<'py> Argument<'py> {
         }
     }
 
+    /// An absent argument has nothing to drop.
+    #[inline(always)]
+    fn fill(&mut self, argument: Self) {
+        debug_assert!(matches!(self.data, Data::Absent));
+        std::mem::forget(std::mem::replace(self, argument));
+    }
+
     #[inline]
     pub fn kind(&self) -> Kind {
         self.kind
@@ -74,38 +80,59 @@ impl<'py> Reader<'py> {
         Self { is_typed: formula.options.typed, labelled: Labelled::default() }
     }
 
-    #[inline]
-    pub fn read(&mut self, value: &Bound<'py, PyAny>, name: &Name) -> PyResult<Argument<'py>> {
-        if name.is_table {
-            return self.table(value, name);
-        }
-        if let Ok(float) = value.cast_exact::<PyFloat>() {
-            return Ok(Argument::weak(float.value().into(), self.is_typed));
-        }
-        if !value.is_exact_instance_of::<PyUntypedArray>() {
-            if let Some(argument) = self.not_an_array(value, name)? {
-                return Ok(argument);
-            }
-            if !Array::is_numpy_scalar(value) {
-                self.labelled.add(name, value);
-            }
-        }
-        let array = Array::from_any(value, &name.text)?;
+    /// Puts an argument in the place of an absent one. Given back, it would be copied on its way there.
+    #[inline(always)]
+    pub fn read(
+        &mut self,
+        value: &Bound<'py, PyAny>,
+        name: &Name,
+        place: &mut Argument<'py>,
+    ) -> PyResult<()> {
+        let array = match Array::exactly(value).filter(|_| !name.is_table).and_then(Array::new) {
+            Some(array) => array,
+            None => match self.other(value, name, place)? {
+                Some(array) => array,
+                None => return Ok(()),
+            },
+        };
         let (kind, loss) = self.describe(&array, name)?;
         if array.shape().is_empty() {
-            self.parameter(only_element(&array, kind.ty)?, &array, kind, loss)
+            *place = self.parameter(only_element(&array, kind.ty)?, &array, kind, loss)?;
         } else {
-            Ok(Argument { kind, loss, data: Data::Column(array) })
+            place.fill(Argument { kind, loss, data: Data::Column(array) });
         }
+        Ok(())
+    }
+
+    /// Reads a number or a table, or else makes an array of the value.
+    fn other(
+        &mut self,
+        value: &Bound<'py, PyAny>,
+        name: &Name,
+        place: &mut Argument<'py>,
+    ) -> PyResult<Option<Array<'py>>> {
+        if name.is_table {
+            *place = self.table(value, name)?;
+        } else if let Ok(float) = value.cast_exact::<PyFloat>() {
+            place.fill(Argument::weak(float.value().into(), self.is_typed));
+        } else if let Some(argument) = self.not_an_array(value, name)? {
+            *place = argument;
+        } else {
+            if Array::exactly(value).is_none() && !Array::is_numpy_scalar(value) {
+                self.labelled.add(name, value);
+            }
+            return Array::from_any(value, &name.text).map(Some);
+        }
+        Ok(None)
     }
 
     /// Fails if the arguments' labels differ.
-    #[inline]
+    #[inline(always)]
     pub fn finish(self, py: Python<'py>) -> PyResult<()> {
         self.labelled.compare(py)
     }
 
-    #[inline]
+    #[inline(always)]
     fn describe(&self, array: &Array<'py>, name: &Name) -> PyResult<(Kind, Loss)> {
         let kind = Kind::of_data(Role::Column, array.element(), self.is_typed, &name.text)?;
         let (stored, loss) = origin_of(array)?;
@@ -208,9 +235,10 @@ pub fn by_position<'py>(
         let problem = format!("got {} inputs, but takes {}", values.len(), formula.inputs().len());
         return Err(formula.misuse(py, &problem));
     }
-    let mut reader = Reader::new(formula);
-    let read = values.iter().zip(&formula.names).map(|(value, name)| reader.read(value, name));
-    let mut arguments: Arguments<'py> = read.collect::<PyResult<_>>()?;
+    let (mut reader, mut arguments) = (Reader::new(formula), Arguments::new());
     arguments.resize_with(formula.names.len(), || Argument::ABSENT);
+    for ((value, name), place) in values.iter().zip(&formula.names).zip(&mut arguments) {
+        reader.read(value, name, place)?;
+    }
     reader.finish(py).map(|()| arguments)
 }

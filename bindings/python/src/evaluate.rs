@@ -117,12 +117,12 @@ fn run<'py>(
 ) -> PyResult<Bound<'py, PyAny>> {
     let (scope, mut arguments) = (Scope::new(py, locals, globals)?, Arguments::new());
     let mut reader = Reader::new(formula);
-    for name in &formula.names {
+    arguments.extend(formula.names.iter().map(|_| Argument::ABSENT));
+    for (name, place) in formula.names.iter().zip(&mut arguments) {
         // If one that is needed is absent, the compiler shows where the source uses it.
-        arguments.push(match scope.find(py, name)? {
-            Some(value) => reader.read(&value, name)?,
-            None => Argument::ABSENT,
-        });
+        if let Some(value) = scope.find(py, name)? {
+            reader.read(&value, name, place)?;
+        }
     }
     drop(scope);
     reader.finish(py)?;

@@ -149,7 +149,7 @@ impl Formula {
     }
 
     /// The program for arguments of these kinds, of which there is one for each name.
-    #[inline]
+    #[inline(always)]
     pub fn variant(
         &self,
         py: Python<'_>,
@@ -166,7 +166,11 @@ impl Formula {
             return Ok(variant);
         }
         drop(variants);
-        let kinds: Vec<Kind> = kinds.collect();
+        self.new_variant(py, kinds.collect())
+    }
+
+    #[cold]
+    fn new_variant(&self, py: Python<'_>, kinds: Vec<Kind>) -> PyResult<Arc<Variant>> {
         let program = self.build(py, &kinds).map_err(|error| exception(py, &error))?;
         self.keep(py, kinds, program)
     }
@@ -219,7 +223,7 @@ impl Formula {
     }
 
     #[cold]
-    pub fn warn_once(&self, py: Python<'_>, warning: &Warning) -> PyResult<()> {
+    fn warn_once(&self, py: Python<'_>, warning: &Warning) -> PyResult<()> {
         let text = warning.to_string();
         if !self.warnings_given.borrow(py).contains(&text) {
             warn(py, &text)?;

@@ -67,6 +67,15 @@ pub fn stored_kernel(py: Python<'_>, source: &str, options: &Bound<'_, PyDict>) 
     }
 }
 
+#[pyfunction(name = "_fold_type")]
+pub fn fold_type<'py>(
+    kernel: &Kernel,
+    array: Bound<'py, PyAny>,
+    is_exact: bool,
+) -> PyResult<Bound<'py, numpy::PyArrayDescr>> {
+    crate::ufunc::fold_type(&kernel.formula, array, is_exact)
+}
+
 /// A kernel like the one that a ufunc came from, for pickling.
 #[pyfunction(name = "_kernel_of")]
 pub fn kernel_of(ufunc: &Bound<'_, PyAny>) -> PyResult<Option<Kernel>> {
@@ -100,17 +109,18 @@ impl Callee for Kernel {
             return Err(formula.misuse(py, &format!("got {count} inputs by position, but takes {required}")));
         }
         let (mut arguments, mut reader) = (Arguments::new(), Reader::new(formula));
-        for (value, name) in given.positional.iter().zip(names) {
-            arguments.push(reader.read(value, name)?);
+        names.iter().for_each(|_| arguments.push(Argument::ABSENT));
+        for ((value, name), place) in given.positional.iter().zip(names).zip(&mut arguments) {
+            reader.read(value, name, place)?;
         }
-        (count..names.len()).for_each(|_| arguments.push(Argument::ABSENT));
 
         let (mut out, mut options) = (None, CallOptions::default());
         for (key, value) in given.keywords() {
             // An input takes the keyword of an option, unless it came by position.
             match kernel.look_up(key)? {
                 (Some(position), _) if position >= count => {
-                    arguments[position] = reader.read(value, &names[position])?;
+                    arguments[position] = Argument::ABSENT;
+                    reader.read(value, &names[position], &mut arguments[position])?;
                 }
                 (_, "out") => out = Some(value).filter(|out| !out.is_none()),
                 (_, key @ ("shape" | "seed" | "first_row")) => _ = options.set(key, value)?,

@@ -76,17 +76,20 @@ impl Kind {
     }
 
     /// How a program reads such data. `name` is for errors.
-    #[inline]
+    #[inline(always)]
     pub fn of_data(role: Role, element: ElementType, is_typed: bool, name: &str) -> PyResult<Self> {
         if !is_typed {
             let ty = if element.is_complex() { Type::Complex } else { Type::Scalar };
             return Ok(Self { role, ty, stored: Stored::of(element) });
         }
-        Type::for_data(element).map(|ty| Self::new(role, ty)).map_err(|_| {
-            WrongTypeError::new_err(format!(
-                "`{name}` has elements of type `{element}`, which a typed program cannot hold: \
-                 pass its `.astype(numpy.int64)` or its `.astype(float)`"
-            ))
-        })
+        Type::for_data(element).map(|ty| Self::new(role, ty)).map_err(|_| cannot_hold(name, element))
     }
+}
+
+#[cold]
+fn cannot_hold(name: &str, element: ElementType) -> PyErr {
+    WrongTypeError::new_err(format!(
+        "`{name}` has elements of type `{element}`, which a typed program cannot hold: \
+         pass its `.astype(numpy.int64)` or its `.astype(float)`"
+    ))
 }

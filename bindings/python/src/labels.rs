@@ -15,7 +15,7 @@ impl<'py> Labelled<'py> {
     }
 
     /// Fails if their labels differ, since rows are matched by position.
-    #[inline]
+    #[inline(always)]
     pub fn compare(self, py: Python<'py>) -> PyResult<()> {
         if self.0.len() > 1 {
             imported!(py, "numlift._inputs", "compare_labels").call1((self.0,))?;

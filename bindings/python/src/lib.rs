@@ -65,6 +65,8 @@ mod _native {
     #[pymodule_export]
     use crate::evaluate::{evaluate, re_evaluate, validate};
     #[pymodule_export]
+    use crate::kernel::fold_type;
+    #[pymodule_export]
     use crate::kernel::{Kernel, compile, kernel_of, stored_kernel};
     #[pymodule_export]
     use crate::number_call::NumberCall;

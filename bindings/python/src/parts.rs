@@ -1,6 +1,7 @@
 //! What `numlift.dask` needs of the engine: calls on one block of larger arrays, and partial results
 //! as bytes. None of it is public.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use numlift::{Totals, Type};
@@ -49,8 +50,8 @@ pub struct Plan {
     shape: Vec<usize>,
     /// The axes that no reduction covers.
     free_axes: Vec<usize>,
-    /// For each output, its type and the axes that it has.
-    outputs: Vec<(Py<PyArrayDescr>, Vec<usize>)>,
+    /// For each output, its type and its length along each of the common axes that it has.
+    outputs: Vec<(Py<PyArrayDescr>, BTreeMap<usize, usize>)>,
     gives_tuple: bool,
     /// The seed and the number of the first row.
     draws: (u64, u64),
@@ -77,7 +78,8 @@ pub fn plan<'py>(
     let variant = &formula.variant(py, arguments.iter().map(Argument::kind))?;
     let shapes = Call { py, formula, variant, arguments, options: &options, part: None }.plan()?;
     let outputs = variant.program.outputs().iter().enumerate().map(|(position, output)| {
-        Ok((dtype_of(py, element_of_output(output)?).unbind(), shapes.output_axes(position).collect()))
+        let lengths = shapes.output_axes(position).zip(shapes.output(position).iter().copied());
+        Ok((dtype_of(py, element_of_output(output)?).unbind(), lengths.collect()))
     });
     Ok(Plan {
         shape: shapes.common().into(),
@@ -129,14 +131,14 @@ pub fn merge_totals(
     py.detach(merge).map_err(|error| exception(py, &error))
 }
 
-/// The whole's shape, the block's start and stop along each axis, and `Plan::draws`.
-type Place = (Vec<usize>, Vec<(usize, usize)>, (u64, u64));
+/// The whole's shape, `Part::input_shapes`, the block's start and stop along each axis, and `Plan::draws`.
+type Place = (Vec<usize>, Vec<Option<Vec<usize>>>, Vec<(usize, usize)>, (u64, u64));
 
 fn on_block<'py, T>(
     py: Python<'py>,
     kernel: &Kernel,
     inputs: &[Bound<'py, PyAny>],
-    (whole, bounds, (seed, first_row)): Place,
+    (whole, input_shapes, bounds, (seed, first_row)): Place,
     finished: Option<&[u8]>,
     work: impl FnOnce(Call<'_, 'py>) -> PyResult<T>,
 ) -> PyResult<T> {
@@ -144,7 +146,8 @@ fn on_block<'py, T>(
     let arguments = &by_position(py, formula, inputs)?;
     let variant = &formula.variant(py, arguments.iter().map(Argument::kind))?;
     let totals = finished.map(|bytes| read_totals(py, variant, bytes)).transpose()?;
-    let part = Part { whole, ranges: bounds.into_iter().map(|(start, stop)| start..stop).collect(), totals };
+    let ranges = bounds.into_iter().map(|(start, stop)| start..stop).collect();
+    let part = Part { whole, ranges, input_shapes, totals };
     // Dask has threads of its own.
     let threads = formula.options.threads.or(Some(1));
     let options =

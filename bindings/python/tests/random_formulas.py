@@ -63,7 +63,8 @@ class Case:
             self.leaves.append(Term("r", np.floor(100 * draws), 100))
         is_reduced = self.random.random() < 0.75
         with np.errstate(invalid="ignore", divide="ignore"):
-            self.outputs = {name: self.output(is_reduced) for name in self.random.choice(["p", "p", "pq"])}
+            names = self.random.choice(["p", "p", "pq"])
+            self.outputs = {name: self.result() if is_reduced else self.rows(2) for name in names}
         statements = [f"{name} = {term.text}" for name, term in self.outputs.items()]
         self.source = "; ".join(["r = floor(100*random())"] * self.draws + statements)
         self.inputs = {name: x for name, x in self.inputs.items() if re.search(rf"\b{name}\b", self.source)}
@@ -97,22 +98,28 @@ class Case:
             array.flat[self.random.randrange(array.size)] = np.nan
         return array
 
-    def output(self, is_reduced):
-        term = self.result() if is_reduced else self.rows(2)
-        if self.draws and not self.is_flat:
-            # With this the program has no single axis, whose lines could number its draws.
-            return self.combine(term, "+", self.fold("any", self.leaves[0], tuple(range(len(self.shape)))))
-        return term
-
     def rows(self, depth):
         """A value of the common shape, with reductions nested up to `depth` deep."""
         term = self.leaves[0]
         for leaf in self.leaves[1:]:
             if self.random.random() < 0.75:
                 term = self.combine(term, self.random.choice("+-*" if term.bound < 1000 else "+-"), leaf)
+        if self.random.random() < 0.1:
+            rows = np.arange(math.prod(self.shape), dtype=float).reshape(self.shape)
+            term = self.combine(term, "+", Term("mod(row(), 7)", rows % 7, 7))
+        if not self.is_flat and self.random.random() < 0.2:
+            term = self.combine(term, "-", self.of_own_axes())
         if self.random.randint(0, depth):
             return self.combine(term, "-", self.reduction(depth - 1, self.axes()))
         return term
+
+    def of_own_axes(self):
+        """A reduction of an input that may lack some of the axes, or be broadcast along them."""
+        leaf = self.random.choice(self.leaves[1:3])
+        name, ndim = self.random.choice(["sum", "max", "argmin"]), leaf.value.ndim
+        axis = self.random.choice([None, *range(-ndim, 0)])
+        value = getattr(np, name)(leaf.value, axis=axis, keepdims=True).astype(float)
+        return Term(f"{name}({leaf.text}, axis={axis}, keepdims=True)", value, 999 * leaf.value.size)
 
     def axes(self):
         count = min(self.random.choice([1, 1, 1, 1, 2, 4]), len(self.shape))

@@ -51,11 +51,6 @@ def test_a_row_that_where_leaves_out_cannot_fail():
     assert on("sum(v[k], where=k < len(v))", v=np.array([5.0, 7]), k=np.array([1, 9, 0])) == 12
 
 
-def test_a_sum_that_counts_a_broadcast_input_many_times_warns():
-    with pytest.warns(numlift.SourceWarning, match="weights"):
-        on("a/sum(weights)", a=np.ones((3, 4)), weights=np.ones(4))
-
-
 def test_a_long_sum_keeps_its_digits():
     tenths = np.full((3_000_000, 2), 0.1)
     assert_allclose(on("sum(a, axis=0)", a=tenths), 300_000, rtol=1e-14)

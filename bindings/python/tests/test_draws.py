@@ -45,9 +45,10 @@ def test_rows_are_numbered_in_c_order_whatever_the_layout(order):
     assert_array_equal(numlift.evaluate("x + random()", seed=7), STREAM.reshape(x.shape))
 
 
-def test_each_line_along_an_axis_has_rows_of_its_own():
-    largest = numlift.evaluate("max(random(), axis=1)", shape=(6, 10), seed=7)
-    assert_array_equal(largest, STREAM.reshape(6, 10).max(1))
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_reduction_does_not_change_the_numbers_of_the_rows(axis):
+    largest = numlift.evaluate(f"max(random(), axis={axis})", shape=(6, 10), seed=7)
+    assert_array_equal(largest, STREAM.reshape(6, 10).max(axis))
 
 
 def test_shape_must_hold_the_inputs():

@@ -287,7 +287,19 @@ def test_an_unsigned_integer_wraps_only_if_asked():
     assert ours.evaluate("a + 0", casting="unsafe") == a.astype(np.int64)
 
 
-@pytest.mark.parametrize("text", ["sum(ones_like(m)*d)", "sum((m > 0)**0*d)", "sum(m**0*d, axis=0)"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sum(ones_like(m)*d)",
+        "sum(ones_like(m > 0)*d)",
+        "sum(ones_like(1j*m)*d, axis=1)",
+        "sum((m > 0)**0*d)",
+        "sum(m**0*d, axis=0)",
+        "sum(where(m > 0, d, d))",
+        "sum(imag(m) + d)",
+        "sum(where((m > 0) | True, 1, 2)*d)",
+    ],
+)
 def test_an_operand_whose_values_do_not_matter_keeps_its_shape(text):
     m, d = np.ones((3, 4)), NAMES["d"]
     assert_allclose(ours.evaluate(text), eval(text, vars(np) | {"m": m, "d": d}))

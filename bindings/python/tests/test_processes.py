@@ -25,6 +25,23 @@ def run_script(code):
     return result.stdout.split()
 
 
+def interrupt(setup, call, then=""):
+    """Sends Ctrl-C once the call has let go of the GIL, since no other thread gets that any sooner."""
+    return run_script(f"""
+        import signal, sys, threading
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        {setup}
+        sys.setswitchinterval(1000)
+        is_due = threading.Event()
+        threading.Thread(target=lambda: is_due.wait() and signal.raise_signal(signal.SIGINT)).start()
+        try:
+            is_due.set()
+            {call}
+        except KeyboardInterrupt:
+            print("interrupted", {then})
+    """)
+
+
 def test_threads_share_a_kernel():
     kernel = numlift.compile("a*k + 1")
 
@@ -49,42 +66,27 @@ def test_threads_share_a_kernel():
     ],
 )
 def test_another_thread_runs_meanwhile_and_ctrl_c_interrupts(source, shape):
-    # The timer's thread can send its signal only if the endless call has let go of the GIL.
-    assert run_script(f"""
-        import signal, threading
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        kernel = numlift.compile({source!r}, max_steps=2**63)
-        small = np.zeros([1]*{len(shape)})
-        kernel(small)
-        threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
-        try:
-            kernel(np.broadcast_to(1.0, {shape}))
-        except KeyboardInterrupt:
-            print("interrupted", kernel(small).sum())
-    """) == ["interrupted", "0.0"]
+    setup = (
+        f"kernel = numlift.compile({source!r}, max_steps=2**63); kernel(small := np.zeros([1]*{len(shape)}))"
+    )
+    call = f"kernel(np.broadcast_to(1.0, {shape}))"
+    assert interrupt(setup, call, "kernel(small).sum()") == ["interrupted", "0.0"]
 
 
-@pytest.mark.parametrize("call", ["packed(1)", "ufunc(1)", "ufunc(np.ones(100_000))"])
-def test_ctrl_c_interrupts_a_kernels_other_forms(call):
-    assert run_script(f"""
-        import signal, threading
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        kernel = numlift.compile("while x > 0; end; x", max_steps=2**63)
-        kernel.packed(0)
-        threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
-        try:
-            kernel.{call}
-        except KeyboardInterrupt:
-            print("interrupted")
-    """) == ["interrupted"]
+@pytest.mark.parametrize(("form", "x"), [("packed", "1"), ("ufunc", "1"), ("ufunc", "np.ones(100_000)")])
+def test_ctrl_c_interrupts_a_kernels_other_forms(form, x):
+    setup = f"f, x = numlift.compile('while x > 0; end; x', max_steps=2**63).{form}, {x}; f(0*x)"
+    assert interrupt(setup, "f(x)") == ["interrupted"]
 
 
 def test_the_process_ends_cleanly_while_a_daemon_thread_runs():
     assert run_script("""
-        import threading, time
-        kernel = numlift.compile("while 1; end; 0", max_steps=2**63)
-        threading.Thread(target=kernel, daemon=True).start()
-        time.sleep(0.3)
+        import sys, threading
+        kernel = numlift.compile("while x > 0; end; 0", max_steps=2**63)
+        kernel(0)
+        # The thread then keeps the GIL until its endless call lets go of it.
+        sys.setswitchinterval(1000)
+        threading.Thread(target=kernel, args=(1,), daemon=True).start()
         print("done")
     """) == ["done"]
 

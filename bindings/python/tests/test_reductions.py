@@ -40,8 +40,7 @@ def test_no_rows_and_no_lines():
 
 def test_a_number_counts_once_in_each_row():
     assert numlift.compile("sum(k)")(2) == 2
-    with pytest.warns(numlift.SourceWarning, match="`k`"):
-        assert numlift.compile("sum(k)")(2, shape=(3, 4)) == 24
+    assert numlift.compile("sum(k)")(2, shape=(3, 4)) == 24
 
 
 def test_several_reductions_into_out():

@@ -15,7 +15,9 @@ def run(program):
     subprocess.run([sys.executable, "-c", imports + textwrap.dedent(program)], check=True, timeout=300)
 
 
-def test_threads_follow_a_wider_affinity():
+def test_threads_follow_a_wider_affinity(monkeypatch):
+    # A Dask cluster leaves it set.
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     if len(os.sched_getaffinity(0)) < 2:
         pytest.skip("needs two cores")
     run("""

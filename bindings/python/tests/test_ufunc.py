@@ -117,11 +117,46 @@ def test_no_call_depends_on_an_earlier_one(typed):
             assert_array_equal(calls[index](f), alone[index], strict=True)
 
 
-def test_integers_accumulate_into_floats():
-    k, f = np.arange(5), ufunc("a - b")
-    for keywords in {}, {"dtype": float}, {"out": np.empty(5)}:
-        assert_array_equal(f.accumulate(k, **keywords), np.subtract.accumulate(k, dtype=float), strict=True)
-    assert f.reduce(k) == -10
+@pytest.mark.parametrize("typed", [False, True])
+@pytest.mark.parametrize("code", ["?", "i1", "i8", "f4", "f8"])
+def test_any_type_folds_into_floats(code, typed):
+    k, f = (np.arange(6) % 3).astype(code), ufunc("a - 1.0*b", typed=typed)
+    for name, *indices in ["accumulate"], ["reduce"], ["reduceat", [0, 3]]:
+        expected = getattr(np.subtract, name)(k.astype(float), *indices)
+        fold = getattr(f, name)
+        assert_array_equal(fold(k, *indices, dtype=float), expected, strict=True)
+        assert_array_equal(fold(k, *indices, 0, float), expected, strict=True)
+        assert_array_equal(fold(k, *indices, out=np.empty(expected.shape)), expected, strict=True)
+        assert_array_equal(fold(k, *indices), expected, strict=not typed)
+
+
+@pytest.mark.parametrize("wrap", [np.array, np.uint64, list, pd.Series, np.ma.array])
+@pytest.mark.parametrize("numbers", [[2**60 + 1, 2**60], [2**60, 2**60 + 1]], ids=["first", "later"])
+def test_a_fold_rounds_no_integer_that_numpy_keeps(numbers, wrap):
+    f, t = ufunc("a - b"), wrap(numbers)
+    for fold in f.reduce, f.accumulate, lambda t: f.reduceat(np.asarray(t), [0]):
+        with pytest.raises(numlift.ArgumentError, match="typed"):
+            fold(t)
+    assert ufunc("a/b").reduce(t) == 1
+
+
+def test_a_fold_of_large_integers_in_a_type_that_is_asked_for():
+    f, t = ufunc("a - b"), np.array([2**60 + 1, 2**60])
+    assert f.reduce(t, dtype=float) == f.reduce(t, out=np.empty(())) == f.accumulate(t, dtype=float)[1] == 0
+    assert ufunc("a - b", typed=True).reduce(t) == 1
+    with pytest.raises(numlift.ArgumentError, match="typed"):
+        f.reduce(t[1:], initial=2**60 + 1)
+
+
+def test_a_ufunc_that_nothing_uses_is_freed():
+    def count():
+        gc.collect()
+        return sum(type(each) is np.ufunc for each in gc.get_objects())
+
+    before, f = count(), ufunc()
+    assert count() == before + 1
+    del f
+    assert count() == before
 
 
 @pytest.mark.parametrize("typed", [False, True])
@@ -205,6 +240,7 @@ def test_an_arm_that_is_not_taken_gives_no_warning():
     [
         ("x - mean(x)", "reduces"),
         ("x + gauss()", "draws"),
+        ("x + row()", "`row`"),
         ("v[x]", "`v` is a table"),
         ("1", "at least one input"),
         (" + ".join(f"x{k}" for k in range(70)), "at most"),

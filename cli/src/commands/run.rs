@@ -12,7 +12,7 @@ use crate::formats;
 use crate::formats::sink::{Format, Style, unused_name};
 use crate::formats::source::would_lose;
 use crate::io::target::Target;
-use crate::job::{Job, Plan};
+use crate::job::{Job, Plan, Repeat};
 use crate::terminal::report::{self, Usage};
 use crate::values::column;
 use crate::wording::shown;
@@ -34,7 +34,8 @@ pub fn run(mut args: RunArgs) -> Result<()> {
         bail!(Usage("a binary format is not for the terminal\nhelp: name a file with -o".into()));
     }
     let has_nulls = matches!(style.format, Format::Parquet | Format::Arrow | Format::Arrows);
-    let job = Job::prepare(&args.job, Plan { keep, extra: None, marks_nulls: has_nulls })?;
+    let repeat = if style.format == Format::Npz { Repeat::Never } else { Repeat::IfShapesDiffer };
+    let job = Job::prepare(&args.job, Plan { keep, extra: None, marks_nulls: has_nulls, repeat })?;
     if style.format != Format::Npz {
         job.check_same_shapes("a .npz file holds arrays of several shapes")?;
     }
@@ -43,7 +44,7 @@ pub fn run(mut args: RunArgs) -> Result<()> {
     let shapes =
         job.shapes().map(|own| if keep == Keep::Nothing { own } else { vec![own[0].clone(); order.len()] });
     // Rows that scroll by are their own sign of progress.
-    let shows_progress = !target.is_terminal() || job.is_reduction();
+    let shows_progress = !target.is_terminal() || !job.has_rows();
     let mut sink = formats::create(target, style, schema, shapes)?;
     job.stream(shows_progress, &mut |chunk, results| {
         let all = [chunk.kept, results].concat();

@@ -17,7 +17,7 @@ use crate::terminal::report::Usage;
 
 pub use catalog::{Data, Place};
 pub use named::load_array;
-pub use table::{Array, Keep, Rows, Table};
+pub use table::{Keep, Rows, Table};
 pub use types::Wish;
 
 /// The two halves of `NAME=FILE`, unless a file has that very name.

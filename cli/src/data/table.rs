@@ -141,20 +141,13 @@ impl Feed {
     }
 }
 
-/// A column of numbers in its own shape.
-pub struct Array {
-    pub shape: Vec<u64>,
-    pub read: ReadAt,
-}
-
 impl Member {
     /// Its columns of numbers. Those that cannot be read from any place are set aside first.
-    fn arrays(&mut self, whole: &[u64], will_reread: bool) -> Result<Vec<Array>> {
+    fn arrays(&mut self, whole: &[u64], will_reread: bool) -> Result<Vec<ReadAt>> {
         let Self { source, request, .. } = self;
         let mut opened = Vec::new();
         for reading in &request.numbers {
-            let shape = source.column_shape(reading.column).unwrap_or_else(|| whole.to_vec());
-            opened.extend(source.open_column(reading)?.map(|read| Array { shape, read }));
+            opened.extend(source.open_column(reading)?);
         }
         if opened.len() == request.numbers.len() && source.shape().is_some() {
             return Ok(opened);
@@ -177,27 +170,31 @@ impl Member {
             counted(rows, "row"),
             print::shape(whole)
         );
-        let array = |mut spool: Spool| Array {
-            shape: shape.clone(),
-            read: Box::new(move |first, count| spool.read(first, count)),
-        };
+        let array = |mut spool: Spool| Box::new(move |first, count| spool.read(first, count)) as ReadAt;
         Ok(spools.into_iter().map(array).collect())
     }
 }
 
 impl Table {
-    /// Whether a column of numbers has several values, and yet fewer than there are rows.
-    pub fn has_broadcast_array(&self) -> bool {
-        let size = |shape: &[u64]| shape.iter().product::<u64>();
-        let rows = self.shape.as_deref().map_or(0, size);
-        self.members.iter().any(|Member { source, request, .. }| {
-            let mut shapes = request.numbers.iter().filter_map(|reading| source.column_shape(reading.column));
-            shapes.any(|own| (2..rows).contains(&size(&own)))
-        })
+    /// Whether it is a list of rows, as a text file is, and no array.
+    pub fn is_plain(&self) -> bool {
+        self.shape.as_ref().is_none_or(|shape| shape.len() == 1)
+            && self.members.iter().any(|member| !member.source.broadcasts())
     }
 
-    /// The columns of numbers, for data that has a shape.
-    pub fn arrays(&mut self, will_reread: bool) -> Result<Vec<Array>> {
+    /// The shape of each column of numbers, for data that has a shape.
+    pub fn column_shapes(&self) -> Vec<Vec<u64>> {
+        let mut shapes = vec![self.shape.clone().unwrap_or_default(); self.width];
+        for Member { source, request, slots, .. } in &self.members {
+            for (reading, &slot) in request.numbers.iter().zip(slots) {
+                source.column_shape(reading.column).into_iter().for_each(|own| shapes[slot] = own);
+            }
+        }
+        shapes
+    }
+
+    /// Those columns, to be read from any place.
+    pub fn arrays(&mut self, will_reread: bool) -> Result<Vec<ReadAt>> {
         let (whole, mut arrays) = (self.shape.clone().unwrap_or_default(), Vec::new());
         for member in &mut self.members {
             let own = member.arrays(&whole, will_reread)?;

@@ -5,7 +5,6 @@ use arrow_array::ArrayRef;
 use numlift::{Batch, ElementType, Program, Type};
 
 use super::formula::Formula;
-use crate::terminal::report;
 use crate::values::column::Chunk;
 use crate::values::refusals::Refusals;
 use crate::wording::shown;
@@ -70,8 +69,4 @@ impl Kernel {
         }
         batch
     }
-}
-
-pub fn show_warnings(batch: &Batch) {
-    batch.warnings().iter().for_each(|warning| report::warn_once(warning.to_string()));
 }

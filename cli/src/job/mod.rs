@@ -1,19 +1,21 @@
 //! A formula compiled for its data, and run over it a chunk at a time.
 
-mod flat;
+mod driver;
 pub mod formula;
 pub mod hints;
 mod kernel;
+mod layout;
 mod nulls;
+mod outlet;
 mod prepare;
-mod shaped;
 mod tiles;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, bail};
 use arrow_schema::Schema;
-use numlift::{Shapes, Type};
+use numlift::Type;
 
 use self::kernel::{Column, Emit, Kernel};
+use self::layout::Layout;
 use self::nulls::Nulls;
 use self::prepare::{builder, compile, match_columns, open, with_source_help, with_variable};
 use crate::args::JobArgs;
@@ -22,6 +24,7 @@ use crate::formats::grid::Grid;
 use crate::values::print;
 use crate::wording::shown;
 
+pub use layout::Repeat;
 pub use prepare::compile_only;
 
 /// What is wanted of the data beyond the formula's inputs.
@@ -31,6 +34,7 @@ pub struct Plan<'a> {
     pub extra: Option<&'a String>,
     /// A result that is NaN because an input was null is to be null.
     pub marks_nulls: bool,
+    pub repeat: Repeat,
 }
 
 pub struct Job {
@@ -40,8 +44,7 @@ pub struct Job {
     /// If the extra is a variable: where the results are among the program's outputs, and where it is.
     computed: Option<(Vec<usize>, usize)>,
     nulls: Option<Nulls>,
-    /// There are none if the data can be taken as flat rows.
-    shapes: Option<Shapes>,
+    layout: Layout,
 }
 
 impl Job {
@@ -52,11 +55,11 @@ impl Job {
     fn new(args: &JobArgs, plan: Plan) -> Result<Self> {
         let (formula, mut data) = open(args, plan.extra)?;
         let mut columns = match_columns(&formula, &data, args)?;
-        let (mut program, has_axes) = compile(&formula, &data, &columns, args)?;
+        let mut program = compile(&formula, &data, &columns, args)?;
         if plan.keep != Keep::Nothing && program.is_reduction() {
             bail!("--keep needs a result for each row, but the formula reduces the rows");
         }
-        let builder = builder(&formula, &columns, args).shaped(has_axes);
+        let builder = builder(&formula, &data, &columns, args);
         let (mut extra, mut computed) = (None, None);
         let is_variable = |name: &&String| {
             data.in_any_case(name).all(|(_, own)| own != *name)
@@ -89,14 +92,9 @@ impl Job {
             .map(|(column, place)| (place, column.ty, column.refusals.clone()));
         let table = data.into_table(readings.collect(), plan.keep, kernel.program.reduction_passes() > 0)?;
         let nulls = plan.marks_nulls.then(|| Nulls::new(builder, &kernel));
-        // The only axis of a column is all its rows.
-        let is_along_rows =
-            matches!((table.shape.as_deref(), kernel.program.axis()), (None | Some([_]), Some(0 | -1)));
-        let is_shaped = has_axes && !is_along_rows || table.has_broadcast_array();
-        ensure!(!is_shaped || table.shape.is_some(), "the rows of a table have no axis but 0");
-        let whole = table.shape.as_ref().filter(|_| is_shaped);
-        let shapes = whole.map(|whole| shaped::shapes(&kernel, whole)).transpose()?;
-        Ok(Self { kernel, table, extra, computed, nulls, shapes })
+        let needs_rows = plan.keep != Keep::Nothing || extra.is_some() || table.is_plain();
+        let layout = Layout::new(&kernel, &table, if needs_rows { Repeat::Always } else { plan.repeat })?;
+        Ok(Self { kernel, table, extra, computed, nulls, layout })
     }
 
     pub fn source(&self) -> &str {
@@ -138,19 +136,17 @@ impl Job {
         self.results().into_iter().map(|output| (outputs[output].name(), outputs[output].ty()))
     }
 
-    /// Whether the results stand for many rows each. They then come with no data beside them.
-    pub fn is_reduction(&self) -> bool {
-        self.kernel.program.is_reduction()
+    /// Whether each result has a value for every row. Any others come with no data beside them.
+    pub fn has_rows(&self) -> bool {
+        self.layout.has_rows
     }
 
-    /// The shape of each result, if they are known beforehand. A single reduction is a column of one row.
+    /// The shape of each result, if they are known beforehand. A reduction of all the rows gives one row.
     pub fn shapes(&self) -> Option<Vec<Vec<u64>>> {
-        let shape = |output| match &self.shapes {
-            Some(shapes) if !shapes.output(output).is_empty() => {
-                Some(shapes.output(output).iter().map(|&size| size as u64).collect())
-            }
-            _ if self.is_reduction() => Some(vec![1]),
-            _ => self.table.shape.clone(),
+        let shape = |output| match self.layout.output(output) {
+            Some([]) if !self.has_rows() => Some(vec![1]),
+            _ if self.table.is_plain() && !self.has_rows() => Some(vec![1]),
+            shape => Some(shape?.iter().map(|&size| size as u64).collect()),
         };
         self.results().into_iter().map(shape).collect()
     }
@@ -176,12 +172,6 @@ impl Job {
             chunk.numbers.push(outputs[*variable].clone());
             emit(chunk, results.iter().map(|&output| outputs[output].clone()).collect())
         };
-        let Some(shapes) = &self.shapes else {
-            return flat::stream(&self.kernel, &mut self.table, shows_progress, emit);
-        };
-        // A curve is drawn against a column.
-        let needs_rows = !kernel.program.is_reduction()
-            && (!self.table.kept.fields.is_empty() || shapes.common().len() == 1);
-        shaped::stream(&self.kernel, &mut self.table, shapes, needs_rows, shows_progress, emit)
+        driver::run(kernel, &mut self.table, &self.layout, shows_progress, emit)
     }
 }

@@ -117,28 +117,25 @@ pub fn match_columns(formula: &Formula, data: &Data, args: &JobArgs) -> Result<V
 }
 
 /// A builder with the columns declared.
-pub fn builder(formula: &Formula, columns: &[(Column, Place)], args: &JobArgs) -> ProgramBuilder {
+pub fn builder(
+    formula: &Formula,
+    data: &Data,
+    columns: &[(Column, Place)],
+    args: &JobArgs,
+) -> ProgramBuilder {
     let declare = |builder: ProgramBuilder, (column, _): &(Column, _)| {
         builder.input(&column.name, column.ty).stored_as(&column.name, column.stored)
     };
-    columns.iter().fold(formula.builder(&args.formula), declare)
+    columns.iter().fold(formula.builder(&args.formula).shaped(data.has_shape()), declare)
 }
 
-/// The program, and whether its reductions name axes.
 pub fn compile(
     formula: &Formula,
     data: &Data,
     columns: &[(Column, Place)],
     args: &JobArgs,
-) -> Result<(Program, bool)> {
-    let builder = || builder(formula, columns, args);
-    if data.has_shape()
-        && let Ok(program) = builder().build()
-    {
-        program.warnings().iter().for_each(report::warn);
-        return Ok((program, false));
-    }
-    let builder = builder().shaped(data.has_shape());
+) -> Result<Program> {
+    let builder = builder(formula, data, columns, args);
     let found: HashSet<_> = columns.iter().map(|(column, _)| &*column.name).collect();
     let missing: Vec<_> = formula.open_names().filter(|free| !found.contains(free.name())).collect();
     let program = formula::build(builder, &missing, |name| match data.describe(name) {
@@ -149,9 +146,7 @@ pub fn compile(
         }
         columns => format!("{columns}\nhelp: -D {name}=VALUE gives all rows one value"),
     });
-    let program =
-        program.map_err(|error| with_help(error, missing_backticks(&formula.source, data.names())))?;
-    Ok((program, data.has_shape()))
+    program.map_err(|error| with_help(error, missing_backticks(&formula.source, data.names())))
 }
 
 /// The `program` with one more variable among its outputs, where its own outputs are now, and where that is.
@@ -178,8 +173,7 @@ pub fn with_variable(
 pub fn compile_only(args: &JobArgs) -> Result<Program> {
     let (formula, data) = open(args, None).map_err(|error| with_source_help(error, args))?;
     if !data.is_empty() {
-        return compile(&formula, &data, &match_columns(&formula, &data, args)?, args)
-            .map(|(program, _)| program);
+        return compile(&formula, &data, &match_columns(&formula, &data, args)?, args);
     }
     let builder = formula.builder(&args.formula).shaped(true);
     let builder =

@@ -32,8 +32,9 @@ impl Tiling {
         self.whole[axis].div_ceil(self.extents[axis]).max(1)
     }
 
-    pub fn count(&self) -> usize {
-        (0..self.whole.len()).map(|axis| self.count_along(axis)).product()
+    /// How many pieces cuts along these axes make.
+    pub fn count(&self, axes: &[usize]) -> usize {
+        axes.iter().map(|&axis| self.count_along(axis)).product()
     }
 
     pub fn cut_axes(&self) -> impl Iterator<Item = usize> {
@@ -46,8 +47,7 @@ impl Tiling {
 
     /// The pieces of `tile` when it is cut along `axes`, in C order.
     pub fn pieces(&self, tile: &Tile, axes: &[usize]) -> impl Iterator<Item = Tile> {
-        let count: usize = axes.iter().map(|&axis| self.count_along(axis)).product();
-        (0..count).map(move |mut number| {
+        (0..self.count(axes)).map(move |mut number| {
             let mut piece = tile.clone();
             for &axis in axes.iter().rev() {
                 let start = number % self.count_along(axis) * self.extents[axis];
@@ -67,18 +67,14 @@ pub struct Stretch {
 }
 
 impl Stretch {
-    /// `axes` has the array's size along each of its axes, and the tile's range there.
-    pub fn new<'a>(axes: impl Iterator<Item = (usize, &'a Range<usize>)>) -> Self {
+    /// That of an array of the shape `own`, whose axes are the last of the tile's.
+    pub fn new(own: &[usize], tile: &Tile) -> Self {
         let (mut first, mut shape) = (0, Vec::new());
-        for (size, range) in axes {
+        for (&size, range) in own.iter().zip(&tile[tile.len() - own.len()..]) {
             let range = if size == 1 { &(0..1) } else { range };
             first = first * size as u64 + range.start as u64;
             shape.push(range.len());
         }
         Self { first, shape }
-    }
-
-    pub fn count(&self) -> usize {
-        self.shape.iter().product()
     }
 }

@@ -14,7 +14,7 @@ use arrow_array::{
 use arrow_buffer::{BooleanBuffer, NullBuffer, ScalarBuffer};
 use arrow_schema::DataType;
 use num_complex::{Complex, Complex32, Complex64};
-use numlift::{InputData, OutputData, Table, Type, View, ViewMut};
+use numlift::{Table, Type, View, ViewMut};
 
 use super::column;
 
@@ -120,10 +120,6 @@ impl Input {
         }
     }
 
-    pub fn column(&self) -> InputData<'_> {
-        with_elements!(Self, self, elements => InputData::column(elements))
-    }
-
     pub fn view(&self, shape: &[usize]) -> numlift::Result<View<'_>> {
         with_elements!(Self, self, elements => View::new(elements, shape))
     }
@@ -154,10 +150,6 @@ impl Output {
             Type::Complex => Self::Complex128(vec![Complex64::ZERO; rows]),
             _ => Self::Float64(vec![0.0; rows]),
         }
-    }
-
-    pub fn column(&mut self) -> OutputData<'_> {
-        with_elements!(Self, self, elements => OutputData::column(elements))
     }
 
     pub fn view(&mut self, shape: &[usize]) -> numlift::Result<ViewMut<'_>> {

@@ -286,7 +286,17 @@ fn complete(code: Code, given: &[Operand]) -> [Operand; 4] {
     if let Some((position, bytes)) = partial_operand(code) {
         rename(&mut operands[position], if bytes == 32 { Register::YMM0 } else { Register::XMM0 });
     }
+    let part_of_word = |operand: &mut Operand, first: Register| {
+        if let Operand::Register(register) = operand {
+            let number = *register as u32 - Register::RAX as u32;
+            // AH, CH, DH and BH stand after the first four low bytes.
+            *register = first + number + if first == Register::AL && number >= 4 { 4_u32 } else { 0 };
+        }
+    };
     match code {
+        Code::Mov_r32_rm32 => part_of_word(&mut operands[0], Register::EAX),
+        Code::Mov_rm32_r32 => part_of_word(&mut operands[1], Register::EAX),
+        Code::Mov_rm8_r8 => part_of_word(&mut operands[1], Register::AL),
         Code::VEX_Vmovq_xmm_rm64 => low_half(&mut operands[0]),
         Code::VEX_Vmovq_rm64_xmm | Code::EVEX_Vmovq_rm64_xmm | Code::VEX_Vpbroadcastq_ymm_xmmm64 => {
             low_half(&mut operands[1])

@@ -40,7 +40,7 @@ impl Selector<'_> {
             Intrinsic::Blend(lanes) => {
                 let pair = [self.operand(args[0]), self.operand(args[1])];
                 let blend =
-                    Inst::new(Code::VEX_Vblendpd_ymm_ymm_ymmm256_imm8, Form::Memory, Some(result), &pair);
+                    Inst::new(Code::VEX_Vblendps_ymm_ymm_ymmm256_imm8, Form::Memory, Some(result), &pair);
                 self.pending.push(blend.with_immediate(lanes.into()));
             }
             Intrinsic::LoadPairs => self.load_pairs(args, result),

@@ -147,6 +147,12 @@ impl<'k> Selector<'k> {
     fn select_effect(&mut self, inst: ir::Inst) {
         let args = self.dfg.inst_args(inst);
         let (code, offset) = match self.dfg.insts[inst] {
+            InstructionData::Store { opcode: Opcode::Istore8, offset, .. } => {
+                (Code::Mov_rm8_r8, offset.into())
+            }
+            InstructionData::Store { opcode: Opcode::Istore32, offset, .. } => {
+                (Code::Mov_rm32_r32, offset.into())
+            }
             InstructionData::Store { offset, .. } => {
                 (self.isa.load_and_store(self.class(args[0])).1, offset.into())
             }
@@ -239,6 +245,7 @@ impl<'k> Selector<'k> {
             Opcode::Sload8 => self.load(Code::Movsx_r64_rm8, data, result),
             Opcode::Uload16 => self.load(Code::Movzx_r64_rm16, data, result),
             Opcode::Sload16 => self.load(Code::Movsx_r64_rm16, data, result),
+            Opcode::Uload32 => self.load(Code::Mov_r32_rm32, data, result),
             Opcode::Extractlane => {
                 self.emit(self.isa.code(isa::FIRST_LANE), Form::Registers, Some(result), args)
             }
@@ -248,6 +255,7 @@ impl<'k> Selector<'k> {
                     .push(Inst { address, ..Inst::new(Code::Lea_r64_m, Form::Registers, Some(result), &[]) });
             }
             Opcode::Imul => self.emit(Code::Imul_r64_rm64, Form::Destructive, Some(result), args),
+            Opcode::Isub => self.emit(Code::Sub_r64_rm64, Form::Destructive, Some(result), args),
             Opcode::Umin => {
                 self.emit(Code::Cmp_r64_rm64, Form::Memory, None, args);
                 self.emit(Code::Cmova_r64_rm64, Form::Destructive, Some(result), args);

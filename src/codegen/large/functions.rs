@@ -12,8 +12,9 @@ use super::LargeRow;
 use super::residency::Place;
 use super::segments::Segment;
 use crate::codegen::KernelIr;
+use crate::codegen::abi::word_signature;
 use crate::codegen::abi::{CACHE_LINE, Entry, Target};
-use crate::codegen::entry::{Arguments, generate_with, word_signature};
+use crate::codegen::entry::{Arguments, generate_with};
 use crate::graph::{Graph, Op, Value};
 use crate::interface::Input;
 

@@ -10,9 +10,9 @@ mod residency;
 mod segments;
 
 use super::entry::needs_frame;
-use crate::graph::schedule::Schedule;
-use crate::graph::single::statements::Statements;
-use crate::graph::single::superwords::Packed;
+use crate::graph::passes::schedule::Schedule;
+use crate::graph::passes::single::statements::Statements;
+use crate::graph::passes::single::superwords::Packed;
 use crate::graph::{Kind, Outcome, Value};
 use order::{Event, Orderer};
 use residency::{Place, Step, plan_residency};

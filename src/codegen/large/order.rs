@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::graph::single::statements::Statements;
+use crate::graph::passes::single::statements::Statements;
 use crate::graph::{Op, Value, Values};
 
 /// How many outputs are in hand at once.

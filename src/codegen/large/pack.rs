@@ -6,10 +6,11 @@ use cranelift_codegen::ir::types::I64;
 use smallvec::smallvec;
 
 use crate::codegen::abi::Target;
-use crate::codegen::entry::{generate_with, word_signature};
+use crate::codegen::abi::word_signature;
+use crate::codegen::entry::generate_with;
 use crate::codegen::{Generator, KernelIr};
-use crate::graph::schedule::Schedule;
-use crate::graph::single::superwords::{Feed, Pack};
+use crate::graph::passes::schedule::Schedule;
+use crate::graph::passes::single::superwords::{Feed, Pack};
 use crate::graph::{Kind, Op};
 
 /// `schedule` is that of the pack's graph, which must need no frame.

@@ -14,7 +14,7 @@
 
 use smallvec::SmallVec;
 
-use crate::graph::single::statements::Statements;
+use crate::graph::passes::single::statements::Statements;
 use crate::graph::{Kind, Op, Value};
 
 /// A place in memory, counted in words.

@@ -4,8 +4,8 @@
 use rustc_hash::FxHashMap;
 
 use super::residency::{Action, Place, Residency, Step};
-use crate::graph::single::statements::Statements;
-use crate::graph::single::superwords::Pack;
+use crate::graph::passes::single::statements::Statements;
+use crate::graph::passes::single::superwords::Pack;
 use crate::graph::{Graph, Kind, Node, Op, Value, Values};
 
 /// A segment ends once it has this many operations.

@@ -14,7 +14,7 @@
 use super::chain::{over, times};
 use super::partials::{Linear, Term};
 use super::tangent::Tangent;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::graph::{Builder, Kind, Op, Value};
 
 /// A derivative that is `scale*tangent`. Only one that counts in every row has a scale.

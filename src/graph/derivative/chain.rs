@@ -3,7 +3,7 @@
 //! They differ from plain arithmetic only where that makes a NaN out of two numbers: `0*inf`, `0/0`
 //! and `inf/inf`. They stay `ChainMul` and `ChainDiv` until `zero_factors` has chosen how to pay.
 
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::graph::{Node, Op};
 
 pub(super) fn times<'g>(a: Real<'g>, b: Real<'g>) -> Real<'g> {

@@ -4,9 +4,9 @@
 use super::reductions::{Domain, factored_product};
 use super::stand_in::with_slope_of;
 use crate::error::Result;
-use crate::graph::dependence::{Control, levels};
-use crate::graph::expr::{Parts, Real};
-use crate::graph::rewrite::{Rewriter, rewrite};
+use crate::graph::ir::expr::{Parts, Real};
+use crate::graph::passes::dependence::{Control, levels};
+use crate::graph::passes::rewrite::{Rewriter, rewrite};
 use crate::graph::{Graph, Node, Op, Reduction, Value};
 
 /// Derivatives nested more deeply than this would pass the default limit on operations.
@@ -19,14 +19,14 @@ pub(super) fn smooth_corners(graph: Graph, more_orders: u32, node_limit: usize) 
     if !graph.nodes.iter().any(|node| is_product(node) || squared_norm(&graph, node).is_some()) {
         return Ok(graph);
     }
-    let (order, has_mixed_axes) = (order(&graph) + more_orders, graph.has_mixed_axes());
+    let order = order(&graph) + more_orders;
     rewrite(
         &graph,
         node_limit,
         |_| false,
         |rewriter, value, node| {
             if is_product(node) {
-                smooth_product(rewriter, value, order as usize, has_mixed_axes);
+                smooth_product(rewriter, value, order as usize);
             } else if let Some(norm) = squared_norm(&graph, node) {
                 smooth_square(rewriter, value, norm);
             } else {
@@ -50,7 +50,7 @@ fn is_product(node: &Node) -> bool {
     matches!(node.op, Op::Reduce(Reduction::Product | Reduction::ComplexProduct, ..))
 }
 
-fn smooth_product(rewriter: &mut Rewriter<'_>, value: Value, order: usize, has_mixed_axes: bool) {
+fn smooth_product(rewriter: &mut Rewriter<'_>, value: Value, order: usize) {
     let (builder, node) = (rewriter.builder, &rewriter.old[value]);
     let Op::Reduce(reduction, ..) = node.op else { unreachable!("it is a product") };
     let results = rewriter.copy_call(value);
@@ -60,8 +60,7 @@ fn smooth_product(rewriter: &mut Rewriter<'_>, value: Value, order: usize, has_m
     }
     let operands = &node.args[..reduction.width()];
     let values: Parts = operands.iter().map(|&operand| real(rewriter, operand)).collect();
-    let formula =
-        factored_product(reduction, Domain::of(rewriter, node, kind, has_mixed_axes), &values, order);
+    let formula = factored_product(reduction, Domain::of(rewriter, node, kind), &values, order);
     let smooth =
         |(&result, part): (&Value, Real)| with_slope_of(Real::new(builder, result), part.to_kind(kind)).value;
     rewriter.replace_results(value, results.iter().zip(formula).map(smooth).collect());

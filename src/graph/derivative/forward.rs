@@ -15,8 +15,8 @@ use super::shadows::Shadows;
 use super::tangent::Tangent;
 use super::tape::{Record, Tape};
 use crate::error::Result;
-use crate::graph::expr::{Mask, Parts, Real};
-use crate::graph::rewrite::{Rewriter, rewrite};
+use crate::graph::ir::expr::{Mask, Parts, Real};
+use crate::graph::passes::rewrite::{Rewriter, rewrite};
 use crate::graph::{Builder, Graph, HostOp, Kind, Node, Op, Site, Value, Values};
 use crate::interface::Type;
 
@@ -49,7 +49,6 @@ struct Forward<'p> {
     uniform: Uniform,
     /// The roots whose sweeps wait for the end of a run of phis.
     due: Vec<Value>,
-    has_mixed_axes: bool,
 }
 
 impl<'p> Forward<'p> {
@@ -64,7 +63,6 @@ impl<'p> Forward<'p> {
             tape: Tape::new(graph),
             uniform: Uniform::default(),
             due: Vec::new(),
-            has_mixed_axes: graph.has_mixed_axes(),
         };
         // Made now, since no constant may come between phis or carries.
         for kind in [Kind::Float, Kind::Float32, Kind::Mask] {
@@ -314,7 +312,7 @@ impl<'p> Forward<'p> {
             |values: &[Value]| values.iter().map(|&value| Real::new(builder, value)).collect::<Parts>();
         let (values, results) = (reals(&rewriter.get_all(operands)), reals(results));
         let slopes: Parts = tangents.iter().map(|tangent| tangent.value()).collect();
-        let domain = Domain::of(rewriter, node, results[0].kind(), self.has_mixed_axes);
+        let domain = Domain::of(rewriter, node, results[0].kind());
         let totals = reductions::slopes(reduction, domain, &values, &results, &slopes);
         let scale = self.scales.get(&(operands[0], variable as u32)).map(|&scale| Real::new(builder, scale));
         totals

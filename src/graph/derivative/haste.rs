@@ -4,10 +4,10 @@
 //! output, a caller that finds none has the right values, and has paid nothing for the rule.
 
 use super::chain::{is_link, passes_nan_on, plain};
-use crate::graph::dead_code::eliminate_dead_code;
-use crate::graph::expr::Real;
-use crate::graph::fold::Fold;
-use crate::graph::rewrite::rewrite;
+use crate::graph::ir::expr::Real;
+use crate::graph::nest::fold::Fold;
+use crate::graph::passes::dead_code::eliminate_dead_code;
+use crate::graph::passes::rewrite::rewrite;
 use crate::graph::{Graph, Kind, Node, Op, Outcome, Value};
 
 /// For a graph whose products have not been guarded yet: the same with plain ones. Its outputs are
@@ -46,7 +46,7 @@ pub(crate) fn words_behind_alarms(graph: &Graph, folds: &[Fold]) -> Option<Vec<u
             operands.by_ref().take(fold.operands()).filter(|value| is_suspect[value.index()]);
         match (fold, suspect_operands.count()) {
             (_, 0) => {}
-            (Fold::Sum | Fold::Mean, _) => words.push(word),
+            (Fold::Sum(Kind::Float), _) => words.push(word),
             _ => return None,
         }
         word += fold.width();

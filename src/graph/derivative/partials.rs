@@ -7,8 +7,8 @@ use super::chain::{over, times};
 use super::stand_in::is_stand_in;
 use super::tangent::Tangent;
 use crate::error::{Error, ErrorKind, Result};
-use crate::graph::expr::{Mask, Parts, Real};
-use crate::graph::rewrite::Rewriter;
+use crate::graph::ir::expr::{Mask, Parts, Real};
+use crate::graph::passes::rewrite::Rewriter;
 use crate::graph::{Builder, HostOp, Kind, Node, Op, Routine, Site, Value};
 use crate::interface::{HostSignature, Type};
 

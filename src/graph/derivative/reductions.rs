@@ -3,14 +3,14 @@
 use smallvec::smallvec;
 
 use super::chain::times;
-use crate::graph::expr::{Mask, Parts, Real};
-use crate::graph::rewrite::Rewriter;
-use crate::graph::{Axes, Kind, Node, Op, Reduction, Site, Values};
+use crate::graph::ir::expr::{Mask, Parts, Real};
+use crate::graph::passes::rewrite::Rewriter;
+use crate::graph::{CallId, Kind, Node, Op, Reduction, Site, Values};
 
 /// The rows that a reduction covers, which the reductions in its derivative cover too.
 #[derive(Clone, Copy)]
 pub(super) struct Domain<'g> {
-    axes: Axes,
+    call: CallId,
     is_counted: Mask<'g>,
     site: Site,
     /// The kinds of the reduction's operands and of its results.
@@ -18,25 +18,17 @@ pub(super) struct Domain<'g> {
 }
 
 impl<'g> Domain<'g> {
-    /// Where axes are mixed, the operand decides which rows there are: `sum(sum(x, axis=1) + a)` has
-    /// one term for each line. Its slope by `a` is a sum of ones, which alone would cover every row.
-    /// So there the mask is made to depend on the operand, in a way that changes no lane of it.
-    pub fn of(rewriter: &Rewriter<'g>, node: &Node, result_kind: Kind, has_mixed_axes: bool) -> Self {
-        let builder = rewriter.builder;
-        let Op::Reduce(reduction, axes, site) = node.op else { unreachable!("it is a reduction") };
-        let mut is_counted = Mask::new(builder, rewriter.get(node.args[reduction.width()]));
-        for &operand in node.args[..reduction.width()].iter().filter(|_| has_mixed_axes) {
-            let part = Real::new(builder, rewriter.get(operand));
-            is_counted = is_counted & !part.lt(part);
-        }
-        Self { axes, is_counted, site, kinds: [rewriter.old[node.args[0]].kind, result_kind] }
+    pub fn of(rewriter: &Rewriter<'g>, node: &Node, result_kind: Kind) -> Self {
+        let Op::Reduce(reduction, call, site) = node.op else { unreachable!("it is a reduction") };
+        let is_counted = Mask::new(rewriter.builder, rewriter.get(node.args[reduction.width()]));
+        Self { call, is_counted, site, kinds: [rewriter.old[node.args[0]].kind, result_kind] }
     }
 
     fn reduce(self, reduction: Reduction, operands: &[Real<'g>]) -> Parts<'g> {
         let (builder, [operand_kind, result_kind]) = (self.is_counted.builder, self.kinds);
         let parts = operands.iter().map(|operand| operand.to_kind(operand_kind).value);
         let args: Values = parts.chain([self.is_counted.value]).collect();
-        let op = Op::Reduce(reduction, self.axes, self.site);
+        let op = Op::Reduce(reduction, self.call, self.site);
         let results = builder.call(op, &args, &[result_kind; 2][..operands.len()]);
         results.iter().map(|&result| Real::new(builder, result)).collect()
     }

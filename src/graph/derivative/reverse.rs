@@ -23,8 +23,8 @@ use super::partials::{Linear, Term};
 use super::plan::Sweep;
 use super::tangent::Tangent;
 use super::tape::{Region, Tape};
-use crate::graph::expr::Mask;
-use crate::graph::rewrite::Rewriter;
+use crate::graph::ir::expr::Mask;
+use crate::graph::passes::rewrite::Rewriter;
 use crate::graph::{Builder, Graph, Op, Value};
 
 /// By old node, and by result for a call.

@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::plan::Plan;
 use super::tangent::Tangent;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::graph::{ArrayId, Builder, Graph, HostOp, Kind, Op, Site, Value};
 
 #[derive(Default)]

@@ -2,7 +2,7 @@
 
 use smallvec::smallvec;
 
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::graph::{Routine, Static};
 
 static STAND_IN: Routine = Routine {

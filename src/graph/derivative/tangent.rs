@@ -3,7 +3,7 @@
 //! That is not the same as a slope of 0: it stays zero even times a NaN. Branches, loops and arrays
 //! decide it row by row, so it is a mask. Straight code folds the mask away.
 
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 use crate::graph::{Builder, Kind, Value};
 
 #[derive(Clone, Copy)]

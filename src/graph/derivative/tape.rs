@@ -4,7 +4,7 @@
 use rustc_hash::FxHashMap;
 
 use super::partials::Linear;
-use crate::graph::rewrite::Rewriter;
+use crate::graph::passes::rewrite::Rewriter;
 use crate::graph::{Graph, Op, Value};
 
 pub(super) enum Record {

@@ -17,10 +17,10 @@ use rustc_hash::FxHashMap;
 
 use super::chain::{careful, is_link, passes_nan_on, plain};
 use crate::error::Result;
-use crate::graph::dead_code::eliminate_dead_code;
-use crate::graph::dependence::{Control, levels};
-use crate::graph::expr::Real;
-use crate::graph::rewrite::{Rewriter, rewrite};
+use crate::graph::ir::expr::Real;
+use crate::graph::passes::dead_code::eliminate_dead_code;
+use crate::graph::passes::dependence::{Control, levels};
+use crate::graph::passes::rewrite::{Rewriter, rewrite};
 use crate::graph::{Builder, Graph, Kind, Op, Value, Values};
 
 /// The extra operations of a careful product, and about those of a test and its branch.
@@ -109,15 +109,13 @@ fn find_runs(graph: &Graph) -> Vec<Run> {
 }
 
 /// A shared test makes each result depend on all the others. That must not move a value into the
-/// loop over rows, or into a later pass, or change the axes along which it counts as reduced.
+/// loop over rows or into a later pass.
 fn may_share_a_test(graph: &Graph) -> Vec<bool> {
     const PER_BATCH: u32 = 0;
     const PER_ROW: u32 = 1;
     const NEVER: u32 = 2;
-    let has_mixed_axes = graph.has_mixed_axes();
     let classes = levels(graph, Control::Counts, |node, reached| match node.op {
-        _ if has_mixed_axes => NEVER,
-        Op::Column { .. } | Op::Row => PER_ROW,
+        Op::Column { .. } | Op::Row | Op::Place(_) => PER_ROW,
         Op::Reduce(..) => NEVER,
         Op::Host(call, _) if graph.is_impure(call) => NEVER,
         _ => reached,

@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::Complex;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::math::real::ordinary;
 use crate::math::real::tools::{ordered_sum, two_product, two_sum};
 

@@ -3,7 +3,7 @@
 use std::f64::consts::E;
 
 use super::{Complex, Pair, repair};
-use crate::graph::expr::{Bits, Real};
+use crate::graph::ir::expr::{Bits, Real};
 
 /// The textbook formula, which overflows and underflows early.
 pub(crate) fn plain_quotient<'g>(z: Complex<'g>, w: Complex<'g>) -> Complex<'g> {

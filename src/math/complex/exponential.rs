@@ -5,7 +5,7 @@ use std::f64::consts::{LN_2, LOG2_E, TAU};
 use super::angle::{ANGLE_LIMIT, Wide, direction};
 use super::{Complex, Pair, repair};
 use crate::graph::Op;
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 use crate::math::real::{self, ordinary};
 
 /// The reach of `ordinary::exp`.

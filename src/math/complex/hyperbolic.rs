@@ -2,7 +2,7 @@
 
 use super::exponential::{EXP_LIMIT, is_beyond, times_exp};
 use super::{Complex, Pair, repair};
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::math::real::ordinary;
 
 /// `sinh x`, `cosh x`, `sin y` and `cos y`.

@@ -6,7 +6,7 @@ use std::f64::consts::{LN_2, LOG2_E, LOG10_E};
 
 use super::roots::moderate;
 use super::{Complex, Pair, is_extreme, repair};
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::math::real::tools::{ordered_sum, two_product, two_sum};
 use crate::math::real::{self, ordinary};
 

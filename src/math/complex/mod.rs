@@ -16,7 +16,7 @@ mod routines;
 
 use std::ops::{Add, Mul, Neg};
 
-use crate::graph::expr::{Mask, Operand, Real};
+use crate::graph::ir::expr::{Mask, Operand, Real};
 
 pub(super) use divide::plain_quotient;
 pub(super) use power::is_small_half;

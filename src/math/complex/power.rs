@@ -8,7 +8,7 @@ use super::exponential::{EXP_LIMIT, slow_exp};
 use super::logarithm::{slow_log, wide_norm};
 use super::roots::{moderate, sqrt};
 use super::{Complex, Pair, is_extreme, over, repair};
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 use crate::math::real::ordinary;
 use crate::math::real::tools::ordered_sum;
 

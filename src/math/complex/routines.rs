@@ -6,7 +6,7 @@ use smallvec::smallvec;
 
 use super::{Complex, exponential, hyperbolic, inverse, logarithm, power, roots};
 use crate::graph::Routine;
-use crate::graph::expr::{Partials, Real};
+use crate::graph::ir::expr::{Partials, Real};
 use crate::math::real;
 
 /// `name(arguments…) = expansion, |result| [complex derivative by each argument…];`

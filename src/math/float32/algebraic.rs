@@ -2,7 +2,7 @@
 
 use super::coefficients::CBRT;
 use super::exponential::signed;
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 use crate::math::real::tools::{is_tiny, polynomial, power_of_two, repair};
 
 /// Finds the root's reciprocal first, which takes no division.

@@ -2,7 +2,7 @@
 
 use super::coefficients::{ASIN, ATAN, HALF_PI, HALF_PI_FACTORS};
 use super::exponential::{SIGN, signed};
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 use crate::math::piecewise::is_negative;
 use crate::math::real::tools::{at_least, at_most, odd_series, polynomial, power_of_two, repair};
 

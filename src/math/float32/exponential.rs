@@ -3,7 +3,7 @@
 use std::f64::consts::LOG2_E;
 
 use super::coefficients::{ERF, ERFC, EXP, EXP2, EXPM1, LN_2, ROUGH_EXP2};
-use crate::graph::expr::{Bits, Real};
+use crate::graph::ir::expr::{Bits, Real};
 use crate::math::real::tools::{at_least, at_most, clamp, ordered_sum, polynomial, power_of_two, repair};
 
 pub(super) const SIGN: u64 = 1 << 31;

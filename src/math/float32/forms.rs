@@ -4,8 +4,8 @@ use smallvec::smallvec;
 
 use super::{algebraic, arc, complex, exponential, hyperbolic, logarithm, power, trigonometric};
 use crate::error::Result;
-use crate::graph::expr::{Parts, Real};
-use crate::graph::rewrite::rewrite;
+use crate::graph::ir::expr::{Parts, Real};
+use crate::graph::passes::rewrite::rewrite;
 use crate::graph::{Graph, Kind, Node, Op, Routine};
 use crate::math::Complex;
 

@@ -5,7 +5,7 @@ use std::f64::consts::LOG2_E;
 use super::coefficients::{SINH, TANH};
 use super::exponential::{ordinary_exp, rough_exp2, signed};
 use super::logarithm::ordinary_log1p;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::math::real::tools::{at_least, at_most, odd_series, ordered_sum, power_of_two, repair};
 
 /// Past this, a square could overflow.

@@ -5,7 +5,7 @@ use std::f64::consts::LOG10_E;
 use super::coefficients::{ATANH, LN_2, LOG, LOG2, LOG10, LOG10_2};
 use super::exponential::{FRACTION_BITS, signed};
 use crate::graph::Kind;
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 use crate::math::real::tools::{ordered_sum, polynomial, power_of_two, repair, two_product};
 
 const LOWEST: u64 = std::f32::consts::FRAC_1_SQRT_2.to_bits() as u64;

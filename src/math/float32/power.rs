@@ -5,7 +5,7 @@ use std::f64::consts::LOG2_E;
 use super::coefficients::LN_2;
 use super::exponential::{RANGE, SIGN, Twos, precise_exp};
 use super::logarithm::{extended_half_log, is_huge};
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::math::real::tools::{clamp, repair, two_product};
 
 /// Squares and square roots get their own operations, and nothing else is left when the exponent is

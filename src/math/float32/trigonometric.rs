@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_1_PI, FRAC_2_PI};
 
 use super::coefficients::{COS, HALF_PI, SIN, SIN_WIDE, TAN};
 use super::exponential::{ROUNDER, SIGN};
-use crate::graph::expr::{Bits, Mask, Real};
+use crate::graph::ir::expr::{Bits, Mask, Real};
 use crate::math::real::tools::{odd_series, ordered_sum, polynomial, power_of_two, repair, two_product};
 
 /// Past this, three parts are too few.

@@ -2,7 +2,7 @@
 
 use super::coefficients::CBRT;
 use super::tools::{is_tiny, polynomial, power_of_two, repair};
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 
 /// Finds the root's reciprocal first, which takes no division.
 pub(super) fn cbrt(x: Real<'_>) -> Real<'_> {

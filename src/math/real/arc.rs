@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::coefficients::{ASIN, ATAN, ATAN_DIRECTIONS, PI_PARTS};
 use super::tools::{at_least, at_most, is_tiny, odd_series, ordered_sum, polynomial, repair};
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 
 /// Above 1/2, asin(a) = pi/2 - 2*asin(sqrt((1 - a)/2)), so one series up to 1/2 serves both halves.
 struct Arc<'g> {

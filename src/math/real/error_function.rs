@@ -6,7 +6,7 @@ use super::coefficients::{
 use super::exponential::Steps;
 use super::tools::{ROUNDER, at_most, polynomial, power_of_two};
 use crate::graph::LookupTable;
-use crate::graph::expr::{Bits, Real};
+use crate::graph::ir::expr::{Bits, Real};
 
 /// `places` has a table and a shift for the pieces' centres, and then for each coefficient.
 ///

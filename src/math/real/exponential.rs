@@ -7,7 +7,7 @@ use super::coefficients::{
 };
 use super::tools::{ROUNDER, at_least, clamp, polynomial, power_of_two, repair};
 use crate::graph::LookupTable;
-use crate::graph::expr::{Bits, Real};
+use crate::graph::ir::expr::{Bits, Real};
 
 /// The bias that `Steps::finish` needs: it cancels that of a float's exponent.
 pub(super) const RANGE_BIAS: i32 = 1023;

@@ -3,7 +3,7 @@
 use super::exponential::{biased_exp, expm1_parts, power_and_growth};
 use super::logarithm::corrected_log;
 use super::tools::{SIGN, at_least, at_most, ordered_sum, repair};
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 
 /// Above this, a square could overflow.
 const HIGHEST_ROOT: f64 = 1e150;

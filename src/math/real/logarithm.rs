@@ -9,7 +9,7 @@ use super::coefficients::{
 };
 use super::tools::{ordered_sum, polynomial, power_of_two, repair};
 use crate::graph::LookupTable;
-use crate::graph::expr::{Bits, Real};
+use crate::graph::ir::expr::{Bits, Real};
 
 /// What `Split::count` must be multiplied by.
 pub(super) const COUNT_UNIT: f64 = power_of_two(-971);

@@ -11,7 +11,7 @@ pub(crate) use super::logarithm::{corrected_log, extended_log};
 pub(crate) use super::trigonometric::is_huge;
 use super::{exponential, trigonometric};
 use crate::graph::Routine;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 
 // These two are calls, so that fast mode can replace them.
 pub(super) static EXP: Routine = Routine {

@@ -4,7 +4,7 @@ use super::coefficients::{EXP, FAST_POW, FAST_POW_OFFSETS};
 use super::exponential::{FAST_UNIT, RANGE, RANGE_BIAS, Steps};
 use super::logarithm::{BOOST, COUNT_UNIT, HIGHEST, Split, boosted, extended_log_of_boosted};
 use super::tools::{SIGN, at_least, clamp, polynomial, power_of_two, repair};
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 
 /// Squares and square roots are so common that they get their own operations, and nothing else is
 /// left when the exponent is constant. Every `y` is tested, so that a variable gives the same bits.

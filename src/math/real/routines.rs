@@ -6,7 +6,7 @@ use smallvec::smallvec;
 
 use super::{algebraic, arc, error_function, exponential, hyperbolic, logarithm, power, trigonometric};
 use crate::graph::derivative::with_slope_of;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::graph::{Kind, Routine};
 
 /// `ROUTINE: name(arguments…) = expansion, |result| [derivative by each argument…];`

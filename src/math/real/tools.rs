@@ -1,6 +1,6 @@
 //! Polynomials, error-free sums and products, and the link to slow paths.
 
-use crate::graph::expr::{Mask, Operand, Real};
+use crate::graph::ir::expr::{Mask, Operand, Real};
 
 pub(crate) const SIGN: u64 = 1 << 63;
 /// Adding this rounds a number below 2^51 to a whole one, which the sum's low bits then hold.

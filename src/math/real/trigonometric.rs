@@ -7,7 +7,7 @@ use std::f64::consts::FRAC_1_PI;
 use super::coefficients::{COS, COSINES, FAST_SIN, PAIRED_SIN, PI_PARTS, SIN, SINES, TAN, TANGENTS};
 use super::tools::{ROUNDER, clamp, odd_series, polynomial, power_of_two, repair};
 use crate::graph::SlowPath;
-use crate::graph::expr::{Bits, Mask, Parts, Real};
+use crate::graph::ir::expr::{Bits, Mask, Parts, Real};
 
 /// Up to here a count of eighths of pi fits `ROUNDER`. Its product is inexact, so near the limit the
 /// count can be one out and the rest 0.06 too large, which the polynomials allow for.

@@ -14,7 +14,7 @@ use super::coefficients::y1::{Y1_LOG, Y1_REGULAR};
 use super::control::branch;
 use super::quotients::Family;
 use crate::graph::Routine;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::math::real::tools::{ROUNDER, SIGN, flip_sign, polynomial, power_of_two, repair};
 use crate::math::real::{log, routines};
 

@@ -1,7 +1,7 @@
 //! The few operations on complex values that `faddeeva` needs beyond the language's own.
 
 use super::control::branch_parts;
-use crate::graph::expr::Mask;
+use crate::graph::ir::expr::Mask;
 use crate::math::Complex;
 
 /// Zero, in the graph of `like`.

@@ -1,7 +1,7 @@
 //! Branches and loops inside an expansion. A group of rows skips an arm that none of them takes,
 //! so a function pays only for the regions that its arguments fall in.
 
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 
 /// `yes()` where `condition` holds, and `no()` elsewhere.
 pub(super) fn branch<'g>(

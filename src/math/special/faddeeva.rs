@@ -20,7 +20,7 @@ use super::double_double::DoubleDouble;
 use super::normal::{FAR, far_slope_series};
 use super::waves::HalfTurns;
 use crate::graph::Routine;
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 use crate::math::complex::{self, Complex, Pair, along_part, analytic, over, paired, repair};
 use crate::math::piecewise::is_finite;
 use crate::math::real::tools::{at_most, flip_sign, power_of_two, two_product, two_sum};

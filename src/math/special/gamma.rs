@@ -11,7 +11,7 @@ use super::pieces::Pieces;
 use super::polygamma::polygamma;
 use super::waves::HalfTurns;
 use crate::graph::Routine;
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 use crate::math::real::ordinary::{biased_exp_of_sum, extended_log};
 use crate::math::real::tools::{at_least, at_most, polynomial, power_of_two, repair};
 use crate::math::real::{log, routines};

@@ -6,7 +6,7 @@ use super::coefficients::lambert::{BRANCH_POINT, INVERSE_E, LAMBERT};
 use super::control::branch;
 use super::logistic::extended_log1p;
 use crate::graph::Routine;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::math::real::tools::{polynomial, repair};
 use crate::math::real::{exp, routines};
 

@@ -3,7 +3,7 @@
 use smallvec::smallvec;
 
 use crate::graph::Routine;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::math::piecewise::is_infinite;
 use crate::math::real::ordinary::extended_log;
 use crate::math::real::tools::{is_tiny, repair};

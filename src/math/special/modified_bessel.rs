@@ -10,7 +10,7 @@ use super::control::branch;
 use super::pieces::Pieces;
 use super::quotients::Family;
 use crate::graph::Routine;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::math::real::ordinary::biased_exp_of_sum;
 use crate::math::real::routines;
 use crate::math::real::tools::{at_most, flip_sign, power_of_two};

@@ -9,7 +9,7 @@ use super::coefficients::quantiles;
 use super::control::branch;
 use super::logistic::extended_log1p;
 use crate::graph::Routine;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::math::real::ordinary::{biased_exp_of_sum, extended_log};
 use crate::math::real::tools::{at_most, polynomial, power_of_two, two_product};
 use crate::math::real::{exp, routines};

@@ -7,7 +7,7 @@
 //! A piece that holds a zero of the function is centred on it, so the error stays relative there.
 
 use crate::graph::LookupTable;
-use crate::graph::expr::{Bits, Real};
+use crate::graph::ir::expr::{Bits, Real};
 
 /// An argument outside the table's range reads some row of it, and gives rubbish.
 pub(crate) struct Pieces {

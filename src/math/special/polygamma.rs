@@ -7,7 +7,7 @@ use smallvec::smallvec;
 use super::control::branch;
 use super::waves::HalfTurns;
 use crate::graph::Routine;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::math::real::routines;
 use crate::math::real::tools::polynomial;
 

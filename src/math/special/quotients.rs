@@ -5,7 +5,7 @@
 //! same holds for the spherical functions, of which sinc is the first, and with +x for I[n].
 
 use super::control::branch;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::math::real::tools::polynomial;
 
 pub(super) struct Family {

@@ -3,7 +3,7 @@
 use smallvec::smallvec;
 
 use crate::graph::Routine;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::math::real::routines;
 use crate::math::real::tools::{power_of_two, repair};
 

@@ -7,7 +7,7 @@ use smallvec::smallvec;
 use super::coefficients::waves::SINC as SINC_SERIES;
 use super::quotients::Family;
 use crate::graph::Routine;
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 use crate::math::real::routines;
 use crate::math::real::tools::polynomial;
 

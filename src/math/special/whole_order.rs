@@ -7,7 +7,7 @@ use super::control::{branch, repeat_while};
 use super::debye;
 use super::waves::HalfTurns;
 use crate::graph::Routine;
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 use crate::math::real::tools::{at_most, flip_sign, repair, two_product};
 use crate::math::real::{pow, routines};
 

@@ -54,10 +54,26 @@ impl Aligned {
     #[cold]
     fn grow(&mut self, len: usize) -> Result<()> {
         self.words = Vec::new();
-        self.words.try_reserve_exact(len).map_err(|_| refused(len))?;
-        self.words.resize(len, 0.0);
+        self.words = zeroed(len)?;
         Ok(())
     }
+}
+
+/// `f64` or `u64`, for which zero bytes are a value.
+pub(crate) trait Word {}
+
+impl Word for f64 {}
+impl Word for u64 {}
+
+/// As `vec![0; len]`, but a refusal is an error. Pages that come zeroed cost nothing until they are used.
+pub(crate) fn zeroed<T: Word>(len: usize) -> Result<Vec<T>> {
+    let layout = std::alloc::Layout::array::<T>(len.max(1)).map_err(|_| refused(len))?;
+    // SAFETY: the layout is not empty.
+    let start = unsafe { std::alloc::alloc_zeroed(layout) };
+    // SAFETY: it has the layout of a vector of this capacity, and zeros are words.
+    (!start.is_null())
+        .then(|| unsafe { Vec::from_raw_parts(start.cast(), len, len.max(1)) })
+        .ok_or_else(|| refused(len))
 }
 
 /// Bytes are compared quickly even in a debug build.

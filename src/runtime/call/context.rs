@@ -4,9 +4,9 @@ use std::marker::PhantomData;
 
 use super::cancel::{Stop, cancelled};
 use crate::backend::Backend;
-use crate::codegen::abi::{Entry, Frame, PortWords, Traffic, buckets_word, input_word, leaf_word};
+use crate::codegen::abi::{Entry, Frame, Loops, buckets_word, input_word, leaf_word};
 use crate::error::{Error, ErrorKind, Result};
-use crate::graph::interpret::{Environment, Interpreter, Words};
+use crate::graph::ir::interpret::{Environment, Interpreter, Words};
 use crate::graph::{ArrayId, HostOp, Op, Site, Storage, buckets};
 use crate::limits::{Limit, Limits};
 use crate::runtime::code::kernel::Kernel;
@@ -54,7 +54,7 @@ impl<'a> Context<'a> {
     /// For each table that the stage reads, `words` must hold what `Value::words` gave for one that
     /// lives through `'a`. It must also have a place for each other word that the kernel reads, and
     /// `locals` must have the stage's local arrays for each row of a group.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn new(setting: Setting<'a>, stop: Stop<'a>, words: &'a [u64], locals: &'a mut [f64]) -> Self {
         let Setting { limits, stage, seed, table_len, loop_steps, probe, .. } = setting;
         let most = if stage.calls_host { HOST_STEPS_BETWEEN_POLLS } else { u64::MAX };
@@ -66,13 +66,7 @@ impl<'a> Context<'a> {
             locals: locals.as_mut_ptr(),
             row_number: 0,
             seed,
-            ports: std::ptr::null_mut(),
-            lines_after: 0,
-            last_group: 0,
-            steps: 0,
-            traffic: Traffic::Cached,
-            most_overlap: 0,
-            progress: 0,
+            loops: Loops::default(),
             first_checkpoint: checkpoint,
             checkpoint,
         };
@@ -80,18 +74,18 @@ impl<'a> Context<'a> {
         Self { frame, setting, stop, objects, failure: None, steps_between_polls, buffers: PhantomData }
     }
 
-    /// Runs one row.
+    /// Runs one row of a batch, whose number for draws is among its arguments.
     ///
     /// # Safety
     ///
     /// `arguments` and `results` must have the slots of all inputs and of all the stage's outputs.
     #[inline]
-    pub unsafe fn run_row(&mut self, number: u64, arguments: &[u64], results: &mut [u64]) -> Result<()> {
+    pub unsafe fn run_row(&mut self, arguments: &[u64], results: &mut [u64]) -> Result<()> {
         let Setting { stage, .. } = self.setting;
         let has_code = stage.machine.backend != Backend::Interpreter;
         let kernel = has_code.then(|| stage.kernel(Entry::Packed)).transpose()?;
         // SAFETY: the caller vouches for the slots.
-        unsafe { self.run_row_with(kernel, number, arguments, results) }
+        unsafe { self.run_row_with(kernel, 0, arguments, results) }
     }
 
     /// Runs one row with a kernel, or else with the interpreter.
@@ -119,45 +113,18 @@ impl<'a> Context<'a> {
         if status == 0 { Ok(()) } else { Err(self.take_failure()) }
     }
 
-    /// Lets a kernel that maps run a few rows of each line twice, to align the others.
-    #[inline]
-    pub fn allow_overlap(&mut self) {
-        self.frame.most_overlap = usize::MAX;
-    }
-
-    /// Runs a box of lines, steps and lanes. A failure comes with the line and the first lane of its
-    /// group, of which nothing was stored.
+    /// A failure comes with the line and the first lane of its group, of which nothing was stored.
     ///
     /// # Safety
     ///
-    /// `kernel` must be one of the stage's batch kernels. There must be a line, a step and a group of
-    /// lanes. The ports must have the box, as the kernel's key and `traffic` say.
-    #[inline]
-    pub unsafe fn run_box(
-        &mut self,
-        kernel: &Kernel,
-        ports: &mut [PortWords],
-        [lines, steps, lanes]: [usize; 3],
-        traffic: Traffic,
-    ) -> Result<(), ([usize; 2], Error)> {
-        let frame = &mut self.frame;
-        (frame.lines_after, frame.steps, frame.last_group) = (lines - 1, steps, lanes - kernel.group);
-        (frame.ports, frame.traffic) = (ports.as_mut_ptr(), traffic);
-        // SAFETY: this is the signature of a batch kernel. The caller vouches for the ports, and
-        // `new` for the frame.
-        let status = kernel.with_stack(|| unsafe {
-            let run: unsafe extern "C" fn(*mut Self) -> usize = std::mem::transmute(kernel.code.entry());
-            run(self)
-        });
-        #[cfg(target_arch = "x86_64")]
-        if traffic == Traffic::Streamed {
-            // SAFETY: every x86-64 processor has it. It puts the streamed stores before later ones.
-            unsafe { std::arch::x86_64::_mm_sfence() };
-        }
-        if status == 0 {
-            Ok(())
-        } else {
-            Err(([lines - 1 - self.frame.lines_after, self.frame.progress], self.take_failure()))
+    /// `kernel` must be one of the stage's batch kernels, and the ports must have the rows of the loops.
+    #[inline(always)]
+    pub unsafe fn run_loops(&mut self, kernel: &Kernel, loops: Loops) -> Result<(), ([usize; 2], Error)> {
+        self.frame.loops = loops;
+        // SAFETY: the caller vouches for the ports, and `new` for the rest of the frame, which comes first.
+        match unsafe { kernel.run(std::ptr::from_mut(self).cast()) } {
+            true => Ok(()),
+            false => Err(([self.frame.loops.failed_line, self.frame.loops.failed_lane], self.take_failure())),
         }
     }
 

@@ -1,11 +1,10 @@
-//! A compiled program: its stages, and the options that it runs with.
+//! A compiled program: its inputs and outputs, its single calls, and the options that it runs with.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::cancel::CancelToken;
 use super::context::Setting;
-use super::plans::Plans;
 use super::prepared::SingleCalls;
 use super::seed::Seed;
 use super::serve::serve;
@@ -34,7 +33,8 @@ pub(crate) struct Engine {
     pub outputs: Vec<Output>,
     /// The back end is never `Auto`.
     pub options: Options,
-    pub plans: Plans,
+    /// The program on one row.
+    single: Stage,
     /// The counts of argument and result slots, if all inputs and outputs are numbers.
     pub number_slots: Option<[usize; 2]>,
     pub(crate) hosts: Vec<HostFunction>,
@@ -44,6 +44,7 @@ pub(crate) struct Engine {
 }
 
 impl Engine {
+    /// The graph is that of one row.
     pub fn new(
         graph: Graph,
         outline: Outline,
@@ -55,7 +56,6 @@ impl Engine {
         let inputs: Arc<[Input]> = inputs.into();
         let backend = options.backend.resolve()?;
         let machine = Machine { backend, serve: (serve as *const ()).expose_provenance() };
-        let plans = Plans::new(graph, &inputs, machine, options.limits.graph_nodes)?;
         let slots = |ty: Type| ty.is_number().then(|| ty.slots());
         let arguments: Option<usize> = inputs.iter().map(|input| slots(input.ty)).sum();
         let results: Option<usize> = outputs.iter().map(|output| slots(output.ty)).sum();
@@ -65,16 +65,16 @@ impl Engine {
             seed: Seed::new(options.seed),
             options: Options { backend, ..options },
             next_row: AtomicU64::new(0),
+            single: Stage::new(graph, inputs.clone(), machine),
             inputs,
             outputs,
-            plans,
             hosts,
         })
     }
 
     #[inline]
     pub fn single(&self) -> &Stage {
-        &self.plans.single
+        &self.single
     }
 
     #[inline]
@@ -95,17 +95,6 @@ impl Engine {
     #[inline]
     pub(crate) fn claim_rows(&self, count: u64) -> u64 {
         if self.single().draws { self.next_row.fetch_add(count, Ordering::Relaxed) } else { 0 }
-    }
-
-    /// Whether no output depends on a row but through a reduction.
-    #[inline]
-    pub fn is_reduction(&self) -> bool {
-        self.plans.lines.output_axes.is_some()
-    }
-
-    /// The passes over flat rows before the one that gives the outputs.
-    pub fn flat_passes(&self) -> usize {
-        self.plans.lines.list.len() - 1
     }
 
     pub(crate) fn is_cancelled(&self) -> bool {

@@ -6,7 +6,6 @@ pub(crate) mod context;
 pub(crate) mod direct;
 pub(crate) mod engine;
 pub(crate) mod integrand;
-pub(crate) mod plans;
 mod prepared;
 pub(crate) mod scratch;
 mod seed;

@@ -4,61 +4,57 @@ use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 
 use super::aligned::Aligned;
-use crate::codegen::abi::PortWords;
-
-/// The sets of buffers that a thread can have in use at one time, from the innermost outwards.
-#[derive(Clone, Copy)]
-pub(crate) enum Shelf {
-    Worker,
-    Reduction,
-    Tile,
-    Run,
-}
-
-/// Buffers of more elements than this go back to the system after their run.
-const MOST_KEPT: [usize; 4] = [1 << 20, 1 << 18, 1 << 18, 1 << 19];
+use crate::costs::tuning::MOST_SCRATCH_WORDS;
 
 #[derive(Default)]
 pub(crate) struct Buffers {
     pub words: Vec<u64>,
     /// One row's arguments and results.
     pub slots: Vec<u64>,
-    pub ports: Vec<PortWords>,
-    pub locals: Aligned,
-    /// A block of each column that the kernel cannot reach where it is.
-    pub staged: Aligned,
-    /// The state of the rows in an uneven loop.
-    pub paused: Aligned,
+    pub floats: Aligned,
+    below: Option<Box<Buffers>>,
 }
 
-thread_local!(static KEPT: [Cell<Option<Box<Buffers>>>; 4] = const { [const { Cell::new(None) }; 4] });
+// A stack, so that a run like the last finds each of its buffers again.
+thread_local!(static KEPT: Cell<Option<Box<Buffers>>> = const { Cell::new(None) });
 
-/// The thread's buffers, or new ones if a host function has started a run inside another.
-pub(crate) struct Scratch {
-    buffers: Option<Box<Buffers>>,
-    shelf: usize,
-}
+pub(crate) struct Scratch(Option<Box<Buffers>>);
 
 impl Scratch {
     #[inline]
-    pub fn take(shelf: Shelf) -> Self {
-        let shelf = shelf as usize;
-        Self {
-            buffers: Some(KEPT.try_with(|kept| kept[shelf].take()).ok().flatten().unwrap_or_default()),
-            shelf,
+    pub fn take() -> Self {
+        let pop = |kept: &Cell<Option<Box<Buffers>>>| {
+            let mut top = kept.take()?;
+            kept.set(top.below.take());
+            Some(top)
+        };
+        Self(Some(KEPT.try_with(pop).ok().flatten().unwrap_or_default()))
+    }
+
+    /// The address of so many words, which last as long as the scratch does.
+    #[inline]
+    pub fn address_of(words: usize) -> crate::error::Result<(Self, usize)> {
+        if words == 0 {
+            return Ok((Self(None), 0));
         }
+        let mut scratch = Self::take();
+        let address = scratch.floats.get(words)?.as_mut_ptr().expose_provenance();
+        Ok((scratch, address))
     }
 }
 
 impl Drop for Scratch {
     #[inline]
     fn drop(&mut self) {
-        let Buffers { locals, staged, paused, .. } = &mut **self;
-        let words = locals.capacity() + staged.capacity() + paused.capacity();
-        [locals, staged, paused].into_iter().for_each(Aligned::check_guards);
-        if words <= MOST_KEPT[self.shelf] {
-            _ = KEPT.try_with(|kept| kept[self.shelf].set(self.buffers.take()));
+        let Some(mut buffers) = self.0.take() else { return };
+        buffers.floats.check_guards();
+        if buffers.floats.capacity() > MOST_SCRATCH_WORDS {
+            buffers.floats = Aligned::default();
         }
+        _ = KEPT.try_with(|kept| {
+            buffers.below = kept.take();
+            kept.set(Some(buffers));
+        });
     }
 }
 
@@ -66,12 +62,12 @@ impl Deref for Scratch {
     type Target = Buffers;
 
     fn deref(&self) -> &Buffers {
-        self.buffers.as_ref().expect("only `drop` takes the buffers")
+        self.0.as_ref().expect("it was taken with buffers")
     }
 }
 
 impl DerefMut for Scratch {
     fn deref_mut(&mut self) -> &mut Buffers {
-        self.buffers.as_mut().expect("only `drop` takes the buffers")
+        self.0.as_mut().expect("it was taken with buffers")
     }
 }

@@ -5,7 +5,7 @@ use smallvec::{SmallVec, smallvec};
 use super::context::Context;
 use crate::codegen::abi::{EXCHANGE_HEADER, Request, Task};
 use crate::error::Result;
-use crate::graph::interpret::Words;
+use crate::graph::ir::interpret::Words;
 use crate::graph::{HostOp, Kind, SlowPath};
 use crate::runtime::host::HostFunction;
 use crate::runtime::host::function::contain;

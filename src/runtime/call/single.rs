@@ -4,7 +4,7 @@ use super::aligned::refused;
 use super::context::Context;
 use super::engine::Engine;
 use super::prepared::Prepared;
-use super::scratch::{Buffers, Scratch, Shelf};
+use super::scratch::{Buffers, Scratch};
 use crate::error::{Error, ErrorKind, Result, listed, quoted};
 use crate::graph::Outcome;
 use crate::interface::{Input, Type};
@@ -90,7 +90,7 @@ impl Engine {
         };
         match prepared.stage.local_len() {
             0 => run(&mut []),
-            len => run(Scratch::take(Shelf::Worker).locals.get(len)?),
+            len => run(Scratch::take().floats.get(len)?),
         }
     }
 
@@ -102,7 +102,7 @@ impl Engine {
         let _rounding = self.calls.needs_nearest.then(NearestRounding::enter);
         let prepared = self.prepared()?;
         let (stage, kernel) = (prepared.stage, prepared.kernel()?);
-        let Buffers { words, slots, locals, .. } = &mut *Scratch::take(Shelf::Worker);
+        let Buffers { words, slots, floats: locals, .. } = &mut *Scratch::take();
         words.clear();
         words.extend(arguments.iter().flat_map(Value::words));
         let setting = self.setting(stage, self.seed.get(), arguments.iter().map(Value::table_len).sum());

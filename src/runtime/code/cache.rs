@@ -34,15 +34,17 @@ impl<K: Clone + PartialEq, V> Cache<K, V> {
             list = &entry.rest;
         }
     }
+}
 
-    pub fn has_more_than(&self, count: usize) -> bool {
-        std::iter::successors(self.0.get(), |entry| entry.rest.0.get()).nth(count).is_some()
+impl<K, V> Cache<K, V> {
+    pub const fn new() -> Self {
+        Self(OnceBox::new())
     }
 }
 
 impl<K, V> Default for Cache<K, V> {
     fn default() -> Self {
-        Self(OnceBox::new())
+        Self::new()
     }
 }
 

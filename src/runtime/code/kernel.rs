@@ -9,14 +9,14 @@ use super::cache::get_or_make;
 use super::executable::Executable;
 use super::float_state::StandardModes;
 use crate::backend::{Backend, MachineCode, native, wide};
-use crate::codegen::abi::Entry;
-use crate::codegen::key::KernelKey;
+use crate::codegen::abi::{Entry, Frame};
+use crate::codegen::kernel::key::KernelKey;
 use crate::codegen::large::Section;
 use crate::codegen::{KernelIr, Referents, preserving_caller};
 use crate::error::{Error, ErrorKind, Result};
 use crate::graph::Graph;
-use crate::graph::fold::Fold;
-use crate::graph::single::superwords::Packed;
+use crate::graph::nest::fold::Fold;
+use crate::graph::passes::single::superwords::Packed;
 use crate::interface::Input;
 use crate::pipeline::batch::batch_ir;
 use crate::pipeline::single::{pack_ir, plan_row, scalar_target};
@@ -100,6 +100,21 @@ impl Kernel {
         self.frame_bytes <= SMALL_FRAME
     }
 
+    /// Says whether it succeeded.
+    ///
+    /// # Safety
+    ///
+    /// It must be a batch kernel. The frame must have all that it reads, and its ports all the rows of the loops.
+    /// If the kernel makes requests, the frame must be that of a `Context`.
+    #[inline]
+    pub unsafe fn run(&self, frame: *mut Frame) -> bool {
+        // SAFETY: this is the signature of a batch kernel, and the caller vouches for the frame.
+        self.with_stack(|| unsafe {
+            let run: unsafe extern "C" fn(*mut Frame) -> usize = std::mem::transmute(self.code.entry());
+            run(frame) == 0
+        })
+    }
+
     /// Runs `call` on a stack with room for the kernel's frame.
     #[inline]
     pub fn with_stack<T>(&self, call: impl FnOnce() -> T) -> T {
@@ -146,8 +161,8 @@ fn generate(
             (row_ir(graph, inputs, entry, linkage(Machine { backend, ..machine })?), backend, [1, 1])
         }
         Purpose::Batch(key, folds) => {
-            let (ir, target) = batch_ir(graph, key, folds, machine.backend, linkage(machine)?);
-            (ir, machine.backend, [target.lanes, target.group()])
+            let (ir, backend, target) = batch_ir(graph, key, folds, machine.backend, linkage(machine)?);
+            (ir, backend, [target.lanes, target.group()])
         }
     })
 }

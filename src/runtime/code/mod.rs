@@ -1,9 +1,11 @@
 //! Executable memory, kernels by key, and the floating-point state.
 
 pub(crate) mod cache;
+pub(crate) mod chores;
 pub(crate) mod executable;
 pub(crate) mod float_state;
 pub(crate) mod kernel;
+pub(crate) mod launch;
 #[cfg(test)]
 mod probe_tests;
 pub(crate) mod stage;

@@ -6,9 +6,9 @@ use fastrand::Rng;
 use super::executable::Executable;
 use crate::array::ElementType::{self, *};
 use crate::backend::{Backend, native, wide};
-use crate::codegen::elements::{can_load, can_store};
 use crate::codegen::probe::Probe;
-use crate::graph::samples::sample;
+use crate::codegen::simd::elements::{can_load, can_store};
+use crate::graph::ir::samples::sample;
 use crate::graph::{Kind, LookupTable, Op, Static};
 
 const NUMBERS: [Kind; 4] = [Kind::Float, Kind::Float32, Kind::Int, Kind::Int32];

@@ -8,53 +8,33 @@ use super::uneven::Uneven;
 use crate::array::ElementType;
 use crate::backend::Backend;
 use crate::codegen::abi::{Entry, local_offsets};
-use crate::codegen::elements::{can_load, can_store};
-use crate::codegen::key::KernelKey;
-use crate::codegen::ports::own_element;
+use crate::codegen::kernel::key::KernelKey;
+use crate::codegen::passes::lane_width::can_be_narrow;
+use crate::codegen::simd::elements::{can_load, can_store, own_element};
+use crate::costs::bits::{ELEMENT_WORK, LEAF_STEPS, MOST_STRANDS};
 use crate::error::Result;
 use crate::graph::derivative::haste::words_behind_alarms;
-use crate::graph::fold::Fold;
-use crate::graph::split_reductions::Reducer;
-use crate::graph::{Graph, Kind, Op, Outcome, Storage};
+use crate::graph::nest::fold::Fold;
+use crate::graph::nest::fold_graphs::row_outputs;
+use crate::graph::{Graph, Kind, Node, Op, Outcome, Storage};
 use crate::interface::Input;
 use crate::runtime::fork::OnceBox;
 
-/// What a port stands for. The first number is a position among the stage's inputs or outputs.
-#[derive(Clone, Copy)]
-pub(crate) enum Role {
-    Input(usize),
-    Position(usize),
-    Temporary(usize, usize),
-    Numbers,
-    Output(usize),
-}
-
-/// A column that a stage reads or writes. They stand in the order that `codegen::key` gives.
+/// A column that a stage reads or writes. They stand in the order that `codegen::kernel::key` gives.
 pub(crate) struct Port {
-    pub role: Role,
+    /// Its position among the stage's inputs, unless it is an output.
+    pub input: Option<usize>,
     pub kind: Kind,
     /// What holds its values as they are.
     pub element: ElementType,
 }
 
 impl Port {
-    pub fn input(&self) -> Option<usize> {
-        match self.role {
-            Role::Input(input) | Role::Position(input) | Role::Temporary(input, _) => Some(input),
-            Role::Numbers | Role::Output(_) => None,
-        }
-    }
-
-    /// Whether a kernel can convert between such elements and the port's values. Integers that may
-    /// round are left to Rust, which notices.
-    #[inline]
+    /// Whether a kernel can convert between such elements and the port's values.
     pub fn takes(&self, element: ElementType) -> bool {
+        let can_convert = if self.input.is_some() { can_load } else { can_store };
         element == self.element
-            || (element.is_complex() == self.element.is_complex()
-                && match self.role {
-                    Role::Output(_) => can_store(element, self.kind),
-                    _ => can_load(element, self.kind) && element != ElementType::Int64,
-                })
+            || (element.is_complex() == self.element.is_complex() && can_convert(element, self.kind))
     }
 }
 
@@ -62,12 +42,12 @@ pub(crate) struct Stage {
     pub graph: Graph,
     pub(crate) inputs: Arc<[Input]>,
     pub ports: Vec<Port>,
-    /// The port that each output is, if all are temporaries as they stand. That needs no kernel.
-    pub copied_ports: Option<Vec<usize>>,
-    /// What its outputs are the operands of, if a kernel can keep their states.
+    /// What its last outputs are the operands of. Those have no ports.
     pub folds: Vec<Fold>,
     /// If it can fold without its alarms for zero factors, the words of state that must then be numbers.
     pub hasty_words: Vec<usize>,
+    /// Its kernels can have lanes of 32 bits.
+    pub can_be_narrow: bool,
     pub(crate) local_offsets: Vec<usize>,
     /// Which inputs it reads.
     pub(crate) reads: Vec<bool>,
@@ -87,25 +67,15 @@ pub(crate) struct Stage {
     pub machine: Machine,
     kernels: [OnceBox<Kernel>; 2],
     batch_kernels: Cache<KernelKey, Arc<Kernel>>,
-    uneven: OnceBox<Option<Uneven<Stage>>>,
+    uneven: OnceBox<Option<Uneven<Arc<Stage>>>>,
 }
 
 impl Stage {
     pub(crate) fn new(graph: Graph, inputs: Arc<[Input]>, machine: Machine) -> Self {
-        let own_inputs = inputs.len();
-        Self::of_pass(graph, inputs, own_inputs, &[], machine)
+        Self::with_folds(graph, inputs, Vec::new(), machine)
     }
 
-    /// The inputs past the program's `own_inputs` are the position and the temporaries.
-    pub fn of_pass(
-        graph: Graph,
-        inputs: Arc<[Input]>,
-        own_inputs: usize,
-        reducers: &[Reducer],
-        machine: Machine,
-    ) -> Self {
-        /// The offsets of more words of state would not fit an instruction.
-        const MOST_REDUCERS: usize = 50_000;
+    pub fn with_folds(graph: Graph, inputs: Arc<[Input]>, folds: Vec<Fold>, machine: Machine) -> Self {
         let has = |test: fn(Op) -> bool| graph.nodes.iter().any(|node| test(node.op));
         let mut reads = vec![false; inputs.len()];
         for node in &graph.nodes {
@@ -127,20 +97,16 @@ impl Stage {
         let width = |outcome: &Outcome| if let Outcome::Parts(parts) = outcome { parts.len() } else { 0 };
         let (worst_cost, can_fail) =
             (total(Op::worst_cost), has(|op| matches!(op, Op::Host(..) | Op::Check(..) | Op::Step(_))));
-        let most_rows_between_polls = most_rows_between_polls(&graph, worst_cost);
-        let can_fold = !can_fail
-            && machine.backend != Backend::Interpreter
-            && most_rows_between_polls >= 512
-            && reducers.len() <= MOST_REDUCERS
-            && reducers.iter().all(|reducer| reducer.fold.runs_in_kernels());
-        let ports = ports(&graph, &inputs, own_inputs);
-        let folds: Vec<Fold> = reducers.iter().map(|reducer| reducer.fold).filter(|_| can_fold).collect();
+        let may_be_hasty = !folds.is_empty() && row_outputs(&graph, &folds) == 0;
         Self {
-            copied_ports: copied_ports(&graph, &ports).filter(|_| !can_fail),
-            ports,
-            hasty_words: words_behind_alarms(&graph, &folds).unwrap_or_default(),
+            ports: ports(&graph, &inputs, &folds),
+            hasty_words: may_be_hasty
+                .then(|| words_behind_alarms(&graph, &folds))
+                .flatten()
+                .unwrap_or_default(),
+            can_be_narrow: can_be_narrow(&graph),
             folds,
-            most_rows_between_polls,
+            most_rows_between_polls: most_rows_between_polls(&graph, worst_cost),
             can_fail,
             batch_kernels: Cache::default(),
             uneven: OnceBox::new(),
@@ -171,10 +137,16 @@ impl Stage {
         self.most_rows_between_polls
     }
 
-    /// Whether it has a kernel that folds. Rows that can fail need one that can be run again.
-    #[inline]
+    /// Whether its rows can run in a kernel that folds, which cannot stop within a leaf.
     pub fn can_fold(&self) -> bool {
-        !self.folds.is_empty()
+        !self.can_fail && self.most_rows_between_polls >= LEAF_STEPS * MOST_STRANDS
+    }
+
+    /// The work in one row, with its loads, its stores and its folds.
+    pub fn row_work(&self) -> usize {
+        self.cost
+            + ELEMENT_WORK * self.ports.len()
+            + self.folds.iter().map(|fold| fold.costs()[0]).sum::<usize>()
     }
 
     /// Whether a batch goes through the single-row kernel, or the interpreter.
@@ -195,67 +167,37 @@ impl Stage {
     }
 
     /// The watch on its loop, if it has one that the lanes of a vector may leave at different times.
-    pub fn uneven(&self) -> Option<&Uneven<Stage>> {
+    pub fn uneven(&self) -> Option<&Uneven<Arc<Stage>>> {
         let has_lanes = self.machine.backend.lanes() > 1;
         let find = || Ok(has_lanes.then(|| Uneven::find(&self.graph)).flatten());
         get_or_make(&self.uneven, find).ok()?.as_ref()
     }
-
-    /// Past this, strides get no kernels of their own, so that the count stays small.
-    pub fn has_many_kernels(&self) -> bool {
-        self.batch_kernels.has_more_than(128)
-    }
 }
 
-fn ports(graph: &Graph, inputs: &[Input], own_inputs: usize) -> Vec<Port> {
-    let (mut columns, mut draws) = (Vec::new(), false);
-    for node in &graph.nodes {
-        match node.op {
-            Op::Column { input, .. } => columns.push((input as usize, node.kind)),
-            op => draws |= op == Op::Row,
-        }
-    }
+fn ports(graph: &Graph, inputs: &[Input], folds: &[Fold]) -> Vec<Port> {
+    let column = |node: &Node| {
+        if let Op::Column { input, .. } = node.op { Some((input as usize, node.kind)) } else { None }
+    };
+    let mut columns: Vec<(usize, Kind)> = graph.nodes.iter().filter_map(column).collect();
     columns.sort_by_key(|&(input, _)| input);
     columns.dedup_by_key(|&mut (input, _)| input);
-    let port = |role, kind, is_complex| Port { role, kind, element: own_element(kind, is_complex) };
-    let column = |(input, kind): (usize, Kind)| {
-        let role = match input.checked_sub(own_inputs) {
-            None => Role::Input(input),
-            Some(0) => Role::Position(input),
-            Some(past) => Role::Temporary(input, past - 1),
-        };
-        port(role, kind, inputs[input].ty.is_complex())
+    let port = |input, kind, is_complex| Port { input, kind, element: own_element(kind, is_complex) };
+    let column = |(input, kind): (usize, Kind)| port(Some(input), kind, inputs[input].ty.is_complex());
+    let output = |outcome: &Outcome| match outcome {
+        Outcome::Parts(parts) => port(None, graph[parts[0]].kind, parts.len() == 2),
+        Outcome::Array(_) => port(None, Kind::None, false),
     };
-    let output = |(output, outcome): (usize, &Outcome)| match outcome {
-        Outcome::Parts(parts) => port(Role::Output(output), graph[parts[0]].kind, parts.len() == 2),
-        Outcome::Array(_) => port(Role::Output(output), Kind::None, false),
-    };
-    let numbers = draws.then(|| port(Role::Numbers, Kind::Int, false));
     columns
         .into_iter()
         .map(column)
-        .chain(numbers)
-        .chain(graph.outputs.iter().enumerate().map(output))
+        .chain(graph.outputs[..row_outputs(graph, folds)].iter().map(output))
         .collect()
-}
-
-fn copied_ports(graph: &Graph, ports: &[Port]) -> Option<Vec<usize>> {
-    let columns = &ports[..ports.partition_point(|port| port.input().is_some())];
-    let port_of = |outcome: &Outcome| {
-        let Outcome::Parts(parts) = outcome else { return None };
-        let (1, Op::Column { input, .. }) = (parts.len(), graph[parts[0]].op) else { return None };
-        let port = columns.binary_search_by_key(&Some(input as usize), Port::input).ok()?;
-        matches!(ports[port].role, Role::Temporary(..)).then_some(port)
-    };
-    graph.outputs.iter().map(port_of).collect()
 }
 
 /// A power of two. A loop looks for a cancel by itself, but only once it has run for a while.
 fn most_rows_between_polls(graph: &Graph, worst_cost: usize) -> usize {
     /// About a twentieth of a second.
     const WORST_WORK: usize = 1 << 28;
-    /// The price of an element of a local array that is too large for the caches.
-    const ELEMENT_WORK: usize = 8;
     let locals = local_offsets(graph)[graph.arrays.len()];
     let by_work = WORST_WORK >> worst_cost.saturating_add(locals.saturating_mul(ELEMENT_WORK)).ilog2();
     let by_operation = graph.nodes.iter().map(|node| match node.op {

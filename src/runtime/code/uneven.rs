@@ -6,7 +6,7 @@
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use crate::graph::Graph;
-use crate::graph::split_loop::{SplitLoop, UnevenLoop};
+use crate::graph::passes::split_loop::{SplitLoop, UnevenLoop};
 use crate::runtime::fork::OnceBox;
 
 /// One box in this many is probed, while the lanes are full enough.

@@ -8,7 +8,7 @@ use smallvec::{SmallVec, smallvec};
 use super::function::contain;
 use super::{Handle, HostFunction, Value};
 use crate::error::{Error, ErrorKind, Result};
-use crate::graph::interpret::Words;
+use crate::graph::ir::interpret::Words;
 use crate::graph::{ArrayId, HostOp};
 use crate::interface::Type;
 use crate::limits::Limit;
@@ -34,6 +34,7 @@ pub(crate) struct Objects {
 }
 
 impl Objects {
+    #[inline]
     pub fn new(byte_limit: usize) -> Self {
         Self { objects: Vec::new(), numbers: FxHashMap::default(), byte_limit }
     }

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use num_complex::{Complex32, Complex64};
 
 use super::Handle;
-use crate::graph::buckets::{NO_INDEX, build_index};
+use crate::graph::ir::buckets::{NO_INDEX, build_index};
 use crate::interface::Type;
 use crate::runtime::fork::OnceBox;
 

@@ -36,7 +36,7 @@ impl Term {
 
 pub struct Grower<'a> {
     pub random: &'a mut Rng,
-    /// The first has the common shape. A draw is called `r`.
+    /// The first has the common shape. So have a draw and a `row`.
     pub leaves: Vec<Term>,
     pub has_axes: bool,
     /// Whole numbers up to this are exact in the program's types.
@@ -49,17 +49,7 @@ impl Grower<'_> {
     /// Either all have a value for each row, or all are reduced.
     pub fn outputs(&mut self) -> Vec<Term> {
         let (count, is_reduced) = (1 + self.random.usize(..4) / 3, self.random.usize(..4) > 0);
-        let output = |_| {
-            let term = if is_reduced { self.result() } else { self.rows(2) };
-            // With this the program has no single axis, whose lines could number its draws.
-            if self.leaves.iter().any(|leaf| leaf.text == "r") && self.has_axes {
-                let all = (0..self.ndim()).collect();
-                let total = self.fold("any", self.leaves[0].clone(), all, None);
-                return self.combine(term, '+', total);
-            }
-            term
-        };
-        (0..count).map(output).collect()
+        (0..count).map(|_| if is_reduced { self.result() } else { self.rows(2) }).collect()
     }
 
     fn ndim(&self) -> usize {
@@ -80,7 +70,8 @@ impl Grower<'_> {
         }
         if depth > 0 && self.random.usize(..=depth) > 0 {
             let axes = self.axes();
-            let result = self.reduction(depth - 1, axes);
+            let result =
+                if self.random.usize(..3) == 0 { self.of_a_leaf() } else { self.reduction(depth - 1, axes) };
             return self.combine(term, '-', result);
         }
         match self.random.usize(..8) {
@@ -89,6 +80,17 @@ impl Grower<'_> {
             1 if !self.is_typed => term.clone().map(format!("sqrt({}^2)", term.text), f64::abs),
             _ => term,
         }
+    }
+
+    /// A reduction along a leaf's own axes, which may be fewer than the common ones. It keeps them.
+    fn of_a_leaf(&mut self) -> Term {
+        let leaf = self.leaf();
+        let (name, ndim) = (self.fold_for(&leaf), leaf.value.shape.len());
+        let is_one = self.has_axes && self.random.bool();
+        let axes = if is_one { vec![self.random.usize(..ndim)] } else { (0..ndim).collect() };
+        let result = self.fold(name, leaf, axes, None);
+        let text = format!("{}, keepdims=True)", result.text.strip_suffix(')').unwrap());
+        Term { text, dropped: Vec::new(), ..result }
     }
 
     fn axes(&mut self) -> Vec<usize> {
@@ -164,10 +166,12 @@ impl Grower<'_> {
             }
             _ => argument,
         };
-        let (ndim, is_of_rows) = (self.ndim(), argument.dropped.is_empty());
+        let (ndim, is_of_rows) = (argument.value.shape.len(), argument.dropped.is_empty());
+        // Only a negative number means the same in fewer dimensions.
+        let is_lower = ndim < self.ndim();
         let axis = match axes[..] {
-            _ if axes.len() == ndim && (!self.has_axes || self.random.bool()) => String::new(),
-            [axis] if is_of_rows && self.random.bool() => format!(", axis=-{}", ndim - axis),
+            _ if axes.len() == ndim && (!self.has_axes || is_lower || self.random.bool()) => String::new(),
+            [axis] if is_of_rows && (is_lower || self.random.bool()) => format!(", axis=-{}", ndim - axis),
             [axis] => format!(", axis={axis}"),
             _ => format!(", axis={axes:?}").replace('[', "(").replace(']', ")"),
         };

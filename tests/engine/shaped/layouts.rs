@@ -6,13 +6,13 @@ use fastrand::Rng;
 use numlift::{Backend, Batch, Complex64, ElementType, Program, Type};
 
 use super::memory::{Guarded, Layout, Placed, REAL_ELEMENTS};
-use super::plain::{Plain, indices};
+use super::plain::{Plain, broadcast, indices};
 use crate::on_each_backend;
 
 const REDUCTIONS: [&str; 10] = ["sum", "mean", "var", "min", "max", "argmin", "argmax", "any", "all", "prod"];
 
 /// Formulas of small whole numbers, which are exact. The second is costly enough to hoist, and the
-/// third can fail, so its reductions are left to Rust.
+/// third can fail, so its rows run apart from its folds.
 type Formula = (&'static str, fn(Complex64, Complex64, Complex64) -> Complex64);
 const FORMULAS: [Formula; 4] = [
     ("a*b - c", |a, b, c| a * b - c),
@@ -51,16 +51,42 @@ fn place(random: &mut Rng, layout: Layout, memory: &mut Vec<Guarded>) -> Placed 
     Placed { layout, start }
 }
 
-/// Some of `axes`, and how a reduction names them. It names none of the `reduced` ones.
-fn random_axes(random: &mut Rng, ndim: usize, reduced: &[usize]) -> (Vec<usize>, String) {
-    let left = (0..ndim).filter(|axis| !reduced.contains(axis));
-    let axes: Vec<usize> = left.clone().filter(|_| random.bool()).collect();
-    if axes.is_empty() {
-        return (left.collect(), String::new());
+/// A formula with its value. That has all the common shape's dimensions, and a length of 1 along those that it lacks.
+struct Formed {
+    text: String,
+    value: Plain,
+    has: Vec<usize>,
+}
+
+impl Formed {
+    /// The numbers that mean an axis both among its own and in the common shape.
+    fn spellings(&self, axis: usize) -> Vec<isize> {
+        let (own, ndim) = (self.has.binary_search(&axis).unwrap(), self.value.shape.len());
+        let from_end = (self.has.len() - own == ndim - axis).then_some(axis as isize - ndim as isize);
+        from_end.into_iter().chain((own == axis).then_some(axis as isize)).collect()
     }
-    let name = |&axis: &usize| format!("{},", axis as isize - if random.bool() { ndim as isize } else { 0 });
-    let text = format!(", axis=({})", axes.iter().map(name).collect::<String>());
-    (axes, text)
+
+    /// Reduces some axes, or all. A mask is the input `b`.
+    fn reduced(self, random: &mut Rng, name: &str, mask: Option<&Plain>, keeps_dimensions: bool) -> Self {
+        let mut choose =
+            |&axis: &usize| Some((axis, random.choice(self.spellings(axis))?)).filter(|_| random.bool());
+        let (mut axes, numbers): (Vec<usize>, Vec<isize>) = self.has.iter().filter_map(&mut choose).unzip();
+        let mut keywords = Vec::new();
+        if axes.is_empty() {
+            axes = self.has.clone();
+        } else {
+            keywords
+                .push(format!(", axis=({})", numbers.iter().map(|it| format!("{it},")).collect::<String>()));
+        }
+        keywords.extend(mask.map(|_| ", where=b > 0".into()));
+        keywords.extend(keeps_dimensions.then(|| ", keepdims=True".into()));
+        random.shuffle(&mut keywords);
+        Self {
+            text: format!("{name}({}{})", self.text, keywords.concat()),
+            value: self.value.reduce(name, &axes, |row| mask.is_none_or(|b| b.at(row).re > 0.0)),
+            has: self.has.into_iter().filter(|axis| keeps_dimensions || !axes.contains(axis)).collect(),
+        }
+    }
 }
 
 fn random_case(random: &mut Rng) -> Case {
@@ -81,42 +107,42 @@ fn random_case(random: &mut Rng) -> Case {
     };
     let inputs: Vec<Placed> = (0..3).map(input).collect();
     let [a, b, c] = [0, 1, 2].map(|input| inputs[input].values());
-    let (text, value) = FORMULAS[formula];
-    let (mut text, mut expected) =
-        (text.to_string(), Plain::from_fn(&shape, |row| value(a.at(row), b.at(row), c.at(row))));
-    let mut dropped = Vec::new();
-    let form = random.usize(..6);
+    let ((text, value), form, ndim) = (FORMULAS[formula], random.usize(..6), shape.len());
+    // With no reduction it has the common shape, and so has an argument that reads no array.
+    let own_ndim = [&a, &b, &c].map(|input| input.shape.len()).into_iter().max().unwrap();
+    let (own, first) = match form > 1 && own_ndim > 0 {
+        true => (broadcast(ndim, &[&a, &b, &c]), ndim - own_ndim),
+        false => (shape.clone(), 0),
+    };
+    let value = Plain::from_fn(&own, |row| value(a.at(row), b.at(row), c.at(row)));
+    let mut formed = Formed { text: text.into(), value, has: (first..ndim).collect() };
     if form > 1 {
         let name = if is_complex { REDUCTIONS[random.usize(..2)] } else { REDUCTIONS[random.usize(..10)] };
         if name == "prod" {
-            (text, expected.values) = (
-                format!("1 + ({text})/512"),
-                expected.values.iter().map(|value| 1.0 + value / 512.0).collect(),
-            );
+            formed.text = format!("1 + ({text})/512");
+            formed.value.values.iter_mut().for_each(|value| *value = 1.0 + *value / 512.0);
         }
-        let ((axes, named), is_masked) = (random_axes(random, shape.len(), &[]), form < 4 && random.bool());
-        text = format!("{name}({text}{named}{})", if is_masked { ", where=b > 0" } else { "" });
-        (expected, dropped) = (expected.reduce(name, &axes, |row| !is_masked || b.at(row).re > 0.0), axes);
+        // By itself a result goes back only beside as many dimensions as its argument has.
+        let keeps_dimensions = random.usize(..4) == 0 || (form == 4 && c.shape.len() < formed.has.len());
+        let mask = (form < 4 && random.bool()).then_some(&b);
+        formed = formed.reduced(random, name, mask, keeps_dimensions);
         if form == 4 {
-            text = format!("c - {text}");
-            (expected, dropped) = (Plain::from_fn(&shape, |row| c.at(row) - expected.at(row)), Vec::new());
-        } else if form == 5 && !named.is_empty() && !shape.contains(&0) {
+            let value = Plain::from_fn(&broadcast(ndim, &[&c, &formed.value]), |row| {
+                c.at(row) - formed.value.at(row)
+            });
+            formed = Formed { text: format!("c - {}", formed.text), value, has: (first..ndim).collect() };
+        } else if form == 5 && !shape.contains(&0) {
             let is_exact = !is_complex && !["mean", "var", "prod"].contains(&name);
-            let (outer, (axes, named)) = (
-                REDUCTIONS[random.usize(..if is_exact { 7 } else { 2 })],
-                random_axes(random, shape.len(), &dropped),
-            );
-            text = format!("{outer}({text}{named})");
-            expected = expected.reduce(outer, &axes, |_| true);
-            dropped.extend(axes);
+            let outer = REDUCTIONS[random.usize(..if is_exact { 7 } else { 2 })];
+            formed = formed.reduced(random, outer, None, false);
         }
     }
     Case {
-        source: format!("v = [0, 1, 4, 9]; {text}"),
+        source: format!("v = [0, 1, 4, 9]; {}", formed.text),
         shape,
         inputs,
-        expected,
-        dropped,
+        dropped: (0..ndim).filter(|axis| !formed.has.contains(axis)).collect(),
+        expected: formed.value,
         is_complex,
         _memory: memory,
     }
@@ -144,7 +170,7 @@ impl Case {
 
     fn output_layout(&self, random: &mut Rng) -> Layout {
         let element = if self.is_complex { ElementType::Complex128 } else { ElementType::Float64 };
-        Layout::random(random, &self.kept(&self.shape), element, false)
+        Layout::random(random, &self.kept(&self.expected.shape), element, false)
     }
 
     fn check(&self, output: &Placed, program: &Program) -> Vec<[u64; 2]> {
@@ -237,7 +263,7 @@ pub fn check_parts(seed: u64) {
         case.inputs
             .iter()
             .enumerate()
-            .for_each(|(input, placed)| _ = batch.input(input, placed.part(ranges).view()));
+            .for_each(|(input, placed)| placed.bind_part(&mut batch, input, ranges));
         batch.part(&case.shape, ranges);
         batch
     };

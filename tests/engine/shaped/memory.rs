@@ -1,7 +1,7 @@
 //! Arrays with random layouts, between pages that fault when they are touched.
 
 use fastrand::Rng;
-use numlift::{Complex64, ElementType, View, ViewMut};
+use numlift::{Batch, Complex64, ElementType, View, ViewMut};
 
 use super::plain::{Plain, indices};
 
@@ -138,6 +138,14 @@ impl Placed {
             part.start = part.start.wrapping_offset(range.start as isize * self.layout.strides[axis]);
         }
         part
+    }
+
+    /// Binds a box of it. Along an axis where that has one index, only the whole shows what is broadcast.
+    pub fn bind_part(&self, batch: &mut Batch<'_>, input: usize, ranges: &[std::ops::Range<usize>]) {
+        batch.input(input, self.part(ranges).view());
+        if ranges.iter().any(|range| range.len() == 1) {
+            batch.input_shape(input, &self.layout.shape);
+        }
     }
 
     pub fn view<'a>(&self) -> View<'a> {

@@ -2,7 +2,11 @@
 
 mod formulas;
 mod layouts;
+mod many_folds;
 mod memory;
+mod overlaps;
+mod own_axes;
+mod places;
 mod plain;
 mod ways_in;
 
@@ -14,11 +18,8 @@ fn shaped(source: &str) -> ProgramBuilder {
     Program::builder(source).shaped(true)
 }
 
-/// The first output's shape and values, and the warnings.
-fn run(
-    program: &Program,
-    inputs: &[(&str, &[f64], &[usize])],
-) -> numlift::Result<(Vec<usize>, Vec<f64>, Vec<String>)> {
+/// The first output's shape and values.
+fn run(program: &Program, inputs: &[(&str, &[f64], &[usize])]) -> numlift::Result<(Vec<usize>, Vec<f64>)> {
     let mut batch = program.batch();
     for &(name, values, shape) in inputs {
         batch.input(name, View::new(values, shape)?);
@@ -26,36 +27,7 @@ fn run(
     let shape = batch.shapes()?.output(0).to_vec();
     let mut values = vec![0.0; shape.iter().product()];
     batch.seed(3).output(0, ViewMut::new(&mut values, &shape)?).run()?;
-    let warnings = batch.warnings().iter().map(|warning| warning.message().to_string()).collect();
-    Ok((shape, values, warnings))
-}
-
-#[test]
-fn an_outer_reduction_counts_a_result_once_unless_it_names_the_same_axes() {
-    let a = counting(6);
-    for (source, shape, values) in [
-        ("sum(max(a, axis=1))", vec![], vec![7.0]),
-        ("sum(max(a, axis=1), axis=0)", vec![], vec![7.0]),
-        ("sum(max(a, axis=1), axis=1)", vec![2], vec![6.0, 15.0]),
-        ("sum(max(a))", vec![], vec![30.0]),
-        ("sum(a - max(a, axis=1))", vec![], vec![-6.0]),
-        ("sum(a, axis=0) + sum(a, axis=1)", vec![2, 3], vec![6.0, 8.0, 10.0, 15.0, 17.0, 19.0]),
-        ("sum(a, axis=1)/sum(a)", vec![2], vec![0.2, 0.8]),
-    ] {
-        let got = run(&shaped(source).build().unwrap(), &[("a", &a, &[2, 3])]).unwrap();
-        assert_eq!(got, (shape, values, vec![]), "{source}");
-    }
-}
-
-#[test]
-fn a_sum_over_broadcast_copies_warns_and_names_the_input() {
-    let inputs: [(_, &[f64], &[usize]); 2] = [("m", &[1.0; 12], &[3, 4]), ("weights", &[1.0; 4], &[4])];
-    let warnings = |source| run(&shaped(source).build().unwrap(), &inputs).unwrap().2;
-    assert!(matches!(&warnings("m*weights/sum(weights)")[..], [only] if only.contains("`weights` 3 times")));
-    assert_eq!(warnings("m + argmax(weights)").len(), 1);
-    for harmless in ["m/mean(weights)", "m/sum(weights, axis=1)", "sum(m*weights)", "m*weights/sum(1)"] {
-        assert_eq!(warnings(harmless), [""; 0], "{harmless}");
-    }
+    Ok((shape, values))
 }
 
 #[test]
@@ -104,7 +76,7 @@ fn an_error_names_the_lowest_failing_element() {
 }
 
 #[test]
-fn draws_count_rows_in_c_order_or_line_by_line() {
+fn draws_count_rows_in_c_order() {
     let zeros = [0.0; 40 * 3];
     let flat = run(&shaped("a + random()").build().unwrap(), &[("a", &zeros, &[120])]).unwrap().1;
     for program in on_each_backend(shaped("a + b + random()")) {
@@ -113,7 +85,7 @@ fn draws_count_rows_in_c_order_or_line_by_line() {
     }
     for program in on_each_backend(shaped("max(a + random(), axis=0)")) {
         let greatest: Vec<f64> =
-            flat.chunks(40).map(|line| line.iter().copied().fold(0.0, f64::max)).collect();
+            (0..3).map(|column| flat[column..].iter().copied().step_by(3).fold(0.0, f64::max)).collect();
         assert_eq!(run(&program, &[("a", &zeros, &[40, 3])]).unwrap().1, greatest);
     }
 }

@@ -13,6 +13,16 @@ pub fn indices(shape: &[usize]) -> impl Iterator<Item = Vec<usize>> {
     })
 }
 
+/// The shape that some arrays broadcast to, with lengths of 1 before it up to `ndim`.
+pub fn broadcast(ndim: usize, arrays: &[&Plain]) -> Vec<usize> {
+    let mut shape = vec![1; ndim];
+    for array in arrays {
+        let lens = shape.iter_mut().rev().zip(array.shape.iter().rev());
+        lens.filter(|(_, own)| **own != 1).for_each(|(len, own)| *len = *own);
+    }
+    shape
+}
+
 #[derive(Clone, Debug)]
 pub struct Plain {
     pub shape: Vec<usize>,

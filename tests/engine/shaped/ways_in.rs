@@ -85,6 +85,13 @@ impl Case {
             NAMES.iter().zip(&inputs).map(|(name, input)| Term::of_data(name, input.values())).collect();
         let draws = random.usize(..3) == 0;
         leaves.extend(draws.then(|| Term::of_data("r", drawn(seed, &shape))));
+        if random.usize(..3) == 0 {
+            let axis = (!is_flat && random.bool()).then(|| random.usize(..ndim));
+            let number = |index: &[usize]| index.iter().zip(&shape).fold(0, |row, (at, len)| row * len + at);
+            let place = |index: &[usize]| (axis.map_or(number(index), |axis| index[axis]) as f64).into();
+            let text = axis.map_or("row()".into(), |axis| format!("row({axis})"));
+            leaves.push(Term::of_data(&text, Plain::from_fn(&shape, place)));
+        }
 
         let is_single = is_typed && inputs.iter().any(|input| input.layout.element == Float32);
         let (largest_exact, tolerance) = if is_single { (1e7, 1e-5) } else { (1e15, 1e-12) };
@@ -121,9 +128,10 @@ impl Case {
     /// A batch of a box of the data, which writes the same box of the outputs.
     fn batch(&self, ranges: &[Range<usize>], outputs: &[Placed]) -> Batch<'_> {
         let mut batch = self.program.batch();
-        for (name, input) in NAMES.iter().zip(&self.inputs) {
-            batch.input(*name, input.part(ranges).view());
-        }
+        self.inputs
+            .iter()
+            .enumerate()
+            .for_each(|(input, placed)| placed.bind_part(&mut batch, input, ranges));
         for (position, (output, term)) in outputs.iter().zip(&self.outputs).enumerate() {
             let mut part = output.part(ranges);
             for axis in (0..ranges.len()).rev().filter(|axis| term.dropped.contains(axis)) {
@@ -259,6 +267,11 @@ fn check_shrunk(size: usize, usual: Range<u64>, most_rows: usize) {
 #[test]
 fn at_the_usual_sizes() {
     check_seeds(0..40, 20_000);
+}
+
+#[test]
+fn at_sizes_that_threads_share() {
+    check_seeds(50..56, 250_000);
 }
 
 #[test]

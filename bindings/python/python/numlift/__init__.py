@@ -11,7 +11,7 @@ array([ 5., 13.])
 
 from typing import Any
 
-from . import _ufunc_pickling  # noqa: F401 (a fork could strand a later import)
+from . import _ufunc_folds, _ufunc_pickling  # noqa: F401 (a fork could strand a later import)
 from ._errors import (
     ArgumentError,
     Error,

@@ -132,13 +132,15 @@ def get_num_threads() -> int: ...
 
 # The rest serves the package's own modules.
 
-_Place: TypeAlias = tuple[Sequence[int], Sequence[tuple[int, int]], tuple[int, int]]
+_Place: TypeAlias = tuple[
+    Sequence[int], Sequence[Sequence[int] | None], Sequence[tuple[int, int]], tuple[int, int]
+]
 
 @final
 class _Plan:
     shape: list[int]
     free_axes: list[int]
-    outputs: list[tuple[np.dtype[Any], list[int]]]
+    outputs: list[tuple[np.dtype[Any], dict[int, int]]]
     gives_tuple: bool
     draws: tuple[int, int]
     signature: bytes
@@ -150,6 +152,7 @@ class _NumberCall:
 
 def _stored_kernel(source: str, options: dict[str, Any]) -> Kernel: ...
 def _kernel_of(ufunc: np.ufunc) -> Kernel | None: ...
+def _fold_type(kernel: Kernel, array: NDArray[Any], is_exact: bool) -> np.dtype[Any]: ...
 def _variables(
     names: Sequence[str], local_dict: _Variables | None, global_dict: _Variables | None, depth: int
 ) -> list[Any]: ...

@@ -54,13 +54,14 @@ def apply(kernel: _native.Kernel, *arrays: Any, seed: int | None = None, recompu
     if len(arrays) != len(kernel.inputs):
         raise WrongTypeError(f"the kernel has the inputs {kernel.inputs}, but got {len(arrays)} arrays")
     job = _Job(kernel, arrays, seed, recompute)
-    by_axes = {axes: job.last_pass(axes) for axes in {tuple(axes) for _, axes in job.plan.outputs}}
+    spans = [job.spanned(lengths) for _, lengths in job.plan.outputs]
+    by_span = {span: job.last_pass(span) for span in set(spans)}
     results = []
-    for position, (dtype, axes) in enumerate(job.plan.outputs):
-        tuples = by_axes[tuple(axes)]
+    for position, (dtype, lengths) in enumerate(job.plan.outputs):
+        tuples = by_span[spans[position]]
         meta = np.empty((0,) * tuples.ndim, dtype)
         result = tuples.map_blocks(operator.getitem, position, meta=meta)
-        results.append(result[tuple(slice(None) if axis in axes else 0 for axis in range(result.ndim))])
+        results.append(result[tuple(slice(None) if axis in lengths else 0 for axis in range(result.ndim))])
     return tuple(results) if job.plan.gives_tuple else results[0]
 
 
@@ -125,10 +126,18 @@ class _Job:
             name="numlift-merge",
         )
 
-    def last_pass(self, kept: tuple[int, ...]) -> Any:
-        """Each block is a tuple, in which the outputs that have just these axes are right."""
-        task = partial(_finish, self._work, kept)
-        return self._map(task, kept, ones=[axis for axis in self._axes if axis not in kept])
+    def spanned(self, lengths: dict[int, int]) -> tuple[int, ...]:
+        """The axes along which an output has all the rows. Along the others, the first block gives it."""
+        return tuple(axis for axis, length in lengths.items() if length == self.plan.shape[axis])
+
+    def last_pass(self, span: tuple[int, ...]) -> Any:
+        """Each block is a tuple, which has the outputs that span just these axes."""
+        ones = tuple(axis for axis in self._axes if axis not in span)
+        lacking = [
+            tuple(axis for axis in ones if axis not in lengths) if self.spanned(lengths) == span else None
+            for _, lengths in self.plan.outputs
+        ]
+        return self._map(partial(_finish, self._work, lacking), span, ones)
 
     def _map(self, task: Callable[..., Any], walked: tuple[int, ...], ones: Sequence[int]) -> Any:
         """Runs a task on the blocks along the `walked` axes. Its results have the length 1 along `ones`."""
@@ -198,7 +207,8 @@ def _wrapped(totals: bytes, ndim: int) -> _Totals:
 
 
 def _place(work: _Work, box: tuple[slice, ...]) -> Any:
-    return work.shape, [(side.start, side.stop) for side in box], work.draws
+    shapes = [declared and declared[1] for declared in work.declared]
+    return work.shape, shapes, [(side.start, side.stop) for side in box], work.draws
 
 
 def _as_declared(work: _Work, box: tuple[slice, ...], inputs: Sequence[Any]) -> list[Any]:
@@ -263,12 +273,14 @@ def _merge(work: _Work, finishes: bool, partials: _Totals, **_: Any) -> _Totals:
 
 
 def _finish(
-    work: _Work, kept: tuple[int, ...], box: tuple[slice, ...], totals: _Totals | None, *inputs: Any
+    work: _Work,
+    lacking: list[tuple[int, ...] | None],
+    box: tuple[slice, ...],
+    totals: _Totals | None,
+    *inputs: Any,
 ) -> tuple[NDArray[Any] | None, ...]:
+    """`lacking` has, for each output that is wanted, the common axes that it does not have."""
     finished, blocks = None if totals is None else totals.item(), _as_declared(work, box, inputs)
     results = _native._run_block(_kernel(work.pickled), blocks, _place(work, box), finished)
-    dropped = tuple(axis for axis in range(len(box)) if axis not in kept)
-    return tuple(
-        np.expand_dims(result, dropped) if result.ndim == len(kept) else None
-        for result in (results if isinstance(results, tuple) else [results])
-    )
+    pairs = zip(results if isinstance(results, tuple) else [results], lacking, strict=True)
+    return tuple(None if axes is None else np.expand_dims(result, axes) for result, axes in pairs)

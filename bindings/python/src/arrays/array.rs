@@ -1,6 +1,7 @@
 //! A NumPy array of numbers.
 
 use std::ptr::null_mut;
+use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
 use numlift::{ElementType, View, ViewMut};
 use numpy::npyffi::{
@@ -8,7 +9,8 @@ use numpy::npyffi::{
     PyArrayObject_fields, PyDataType_METADATA, get_type_object,
 };
 use numpy::{PY_ARRAY_API, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
-use pyo3::ffi::PyObject_TypeCheck;
+use pyo3::PyTypeInfo;
+use pyo3::ffi::{PyObject_TypeCheck, PyTypeObject};
 use pyo3::prelude::*;
 use smallvec::SmallVec;
 
@@ -26,6 +28,13 @@ pub struct Array<'py> {
 }
 
 impl<'py> Array<'py> {
+    /// NumPy's own class, and no subclass.
+    #[inline]
+    pub fn exactly<'a>(value: &'a Bound<'py, PyAny>) -> Option<&'a Bound<'py, PyUntypedArray>> {
+        // SAFETY: it has that type.
+        (value.get_type_ptr() == array_type(value.py())).then(|| unsafe { value.cast_unchecked() })
+    }
+
     /// `None` if the engine has no type for its elements.
     #[inline]
     pub fn new(object: &Bound<'py, PyUntypedArray>) -> Option<Self> {
@@ -35,7 +44,7 @@ impl<'py> Array<'py> {
     /// Whatever `numpy.asarray` makes numbers of. `name` is for errors.
     #[inline]
     pub fn from_any(value: &Bound<'py, PyAny>, name: &str) -> PyResult<Self> {
-        match value.cast_exact::<PyUntypedArray>().ok().and_then(Self::new) {
+        match Self::exactly(value).and_then(Self::new) {
             Some(array) => Ok(array),
             None => Self::convert(value, name),
         }
@@ -123,7 +132,7 @@ impl<'py> Array<'py> {
 
     /// As in NumPy's own loops, a caller who changes an array while another thread works on it gets
     /// unspecified numbers.
-    #[inline]
+    #[inline(always)]
     pub fn view(&self) -> PyResult<View<'_>> {
         let (element, is_swapped) = self.format().ok_or_else(changed_type)?;
         // SAFETY: NumPy vouches for these elements, which stay while the array is borrowed.
@@ -136,7 +145,7 @@ impl<'py> Array<'py> {
     /// # Safety
     ///
     /// It must be writable, and outlive the view.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn view_mut<'a>(&self, layer: Option<usize>) -> PyResult<ViewMut<'a>> {
         let (element, is_swapped) = self.format().ok_or_else(changed_type)?;
         let (mut data, mut shape, mut strides) = (self.data(), self.shape(), self.object.strides());
@@ -183,6 +192,16 @@ impl<'py> Array<'py> {
     }
 }
 
+/// `numpy.ndarray`. NumPy's table of functions is several loads away.
+#[inline]
+pub(super) fn array_type(py: Python<'_>) -> *mut PyTypeObject {
+    static FOUND: AtomicPtr<PyTypeObject> = AtomicPtr::new(null_mut());
+    if FOUND.load(Relaxed).is_null() {
+        FOUND.store(PyUntypedArray::type_object_raw(py), Relaxed);
+    }
+    FOUND.load(Relaxed)
+}
+
 /// Whether `float64` cannot hold it.
 #[inline]
 pub fn is_rounded(integer: impl Into<i128>) -> bool {
@@ -196,15 +215,9 @@ fn changed_type() -> PyErr {
 }
 
 /// The caller's `out`.
-#[inline]
+#[inline(always)]
 pub fn writable<'py>(out: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
-    let Ok(object) = out.cast::<PyUntypedArray>() else {
-        return Err(WrongTypeError::new_err(format!(
-            "`out` must be a NumPy array, not a `{}`",
-            type_name(out)
-        )));
-    };
-    refuse_masked(out, "out")?;
+    let object = Array::exactly(out).map_or_else(|| of_subclass(out), Ok)?;
     match Array::new(object) {
         None => {
             Err(WrongTypeError::new_err(format!("`out` cannot have elements of type `{}`", object.dtype())))
@@ -214,16 +227,20 @@ pub fn writable<'py>(out: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
     }
 }
 
-/// Dropping a mask in silence would give wrong answers.
-#[inline]
-fn refuse_masked(value: &Bound<'_, PyAny>, name: &str) -> PyResult<()> {
-    let is_subclass =
-        !value.is_exact_instance_of::<PyUntypedArray>() && value.is_instance_of::<PyUntypedArray>();
-    if is_subclass && imported!(value.py(), "numlift._inputs", "is_masked").call1((value,))?.is_truthy()? {
+#[cold]
+fn of_subclass<'a, 'py>(out: &'a Bound<'py, PyAny>) -> PyResult<&'a Bound<'py, PyUntypedArray>> {
+    let Ok(object) = out.cast::<PyUntypedArray>() else {
+        return Err(WrongTypeError::new_err(format!(
+            "`out` must be a NumPy array, not a `{}`",
+            type_name(out)
+        )));
+    };
+    // Dropping a mask in silence would give wrong answers.
+    if imported!(out.py(), "numlift._inputs", "is_masked").call1((out,))?.is_truthy()? {
         let advice = "pass its `.filled(numpy.nan)` or its `.data`";
         return Err(WrongTypeError::new_err(format!(
-            "`{name}` is a masked array, whose mask would be lost: {advice}"
+            "`out` is a masked array, whose mask would be lost: {advice}"
         )));
     }
-    Ok(())
+    Ok(object)
 }

@@ -4,11 +4,11 @@ use std::ffi::c_int;
 use std::ptr::null_mut;
 
 use numlift::ElementType;
-use numpy::npyffi::{NpyTypes, get_type_object};
 use numpy::{PY_ARRAY_API, PyArrayDescrMethods};
 use pyo3::prelude::*;
 use smallvec::{SmallVec, smallvec};
 
+use super::array::array_type;
 use super::{Array, dtype_of};
 
 /// The memory layout of new arrays, by NumPy's letters.
@@ -48,7 +48,7 @@ impl<'py> Array<'py> {
         unsafe {
             let made = PY_ARRAY_API.PyArray_NewFromDescr(
                 py,
-                get_type_object(py, NpyTypes::PyArray_Type),
+                array_type(py),
                 dtype_of(py, element).into_dtype_ptr(),
                 shape.len() as c_int,
                 shape.as_ptr().cast_mut().cast(),

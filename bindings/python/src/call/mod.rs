@@ -38,6 +38,8 @@ pub enum Reply {
 pub struct Part {
     pub whole: Vec<usize>,
     pub ranges: Vec<Range<usize>>,
+    /// The shape in the whole of each input that is an array.
+    pub input_shapes: Vec<Option<Vec<usize>>>,
     /// The finished reductions of the whole.
     pub totals: Option<Totals>,
 }
@@ -81,13 +83,14 @@ impl<'a, 'py> Call<'a, 'py> {
         // SAFETY: the targets outlive the batch, and do not move.
         unsafe { targets.bind_given(&mut batch) }?;
         if !targets.are_all_given() || program.draws() || reply == Reply::Nothing {
-            let shapes = self.shapes(&mut batch)?;
+            let shapes = batch.shapes();
+            let shapes = shapes.as_ref().map_err(|error| exception(py, error))?;
             if reply == Reply::Nothing {
                 return Ok(py.None().into_bound(py));
             }
             let order = self.order(&targets);
             // SAFETY: as above.
-            unsafe { targets.bind_new(py, &mut batch, &shapes, order, reply == Reply::Numbers) }?;
+            unsafe { targets.bind_new(py, &mut batch, shapes, order, reply == Reply::Numbers) }?;
             self.number_rows(&mut batch, shapes.common());
         }
         self.execute(&gil, &mut batch, targets.largest(), Batch::run)?;
@@ -107,11 +110,11 @@ impl<'a, 'py> Call<'a, 'py> {
     pub fn plan(&self) -> PyResult<Shapes> {
         let mut batch = self.variant.program.batch();
         self.bind(&mut batch, &|| false)?;
-        self.shapes(&mut batch)
+        batch.shapes().map_err(|error| exception(self.py, &error))
     }
 
     /// Gives the batch all but its outputs.
-    #[inline]
+    #[inline(always)]
     fn bind<'b>(&self, batch: &mut Batch<'b>, stop: &'b (dyn Fn() -> bool + Sync)) -> PyResult<()>
     where
         'a: 'b,
@@ -132,16 +135,14 @@ impl<'a, 'py> Call<'a, 'py> {
         if let Some(shape) = &self.options.shape {
             batch.shape(shape);
         }
-        if let Some(Part { whole, ranges, totals }) = self.part {
+        if let Some(Part { whole, ranges, input_shapes, totals }) = self.part {
             batch.part(whole, ranges);
+            for (position, shape) in input_shapes.iter().enumerate() {
+                shape.iter().for_each(|shape| _ = batch.input_shape(position, shape));
+            }
             totals.iter().for_each(|totals| _ = batch.totals(totals));
         }
         Ok(())
-    }
-
-    #[inline]
-    fn shapes(&self, batch: &mut Batch<'_>) -> PyResult<Shapes> {
-        batch.shapes().map_err(|error| exception(self.py, &error))
     }
 
     fn arrays(&self) -> impl Iterator<Item = &Array<'py>> {
@@ -178,7 +179,6 @@ impl<'a, 'py> Call<'a, 'py> {
         let is_large = largest_output > FEW_ROWS || self.arrays().any(|array| array.object.len() > FEW_ROWS);
         let outcome = gil.allow(is_large || !self.variant.has_run.load(Relaxed), || action(batch))?;
         self.variant.has_run.store(true, Relaxed);
-        outcome.map_err(|error| exception(self.py, &error))?;
-        batch.warnings().iter().try_for_each(|warning| self.formula.warn_once(self.py, warning))
+        outcome.map_err(|error| exception(self.py, &error))
     }
 }

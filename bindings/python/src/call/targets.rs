@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use numlift::{Batch, ElementType, Output, Program, Shapes, ViewMut};
-use numpy::{PyUntypedArray, PyUntypedArrayMethods};
+use numpy::PyUntypedArrayMethods;
 use pyo3::prelude::*;
 use pyo3::types::{PyList, PyTuple};
 use smallvec::SmallVec;
@@ -40,8 +40,8 @@ impl<'a, 'py> Targets<'a, 'py> {
     #[inline]
     pub fn find(&mut self, out: Option<&Bound<'py, PyAny>>) -> PyResult<()> {
         match out {
-            None => self.each.extend(self.program.outputs().iter().map(|_| Target::Wanted)),
-            Some(out) if out.is_exact_instance_of::<PyUntypedArray>() => self.find_in_array(out)?,
+            None => self.program.outputs().iter().for_each(|_| self.each.push(Target::Wanted)),
+            Some(out) if Array::exactly(out).is_some() => self.find_in_array(out)?,
             Some(out) if out.is_instance_of::<PyTuple>() || out.is_instance_of::<PyList>() => {
                 self.find_in_list(out)?
             }
@@ -66,7 +66,7 @@ impl<'a, 'py> Targets<'a, 'py> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn find_in_array(&mut self, out: &Bound<'py, PyAny>) -> PyResult<()> {
         let (array, outputs) = (writable(out)?, self.program.outputs());
         if outputs.len() == 1 {
@@ -153,7 +153,7 @@ impl<'a, 'py> Targets<'a, 'py> {
     }
 
     /// What the call returns.
-    #[inline]
+    #[inline(always)]
     pub fn finish(&mut self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         let result = |target: &Target<'py>| match target {
             Target::Array(array) | Target::Layer(array) => Ok(array.object.clone().into_any()),
@@ -180,20 +180,22 @@ impl<'py> Target<'py> {
     /// # Safety
     ///
     /// It must outlive the batch, and not move.
-    #[inline]
+    #[inline(always)]
     unsafe fn bind(&self, batch: &mut Batch<'_>, position: usize) -> PyResult<()> {
-        // SAFETY: the arrays are new or were found writable, and the words have room for any element.
-        let view = unsafe {
-            match self {
-                Self::Wanted => return Ok(()),
-                Self::Array(array) => array.view_mut(None)?,
-                Self::Layer(array) => array.view_mut(Some(position))?,
-                Self::Number(element, words) => {
+        let (array, layer) = match self {
+            Self::Wanted => return Ok(()),
+            Self::Array(array) => (array, None),
+            Self::Layer(array) => (array, Some(position)),
+            Self::Number(element, words) => {
+                // SAFETY: the words have room for any element.
+                batch.output(position, unsafe {
                     ViewMut::from_raw_parts(words.as_ptr().cast(), *element, &[], &[])
-                }
+                });
+                return Ok(());
             }
         };
-        batch.output(position, view);
+        // SAFETY: the array is new or was found writable.
+        batch.output(position, unsafe { array.view_mut(layer) }?);
         Ok(())
     }
 }
@@ -211,15 +213,16 @@ fn layout(shapes: &Shapes, output: usize, order: Order) -> Shape {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub fn element_of_output(output: &Output) -> PyResult<ElementType> {
     let ty = output.ty();
-    ty.element().filter(|_| !ty.is_array()).ok_or_else(|| {
-        WrongTypeError::new_err(format!(
-            "an output must be a number, but `{}` has the type {ty}",
-            output.name()
-        ))
-    })
+    ty.element().filter(|_| !ty.is_array()).ok_or_else(|| no_number(output))
+}
+
+#[cold]
+fn no_number(output: &Output) -> PyErr {
+    let (name, ty) = (output.name(), output.ty());
+    WrongTypeError::new_err(format!("an output must be a number, but `{name}` has the type {ty}"))
 }
 
 fn check_count(given: usize, outputs: &[Output]) -> PyResult<()> {

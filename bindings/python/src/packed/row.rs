@@ -73,7 +73,9 @@ impl Row {
             let is_empty = !value.is_instance_of::<Table>() && value.len().is_ok_and(|len| len == 0);
             return if is_empty { Ok(()) } else { Err(wrong_count(value.py(), formula, "more")) };
         };
-        let Argument { kind, loss, data } = Reader::new(formula).read(value, name)?;
+        let mut argument = Argument::ABSENT;
+        Reader::new(formula).read(value, name, &mut argument)?;
+        let Argument { kind, loss, data } = argument;
         match data {
             Data::Column(array) => return self.add_array(formula, name, &array, kind, loss),
             Data::Value(value) => self.push(value),

@@ -5,6 +5,7 @@
 //! the inputs as they are, and `inner` runs on them the program that the kernel itself would.
 
 mod api;
+mod folds;
 mod inner;
 mod promote;
 mod state;
@@ -29,6 +30,7 @@ use crate::formula::Formula;
 use crate::kind::{Kind, Role};
 use crate::options::CallOptions;
 use crate::shared::{imported, interned};
+pub use folds::fold_type;
 pub use promote::LoopWasAdded;
 pub use state::State;
 
@@ -81,6 +83,7 @@ pub fn new_ufunc<'py>(py: Python<'py>, formula: &Arc<Formula>) -> PyResult<Bound
         fields.obj = state.into_ptr();
         fields.type_resolver = Some(promote::look_again);
         promote::add_promoter(&ufunc, vec![null_mut(); operands])?;
+        folds::add_methods(&ufunc)?;
     }
     Ok(ufunc)
 }
@@ -129,6 +132,8 @@ fn usual_types(programs: &[Program]) -> PyResult<Vec<Vec<ElementType>>> {
         return Err(no_ufunc(
             "it draws random numbers, and NumPy does not tell a ufunc the numbers of its rows",
         ));
+    } else if programs[0].reads_row() {
+        return Err(no_ufunc("it calls `row`, and NumPy does not tell a ufunc the places of its rows"));
     }
     let types = |program: &Program| {
         let inputs = program.inputs().iter().filter_map(|input| input.ty().element()).map(Ok);

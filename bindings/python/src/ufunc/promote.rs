@@ -27,7 +27,6 @@ use super::state::{Operand, State, WEAK_ELEMENTS, weak_descriptors};
 use crate::arrays::{Casting, can_cast, dtype_of, element_of};
 use crate::entry::enter;
 use crate::errors::WrongTypeError;
-use crate::kind::Stored;
 
 pyo3::create_exception!(
     numlift._native,
@@ -121,15 +120,6 @@ unsafe fn choose(py: Python<'_>, state: &State, given: &[Class]) -> PyResult<Vec
     };
     let (operands, mut classes): (Vec<_>, Vec<_>) = inputs.into_iter().unzip();
     let own = state.own_outputs(py, &operands)?;
-    // `accumulate` with floats for `out` or `dtype` looks like this call, and needs one type throughout.
-    if let ([float, integer], [ElementType::Float64]) = (&operands[..], &own[..])
-        && (float.element, float.is_weak, integer.is_weak) == (ElementType::Float64, false, false)
-        && Stored::of(integer.element) == Stored::Integer
-        && !state.formula.options.typed
-        && state.variant(py, &operands, &[])?.program.check_rounded(1).is_ok()
-    {
-        classes[1] = classes[0];
-    }
     // As in NumPy's `divmod`, a type that is asked of one output is asked of all.
     let asked = own.iter().zip(fixed).find_map(|(&own, &fixed)| fixed.filter(|(it, _)| it.element != own));
     for (&own, fixed) in own.iter().zip(fixed) {

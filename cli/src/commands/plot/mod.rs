@@ -21,7 +21,7 @@ use crate::data::Keep;
 use crate::formats::grid::Range;
 use crate::io::target::Target;
 use crate::job::hints::{is_list, with_help};
-use crate::job::{Job, Plan};
+use crate::job::{Job, Plan, Repeat};
 use crate::terminal::report::{self, Usage};
 use crate::values::column::{Numbers, is_complex};
 use crate::values::elements::widen;
@@ -62,9 +62,10 @@ pub fn run(mut args: PlotArgs) -> Result<()> {
 
     overwriting::check(&args.job, args.output.as_deref(), false, args.overwrite)?;
     let only_range = if let [range] = &args.job.range[..] { Some(&range.name) } else { None };
+    let repeat = if args.job.range.is_empty() { Repeat::IfShapesDiffer } else { Repeat::Always };
     let job = Job::prepare(
         &args.job,
-        Plan { keep: Keep::Nothing, extra: args.x.as_ref().or(only_range), marks_nulls: false },
+        Plan { keep: Keep::Nothing, extra: args.x.as_ref().or(only_range), marks_nulls: false, repeat },
     )
     .map_err(|error| with_help(error, lists_formulas(&args.job).then(|| TWO_CURVES.into())))?;
     let has_computed_x = job.extra().is_some_and(|(place, ..)| place == job.columns().len());
@@ -105,7 +106,8 @@ fn panels(job: Job, args: &PlotArgs) -> Result<Vec<Panel>> {
     let shape = job.shapes().and_then(|mut shapes| shapes.pop());
     let (axes, across) = match (shape.as_deref(), &args.job.range[..]) {
         (None | Some([_]), _) => return curves(job, series, args),
-        (Some([_, _]), [x, y]) => {
+        (Some([]), _) if !job.has_rows() => return curves(job, series, args),
+        (Some(shape), [x, y]) if shape == [x.count, y.count] => {
             ([x, y].map(|range| Range { name: label(&range.name, 40), ..range.clone() }), 0)
         }
         (Some(&[rows, columns]), _) => (
@@ -127,7 +129,7 @@ fn panels(job: Job, args: &PlotArgs) -> Result<Vec<Panel>> {
 
 fn curves(job: Job, series: Vec<Series>, args: &PlotArgs) -> Result<Vec<Panel>> {
     let x = match (job.extra(), job.columns()) {
-        _ if job.is_reduction() => None,
+        _ if !job.has_rows() => None,
         (Some((_, name, ty)), _) if is_complex(ty) => {
             bail!("{} is complex, so it cannot be the horizontal axis", shown(name))
         }

@@ -6,6 +6,9 @@ use super::{Allocator, CLASSES, Entry, numbers};
 use crate::backend::wide::machine::{Class, Edge, Operand, Step, Virtual};
 use crate::backend::wide::moves::{Move, sequence};
 
+/// The registers that a loop is left for the addresses and counts that it makes.
+const SPARE_WORDS: usize = 3;
+
 impl Allocator<'_> {
     pub(super) fn follow(&mut self, edge: &Edge) {
         let moves = self.edge_moves(edge);
@@ -79,16 +82,27 @@ impl Allocator<'_> {
         }
         let vectors = parameters.iter().filter(|&&parameter| self.class(parameter) == Class::Vector).count();
         let is_crowded = 2 * vectors as u32 > self.isa.allocatable(Class::Vector).count_ones();
-        for (value, number) in self.residents() {
-            if self.live.ends[value.index()] < start {
-                continue;
-            }
-            // A register that a loop does not read would be refilled on every pass.
+        let mut residents = self.residents();
+        residents.retain(|(value, _)| self.live.ends[value.index()] >= start);
+        let words = residents.iter().map(|(value, _)| value).chain(parameters);
+        let words =
+            words.filter(|&&value| self.class(value) == Class::Word && !self.is_constant(value)).count();
+        let mut excess =
+            (words + SPARE_WORDS).saturating_sub(self.isa.allocatable(Class::Word).count_ones() as usize);
+        for (value, number) in residents {
+            // A register that a loop takes over would be refilled on every pass. So what it does not read waits
+            // in memory, but for the words that leave it enough.
             // Where the loop's own values need the room, it reads the others from memory.
             let is_idle = loop_end.is_some_and(|end| {
                 let is_crowded_out = is_crowded && self.class(value) == Class::Vector;
-                is_crowded_out || self.is_constant(value) || self.live.next_use(value, self.position) > end
+                let is_unread = self.live.next_use(value, self.position) > end;
+                is_crowded_out
+                    || self.is_constant(value)
+                    || (is_unread && (excess > 0 || self.class(value) != Class::Word))
             });
+            if is_idle && self.class(value) == Class::Word && !self.is_constant(value) {
+                excess -= 1;
+            }
             if is_idle {
                 self.is_spilled[value.index()] = true;
             } else {

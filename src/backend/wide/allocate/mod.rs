@@ -67,6 +67,8 @@ struct Allocator<'f> {
     shared_slots: Vec<(Virtual, Virtual)>,
     has_shared_slot: Vec<bool>,
     predecessors: Vec<u32>,
+    /// For a value that goes round a loop: the loop's block, and the parameter that it becomes.
+    goals: Vec<Option<(usize, Virtual)>>,
     entries: Vec<Option<Entry>>,
     steps: Vec<Step>,
     /// The code that is not in `steps` just now: the rare code, or else the usual path.
@@ -78,6 +80,13 @@ struct Allocator<'f> {
 pub(super) fn allocate_registers(function: &Function, isa: Isa) -> Allocation {
     let mut predecessors = vec![0; function.blocks.len()];
     function.blocks.iter().flat_map(|block| &block.edges).for_each(|edge| predecessors[edge.block] += 1);
+    let mut goals = vec![None; function.values.len()];
+    for (index, block) in function.blocks.iter().enumerate().rev() {
+        for edge in block.edges.iter().filter(|edge| edge.block <= index) {
+            let pairs = edge.arguments.iter().zip(&function.blocks[edge.block].parameters);
+            pairs.for_each(|(argument, &parameter)| goals[argument.index()] = Some((edge.block, parameter)));
+        }
+    }
     let mut allocator = Allocator {
         function,
         isa,
@@ -95,6 +104,7 @@ pub(super) fn allocate_registers(function: &Function, isa: Isa) -> Allocation {
         shared_slots: Vec::new(),
         has_shared_slot: vec![false; function.values.len()],
         predecessors,
+        goals,
         entries: vec![None; function.blocks.len()],
         steps: Vec::with_capacity(2 * function.values.len()),
         set_aside: Vec::new(),
@@ -258,7 +268,11 @@ impl Allocator<'_> {
             (_, Form::Gather) => None,
             _ => {
                 let number = |value: Virtual| self.numbers[value.index()].filter(|_| reusable(&value));
-                inst.write_mask.and_then(number).or_else(|| inst.uses().find_map(number))
+                let goal = self.goal_of(result).filter(|&goal| {
+                    self.taken[class as usize] >> goal & 1 == 0
+                        || inst.uses().any(|value| number(value) == Some(goal))
+                });
+                inst.write_mask.and_then(number).or(goal).or_else(|| inst.uses().find_map(number))
             }
         };
         let number = reused.unwrap_or_else(|| self.vacate(class));
@@ -279,6 +293,12 @@ impl Allocator<'_> {
         self.release_dead(inst);
         self.assign(result, number);
         register
+    }
+
+    /// The register in which a loop's next turn will want a value.
+    fn goal_of(&self, value: Virtual) -> Option<u8> {
+        let (block, parameter) = self.goals[value.index()]?;
+        self.entries[block].as_ref()?.iter().find(|(held, _)| *held == parameter).map(|&(_, number)| number)
     }
 
     /// Orders `a*b + c` as the operand to overwrite, one for a register, and one that may be in

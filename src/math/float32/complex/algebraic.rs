@@ -1,6 +1,6 @@
 //! Division and the square root.
 
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 use crate::math::complex::shared::{slow_divide, slow_sqrt};
 use crate::math::complex::{Complex, repair};
 

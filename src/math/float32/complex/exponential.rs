@@ -1,6 +1,6 @@
 //! The functions that are a real function of `x` times the sine or cosine of `y`.
 
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 use crate::math::complex::shared::{slow_cosh, slow_exp, slow_expm1, slow_sinh, slow_tanh};
 use crate::math::complex::{Complex, repair};
 use crate::math::float32::exponential::{exp as real_exp, ordinary_exp, ordinary_expm1, signed};

@@ -3,7 +3,7 @@
 use std::f64::consts::{LOG2_E, LOG10_E};
 
 use super::algebraic::is_extreme;
-use crate::graph::expr::Real;
+use crate::graph::ir::expr::Real;
 use crate::math::complex::shared::{slow_log, slow_log1p, slow_log2, slow_log10, wide_norm};
 use crate::math::complex::{Complex, repair};
 use crate::math::float32::arc::ordinary_atan2;

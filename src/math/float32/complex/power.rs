@@ -3,7 +3,7 @@
 
 use super::algebraic::{is_extreme, sqrt};
 use super::exponential::EXP_LIMIT;
-use crate::graph::expr::{Mask, Real};
+use crate::graph::ir::expr::{Mask, Real};
 use crate::math::complex::shared::{Wide, slow_cbrt, slow_exp2, slow_pow, wide_norm};
 use crate::math::complex::{Complex, repair};
 use crate::math::float32::algebraic::cbrt as real_cbrt;

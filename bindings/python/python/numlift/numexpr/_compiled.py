@@ -67,7 +67,6 @@ class Compiled:
         self._dtypes = [DTYPES[kind] for kind in kinds.values()]
         self._used = [position for position, name in enumerate(kinds) if name in inputs]
         self._result = DTYPES[kind]
-        self._reduces = expression.reduction is not None
         names = [inputs[name] for name in kinds if name in inputs]
         self._kernel = _native.compile(
             source, names, typed=True, backend=settings.backend, max_nesting=_MOST_NESTING
@@ -77,8 +76,6 @@ class Compiled:
         self, arguments: Sequence[NDArray[Any]], out: NDArray[Any] | None, order: Order, casting: Casting
     ) -> NDArray[Any]:
         arrays = [self._input(position, arguments[position], casting) for position in self._used]
-        if self._reduces and len({array.shape for array in arrays if array.ndim}) > 1:
-            arrays = _with_all_rows(arrays)
         if out is None or (type(out) is np.ndarray and out.dtype == self._result):
             return _native._run(self._kernel, arrays, out, order, get_num_threads())
         if not isinstance(out, np.ndarray):
@@ -99,15 +96,6 @@ class Compiled:
         if given.kind == "u" and wanted.kind == "i" and not is_widened and casting != "unsafe":
             _check_range(self.input_names[position], array, wanted)
         return array if is_widened else array.astype(wanted)
-
-
-def _with_all_rows(arrays: list[NDArray[Any]]) -> list[NDArray[Any]]:
-    """Our reductions count the elements of what they read, and `sum(ones_like(m)*v)` reads only `v`."""
-    try:
-        shape = np.broadcast_shapes(*[array.shape for array in arrays])
-    except ValueError as error:
-        raise ArgumentError(str(error)) from None
-    return [np.broadcast_to(array, shape) if array.ndim else array for array in arrays]
 
 
 def _check_cast(subject: str, given: np.dtype[Any], wanted: np.dtype[Any], casting: Casting) -> None:

@@ -62,7 +62,7 @@ _FUNCTIONS = {
     **_as_in_numpy("hypot copysign maximum minimum nextafter", 2, _DOUBLE, _DOUBLE),
     "complex": _Function(complex, "cmplx({0}, {1})", _DOUBLE, _DOUBLE, result=_COMPLEX),
     "copy": _Function(np.copy, "{0}", Kind.bool, _COMPLEX, keeps_integers=True),
-    "ones_like": _Function(np.ones_like, "{one}", Kind.bool, _COMPLEX, keeps_integers=True),
+    **_as_in_numpy("ones_like", 1, Kind.bool, _COMPLEX, keeps_integers=True),
 }
 _ON_COMPLEX_VALUES = {"abs": "cmplx(abs({0}), 0)", "sign": "direction({0})"}
 
@@ -90,7 +90,7 @@ def call(name: str, operands: list[Operand]) -> Operand:
     elif not function.keeps_integers:
         kind = Kind.float64
     template = _ON_COMPLEX_VALUES.get(name, function.template) if kind == _COMPLEX else function.template
-    text = template.format(*(operand.text_as(kind) for operand in operands), one=Constant(1).text_as(kind))
+    text = template.format(*(operand.text_as(kind) for operand in operands))
     return derived(text, kind if function.result is None else function.result, *operands)
 
 

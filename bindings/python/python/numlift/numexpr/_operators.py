@@ -105,7 +105,7 @@ def _power(base: Operand, exponent: Operand, optimization: str) -> Term | None:
 def _expanded_power(base: Term, power: float) -> Term:
     is_natural = power >= 0 and power.is_integer()
     if base.kind == Kind.bool and is_natural:
-        return base if power else derived("true", Kind.bool, base)
+        return base if power else derived(f"({base.text} or true)", Kind.bool, base)
     kind = base.kind if is_natural or base.kind >= Kind.float32 else Kind.float64
     text, whole = base.text_as(kind), int(abs(power))
     if power.is_integer():

@@ -1,0 +1,7 @@
+//! What is chosen and reordered for a kernel before any IR is made.
+
+pub(crate) mod interleave;
+pub(crate) mod lane_width;
+pub(crate) mod list_scheduling;
+pub(crate) mod rare_tests;
+pub(crate) mod software_pipelining;

@@ -1,0 +1,8 @@
+//! Cranelift IR for one vector: its operations, its loads and its stores.
+
+mod conversions;
+pub(crate) mod elements;
+mod gathers;
+mod halves;
+mod integers;
+pub(crate) mod lanes;

@@ -1,0 +1,297 @@
+//! Gives each value the axes that NumPy would, or finds that NumPy would line them up otherwise.
+//!
+//! Axes are those of the common shape. With `m` of the shape (4, 3) and `w` of (3,):
+//!
+//! | value | has | varies along | note |
+//! | --- | --- | --- | --- |
+//! | `w` | 1 | 1 | |
+//! | `sum(w)` | | | it counts three rows |
+//! | `sum(m, axis=1, keepdims=True)` | 0, 1 | 0 | |
+//! | `sum(m, axis=1)` | 0 | 0 | it can go back to 0, 1 |
+//! | `m - sum(m, axis=1)` | 0, 1 | 0, 1 | |
+//! | `w - sum(m, axis=1)` | | | an error: NumPy would put axis 0 against axis 1 |
+//!
+//! It reads the graph as it was lowered. A derivative or an optimisation may drop an operand, and must
+//! not change a shape by that.
+
+use crate::array::shape::{AxisSet, all_axes, axes_of};
+use crate::error::{Error, ErrorKind, Result};
+use crate::graph::passes::dead_code::live_nodes;
+use crate::graph::passes::dependence::{Control, Level, spread};
+use crate::graph::{Axes, CallId, Graph, Op, Outcome, Site, Values};
+
+/// A reduction over rows as the source has it. It can be several nodes: the parts of a complex sum, and
+/// those of its derivatives.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct ReductionCall {
+    pub axes: Axes,
+    pub keeps_dimensions: bool,
+    /// The parts of its argument, and its mask.
+    pub operands: Values,
+}
+
+/// The axes of a value's shape, and those among them along which its length is not 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct OwnAxes {
+    pub has: AxisSet,
+    pub varies: AxisSet,
+}
+
+/// The axes that a reduction loops over, and those among them that it reduces.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Domain {
+    pub axes: AxisSet,
+    pub reduced: AxisSet,
+}
+
+impl Domain {
+    pub fn kept(self) -> AxisSet {
+        self.axes & !self.reduced
+    }
+}
+
+/// The axes of a program, for inputs with certain ones.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Extents {
+    /// One for each call.
+    pub domains: Vec<Domain>,
+    pub outputs: Vec<OwnAxes>,
+    /// The axes along which parts of the data need nothing from one another.
+    pub free: AxisSet,
+}
+
+/// What an output depends on.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Dependence {
+    pub on_reduction: bool,
+    /// Other than through a reduction.
+    pub on_row: bool,
+}
+
+/// What is kept of a program to find its shapes. It is empty for one with no reductions.
+#[derive(Clone, Default)]
+pub(crate) struct ShapeRules {
+    graph: Graph,
+    /// Each call that matters, with its place in the source.
+    calls: Vec<Option<(ReductionCall, Site)>>,
+    /// For each output, the one of `graph` whose shape it has.
+    outputs: Vec<(usize, Dependence)>,
+    pub is_reduction: bool,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Extent {
+    own: OwnAxes,
+    /// The axes of the reduction's argument, if it is a result that can go back along them.
+    origin: AxisSet,
+    /// The last call that took axes away from it.
+    call: Option<CallId>,
+    /// A call whose result has met a value that does not line up with it.
+    clash: Option<CallId>,
+    reads_array: bool,
+}
+
+impl ShapeRules {
+    pub fn new(graph: &Graph, calls: Vec<(ReductionCall, Site)>) -> Self {
+        if calls.is_empty() {
+            return Self::default();
+        }
+        let (live, mut is_live) = (live_nodes(graph, |_| true), vec![false; calls.len()]);
+        for (value, node) in graph.iter() {
+            if let Op::Reduce(_, call, _) = node.op {
+                is_live[call.index()] |= live[value.index()];
+            }
+        }
+        let reach = spread(graph, Control::OverStores, |node, reached: Dependence, known| match node.op {
+            Op::Column { .. } | Op::Row | Op::Place(_) => Dependence { on_row: true, ..reached },
+            Op::Host(call, _) if graph.is_impure(call) => Dependence { on_row: true, ..reached },
+            Op::Reduce(..) => Dependence { on_reduction: true, on_row: false },
+            Op::Diff(_) => known[node.args[0].index()],
+            _ => reached,
+        });
+        let whole_array = Dependence { on_reduction: false, on_row: true };
+        let outputs: Vec<_> = of_outputs(graph, &reach, whole_array).enumerate().collect();
+        let any = outputs.iter().fold(Dependence::default(), |any, &(_, own)| any.join(own));
+        let calls = calls.into_iter().zip(is_live).map(|(call, is_live)| is_live.then_some(call)).collect();
+        Self { graph: graph.clone(), calls, outputs, is_reduction: any.on_reduction && !any.on_row }
+    }
+
+    /// Gives the program other outputs, each with the shape of a present one.
+    pub fn choose_outputs(&mut self, like: &[usize]) {
+        if !self.outputs.is_empty() {
+            self.outputs = like.iter().map(|&output| self.outputs[output]).collect();
+        }
+    }
+
+    pub fn dependence(&self, output: usize) -> Dependence {
+        let on_row = Dependence { on_reduction: false, on_row: true };
+        self.outputs.get(output).map_or(on_row, |&(_, dependence)| dependence)
+    }
+
+    /// Whether an output has the common shape, whatever the inputs are. A constant follows the reductions, if
+    /// there is nothing else.
+    pub fn is_common(&self, output: usize) -> bool {
+        !self.dependence(output).on_reduction && !self.is_reduction
+    }
+
+    /// Differs between calls that name other axes.
+    pub fn fingerprint(&self, call: CallId) -> u64 {
+        let word =
+            |call: &ReductionCall| u64::from(call.axes.from_start) << 32 | u64::from(call.axes.from_end);
+        self.calls[call.index()]
+            .as_ref()
+            .map_or(0, |(call, _)| word(call).rotate_left(call.keeps_dimensions.into()))
+    }
+
+    pub fn names_axes(&self) -> bool {
+        self.calls.iter().flatten().any(|(call, _)| call.axes != Axes::ALL || call.keeps_dimensions)
+    }
+
+    /// The axes that each call names in data of `ndim` axes.
+    pub fn named_axes(&self, ndim: usize) -> Result<Vec<AxisSet>> {
+        let resolve = |call: &Option<(ReductionCall, Site)>| match call {
+            Some((call, site)) => call.axes.resolve(ndim).map_err(|message| misshapen(message, *site)),
+            None => Ok(0),
+        };
+        self.calls.iter().map(resolve).collect()
+    }
+
+    /// `long` has the axes whose length is not 1. An input that is not an array has no axes.
+    pub fn extents(&self, ndim: usize, long: AxisSet, inputs: &[OwnAxes], outputs: usize) -> Result<Extents> {
+        let (named, common) = (self.named_axes(ndim)?, OwnAxes { has: all_axes(ndim), varies: long });
+        let of_array = |own: OwnAxes| Extent { own, reads_array: own.has != 0, ..Extent::default() };
+        let argument = |call: &ReductionCall, known: &[Extent]| {
+            let joined =
+                call.operands.iter().fold(Extent::default(), |all, part| all.join(known[part.index()]));
+            if joined.reads_array { joined } else { of_array(common) }
+        };
+        let extents =
+            spread(&self.graph, Control::OverStores, |node, reached: Extent, known| match node.op {
+                Op::Column { input, .. } => of_array(inputs[input as usize]),
+                Op::Row | Op::Place(_) => of_array(common),
+                Op::Host(call, _) if self.graph.is_impure(call) => reached.join(of_array(common)),
+                Op::Reduce(_, id, _) if let Some((call, _)) = &self.calls[id.index()] => {
+                    let (OwnAxes { has, varies }, kept) = (argument(call, known).own, !named[id.index()]);
+                    let own = OwnAxes {
+                        has: if call.keeps_dimensions { has } else { has & kept },
+                        varies: varies & kept,
+                    };
+                    Extent { own, origin: has, call: Some(id), clash: None, reads_array: true }
+                }
+                Op::Diff(_) => known[node.args[0].index()],
+                _ => reached,
+            });
+
+        let (mut domains, mut free) = (vec![Domain::default(); self.calls.len()], common.has);
+        for ((call, named), domain) in self.calls.iter().zip(named).zip(&mut domains) {
+            let Some((call, site)) = call else { continue };
+            let argument = argument(call, &extents);
+            self.check_lined_up(argument)?;
+            check_numbering(call.axes, argument.own.has, ndim, *site)?;
+            *domain = Domain { axes: argument.own.varies, reduced: argument.own.varies & named };
+            free &= !named & (domain.axes | !long);
+        }
+        let results: Vec<Extent> = of_outputs(&self.graph, &extents, of_array(common)).collect();
+        let mut own = vec![None; outputs];
+        for (own, &(like, _)) in own.iter_mut().zip(&self.outputs).filter(|(_, (_, it))| it.on_reduction) {
+            self.check_lined_up(results[like])?;
+            *own = Some(results[like].own);
+        }
+        let union = |a: OwnAxes, b: OwnAxes| OwnAxes { has: a.has | b.has, varies: a.varies | b.varies };
+        let others = own.iter().flatten().copied().reduce(union).filter(|_| self.is_reduction);
+        let outputs = own.into_iter().map(|own| own.or(others).unwrap_or(common)).collect();
+        Ok(Extents { domains, outputs, free })
+    }
+
+    fn check_lined_up(&self, extent: Extent) -> Result<()> {
+        let Some((_, site)) = extent.clash.and_then(|call| self.calls[call.index()].as_ref()) else {
+            return Ok(());
+        };
+        let message = "this result meets a value whose axes NumPy would line up with other axes of it";
+        Err(misshapen(message.into(), *site).help(
+            "add `keepdims=True` to keep each axis in its place. To pair the axes that are left, give the other \
+             value the result's shape with those axes of length 1, or compute the two in separate calls",
+        ))
+    }
+}
+
+fn of_outputs<'a, T: Level>(graph: &'a Graph, known: &'a [T], array: T) -> impl Iterator<Item = T> {
+    graph.outputs.iter().map(move |outcome| match outcome {
+        Outcome::Parts(parts) => parts.iter().fold(T::default(), |all, part| all.join(known[part.index()])),
+        Outcome::Array(_) => array,
+    })
+}
+
+/// Checks that NumPy, which counts the argument's own axes, would take the same ones.
+fn check_numbering(axes: Axes, has: AxisSet, ndim: usize, site: Site) -> Result<()> {
+    let own: Vec<usize> = axes_of(has).collect();
+    let from_start = |axis: isize, count: usize| if axis < 0 { axis + count as isize } else { axis } as usize;
+    for axis in axes.named().filter(|_| axes != Axes::ALL) {
+        let (common, by_numpy) = (from_start(axis, ndim), own.get(from_start(axis, own.len())).copied());
+        let spelled = |meant: usize| {
+            let ways = [meant as isize, meant as isize - ndim as isize];
+            let agrees = |&way: &isize| own.get(from_start(way, own.len())) == Some(&meant);
+            ways.into_iter().find(agrees).map_or_else(
+                || format!("give each reduction inside it `keepdims=True`, and write `axis={meant}`"),
+                |way| format!("write `axis={way}`"),
+            )
+        };
+        let (message, help) = match by_numpy {
+            Some(meant) if meant == common => continue,
+            Some(meant) => (
+                format!(
+                    "axis {axis} of this argument is axis {meant} of the common shape, not axis {common}"
+                ),
+                format!(
+                    "for the argument's own axis, {}. For axis {common}, give the argument all {ndim} dimensions",
+                    spelled(meant)
+                ),
+            ),
+            None => (
+                format!(
+                    "axis {axis} is out of range: the argument has {} of the {ndim} dimensions",
+                    own.len()
+                ),
+                match own.contains(&common) {
+                    true => format!("for axis {common} of the common shape, {}", spelled(common)),
+                    false => {
+                        "keep the axis with `keepdims=True`, or give the data a length of 1 there".into()
+                    }
+                },
+            ),
+        };
+        return Err(misshapen(message, site).help(help));
+    }
+    Ok(())
+}
+
+fn misshapen(message: String, site: Site) -> Error {
+    Error::new(ErrorKind::Argument, message).at(site)
+}
+
+impl Level for Dependence {
+    fn join(self, other: Self) -> Self {
+        Self { on_reduction: self.on_reduction | other.on_reduction, on_row: self.on_row | other.on_row }
+    }
+}
+
+impl Level for Extent {
+    fn join(self, other: Self) -> Self {
+        let is_smaller = self.own.has.count_ones() < other.own.has.count_ones();
+        let (small, large) = if is_smaller { (self, other) } else { (other, self) };
+        let has = small.own.has | large.own.has;
+        // NumPy lines up the last axes.
+        let last_of_large =
+            large.own.has & AxisSet::MAX.checked_shl(small.own.has.trailing_zeros()).unwrap_or(0);
+        let lines_up = small.own.has == last_of_large || small.origin == large.own.has;
+        let origin_of = |extent: Extent| if extent.own.has == has { extent.origin } else { 0 };
+        let moved = [small, large].into_iter().find(|it| it.origin != it.own.has).and_then(|it| it.call);
+        Self {
+            own: OwnAxes { has, varies: small.own.varies | large.own.varies },
+            origin: origin_of(small) | origin_of(large),
+            call: large.call.max(small.call),
+            clash: self.clash.or(other.clash).or(moved.or(large.call.max(small.call)).filter(|_| !lines_up)),
+            reads_array: small.reads_array | large.reads_array,
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! A batch kernel, with the strides that it is called with.
+
+use std::sync::Arc;
+
+use super::kernel::Kernel;
+use super::stage::Stage;
+use crate::array::ElementType;
+use crate::codegen::abi::{LANES, Loops, PortStrides, STEPS};
+use crate::codegen::kernel::key::{Access, Field, KernelKey};
+use crate::error::Result;
+
+/// The numbers in a record. A longer one is read as several.
+const MOST_RECORD_PORTS: usize = 16;
+
+/// How a port's rows lie in memory.
+#[derive(Clone, Copy)]
+pub(crate) struct PortLayout {
+    /// `None` for a counter.
+    pub element: Option<ElementType>,
+    pub strides: PortStrides,
+    /// In every row, it stands right after the port before it.
+    pub is_adjacent: bool,
+    pub is_in_place: bool,
+}
+
+impl PortLayout {
+    pub fn new(element: ElementType, strides: PortStrides) -> Self {
+        Self { element: Some(element), strides, is_adjacent: false, is_in_place: false }
+    }
+}
+
+pub(crate) struct Launch {
+    pub stage: Arc<Stage>,
+    pub key: KernelKey,
+    pub ports: Vec<PortLayout>,
+    pub strides: Vec<PortStrides>,
+    /// None if the stage runs row by row.
+    pub kernel: Option<Arc<Kernel>>,
+}
+
+impl Launch {
+    /// `key` has all but the ports.
+    pub fn new(stage: &Arc<Stage>, ports: &[PortLayout], key: KernelKey) -> Result<Self> {
+        let (key, strides) = (with_ports(key, ports), ports.iter().map(|port| port.strides).collect());
+        let kernel = (!stage.runs_row_by_row()).then(|| stage.batch_kernel(&key).cloned()).transpose()?;
+        Ok(Self { stage: stage.clone(), key, ports: ports.to_vec(), strides, kernel })
+    }
+
+    /// The kernel for a slightly different key.
+    pub fn variant(&self, change: impl FnOnce(&mut KernelKey)) -> Result<&Kernel> {
+        let mut key = self.key.clone();
+        change(&mut key);
+        self.stage.batch_kernel(&key).map(|kernel| &**kernel)
+    }
+
+    /// What one of its kernels needs to run so many lines, steps and lanes. With strands, those are the lanes.
+    #[inline(always)]
+    pub fn loops(&self, kernel: &Kernel, [lines, steps, lanes]: [usize; 3], addresses: &[usize]) -> Loops {
+        let strands = self.key.strands.unwrap_or(1);
+        let (lanes, whole_steps) = (if strands > 1 { strands } else { lanes }, steps & !(strands - 1));
+        debug_assert!(lines > 0 && whole_steps > 0 && lanes > 0 && addresses.len() == self.strides.len());
+        debug_assert!(lines == 1 || self.key.has_lines);
+        let is_short = self.key.largest_group < kernel.group;
+        assert!(
+            if is_short { lanes <= kernel.group } else { lanes >= kernel.group },
+            "the lanes do not suit the kernel"
+        );
+        Loops {
+            addresses: addresses.as_ptr(),
+            strides: self.strides.as_ptr(),
+            lines,
+            last_group: lanes - if is_short { 1 } else { kernel.group },
+            steps,
+            whole_steps,
+            tail_start: if whole_steps < steps { whole_steps } else { usize::MAX },
+            ..Loops::default()
+        }
+    }
+}
+
+pub(crate) fn with_ports(mut key: KernelKey, ports: &[PortLayout]) -> KernelKey {
+    let runs = ports.chunk_by(|_, next| next.is_adjacent);
+    runs.flat_map(|run| run.chunks(MOST_RECORD_PORTS)).for_each(|record| add_record(&mut key, record));
+    if key.strands.is_some() {
+        key.ports.last_mut().expect("it has a port for its states").steps = false;
+    }
+    key
+}
+
+fn add_record(key: &mut KernelKey, record: &[PortLayout]) {
+    let (leader, stride) = (key.ports.len() as u32, record[0].strides[LANES]);
+    let size = record[0].element.map_or(1, ElementType::size);
+    let parts = 1 + usize::from(record[0].element.is_some_and(ElementType::is_complex));
+    let known = [0, size, size * record.len()].into_iter().find(|&known| known as isize == stride);
+    let numbers = (parts * record.len()) as u8;
+    let has_fields = numbers > 1 && stride != 0 && stride != size as isize;
+    key.ports.extend(record.iter().enumerate().map(|(position, port)| Access {
+        element: port.element,
+        lane_stride: known.map(|known| known as u16),
+        steps: key.strands.is_some() && port.strides[STEPS] != 0,
+        field: has_fields.then_some(Field { leader, first: (position * parts) as u8, numbers }),
+        is_in_place: port.is_in_place,
+    }));
+}

@@ -1,0 +1,271 @@
+//! Plans one pass within a tile: its pieces if it maps, or its blocks and merges if it folds.
+
+use std::sync::Arc;
+
+use smallvec::smallvec;
+
+use super::builder::{Builder, Planned};
+use super::loops::LoopAxes;
+use super::pieces::{Levels, rows};
+use super::steps::{Base, Convert, Cut, CutAxis, Duty, Merge, Operand, Pace, Step};
+use crate::array::ElementType;
+use crate::array::shape::{Shape, packed_strides};
+use crate::codegen::abi::MOST_GROUP_ROWS;
+use crate::codegen::simd::elements::own_element;
+use crate::costs::bits::{BLOCK_LEAVES, BLOCK_WORDS, BLOCK_WORK, LEAF_STEPS, WIDE_PANEL};
+use crate::costs::tuning::{CACHED_ROWS, FIRST_CHUNK_WORK, OPEN_ENDED_ROWS};
+use crate::error::Result;
+use crate::graph::nest::fold_graphs::Chore;
+use crate::graph::nest::passes::Destination;
+use crate::runtime::code::chores::{self, Merger, STATE_GROUP};
+use crate::runtime::code::stage::{Port, Stage};
+use crate::shrink::shrunk;
+
+/// How a pass that folds cuts its rows.
+pub(super) struct Blocks {
+    axes: Vec<CutAxis>,
+    /// The planes that a block has along each axis, at the most.
+    planes: Shape,
+    /// The results that it would have side by side, and the most that it may have.
+    pub panel: usize,
+    pub most_results: usize,
+    /// Those of its buffers, for each result.
+    pub words: usize,
+}
+
+impl Pace {
+    /// With so many more rows of a stage.
+    pub(super) fn with(self, stage: &Stage, rows: usize) -> Self {
+        Self {
+            rows: self.rows.max(rows),
+            work: self.work.saturating_add(rows.saturating_mul(stage.row_work())),
+            is_open_ended: self.is_open_ended || stage.is_open_ended || stage.runs_row_by_row(),
+            is_impure: self.is_impure || stage.is_impure,
+        }
+    }
+
+    pub(super) fn times(self, count: usize) -> Self {
+        Self { rows: self.rows.saturating_mul(count), work: self.work.saturating_mul(count), ..self }
+    }
+}
+
+impl<'a> Builder<'a> {
+    pub fn pass(&mut self, planned: &Planned<'a>, outlives: &dyn Fn(usize) -> bool) -> Result<Vec<Step>> {
+        let (Planned { pass, stage, loops, .. }, depth) = (planned, self.levels.depth());
+        let mut operands: Vec<Operand> =
+            self.passes.columns_of(stage).map(|column| self.column(column)).collect();
+        let axes = self.space.grid.axes(pass.domain.axes);
+        for &destination in &pass.destinations {
+            if let Destination::Temporary(temporary) = destination {
+                let own = self.passes.temporaries[temporary];
+                let (depth, element) =
+                    (if outlives(temporary) { 0 } else { depth }, own_element(own.kind, own.is_complex));
+                self.temporaries[temporary] = Some(self.levels.buffer(depth, &axes, loops.lanes, element));
+                operands.extend(self.temporaries[temporary].clone());
+            }
+            operands.extend(self.output(destination));
+        }
+        if let Duty::Collect(address, stride) = planned.duty {
+            let stage = self.nest.operands_of(stage)?;
+            let column = |(operand, port): (usize, &Port)| Operand {
+                base: Base::Collected,
+                element: Some(port.element),
+                ..self.space.words_at(address + operand * stride, pass.domain.axes)
+            };
+            let columns: Vec<Operand> =
+                stage.ports[operands.len()..].iter().enumerate().map(column).collect();
+            return self.map(planned, &stage, [operands, columns].concat());
+        }
+        if planned.folds() {
+            self.fold(planned, operands, outlives)
+        } else {
+            self.map(planned, stage, operands)
+        }
+    }
+
+    fn map(
+        &mut self,
+        planned: &Planned<'_>,
+        stage: &Arc<Stage>,
+        operands: Vec<Operand>,
+    ) -> Result<Vec<Step>> {
+        let (own, lanes) = (self.space.grid.axes(planned.pass.domain.axes), planned.loops.lanes);
+        let (pace, polled) = (Pace::default().with(stage, 1), stage.most_rows_between_polls());
+        let (lines, others) = self.lines(stage, &own, [lanes; 2]);
+        let is_in_order =
+            own.iter().eq(others.iter().chain(&[lines, lanes]).filter(|axis| own.contains(axis)));
+        let is_cached = !is_in_order
+            || planned.wishes.iter().filter(|&&wish| wish > 1).count() > 1
+            || stage.ports.iter().zip(&operands).any(|(port, operand)| self.staging(port, operand).is_some());
+        // The rows in a piece, and in all those that may run as one.
+        let [piece, most] = match () {
+            _ if is_cached => [CACHED_ROWS.min(polled); 2],
+            _ if stage.uneven().is_some() => [MOST_GROUP_ROWS.min(polled), OPEN_ENDED_ROWS],
+            _ if pace.is_open_ended => [MOST_GROUP_ROWS.min(polled), polled],
+            _ if rows(&self.levels.inner().most, &own).saturating_mul(pace.work) <= FIRST_CHUNK_WORK => {
+                [polled; 2]
+            }
+            _ => [(FIRST_CHUNK_WORK / 4 / pace.work).clamp(MOST_GROUP_ROWS, CACHED_ROWS).min(polled), polled],
+        };
+        let [piece, most] = [piece, most].map(|rows| shrunk(rows, 1));
+        let mut wishes: Shape = if is_cached && !stage.is_impure {
+            planned.wishes.clone()
+        } else {
+            smallvec![1; planned.wishes.len()]
+        };
+        wishes[lanes] = wishes[lanes].min(piece);
+        let axes = self.levels.pieces(&own, &wishes, piece);
+        let usual = rows(&self.levels.usual(&axes), &own);
+        let (together, numbers) =
+            ((most / usual).max(1), self.numbers_for(&axes, std::slice::from_ref(planned)));
+
+        self.levels.enter(&axes, together);
+        let steps = self.sweep(
+            stage,
+            operands,
+            &own,
+            LoopAxes { steps: self.space.unit(), strands: 1, lanes },
+            None,
+        )?;
+        let cut = self.levels.leave(axes, together, pace.times(usual), steps);
+        Ok(cut.map_or_else(|steps| steps, |cut| vec![Step::Cut(Box::new(Cut { numbers, ..cut }))]))
+    }
+
+    /// Where several axes are reduced, the blocks settle the order of operations. With one they do not, since
+    /// blocks merge in the same tree as their planes.
+    pub fn blocks(&self, &Planned { pass, stage, loops, .. }: &Planned<'_>) -> Blocks {
+        let (most, reduced) = (&self.levels.inner().most, self.space.grid.axes(pass.domain.reduced));
+        let (leaf_rows, polled) = (LEAF_STEPS * loops.strands, stage.most_rows_between_polls());
+        let operands: usize = pass.folds.iter().map(|fold| fold.operands()).sum();
+        let words = |is_buffered: bool| {
+            loops.strands * pass.states.len() + usize::from(is_buffered) * leaf_rows * operands
+        };
+        let widest = (BLOCK_WORDS / words(!stage.can_fold())).min(polled / leaf_rows).max(4);
+        let panel = if loops.strands > 1 {
+            1
+        } else {
+            self.space.lens_at(self.space.stretch.clone().map(|it| *it.end()))[loops.lanes]
+                .min(WIDE_PANEL)
+                .min(widest)
+        };
+        let leaves = (BLOCK_WORK / stage.row_work()).min(polled) / (leaf_rows * panel);
+        let leaves = leaves.min(BLOCK_WORDS / (panel * words(!stage.can_fold()))).clamp(1, BLOCK_LEAVES);
+        let mut room = 1
+            << if reduced.len() > 1 { leaves } else { shrunk(leaves * leaf_rows, leaf_rows) / leaf_rows }
+                .ilog2();
+
+        let (mut axes, mut planes): (Vec<CutAxis>, Shape) = (Vec::new(), smallvec![1; most.len()]);
+        for &axis in reduced.iter().rev() {
+            let (rows, least) = if axis == loops.steps { (leaf_rows, loops.strands) } else { (1, 1) };
+            let count = (most[axis] / least * least).div_ceil(rows);
+            planes[axis] = count.min(room);
+            axes.insert(0, CutAxis { axis, extent: planes[axis] * rows, least });
+            room = if planes[axis] < count { 1 } else { room / count };
+        }
+        let (count, block_rows) = (
+            rows(&planes, &reduced),
+            rows(&self.levels.usual(&self.levels.needed(axes.iter().copied())), &reduced),
+        );
+        let most_results = (polled / block_rows).clamp(4, 2 * widest);
+        let words = count * words(!stage.can_fold() || stage.runs_row_by_row());
+        Blocks { axes: self.levels.needed(axes.into_iter()), planes, panel, most_results, words }
+    }
+
+    fn fold(
+        &mut self,
+        planned: &Planned<'_>,
+        mut operands: Vec<Operand>,
+        outlives: &dyn Fn(usize) -> bool,
+    ) -> Result<Vec<Step>> {
+        let (&Planned { pass, stage, loops, duty, .. }, grid, depth) =
+            (planned, &self.space.grid, self.levels.depth());
+        let Blocks { axes, planes, .. } = self.blocks(planned);
+        let [own, mut kept, reduced] =
+            [pass.domain.axes, pass.domain.kept(), pass.domain.reduced].map(|set| grid.axes(set));
+        kept.sort_by_key(|&axis| axis == loops.lanes);
+        let merger = Arc::new(Merger::new(stage.machine, &pass.folds, loops.strands)?);
+        let plane_stride =
+            rows(&self.levels.inner().most, &kept).next_multiple_of(STATE_GROUP) * loops.strands * 8;
+        let others: Shape = reduced.iter().copied().filter(|&axis| axis != loops.steps).collect();
+        let allocate = |levels: &mut Levels, planes: usize| {
+            let word_stride = planes * plane_stride;
+            let (base, offset) = levels.allocate(levels.depth(), word_stride.saturating_mul(merger.width));
+            let strides = packed_strides(&levels.inner().most, kept.iter().copied(), 8 * loops.strands);
+            let states =
+                Operand { base, offset, strides, element: Some(ElementType::Float64), is_swapped: false };
+            let (kept, others) = (kept.clone(), others.clone());
+            Merge {
+                merger: merger.clone(),
+                states,
+                kept,
+                steps: loops.steps,
+                others,
+                plane_stride,
+                word_stride,
+            }
+        };
+        let home = (!axes.is_empty()).then(|| allocate(&mut self.levels, 1));
+        let pace = Pace::default().with(stage, rows(&self.levels.usual(&axes), &own));
+        let numbers = self.numbers_for(&axes, std::slice::from_ref(planned));
+
+        self.levels.enter(&axes, 1);
+        let block = allocate(&mut self.levels, rows(&planes, &reduced));
+        let mut states = block.states.clone();
+        let plane_strides = packed_strides(&planes, reduced.iter().copied(), plane_stride);
+        reduced.iter().for_each(|&axis| states.strides[axis] = plane_strides[axis]);
+        let mut steps = Vec::new();
+        if stage.can_fold() && !stage.runs_row_by_row() {
+            operands.push(states);
+            steps = self.sweep(stage, operands, &own, loops, Some(block.word_stride))?;
+        } else {
+            // Rows that can fail, or take long, run apart from the folds.
+            let (of_operands, first) = (self.nest.operands_of(stage)?, operands.len());
+            let depth = self.levels.depth();
+            operands.extend(
+                of_operands.ports[first..]
+                    .iter()
+                    .map(|port| self.levels.buffer(depth, &own, loops.lanes, port.element)),
+            );
+            steps.extend(self.map(planned, &of_operands, operands.clone())?);
+            let mut buffers = operands.drain(first..);
+            for &fold in &pass.folds {
+                let ports = buffers.by_ref().take(fold.operands()).chain([states.clone()]).collect();
+                steps.extend(self.sweep(
+                    chores::stage(stage.machine, fold, Chore::Operands)?,
+                    ports,
+                    &own,
+                    loops,
+                    Some(block.word_stride),
+                )?);
+                states.offset += fold.width() * block.word_stride;
+            }
+        }
+        steps.extend((rows(&planes, &reduced) > 1).then(|| Step::MergePlanes(block.clone())));
+        let blocks = home.clone().map(|home| [block.clone(), home]);
+        let cut = self.levels.leave(axes, 1, pace, steps);
+        let mut steps =
+            cut.map_or_else(|steps| steps, |cut| vec![Step::Cut(Box::new(Cut { numbers, blocks, ..cut }))]);
+
+        let home = home.unwrap_or(block);
+        steps.extend((loops.strands > 1).then(|| Step::MergeStrands(home.clone())));
+        for (word, &temporary) in pass.states.iter().enumerate() {
+            let element = own_element(self.passes.temporaries[temporary].kind, false);
+            let strides = home.states.strides.iter().map(|stride| stride / loops.strands as isize).collect();
+            let offset = home.states.offset + word * home.word_stride;
+            let merged = Operand { offset, strides, element: Some(element), ..home.states.clone() };
+            let lasting = match duty {
+                Duty::Keep(address, stride) => Some(self.words_at(temporary, address + word * stride)),
+                _ if depth > 0 && outlives(temporary) => {
+                    Some(self.levels.buffer(0, &kept, loops.lanes, element))
+                }
+                _ => None,
+            };
+            self.temporaries[temporary] = lasting.clone().or(Some(merged.clone()));
+            steps
+                .extend(lasting.map(|to| {
+                    Step::Convert(Convert { from: merged, to, axes: kept.clone(), refusal: None })
+                }));
+        }
+        Ok(steps)
+    }
+}

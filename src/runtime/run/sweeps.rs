@@ -1,0 +1,175 @@
+//! Runs a kernel over a piece, plane by plane.
+
+use std::ptr::with_exposed_provenance;
+
+use super::job::{Piece, Worker, moved};
+use super::planes::{Lowest, Plane};
+use crate::array::shape::Shape;
+use crate::codegen::abi::{LANES, LINES, MOST_GROUP_ROWS, STEPS};
+use crate::costs::bits::LEAF_STEPS;
+use crate::costs::tuning::{FEWEST_PACKED_ROWS, WORTH_ALIGNING};
+use crate::error::Result;
+use crate::runtime::code::chores;
+use crate::runtime::plan::steps::Sweep;
+use crate::shrink::shrunk;
+
+impl Worker<'_> {
+    /// # Safety
+    ///
+    /// As for `run_steps`.
+    #[inline(always)]
+    pub(super) unsafe fn sweep(&mut self, sweep: &Sweep, piece: &Piece<'_>) -> Result<()> {
+        let ([lines, steps, lanes], addresses) = (sweep.axes, Default::default());
+        let mut plane = Plane {
+            addresses,
+            lens: [piece.lens[lines], piece.lens[steps], piece.lens[lanes]],
+            numbers: None,
+        };
+        for operand in &sweep.operands {
+            plane.addresses.push(self.job.address(operand, piece));
+        }
+        if let Some((numbers, true)) = &sweep.numbers {
+            plane.numbers =
+                Some((self.job.address(numbers, piece), sweep.axes.map(|axis| numbers.strides[axis])));
+        }
+        debug_assert!({
+            let axes: Shape = sweep.axes.iter().chain(&sweep.others).copied().collect();
+            sweep.operands.iter().take(sweep.launch.stage.ports.len()).all(|it| piece.fits(it, &axes))
+        });
+        if sweep.others.is_empty() {
+            // SAFETY: the plan gave each port the piece's rows.
+            return unsafe { self.sweep_plane(sweep, &plane) };
+        }
+        // SAFETY: as above.
+        unsafe { self.sweep_planes(sweep, piece, &mut plane) }
+    }
+
+    /// # Safety
+    ///
+    /// The plane must be the sweep's first in the piece.
+    #[inline(never)]
+    unsafe fn sweep_planes(&mut self, sweep: &Sweep, piece: &Piece<'_>, plane: &mut Plane) -> Result<()> {
+        let moves = |plane: &mut Plane, axis: usize, count| {
+            let ports = plane.addresses.iter_mut().zip(&sweep.operands);
+            let numbers =
+                plane.numbers.iter_mut().map(|(first, _)| first).zip(sweep.numbers.iter().map(|(it, _)| it));
+            ports
+                .chain(numbers)
+                .for_each(|(address, operand)| *address = moved(*address, count, operand.strides[axis]));
+        };
+        let mut lowest = Lowest::default();
+        piece.for_each_place(&sweep.others, plane, moves, |plane| match lowest.precedes(plane) {
+            true => Ok(()),
+            // SAFETY: the plan gave each port the piece's rows.
+            false => unsafe { self.sweep_plane(sweep, plane) }.or_else(|error| lowest.note(error)),
+        })?;
+        lowest.into_result()
+    }
+
+    /// # Safety
+    ///
+    /// The plane must be one of the sweep's in a piece.
+    #[inline(always)]
+    unsafe fn sweep_plane(&mut self, sweep: &Sweep, plane: &Plane) -> Result<()> {
+        let (launch, stage, [lines, _, lanes]) = (&sweep.launch, &*sweep.launch.stage, plane.lens);
+        let size = |port: usize| sweep.operands[port].element.map_or(1, |element| element.size());
+        let is_long = |port| lanes >= 4 * MOST_GROUP_ROWS && lanes * size(port) >= shrunk(WORTH_ALIGNING, 1);
+        // SAFETY: the caller vouches for the plane.
+        unsafe {
+            match sweep.aligned {
+                _ if launch.key.strands.is_some() => self.fold(sweep, plane),
+                Some((port, streams)) if is_long(port) => self.run_aligned(sweep, plane, port, streams),
+                _ if stage.can_fail
+                    && lines * lanes >= FEWEST_PACKED_ROWS
+                    && let Some(uneven) = stage.uneven().filter(|_| launch.kernel.is_some()) =>
+                {
+                    self.run_unevenly(launch, plane, uneven)
+                }
+                _ => self.run_plane(launch, self.job.setting(stage), plane),
+            }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for `sweep_plane`, with a sweep that folds.
+    #[inline(always)]
+    unsafe fn fold(&mut self, sweep: &Sweep, plane: &Plane) -> Result<()> {
+        let (launch, [lines, steps, lanes]) = (&sweep.launch, plane.lens);
+        self.poll(&launch.stage, lines * steps * if launch.key.strands == Some(1) { lanes } else { 1 })?;
+        // SAFETY: the caller vouches for the plane. A fold starts its states anew, so it can run twice.
+        unsafe {
+            let Some(kernel) = &launch.kernel else {
+                chores::run(launch, plane.lens, &plane.addresses, &launch.strides, sweep.word_stride);
+                return Ok(());
+            };
+            let setting = self.job.setting(&launch.stage);
+            self.call(launch, kernel, setting, plane, sweep.word_stride).map_err(|(_, error)| error)?;
+            if launch.key.is_hasty && has_nan_state(sweep, plane) {
+                let careful = launch.variant(|key| key.is_hasty = false)?;
+                self.call(launch, careful, setting, plane, sweep.word_stride).map_err(|(_, error)| error)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs the middle of each line with a port at the start of a vector. The ends are long enough for any kernel.
+    ///
+    /// # Safety
+    ///
+    /// As for `sweep_plane`. The lines must have room for both ends and a middle.
+    #[inline(never)]
+    unsafe fn run_aligned(&mut self, sweep: &Sweep, plane: &Plane, port: usize, streams: bool) -> Result<()> {
+        let (launch, setting, lanes) =
+            (&sweep.launch, self.job.setting(&sweep.launch.stage), plane.lens[LANES]);
+        let (vector, size) =
+            (8 * setting.stage.machine.backend.lanes(), launch.strides[port][LANES] as usize);
+        for line in 0..plane.lens[LINES] {
+            let part = |first: usize, end: usize| plane.part(launch, [line, 0, first], [1, 1, end - first]);
+            let gap = moved(plane.addresses[port], line as isize, launch.strides[port][LINES]).wrapping_neg()
+                & (vector - 1);
+            let head = if gap == 0 { 0 } else { (gap >> size.ilog2()) + MOST_GROUP_ROWS };
+            let mut rest = part(head, lanes);
+            let mut outputs =
+                setting.stage.ports.iter().zip(&rest.addresses).filter(|(port, _)| port.input.is_none());
+            // SAFETY: these are parts of the plane. What is streamed is whole groups, and aligned.
+            unsafe {
+                if head > 0 {
+                    self.run_plane(launch, setting, &part(0, head))?;
+                }
+                if streams && outputs.all(|(_, address)| address % vector == 0) {
+                    let end = lanes - MOST_GROUP_ROWS - (lanes - head) % MOST_GROUP_ROWS;
+                    let kernel = launch.variant(|key| key.streams = true)?;
+                    let outcome = self.call(launch, kernel, setting, &part(head, end), 0);
+                    // It puts the streamed stores before later ones.
+                    #[cfg(target_arch = "x86_64")]
+                    std::arch::x86_64::_mm_sfence();
+                    outcome.map_err(|(_, error)| error)?;
+                    rest = part(end, lanes);
+                }
+                self.run_plane(launch, setting, &rest)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// # Safety
+///
+/// The plane must have just been folded.
+unsafe fn has_nan_state(Sweep { launch, word_stride, .. }: &Sweep, plane: &Plane) -> bool {
+    let (port, strands) = (plane.addresses.len() - 1, launch.key.strands.unwrap_or(1));
+    let (leaves, lanes) = (
+        (plane.lens[STEPS] / strands).div_ceil(LEAF_STEPS),
+        if strands > 1 { strands } else { plane.lens[LANES] },
+    );
+    let mut planes = (0..plane.lens[LINES]).flat_map(|line| (0..leaves).map(move |leaf| [line, leaf, 0]));
+    planes.any(|index| {
+        launch.stage.hasty_words.iter().any(|word| {
+            let start = with_exposed_provenance(plane.address(launch, port, index) + word * word_stride);
+            // SAFETY: the kernel has stored this word of each lane's state there.
+            let sums: &[f64] = unsafe { std::slice::from_raw_parts(start, lanes) };
+            sums.iter().fold(false, |any, sum| any | sum.is_nan())
+        })
+    })
+}
