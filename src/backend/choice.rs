@@ -80,7 +80,12 @@ impl Backend {
     }
 
     pub(crate) fn vector_registers(self) -> usize {
-        if self == Backend::Avx512 || cfg!(target_arch = "aarch64") { 32 } else { 16 }
+        match self {
+            Backend::Avx512 => 32,
+            Backend::Avx2 => 16,
+            _ if cfg!(target_arch = "aarch64") => 32,
+            _ => 16,
+        }
     }
 }
 
