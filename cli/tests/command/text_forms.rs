@@ -58,6 +58,7 @@ forms! {
     comments: "# made by hand\n# 3 May, \"late\nx,y\n1.5,2\n# a pause\n-3,0.25\n";
     header_as_a_comment: "# a run\n# x y\n1.5 2\n-3 0.25\n";
     header_as_a_comment_over_commas: "# x y\n1.5,2\n-3,0.25\n";
+    quoted_labels_with_quotes_and_commas: "name,x,y\n\"a,b\",\"1.5\",2\n\"c\"\",7,7\",-3,\"0.25\"\n";
     quoted_cells: "\"x\",\"y\"\n\"1.5\",\"2\"\n\"-3\",\"0.25\"\n";
     spaces_around_cells: " x , y \n 1.5 , \"2\" \n-3\u{a0},\t0.25\n";
     empty_rows: "\nx,y\n\n1.5,2\n\n  \n-3,0.25\n\n\n";

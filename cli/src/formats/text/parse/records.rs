@@ -143,14 +143,13 @@ pub fn split<'a>(
             }
             at = first;
         }
-        let (cell, end) = match scope.get(first) {
-            Some(b'"') => match quoted(scope, first, delimiter) {
-                Err(_) if is_remark => unquoted(scope, at, at, delimiter),
+        let end = match scope.get(first) {
+            Some(b'"') => match quoted(scope, first, delimiter, cells) {
+                Err(_) if is_remark => unquoted(scope, at, at, delimiter, cells),
                 result => result?,
             },
-            _ => unquoted(scope, at, at, delimiter),
+            _ => unquoted(scope, at, at, delimiter, cells),
         };
-        cells.push(cell);
         if is_line_end(scope, end) {
             return Ok(next_line(text, end));
         }
@@ -167,17 +166,31 @@ pub fn cells_of(line: &[u8], delimiter: Delimiter) -> Option<Vec<Cell<'_>>> {
     split(line, 0, delimiter, &mut cells).ok().map(|_| cells)
 }
 
-fn unquoted(text: &[u8], start: usize, search_from: usize, delimiter: Delimiter) -> (Cell<'_>, usize) {
+/// Adds the cell, and gives its end.
+fn unquoted<'a>(
+    text: &'a [u8],
+    start: usize,
+    search_from: usize,
+    delimiter: Delimiter,
+    cells: &mut Vec<Cell<'a>>,
+) -> usize {
     let mut end = delimiter.cell_end(text, search_from);
     // ngspice puts a tab between the parts of a complex number.
     if text[start..end].strip_suffix(b",").is_some_and(is_real_part) {
         let next = Delimiter::Spaces.skip_padding(text, end);
         end = if starts_with_digit(&text[next..]) { delimiter.cell_end(text, next) } else { end };
     }
-    (Cell { raw: &text[start..end], is_quoted: false }, end)
+    cells.push(Cell { raw: &text[start..end], is_quoted: false });
+    end
 }
 
-fn quoted(text: &[u8], open: usize, delimiter: Delimiter) -> Result<(Cell<'_>, usize), Fault> {
+/// Adds the cell, and gives its end.
+fn quoted<'a>(
+    text: &'a [u8],
+    open: usize,
+    delimiter: Delimiter,
+    cells: &mut Vec<Cell<'a>>,
+) -> Result<usize, Fault> {
     let mut close = open + 1;
     loop {
         close += memchr(b'"', &text[close..]).ok_or(Fault::Unclosed)?;
@@ -190,12 +203,13 @@ fn quoted(text: &[u8], open: usize, delimiter: Delimiter) -> Result<(Cell<'_>, u
     let end =
         if delimiter == Delimiter::Spaces { close + 1 } else { delimiter.skip_padding(text, close + 1) };
     if is_line_end(text, end) || delimiter.matches(text[end]) {
-        Ok((Cell { raw, is_quoted: true }, end))
+        cells.push(Cell { raw, is_quoted: true });
+        Ok(end)
     } else if memchr2(b'\n', b'\r', raw).is_some() {
         Err(Fault::Unpaired)
     } else {
         // As in `"Big" Al`, the quotes are part of the text.
-        Ok(unquoted(text, open, close, delimiter))
+        Ok(unquoted(text, open, close, delimiter, cells))
     }
 }
 

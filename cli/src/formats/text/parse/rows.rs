@@ -87,17 +87,11 @@ impl Plan {
         let (mut at, mut cells, mut last_rows) = (0, Vec::new(), [None; CLOSING_ROWS]);
         let mut gap_end = None;
         while at < text.len() {
-            let first = text.get(delimiter.skip_padding(text, at));
-            let starts_plainly = may_hurry && first.is_some_and(|&byte| plain_starts[usize::from(byte)]);
-            if starts_plainly && block.empty_rows_after == 0 && block.footer.is_none() {
-                if let Some(next) = self.plain_row(text, at, &mut block.columns) {
-                    (last_rows[block.rows % CLOSING_ROWS], at) = (Some((block.rows, at)), next);
-                    block.rows += 1;
-                    block.row_lines.push(block.lines);
-                    block.lines += 1;
-                    continue;
+            if may_hurry && block.empty_rows_after == 0 && block.footer.is_none() {
+                at = self.plain_rows(text, at, &plain_starts, &mut block, &mut last_rows);
+                if at == text.len() {
+                    break;
                 }
-                block.columns.iter_mut().for_each(|values| values.truncate(block.rows));
             }
             let (line, record) = (block.lines, &text[at..line_end(text, at)]);
             let fault = |(column, message)| Fault { line, column, message };
@@ -147,7 +141,39 @@ impl Plan {
         self.push_empty_rows(count, &mut block).map(|()| block)
     }
 
-    /// Reads a line of plain numbers and unquoted text, and gives the start of the next. Any other
+    /// Reads lines for as long as they are plain, and gives the start of the next. Its loop is quicker in a
+    /// function of its own, and notes what is the same for all those lines once.
+    #[inline(never)]
+    fn plain_rows(
+        &self,
+        text: &[u8],
+        mut at: usize,
+        plain_starts: &[bool; 256],
+        block: &mut Block,
+        last_rows: &mut [Option<(usize, usize)>; CLOSING_ROWS],
+    ) -> usize {
+        let (mut count, mut starts) = (0, [0; CLOSING_ROWS]);
+        let starts_plainly = |at| {
+            text.get(self.rules.delimiter.skip_padding(text, at))
+                .is_some_and(|&byte| plain_starts[usize::from(byte)])
+        };
+        while starts_plainly(at)
+            && let Some(next) = self.plain_row(text, at, &mut block.columns)
+        {
+            starts[count % CLOSING_ROWS] = std::mem::replace(&mut at, next);
+            count += 1;
+        }
+        for last in count.saturating_sub(CLOSING_ROWS)..count {
+            let row = block.rows + last;
+            last_rows[row % CLOSING_ROWS] = Some((row, starts[last % CLOSING_ROWS]));
+        }
+        block.row_lines.extend(block.lines..block.lines + count as u64);
+        (block.rows, block.lines) = (block.rows + count, block.lines + count as u64);
+        block.columns.iter_mut().for_each(|values| values.truncate(block.rows));
+        at
+    }
+
+    /// Reads a line of plain numbers and plain text, and gives the start of the next. Any other
     /// line it leaves half read.
     #[inline]
     fn plain_row(&self, text: &[u8], mut at: usize, columns: &mut [Values]) -> Option<usize> {
@@ -156,7 +182,10 @@ impl Plan {
         for (column, (values, style)) in columns.iter_mut().zip(&self.styles).enumerate() {
             let first = delimiter.skip_padding(text, at);
             let start = if delimiter == Delimiter::Spaces { first } else { at };
-            let end = if let Some(Style { cells: Cells::Integers, .. }) = style {
+            // A kept cell would have to lose its quotes.
+            let is_quoted = !self.keep && text.get(first) == Some(&b'"');
+            let first = first + usize::from(is_quoted);
+            let mut end = if let Some(Style { cells: Cells::Integers, .. }) = style {
                 let (value, length) = plain_integer(&text[first..])?;
                 values.integers.push(value);
                 first + length
@@ -164,6 +193,8 @@ impl Plan {
                 let (value, length) = fast_float2::parse_partial(&text[first..]).ok()?;
                 values.real.push(value);
                 Some(first + length).filter(|&end| style.notation.is_sure(&text[first..end], value))?
+            } else if is_quoted {
+                first + memchr::memchr3(b'"', b'\n', b'\r', &text[first..])?
             } else if matches!(text.get(first), Some(b'"' | b'\'' | b'#')) {
                 return None;
             } else {
@@ -172,7 +203,9 @@ impl Plan {
                     if end > first { text[end - 1] != b',' } else { delimiter != Delimiter::Spaces };
                 is_whole.then_some(end)?
             };
-            if self.keep {
+            if is_quoted {
+                end = (text.get(end) == Some(&b'"')).then_some(end + 1)?;
+            } else if self.keep {
                 values.keep(&text[start..end]);
             }
             if column == last {
