@@ -9,15 +9,18 @@ use crate::workloads::{Column, Workload, bind};
 #[global_allocator]
 static MEMORY: PeakAlloc = PeakAlloc;
 
+/// Fewer rows would get a smaller kernel than long batches do.
+const BATCH_ROWS: usize = 64;
+
 pub fn workloads(workloads: &[Workload]) {
     let mut table = Table::start("From text to a first result, in µs", &["workload", "batch", "single call"]);
     for workload in workloads {
         let (inputs, call) = (workload.draw(1), by_hand(&workload.name).numlift_calls);
+        let rows = workload.draw(BATCH_ROWS);
         let build = || workload.builder().build().unwrap();
-        let mut output = Column::for_output(&build(), 1);
-        let batch = median(
-            (0..51).map(|_| seconds(|| bind(&build(), &inputs, &mut output).run().unwrap())).collect(),
-        );
+        let [mut output, mut results] = [1, BATCH_ROWS].map(|rows| Column::for_output(&build(), rows));
+        let batch =
+            median((0..51).map(|_| seconds(|| bind(&build(), &rows, &mut results).run().unwrap())).collect());
         let single = median((0..51).map(|_| seconds(|| call(&build(), &inputs, &mut output))).collect());
         table.row(&workload.name, vec![batch * 1e6, single * 1e6]);
     }
@@ -66,7 +69,7 @@ pub fn scaling() {
                 let run = || {
                     let program = numlift::compile(&source).unwrap();
                     let value = if is_batch {
-                        program.map(&[&[1.0]]).unwrap()[0]
+                        program.map(&[&[1.0; BATCH_ROWS]]).unwrap()[0]
                     } else {
                         program.eval(&[1.0]).unwrap()
                     };
