@@ -1,10 +1,9 @@
 //! What keeps the reading of data as `f64` from changing an answer.
 
-use std::sync::OnceLock;
-
 use super::Program;
 use crate::array::ElementType;
 use crate::error::{Error, ErrorKind, Result, quoted};
+use crate::runtime::code::cache::Cache;
 
 /// Compiles a program again, with more inputs [stored as](crate::ProgramBuilder::stored_as) some type.
 pub(super) type Recompile = Box<dyn Fn(&[(String, ElementType)]) -> Result<Program> + Send + Sync>;
@@ -14,19 +13,12 @@ pub(super) struct Variants {
     /// Each input with a type that would change the program.
     sensitive: Vec<(usize, ElementType)>,
     recompile: Recompile,
-    first: OnceLock<Box<Variant>>,
-}
-
-/// A link of a list that only grows, so that a batch can borrow from it.
-struct Variant {
-    stored: Vec<(usize, ElementType)>,
-    program: Program,
-    next: OnceLock<Box<Variant>>,
+    programs: Cache<Vec<(usize, ElementType)>, Program>,
 }
 
 impl Variants {
     pub fn new(sensitive: Vec<(usize, ElementType)>, recompile: Recompile) -> Self {
-        Self { sensitive, recompile, first: OnceLock::new() }
+        Self { sensitive, recompile, programs: Cache::new() }
     }
 }
 
@@ -82,24 +74,10 @@ impl Program {
         stored: Vec<(usize, ElementType)>,
         has_totals: bool,
     ) -> Result<&'p Program> {
-        let mut link = &variants.first;
-        let variant = loop {
-            match link.get() {
-                Some(variant) if variant.stored == stored => break variant,
-                Some(variant) => link = &variant.next,
-                // It compiles outside the lock, which a forked child could find held.
-                None => {
-                    let named =
-                        stored.iter().map(|&(input, element)| (self.inputs()[input].name.clone(), element));
-                    let program = (variants.recompile)(&named.collect::<Vec<_>>())?;
-                    _ = link.set(Box::new(Variant {
-                        stored: stored.clone(),
-                        program,
-                        next: OnceLock::new(),
-                    }));
-                }
-            }
-        };
+        let program = variants.programs.get_or_make(&stored, || {
+            let named = stored.iter().map(|&(input, element)| (self.inputs()[input].name.clone(), element));
+            (variants.recompile)(&named.collect::<Vec<_>>())
+        })?;
         if has_totals {
             let (name, element) = (quoted(&self.inputs()[stored[0].0].name), stored[0].1);
             let message = format!("{name} is compared as {element}, which totals must know from the start");
@@ -107,6 +85,6 @@ impl Program {
                 Error::new(ErrorKind::Argument, message).help("declare it with the builder's `stored_as`")
             );
         }
-        Ok(&variant.program)
+        Ok(program)
     }
 }

@@ -15,7 +15,7 @@ use super::plan::layout::{Layout, Whole};
 use super::plan::passes::Nest;
 use super::plan::recent::RecentPlans;
 use super::plan::steps::Plan;
-use super::plan::{Terms, choose_passes, plan};
+use super::plan::{choose_passes, plan};
 use super::run::{Job, Leave};
 use super::totals::Totals;
 use crate::array::shape::{Shape, unravel, with_first};
@@ -96,10 +96,10 @@ impl<'a> Run<'a> {
 
     #[cold]
     fn prepare(&self, aliases: &[Alias]) -> Result<(Arc<(Plan, Shape)>, usize)> {
-        let (nest, bindings, may_defer) = (&**self.nest, &self.bindings, self.bindings.may_defer);
+        let (nest, bindings) = (&**self.nest, &self.bindings);
         let mut layout = Layout::new(nest, bindings, Whole::Own)?;
         layout.add_outputs(nest, bindings)?;
-        let passes = choose_passes(nest, bindings, &layout, Terms { aliases, may_defer })?;
+        let passes = choose_passes(nest, bindings, &layout, aliases)?;
         let (plan, lengths) = plan(nest, bindings, &layout, passes, aliases, &[])?;
         Ok(self.recent.plans.keep((bindings, &layout, aliases), (plan, layout.shape.clone()), lengths))
     }
@@ -113,8 +113,7 @@ impl<'a> Run<'a> {
         if !nest.rules.is_reduction {
             totals.claim_rows(&mut layout);
         }
-        let passes =
-            choose_passes(nest, bindings, &layout, Terms { aliases, may_defer: bindings.may_defer })?;
+        let passes = choose_passes(nest, bindings, &layout, aliases)?;
         let (plan, _) = plan(nest, bindings, &layout, passes, aliases, &totals.duties(&layout, passes)?)?;
         // SAFETY: the plan was just made, and the totals outlive it.
         unsafe { self.execute_part(totals.first_number, &layout, &plan, None) }
@@ -124,7 +123,7 @@ impl<'a> Run<'a> {
         let (nest, bindings, _modes) = (&**self.nest, &self.bindings, StandardModes::enter());
         let mut layout = Layout::new(nest, bindings, totals.whole(self.nest, false)?)?;
         totals.check(&layout)?;
-        let passes = choose_passes(nest, bindings, &layout, Terms { aliases: &[], may_defer: true })?;
+        let passes = choose_passes(nest, bindings, &layout, &[])?;
         let first_number = totals.first_number;
         totals.accumulate(
             &mut layout,

@@ -23,8 +23,7 @@ use crate::graph::Op;
 impl Generator<'_> {
     pub(super) fn map_rows(&mut self, key: &KernelKey, row_start: usize) {
         let graph = self.graph;
-        let can_fail =
-            graph.nodes.iter().any(|node| matches!(node.op, Op::Host(..) | Op::Check(..) | Op::Step(_)));
+        let can_fail = graph.nodes.iter().any(|node| node.op.can_fail());
         let note_progress = |this: &mut Self, value, field: usize| {
             if can_fail {
                 this.lanes.store(value, this.frame, offset_of!(Frame, loops) + field);

@@ -180,6 +180,11 @@ impl Op {
             || matches!(self, Lt | Le | Eq | Alarm | IntEq | IntLt | And | Or | Xor | Not | Select)
     }
 
+    /// Whether a row can end in an error here.
+    pub fn can_fail(self) -> bool {
+        matches!(self, Op::Host(..) | Op::Check(..) | Op::Step(_))
+    }
+
     /// Whether its value depends on its operands alone, so that it may run anywhere after them.
     pub fn is_pure(self) -> bool {
         self.is_leaf()

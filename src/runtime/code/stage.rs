@@ -95,8 +95,7 @@ impl Stage {
             1 + elements + graph.nodes.iter().map(|node| cost(node.op) as usize).sum::<usize>()
         };
         let width = |outcome: &Outcome| if let Outcome::Parts(parts) = outcome { parts.len() } else { 0 };
-        let (worst_cost, can_fail) =
-            (total(Op::worst_cost), has(|op| matches!(op, Op::Host(..) | Op::Check(..) | Op::Step(_))));
+        let (worst_cost, can_fail) = (total(Op::worst_cost), has(Op::can_fail));
         let may_be_hasty = !folds.is_empty() && row_outputs(&graph, &folds) == 0;
         Self {
             ports: ports(&graph, &inputs, &folds),

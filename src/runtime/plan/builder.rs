@@ -31,6 +31,11 @@ pub(super) struct Planned<'p> {
 }
 
 impl Planned<'_> {
+    /// Whether some array is nearest along another axis than the lanes', so that a piece must stay in the caches.
+    pub fn crosses_lines(&self) -> bool {
+        self.wishes.iter().filter(|&&wish| wish > 1).count() > 1
+    }
+
     pub fn folds(&self) -> bool {
         !self.pass.folds.is_empty() && !matches!(self.duty, Duty::Collect(..))
     }

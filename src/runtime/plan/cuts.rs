@@ -95,7 +95,7 @@ impl<'a> Builder<'a> {
         let is_in_order =
             own.iter().eq(others.iter().chain(&[lines, lanes]).filter(|axis| own.contains(axis)));
         let is_cached = !is_in_order
-            || planned.wishes.iter().filter(|&&wish| wish > 1).count() > 1
+            || planned.crosses_lines()
             || stage.ports.iter().zip(&operands).any(|(port, operand)| self.staging(port, operand).is_some());
         // The rows in a piece, and in all those that may run as one.
         let [piece, most] = match () {

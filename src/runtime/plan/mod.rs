@@ -17,5 +17,5 @@ pub(crate) mod steps;
 mod sweeps;
 mod tiles;
 
-pub(crate) use pattern::{Terms, choose_passes, usual_passes};
+pub(crate) use pattern::{choose_passes, usual_passes};
 pub(crate) use tiles::plan;

@@ -12,19 +12,11 @@ use crate::runtime::data::aliasing::Alias;
 use crate::runtime::data::bindings::{Binding, Bindings};
 use crate::runtime::data::checks::misfit;
 
-/// How a run may treat its outputs.
-#[derive(Clone, Copy)]
-pub(crate) struct Terms<'a> {
-    pub aliases: &'a [Alias],
-    /// An output that overlaps an input may wait in a temporary.
-    pub may_defer: bool,
-}
-
 pub(crate) fn choose_passes<'n>(
     nest: &'n Nest,
     bindings: &Bindings<'_>,
     layout: &Layout,
-    terms: Terms<'_>,
+    aliases: &[Alias],
 ) -> Result<&'n StagedPasses> {
     let (Layout { shape, whole, long, cut, .. }, ndim, domains) =
         (layout, layout.shape.len(), &layout.extents.domains);
@@ -51,7 +43,7 @@ pub(crate) fn choose_passes<'n>(
         empty: axes_where(ndim, |axis| whole[axis] == 0),
         cut: *cut,
         inputs: bindings.inputs().iter().enumerate().map(moves).collect(),
-        outputs: output_patterns(nest, layout, terms)?,
+        outputs: output_patterns(nest, layout, aliases, bindings.may_defer)?,
         domains: domains.clone(),
         unrolled: short_axis(nest, layout, &order)
             .filter(|_| reduced & cut == 0)
@@ -89,7 +81,12 @@ pub(crate) fn usual_passes(nest: &Nest) -> Result<&StagedPasses> {
     })
 }
 
-fn output_patterns(nest: &Nest, layout: &Layout, terms: Terms<'_>) -> Result<Vec<OutputPattern>> {
+fn output_patterns(
+    nest: &Nest,
+    layout: &Layout,
+    aliases: &[Alias],
+    may_defer: bool,
+) -> Result<Vec<OutputPattern>> {
     let given = |(position, own): (usize, &OwnAxes)| OutputPattern {
         axes: layout.outputs.get(position).map_or(own.varies, |&(_, axes)| axes),
         is_deferred: false,
@@ -97,8 +94,8 @@ fn output_patterns(nest: &Nest, layout: &Layout, terms: Terms<'_>) -> Result<Vec
     let mut outputs: Vec<OutputPattern> = layout.extents.outputs.iter().enumerate().map(given).collect();
     // Then one pass writes them all, each row after it has read that row for the last time.
     let are_written_last = outputs.iter().all(|output| output.axes == layout.long);
-    for alias in terms.aliases.iter().filter(|alias| !alias.is_row_by_row || !are_written_last) {
-        if !terms.may_defer {
+    for alias in aliases.iter().filter(|alias| !alias.is_row_by_row || !are_written_last) {
+        if !may_defer {
             let problem = format!("overlaps the input {}", quoted(&nest.engine.inputs[alias.input].name));
             let help = "an output may be an input row for row, or else must lie apart from it";
             return Err(misfit("output", &nest.engine.outputs[alias.output].name, &problem).help(help));

@@ -165,9 +165,7 @@ impl<'a> Builder<'a> {
                 budget = budget.min((TILE_WORDS / blocks.words).min(blocks.most_results) / results);
             }
             let is_value = |destination: &Destination| matches!(destination, Destination::Temporary(_));
-            if planned.pass.destinations.iter().any(is_value)
-                || planned.wishes.iter().filter(|&&wish| wish > 1).count() > 1
-            {
+            if planned.pass.destinations.iter().any(is_value) || planned.crosses_lines() {
                 budget = budget.min(CACHED_ROWS / own_rows);
             }
             pace = pace.with(planned.stage, own_rows);
