@@ -195,6 +195,8 @@ pub(crate) enum Intrinsic {
     Blend(u8),
     /// `(address, …)`: a pair of words from each address.
     LoadPairs,
+    /// `(vector, address)`: stores this pair of its words, which is not the first.
+    StorePair(u8),
     /// From each pair of lanes: this one of the first vector's, and that one of the second's.
     FromPairs(u8, u8),
     /// `(vector, address)`: an aligned store that bypasses the caches.
@@ -211,6 +213,8 @@ pub(crate) enum Narrow {
     Permute,
     /// The same within each four lanes, by two bits for each.
     PermuteFours(u8),
+    /// The same with two vectors: two lanes from each four of the first, and then two from the second.
+    FromFours(u8),
     Shuffle(Shuffle),
     /// `(address, indices)`, with this many bytes to an index.
     Gather(u8),

@@ -256,6 +256,24 @@ fn stores_bypass_the_caches_only_on_request() {
     }
 }
 
+#[test]
+fn records_are_stored_in_pairs_of_words_at_every_width() {
+    for (ty, size) in [(Type::Scalar, 8), (Type::Float32, 4)] {
+        for (numbers, touch) in [(2, true), (3, true), (4, false), (9, true), (25, false)] {
+            let mut case = Case::new(COSTLY, ty);
+            case.graph.outputs = vec![case.graph.outputs[0].clone(); numbers.into()];
+            let (lane_stride, output) =
+                (touch.then_some(size * u16::from(numbers)), case.key.ports.remove(2));
+            let field =
+                |first| Access { lane_stride, field: Some(Field { leader: 2, first, numbers }), ..output };
+            case.key.ports.extend((0..numbers).map(field));
+            for compiled in &case.at_every_width()[2..] {
+                assert!(compiled.has("Vextractf"), "{numbers} of {ty} on {}", compiled.backend);
+            }
+        }
+    }
+}
+
 const SOURCES: [&str; 4] = [
     "sin(x)^2.5 + exp(-x)*erf(x) % atan2(x, 2) + rint(x) + gamma(x)",
     "sqrt(z)/log(z + x)",

@@ -50,7 +50,9 @@ impl Selector<'_> {
                 let lanes = (0..self.isa.lanes()).step_by(2).map(|lane| (first | second << 1) << lane);
                 self.pending.push(pick.with_immediate(lanes.sum::<u8>().into()));
             }
-            Intrinsic::Stream | Intrinsic::Prefetch => unreachable!("{intrinsic:?} has no value"),
+            Intrinsic::Stream | Intrinsic::StorePair(_) | Intrinsic::Prefetch => {
+                unreachable!("{intrinsic:?} has no value")
+            }
         }
     }
 

@@ -40,6 +40,10 @@ pub(super) const STORE: Both = Both(VEX_Vmovupd_ymmm256_ymm, EVEX_Vmovupd_zmmm51
 pub(super) const BROADCAST_PAIR: Both = Both(VEX_Vbroadcasti128_ymm_m128, EVEX_Vbroadcasti32x4_zmm_k1z_m128);
 pub(super) const INSERT_PAIR: Both =
     Both(VEX_Vinsertf128_ymm_ymm_xmmm128_imm8, EVEX_Vinsertf32x4_zmm_k1z_zmm_xmmm128_imm8);
+pub(super) const STORE_PAIR: Both =
+    Both(VEX_Vextractf128_xmmm128_ymm_imm8, EVEX_Vextractf32x4_xmmm128_k1z_zmm_imm8);
+pub(super) const FROM_FOURS: Both =
+    Both(VEX_Vshufps_ymm_ymm_ymmm256_imm8, EVEX_Vshufps_zmm_k1z_zmm_zmmm512b32_imm8);
 pub(super) const FROM_PAIRS: Both =
     Both(VEX_Vshufpd_ymm_ymm_ymmm256_imm8, EVEX_Vshufpd_zmm_k1z_zmm_zmmm512b64_imm8);
 pub(super) const STREAM: Both = Both(VEX_Vmovntpd_m256_ymm, EVEX_Vmovntpd_m512_zmm);

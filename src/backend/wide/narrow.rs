@@ -27,6 +27,11 @@ impl Selector<'_> {
                     Inst::new(self.isa.code(PERMUTE_FOURS), Form::Registers, Some(result), &[source]);
                 return self.pending.push(permute.with_immediate(pattern.into()));
             }
+            Narrow::FromFours(pattern) => {
+                let both = [self.operand(args[0]), self.operand(args[1])];
+                let pick = Inst::new(self.isa.code(isa::FROM_FOURS), Form::Memory, Some(result), &both);
+                return self.pending.push(pick.with_immediate(pattern.into()));
+            }
             Narrow::Shift(op) => (shift_by(op, is_32_bit), Form::Memory),
             Narrow::Truncate if is_32_bit => {
                 (Both(VEX_Vcvttps2dq_ymm_ymmm256, EVEX_Vcvttps2dq_zmm_k1z_zmmm512b32_sae), Form::Memory)

@@ -146,6 +146,7 @@ impl<'k> Selector<'k> {
 
     fn select_effect(&mut self, inst: ir::Inst) {
         let args = self.dfg.inst_args(inst);
+        let mut immediate = None;
         let (code, offset) = match self.dfg.insts[inst] {
             InstructionData::Store { opcode: Opcode::Istore8, offset, .. } => {
                 (Code::Mov_rm8_r8, offset.into())
@@ -169,6 +170,12 @@ impl<'k> Selector<'k> {
             {
                 (self.isa.code(partial_moves(bytes)[1]), 0)
             }
+            InstructionData::Call { func_ref, .. }
+                if let Intrinsic::StorePair(pair) = self.kernel.intrinsic(func_ref) =>
+            {
+                immediate = Some(pair.into());
+                (self.isa.code(isa::STORE_PAIR), 0)
+            }
             InstructionData::Call { .. } => (self.isa.code(isa::STREAM), 0),
             InstructionData::CallIndirect { .. } => return self.emit(Code::INVALID, Form::Call, None, args),
             InstructionData::MultiAry { opcode: Opcode::Return, .. } => {
@@ -181,7 +188,7 @@ impl<'k> Selector<'k> {
         };
         let address = Some(self.address(args[1], offset));
         let stored = self.operand(args[0]);
-        self.pending.push(Inst { address, ..Inst::new(code, Form::Registers, None, &[stored]) });
+        self.pending.push(Inst { address, immediate, ..Inst::new(code, Form::Registers, None, &[stored]) });
     }
 
     fn select_value(&mut self, inst: ir::Inst, value: Value) {

@@ -6,14 +6,17 @@ use foldhash::HashMap;
 use iced_x86::Code;
 use smallvec::SmallVec;
 
-use super::isa::{BROADCAST_PAIR, Both, INSERT_PAIR, Isa};
+use super::isa::{BROADCAST_PAIR, Both, FROM_FOURS, INSERT_PAIR, Isa};
 use super::machine::{Address, Function, Inst, Virtual};
 
 type Key = (Code, Option<Address>, SmallVec<[Virtual; 4]>, Option<i32>);
 
 const SWAP_HALVES: Code = Code::VEX_Vperm2f128_ymm_ymm_ymmm256_imm8;
-const SHARED: [Code; 4] = [
+/// The first three are what makes their operands worth sharing.
+const SHARED: [Code; 6] = [
     SWAP_HALVES,
+    FROM_FOURS.0,
+    FROM_FOURS.1,
     Code::VEX_Vunpcklpd_ymm_ymm_ymmm256,
     Code::VEX_Vunpckhpd_ymm_ymm_ymmm256,
     Code::VEX_Vmovupd_ymm_ymmm256,
@@ -22,7 +25,7 @@ const ADDRESSING: [Code; 4] = [Code::Shl_rm64_imm8, Code::Imul_r64_rm64, Code::L
 
 pub(super) fn share_shuffles(function: &mut Function) {
     let insts = || function.blocks.iter().flat_map(|block| &block.insts);
-    let shuffles = || insts().filter(|inst| inst.code == SWAP_HALVES || is_pair_load(inst));
+    let shuffles = || insts().filter(|inst| SHARED[..3].contains(&inst.code) || is_pair_load(inst));
     if shuffles().next().is_none() {
         return;
     }

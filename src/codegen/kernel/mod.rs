@@ -5,6 +5,7 @@ pub(crate) mod key;
 mod loops;
 mod map;
 pub(crate) mod ports;
+mod records;
 
 use super::KernelIr;
 use super::abi::Target;

@@ -6,11 +6,13 @@ use smallvec::{SmallVec, smallvec};
 
 use super::key::Field;
 use super::loops::{At, Line};
+use super::records::Records;
 use crate::array::ElementType;
 use crate::codegen::abi::{CACHE_LINE, Intrinsic, LANES, Shuffle};
 use crate::codegen::simd::elements::{exact_kind, own_element};
 use crate::codegen::simd::lanes::{Lanes, MEMORY};
-use crate::codegen::{Copies, Generator};
+use crate::codegen::simd::pairs::Place;
+use crate::codegen::{Copies, Generator, pick};
 use crate::graph::{Kind, Node, Op, Outcome};
 
 /// Where a port has the rows of one group.
@@ -29,9 +31,6 @@ enum Spacing {
     /// The distance of each lane.
     Listed(SmallVec<[ir::Value; 4]>),
 }
-
-/// An address, and an offset from it.
-type Place = (ir::Value, usize);
 
 impl Span {
     /// The same elements, side by side at another address.
@@ -118,12 +117,10 @@ impl Generator<'_> {
         // Masks would be dear to blend.
         let element = if element == ElementType::Bool { ElementType::UInt8 } else { element };
         let (places, exact) = (self.places(span), exact_kind(element).expect("a kernel can load it"));
-        let pairs = span.field.filter(|_| span.number_size() == 8 && self.lanes.is_wide());
+        let records = self.records(span);
         let load = |places: &[Place]| {
-            let loaded = match pairs {
-                Some(field) => {
-                    self.load_field(span, Field { first: field.first + part, ..field }, exact, places)
-                }
+            let loaded = match records {
+                Some(records) => records.load(&mut self.lanes, within / span.number_size(), places),
                 None => self.lanes.assemble(exact, &mut |lanes, lane| {
                     lanes.splat_element(element, exact, places[lane].0, places[lane].1 + within)
                 }),
@@ -158,37 +155,40 @@ impl Generator<'_> {
         places.chunks(lanes).map(numbers).collect()
     }
 
-    /// Loads a record's words in pairs, which the back end shares between its fields. Where records touch, a pair
-    /// may span two. For `x y z`:
-    ///
-    /// ```text
-    /// a = x0 y0 | x2 y2      x = a[0], b[1]
-    /// b = z0 x1 | z2 x3      y = a[1], c[0]
-    /// c = y1 z1 | y3 z3      z = b[0], c[1]
-    /// ```
-    fn load_field(&mut self, span: &Span, field: Field, kind: Kind, places: &[Place]) -> ir::Value {
-        let (word, words) = (usize::from(field.first), usize::from(field.numbers));
-        let [(even, first), (odd, second)] = [0, 1].map(|lane| {
-            let (lane, wanted) =
-                if span.is_spaced(8 * words) { (0, lane * words + word) } else { (lane, word) };
-            let pair = if span.is_spaced(8 * words) { wanted & !1 } else { (word & !1).min(words - 2) };
-            let start = |&(address, offset): &Place| {
-                self.lanes.ir.ins().iadd_imm_u(address, (offset + 8 * pair) as i64)
-            };
-            let addresses: Copies = places[lane..].iter().step_by(2).map(start).collect();
-            (self.lanes.intrinsic(Intrinsic::LoadPairs, &addresses, Kind::Float), (wanted - pair) as u8)
-        });
-        let all = self.lanes.intrinsic(Intrinsic::FromPairs(first, second), &[even, odd], Kind::Float);
-        self.lanes.cast(self.lanes.ty(kind), all)
+    /// Those of a port whose numbers can move as they are, along with their neighbours.
+    fn records(&self, span: &Span) -> Option<Records> {
+        let (numbers, size) = (usize::from(span.field?.numbers), span.number_size());
+        let kind = exact_kind(span.element?)
+            .filter(|kind| kind.is_number() && usize::from(kind.width()) == 8 * size)?;
+        Records::new(&self.lanes, kind, numbers, span.is_spaced(size * numbers))
     }
 
     /// Nothing is stored before every input is loaded, so an output may be an input.
     pub(super) fn store_outputs(&mut self, line: &Line<'_>, first_port: usize, outputs: &[Outcome], at: At) {
-        for (port, parts) in (first_port..).zip(outputs.iter().map(Outcome::parts)) {
-            let (span, kind) = (self.span(line, port, at), self.graph[parts[0]].kind);
-            let parts: SmallVec<[Copies; 2]> =
+        let mut next = 0;
+        while let Some(parts) = outputs.get(next).map(Outcome::parts) {
+            let span = self.span(line, first_port + next, at);
+            if let (Some(records), Some(Field { numbers, .. })) = (self.records(&span), span.field) {
+                let record = &outputs[next..][..usize::from(numbers) / parts.len()];
+                self.store_records(&span, records, record);
+                next += record.len();
+                continue;
+            }
+            let copies: SmallVec<[Copies; 2]> =
                 parts.iter().map(|&part| self.spread(part, self.target.copies)).collect();
-            self.store_span(&span, kind, &parts, line.key.streams);
+            self.store_span(&span, self.graph[parts[0]].kind, &copies, line.key.streams);
+            next += 1;
+        }
+    }
+
+    fn store_records(&mut self, span: &Span, records: Records, record: &[Outcome]) {
+        for (copy, rows) in self.places(span).chunks(self.target.lanes).enumerate() {
+            let field = |&part| {
+                let vector = pick(&self.get(part), copy);
+                self.lanes.convert(vector, self.graph[part].kind, records.kind)
+            };
+            let fields: Vec<ir::Value> = record.iter().flat_map(Outcome::parts).map(field).collect();
+            records.store(&mut self.lanes, &fields, rows);
         }
     }
 

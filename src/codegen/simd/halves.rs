@@ -108,7 +108,7 @@ impl Lanes<'_> {
         }
     }
 
-    fn shuffle_bytes(&mut self, pair: [Value; 2], source: impl Fn(usize) -> usize) -> Value {
+    pub(super) fn shuffle_bytes(&mut self, pair: [Value; 2], source: impl Fn(usize) -> usize) -> Value {
         let bytes: Vec<u8> = (0..16).map(|byte| (4 * source(byte / 4) + byte % 4) as u8).collect();
         let pattern = self.ir.func.dfg.immediates.push(bytes.into());
         let first = self.cast(I8X16, pair[0]);

@@ -6,3 +6,4 @@ mod gathers;
 mod halves;
 mod integers;
 pub(crate) mod lanes;
+pub(crate) mod pairs;

@@ -9,8 +9,8 @@ use crate::codegen::abi::{LANES, Loops, PortStrides, STEPS};
 use crate::codegen::kernel::key::{Access, Field, KernelKey};
 use crate::error::Result;
 
-/// The numbers in a record. A longer one is read as several.
-const MOST_RECORD_PORTS: usize = 16;
+/// The elements in a record, whose numbers are counted in a byte. A longer one is read as several.
+const MOST_RECORD_PORTS: usize = 64;
 
 /// How a port's rows lie in memory.
 #[derive(Clone, Copy)]

@@ -8,6 +8,7 @@ mod overlaps;
 mod own_axes;
 mod places;
 mod plain;
+mod records;
 mod ways_in;
 
 use numlift::{ErrorKind, Program, ProgramBuilder, View, ViewMut};
