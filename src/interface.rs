@@ -3,7 +3,13 @@
 use std::fmt;
 
 use crate::array::ElementType;
-use crate::error::{Error, ErrorKind, Result};
+use crate::array::count::Count;
+use crate::error::{Error, ErrorKind, Result, Span};
+
+/// The most own axes of a table, an accumulator or a row array.
+pub(crate) const MOST_OWN_AXES: usize = 4;
+/// An array of up to so many elements has its lengths compiled in.
+pub(crate) const SMALL_ARRAY: usize = 64;
 
 /// The type of an input, an output or a variable. Those after `Handle` exist only in
 /// [typed programs](crate::ProgramBuilder::typed).
@@ -14,7 +20,7 @@ pub enum Type {
     Scalar,
     /// A pair of `f64`.
     Complex,
-    /// An array of scalars. As an input it is a read-only table that all rows share.
+    /// An array of scalars. As an input it has one of the [`Role`]s of arrays.
     Array,
     /// An array of complex values.
     ComplexArray,
@@ -168,6 +174,21 @@ impl fmt::Display for Type {
     }
 }
 
+/// How the rows use an input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Role {
+    /// A number for each row.
+    Column,
+    /// One number or handle for all rows.
+    Parameter,
+    /// An array for each row: the last axes of its data.
+    RowArray,
+    /// One array that all rows read.
+    Table,
+    /// One array that all rows add to.
+    Accumulator,
+}
+
 /// A value that the caller supplies to a program.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Input {
@@ -179,6 +200,13 @@ pub struct Input {
     pub(crate) is_condition: bool,
     /// How the caller holds its data, if it has said so.
     pub(crate) stored: Option<ElementType>,
+    pub(crate) role: Role,
+    /// The length of each own axis, unless it is open.
+    pub(crate) shape: Vec<Option<usize>>,
+    /// It is a row array whose elements are leaves of the graph.
+    pub(crate) is_listed: bool,
+    /// What the builder was told of its shape.
+    pub(crate) declared: Option<DeclaredShape>,
 }
 
 impl Input {
@@ -191,6 +219,46 @@ impl Input {
             is_weak: false,
             is_condition: false,
             stored: None,
+            role: match is_parameter {
+                _ if ty.is_array() => Role::Table,
+                true => Role::Parameter,
+                false => Role::Column,
+            },
+            shape: if ty.is_array() { vec![None] } else { Vec::new() },
+            is_listed: false,
+            declared: None,
+        }
+    }
+
+    /// How the rows use it.
+    #[inline]
+    pub fn role(&self) -> Role {
+        self.role
+    }
+
+    /// The length of each own axis of an array, or `None` where any will do.
+    #[inline]
+    pub fn shape(&self) -> &[Option<usize>] {
+        &self.shape
+    }
+
+    /// Whether [`data_shape`](crate::ProgramBuilder::data_shape) with this shape would give the same program.
+    #[inline]
+    pub fn suits(&self, data_shape: &[usize]) -> bool {
+        self.declared.as_ref().is_none_or(|declared| declared.suits(data_shape))
+    }
+
+    /// The count of its elements, unless that is open.
+    pub(crate) fn len(&self) -> Option<usize> {
+        self.shape.iter().try_fold(1_usize, |count, &len| count.checked_mul(len?))
+    }
+
+    /// How many slots it fills in a single row's arguments.
+    pub(crate) fn slots(&self) -> usize {
+        match self.role {
+            Role::RowArray if self.is_listed => self.len().unwrap_or(0) * self.ty.number().slots(),
+            Role::RowArray => usize::from(!self.is_parameter),
+            _ => self.ty.slots(),
         }
     }
 
@@ -205,7 +273,7 @@ impl Input {
         self.ty
     }
 
-    /// Whether one value serves all rows of a batch. Tables and handles always do.
+    /// Whether one value serves all rows of a batch. Tables, accumulators and handles always do.
     pub fn is_parameter(&self) -> bool {
         self.is_parameter
     }
@@ -231,9 +299,26 @@ impl Input {
 pub struct Output {
     pub(crate) name: String,
     pub(crate) ty: Type,
+    pub(crate) shape: Vec<Count>,
+    pub(crate) is_shared: bool,
 }
 
 impl Output {
+    pub(crate) fn new(name: String, ty: Type) -> Self {
+        Self { name, ty, shape: Vec::new(), is_shared: false }
+    }
+
+    /// The length of each own axis of an array, or `None` where it follows from the data.
+    pub fn shape(&self) -> Vec<Option<usize>> {
+        self.shape.iter().map(Count::constant).collect()
+    }
+
+    /// Whether it is one array for all rows, as the derivative of a loss by a table is.
+    #[inline]
+    pub fn is_shared(&self) -> bool {
+        self.is_shared
+    }
+
     /// The variable's name. The program's own value is named after the variable that the last
     /// statement assigns, or else `result`. A derivative is named `dy/dx`.
     pub fn name(&self) -> &str {
@@ -253,6 +338,7 @@ pub struct FreeName {
     pub(crate) name: String,
     pub(crate) is_required: bool,
     pub(crate) is_array: bool,
+    pub(crate) is_accumulator: bool,
 }
 
 impl FreeName {
@@ -271,6 +357,61 @@ impl FreeName {
     #[inline]
     pub fn is_array(&self) -> bool {
         self.is_array
+    }
+
+    /// Whether it is an array that the program only adds to.
+    #[inline]
+    pub fn is_accumulator(&self) -> bool {
+        self.is_accumulator
+    }
+}
+
+/// Two counts that the data must make equal.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct SameLength {
+    pub lengths: [Count; 2],
+    pub site: Span,
+}
+
+/// What the caller has said of an array's shape.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct DeclaredShape {
+    pub name: String,
+    /// Those of its own axes, with the ones that the data has settled.
+    pub lengths: Vec<Option<usize>>,
+    pub is_row_shape: bool,
+    /// The row shape as it was given.
+    pub given: Vec<Option<usize>>,
+}
+
+impl DeclaredShape {
+    /// The lengths that data of a shape has, where they are given or small or `must_be_fixed`. Data that does not
+    /// fit settles none, and the run refuses it.
+    pub fn settled(
+        &self,
+        data: &[usize],
+        must_be_fixed: bool,
+    ) -> smallvec::SmallVec<[Option<usize>; MOST_OWN_AXES]> {
+        let is_small = |lens: &[usize]| {
+            lens.iter().fold(1_usize, |count, &len| count.saturating_mul(len.max(1))) <= SMALL_ARRAY
+        };
+        if !self.is_row_shape {
+            let is_fixed = |axis: usize| must_be_fixed || (axis > 0 && is_small(&data[axis..]));
+            return (0..data.len()).map(|axis| is_fixed(axis).then_some(data[axis])).collect();
+        }
+        match data.len().checked_sub(self.given.len()).map(|first| &data[first..]) {
+            Some(own) if must_be_fixed || is_small(own) => self
+                .given
+                .iter()
+                .zip(own)
+                .map(|(given, &len)| given.or((len > 0 || must_be_fixed).then_some(len)))
+                .collect(),
+            _ => self.given[..].into(),
+        }
+    }
+
+    fn suits(&self, data: &[usize]) -> bool {
+        [false, true].into_iter().any(|must_be_fixed| self.settled(data, must_be_fixed)[..] == self.lengths)
     }
 }
 
@@ -292,6 +433,7 @@ pub(crate) struct Declarations {
     pub inputs: Vec<Input>,
     /// How the caller holds the data of some inputs.
     pub stored: Vec<(String, ElementType)>,
+    pub shapes: Vec<DeclaredShape>,
     /// An undeclared input is an error, and not one more column.
     pub only_declared_inputs: bool,
     /// Variables to give back. With none, the output is the program's value.

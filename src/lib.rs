@@ -48,7 +48,7 @@ pub use api::{Definition, Outline, Variable};
 pub use array::ElementType;
 pub use backend::Backend;
 pub use error::{Error, ErrorKind, Result, Warning};
-pub use interface::{FreeName, Input, Output, Type};
+pub use interface::{FreeName, Input, Output, Role, Type};
 pub use limits::{Limit, Limits};
 pub use math::table::{Builtin, builtins};
 pub use num_complex::{Complex32, Complex64};

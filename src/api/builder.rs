@@ -8,7 +8,7 @@ use crate::array::ElementType;
 use crate::backend::Backend;
 use crate::error::Result;
 use crate::graph::passes::dependents::dependents;
-use crate::interface::{Declarations, FreeName, Input, Type};
+use crate::interface::{Declarations, DeclaredShape, FreeName, Input, Type};
 use crate::limits::Limits;
 use crate::lower::free_names;
 use crate::pipeline::{Analysis, analyse, analyse_jacobian};
@@ -35,6 +35,7 @@ use crate::runtime::{CancelToken, HostFunction};
 pub struct ProgramBuilder {
     source: String,
     declarations: Declarations,
+    data_shapes: Vec<(String, Vec<usize>)>,
     functions: Vec<HostFunction>,
     options: Options,
 }
@@ -48,13 +49,14 @@ impl ProgramBuilder {
         Self {
             source,
             declarations: Declarations::default(),
+            data_shapes: Vec::new(),
             functions: Vec::new(),
             options: Options::default(),
         }
     }
 
     /// Declares an input that has a value for each row. Declared inputs come first, in the order
-    /// of their declaration. An array or a handle is always a [`parameter`](Self::parameter).
+    /// of their declaration. A table or a handle is always a [`parameter`](Self::parameter).
     pub fn input(self, name: impl Into<String>, ty: Type) -> Self {
         self.declare(name.into(), ty, !ty.is_number())
     }
@@ -97,6 +99,60 @@ impl ProgramBuilder {
     pub fn stored_as(mut self, name: impl Into<String>, element: ElementType) -> Self {
         self.declarations.stored.push((name.into(), element));
         self
+    }
+
+    /// Makes an input a row array: the last axes of its data belong to one row. A length of `None` is the data's
+    /// own. The input is declared by the type of its elements, and as a [`parameter`](Self::parameter) it is one
+    /// array that all rows share.
+    pub fn row_shape(
+        mut self,
+        name: impl Into<String>,
+        lengths: impl IntoIterator<Item = impl Into<Option<usize>>>,
+    ) -> Self {
+        let (name, given): (String, Vec<_>) = (name.into(), lengths.into_iter().map(Into::into).collect());
+        self.declarations.shapes.retain(|shape| shape.name != name);
+        self.declarations.shapes.push(DeclaredShape {
+            name,
+            lengths: given.clone(),
+            is_row_shape: true,
+            given,
+        });
+        self
+    }
+
+    /// Shows the whole shape of the data for a row array, a table or an accumulator. Lengths that are small are then
+    /// compiled in, which is quicker and lets a program take the parts of a table. [`Input::suits`] says which
+    /// other data the program serves.
+    pub fn data_shape(mut self, name: impl Into<String>, shape: &[usize]) -> Self {
+        let name = name.into();
+        self.data_shapes.retain(|(other, _)| *other != name);
+        self.data_shapes.push((name, shape.into()));
+        self
+    }
+
+    /// What `action` gives with the lengths that the data's shapes settle, or else with all of them.
+    fn with_settled_shapes<T>(&self, action: impl Fn(&Declarations) -> Result<T>) -> Result<T> {
+        let attempt = |must_be_fixed: bool| {
+            let mut declarations = self.declarations.clone();
+            declarations.hosts = with_derivatives(&self.functions)?.1;
+            for (name, data) in &self.data_shapes {
+                let shapes = &mut declarations.shapes;
+                let position = shapes.iter().position(|shape| shape.name == *name).unwrap_or_else(|| {
+                    let (name, lengths, given) = (name.clone(), Vec::new(), Vec::new());
+                    shapes.push(DeclaredShape { name, lengths, is_row_shape: false, given });
+                    shapes.len() - 1
+                });
+                shapes[position].lengths = shapes[position].settled(data, must_be_fixed).to_vec();
+            }
+            compiling(|| action(&declarations))
+        };
+        let outcome = match attempt(false) {
+            Err(error) if error.may_pass_with_fixed_lengths() && !self.data_shapes.is_empty() => {
+                attempt(true)
+            }
+            outcome => outcome,
+        };
+        outcome.map_err(|error| error.in_source(&self.source))
     }
 
     /// Makes a typed program, which computes in `bool`, `int32`, `int64`, `float32` and `complex64` as
@@ -219,15 +275,12 @@ impl ProgramBuilder {
 
     /// As [`scan`](crate::scan), within this builder's limits.
     pub fn scan(&self) -> Result<Vec<FreeName>> {
-        compiling(|| free_names(&self.source, &self.declarations.limits))
+        compiling(|| free_names(&self.source, &self.declarations))
     }
 
     /// For each output, whether it can change with the input at this position. Nothing is compiled.
     pub fn dependents(&self, input: usize) -> Result<Vec<bool>> {
-        let mut declarations = self.declarations.clone();
-        declarations.hosts = with_derivatives(&self.functions)?.1;
-        let (lowered, _) = compiling(|| analyse(&self.source, &declarations))
-            .map_err(|error| error.in_source(&self.source))?;
+        let (lowered, _) = self.with_settled_shapes(|declarations| analyse(&self.source, declarations))?;
         Ok(dependents(&lowered.graph, input as u32))
     }
 
@@ -248,13 +301,17 @@ impl ProgramBuilder {
 
     /// The program that `analyse` gives, and whatever else it finds.
     fn compile<T>(
-        mut self,
+        self,
         analyse: impl Fn(&str, &Declarations) -> Result<(Analysis, T)> + Clone + Send + Sync + 'static,
     ) -> Result<(Program, T)> {
-        let functions;
-        (functions, self.declarations.hosts) = with_derivatives(&self.functions)?;
-        let (mut analysis, findings) = compiling(|| analyse(&self.source, &self.declarations))
-            .map_err(|error| error.in_source(&self.source))?;
+        let (functions, _) = with_derivatives(&self.functions)?;
+        let (mut analysis, findings) = self.with_settled_shapes(|declarations| {
+            let (mut analysis, findings) = analyse(&self.source, declarations)?;
+            for input in analysis.0.inputs.iter_mut().filter(|input| input.ty.is_array()) {
+                input.declared = declarations.shapes.iter().find(|shape| shape.name == input.name).cloned();
+            }
+            Ok((analysis, findings))
+        })?;
         let sensitive = std::mem::take(&mut analysis.0.sensitive);
         let variants = (!sensitive.is_empty()).then(|| {
             let original = self.clone();

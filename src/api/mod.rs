@@ -20,7 +20,6 @@ pub use program::Program;
 
 use crate::error::Result;
 use crate::interface::FreeName;
-use crate::limits::Limits;
 use crate::lower::free_names;
 use crate::runtime::code::kernel::compiling;
 
@@ -47,5 +46,5 @@ pub fn compile(source: &str) -> Result<Program> {
 /// # Ok::<(), numlift::Error>(())
 /// ```
 pub fn scan(source: &str) -> Result<Vec<FreeName>> {
-    compiling(|| free_names(source, &Limits::default()))
+    compiling(|| free_names(source, &Default::default()))
 }

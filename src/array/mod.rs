@@ -2,6 +2,7 @@
 //!
 //! This is geometry alone. Nothing here reads an element or makes machine code.
 
+pub(crate) mod count;
 mod element;
 pub(crate) mod grid;
 pub(crate) mod neighbours;

@@ -128,7 +128,7 @@ pub(crate) fn leaf_word(op: Op, graph: &Graph) -> usize {
         _ => unreachable!("only a caller's table has these leaves"),
     };
     match op {
-        Op::Parameter { input, part } => input_word(input) + usize::from(part),
+        Op::Parameter { input, part } => input_word(input) + part as usize,
         Op::TableLen(array) => table(array) + 1,
         Op::TableSorted(array) => table(array) + 2,
         _ => unreachable!("{op:?} differs from row to row"),
@@ -139,7 +139,7 @@ pub(crate) fn leaf_word(op: Op, graph: &Graph) -> usize {
 pub(crate) fn local_offsets(graph: &Graph) -> Vec<usize> {
     let mut offsets = vec![0usize];
     for storage in &graph.arrays {
-        let len = if let Storage::Local(len) = storage { *len } else { 0 };
+        let len = if let Storage::Local(len) = storage { len.constant().unwrap_or(usize::MAX) } else { 0 };
         offsets.push(offsets[offsets.len() - 1].saturating_add(len));
     }
     offsets

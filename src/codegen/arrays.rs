@@ -72,7 +72,8 @@ impl Generator<'_> {
     }
 
     pub(super) fn clear_array(&mut self, array: ArrayId) {
-        let Storage::Local(len @ 1..) = *self.graph.storage(array) else { return };
+        let Storage::Local(len) = self.graph.storage(array) else { return };
+        let Some(len @ 1..) = len.constant() else { return };
         let stride = self.vector_offset(self.target.copies);
         let base = self.array_address(array);
         let size = self.lanes.word(len * stride);
@@ -148,6 +149,7 @@ impl Generator<'_> {
                 let words = self.frame_field(offset_of!(Frame, words));
                 self.lanes.load_word(words, 8 * super::abi::input_word(*input))
             }
+            Storage::Output(_) => self.lanes.word(0),
             Storage::Local(_) => {
                 let locals = self.frame_field(offset_of!(Frame, locals));
                 let offset = self.lanes.word(self.local_offsets[array.0 as usize] * self.target.group() * 8);

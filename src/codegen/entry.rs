@@ -43,7 +43,7 @@ pub(crate) fn needs_frame(graph: &Graph) -> bool {
 
 pub(crate) fn generate(schedule: &Schedule, inputs: &[Input], entry: Entry, target: Target) -> KernelIr {
     let graph = &schedule.graph;
-    let slots = inputs.iter().map(|input| input.ty.slots()).sum();
+    let slots = inputs.iter().map(|input| input.slots()).sum();
     let signature = match entry {
         Entry::Packed => word_signature(target.convention, 3, 1),
         Entry::Direct(_) => direct_signature(target.convention, slots, graph.output_values().count()),
@@ -201,7 +201,7 @@ pub(super) struct Arguments<'a> {
 impl<'a> Arguments<'a> {
     pub fn new(inputs: &[Input], entry: Entry, parameters: &'a [ir::Value]) -> Self {
         let first_slot =
-            |next: &mut usize, input: &Input| Some(std::mem::replace(next, *next + input.ty.slots()));
+            |next: &mut usize, input: &Input| Some(std::mem::replace(next, *next + input.slots()));
         Self { first_slots: inputs.iter().scan(0, first_slot).collect(), entry, parameters }
     }
 }
@@ -244,7 +244,7 @@ impl Generator<'_> {
     pub(super) fn single_leaf(&mut self, arguments: &Arguments<'_>, &Node { op, kind, .. }: &Node) -> Copies {
         match op {
             Op::Column { input, part } | Op::Parameter { input, part } => {
-                let slot = arguments.first_slots[input as usize] + usize::from(part);
+                let slot = arguments.first_slots[input as usize] + part as usize;
                 smallvec![match arguments.entry {
                     Entry::Direct(_) => self.lanes.of_slot(kind, arguments.parameters[slot]),
                     _ => self.lanes.load_splat(kind, arguments.parameters[0], 8 * slot),

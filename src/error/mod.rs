@@ -75,6 +75,7 @@ struct Details {
     /// The caller's words for the row.
     place: Option<String>,
     index: Option<Box<[usize]>>,
+    needs_fixed_lengths: bool,
 }
 
 #[derive(Clone)]
@@ -97,6 +98,7 @@ impl Error {
             row: None,
             place: None,
             index: None,
+            needs_fixed_lengths: false,
         }))
     }
 
@@ -104,6 +106,16 @@ impl Error {
         let mut error = Self::new(ErrorKind::Limit, message);
         error.0.limit = Some(limit);
         error
+    }
+
+    /// Says that the program might compile if none of its inputs' lengths were open.
+    pub(crate) fn needs_fixed_lengths(mut self) -> Self {
+        self.0.needs_fixed_lengths = true;
+        self
+    }
+
+    pub(crate) fn may_pass_with_fixed_lengths(&self) -> bool {
+        self.0.needs_fixed_lengths
     }
 
     pub(crate) fn about(mut self, name: &str) -> Self {

@@ -109,7 +109,12 @@ impl<'g> Lowerer<'g> {
         let first = self.position(target, array, indices)?;
         let values = self.elements(items, element)?;
         let last = parts(first.0.double()).0 + (values.len() - 1) as f64;
-        self.require(last.lt(array.len), Fault::Index, span, [last, array.len]);
+        self.require(
+            last.lt(array.len),
+            Fault::Index(self.builder.name(self.ast.text(*name))),
+            span,
+            [last, array.len],
+        );
         self.store_all(array, first.index(), &values);
         Ok(())
     }
@@ -171,8 +176,10 @@ impl<'g> Lowerer<'g> {
             Some(id) => id,
             None => {
                 self.arrays.reserve(floats, self.declarations.limits.array_bytes, self.ast[at].span)?;
-                let id = builder
-                    .add_array(constant.clone().map_or(Storage::Local(floats as usize), Storage::Constant));
+                let id = builder.add_array(constant.clone().map_or(
+                    Storage::Local(crate::array::count::Count::fixed(floats as usize)),
+                    Storage::Constant,
+                ));
                 self.arrays.shared.iter_mut().for_each(|shared| _ = shared.insert(key, id));
                 id
             }

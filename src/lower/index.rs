@@ -52,7 +52,12 @@ impl<'g> Lowerer<'g> {
             let (mut position, mut stride) = (self.builder.real(-0.0), self.builder.real(1.0));
             for (&index, extent) in indices.iter().zip(extents) {
                 let index = self.scalar(index)?;
-                self.require(index.ge(0.0) & index.lt(extent), Fault::Index, span, [index, extent]);
+                self.require(
+                    index.ge(0.0) & index.lt(extent),
+                    Fault::Index(self.builder.name(self.ast.text(self.ast.base(element)))),
+                    span,
+                    [index, extent],
+                );
                 (position, stride) = (position + index.trunc() * stride, stride * extent);
             }
             return Ok(Position(position.into()));
@@ -90,7 +95,10 @@ impl<'g> Lowerer<'g> {
         };
         let highest = (extent - 1.0).to_integer(integer.kind());
         let is_inside = is_from_zero & !highest.signed_lt(integer);
-        self.builder.effect(Op::Check(Fault::Index, site), &[is_inside.value, shown, extent.value]);
+        self.builder.effect(
+            Op::Check(Fault::Index(self.builder.name("the array")), site),
+            &[is_inside.value, shown, extent.value],
+        );
         integer
     }
 }

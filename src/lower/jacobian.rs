@@ -47,7 +47,7 @@ impl Lowered {
         let mut entries = Vec::with_capacity(sparsity.row_indices.len());
         for (name, bounds) in names.iter().zip(sparsity.column_starts.windows(2)) {
             for &row in &sparsity.row_indices[bounds[0]..bounds[1]] {
-                entries.push(Output { name: format!("d{}/d{name}", self.outputs[row].name), ty });
+                entries.push(Output::new(format!("d{}/d{name}", self.outputs[row].name), ty));
             }
         }
         self.rules.choose_outputs(&sparsity.row_indices);

@@ -30,8 +30,7 @@ use crate::error::{Result, Warning};
 use crate::graph::derivative::flat_derivatives;
 use crate::graph::nest::extents::ShapeRules;
 use crate::graph::{Builder, Graph};
-use crate::interface::{Declarations, FreeName, Input, Output, Type};
-use crate::limits::Limits;
+use crate::interface::{Declarations, FreeName, Input, Output, SameLength, Type};
 use crate::syntax::parse;
 use crate::types::{self, Source, Uses};
 use frame::Lowerer;
@@ -49,6 +48,7 @@ pub(crate) struct Lowered {
     pub variables: Vec<(String, Type)>,
     pub rules: ShapeRules,
     pub uses: Uses,
+    pub same_lengths: Vec<SameLength>,
     /// Each input with an element type that, if it were stored as that, would give another program or an error.
     pub sensitive: Vec<(usize, ElementType)>,
     pub warnings: Vec<Warning>,
@@ -89,14 +89,16 @@ fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
         variables: variables.collect(),
         inputs: checked.inputs,
         uses: checked.uses,
+        same_lengths: Vec::new(),
         sensitive,
         warnings,
     })
 }
 
 /// The names that a caller could supply, in the order of their first use.
-pub(crate) fn free_names(source: &str, limits: &Limits) -> Result<Vec<FreeName>> {
-    let declarations = Declarations { limits: *limits, ..Declarations::default() };
-    let names = parse(source, limits).and_then(|ast| types::untyped_names(&ast, &declarations));
+pub(crate) fn free_names(source: &str, given: &Declarations) -> Result<Vec<FreeName>> {
+    let declarations =
+        Declarations { limits: given.limits, shapes: given.shapes.clone(), ..Declarations::default() };
+    let names = parse(source, &given.limits).and_then(|ast| types::untyped_names(&ast, &declarations));
     names.map(|(_, free)| free).map_err(|error| error.in_source(source))
 }

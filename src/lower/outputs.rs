@@ -14,10 +14,7 @@ impl<'g> Lowerer<'g> {
         let (checked, value) = (self.checked, self.run(&[])?);
         let (mut outputs, mut data) = (Vec::new(), Vec::new());
         for wanted in &checked.outputs {
-            outputs.push(Output {
-                name: wanted.name.clone(),
-                ty: wanted.ty.public().expect("an output has a type"),
-            });
+            outputs.push(Output::new(wanted.name.clone(), wanted.ty.public().expect("an output has a type")));
             data.push(match wanted.source {
                 Source::Value => value,
                 Source::Variable(variable) => self.read_variable(variable, wanted.ty),
@@ -30,8 +27,7 @@ impl<'g> Lowerer<'g> {
                 let dtype = wanted.ty.dtype().promote(Ty::from(&checked.inputs[input]).dtype());
                 let derivative = self.derivative(data[position].cast(dtype).number(), x, Span::default());
                 let ty = Ty::Number(dtype).public().expect("a number has a type");
-                outputs
-                    .push(Output { name: format!("d{}/d{}", wanted.name, checked.inputs[input].name), ty });
+                outputs.push(Output::new(format!("d{}/d{}", wanted.name, checked.inputs[input].name), ty));
                 data.push(Datum::Number(derivative));
                 self.builder.check_size()?;
             }

@@ -40,7 +40,7 @@ pub(super) fn free(ast: &Ast, main: &Scope) -> Vec<FreeName> {
         let (name, is_array) = (ast.name(variable.name.symbol), variable.is_used_as_array);
         // Where a name is assigned on some paths only, the compiler has the better error for its lack.
         let is_required = variable.starts_unassigned && (is_array || built_in_constant(name).is_none());
-        FreeName { name: name.into(), is_required, is_array }
+        FreeName { name: name.into(), is_required, is_array, is_accumulator: false }
     };
     let mut free: Vec<_> =
         main.variables.iter().filter(|it| it.early_read.is_some() || it.may_be_table).collect();

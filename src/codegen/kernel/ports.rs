@@ -98,7 +98,7 @@ impl Generator<'_> {
             return self.shared_leaf(node.op, node.kind);
         };
         let span = self.span(line, port as usize, at);
-        self.load_span(&span, part, node.kind)
+        self.load_span(&span, part as u8, node.kind)
     }
 
     fn load_span(&mut self, span: &Span, part: u8, kind: Kind) -> Copies {

@@ -86,7 +86,7 @@ impl Cutter<'_> {
 
     fn segment(&mut self, actions: &[Action]) -> Segment {
         let (statements, row) = (self.statements, self.statements.graph);
-        let graph = Graph { arrays: row.arrays.clone(), hosts: row.hosts.clone(), ..Graph::default() };
+        let graph = row.emptied();
         let mut segment = Segment { graph, loads: FxHashMap::default(), stores: Vec::new() };
         let mut renamed = FxHashMap::default();
         for constant in self.constants(actions) {

@@ -13,8 +13,11 @@ const ARRAY_BUDGET: usize = 1 << 15;
 pub(crate) fn copies(schedule: &Schedule, lanes: usize, registers: usize) -> usize {
     let graph = &schedule.graph;
     let operations = graph.nodes.len() - schedule.row_start;
-    let elements: usize =
-        graph.arrays.iter().map(|storage| if let Storage::Local(len) = storage { *len } else { 0 }).sum();
+    let elements: usize = graph
+        .arrays
+        .iter()
+        .map(|storage| if let Storage::Local(len) = storage { len.constant().unwrap_or(0) } else { 0 })
+        .sum();
     let pressure = pressure(schedule);
     // Spills cost the wide back end less than they cost Cranelift, and at 4 lanes it takes the copies
     // out of step to avoid them.

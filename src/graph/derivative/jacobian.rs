@@ -84,13 +84,13 @@ fn variables(graph: &mut Graph, unknowns: &[Unknown]) -> Vec<Variable> {
         Op::Column { input, part } | Op::Parameter { input, part } => Some(((input, part), value)),
         _ => None,
     };
-    let leaves: FxHashMap<(u32, u8), Value> = graph.iter().filter_map(leaf).collect();
+    let leaves: FxHashMap<(u32, u32), Value> = graph.iter().filter_map(leaf).collect();
     let mut variable = |&Unknown { input, is_complex }: &Unknown| {
-        let mut part = |part: u8| {
+        let mut part = |part: u32| {
             let unread = || push(graph, Op::Parameter { input, part }, Kind::Float, Values::new());
             leaves.get(&(input, part)).copied().unwrap_or_else(unread)
         };
-        let parts = (0..=u8::from(is_complex)).map(&mut part).collect();
+        let parts = (0..=u32::from(is_complex)).map(&mut part).collect();
         Variable { parts, site: Site::default(), targets: None }
     };
     unknowns.iter().map(&mut variable).collect()

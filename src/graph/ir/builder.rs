@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use foldhash::HashMap;
 
 use super::verify::verified;
-use super::{ArrayId, Graph, HostOp, Kind, Node, Op, Outcome, Site, Storage, Value, Values};
+use super::{ArrayId, Graph, HostOp, Kind, NameId, Node, Op, Outcome, Site, Storage, Value, Values};
 use crate::error::{Error, Result};
 use crate::interface::HostSignature;
 use crate::limits::Limit;
@@ -30,6 +30,7 @@ struct State {
     regions: Vec<(Value, usize)>,
     /// The nodes that were asked for. One that is folded or shared takes no room, but takes time.
     requests: usize,
+    names: HashMap<String, NameId>,
 }
 
 impl Builder {
@@ -41,8 +42,8 @@ impl Builder {
 
     /// An empty graph with the arrays and host functions of `graph`.
     pub fn like(graph: &Graph, node_limit: usize) -> Self {
-        let builder = Self::new(graph.hosts.clone(), node_limit);
-        builder.state.borrow_mut().graph.arrays.clone_from(&graph.arrays);
+        let builder = Self::new(Vec::new(), node_limit);
+        builder.state.borrow_mut().graph = graph.emptied();
         builder
     }
 
@@ -68,6 +69,14 @@ impl Builder {
         let arrays = &mut self.state.borrow_mut().graph.arrays;
         arrays.push(storage);
         ArrayId(arrays.len() as u32 - 1)
+    }
+
+    pub fn name(&self, name: &str) -> NameId {
+        let State { graph, names, .. } = &mut *self.state.borrow_mut();
+        *names.entry(name.into()).or_insert_with(|| {
+            graph.names.push(name.into());
+            NameId(graph.names.len() as u32 - 1)
+        })
     }
 
     pub fn storage(&self, array: ArrayId) -> Storage {
@@ -211,8 +220,8 @@ impl State {
             }
             Op::Reduce(reduction, call, _) => Op::Reduce(reduction, call, Site::default()),
             Op::Check(fault, _) => Op::Check(fault, Site::default()),
-            Op::Load(array) if !matches!(self.graph.storage(array), Storage::Local(_)) => node.op,
-            Op::Part(_) => node.op,
+            Op::Load(array) if !self.graph.storage(array).is_own() => node.op,
+            Op::Part(_) | Op::Element { .. } | Op::Fetch(_) => node.op,
             op if op.is_pure() => op,
             _ => return None,
         };

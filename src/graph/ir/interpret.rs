@@ -118,7 +118,7 @@ impl<'g> Interpreter<'g> {
             }
             Op::Store(array) => environment.local(array)[args[0] as usize] = f64::from_bits(args[1]),
             Op::Check(fault, site) if args[0] == 0 => {
-                return Err(Fault::error(fault, site, float(1), float(2)));
+                return Err(Fault::error(fault, &graph.names, site, float(1), float(2)));
             }
             Op::Check(..) => {}
             Op::Step(site) => environment.step(site)?,

@@ -13,6 +13,7 @@
 mod axes;
 pub(crate) mod buckets;
 mod builder;
+mod caller_arrays;
 mod convert;
 mod evaluate;
 pub(crate) mod expr;
@@ -30,13 +31,16 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use crate::array::ElementType;
+use crate::array::count::Count;
 use crate::error::Span;
 use crate::interface::HostSignature;
 
 pub(crate) use axes::Axes;
 pub(crate) use builder::Builder;
+pub(crate) use caller_arrays::{Addition, Fetched, Measure, Sink};
 pub(crate) use kind::Kind;
-pub(crate) use op::{CallId, Fault, HostOp, LookupTable, Op, Reduction, Routine, SlowPath, Static};
+pub(crate) use op::{CallId, Fault, HostOp, LookupTable, NameId, Op, Reduction, Routine, SlowPath, Static};
 
 /// The result of a node, which is also its position in the graph.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -65,21 +69,32 @@ pub(crate) struct ArrayId(pub u32);
 #[derive(Clone, Debug)]
 pub(crate) enum Storage {
     /// Each row has its own, of this length.
-    Local(usize),
+    Local(Count),
+    /// The own memory of an output, which a batch has put in place of a local array. An index is an address.
+    Output(ElementType),
     Constant(Arc<[f64]>),
-    /// The caller's table at this position among the inputs.
+    /// The caller's table at this position among the inputs, as words: for `interp` and `cursor`.
     Table(u32),
     /// The index into such a table, which only a sorted one has. See `buckets`.
     Buckets(u32),
 }
 
+impl Storage {
+    /// Whether each row has its own, and can change it.
+    pub fn is_own(&self) -> bool {
+        matches!(self, Storage::Local(_) | Storage::Output(_))
+    }
+}
+
 /// One result of the program.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Outcome {
-    /// One value for a scalar or a handle, and two for a complex.
+    /// One value for a scalar or a handle, and two for a complex. An array has those of its elements, in C order.
     Parts(Values),
-    /// An array as it stands when the row ends.
+    /// An array in C order, as it stands when the row ends.
     Array(ArrayId),
+    /// One array for all rows, which starts from zeros and takes their additions.
+    Sums,
 }
 
 impl Outcome {
@@ -94,10 +109,26 @@ pub(crate) struct Graph {
     pub nodes: Vec<Node>,
     pub arrays: Vec<Storage>,
     pub hosts: Vec<HostSignature>,
+    /// Those of arrays, for errors.
+    pub names: Vec<Arc<str>>,
     pub outputs: Vec<Outcome>,
 }
 
 impl Graph {
+    /// A graph with no nodes and no outputs, and this one's arrays, host functions and names.
+    pub fn emptied(&self) -> Graph {
+        Graph {
+            arrays: self.arrays.clone(),
+            hosts: self.hosts.clone(),
+            names: self.names.clone(),
+            ..Graph::default()
+        }
+    }
+
+    pub fn accumulates(&self) -> bool {
+        self.nodes.iter().any(|node| matches!(node.op, Op::Accumulate(..) | Op::Deposit(..)))
+    }
+
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = (Value, &Node)> {
         self.nodes.iter().enumerate().map(|(index, node)| (Value(index as u32), node))
     }

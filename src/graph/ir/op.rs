@@ -5,27 +5,28 @@ use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 
 use super::expr::{Partials, Parts, Real};
-use super::{ArrayId, Kind, Site};
-use crate::error::{Error, ErrorKind};
+use super::{Addition, ArrayId, Fetched, Kind, Measure, Site};
+use crate::error::{Error, ErrorKind, quoted};
 
 /// Arithmetic takes operands of one kind, which may have either width.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Op {
     Const(u64),
-    /// A part (0 real, 1 imaginary) of the input at a position, different in each row.
+    /// A part (0 real, 1 imaginary) of the input at a position, different in each row. The parts of a listed row
+    /// array are those of its elements in C order. Any other row array has one, its address.
     Column {
         input: u32,
-        part: u8,
+        part: u32,
     },
     /// The same for an input with one value per batch.
     Parameter {
         input: u32,
-        part: u8,
+        part: u32,
     },
     /// A column of a batch kernel that is the same in all lanes, or all through its innermost loop.
     Port {
         port: u32,
-        part: u8,
+        part: u32,
         varies: bool,
         diverges: bool,
     },
@@ -38,6 +39,8 @@ pub(crate) enum Op {
     TableLen(ArrayId),
     /// Whether a caller's table never decreases and holds no NaN.
     TableSorted(ArrayId),
+    /// Of the array at this position among the inputs, and then the outputs.
+    Measure(u32, Measure),
 
     Add,
     Sub,
@@ -128,6 +131,16 @@ pub(crate) enum Op {
     Load(ArrayId),
     /// `(index, value)`, under the same condition.
     Store(ArrayId),
+    /// `(start, indices…)`: a part of an element of the caller's. See `Builder::element`.
+    Element {
+        input: u32,
+        part: u8,
+    },
+    /// `(value, indices…)`
+    Accumulate(Addition, Site),
+    /// `(address)` and `(value, address)`: the same two, once derivatives are taken.
+    Fetch(Fetched),
+    Deposit(Addition, Site),
     /// `(ok, a, b)`: fails the row unless `ok`. The two numbers, of any kind, go into the message.
     Check(Fault, Site),
     /// Counts one pass of a loop in the source against the step limit.
@@ -164,6 +177,7 @@ impl Op {
                 | Place(_)
                 | TableLen(_)
                 | TableSorted(_)
+                | Measure(..)
         )
     }
 
@@ -182,7 +196,7 @@ impl Op {
 
     /// Whether a row can end in an error here.
     pub fn can_fail(self) -> bool {
-        matches!(self, Op::Host(..) | Op::Check(..) | Op::Step(_))
+        matches!(self, Op::Host(..) | Op::Check(..) | Op::Step(_) | Op::Accumulate(..) | Op::Deposit(..))
     }
 
     /// Whether its value depends on its operands alone, so that it may run anywhere after them.
@@ -197,6 +211,7 @@ impl Op {
         match self {
             Op::Const(_) | Op::ToBits | Op::FromBits | Op::Part(_) => 0,
             Op::Div | Op::ChainDiv | Op::Load(_) | Op::Store(_) => 10,
+            Op::Element { .. } | Op::Fetch(_) | Op::Accumulate(..) | Op::Deposit(..) => 10,
             Op::Sqrt | Op::IntDiv | Op::IntFloorDiv => 18,
             Op::Host(..) => 200,
             _ => 1,
@@ -305,11 +320,19 @@ impl CallId {
     }
 }
 
+/// A position among a graph's names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct NameId(pub u32);
+
 /// Why a `Check` fails.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Fault {
-    /// The index, and the count of elements.
-    Index,
+    /// The index into the array of this name, and the length of its axis.
+    Index(NameId),
+    /// What is added to an accumulator of integers.
+    Fraction,
+    /// An integer of this input that `f64` cannot hold.
+    Inexact(NameId),
     /// The count.
     Repeat,
     RangeNan,
@@ -328,9 +351,9 @@ pub(crate) enum Fault {
 }
 
 impl Fault {
-    pub fn error(self, site: Site, a: f64, b: f64) -> Error {
+    pub fn error(self, names: &[std::sync::Arc<str>], site: Site, a: f64, b: f64) -> Error {
         let help = match self {
-            Fault::Index if a < 0.0 => {
+            Fault::Index(_) if a < 0.0 => {
                 Some("indices do not count from the end: the last element is `v[len(v) - 1]`")
             }
             Fault::RangeStep if a != 0.0 => {
@@ -339,14 +362,23 @@ impl Fault {
             Fault::Rounded => {
                 Some("to keep it exact, start the variable as `int64(0)`; `float64()` accepts the rounding")
             }
+            Fault::Fraction => Some("give the accumulator a floating-point type"),
+            Fault::Inexact(_) => Some("make it a `typed` program, which computes in int64"),
             _ => None,
         };
+        let name = |name: NameId| quoted(&names[name.0 as usize]);
         // `Debug` uses an exponent where `Display` would print hundreds of digits.
         let a = format!("{a:?}");
         let a = a.strip_suffix(".0").unwrap_or(&a);
         let message = match self {
-            Fault::Index if b == 0.0 => format!("index {a} is out of range: the array is empty"),
-            Fault::Index => format!("index {a} is out of range: the highest is {}", b - 1.0),
+            Fault::Index(array) if b == 0.0 => format!("index {a} is out of range: {} is empty", name(array)),
+            Fault::Index(array) => {
+                format!("index {a} is out of range: the highest is {} in {}", b - 1.0, name(array))
+            }
+            Fault::Fraction => format!("this adds {a} to an accumulator of integers"),
+            Fault::Inexact(array) => {
+                format!("{} has an integer near {a} that float64 cannot hold", name(array))
+            }
             Fault::Repeat => format!("the count of `repeat` is {a}, but it must be 0 or more"),
             Fault::RangeNan => "an argument of `range` is NaN".into(),
             Fault::RangeStep => {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Graph, Kind, Op, Outcome, Storage, Value};
+use super::{Fault, Graph, Kind, Op, Outcome, Storage, Value};
 
 impl fmt::Display for Value {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -15,6 +15,7 @@ impl fmt::Display for Graph {
         for (index, storage) in self.arrays.iter().enumerate() {
             match storage {
                 Storage::Local(len) => writeln!(f, "a{index} = local[{len}]")?,
+                Storage::Output(element) => writeln!(f, "a{index} = output of {element}")?,
                 Storage::Constant(values) => writeln!(f, "a{index} = constant[{}]", values.len())?,
                 Storage::Buckets(input) => writeln!(f, "a{index} = buckets {input}")?,
                 Storage::Table(input) => writeln!(f, "a{index} = table {input}")?,
@@ -34,6 +35,7 @@ impl fmt::Display for Graph {
             match outcome {
                 Outcome::Parts(parts) => parts.iter().try_for_each(|part| write!(f, " {part}"))?,
                 Outcome::Array(array) => write!(f, " a{}", array.0)?,
+                Outcome::Sums => f.write_str(" sums")?,
             }
             writeln!(f)?;
         }
@@ -53,7 +55,7 @@ fn suffix(op: Op, kind: Kind) -> &'static str {
 }
 
 fn mnemonic(op: Op, kind: Kind) -> String {
-    let part_name = |part| if part == 0 { "" } else { ".imag" };
+    let part_name = |part: u32| if part == 0 { String::new() } else { format!(".{part}") };
     match op {
         Op::Const(bits) if kind == Kind::Float => format!("{:?}", f64::from_bits(bits)),
         Op::Const(bits) if kind == Kind::Float32 => format!("{:?}", f32::from_bits(bits as u32)),
@@ -63,6 +65,13 @@ fn mnemonic(op: Op, kind: Kind) -> String {
         Op::Parameter { input, part } => format!("parameter {input}{}", part_name(part)),
         Op::TableLen(array) => format!("len a{}", array.0),
         Op::TableSorted(array) => format!("sorted a{}", array.0),
+        Op::Measure(array, measure) => format!("{measure:?} of {array}").to_lowercase(),
+        Op::Element { input, part } => format!("element {input}{}", part_name(part.into())),
+        Op::Fetch(it) => format!("fetch {}{} {}", it.input, part_name(it.part.into()), it.element),
+        Op::Accumulate(it, _) | Op::Deposit(it, _) => {
+            format!("add to {:?}{}", it.sink, part_name(it.part.into())).to_lowercase()
+        }
+        Op::Check(Fault::Index(_), _) => "check index".into(),
         Op::Clear(array) => format!("clear a{}", array.0),
         Op::Load(array) => format!("load a{}", array.0),
         Op::Store(array) => format!("store a{}", array.0),

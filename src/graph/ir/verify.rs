@@ -51,7 +51,7 @@ fn check_kinds(graph: &Graph, node: &Node) -> Verdict {
     let is_pair_of = |class: fn(Kind) -> bool| matches!(kinds[..], [a, b] if a == b && class(a));
     let are_floats = |kinds: &[Kind]| kinds.iter().all(|&each| each == kinds[0] && each.is_float());
     let storage = |array: super::ArrayId| graph.arrays.get(array.0 as usize);
-    let is_local = |array| matches!(storage(array), Some(Storage::Local(_)));
+    let is_local = |array| storage(array).is_some_and(Storage::is_own);
     let is_effect = kind == Kind::None;
     let fits = match node.op {
         Const(bits) if kind == Kind::Mask => is(&[]) && (bits == 0 || bits == u64::MAX),
@@ -81,7 +81,13 @@ fn check_kinds(graph: &Graph, node: &Node) -> Verdict {
         Reduce(..) => is_effect && !kinds.contains(&Kind::None),
         Part(part) => !is_effect && is(&[Kind::None]) && is_result(graph, &graph[node.args[0]], part, kind),
         NotAnalytic(_) => kinds.first() == Some(&kind),
-        Clear(array) => is_effect && is(&[]) && is_local(array),
+        Clear(array) => {
+            is_effect && is_local(array) && (is(&[]) || is(&[Kind::Int, Kind::Float, Kind::Float]))
+        }
+        Element { .. } => kinds.first() == Some(&Kind::Int) && kinds[1..].iter().all(|&it| it == Kind::Float),
+        Accumulate(..) => is_effect && !kinds.is_empty() && kinds[1..].iter().all(|&it| it == Kind::Float),
+        Fetch(_) => !is_effect && is(&[Kind::Int]),
+        Deposit(..) => is_effect && matches!(kinds[..], [Kind::Float | Kind::Int, Kind::Int]),
         Load(array) => {
             kind.is_number() && storage(array).is_some() && matches!(kinds[..], [at] if at.is_integer())
         }

@@ -68,7 +68,7 @@ impl Columns {
         Ok((graph, this))
     }
 
-    pub(super) fn leaf(&mut self, column: Column, part: u8) -> Op {
+    pub(super) fn leaf(&mut self, column: Column, part: u32) -> Op {
         let input = *self.numbers.entry(column).or_insert_with(|| {
             self.list.push(column);
             (self.first + self.list.len() - 1) as u32

@@ -109,11 +109,15 @@ impl ShapeRules {
             Op::Diff(_) => known[node.args[0].index()],
             _ => reached,
         });
-        let whole_array = Dependence { on_reduction: false, on_row: true };
-        let outputs: Vec<_> = of_outputs(graph, &reach, whole_array).enumerate().collect();
+        let outputs: Vec<_> = of_outputs(graph, &reach).enumerate().collect();
         let any = outputs.iter().fold(Dependence::default(), |any, &(_, own)| any.join(own));
         let calls = calls.into_iter().zip(is_live).map(|(call, is_live)| is_live.then_some(call)).collect();
-        Self { graph: graph.clone(), calls, outputs, is_reduction: any.on_reduction && !any.on_row }
+        Self {
+            graph: graph.clone(),
+            calls,
+            outputs,
+            is_reduction: any.on_reduction && !any.on_row && !graph.accumulates(),
+        }
     }
 
     /// Gives the program other outputs, each with the shape of a present one.
@@ -191,7 +195,7 @@ impl ShapeRules {
             *domain = Domain { axes: argument.own.varies, reduced: argument.own.varies & named };
             free &= !named & (domain.axes | !long);
         }
-        let results: Vec<Extent> = of_outputs(&self.graph, &extents, of_array(common)).collect();
+        let results: Vec<Extent> = of_outputs(&self.graph, &extents).collect();
         let mut own = vec![None; outputs];
         for (own, &(like, _)) in own.iter_mut().zip(&self.outputs).filter(|(_, (_, it))| it.on_reduction) {
             self.check_lined_up(results[like])?;
@@ -215,10 +219,14 @@ impl ShapeRules {
     }
 }
 
-fn of_outputs<'a, T: Level>(graph: &'a Graph, known: &'a [T], array: T) -> impl Iterator<Item = T> {
+fn of_outputs<'a, T: Level>(graph: &'a Graph, known: &'a [T]) -> impl Iterator<Item = T> {
     graph.outputs.iter().map(move |outcome| match outcome {
         Outcome::Parts(parts) => parts.iter().fold(T::default(), |all, part| all.join(known[part.index()])),
-        Outcome::Array(_) => array,
+        Outcome::Array(array) => graph
+            .iter()
+            .filter(|(_, node)| node.op == Op::Store(*array))
+            .fold(T::default(), |all, (store, _)| all.join(known[store.index()])),
+        Outcome::Sums => T::default(),
     })
 }
 

@@ -1,7 +1,7 @@
 //! Finds the nodes that matter, and drops or reorders nodes without changing any.
 
 use crate::graph::ir::verify::verified;
-use crate::graph::{Graph, HostOp, Node, Op, Outcome, Value};
+use crate::graph::{Graph, HostOp, Node, Op, Outcome, Storage, Value};
 
 /// Which nodes the outputs and the effects need. Only effects that `counts` are considered.
 pub(crate) fn live_nodes(graph: &Graph, counts: impl Fn(Value) -> bool) -> Vec<bool> {
@@ -62,7 +62,8 @@ pub(crate) fn live_nodes(graph: &Graph, counts: impl Fn(Value) -> bool) -> Vec<b
 /// Whether a node must run even if nothing reads it.
 pub(crate) fn is_effect(graph: &Graph, node: &Node) -> bool {
     match node.op {
-        Op::Check(..) | Op::Step(_) => true,
+        Op::Check(..) | Op::Step(_) | Op::Accumulate(..) | Op::Deposit(..) => true,
+        Op::Store(array) | Op::Clear(array) => matches!(graph.storage(array), Storage::Output(_)),
         Op::Host(call, _) => graph.is_impure(call),
         _ => false,
     }
@@ -101,5 +102,5 @@ pub(crate) fn with_nodes(graph: &Graph, nodes: Vec<Node>, renamed: &[Value]) -> 
             parts.iter_mut().for_each(|part| *part = renamed[part.index()]);
         }
     }
-    verified(Graph { nodes, outputs, arrays: graph.arrays.clone(), hosts: graph.hosts.clone() })
+    verified(Graph { nodes, outputs, ..graph.emptied() })
 }

@@ -1,7 +1,7 @@
 //! Spreads a level from each node to whatever depends on it: through operands, around loops,
 //! through local arrays and, on request, from a condition to all that it controls.
 
-use crate::graph::{Graph, HostOp, Node, Op, Storage, Value};
+use crate::graph::{Graph, HostOp, Node, Op, Value};
 
 /// After this many rounds, everything in a loop gets the loop's highest level. That is always
 /// safe, and it keeps a long chain of carries from costing quadratic time.
@@ -89,7 +89,7 @@ pub(crate) fn varying(graph: &Graph) -> Vec<bool> {
 pub(crate) fn divergent(graph: &Graph) -> Vec<bool> {
     flags(levels(graph, Control::Ignored, |node, reached| match node.op {
         Op::Column { .. } | Op::Row | Op::Place(_) | Op::Port { diverges: true, .. } => 1,
-        Op::Load(array) if matches!(graph.storage(array), Storage::Local(_)) => 1,
+        Op::Load(array) if graph.storage(array).is_own() => 1,
         _ => reached,
     }))
 }

@@ -8,12 +8,16 @@ pub(crate) fn dependents(graph: &Graph, position: u32) -> Vec<bool> {
     let is_table =
         graph.arrays.iter().any(|array| matches!(*array, Storage::Table(input) if input == position));
     let levels = levels(graph, Control::Counts, |node, reached| match node.op {
-        Op::Column { input, .. } | Op::Parameter { input, .. } if input == position => 1,
+        Op::Column { input, .. } | Op::Parameter { input, .. } | Op::Measure(input, _)
+            if input == position =>
+        {
+            1
+        }
         _ => reached,
     });
     let is_reached = |outcome: &Outcome| match outcome {
         Outcome::Parts(parts) => is_table || parts.iter().any(|part| levels[part.index()] > 0),
-        Outcome::Array(_) => true,
+        Outcome::Array(_) | Outcome::Sums => true,
     };
     graph.outputs.iter().map(is_reached).collect()
 }

@@ -86,7 +86,7 @@ pub(crate) fn rewrite_with_outputs(
     }
     let outputs = old.outputs.iter().map(|outcome| match outcome {
         Outcome::Parts(parts) => Outcome::Parts(rewriter.get_all(parts)),
-        Outcome::Array(array) => Outcome::Array(*array),
+        other => other.clone(),
     });
     let outputs = replace(&builder, outputs.collect());
     Ok(builder.finish(outputs))

@@ -3,7 +3,7 @@
 
 use super::dead_code::{live_nodes, reorder};
 use super::dependence::varying;
-use crate::graph::{Graph, Node, Op, Storage, Value};
+use crate::graph::{Graph, Node, Op, Value};
 
 /// A graph that is ready for code generation. Its leaves stand where they are to be loaded.
 pub(crate) struct Schedule {
@@ -62,8 +62,8 @@ fn per_batch_nodes(graph: &Graph, live: &[bool]) -> Vec<bool> {
                 |arg: &Value| per_batch[arg.index()] || *arg >= statement[0] && !graph[*arg].op.is_leaf();
             let is_allowed = match node.op {
                 // A load's checks need no more than its index does, so they have moved before it.
-                Op::Load(array) => !matches!(graph.storage(array), Storage::Local(_)),
-                Op::Store(_) | Op::Clear(_) => false,
+                Op::Load(array) => !graph.storage(array).is_own(),
+                Op::Store(_) | Op::Clear(_) | Op::Deposit(..) => false,
                 _ => true,
             };
             is_allowed && !varies[value.index()] && node.args.iter().all(is_ready)

@@ -264,7 +264,7 @@ struct Draft {
 
 impl Draft {
     fn of(graph: &Graph) -> Self {
-        let graph = Graph { arrays: graph.arrays.clone(), hosts: graph.hosts.clone(), ..Graph::default() };
+        let graph = graph.emptied();
         Self { graph, renamed: FxHashMap::default() }
     }
 

@@ -185,7 +185,9 @@ fn word(frame: &Frame, position: usize) -> u64 {
 fn elements<'a>(frame: &'a Frame, stage: &'a Stage, array: ArrayId) -> &'a [f64] {
     let (start, len) = match *stage.graph.storage(array) {
         Storage::Constant(ref values) => return values,
-        Storage::Local(len) => {
+        Storage::Output(_) => return &[],
+        Storage::Local(ref len) => {
+            let len = len.constant().unwrap_or(0);
             (frame.locals.wrapping_add(stage.local_offsets[array.0 as usize]).cast_const(), len)
         }
         Storage::Buckets(input) => {
@@ -216,8 +218,8 @@ impl Environment for InterpretedRow<'_, '_> {
         let (Setting { stage, seed, .. }, frame) = (self.context.setting, &self.context.frame);
         match op {
             Op::Column { input, part } | Op::Parameter { input, part } => {
-                let first: usize = stage.inputs[..input as usize].iter().map(|input| input.ty.slots()).sum();
-                self.arguments[first + usize::from(part)]
+                let first: usize = stage.inputs[..input as usize].iter().map(|input| input.slots()).sum();
+                self.arguments[first + part as usize]
             }
             Op::Row => self.number,
             Op::Seed => seed,

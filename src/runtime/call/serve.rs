@@ -55,7 +55,7 @@ pub(crate) unsafe extern "C" fn serve(request: &Request, area: *mut u64, context
         Task::Poll(site) => context.poll(*status, site, exchange.flags),
         Task::Fail(fault, site, kinds) => {
             let [a, b] = [0, 1].map(|operand| kinds[operand].to_f64(exchange.get(operand, 0)));
-            Err(fault.error(site, a, b))
+            Err(fault.error(&context.setting.stage.graph.names, site, a, b))
         }
         Task::Host(op, site) => match op {
             HostOp::Function(index)

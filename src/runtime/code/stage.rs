@@ -87,7 +87,8 @@ impl Stage {
         for storage in &graph.arrays {
             match storage {
                 Storage::Table(input) | Storage::Buckets(input) => reads[*input as usize] = true,
-                Storage::Local(len) => elements += len,
+                Storage::Local(len) => elements += len.constant().unwrap_or(0),
+                Storage::Output(_) => {}
                 Storage::Constant(values) => elements += values.len(),
             }
         }
@@ -184,7 +185,7 @@ fn ports(graph: &Graph, inputs: &[Input], folds: &[Fold]) -> Vec<Port> {
     let column = |(input, kind): (usize, Kind)| port(Some(input), kind, inputs[input].ty.is_complex());
     let output = |outcome: &Outcome| match outcome {
         Outcome::Parts(parts) => port(None, graph[parts[0]].kind, parts.len() == 2),
-        Outcome::Array(_) => port(None, Kind::None, false),
+        _ => port(None, Kind::None, false),
     };
     columns
         .into_iter()
