@@ -113,12 +113,17 @@ fn dense_key(passes: &StagedPasses, pass: &Pass, stage: &Stage) -> KernelKey {
         let stride = if moves { element.map_or(1, ElementType::size) as isize } else { 0 };
         PortLayout { element, ..PortLayout::new(port.element, [0, stride, stride]) }
     };
-    let states = folds.then(|| PortLayout::new(ElementType::Float64, [0, 0, 8]));
+    let states = folds.then(|| PortLayout::of_one_leaf(0)).into_iter().flatten();
     let strands = folds.then_some(if has_axis(pass.domain.reduced, last) { MOST_STRANDS } else { 1 });
     let largest_group =
         if pass.domain.axes == 0 { 1 } else { strands.filter(|&it| it > 1).unwrap_or(MOST_GROUP_ROWS) };
-    let key =
-        KernelKey { largest_group, strands, is_hasty: !stage.hasty_words.is_empty(), ..KernelKey::default() };
+    let key = KernelKey {
+        largest_group,
+        strands,
+        has_leaves: folds,
+        is_hasty: !stage.hasty_words.is_empty(),
+        ..KernelKey::default()
+    };
     with_ports(key, &stage.ports.iter().map(layout).chain(states).collect::<Vec<_>>())
 }
 

@@ -74,7 +74,7 @@ pub(crate) const LINES: usize = 0;
 pub(crate) const STEPS: usize = 1;
 pub(crate) const LANES: usize = 2;
 
-/// How far a port moves in each loop. The states of a fold move to the next plane with each leaf of steps.
+/// How far a port moves in each loop. For the levels of a fold, the steps' is the distance from one to the next.
 pub(crate) type PortStrides = [isize; 3];
 
 /// The rows for one call of a batch kernel. It changes none of these but the last two.
@@ -90,9 +90,9 @@ pub(crate) struct Loops {
     /// The rows along the steps, and those of them that give every strand one.
     pub steps: usize,
     pub whole_steps: usize,
-    /// That count again if rows are left over, and otherwise more than any.
-    pub tail_start: usize,
-    /// The distance from one word of the states to the next.
+    /// The strands that have a row of their own in the first step of the last leaf.
+    pub last_opened: usize,
+    /// The distance from one word of a fold's results to the next.
     pub word_stride: usize,
     /// The line and the first lane of the group that was running when the kernel failed.
     pub failed_line: usize,
@@ -193,6 +193,8 @@ pub(crate) enum Intrinsic {
     Shuffle(Shuffle),
     /// For AVX2: the 32-bit lanes of the second vector whose bits are set, and the others of the first.
     Blend(u8),
+    /// For AVX2: the vector with its two pairs of words exchanged.
+    SwapPairs,
     /// `(address, …)`: a pair of words from each address.
     LoadPairs,
     /// `(vector, address)`: stores this pair of its words, which is not the first.

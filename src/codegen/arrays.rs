@@ -163,7 +163,7 @@ impl Generator<'_> {
     }
 
     /// The logarithm of a lane's bytes.
-    fn lane_shift(&self) -> u32 {
+    pub(super) fn lane_shift(&self) -> u32 {
         if self.target.is_narrow { 2 } else { 3 }
     }
 }

@@ -53,7 +53,7 @@ pub(crate) fn batch_ir(
         let fitting = 3 * registers / 4 / empty.len();
         let is_in_memory = fitting < copies.min(2);
         copies = if is_in_memory { copies } else { copies.min(1 << fitting.ilog2()) };
-        State { empty, is_in_memory }
+        State { folds: folds.to_vec(), empty, is_in_memory }
     });
     if backend.wide().is_some() && (copies > 1 || is_alone) {
         let pipelined = if state.is_some() || is_alone { None } else { pipeline_divisions(&schedule) };

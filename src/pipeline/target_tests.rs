@@ -128,8 +128,9 @@ impl Case {
         (self.graph.outputs, self.folds) = (vec![operand; times * fold.operands()], vec![fold; times]);
         self.with(|key| {
             key.ports.iter_mut().for_each(|port| port.steps = true);
-            *key.ports.last_mut().unwrap() = dense_access(ElementType::Float64);
-            key.strands = Some(strands);
+            let results = dense_access(ElementType::Float64);
+            key.ports.splice(key.ports.len() - 1.., [Access { lane_stride: Some(0), ..results }, results]);
+            (key.strands, key.has_leaves) = (Some(strands), true);
             key.largest_group = if strands > 1 { strands } else { key.largest_group };
         })
     }

@@ -43,6 +43,16 @@ impl Selector<'_> {
                     Inst::new(Code::VEX_Vblendps_ymm_ymm_ymmm256_imm8, Form::Memory, Some(result), &pair);
                 self.pending.push(blend.with_immediate(lanes.into()));
             }
+            Intrinsic::SwapPairs => {
+                let twice = [self.operand(args[0]); 2];
+                let swap = Inst::new(
+                    Code::VEX_Vperm2f128_ymm_ymm_ymmm256_imm8,
+                    Form::Registers,
+                    Some(result),
+                    &twice,
+                );
+                self.pending.push(swap.with_immediate(1));
+            }
             Intrinsic::LoadPairs => self.load_pairs(args, result),
             Intrinsic::FromPairs(first, second) => {
                 let pair = [self.operand(args[0]), self.operand(args[1])];

@@ -1,10 +1,13 @@
 //! What a batch kernel is compiled for besides its graph: its loops, and how it reaches each of its ports.
 //!
 //! The ports are the columns that the graph reads, in the order of their inputs; then its outputs for each row;
-//! and then, if it folds, one for all the words of its states. No length is part of a key.
+//! and then, if it folds, one for its levels and one for all the words of its results. No length is part of a key.
 
 use crate::array::ElementType;
 use crate::graph::{Graph, Op};
+
+/// The last ports of a kernel that folds.
+pub(crate) const FOLD_PORTS: usize = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Access {
@@ -47,6 +50,8 @@ pub(crate) struct KernelKey {
     pub has_lines: bool,
     /// If it folds, its lanes are so many strands of one line. With 1 they are different results.
     pub strands: Option<usize>,
+    /// Its steps may be more than those of one leaf.
+    pub has_leaves: bool,
     /// It folds with no alarms for zero factors, so a NaN among its states may be wrong.
     pub is_hasty: bool,
     /// How many bytes ahead it asks for its columns, if at all. That is at least a group.

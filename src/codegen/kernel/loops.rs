@@ -91,8 +91,7 @@ impl Generator<'_> {
         }
         let mut advance = |this: &mut Self, count: ir::Value, along: usize| {
             let stride = this.stride(line, port, along);
-            let distance = this.lanes.ir.ins().imul(count, stride);
-            address = this.lanes.address(address, distance, 0);
+            address = this.lanes.advanced(address, count, stride);
         };
         if let (Some(number), None) = (line.number, line.held[port]) {
             advance(self, number, LINES);
@@ -107,8 +106,7 @@ impl Generator<'_> {
             Some(stride) if stride.is_power_of_two() => self.lanes.address(address, lane, stride.ilog2()),
             Some(stride) => {
                 let stride = self.lanes.word(stride.into());
-                let distance = self.lanes.ir.ins().imul(lane, stride);
-                self.lanes.address(address, distance, 0)
+                self.lanes.advanced(address, lane, stride)
             }
         }
     }
@@ -188,7 +186,7 @@ impl Generator<'_> {
         let next = self.lanes.ir.ins().iadd_imm_u(lane, group as i64);
         nexts.push(smallvec![next]);
         self.turn_while_less([next, end], start, &nexts);
-        if group > 1 {
+        if group > 1 && line.key.strands <= Some(1) {
             let (overlap, done) = (self.lanes.ir.create_block(), self.lanes.ir.create_block());
             let whole = self.lanes.ir.ins().iadd_imm_u(last, group as i64);
             let has_rest = self.lanes.ir.ins().icmp(IntCC::UnsignedLessThan, next, whole);

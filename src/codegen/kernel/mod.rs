@@ -4,16 +4,18 @@ mod fold;
 pub(crate) mod key;
 mod loops;
 mod map;
+mod merges;
 pub(crate) mod ports;
 mod records;
+mod states;
 
 use super::KernelIr;
 use super::abi::Target;
 use super::entry::generate_with;
 use crate::codegen::abi::word_signature;
 use crate::graph::passes::schedule::Schedule;
-pub(crate) use fold::State;
 use key::KernelKey;
+pub(crate) use states::State;
 
 /// A kernel that stores a value for each row, and that folds if it has a `state`.
 pub(crate) fn generate_batch(

@@ -83,6 +83,15 @@ impl Lanes<'_> {
         [value, self.permute(value, |lane| (lane + lanes / 2) % lanes)]
     }
 
+    /// Exchanges the rows that are this far apart, a power of two.
+    pub fn swap_lanes(&mut self, value: Value, distance: usize) -> Value {
+        let halves = distance * 2 * self.words() / self.count;
+        if self.is_avx2() && halves == 4 {
+            return self.typed_intrinsic(Intrinsic::SwapPairs, &[value], self.type_of(value));
+        }
+        self.permute(value, |lane| lane ^ halves)
+    }
+
     /// Each 32-bit lane from the one that `source` names.
     fn permute(&mut self, value: Value, source: impl Fn(usize) -> usize) -> Value {
         let ty = self.type_of(value);

@@ -186,8 +186,24 @@ impl<'f> Lanes<'f> {
         self.ir.ins().store(MEMORY, value, address, offset as i32);
     }
 
+    /// Whether a word is the constant 0, which the wide back end would compute with.
+    pub fn is_zero(&self, word: Value) -> bool {
+        let dfg = &self.ir.func.dfg;
+        let definition = dfg.value_def(word).inst().map(|inst| dfg.insts[inst]);
+        matches!(definition, Some(ir::InstructionData::UnaryImm { imm, .. }) if imm.bits() == 0)
+    }
+
+    /// `base + count*stride`
+    pub fn advanced(&mut self, base: Value, count: Value, stride: Value) -> Value {
+        let distance = if self.is_zero(count) { count } else { self.ir.ins().imul(count, stride) };
+        self.address(base, distance, 0)
+    }
+
     /// `base + (index << shift)`
     pub fn address(&mut self, base: Value, index: Value, shift: u32) -> Value {
+        if self.is_zero(index) {
+            return base;
+        }
         let offset = if shift == 0 { index } else { self.ir.ins().ishl_imm_u(index, i64::from(shift)) };
         self.ir.ins().iadd(base, offset)
     }

@@ -1,14 +1,15 @@
 //! The arithmetic of every reduction over rows. Kernels, the interpreter, single calls and totals are all
-//! built from these four steps:
+//! built from these steps:
 //!
 //! | | gives |
 //! | --- | --- |
 //! | `start` | the state of one row |
 //! | `step` | a state with one more row |
-//! | `merge` | the state of the rows of two others |
+//! | `open` | what `start` gives, from one `step` of the empty state |
+//! | `merge`, `merge_strands` | the state of the rows of two others |
 //! | `finish` | the results |
 //!
-//! A state may have words of 32 bits while it steps. It is widened, exactly, before it merges.
+//! A state may have words of 32 bits within one call of a kernel. It is widened, exactly, when it leaves that.
 
 use smallvec::{SmallVec, smallvec};
 
@@ -26,6 +27,8 @@ pub(crate) enum Fold {
     /// Of a value and a weight, which is 1 or 0. The state is a pivot near the values, the sums of the
     /// distances from it and of their squares, and the count. So a large mean costs no digits.
     Variance,
+    /// The same with no weight. Its first row is its pivot, so it has to `start` or to `open`.
+    PlainVariance,
     Extreme {
         is_least: bool,
         kind: Kind,
@@ -61,7 +64,8 @@ impl Fold {
 
     /// Each fold that `widened` can give.
     pub fn all_widened() -> Vec<Self> {
-        let mut all = vec![Fold::Product, Fold::ComplexProduct, Fold::IntProduct, Fold::Variance];
+        let mut all =
+            vec![Fold::Product, Fold::ComplexProduct, Fold::IntProduct, Fold::Variance, Fold::PlainVariance];
         for kind in [Kind::Float, Kind::Int] {
             all.push(Fold::Sum(kind));
             for is_least in [false, true] {
@@ -87,6 +91,7 @@ impl Fold {
             Fold::ComplexProduct => smallvec![one, zero, no_shift],
             Fold::IntProduct => smallvec![word(Kind::Int, 1.0)],
             Fold::Variance => smallvec![zero; 4],
+            Fold::PlainVariance => smallvec![zero, word(Kind::Float, -0.0), zero, zero],
             Fold::Extreme { is_least, kind } => smallvec![worst(kind, is_least)],
             Fold::Position { is_least, kind, positions, .. } => {
                 smallvec![worst(kind, is_least), word(positions, -1.0)]
@@ -108,7 +113,7 @@ impl Fold {
             Fold::Sum(_) | Fold::IntProduct | Fold::Extreme { .. } => 1,
             Fold::Product | Fold::Position { .. } => 2,
             Fold::ComplexProduct => 3,
-            Fold::Variance => 4,
+            Fold::Variance | Fold::PlainVariance => 4,
         }
     }
 
@@ -122,7 +127,8 @@ impl Fold {
             Fold::Sum(_) => [1, 1],
             Fold::Extreme { .. } => [3, 3],
             Fold::Position { .. } => [6, 12],
-            Fold::Variance => [6, 36],
+            Fold::Variance => [6, 30],
+            Fold::PlainVariance => [4, 14],
             Fold::IntProduct => [6, 6],
             Fold::Product => [16, 16],
             Fold::ComplexProduct => [40, 40],
@@ -135,8 +141,33 @@ impl Fold {
                 row.iter().copied().chain([builder.bits(0).value]).collect()
             }
             Fold::Variance => self.step(builder, &[builder.real(0.0).value; 4], row),
+            Fold::PlainVariance => {
+                let [value] = reals(builder, row);
+                // It is NaN for an infinite value.
+                let distance = value - value;
+                values([value, distance, distance, builder.real(1.0)])
+            }
             _ => row.into(),
         }
+    }
+
+    /// Whether `open` does more than to empty the states with no row.
+    pub fn must_open(self) -> bool {
+        self == Fold::PlainVariance
+    }
+
+    /// Follows the first step of an empty state, which gives a kernel the same code for all its steps. Where that
+    /// step had no row of its own, it had another of the leaf's, which is as good a pivot.
+    pub fn open(self, state: &[Value], has_row: Mask<'_>) -> Values {
+        let builder = has_row.builder;
+        let empty: Values = self.empty().iter().map(|&(kind, bits)| builder.constant(kind, bits)).collect();
+        if !self.must_open() {
+            return choose(has_row, state, &empty);
+        }
+        // The row's distance from a pivot of 0 is its value.
+        let mut started = self.start(builder, &state[1..2]);
+        started[3] = choose(has_row, &started[3..], &empty[3..])[0];
+        started
     }
 
     pub fn step(self, builder: &Builder, state: &[Value], row: &[Value]) -> Values {
@@ -147,6 +178,12 @@ impl Fold {
                 let pivot = count.eq(0.0).select(value, pivot);
                 let distance = (value - pivot) * weight;
                 values([pivot, distances + distance, distance.fma(distance, squares), count + weight])
+            }
+            Fold::PlainVariance => {
+                let ([pivot, distances, squares, count], [value]) =
+                    (reals(builder, state), reals(builder, row));
+                let distance = value - pivot;
+                values([pivot, distances + distance, distance.fma(distance, squares), count + 1.0])
             }
             // A later row wins no tie. If every value is the worst, `finish` names the first row.
             Fold::Position { is_least, is_masked, .. } => {
@@ -173,13 +210,32 @@ impl Fold {
             }
             Fold::Position { is_least, .. } => {
                 // As an unsigned number, the position of an empty state is the last.
-                let [first, second] = [a[1], b[1]].map(|position| Bits::new(builder, position) ^ 1 << 63);
+                let [first, second] = [a[1], b[1]]
+                    .map(|position| Bits::new(builder, position) ^ builder.kind(position).sign_bit());
                 let wins_tie = second.signed_lt(first) & !beats(builder, is_least, a[0], b[0]);
                 choose(beats(builder, is_least, b[0], a[0]) | wins_tie, b, a)
             }
-            Fold::Variance => values(merge_variances(reals(builder, a), reals(builder, b))),
+            Fold::Variance | Fold::PlainVariance => {
+                let (mut a, mut b) = (reals(builder, a), reals(builder, b));
+                let mut count = a[3] + b[3];
+                if self == Fold::Variance {
+                    a[0] = a[3].eq(0.0).select(b[0], a[0]);
+                    b[0] = b[3].eq(0.0).select(a[0], b[0]);
+                    count = count.greater(1.0);
+                }
+                values(merge_variances(a, b, a[0] + (a[1] + b[1] + b[3] * (b[0] - a[0])) / count))
+            }
             Fold::Product | Fold::ComplexProduct => merge_products(builder, a, b),
         }
+    }
+
+    /// For states that have had about as many steps. A pivot halfway between theirs needs no division.
+    pub fn merge_strands(self, builder: &Builder, a: &[Value], b: &[Value]) -> Values {
+        if self != Fold::PlainVariance {
+            return self.merge(builder, a, b);
+        }
+        let (a, b) = (reals(builder, a), reals(builder, b));
+        values(merge_variances(a, b, (b[0] - a[0]).fma(0.5, a[0])))
     }
 
     /// The results of a widened state that has had a row.
@@ -188,7 +244,7 @@ impl Fold {
             Fold::Sum(_) | Fold::IntProduct | Fold::Extreme { .. } => state.into(),
             Fold::Position { is_masked: true, .. } => smallvec![state[1]],
             Fold::Position { .. } => smallvec![Bits::new(builder, state[1]).max(0).value],
-            Fold::Variance => {
+            Fold::Variance | Fold::PlainVariance => {
                 let [_, distances, squares, count] = reals(builder, state);
                 let about_mean = squares - distances * (distances / count);
                 let has_overflowed = squares.eq(f64::INFINITY) & distances.abs().lt(f64::INFINITY);
@@ -229,20 +285,16 @@ fn beats(builder: &Builder, is_least: bool, a: Value, b: Value) -> Mask<'_> {
     !high.le(low) & b.eq(b)
 }
 
-/// Both states move to a pivot at their joint mean. From a pivot `gap` lower, each distance `d` becomes
-/// `d + gap`, so the squares gain `gap*(2*distances + count*gap)`.
-fn merge_variances<'g>(a: [Real<'g>; 4], b: [Real<'g>; 4]) -> [Real<'g>; 4] {
-    let count = a[3] + b[3];
-    let first = a[3].eq(0.0).select(b[0], a[0]);
-    let second = b[3].eq(0.0).select(first, b[0]);
-    let pivot = first + (a[1] + b[1] + b[3] * (second - first)) / count.greater(1.0);
-    let [a, b] = [(a, first), (b, second)].map(|([_, distances, squares, count], own_pivot)| {
+/// Both states move to a pivot near their joint mean. From a pivot `gap` lower, each distance `d` becomes
+/// `d + gap`, so the squares gain `gap*(2*distances + count*gap)`. That product is fused, and so cannot overflow
+/// to cancel squares that have.
+fn merge_variances<'g>(a: [Real<'g>; 4], b: [Real<'g>; 4], pivot: Real<'g>) -> [Real<'g>; 4] {
+    let [first, second] = [a, b].map(|[own_pivot, distances, squares, count]| {
         let gap = own_pivot - pivot;
-        let moved = distances + count * gap;
-        // Squares that have overflowed stay infinite.
-        [moved, squares.eq(f64::INFINITY).select(squares, squares + gap * (distances + moved))]
+        let moved = count.fma(gap, distances);
+        [moved, gap.fma(distances + moved, squares)]
     });
-    [pivot, a[0] + b[0], a[1] + b[1], count]
+    [pivot, first[0] + second[0], first[1] + second[1], a[3] + b[3]]
 }
 
 fn merge_products(builder: &Builder, a: &[Value], b: &[Value]) -> Values {

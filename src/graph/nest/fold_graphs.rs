@@ -2,59 +2,56 @@
 
 use smallvec::smallvec;
 
-use super::fold::Fold;
+use super::fold::{Fold, Words};
+use crate::graph::ir::expr::Mask;
 use crate::graph::passes::dead_code::reorder;
 use crate::graph::passes::rewrite::rewrite_with_outputs;
 use crate::graph::{Builder, Graph, Kind, Op, Outcome, Value, Values};
 
-/// A small program on the words of one widened fold. It reads them as the columns from 0 on.
+/// A small program on the words of some folds. It reads them as the columns from 0 on.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Chore {
-    /// Gives its operands as they are, for a kernel that folds them.
+    /// Gives their operands as they are, for a kernel that folds them.
     Operands,
-    /// Takes a state and a row, and gives the next state.
+    /// Takes their states and a row, and gives the next states.
     Step,
-    /// Takes so many states, word by word, and merges them in halves.
-    Merge(usize),
+    /// Takes their states after one step, and perhaps whether that had a row.
+    Open {
+        is_masked: bool,
+    },
+    /// These take two sets of states.
+    Merge,
+    MergeStrands,
 }
 
 impl Chore {
-    pub fn graph(self, fold: Fold) -> Graph {
-        let builder = Builder::new(Vec::new(), usize::MAX);
-        let column = |input: usize, kind| builder.add(Op::Column { input: input as u32, part: 0 }, kind, &[]);
-        let columns = |words: &[(Kind, u64)], first: usize, spacing: usize| -> Values {
-            words.iter().enumerate().map(|(word, &(kind, _))| column(first + word * spacing, kind)).collect()
+    pub fn graph(self, folds: &[Fold]) -> Graph {
+        let (builder, mut inputs) = (Builder::new(Vec::new(), usize::MAX), 0..);
+        let mut columns = |words: fn(Fold) -> Words| -> Vec<Values> {
+            let mut column =
+                |(kind, _)| builder.add(Op::Column { input: inputs.next().unwrap_or(0), part: 0 }, kind, &[]);
+            folds.iter().map(|&fold| words(fold).into_iter().map(&mut column).collect()).collect()
         };
-        let words = match self {
-            Chore::Operands => columns(&fold.neutral_row(), 0, 1),
-            Chore::Step => fold.step(
-                &builder,
-                &columns(&fold.empty(), 0, 1),
-                &columns(&fold.neutral_row(), fold.width(), 1),
-            ),
-            Chore::Merge(count) => {
-                merged(&builder, fold, &|state| columns(&fold.empty(), state, count), 0, 1, count)
+        let first = columns(if self == Chore::Operands { Fold::neutral_row } else { Fold::empty });
+        let second = match self {
+            Chore::Step => columns(Fold::neutral_row),
+            Chore::Merge | Chore::MergeStrands => columns(Fold::empty),
+            Chore::Operands | Chore::Open { .. } => Vec::new(),
+        };
+        let words = |(at, (fold, first)): (usize, (&Fold, &Values))| match self {
+            Chore::Operands => first.clone(),
+            Chore::Step => fold.step(&builder, first, &second[at]),
+            Chore::Open { is_masked: false } => fold.open(first, builder.mask(true)),
+            Chore::Open { is_masked: true } => {
+                let has_row = builder.add(Op::Column { input: inputs.start, part: 0 }, Kind::Mask, &[]);
+                fold.open(first, Mask::new(&builder, has_row))
             }
+            Chore::Merge => fold.merge(&builder, first, &second[at]),
+            Chore::MergeStrands => fold.merge_strands(&builder, first, &second[at]),
         };
-        builder.finish(as_outputs(words))
+        let outputs = as_outputs(folds.iter().zip(&first).enumerate().flat_map(words));
+        builder.finish(outputs)
     }
-}
-
-/// Merges the states `first`, `first + spacing`, and so on below `count`.
-fn merged(
-    builder: &Builder,
-    fold: Fold,
-    state: &dyn Fn(usize) -> Values,
-    first: usize,
-    spacing: usize,
-    count: usize,
-) -> Values {
-    if spacing == count {
-        return state(first);
-    }
-    let [a, b] =
-        [first, first + spacing].map(|first| merged(builder, fold, state, first, 2 * spacing, count));
-    fold.merge(builder, &a, &b)
 }
 
 fn as_outputs(values: impl IntoIterator<Item = Value>) -> Vec<Outcome> {

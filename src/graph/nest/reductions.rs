@@ -97,6 +97,8 @@ impl Reducer {
         };
         let plain: Given<'_> = &|_, _, row| row[..width].into();
         let weighted: Given<'_> = &|_, _, row| smallvec![row[0], one];
+        let (variance, spread) =
+            if is_masked { (Fold::Variance, weighted) } else { (Fold::PlainVariance, plain) };
         let placed = |positions| {
             move |rows: &mut dyn Rows, at, row: &[Value]| {
                 smallvec![row[0], rows.position(builder, at, positions)]
@@ -117,7 +119,7 @@ impl Reducer {
             Reduction::Product if kind.is_integer() => finished(rows, Fold::IntProduct, plain),
             Reduction::Product => finished(rows, Fold::Product, plain),
             Reduction::ComplexProduct => finished(rows, Fold::ComplexProduct, plain),
-            Reduction::Variance => finished(rows, Fold::Variance, weighted),
+            Reduction::Variance => finished(rows, variance, spread),
             Reduction::ArgMin | Reduction::ArgMax => {
                 let positions = if narrow.is_32_bit() { rows.positions() } else { Kind::Int };
                 finished(
@@ -133,8 +135,7 @@ impl Reducer {
                 }
                 // Where the variance finds all values equal, the mean is that value. A rounded one would
                 // give `(x - mean(x))/std(x)` an infinite score.
-                let [pivot, distances, squares, count] =
-                    reals(builder, &state(rows, Fold::Variance, weighted));
+                let [pivot, distances, squares, count] = reals(builder, &state(rows, variance, spread));
                 smallvec![(squares.eq(0.0) & distances.eq(0.0) & count.gt(0.0)).select(pivot, mean).value]
             }
             Reduction::Min | Reduction::Max => {

@@ -1,12 +1,8 @@
 //! Folds plain columns of operands, and merges states. These kernels depend on no program, so a process compiles
 //! each only once.
 //!
-//! States lie word by word. Each word has some *planes*, one for each leaf, and a plane has each strand of each
-//! result. Planes merge in pairs, and strands in halves:
-//!
-//! ```text
-//! planes    ((0 1) (2 3)) 4          strands   (0 2) (1 3)
-//! ```
+//! States lie word by word. Where several axes are reduced, each word has a *plane* of results for each place along
+//! those that a kernel does not step through. Planes merge in pairs, as leaves do.
 
 use std::sync::Arc;
 
@@ -17,7 +13,7 @@ use super::stage::Stage;
 use crate::backend::Backend;
 use crate::codegen::abi::{Frame, LANES, LINES, Loops, PortStrides, STEPS};
 use crate::codegen::kernel::key::KernelKey;
-use crate::costs::bits::{LEAF_STEPS, MOST_STRANDS};
+use crate::costs::bits::LEAF_STEPS;
 use crate::error::Result;
 use crate::graph::ir::interpret::evaluate;
 use crate::graph::nest::fold::Fold;
@@ -34,7 +30,7 @@ const MOST_WORDS: usize = 4;
 pub(crate) fn stage(machine: Machine, fold: Fold, chore: Chore) -> Result<&'static Arc<Stage>> {
     static STAGES: Cache<(Backend, Fold, Chore), Arc<Stage>> = Cache::new();
     let make = || {
-        let (fold, graph) = (fold.widened(), chore.graph(fold.widened()));
+        let (fold, graph) = (fold.widened(), chore.graph(&[fold.widened()]));
         let inputs = std::iter::repeat_n(Input::new("", Type::Scalar, false), graph.nodes.len()).collect();
         let folds = if chore == Chore::Operands { vec![fold] } else { Vec::new() };
         Ok(Arc::new(Stage::with_folds(graph, inputs, folds, machine)))
@@ -42,43 +38,31 @@ pub(crate) fn stage(machine: Machine, fold: Fold, chore: Chore) -> Result<&'stat
     STAGES.get_or_make(&(machine.backend, fold.widened(), chore), || compiling(make))
 }
 
-/// Merges two states that lie anywhere, or else so many strands that lie side by side.
-fn merging(machine: Machine, fold: Fold, strands: Option<usize>) -> Result<&'static Launch> {
-    static LAUNCHES: Cache<(Backend, Fold, Option<usize>), Launch> = Cache::new();
-    LAUNCHES.get_or_make(&(machine.backend, fold.widened(), strands), || {
-        let stage = stage(machine, fold, Chore::Merge(strands.unwrap_or(2)))?;
-        let layout = |(position, port): (usize, &super::stage::Port)| {
-            let record = strands.filter(|_| port.input.is_some()).unwrap_or(1);
-            PortLayout {
-                is_adjacent: position % record > 0,
-                ..PortLayout::new(port.element, [0, 0, 8 * record as isize])
-            }
-        };
-        let ports: Vec<PortLayout> = stage.ports.iter().enumerate().map(layout).collect();
+fn merging(machine: Machine, fold: Fold) -> Result<&'static Launch> {
+    static LAUNCHES: Cache<(Backend, Fold), Launch> = Cache::new();
+    LAUNCHES.get_or_make(&(machine.backend, fold.widened()), || {
+        let stage = stage(machine, fold, Chore::Merge)?;
+        let ports: Vec<_> = stage.ports.iter().map(|port| PortLayout::new(port.element, [0, 0, 8])).collect();
         Launch::new(
             stage,
             &ports,
-            KernelKey { largest_group: STATE_GROUP, has_lines: strands.is_none(), ..KernelKey::default() },
+            KernelKey { largest_group: STATE_GROUP, has_lines: true, ..KernelKey::default() },
         )
     })
 }
 
 /// Merges the states of some folds. Its methods take the address of the first word, and the bytes to the next.
 pub(crate) struct Merger {
-    pub strands: usize,
     /// The words of all the folds.
     pub width: usize,
-    folds: Vec<(usize, &'static Launch, Option<&'static Launch>)>,
+    folds: Vec<(usize, &'static Launch)>,
 }
 
 impl Merger {
-    pub fn new(machine: Machine, folds: &[Fold], strands: usize) -> Result<Self> {
-        let launches = |&fold: &Fold| {
-            let of_strands = (strands > 1).then(|| merging(machine, fold, Some(strands))).transpose()?;
-            Ok((fold.width(), merging(machine, fold, None)?, of_strands))
-        };
+    pub fn new(machine: Machine, folds: &[Fold]) -> Result<Self> {
+        let launch = |&fold: &Fold| Ok((fold.width(), merging(machine, fold)?));
         let width = folds.iter().map(|fold| fold.width()).sum();
-        Ok(Self { strands, width, folds: folds.iter().map(launches).collect::<Result<_>>()? })
+        Ok(Self { width, folds: folds.iter().map(launch).collect::<Result<_>>()? })
     }
 
     /// Merges two sets of states that have one plane each.
@@ -126,41 +110,15 @@ impl Merger {
         line_stride: usize,
     ) {
         let strides = [[line_stride as isize, 0, 8]; 3 * MOST_WORDS];
-        for &(width, launch, _) in self.folds.iter().filter(|_| lanes > 0) {
+        for &(width, launch) in self.folds.iter().filter(|_| lanes > 0) {
             let mut addresses = [0; 3 * MOST_WORDS];
             for word in 0..width {
-                [addresses[2 * word], addresses[2 * word + 1], addresses[2 * width + word]] =
+                [addresses[word], addresses[width + word], addresses[2 * width + word]] =
                     [sets[0], sets[1], sets[0]];
                 sets = sets.map(|address| address + word_stride);
             }
             // SAFETY: the caller vouches for the sets. A group is loaded before it is stored, and none overlaps.
             unsafe { run(launch, [lines, 1, lanes], &addresses[..3 * width], &strides[..3 * width], 0) };
-        }
-    }
-
-    /// Leaves one state for each result, side by side from the start of the first plane.
-    ///
-    /// # Safety
-    ///
-    /// Each word must have the strands of the results, rounded up to whole groups.
-    #[inline]
-    pub unsafe fn merge_strands(&self, mut address: usize, word_stride: usize, results: usize) {
-        let mut addresses = [0; MOST_WORDS * (MOST_STRANDS + 1)];
-        for &(width, _, launch) in &self.folds {
-            let Some(launch) = launch else { return };
-            // A kernel reads only the address of each record's first strand, and the interpreter all.
-            let addresses = &mut addresses[..width * (self.strands + 1)];
-            for word in 0..width {
-                for strand in 0..if launch.kernel.is_some() { 1 } else { self.strands } {
-                    addresses[word * self.strands + strand] = address + 8 * strand;
-                }
-                addresses[width * self.strands + word] = address;
-                address += word_stride;
-            }
-            // SAFETY: the caller vouches for the states. A group is stored where it or an earlier one was loaded.
-            unsafe {
-                run(launch, [1, 1, results.next_multiple_of(STATE_GROUP)], addresses, &launch.strides, 0)
-            };
         }
     }
 }
@@ -208,9 +166,9 @@ unsafe fn interpret(
     let columns = own.ports.iter().take_while(|port| port.input.is_some()).count();
     // SAFETY: the caller vouches for the rows.
     let row = |index| (0..columns).map(move |port| unsafe { place(port, index).read() });
-    let lanes = if strands > 1 { strands } else { lens[LANES] };
+    let lanes = if strands > 1 { 1 } else { lens[LANES] };
     for (line, lane) in (0..lens[LINES]).flat_map(|line| (0..lanes).map(move |lane| (line, lane))) {
-        let Some(fold) = own.folds.first() else {
+        if own.folds.is_empty() {
             for (output, word) in
                 evaluate(&own.graph, &row([line, 0, lane]).collect::<Vec<_>>()).into_iter().enumerate()
             {
@@ -218,28 +176,45 @@ unsafe fn interpret(
                 unsafe { place(columns + output, [line, 0, lane]).write(word) };
             }
             continue;
-        };
-        let (step, whole) = (Chore::Step.graph(*fold), lens[STEPS] / strands);
-        for (leaf, first) in (0..whole).step_by(LEAF_STEPS).enumerate() {
-            let steps = first..whole.min(first + LEAF_STEPS);
-            let tail =
-                (lens[STEPS] - strands + lane).checked_sub(whole * strands).filter(|_| steps.end == whole);
-            let rows: Vec<[usize; 3]> = match strands {
-                1 => steps.map(|step| [line, step, lane]).collect(),
-                _ => steps
-                    .map(|step| step * strands + lane)
-                    .chain(tail.map(|at| whole * strands + at))
-                    .map(|at| [line, at, 0])
-                    .collect(),
-            };
-            let empty = fold.empty().iter().map(|&(_, bits)| bits).collect();
-            let take = |state: Vec<u64>, index| {
-                evaluate(&step, &state.into_iter().chain(row(index)).collect::<Vec<_>>())
-            };
-            for (word, bits) in rows.into_iter().fold(empty, take).into_iter().enumerate() {
-                // SAFETY: as above.
-                unsafe { place(columns, [line, leaf, lane]).byte_add(word * word_stride).write(bits) };
-            }
+        }
+        let state = fold_line(&own.folds, lens[STEPS], strands, &|step| row([line, step, lane]).collect());
+        for (word, bits) in state.into_iter().enumerate() {
+            // SAFETY: as above.
+            unsafe { place(strides.len() - 1, [line, 0, lane]).byte_add(word * word_stride).write(bits) };
         }
     }
+}
+
+/// The state of so many rows, in the order of a kernel's operations.
+fn fold_line(folds: &[Fold], rows: usize, strands: usize, row: &dyn Fn(usize) -> Vec<u64>) -> Vec<u64> {
+    let [step, open, merge, merge_strands] =
+        [Chore::Step, Chore::Open { is_masked: true }, Chore::Merge, Chore::MergeStrands]
+            .map(|it| it.graph(folds));
+    let apply = |graph, first: &[u64], second: &[u64]| evaluate(graph, &[first, second].concat());
+    let empty: Vec<u64> = folds.iter().flat_map(|fold| fold.empty()).map(|(_, bits)| bits).collect();
+    let (whole, leaf_rows) = (rows - rows % strands, LEAF_STEPS * strands);
+    let leaf = |first: usize| {
+        let end = if first + leaf_rows < whole { first + leaf_rows } else { rows };
+        let opened = (end - first - 1) % strands + 1;
+        let strand = |strand: usize| {
+            let has_row = u64::from(strand < opened).wrapping_neg();
+            let state = apply(&open, &apply(&step, &empty, &row(first + strand)), &[has_row]);
+            (first + opened + strand..end)
+                .step_by(strands)
+                .fold(state, |state, at| apply(&step, &state, &row(at)))
+        };
+        let mut states: Vec<Vec<u64>> = (0..strands).map(strand).collect();
+        while states.len() > 1 {
+            let later = states.split_off(states.len() / 2);
+            states = states.iter().zip(&later).map(|(a, b)| apply(&merge_strands, a, b)).collect();
+        }
+        states.remove(0)
+    };
+    let mut states: Vec<Vec<u64>> = (0..whole).step_by(leaf_rows).map(leaf).collect();
+    while states.len() > 1 {
+        let merged =
+            |pair: &[Vec<u64>]| if let [a, b] = pair { apply(&merge, a, b) } else { pair[0].clone() };
+        states = states.chunks(2).map(merged).collect();
+    }
+    states.remove(0)
 }

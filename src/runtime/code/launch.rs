@@ -6,7 +6,8 @@ use super::kernel::Kernel;
 use super::stage::Stage;
 use crate::array::ElementType;
 use crate::codegen::abi::{LANES, Loops, PortStrides, STEPS};
-use crate::codegen::kernel::key::{Access, Field, KernelKey};
+use crate::codegen::kernel::key::{Access, FOLD_PORTS, Field, KernelKey};
+use crate::costs::bits::LEAF_STEPS;
 use crate::error::Result;
 
 /// The elements in a record, whose numbers are counted in a byte. A longer one is read as several.
@@ -26,6 +27,12 @@ pub(crate) struct PortLayout {
 impl PortLayout {
     pub fn new(element: ElementType, strides: PortStrides) -> Self {
         Self { element: Some(element), strides, is_adjacent: false, is_in_place: false }
+    }
+
+    /// The last ports of a fold that has one leaf, and so no levels, with so many bytes from one line's results to
+    /// the next.
+    pub fn of_one_leaf(line_stride: isize) -> [Self; FOLD_PORTS] {
+        [[0; 3], [line_stride, 0, 8]].map(|strides| Self::new(ElementType::Float64, strides))
     }
 }
 
@@ -60,6 +67,7 @@ impl Launch {
         let (lanes, whole_steps) = (if strands > 1 { strands } else { lanes }, steps & !(strands - 1));
         debug_assert!(lines > 0 && whole_steps > 0 && lanes > 0 && addresses.len() == self.strides.len());
         debug_assert!(lines == 1 || self.key.has_lines);
+        debug_assert!(whole_steps <= LEAF_STEPS * strands || self.key.has_leaves);
         let is_short = self.key.largest_group < kernel.group;
         assert!(
             if is_short { lanes <= kernel.group } else { lanes >= kernel.group },
@@ -72,7 +80,7 @@ impl Launch {
             last_group: lanes - if is_short { 1 } else { kernel.group },
             steps,
             whole_steps,
-            tail_start: if whole_steps < steps { whole_steps } else { usize::MAX },
+            last_opened: ((steps - 1) & (strands - 1)) + 1,
             ..Loops::default()
         }
     }
@@ -82,7 +90,7 @@ pub(crate) fn with_ports(mut key: KernelKey, ports: &[PortLayout]) -> KernelKey 
     let runs = ports.chunk_by(|_, next| next.is_adjacent);
     runs.flat_map(|run| run.chunks(MOST_RECORD_PORTS)).for_each(|record| add_record(&mut key, record));
     if key.strands.is_some() {
-        key.ports.last_mut().expect("it has a port for its states").steps = false;
+        key.ports.iter_mut().rev().take(FOLD_PORTS).for_each(|port| port.steps = false);
     }
     key
 }

@@ -9,7 +9,7 @@ use super::loops::LoopAxes;
 use super::pieces::{Levels, rows};
 use super::steps::{Base, Convert, Cut, CutAxis, Duty, Merge, Operand, Pace, Step};
 use crate::array::ElementType;
-use crate::array::shape::{Shape, packed_strides};
+use crate::array::shape::{Shape, Strides, packed_strides};
 use crate::codegen::abi::MOST_GROUP_ROWS;
 use crate::codegen::simd::elements::own_element;
 use crate::costs::bits::{BLOCK_LEAVES, BLOCK_WORDS, BLOCK_WORK, LEAF_STEPS, WIDE_PANEL};
@@ -24,8 +24,8 @@ use crate::shrink::shrunk;
 /// How a pass that folds cuts its rows.
 pub(super) struct Blocks {
     axes: Vec<CutAxis>,
-    /// The planes that a block has along each axis, at the most.
-    planes: Shape,
+    /// The leaves that a block has along the steps, and its planes along the other axes, at the most.
+    counts: Shape,
     /// The results that it would have side by side, and the most that it may have.
     pub panel: usize,
     pub most_results: usize,
@@ -137,9 +137,7 @@ impl<'a> Builder<'a> {
         let (most, reduced) = (&self.levels.inner().most, self.space.grid.axes(pass.domain.reduced));
         let (leaf_rows, polled) = (LEAF_STEPS * loops.strands, stage.most_rows_between_polls());
         let operands: usize = pass.folds.iter().map(|fold| fold.operands()).sum();
-        let words = |is_buffered: bool| {
-            loops.strands * pass.states.len() + usize::from(is_buffered) * leaf_rows * operands
-        };
+        let words = |is_buffered: bool| pass.states.len() + usize::from(is_buffered) * leaf_rows * operands;
         let widest = (BLOCK_WORDS / words(!stage.can_fold())).min(polled / leaf_rows).max(4);
         let panel = if loops.strands > 1 {
             1
@@ -154,21 +152,34 @@ impl<'a> Builder<'a> {
             << if reduced.len() > 1 { leaves } else { shrunk(leaves * leaf_rows, leaf_rows) / leaf_rows }
                 .ilog2();
 
-        let (mut axes, mut planes): (Vec<CutAxis>, Shape) = (Vec::new(), smallvec![1; most.len()]);
+        let (mut axes, mut counts): (Vec<CutAxis>, Shape) = (Vec::new(), smallvec![1; most.len()]);
         for &axis in reduced.iter().rev() {
             let (rows, least) = if axis == loops.steps { (leaf_rows, loops.strands) } else { (1, 1) };
             let count = (most[axis] / least * least).div_ceil(rows);
-            planes[axis] = count.min(room);
-            axes.insert(0, CutAxis { axis, extent: planes[axis] * rows, least });
-            room = if planes[axis] < count { 1 } else { room / count };
+            counts[axis] = count.min(room);
+            axes.insert(0, CutAxis { axis, extent: counts[axis] * rows, least });
+            room = if counts[axis] < count { 1 } else { room / count };
         }
-        let (count, block_rows) = (
-            rows(&planes, &reduced),
-            rows(&self.levels.usual(&self.levels.needed(axes.iter().copied())), &reduced),
-        );
-        let most_results = (polled / block_rows).clamp(4, 2 * widest);
-        let words = count * words(!stage.can_fold() || stage.runs_row_by_row());
-        Blocks { axes: self.levels.needed(axes.into_iter()), planes, panel, most_results, words }
+        let axes = self.levels.needed(axes.into_iter());
+        let most_results = (polled / rows(&self.levels.usual(&axes), &reduced)).clamp(4, 2 * widest);
+        let words = match stage.can_fold() && !stage.runs_row_by_row() {
+            true => rows(&counts, &reduced) / counts[loops.steps] * words(false),
+            false => rows(&counts, &reduced) * words(true),
+        };
+        Blocks { axes, counts, panel, most_results, words }
+    }
+
+    /// Room for the trees of so many leaves that wait to merge. A level has a vector for each word, or whole groups.
+    fn levels_of_leaves(&mut self, leaves: usize, words: usize, loops: LoopAxes) -> Operand {
+        let most = &self.levels.inner().most;
+        let results = if loops.strands > 1 { 1 } else { most[loops.lanes] };
+        let level =
+            8 * words * results.next_multiple_of(results.next_power_of_two().clamp(8, MOST_GROUP_ROWS));
+        let mut strides: Strides = smallvec![0; most.len()];
+        strides[loops.steps] = level as isize;
+        let (base, offset) =
+            self.levels.allocate(self.levels.depth(), level * leaves.next_power_of_two().ilog2() as usize);
+        Operand { base, offset, strides, element: Some(ElementType::Float64), is_swapped: false }
     }
 
     fn fold(
@@ -179,44 +190,41 @@ impl<'a> Builder<'a> {
     ) -> Result<Vec<Step>> {
         let (&Planned { pass, stage, loops, duty, .. }, grid, depth) =
             (planned, &self.space.grid, self.levels.depth());
-        let Blocks { axes, planes, .. } = self.blocks(planned);
+        let Blocks { axes, counts, .. } = self.blocks(planned);
         let [own, mut kept, reduced] =
             [pass.domain.axes, pass.domain.kept(), pass.domain.reduced].map(|set| grid.axes(set));
         kept.sort_by_key(|&axis| axis == loops.lanes);
-        let merger = Arc::new(Merger::new(stage.machine, &pass.folds, loops.strands)?);
-        let plane_stride =
-            rows(&self.levels.inner().most, &kept).next_multiple_of(STATE_GROUP) * loops.strands * 8;
         let others: Shape = reduced.iter().copied().filter(|&axis| axis != loops.steps).collect();
+        let plane_stride = rows(&self.levels.inner().most, &kept).next_multiple_of(STATE_GROUP) * 8;
         let allocate = |levels: &mut Levels, planes: usize| {
             let word_stride = planes * plane_stride;
-            let (base, offset) = levels.allocate(levels.depth(), word_stride.saturating_mul(merger.width));
-            let strides = packed_strides(&levels.inner().most, kept.iter().copied(), 8 * loops.strands);
-            let states =
-                Operand { base, offset, strides, element: Some(ElementType::Float64), is_swapped: false };
-            let (kept, others) = (kept.clone(), others.clone());
-            Merge {
-                merger: merger.clone(),
-                states,
-                kept,
-                steps: loops.steps,
-                others,
-                plane_stride,
+            let (base, offset) =
+                levels.allocate(levels.depth(), word_stride.saturating_mul(pass.states.len()));
+            let strides = packed_strides(&levels.inner().most, kept.iter().copied(), 8);
+            (
+                Operand { base, offset, strides, element: Some(ElementType::Float64), is_swapped: false },
                 word_stride,
-            }
+            )
+        };
+        let merge = |(states, word_stride): &(Operand, usize)| {
+            let (merger, states) = (Arc::new(Merger::new(stage.machine, &pass.folds)?), states.clone());
+            let (kept, others) = (kept.clone(), others.clone());
+            Result::Ok(Merge { merger, states, kept, others, plane_stride, word_stride: *word_stride })
         };
         let home = (!axes.is_empty()).then(|| allocate(&mut self.levels, 1));
         let pace = Pace::default().with(stage, rows(&self.levels.usual(&axes), &own));
         let numbers = self.numbers_for(&axes, std::slice::from_ref(planned));
 
         self.levels.enter(&axes, 1);
-        let block = allocate(&mut self.levels, rows(&planes, &reduced));
-        let mut states = block.states.clone();
-        let plane_strides = packed_strides(&planes, reduced.iter().copied(), plane_stride);
-        reduced.iter().for_each(|&axis| states.strides[axis] = plane_strides[axis]);
+        let block = allocate(&mut self.levels, rows(&counts, &others));
+        let (mut states, word_stride) = block.clone();
+        let plane_strides = packed_strides(&counts, others.iter().copied(), plane_stride);
+        others.iter().for_each(|&axis| states.strides[axis] = plane_strides[axis]);
+        let waiting = self.levels_of_leaves(counts[loops.steps], pass.states.len(), loops);
         let mut steps = Vec::new();
         if stage.can_fold() && !stage.runs_row_by_row() {
-            operands.push(states);
-            steps = self.sweep(stage, operands, &own, loops, Some(block.word_stride))?;
+            operands.extend([waiting, states]);
+            steps = self.sweep(stage, operands, &own, loops, Some(word_stride))?;
         } else {
             // Rows that can fail, or take long, run apart from the folds.
             let (of_operands, first) = (self.nest.operands_of(stage)?, operands.len());
@@ -229,30 +237,31 @@ impl<'a> Builder<'a> {
             steps.extend(self.map(planned, &of_operands, operands.clone())?);
             let mut buffers = operands.drain(first..);
             for &fold in &pass.folds {
-                let ports = buffers.by_ref().take(fold.operands()).chain([states.clone()]).collect();
+                let ports =
+                    buffers.by_ref().take(fold.operands()).chain([waiting.clone(), states.clone()]).collect();
                 steps.extend(self.sweep(
                     chores::stage(stage.machine, fold, Chore::Operands)?,
                     ports,
                     &own,
                     loops,
-                    Some(block.word_stride),
+                    Some(word_stride),
                 )?);
-                states.offset += fold.width() * block.word_stride;
+                states.offset += fold.width() * word_stride;
             }
         }
-        steps.extend((rows(&planes, &reduced) > 1).then(|| Step::MergePlanes(block.clone())));
-        let blocks = home.clone().map(|home| [block.clone(), home]);
+        if rows(&counts, &others) > 1 {
+            steps.push(Step::MergePlanes(merge(&block)?));
+        }
+        let blocks = if let Some(home) = &home { Some([merge(&block)?, merge(home)?]) } else { None };
         let cut = self.levels.leave(axes, 1, pace, steps);
         let mut steps =
             cut.map_or_else(|steps| steps, |cut| vec![Step::Cut(Box::new(Cut { numbers, blocks, ..cut }))]);
 
-        let home = home.unwrap_or(block);
-        steps.extend((loops.strands > 1).then(|| Step::MergeStrands(home.clone())));
+        let (states, word_stride) = home.unwrap_or(block);
         for (word, &temporary) in pass.states.iter().enumerate() {
             let element = own_element(self.passes.temporaries[temporary].kind, false);
-            let strides = home.states.strides.iter().map(|stride| stride / loops.strands as isize).collect();
-            let offset = home.states.offset + word * home.word_stride;
-            let merged = Operand { offset, strides, element: Some(element), ..home.states.clone() };
+            let offset = states.offset + word * word_stride;
+            let merged = Operand { offset, element: Some(element), ..states.clone() };
             let lasting = match duty {
                 Duty::Keep(address, stride) => Some(self.words_at(temporary, address + word * stride)),
                 _ if depth > 0 && outlives(temporary) => {

@@ -78,8 +78,7 @@ impl Prices<'_> {
     pub fn fold(&self, kept: &[usize], reduced: &[usize], unit: usize) -> LoopAxes {
         let (lens, folds) = (self.lens, &self.stage.folds);
         let words = folds.iter().map(|fold| fold.width()).sum::<usize>() as f64;
-        // Storing a vector of states, loading it again, and merging it.
-        let state = 2.0 * words + OPERATION * folds.iter().map(|fold| fold.costs()[1]).sum::<usize>() as f64;
+        let merge = OPERATION * folds.iter().map(|fold| fold.costs()[1]).sum::<usize>() as f64;
         let steps =
             reduced.iter().copied().max_by_key(|&axis| lens[axis].min(2 * LEAF_STEPS)).unwrap_or(unit);
         let across = |&lanes: &usize| {
@@ -96,7 +95,7 @@ impl Prices<'_> {
             let leaves = len.div_ceil(strands * LEAF_STEPS) as f64;
             let price = len.div_ceil(strands) as f64 * step
                 + LINE
-                + leaves * (LEAF / 2.0 + strands as f64 / 4.0 * state);
+                + leaves * (LEAF / 2.0 + words + (strands / 4 + 1) as f64 * (merge + words / 2.0));
             (price / len as f64, LoopAxes { lanes: axis, steps: axis, strands })
         };
         let along = reduced.iter().rev().filter(|&&axis| strands(lens[axis]) > 1).map(along);

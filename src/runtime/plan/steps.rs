@@ -5,8 +5,7 @@
 //! ```text
 //! cut into tiles of lines
 //!     convert m                     into a buffer
-//!     sweep                         the sums, as states
-//!     merge planes, merge strands
+//!     sweep                         the sums
 //!     sweep                         the means
 //!     convert m, sweep              the result
 //! ```
@@ -35,7 +34,6 @@ pub(crate) enum Step {
     Convert(Convert),
     Sweep(Sweep),
     MergePlanes(Merge),
-    MergeStrands(Merge),
 }
 
 /// What an operand's address counts from.
@@ -133,11 +131,10 @@ pub(crate) struct Sweep {
 #[derive(Clone)]
 pub(crate) struct Merge {
     pub merger: Arc<Merger>,
-    /// The first strand of each result, in the first plane of the first word.
+    /// The results in the first plane of the first word.
     pub states: Operand,
     pub kept: Shape,
-    /// The axis of the steps, and the other reduced ones.
-    pub steps: usize,
+    /// The reduced axes other than that of the steps.
     pub others: Shape,
     pub plane_stride: usize,
     pub word_stride: usize,

@@ -7,9 +7,9 @@ use super::loops::{LoopAxes, Prices};
 use super::steps::{Base, Convert, Operand, Step, Sweep};
 use crate::array::ElementType;
 use crate::array::shape::{AxisSet, Shape, axes_where};
-use crate::codegen::abi::STEPS;
+use crate::codegen::abi::LANES;
 use crate::codegen::kernel::key::KernelKey;
-use crate::costs::bits::LATENCY;
+use crate::costs::bits::{LATENCY, LEAF_STEPS};
 use crate::costs::tuning::{
     CALL_ROWS, CHEAP_ROW, FAR_AHEAD_BYTES, HELD_ADDRESSES, NEXT_GROUP_BYTES, STREAMED_ROW,
 };
@@ -74,8 +74,10 @@ impl Builder<'_> {
         let loop_axes = [lines, steps, lanes];
         let mut ports: Vec<PortLayout> =
             (0..operands.len()).map(|port| self.port_layout(stage, &operands, port, loop_axes)).collect();
-        if let Some(states) = ports.last_mut().filter(|_| strands > 1) {
-            states.strides[STEPS + 1] = 8;
+        if let [.., levels, results] = &mut ports[..]
+            && strands > 1
+        {
+            (levels.strides[LANES], results.strides[LANES]) = (0, 8);
         }
         let (level, folds) = (self.levels.inner(), word_stride.is_some());
         let key = KernelKey {
@@ -90,6 +92,7 @@ impl Builder<'_> {
             },
             has_lines: lines != self.space.unit(),
             strands: folds.then_some(strands),
+            has_leaves: level.most[steps] / strands > LEAF_STEPS,
             is_hasty: !stage.hasty_words.is_empty(),
             prefetch: match folds && strands == 1 {
                 true => NEXT_GROUP_BYTES,

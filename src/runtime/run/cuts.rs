@@ -11,7 +11,6 @@ use super::planes::Lowest;
 use super::threads::{Chunking, Leave, spread};
 use crate::array::shape::Shape;
 use crate::codegen::abi::MOST_GROUP_ROWS;
-use crate::costs::bits::LEAF_STEPS;
 use crate::costs::tuning::{FIRST_CHUNK_WORK, OPEN_ENDED_ROWS};
 use crate::error::Result;
 use crate::runtime::call::scratch::Scratch;
@@ -33,9 +32,7 @@ impl Worker<'_> {
                     Step::Cut(cut) => self.cut(cut, piece)?,
                     Step::Convert(convert) => self.convert(convert, piece)?,
                     Step::MergePlanes(merge @ Merge { merger, states, .. }) => {
-                        let leaves = (piece.lens[merge.steps] >> merger.strands.ilog2()).div_ceil(LEAF_STEPS);
-                        let planes =
-                            merge.others.iter().fold(leaves, |planes, &axis| planes * piece.lens[axis]);
+                        let planes = merge.others.iter().map(|&axis| piece.lens[axis]).product();
                         if planes > 1 {
                             let (address, lanes) = (self.job.address(states, piece), merge.lanes(piece));
                             merger.merge_planes(
@@ -46,10 +43,6 @@ impl Worker<'_> {
                                 lanes,
                             );
                         }
-                    }
-                    Step::MergeStrands(merge @ Merge { merger, states, .. }) => {
-                        let results = merge.lanes(piece) >> merger.strands.ilog2();
-                        merger.merge_strands(self.job.address(states, piece), merge.word_stride, results);
                     }
                 }
             }
@@ -193,13 +186,13 @@ impl Worker<'_> {
 }
 
 impl Merge {
-    /// The states in a plane, up to the last strand of the piece's last result.
+    /// The states in a plane, up to the piece's last result.
     #[inline]
     fn lanes(&self, piece: &Piece<'_>) -> usize {
         let last: usize =
             self.kept.iter().map(|&axis| (piece.lens[axis] - 1) * self.states.strides[axis] as usize).sum();
-        debug_assert!(last + 8 * self.merger.strands <= self.plane_stride);
-        last / 8 + self.merger.strands
+        debug_assert!(last < self.plane_stride);
+        last / 8 + 1
     }
 }
 

@@ -5,8 +5,7 @@ use std::ptr::with_exposed_provenance;
 use super::job::{Piece, Worker, moved};
 use super::planes::{Lowest, Plane};
 use crate::array::shape::Shape;
-use crate::codegen::abi::{LANES, LINES, MOST_GROUP_ROWS, STEPS};
-use crate::costs::bits::LEAF_STEPS;
+use crate::codegen::abi::{LANES, LINES, MOST_GROUP_ROWS};
 use crate::costs::tuning::{FEWEST_PACKED_ROWS, WORTH_ALIGNING};
 use crate::error::Result;
 use crate::runtime::code::chores;
@@ -158,16 +157,13 @@ impl Worker<'_> {
 ///
 /// The plane must have just been folded.
 unsafe fn has_nan_state(Sweep { launch, word_stride, .. }: &Sweep, plane: &Plane) -> bool {
-    let (port, strands) = (plane.addresses.len() - 1, launch.key.strands.unwrap_or(1));
-    let (leaves, lanes) = (
-        (plane.lens[STEPS] / strands).div_ceil(LEAF_STEPS),
-        if strands > 1 { strands } else { plane.lens[LANES] },
-    );
-    let mut planes = (0..plane.lens[LINES]).flat_map(|line| (0..leaves).map(move |leaf| [line, leaf, 0]));
-    planes.any(|index| {
+    let port = plane.addresses.len() - 1;
+    let lanes = if launch.key.strands == Some(1) { plane.lens[LANES] } else { 1 };
+    (0..plane.lens[LINES]).any(|line| {
         launch.stage.hasty_words.iter().any(|word| {
-            let start = with_exposed_provenance(plane.address(launch, port, index) + word * word_stride);
-            // SAFETY: the kernel has stored this word of each lane's state there.
+            let start =
+                with_exposed_provenance(plane.address(launch, port, [line, 0, 0]) + word * word_stride);
+            // SAFETY: the kernel has stored this word of each result there.
             let sums: &[f64] = unsafe { std::slice::from_raw_parts(start, lanes) };
             sums.iter().fold(false, |any, sum| any | sum.is_nan())
         })

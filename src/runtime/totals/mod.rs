@@ -169,7 +169,7 @@ impl Totals {
             }
             Entry::Occupied(earlier) => {
                 let (earlier, machine) = (earlier.into_mut(), self.nest.engine.single().machine);
-                Merger::new(machine, &states.folds, 1)?.merge(&mut earlier.words, &states.words);
+                Merger::new(machine, &states.folds)?.merge(&mut earlier.words, &states.words);
                 earlier.rows[0] = earlier.rows[0].saturating_add(states.rows[0]);
             }
             Entry::Vacant(entry) => _ = entry.insert(states),

@@ -5,7 +5,6 @@
 
 use std::ops::Range;
 
-use crate::array::ElementType;
 use crate::codegen::kernel::key::KernelKey;
 use crate::costs::bits::{LEAF_STEPS, MOST_STRANDS, strands};
 use crate::costs::tuning::COLLECTED_WORDS;
@@ -38,45 +37,42 @@ impl Stream {
         self.folds.iter().map(|fold| fold.operands()).sum()
     }
 
-    /// Folds the first rows of some columns, which are `pitch` words apart, as leaves of the forest.
+    /// Folds the first rows of some columns, which are `pitch` words apart, as so many leaves of the forest.
     fn add_leaves(
         &mut self,
         machine: Machine,
         columns: &[u64],
         pitch: usize,
-        rows: usize,
+        [leaves, rows]: [usize; 2],
         strands: usize,
     ) -> Result<Merger> {
-        assert!(strands <= rows && rows <= pitch && columns.len() == pitch * self.operands());
-        let (merger, leaves) =
-            (Merger::new(machine, &self.folds, strands)?, (rows / strands).div_ceil(LEAF_STEPS));
-        let mut states = vec![0_u64; leaves * merger.width * strands];
+        assert!((1..=LEAF_STEPS).contains(&(rows / strands)));
+        assert!(leaves * rows <= pitch && columns.len() == pitch * self.operands());
+        let merger = Merger::new(machine, &self.folds)?;
+        let leaf_words = merger.width * STATE_GROUP;
+        let mut states = vec![0_u64; leaves * leaf_words];
         let (mut column, mut word) =
             (columns.as_ptr().expose_provenance(), states.as_mut_ptr().expose_provenance());
-        let lane = if strands > 1 { 8 } else { 0 };
+        let strides = [8 * rows as isize, 8, if strands > 1 { 8 } else { 0 }];
         for fold in &self.folds {
             let stage = chores::stage(machine, *fold, Chore::Operands)?;
-            let of_states =
-                PortLayout::new(ElementType::Float64, [0, (8 * merger.width * strands) as isize, lane]);
-            let ports: Vec<_> = stage
-                .ports
-                .iter()
-                .map(|port| PortLayout::new(port.element, [0, 8, lane]))
-                .chain([of_states])
-                .collect();
-            let launch = Launch::new(
-                stage,
-                &ports,
-                KernelKey { largest_group: strands, strands: Some(strands), ..KernelKey::default() },
-            )?;
+            let ports = stage.ports.iter().map(|port| PortLayout::new(port.element, strides));
+            let ports: Vec<_> = ports.chain(PortLayout::of_one_leaf(8 * leaf_words as isize)).collect();
+            let key = KernelKey {
+                largest_group: strands,
+                has_lines: true,
+                strands: Some(strands),
+                ..KernelKey::default()
+            };
+            let launch = Launch::new(stage, &ports, key)?;
             let addresses: Vec<usize> =
-                (0..fold.operands()).map(|operand| column + 8 * operand * pitch).chain([word]).collect();
-            // SAFETY: each column has the rows, and each leaf has the strands of every word.
-            unsafe { chores::run(&launch, [1, rows, 1], &addresses, &launch.strides, 8 * strands) };
-            (column, word) = (column + 8 * fold.operands() * pitch, word + 8 * fold.width() * strands);
+                (0..fold.operands()).map(|operand| column + 8 * operand * pitch).chain([0, word]).collect();
+            // SAFETY: each column has the rows, and each leaf has every word.
+            unsafe { chores::run(&launch, [leaves, rows, 1], &addresses, &launch.strides, 8 * STATE_GROUP) };
+            (column, word) = (column + 8 * fold.operands() * pitch, word + 8 * fold.width() * STATE_GROUP);
         }
         states
-            .chunks(merger.width * strands)
+            .chunks(leaf_words)
             .for_each(|leaf| self.forest.add_block(&merger, self.forest.blocks(), leaf.to_vec()));
         Ok(merger)
     }
@@ -85,21 +81,8 @@ impl Stream {
     pub fn finish(mut self, machine: Machine) -> Result<(Vec<Fold>, Vec<u64>)> {
         let (held, rows) = (self.held.clone(), self.held.len() / self.operands());
         let strands = strands(rows + LEAF_ROWS * self.forest.blocks());
-        let merger = self.add_leaves(machine, &held, rows, rows, strands)?;
-        let mut padded = vec![0; merger.width * STATE_GROUP * strands];
-        for (word, own) in
-            padded.chunks_mut(STATE_GROUP * strands).zip(self.forest.fell(&merger).chunks(strands))
-        {
-            word[..strands].copy_from_slice(own);
-        }
-        // SAFETY: each word has the strands of a whole group of results.
-        unsafe {
-            merger.merge_strands(padded.as_mut_ptr().expose_provenance(), 8 * STATE_GROUP * strands, 1)
-        };
-        Ok((
-            self.folds,
-            padded.chunks(STATE_GROUP * strands).flat_map(|word| &word[..STATE_GROUP]).copied().collect(),
-        ))
+        let merger = self.add_leaves(machine, &held, rows, [1, rows], strands)?;
+        Ok((self.folds, self.forest.fell(&merger)))
     }
 }
 
@@ -156,7 +139,13 @@ impl<'s> Waiting<'s> {
                 let columns =
                     words.split_off_mut(..stream.operands() * pitch).expect("each stream was counted");
                 if folded > 0 {
-                    stream.add_leaves(self.machine, columns, pitch, folded, MOST_STRANDS)?;
+                    stream.add_leaves(
+                        self.machine,
+                        columns,
+                        pitch,
+                        [folded / LEAF_ROWS, LEAF_ROWS],
+                        MOST_STRANDS,
+                    )?;
                     columns.chunks_mut(pitch).for_each(|column| column.copy_within(folded..self.filled, 0));
                 }
                 if end == self.rows {
