@@ -61,6 +61,10 @@ pub(crate) mod tuning {
     pub const CACHED_ROWS: usize = 4096;
     /// The rows that several passes read in turn. They stay in the second cache, and hide the cost of the passes' calls.
     pub const TILE_ROWS: usize = 1 << 14;
+    /// The same where the passes share a kernel. They stay in the first cache, and hide the wait for a line's results.
+    pub const BUNDLE_ROWS: usize = 2048;
+    /// Passes with more operations than this gain little from sharing a kernel, which is compiled for each mix of keys.
+    pub const MOST_JOINED_NODES: usize = 600;
     /// The words of a tile's running states, which stay in the first cache.
     pub const TILE_WORDS: usize = 4096;
     /// Passes share tiles only while one place of a tile has no more results than this.

@@ -94,9 +94,23 @@ pub(crate) struct Loops {
     pub last_opened: usize,
     /// The distance from one word of a fold's results to the next.
     pub word_stride: usize,
+    /// If the kernel has several passes, it reads only this.
+    pub bundles: *mut Bundles,
     /// The line and the first lane of the group that was running when the kernel failed.
     pub failed_line: usize,
     pub failed_lane: usize,
+}
+
+/// The rows for one call of a kernel that has several passes. It changes the addresses and the count.
+#[repr(C)]
+pub(crate) struct Bundles {
+    /// The loops of each pass in one bundle.
+    pub passes: *const Loops,
+    /// Those that follow the present one.
+    pub later: usize,
+    /// For the ports of all the passes: the addresses that their loops name, and the distances to the next bundle.
+    pub addresses: *mut usize,
+    pub advances: *const isize,
 }
 
 pub(super) fn helper_signature(convention: CallConv) -> Signature {

@@ -13,7 +13,9 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 
-use super::abi::{Entry, Forward, Frame, Target, helper_signature, leaf_word, local_offsets, word_signature};
+use super::abi::{
+    Entry, Forward, Frame, Intrinsic, Target, helper_signature, leaf_word, local_offsets, word_signature,
+};
 use super::requests::result_kinds;
 use super::{Copies, Generator, KernelIr, Referents};
 use crate::codegen::passes::rare_tests::rare_tests;
@@ -62,10 +64,28 @@ pub(super) fn generate_with(
     target: Target,
     body: impl FnOnce(&mut Generator<'_>, &[ir::Value]),
 ) -> KernelIr {
-    let mut extras = None;
+    let mut rest = None;
     let function = define(signature, target.lanes, |mut lanes, parameters| {
-        lanes.is_narrow = target.is_narrow;
         let frame = frame.map_or_else(|| lanes.word(0), |position| parameters[position]);
+        let mut generator = Generator::new(graph, target, lanes, frame);
+        body(&mut generator, parameters);
+        rest = Some(generator.finish());
+    });
+    rest.expect("the body was generated").with(function)
+}
+
+/// All of a `KernelIr` but its function.
+pub(super) struct Rest(Vec<Intrinsic>, Referents, Vec<bool>);
+
+impl Rest {
+    pub fn with(self, function: ir::Function) -> KernelIr {
+        KernelIr { function, intrinsics: self.0, referents: self.1, is_narrow: self.2 }
+    }
+}
+
+impl<'a> Generator<'a> {
+    pub(super) fn new(graph: &'a Graph, target: Target, mut lanes: Lanes<'a>, frame: ir::Value) -> Self {
+        (lanes.count, lanes.is_narrow) = (target.lanes, target.is_narrow);
         let counts_steps = graph.nodes.iter().any(|node| matches!(node.op, Op::Step(_)));
         let steps = counts_steps.then(|| lanes.ir.declare_var(I64));
         // A schedule starts with its constants.
@@ -93,27 +113,45 @@ pub(super) fn generate_with(
             active: None,
             regions: Vec::new(),
             frame,
+            loops: (frame, offset_of!(Frame, loops)),
+            is_narrow: Vec::new(),
             steps,
             stack: None,
             spare_bytes: 0,
             helper_signature: None,
             failure: None,
             is_strided: false,
-            referents: Referents { requests: Vec::new(), constants: pool, _arrays: graph.arrays.clone() },
+            referents: Referents { constants: pool, _arrays: graph.arrays.clone(), ..Referents::default() },
             constants,
         };
         let zero = generator.lanes.word(0);
         generator.restart_steps(zero);
-        body(&mut generator, parameters);
-        if let Some(failure) = generator.failure {
-            generator.lanes.ir.set_cold_block(failure);
-            generator.enter(failure);
-            generator.return_status(1);
+        generator
+    }
+
+    /// Goes on in a new block, with another graph. The present one must not be able to fail.
+    pub(super) fn followed_by(mut self, graph: &'a Graph, target: Target) -> Self {
+        self.note_narrow_blocks();
+        let next = self.lanes.ir.create_block();
+        self.join(next, &[]);
+        let mut follower = Self::new(graph, target, self.lanes, self.frame);
+        follower.referents._earlier = Some(Box::new(self.referents));
+        Self { stack: self.stack, is_narrow: self.is_narrow, ..follower }
+    }
+
+    pub(super) fn finish(mut self) -> Rest {
+        if let Some(failure) = self.failure {
+            self.lanes.ir.set_cold_block(failure);
+            self.enter(failure);
+            self.return_status(1);
         }
-        extras = Some((generator.lanes.intrinsics, generator.referents));
-    });
-    let (intrinsics, referents) = extras.expect("the body was generated");
-    KernelIr { function, intrinsics, referents, is_narrow: target.is_narrow }
+        self.note_narrow_blocks();
+        Rest(self.lanes.intrinsics, self.referents, self.is_narrow)
+    }
+
+    fn note_narrow_blocks(&mut self) {
+        self.is_narrow.resize(self.lanes.ir.func.dfg.num_blocks(), self.target.is_narrow);
+    }
 }
 
 /// A function that calls the helper and keeps every register, so that a rare call costs the code

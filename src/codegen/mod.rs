@@ -42,8 +42,8 @@ pub(crate) struct KernelIr {
     /// What each of the function's imports stands for.
     pub intrinsics: Vec<Intrinsic>,
     pub referents: Referents,
-    /// See `Target::is_narrow`.
-    pub is_narrow: bool,
+    /// `Target::is_narrow` for each block.
+    pub is_narrow: Vec<bool>,
 }
 
 impl KernelIr {
@@ -60,6 +60,8 @@ pub(crate) struct Referents {
     /// A scalar kernel's constants, by their nodes' positions, or those of a pack's lanes.
     constants: Vec<u64>,
     _arrays: Vec<Storage>,
+    /// Those of the kernel's earlier passes.
+    _earlier: Option<Box<Referents>>,
 }
 
 /// The copies of one value: one for each interleaved vector, or one for them all.
@@ -87,6 +89,10 @@ struct Generator<'a> {
     /// Some port's lanes lie apart, so that loading them takes shuffles.
     is_strided: bool,
     frame: ir::Value,
+    /// The address of a batch kernel's present `Loops`, and an offset from it.
+    loops: (ir::Value, usize),
+    /// `KernelIr::is_narrow` for the blocks of the earlier passes.
+    is_narrow: Vec<bool>,
     /// The count of loop passes so far. No lane has made more.
     steps: Option<Variable>,
     /// It holds a batch kernel's spare memory of so many bytes, and then the exchange area.

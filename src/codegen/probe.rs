@@ -36,6 +36,7 @@ impl Probe {
             lanes.ir.ins().return_(&[status]);
             intrinsics = lanes.intrinsics;
         });
+        let is_narrow = vec![is_narrow; function.dfg.num_blocks()];
         KernelIr { function, intrinsics, referents: Referents::default(), is_narrow }
     }
 

@@ -5,7 +5,7 @@ use crate::backend::Backend;
 use crate::codegen::KernelIr;
 use crate::codegen::abi::{MOST_GROUP_ROWS, Target};
 use crate::codegen::kernel::key::{KernelKey, specialise};
-use crate::codegen::kernel::{State, generate_batch};
+use crate::codegen::kernel::{KernelPass, State, generate_batch};
 use crate::codegen::passes::interleave;
 use crate::codegen::passes::lane_width::can_be_narrow;
 use crate::codegen::passes::list_scheduling::list_schedule;
@@ -21,23 +21,43 @@ use crate::graph::passes::schedule::{Rows, Schedule, schedule};
 /// A longer kernel waits for its own instructions, and is slow enough to compile as it is.
 const MOST_SCHEDULED_ALONE: usize = 5000;
 
-/// The IR for a graph with no reductions left, and the machine that it is for, which may have narrower vectors
-/// than `backend`. If the kernel folds, the graph's last outputs are the operands of `folds`.
+/// A graph with no reductions left. If it folds, its last outputs are the operands of `folds`.
+#[derive(Clone, Copy)]
+pub(crate) struct BatchPass<'a> {
+    pub graph: &'a Graph,
+    pub key: &'a KernelKey,
+    pub folds: &'a [Fold],
+}
+
+/// The IR of a kernel, its back end, which may have narrower vectors than `backend`, and the target of each pass.
 pub(crate) fn batch_ir(
-    graph: &Graph,
-    key: &KernelKey,
-    folds: &[Fold],
+    passes: &[BatchPass<'_>],
     backend: Backend,
-    Linkage { convention, helper }: Linkage,
-) -> (KernelIr, Backend, Target) {
+    linkage: Linkage,
+) -> (KernelIr, Backend, Vec<Target>) {
+    let schedules: Vec<Schedule> = passes.iter().map(|pass| in_order(pass, backend)).collect();
+    let backend = widest_that_pays(passes, &schedules, backend);
+    let fit = |(pass, schedule)| fitted(pass, schedule, backend, linkage);
+    let passes: Vec<KernelPass<'_>> = passes.iter().zip(schedules).map(fit).collect();
+    (generate_batch(&passes), backend, passes.iter().map(|pass| pass.target).collect())
+}
+
+fn in_order(&BatchPass { graph, key, folds }: &BatchPass<'_>, backend: Backend) -> Schedule {
     let hasty = key.is_hasty.then(|| without_alarms(graph));
     let graph = specialise(hasty.as_ref().unwrap_or(graph), key);
     let graph =
         if folds.is_empty() { graph } else { with_running_states(&graph, folds, key.ports.len() as u32) };
-    let graph = expand_integer_divisions(&graph, backend.lanes() == 1).unwrap_or(graph);
-    let mut schedule = schedule(&graph, Rows::Many);
+    schedule(&expand_integer_divisions(&graph, backend.lanes() == 1).unwrap_or(graph), Rows::Many)
+}
 
-    let (backend, is_narrow) = vectors(&schedule, key, backend);
+/// Chooses a pass's lanes and copies, and orders its operations for them.
+fn fitted<'a>(
+    &BatchPass { key, folds, .. }: &BatchPass<'a>,
+    mut schedule: Schedule,
+    backend: Backend,
+    Linkage { convention, helper }: Linkage,
+) -> KernelPass<'a> {
+    let is_narrow = key.largest_group >= 2 * backend.lanes() && has_narrow_rows(&schedule, backend);
     let (words, registers) = (backend.lanes(), backend.vector_registers());
     let lanes = if is_narrow { 2 * words } else { words };
     let copies = if lanes > 1 { interleave::copies(&schedule, words, registers) } else { 1 };
@@ -59,8 +79,7 @@ pub(crate) fn batch_ir(
         let pipelined = if state.is_some() || is_alone { None } else { pipeline_divisions(&schedule) };
         schedule = list_schedule(&pipelined.unwrap_or(schedule), copies, registers);
     }
-    let target = Target { lanes, is_narrow, copies, convention, helper };
-    (generate_batch(&schedule, key, state.as_ref(), target), backend, target)
+    KernelPass { schedule, key, state, target: Target { lanes, is_narrow, copies, convention, helper } }
 }
 
 fn is_cheap(Schedule { graph, row_start }: &Schedule) -> bool {
@@ -71,14 +90,27 @@ fn is_gathering(schedule: &Schedule, key: &KernelKey) -> bool {
     key.has_lanes_apart() && is_cheap(schedule)
 }
 
-/// The back end with the widest vectors that pay, and whether their lanes have 32 bits. All give the same bits.
-fn vectors(schedule: &Schedule, key: &KernelKey, backend: Backend) -> (Backend, bool) {
-    let can_be_narrow = backend.lanes() > 1 && can_be_narrow(&schedule.graph);
-    let lanes = |backend: Backend| backend.lanes() << u8::from(can_be_narrow);
+fn has_narrow_rows(schedule: &Schedule, backend: Backend) -> bool {
+    backend.lanes() > 1 && can_be_narrow(&schedule.graph)
+}
+
+/// All back ends give the same bits.
+fn widest_that_pays(passes: &[BatchPass<'_>], schedules: &[Schedule], backend: Backend) -> Backend {
     // A cheap row gains from AVX-512 only where its lines hold two vectors.
-    let wanted = lanes(backend) << u8::from(is_cheap(schedule));
-    let is_too_wide =
-        backend == Backend::Avx512 && (key.largest_group < wanted || is_gathering(schedule, key));
-    let backend = if is_too_wide { Backend::Avx2 } else { backend };
-    (backend, can_be_narrow && key.largest_group >= lanes(backend))
+    let gains = |(BatchPass { key, .. }, schedule): (&BatchPass<'_>, &Schedule)| {
+        let lanes = backend.lanes() << u8::from(has_narrow_rows(schedule, backend));
+        key.largest_group >= lanes << u8::from(is_cheap(schedule)) && !is_gathering(schedule, key)
+    };
+    // Beside a fold or many lines, a single line has few rows.
+    let has_many_rows = |pass: &BatchPass<'_>| pass.key.has_lines || !pass.folds.is_empty();
+    let all_count = !passes.iter().any(has_many_rows);
+    let counts = |&(pass, _): &(&BatchPass<'_>, _)| all_count || has_many_rows(pass);
+    // A line that fills a vector of AVX2 may be too short for AVX-512, and yet too long for one of its vectors.
+    let fit = || passes.iter().all(|pass| pass.key.largest_group != Backend::Avx2.lanes());
+    match backend {
+        Backend::Avx512 if !(fit() && passes.iter().zip(schedules).filter(counts).any(gains)) => {
+            Backend::Avx2
+        }
+        _ => backend,
+    }
 }

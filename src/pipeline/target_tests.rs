@@ -4,7 +4,7 @@ use cranelift_codegen::isa::{self, CallConv, OwnedTargetIsa};
 use cranelift_codegen::settings::Configurable;
 use iced_x86::{Decoder, Instruction};
 
-use super::batch::batch_ir;
+use super::batch::{BatchPass, batch_ir};
 use super::{Linkage, analyse, row_ir};
 use crate::Type;
 use crate::array::ElementType;
@@ -48,8 +48,8 @@ impl Processor {
     }
 
     fn compile(&self, case: &Case, backend: Backend) -> Compiled {
-        let (ir, backend, target) =
-            batch_ir(&case.graph, &case.key, &case.folds, backend, self.linkage(backend));
+        let (ir, backend, targets) = batch_ir(&[case.pass()], backend, self.linkage(backend));
+        let target = targets[0];
         assert!(target.group().is_power_of_two() && target.group() <= MOST_GROUP_ROWS);
         assert!(
             target.copies == 1 || target.group() <= case.key.largest_group,
@@ -103,6 +103,10 @@ impl Case {
             column_inputs(&graph).into_iter().map(column).chain([dense(lowered.outputs[0].ty)]).collect();
         let key = KernelKey { ports, largest_group: MOST_GROUP_ROWS, ..KernelKey::default() };
         Self { graph, inputs, key, folds: Vec::new() }
+    }
+
+    fn pass(&self) -> BatchPass<'_> {
+        BatchPass { graph: &self.graph, key: &self.key, folds: &self.folds }
     }
 
     fn with(mut self, change: impl FnOnce(&mut KernelKey)) -> Self {
@@ -237,6 +241,24 @@ fn running_states_take_copies_away_down_to_two() {
     assert_eq!(wide_copies(6), [2, 4]);
     assert_eq!(wide_copies(12)[1], 2);
     assert!(wide_copies(40).iter().all(|&copies| copies >= 2), "the others wait in memory");
+}
+
+#[test]
+fn the_passes_of_one_kernel_share_a_back_end_but_not_their_lanes() {
+    let processor = Processor::new("x86_64-unknown-linux-gnu", &MODERN);
+    let least = Fold::Extreme { is_least: true, kind: Kind::Float32 };
+    let (fold, map) = (Case::new("x", Type::Float32).folding(least, 1, 16), doubles(CHEAP).in_lines_of(64));
+    // The results of a bundle are one line of the second pass.
+    for (results, widest) in [(1, [16, 8, 8]), (4, [8, 4, 4]), (8, [16, 8, 8])] {
+        let finish = doubles(COSTLY).with(|key| key.largest_group = results);
+        let lanes = WIDTHS.map(|backend| {
+            let (ir, backend, targets) =
+                batch_ir(&[fold.pass(), finish.pass(), map.pass()], backend, processor.linkage(backend));
+            assert!(processor.assemble(ir, backend).bytes.len() > 100);
+            [0, 1, 2].map(|pass| targets[pass].lanes)
+        });
+        assert_eq!(lanes, [[1; 3], [4, 2, 2], [8, 4, 4], widest], "{results} results");
+    }
 }
 
 #[test]

@@ -39,7 +39,7 @@ impl Selector<'_> {
                 let [mask, yes, no] = [0, 1, 2].map(|position| self.operand(args[position]));
                 self.blend(mask, yes, no, result);
                 // A value of 64 bits is blended whole, since a constant is broadcast by the lane.
-                if self.kernel.is_narrow && self.is_32_bit(value) {
+                if self.is_narrow() && self.is_32_bit(value) {
                     let blend = self.pending.last_mut().expect("it was just added");
                     blend.code = narrowed(blend.code);
                 }

@@ -77,7 +77,7 @@ impl Selector<'_> {
 
     /// The same for an instruction on masks, which has a bit or a sign for each row.
     pub(super) fn mask_code(&self, code: Code) -> Code {
-        if self.kernel.is_narrow { narrowed(code) } else { code }
+        if self.is_narrow() { narrowed(code) } else { code }
     }
 
     /// Takes the operand straight from memory, if it was loaded just before and is read whole.
@@ -160,7 +160,7 @@ impl Selector<'_> {
                 let packed = self.step(VEX_Vpacksswb_ymm_ymm_ymmm256, &[first, second]);
                 let sources = self.halves(|lane| Shuffle::ZipLow.source(lane, 4));
                 let ordered = self.step(self.isa.code(PERMUTE), &[sources, packed]);
-                if self.kernel.is_narrow { ordered } else { self.undouble_bytes(ordered) }
+                if self.is_narrow() { ordered } else { self.undouble_bytes(ordered) }
             }
         };
         let ones = self.splat(Class::Vector, u64::from_le_bytes([1; 8]));
@@ -176,7 +176,7 @@ impl Selector<'_> {
 
     fn fit_mask(&mut self, mask: Value, result: Virtual) {
         let mask = self.operand(mask);
-        if self.kernel.is_narrow {
+        if self.is_narrow() {
             return self.push(VEX_Kunpckbw_kr_kr_kr, Form::Registers, result, &[mask, mask]);
         }
         let lanes = self.step(EVEX_Vpmovm2d_zmm_kr, &[mask]);

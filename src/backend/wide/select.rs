@@ -364,6 +364,11 @@ impl<'k> Selector<'k> {
         }
     }
 
+    /// Whether a row has 32 bits of a vector, in the present block.
+    pub fn is_narrow(&self) -> bool {
+        self.kernel.is_narrow[self.block.as_u32() as usize]
+    }
+
     /// The value behind any aliases and casts.
     pub fn source(&self, value: Value) -> Value {
         self.sources[number(value).index()].0

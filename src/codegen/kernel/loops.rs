@@ -10,7 +10,7 @@ use cranelift_codegen::ir::{self, InstBuilder};
 use smallvec::{SmallVec, smallvec};
 
 use super::key::KernelKey;
-use crate::codegen::abi::{Frame, LANES, LINES, Loops, PortStrides, STEPS};
+use crate::codegen::abi::{LANES, LINES, Loops, PortStrides, STEPS};
 use crate::codegen::control::arguments;
 use crate::codegen::{Copies, Generator};
 use crate::costs::tuning::HELD_ADDRESSES;
@@ -63,7 +63,7 @@ pub(super) struct At {
 
 impl Generator<'_> {
     pub(super) fn loop_field(&mut self, offset: usize) -> ir::Value {
-        self.frame_field(offset_of!(Frame, loops) + offset)
+        self.lanes.load_word(self.loops.0, self.loops.1 + offset)
     }
 
     pub(super) fn stride(&mut self, line: &Line<'_>, port: usize, along: usize) -> ir::Value {
@@ -111,7 +111,7 @@ impl Generator<'_> {
         }
     }
 
-    /// Generates `body` for each line, and the return that follows the last.
+    /// Generates `body` for each line.
     pub(super) fn for_each_line(&mut self, key: &KernelKey, body: impl FnOnce(&mut Self, &Line<'_>)) {
         let mut line = Line { key, number: None, held: vec![None; key.ports.len()], short_rows: None };
         if key.largest_group < self.target.lanes {
@@ -134,8 +134,7 @@ impl Generator<'_> {
             line.held[port] = Some(Held { address: self.first_address(port), is_at_group: false, strides });
         }
         if !key.has_lines {
-            body(self, &line);
-            return self.return_status(0);
+            return body(self, &line);
         }
 
         let addresses = line.held.iter().flatten().map(|held| held.address);
@@ -157,7 +156,6 @@ impl Generator<'_> {
         nexts.push(number);
         self.turn_while_less([number, lines], start, &[nexts]);
         self.lanes.ir.seal_block(start);
-        self.return_status(0);
     }
 
     /// Generates `body` for each group of a line. It is given the group's first lane and values that start as

@@ -18,7 +18,7 @@ use crate::graph::Graph;
 use crate::graph::nest::fold::Fold;
 use crate::graph::passes::single::superwords::Packed;
 use crate::interface::Input;
-use crate::pipeline::batch::batch_ir;
+use crate::pipeline::batch::{BatchPass, batch_ir};
 use crate::pipeline::single::{pack_ir, plan_row, scalar_target};
 use crate::pipeline::{Linkage, row_ir};
 use crate::runtime::fork::OnceBox;
@@ -82,7 +82,7 @@ impl Kernel {
         })
     }
 
-    fn load(ir: KernelIr, backend: Backend, callees: Vec<Kernel>) -> Result<Self> {
+    pub(super) fn load(ir: KernelIr, backend: Backend, callees: Vec<Kernel>) -> Result<Self> {
         let (code, referents) = assemble(ir, backend)?;
         let frame_bytes =
             code.frame_bytes + callees.iter().map(|callee| callee.frame_bytes).max().unwrap_or(0);
@@ -161,13 +161,14 @@ fn generate(
             (row_ir(graph, inputs, entry, linkage(Machine { backend, ..machine })?), backend, [1, 1])
         }
         Purpose::Batch(key, folds) => {
-            let (ir, backend, target) = batch_ir(graph, key, folds, machine.backend, linkage(machine)?);
-            (ir, backend, [target.lanes, target.group()])
+            let (ir, backend, targets) =
+                batch_ir(&[BatchPass { graph, key, folds }], machine.backend, linkage(machine)?);
+            (ir, backend, [targets[0].lanes, targets[0].group()])
         }
     })
 }
 
-fn linkage(Machine { backend, serve }: Machine) -> Result<Linkage> {
+pub(super) fn linkage(Machine { backend, serve }: Machine) -> Result<Linkage> {
     let convention = native::host()?.default_call_conv();
     // The wide back end keeps its registers over a call by itself.
     let helper = match backend.wide() {

@@ -41,16 +41,28 @@ pub(crate) struct Launch {
     pub key: KernelKey,
     pub ports: Vec<PortLayout>,
     pub strides: Vec<PortStrides>,
-    /// None if the stage runs row by row.
+    /// None if the stage runs row by row, or in a kernel with others.
     pub kernel: Option<Arc<Kernel>>,
 }
 
 impl Launch {
     /// `key` has all but the ports.
     pub fn new(stage: &Arc<Stage>, ports: &[PortLayout], key: KernelKey) -> Result<Self> {
+        let mut launch = Self::without_kernel(stage, ports, key);
+        launch.compile().map(|()| launch)
+    }
+
+    /// For one that may come to share a kernel. Otherwise it must `compile`.
+    pub fn without_kernel(stage: &Arc<Stage>, ports: &[PortLayout], key: KernelKey) -> Self {
         let (key, strides) = (with_ports(key, ports), ports.iter().map(|port| port.strides).collect());
-        let kernel = (!stage.runs_row_by_row()).then(|| stage.batch_kernel(&key).cloned()).transpose()?;
-        Ok(Self { stage: stage.clone(), key, ports: ports.to_vec(), strides, kernel })
+        Self { stage: stage.clone(), key, ports: ports.to_vec(), strides, kernel: None }
+    }
+
+    pub fn compile(&mut self) -> Result<()> {
+        if !self.stage.runs_row_by_row() {
+            self.kernel = Some(self.stage.batch_kernel(&self.key)?.clone());
+        }
+        Ok(())
     }
 
     /// The kernel for a slightly different key.
@@ -62,22 +74,30 @@ impl Launch {
 
     /// What one of its kernels needs to run so many lines, steps and lanes. With strands, those are the lanes.
     #[inline(always)]
-    pub fn loops(&self, kernel: &Kernel, [lines, steps, lanes]: [usize; 3], addresses: &[usize]) -> Loops {
+    pub fn loops(&self, kernel: &Kernel, lens: [usize; 3], addresses: &[usize]) -> Loops {
+        debug_assert_eq!(addresses.len(), self.strides.len());
+        self.loops_in_groups(kernel.group, lens, addresses.as_ptr())
+    }
+
+    #[inline(always)]
+    pub fn loops_in_groups(
+        &self,
+        group: usize,
+        [lines, steps, lanes]: [usize; 3],
+        addresses: *const usize,
+    ) -> Loops {
         let strands = self.key.strands.unwrap_or(1);
         let (lanes, whole_steps) = (if strands > 1 { strands } else { lanes }, steps & !(strands - 1));
-        debug_assert!(lines > 0 && whole_steps > 0 && lanes > 0 && addresses.len() == self.strides.len());
+        debug_assert!(lines > 0 && whole_steps > 0 && lanes > 0);
         debug_assert!(lines == 1 || self.key.has_lines);
         debug_assert!(whole_steps <= LEAF_STEPS * strands || self.key.has_leaves);
-        let is_short = self.key.largest_group < kernel.group;
-        assert!(
-            if is_short { lanes <= kernel.group } else { lanes >= kernel.group },
-            "the lanes do not suit the kernel"
-        );
+        let is_short = self.key.largest_group < group;
+        assert!(if is_short { lanes <= group } else { lanes >= group }, "the lanes do not suit the kernel");
         Loops {
-            addresses: addresses.as_ptr(),
+            addresses,
             strides: self.strides.as_ptr(),
             lines,
-            last_group: lanes - if is_short { 1 } else { kernel.group },
+            last_group: lanes - if is_short { 1 } else { group },
             steps,
             whole_steps,
             last_opened: ((steps - 1) & (strands - 1)) + 1,

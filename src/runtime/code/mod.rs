@@ -4,6 +4,7 @@ pub(crate) mod cache;
 pub(crate) mod chores;
 pub(crate) mod executable;
 pub(crate) mod float_state;
+pub(crate) mod joined;
 pub(crate) mod kernel;
 pub(crate) mod launch;
 #[cfg(test)]

@@ -120,13 +120,8 @@ impl<'a> Builder<'a> {
             ((most / usual).max(1), self.numbers_for(&axes, std::slice::from_ref(planned)));
 
         self.levels.enter(&axes, together);
-        let steps = self.sweep(
-            stage,
-            operands,
-            &own,
-            LoopAxes { steps: self.space.unit(), strands: 1, lanes },
-            None,
-        )?;
+        let steps =
+            self.sweep(stage, operands, &own, LoopAxes { steps: self.space.unit(), strands: 1, lanes }, None);
         let cut = self.levels.leave(axes, together, pace.times(usual), steps);
         Ok(cut.map_or_else(|steps| steps, |cut| vec![Step::Cut(Box::new(Cut { numbers, ..cut }))]))
     }
@@ -224,7 +219,7 @@ impl<'a> Builder<'a> {
         let mut steps = Vec::new();
         if stage.can_fold() && !stage.runs_row_by_row() {
             operands.extend([waiting, states]);
-            steps = self.sweep(stage, operands, &own, loops, Some(word_stride))?;
+            steps = self.sweep(stage, operands, &own, loops, Some(word_stride));
         } else {
             // Rows that can fail, or take long, run apart from the folds.
             let (of_operands, first) = (self.nest.operands_of(stage)?, operands.len());
@@ -245,7 +240,7 @@ impl<'a> Builder<'a> {
                     &own,
                     loops,
                     Some(word_stride),
-                )?);
+                ));
                 states.offset += fold.width() * word_stride;
             }
         }

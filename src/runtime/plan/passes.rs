@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::array::shape::AxisSet;
+use crate::codegen::kernel::key::KernelKey;
 use crate::error::Result;
 use crate::graph::Op;
 use crate::graph::nest::columns::{Column, Columns, Source};
@@ -16,6 +17,7 @@ use crate::graph::{Graph, Outcome};
 use crate::interface::{Input, Type};
 use crate::runtime::call::engine::Engine;
 use crate::runtime::code::cache::Cache;
+use crate::runtime::code::joined::JoinedKernel;
 use crate::runtime::code::kernel::compiling;
 use crate::runtime::code::stage::Stage;
 use crate::types::Uses;
@@ -33,6 +35,8 @@ pub(crate) struct Nest {
     passes: Cache<Pattern, StagedPasses>,
     /// Patterns that come to the same graph share its kernels.
     stages: Cache<StageKey, Arc<Stage>>,
+    /// By the address of each pass's stage, and its key.
+    pub(super) joined_kernels: Cache<Vec<(usize, KernelKey)>, Arc<JoinedKernel>>,
 }
 
 type StageKey = (Vec<crate::graph::Node>, Vec<Outcome>, Vec<Fold>, Vec<Type>);
@@ -61,8 +65,8 @@ impl Nest {
         let nodes = &graph.as_ref().unwrap_or(&engine.single().graph).nodes;
         let is_straight =
             nodes.iter().all(|node| node.op.is_pure() || matches!(node.op, Op::Reduce(..) | Op::Part(_)));
-        let (extents, passes, stages) = Default::default();
-        Self { engine, rules, uses, graph, is_straight, extents, passes, stages }
+        let (extents, passes, stages, joined_kernels) = Default::default();
+        Self { engine, rules, uses, graph, is_straight, extents, passes, stages, joined_kernels }
     }
 
     pub fn graph(&self) -> &Graph {

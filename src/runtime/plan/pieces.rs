@@ -14,6 +14,7 @@ pub(super) struct Level {
 }
 
 /// From the whole box inwards.
+#[derive(Clone)]
 pub(super) struct Levels(Vec<Level>);
 
 pub(super) fn rows(lens: &[usize], axes: &[usize]) -> usize {
@@ -103,7 +104,7 @@ impl Levels {
             return Err(steps);
         }
         let words = self.0.pop().expect("it was entered").words;
-        Ok(Cut { axes, together, words, steps, pace, numbers: None, blocks: None })
+        Ok(Cut { axes, together, bundles: 1, words, steps, pace, numbers: None, blocks: None })
     }
 
     /// The lengths of a usual piece of a cut that has not been entered.

@@ -5,8 +5,7 @@
 //! ```text
 //! cut into tiles of lines
 //!     convert m                     into a buffer
-//!     sweep                         the sums
-//!     sweep                         the means
+//!     two sweeps in one kernel      the sums, and the means
 //!     convert m, sweep              the result
 //! ```
 
@@ -14,9 +13,13 @@ use std::sync::Arc;
 
 use crate::array::ElementType;
 use crate::array::shape::{Shape, Strides};
+use crate::codegen::abi::MOST_GROUP_ROWS;
+use crate::costs::tuning::WORTH_ALIGNING;
 use crate::error::Error;
 use crate::runtime::code::chores::Merger;
+use crate::runtime::code::joined::JoinedKernel;
 use crate::runtime::code::launch::Launch;
+use crate::shrink::shrunk;
 
 pub(crate) struct Plan {
     /// Of the grid. That of its first axis is for one place along the data's first axis, if the plan `stretches`.
@@ -33,6 +36,7 @@ pub(crate) enum Step {
     Cut(Box<Cut>),
     Convert(Convert),
     Sweep(Sweep),
+    Joined(Joined),
     MergePlanes(Merge),
 }
 
@@ -80,6 +84,8 @@ pub(crate) struct Cut {
     pub axes: Vec<CutAxis>,
     /// The most pieces along the last of them that may run as one.
     pub together: usize,
+    /// Or the most that its one kernel goes through in a call, as bundles.
+    pub bundles: usize,
     /// The words of its buffers.
     pub words: usize,
     pub steps: Vec<Step>,
@@ -125,6 +131,20 @@ pub(crate) struct Sweep {
     pub word_stride: usize,
     /// The port to align on a long line, and whether the outputs then bypass the caches.
     pub aligned: Option<(usize, bool)>,
+}
+
+/// Whether a line of so many rows and such elements has room for both ends and a middle, and gains from them.
+#[inline]
+pub(crate) fn is_worth_aligning(rows: usize, size: usize) -> bool {
+    rows >= 4 * MOST_GROUP_ROWS && rows.saturating_mul(size) >= shrunk(WORTH_ALIGNING, 1)
+}
+
+/// Sweeps that share a kernel.
+pub(crate) struct Joined {
+    pub kernel: Arc<JoinedKernel>,
+    pub sweeps: Vec<Sweep>,
+    /// If it is all that a cut does: how far each operand moves from one piece to the next.
+    pub advances: Vec<isize>,
 }
 
 /// The states of a pass, for the results of one tile.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::builder::Builder;
 use super::loops::{LoopAxes, Prices};
-use super::steps::{Base, Convert, Operand, Step, Sweep};
+use super::steps::{Base, Convert, Operand, Step, Sweep, is_worth_aligning};
 use crate::array::ElementType;
 use crate::array::shape::{AxisSet, Shape, axes_where};
 use crate::codegen::abi::LANES;
@@ -13,7 +13,6 @@ use crate::costs::bits::{LATENCY, LEAF_STEPS};
 use crate::costs::tuning::{
     CALL_ROWS, CHEAP_ROW, FAR_AHEAD_BYTES, HELD_ADDRESSES, NEXT_GROUP_BYTES, STREAMED_ROW,
 };
-use crate::error::Result;
 use crate::graph::Kind;
 use crate::runtime::code::launch::{Launch, PortLayout};
 use crate::runtime::code::stage::{Port, Stage};
@@ -57,7 +56,7 @@ impl Builder<'_> {
         axes: &[usize],
         LoopAxes { lanes, steps, strands }: LoopAxes,
         word_stride: Option<usize>,
-    ) -> Result<Vec<Step>> {
+    ) -> Vec<Step> {
         let (mut before, mut after) = (Vec::new(), Vec::new());
         for (port, operand) in stage.ports.iter().zip(&mut operands) {
             let Some((element, refusal)) = self.staging(port, operand) else { continue };
@@ -104,7 +103,7 @@ impl Builder<'_> {
         let names_rows = self.space.grid.axes(all).len() == axes.len();
         let numbers = stage.can_fail.then(|| (self.space.counter(Base::Zero, AxisSet::MAX, 0), names_rows));
         let aligned = if folds { None } else { self.aligned(stage, &ports, &operands, lanes) };
-        let (launch, word_stride) = (Launch::new(stage, &ports, key)?, word_stride.unwrap_or(0));
+        let (launch, word_stride) = (Launch::without_kernel(stage, &ports, key), word_stride.unwrap_or(0));
         before.push(Step::Sweep(Sweep {
             launch,
             axes: loop_axes,
@@ -115,7 +114,7 @@ impl Builder<'_> {
             aligned,
         }));
         before.extend(after);
-        Ok(before)
+        before
     }
 
     fn port_layout(&self, stage: &Stage, operands: &[Operand], port: usize, axes: [usize; 3]) -> PortLayout {
@@ -166,8 +165,12 @@ impl Builder<'_> {
         let size = |port: usize| {
             Some((operands[port].element?.size(), port)).filter(|_| operands[port].is_dense(lanes))
         };
-        let (_, port) = if streams { outputs } else { 0..ports.len() }.filter_map(size).max()?;
-        (stage.machine.backend.lanes() > 2 && !stage.can_fail && (streams || stage.cost <= CHEAP_ROW))
+        let (size, port) = if streams { outputs } else { 0..ports.len() }.filter_map(size).max()?;
+        let may_be_long = is_worth_aligning(self.levels.inner().most[lanes], size);
+        (may_be_long
+            && stage.machine.backend.lanes() > 2
+            && !stage.can_fail
+            && (streams || stage.cost <= CHEAP_ROW))
             .then_some((port, streams))
     }
 }

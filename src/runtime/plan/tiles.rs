@@ -1,20 +1,24 @@
 //! Plans a run: which passes go through the data together, a tile at a time, and where their temporaries lie.
 //!
 //! Tiles are cut along axes that all their passes keep. So each pass can finish with a tile while it is in the
-//! caches, and a temporary that stays among them needs room for only one tile.
+//! caches, and a temporary that stays among them needs room for only one tile. If they can all share a kernel, that
+//! goes from tile to tile by itself, and the tiles are *bundles* that fit in the first cache.
 
 use smallvec::smallvec;
 
 use super::builder::{Builder, Planned};
+use super::joins::{compiled, joinable};
 use super::layout::Layout;
 use super::loops::{LoopAxes, Prices};
 use super::passes::{Nest, StagedPasses};
 use super::pieces::{Levels, rows};
 use super::space::Space;
-use super::steps::{Base, Cut, Duty, Operand, Pace, Plan, Step};
+use super::steps::{Base, Cut, CutAxis, Duty, Operand, Pace, Plan, Step};
 use crate::array::shape::{AxisSet, Shape, Strides};
 use crate::codegen::simd::elements::own_element;
-use crate::costs::tuning::{CACHED_ROWS, FIRST_CHUNK_WORK, MOST_TILE_RESULTS, TILE_ROWS, TILE_WORDS};
+use crate::costs::tuning::{
+    BUNDLE_ROWS, CACHE_LINE_ROWS, CACHED_ROWS, FIRST_CHUNK_WORK, MOST_TILE_RESULTS, TILE_ROWS, TILE_WORDS,
+};
 use crate::error::Result;
 use crate::graph::nest::passes::Destination;
 use crate::runtime::data::aliasing::Alias;
@@ -68,6 +72,7 @@ pub(crate) fn plan(
     for (position, group) in groups.iter().enumerate() {
         steps.extend(builder.tiles(group, &|temporary| last_readers[temporary] > position)?);
     }
+    let steps = compiled(nest, steps, 0)?;
     let (lens, stretches) = (space.lens_at(bounds.map(|_| 1)), bounds.is_some());
     Ok((
         Plan { lens, stretches, words: builder.levels.words(), steps, searched_tables },
@@ -144,24 +149,69 @@ impl<'a> Builder<'a> {
 
     /// The steps of some passes. `outlives` says whether later passes read a temporary.
     fn tiles(&mut self, group: &[Planned<'a>], outlives: &dyn Fn(usize) -> bool) -> Result<Vec<Step>> {
-        let (grid, most) = (&self.space.grid, self.levels.inner().most.clone());
+        if group.len() > 1 {
+            let before = (self.levels.clone(), self.temporaries.clone());
+            if let Some(steps) = self.cut_tiles(group, outlives, Tile::Bundle)? {
+                return Ok(steps);
+            }
+            (self.levels, self.temporaries) = before;
+        }
+        Ok(self.cut_tiles(group, outlives, Tile::Calls)?.expect("any steps can be called"))
+    }
+
+    /// None if the passes cannot share the kernel that bundles need.
+    fn cut_tiles(
+        &mut self,
+        group: &[Planned<'a>],
+        outlives: &dyn Fn(usize) -> bool,
+        tile: Tile,
+    ) -> Result<Option<Vec<Step>>> {
+        let (axes, pace) = self.tile_axes(group, tile);
+        let numbers = self.numbers_for(&axes, group);
+        self.levels.enter(&axes, 1);
+        let mut steps = Vec::new();
+        for planned in group {
+            steps.extend(self.pass(planned, outlives)?);
+        }
+        if tile == Tile::Bundle && joinable(&steps) < steps.len() {
+            return Ok(None);
+        }
+        let polled = group.iter().map(|it| it.stage.most_rows_between_polls()).min().unwrap_or(0);
+        let bundles = if tile == Tile::Bundle { (polled / pace.rows.max(1)).max(1) } else { 1 };
+        let cut = self.levels.leave(axes, 1, pace, steps);
+        Ok(Some(
+            cut.map_or_else(|steps| steps, |cut| vec![Step::Cut(Box::new(Cut { numbers, bundles, ..cut }))]),
+        ))
+    }
+
+    /// How to cut the tiles of some passes, and how long one takes.
+    fn tile_axes(&self, group: &[Planned<'a>], tile: Tile) -> (Vec<CutAxis>, Pace) {
+        let (grid, most) = (&self.space.grid, &self.levels.inner().most);
         let (free, is_alone) = (grid.axes(free_axes(group)), group.len() == 1 && !group[0].folds());
         // The rows at one place of a tile.
-        let per_place = |axes: AxisSet| rows(&most, &grid.axes(axes & !free_axes(group)));
+        let per_place = |axes: AxisSet| rows(most, &grid.axes(axes & !free_axes(group)));
         let largest = group.iter().map(|it| per_place(it.pass.domain.axes)).max().unwrap_or(1);
         let (mut wishes, mut budget): (Shape, _) = (smallvec![1; most.len()], usize::MAX);
         let (mut pace, mut full_passes) = (Pace::default(), 0);
         for planned in group {
             let (own_rows, LoopAxes { lanes, .. }) = (per_place(planned.pass.domain.axes), planned.loops);
-            // A pass with few rows asks only for one vector.
-            wishes[lanes] = wishes[lanes].max(4);
+            // Long lines are for prefetching and for the cost of calls. Lanes that lie apart in a bundle need neither.
+            let longest =
+                if tile == Tile::Bundle && planned.crosses_lines() { CACHE_LINE_ROWS } else { usize::MAX };
             if own_rows == largest {
-                wishes.iter_mut().zip(&planned.wishes).for_each(|(wish, &own)| *wish = own.max(*wish));
+                wishes
+                    .iter_mut()
+                    .zip(&planned.wishes)
+                    .for_each(|(wish, &own)| *wish = own.min(longest).max(*wish));
                 full_passes += 1;
+            } else if tile == Tile::Calls {
+                // A pass with few rows asks only for one vector.
+                wishes[lanes] = wishes[lanes].max(4);
             }
             if planned.folds() {
                 let (blocks, results) = (self.blocks(planned), per_place(planned.pass.domain.kept()));
-                wishes[lanes] = wishes[lanes].min(blocks.most_results).max(shrunk(blocks.panel, 1));
+                wishes[lanes] =
+                    wishes[lanes].min(blocks.most_results).max(shrunk(blocks.panel.min(longest), 1));
                 budget = budget.min((TILE_WORDS / blocks.words).min(blocks.most_results) / results);
             }
             let is_value = |destination: &Destination| matches!(destination, Destination::Temporary(_));
@@ -170,20 +220,22 @@ impl<'a> Builder<'a> {
             }
             pace = pace.with(planned.stage, own_rows);
         }
-        let cached = if full_passes > 1 { TILE_ROWS / largest } else { usize::MAX };
+        let shared_rows = if tile == Tile::Bundle { BUNDLE_ROWS } else { TILE_ROWS };
+        let cached = if full_passes > 1 { shared_rows / largest } else { usize::MAX };
         let budget = shrunk(budget.min(cached).min(FIRST_CHUNK_WORK / pace.work.max(1)), 1);
+        // Half a vector of results would keep the whole kernel from the widest vectors.
+        let budget = if budget >= 4 { budget.max(group[0].stage.machine.backend.lanes()) } else { budget };
         let axes = if is_alone { Vec::new() } else { self.levels.pieces(&free, &wishes, budget) };
-        let (pace, numbers) =
-            (pace.times(rows(&self.levels.usual(&axes), &free)), self.numbers_for(&axes, group));
-
-        self.levels.enter(&axes, 1);
-        let mut steps = Vec::new();
-        for planned in group {
-            steps.extend(self.pass(planned, outlives)?);
-        }
-        Ok(self
-            .levels
-            .leave(axes, 1, pace, steps)
-            .map_or_else(|steps| steps, |cut| vec![Step::Cut(Box::new(Cut { numbers, ..cut }))]))
+        let pace = pace.times(rows(&self.levels.usual(&axes), &free));
+        (axes, pace)
     }
+}
+
+/// What goes from one tile to the next.
+#[derive(Clone, Copy, PartialEq)]
+enum Tile {
+    /// The one kernel of all its passes.
+    Bundle,
+    /// The runtime, which calls each of its steps.
+    Calls,
 }

@@ -29,6 +29,7 @@ impl Worker<'_> {
             unsafe {
                 match step {
                     Step::Sweep(sweep) => self.sweep(sweep, piece)?,
+                    Step::Joined(joined) => self.joined(joined, piece, 0)?,
                     Step::Cut(cut) => self.cut(cut, piece)?,
                     Step::Convert(convert) => self.convert(convert, piece)?,
                     Step::MergePlanes(merge @ Merge { merger, states, .. }) => {
@@ -127,14 +128,20 @@ impl Worker<'_> {
         let ((_scratch, buffers), mut forest) = (Scratch::address_of(cut.words)?, Forest::default());
         let (corner, mut origin, mut lens) = (outer.corner(), outer.corner(), Shape::from_slice(outer.lens));
         while !pieces.is_empty() {
-            let (first, mut rest) = (pieces.start, pieces.start);
+            let (first, mut rest, mut later) = (pieces.start, pieces.start, 0);
             for (position, (&CutAxis { axis, extent, .. }, &count)) in
                 cut.axes.iter().zip(counts).rev().enumerate()
             {
-                let at;
-                (at, rest) = if rest < count { (rest, 0) } else { (rest % count, rest / count) };
-                let taken = if position == 0 { cut.together.min(count - at).min(pieces.len()) } else { 1 };
-                pieces.start += if position == 0 { taken } else { 0 };
+                let (at, mut taken);
+                ((at, rest), taken) =
+                    (if rest < count { (rest, 0) } else { (rest % count, rest / count) }, 1);
+                if position == 0 {
+                    // The last piece is a bundle like the others only if it is as long.
+                    let alike = count - usize::from(outer.lens[axis] != count * extent);
+                    later = cut.bundles.min(alike - at).min(pieces.len()).saturating_sub(1);
+                    taken = cut.together.min(count - at).min(pieces.len());
+                    pieces.start += taken + later;
+                }
                 origin[axis] = corner[axis] + at * extent;
                 lens[axis] =
                     if at + taken == count { outer.lens[axis] - at * extent } else { taken * extent };
@@ -150,7 +157,14 @@ impl Worker<'_> {
                 continue;
             }
             // SAFETY: the caller vouches for the pieces.
-            match (unsafe { self.run_steps(&cut.steps, &piece) }, &cut.blocks) {
+            let outcome = unsafe {
+                match &cut.steps[..] {
+                    [Step::Joined(joined)] => self.joined(joined, &piece, later),
+                    steps => self.run_steps(steps, &piece),
+                }
+            };
+            debug_assert!(later == 0 || matches!(cut.steps[..], [Step::Joined(_)]));
+            match (outcome, &cut.blocks) {
                 (Err(error), _) if cut.numbers.is_some() => lock().note(error)?,
                 (Ok(()), Some([block, _])) => {
                     // SAFETY: as above.

@@ -2,15 +2,17 @@
 
 use std::ptr::with_exposed_provenance;
 
+use smallvec::SmallVec;
+
 use super::job::{Piece, Worker, moved};
 use super::planes::{Lowest, Plane};
 use crate::array::shape::Shape;
-use crate::codegen::abi::{LANES, LINES, MOST_GROUP_ROWS};
-use crate::costs::tuning::{FEWEST_PACKED_ROWS, WORTH_ALIGNING};
+use crate::codegen::abi::{Bundles, LANES, LINES, Loops, MOST_GROUP_ROWS, STEPS};
+use crate::costs::tuning::FEWEST_PACKED_ROWS;
 use crate::error::Result;
+use crate::runtime::call::context::Context;
 use crate::runtime::code::chores;
-use crate::runtime::plan::steps::Sweep;
-use crate::shrink::shrunk;
+use crate::runtime::plan::steps::{Joined, Sweep, is_worth_aligning};
 
 impl Worker<'_> {
     /// # Safety
@@ -43,6 +45,51 @@ impl Worker<'_> {
         unsafe { self.sweep_planes(sweep, piece, &mut plane) }
     }
 
+    /// Runs a piece, and so many more like it that follow it in its cut.
+    ///
+    /// # Safety
+    ///
+    /// As for `run_steps`, with all those pieces.
+    #[inline]
+    pub(super) unsafe fn joined(&mut self, joined: &Joined, piece: &Piece<'_>, later: usize) -> Result<()> {
+        let (mut addresses, mut passes) = (SmallVec::<[usize; 32]>::new(), SmallVec::<[Loops; 6]>::new());
+        for sweep in &joined.sweeps {
+            debug_assert!(
+                sweep
+                    .operands
+                    .iter()
+                    .zip(&sweep.launch.stage.ports)
+                    .all(|(it, _)| piece.fits(it, &sweep.axes))
+            );
+            for operand in &sweep.operands {
+                addresses.push(self.job.address(operand, piece));
+            }
+        }
+        assert!(later == 0 || joined.advances.len() == addresses.len());
+        let all = addresses.as_mut_ptr();
+        let mut own = all.cast_const();
+        for (sweep, &group) in joined.sweeps.iter().zip(&joined.kernel.groups) {
+            let (launch, lens) = (&sweep.launch, sweep.axes.map(|axis| piece.lens[axis]));
+            let lanes = if launch.key.strands > Some(1) { 1 } else { lens[LANES] };
+            self.poll(&launch.stage, (1 + later) * lens[LINES] * lens[STEPS] * lanes)?;
+            passes.push(Loops { word_stride: sweep.word_stride, ..launch.loops_in_groups(group, lens, own) });
+            own = own.wrapping_add(sweep.operands.len());
+        }
+        let mut bundles =
+            Bundles { passes: passes.as_ptr(), later, addresses: all, advances: joined.advances.as_ptr() };
+        let (setting, loops) = (
+            self.job.setting(&joined.sweeps[0].launch.stage),
+            Loops { bundles: &raw mut bundles, ..Loops::default() },
+        );
+        // SAFETY: the plan has checked that the job has each value that the stages read, and gave each port the
+        // rows of each piece. The stages have no local arrays, and make no request that depends on the setting's.
+        let outcome = unsafe {
+            Context::new(setting, self.leave.stop, &self.job.words, &mut [])
+                .run_loops(&joined.kernel.kernel, loops)
+        };
+        outcome.map_err(|(_, error)| error)
+    }
+
     /// # Safety
     ///
     /// The plane must be the sweep's first in the piece.
@@ -72,7 +119,7 @@ impl Worker<'_> {
     unsafe fn sweep_plane(&mut self, sweep: &Sweep, plane: &Plane) -> Result<()> {
         let (launch, stage, [lines, _, lanes]) = (&sweep.launch, &*sweep.launch.stage, plane.lens);
         let size = |port: usize| sweep.operands[port].element.map_or(1, |element| element.size());
-        let is_long = |port| lanes >= 4 * MOST_GROUP_ROWS && lanes * size(port) >= shrunk(WORTH_ALIGNING, 1);
+        let is_long = |port| is_worth_aligning(lanes, size(port));
         // SAFETY: the caller vouches for the plane.
         unsafe {
             match sweep.aligned {
