@@ -443,6 +443,8 @@ pub(crate) struct Declarations {
     pub all_variables: bool,
     /// Inputs to differentiate by. The derivatives follow the outputs, output by output.
     pub derivatives: Vec<String>,
+    /// Give back the derivatives alone, with a slope for each element of a column that is reduced.
+    pub is_gradient: bool,
     /// Name, real part, and imaginary part if it is complex.
     pub constants: Vec<(String, f64, Option<f64>)>,
     pub hosts: Vec<HostSignature>,

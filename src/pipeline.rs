@@ -12,13 +12,15 @@ use cranelift_codegen::isa::CallConv;
 use crate::codegen::abi::{Entry, Target, check_array_sizes};
 use crate::codegen::{KernelIr, generate};
 use crate::error::Result;
-use crate::graph::Graph;
-use crate::graph::derivative::{Sparsity, guard_zero_factors, resolve_derivatives, resolve_jacobian};
+use crate::graph::derivative::{
+    Setting, Sparsity, guard_zero_factors, resolve_derivatives, resolve_jacobian,
+};
 use crate::graph::passes::dead_code::eliminate_dead_code;
 use crate::graph::passes::fast_math::apply_fast_math;
 use crate::graph::passes::if_conversion::convert_ifs;
 use crate::graph::passes::integer_division::expand_integer_divisions;
 use crate::graph::passes::rewrite::expand_calls;
+use crate::graph::{Graph, Outcome};
 use crate::interface::{Declarations, Input};
 use crate::lower::{Lowered, translate};
 use crate::math::float32::expand_float32_calls;
@@ -30,7 +32,11 @@ pub(crate) type Analysis = (Lowered, Outline);
 
 pub(crate) fn analyse(source: &str, declarations: &Declarations) -> Result<Analysis> {
     let mut lowered = translate(source, declarations)?;
-    lowered.graph = resolve_derivatives(lowered.graph, declarations.limits.graph_nodes)?;
+    let setting = Setting { inputs: &lowered.inputs, rules: &mut lowered.rules, limits: declarations.limits };
+    lowered.graph = resolve_derivatives(lowered.graph, setting)?;
+    for (output, outcome) in lowered.outputs.iter_mut().zip(&lowered.graph.outputs) {
+        output.is_shared = *outcome == Outcome::Sums;
+    }
     finish_analysis(lowered, declarations)
 }
 
@@ -41,10 +47,13 @@ pub(crate) fn analyse_jacobian(
     names: &[String],
 ) -> Result<(Analysis, Sparsity)> {
     let mut lowered = translate(source, declarations)?;
-    let unknowns = lowered.unknowns(names)?;
-    let (graph, sparsity) = resolve_jacobian(lowered.graph, &unknowns, declarations.limits.graph_nodes)?;
+    let limits = declarations.limits;
+    let (rows, unknowns) =
+        (lowered.matrix_rows(limits.graph_nodes)?, lowered.unknowns(names, limits.graph_nodes)?);
+    let setting = Setting { inputs: &lowered.inputs, rules: &mut lowered.rules, limits };
+    let (graph, sparsity) = resolve_jacobian(lowered.graph, &rows, &unknowns, setting)?;
     lowered.graph = graph;
-    lowered.name_entries(&sparsity, names);
+    lowered.name_entries(&sparsity, &rows, &unknowns);
     Ok((finish_analysis(lowered, declarations)?, sparsity))
 }
 

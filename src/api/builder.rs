@@ -208,7 +208,28 @@ impl ProgramBuilder {
     /// # Ok::<(), numlift::Error>(())
     /// ```
     pub fn derivatives(mut self, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
-        self.declarations.derivatives = names(inputs);
+        (self.declarations.derivatives, self.declarations.is_gradient) = (names(inputs), false);
+        self
+    }
+
+    /// Gives back the derivatives of the one output by these inputs, in place of that output. Each has the
+    /// output's shape, and then the input's own. Where the output is a number that is reduced over rows, each
+    /// element of a column gets its own slope, so that derivative has the column's shape.
+    ///
+    /// ```
+    /// use numlift::{Program, Type};
+    ///
+    /// let builder = Program::builder("sum((x - c)^2)").parameter("c", Type::Scalar);
+    /// let program = builder.gradient(["x", "c"]).build()?;
+    /// let (mut by_x, mut by_c) = ([0.0; 3], [0.0]);
+    /// let mut batch = program.batch();
+    /// batch.input("x", &[1.0, 2.0, 4.0]).input("c", 1.0).output(0, &mut by_x).output(1, &mut by_c).run()?;
+    /// drop(batch);
+    /// assert_eq!((by_x, by_c), ([0.0, 2.0, 6.0], [-8.0]));
+    /// # Ok::<(), numlift::Error>(())
+    /// ```
+    pub fn gradient(mut self, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        (self.declarations.derivatives, self.declarations.is_gradient) = (names(inputs), true);
         self
     }
 

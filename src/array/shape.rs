@@ -89,6 +89,13 @@ pub(crate) fn unravel(mut position: usize, shape: &[usize], axes: &[usize], inde
     }
 }
 
+/// The index of the element at a position in C order.
+pub(crate) fn index_at(position: usize, shape: &[usize]) -> Shape {
+    let (axes, mut index): (Shape, Shape) = ((0..shape.len()).collect(), shape.into());
+    unravel(position, shape, &axes, &mut index);
+    index
+}
+
 /// As Python writes a tuple, which is how most users know shapes.
 pub(crate) fn shape_text(shape: &[usize]) -> String {
     let lengths: Vec<String> = shape.iter().map(usize::to_string).collect();

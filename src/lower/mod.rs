@@ -11,6 +11,7 @@ mod datum;
 mod expr;
 mod filter;
 mod frame;
+mod gradient;
 mod held;
 mod index;
 mod integer;
@@ -64,7 +65,7 @@ fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
     let mut checked = types::check(&ast, declarations)?;
     let builder = Builder::new(declarations.hosts.clone(), declarations.limits.graph_nodes);
     let mut lowerer = Lowerer::new(&ast, &checked, declarations, &builder);
-    let (outputs, outcomes) = lowerer.program()?;
+    let (mut outputs, outcomes) = lowerer.program()?;
     let compared = lowerer.narrow.sensitive.into_iter();
     let compared =
         compared.flat_map(|input| [(input, ElementType::Float32), (input, ElementType::Complex64)]);
@@ -72,10 +73,18 @@ fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
         (0..checked.inputs.len()).filter(|&at| checked.uses.is_index(at) && !checked.inputs[at].is_parameter);
     let sensitive = compared.chain(indices.map(|input| (input, ElementType::Bool))).collect();
     let calls = lowerer.calls.list;
-    let graph = builder.finish(outcomes);
+    let mut graph = builder.finish(outcomes);
     purity::check_reductions(&graph)?;
     for (site, input) in flat_derivatives(&graph) {
         checked.warnings.flat_derivative(site, checked.inputs[input as usize].name());
+    }
+    if declarations.is_gradient {
+        gradient::keep_derivatives(
+            &mut graph,
+            &checked.inputs,
+            &mut outputs,
+            declarations.derivatives.len(),
+        )?;
     }
     let warnings = std::mem::take(&mut checked.warnings).finish(source);
     let variables = checked.assigned_variables().into_iter().filter_map(|(position, variable)| {
@@ -85,7 +94,8 @@ fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
         rules: ShapeRules::new(&graph, calls),
         graph,
         outputs,
-        has_value: checked.outputs.first().is_some_and(|output| output.source == Source::Value),
+        has_value: !declarations.is_gradient
+            && checked.outputs.first().is_some_and(|output| output.source == Source::Value),
         variables: variables.collect(),
         inputs: checked.inputs,
         uses: checked.uses,

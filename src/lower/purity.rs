@@ -24,7 +24,7 @@ pub(super) fn check_reductions(graph: &Graph) -> Result<()> {
             Op::EndIf | Op::EndLoop => _ = regions.pop(),
             Op::While => hidden[regions.last().expect("a loop is open").index()].push(value),
             Op::Next => hidden[node.args[0].index()].push(value),
-            Op::Store(array) | Op::Clear(array) => changes.entry(Some(array)).or_default().push(value),
+            op if let Some(array) = op.written() => changes.entry(Some(array)).or_default().push(value),
             Op::Host(call, _) if touches_handles(graph, call) => changes.entry(None).or_default().push(value),
             _ => {}
         }

@@ -43,8 +43,9 @@ pub(crate) fn batch_ir(
 }
 
 fn in_order(&BatchPass { graph, key, folds }: &BatchPass<'_>, backend: Backend) -> Schedule {
-    let hasty = key.is_hasty.then(|| without_alarms(graph));
-    let graph = specialise(hasty.as_ref().unwrap_or(graph), key);
+    // The ports are numbered first, since an alarm may be all that reads one.
+    let graph = specialise(graph, key);
+    let graph = if key.is_hasty { without_alarms(&graph) } else { graph };
     let graph =
         if folds.is_empty() { graph } else { with_running_states(&graph, folds, key.ports.len() as u32) };
     schedule(&expand_integer_divisions(&graph, backend.lanes() == 1).unwrap_or(graph), Rows::Many)

@@ -93,13 +93,12 @@ fn a_large_reaction_network_agrees_with_plain_rust() {
 #[test]
 fn mistakes_are_named() {
     let refusal = |outputs: &[&str], names: &[&str]| {
-        builder("v = [speed, 1]; y = speed*t[0]", &["speed"], outputs).build_jacobian(names).unwrap_err()
+        builder("y = speed*t[0]", &["speed"], outputs).build_jacobian(names).unwrap_err()
     };
     for (error, kind, cause) in [
         (refusal(&["y"], &["sped"]), ErrorKind::Name, "did you mean `speed`?"),
         (refusal(&["y"], &["speed", "speed"]), ErrorKind::Name, "`speed` is named twice"),
-        (refusal(&["y"], &["t"]), ErrorKind::Type, "no derivative by `t`"),
-        (refusal(&["v"], &["speed"]), ErrorKind::Type, "the output `v` has no derivative"),
+        (refusal(&["y"], &["t"]), ErrorKind::Type, "a length of `t` is open"),
     ] {
         assert!(error.kind() == kind && error.to_string().contains(cause), "{error}");
     }

@@ -1,6 +1,8 @@
 //! Derivatives by many inputs at once: reverse mode, Jacobians, and awkward points in both modes.
 
 mod awkward_points;
+mod by_columns;
+mod differences;
 mod jacobians;
 mod modes;
 mod random_programs;

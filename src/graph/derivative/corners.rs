@@ -2,6 +2,7 @@
 //! of `abs` or `hypot`, and a product over rows, some of which may be zero.
 
 use super::reductions::{Domain, factored_product};
+use super::request::is_derivative;
 use super::stand_in::with_slope_of;
 use crate::error::Result;
 use crate::graph::ir::expr::{Parts, Real};
@@ -40,7 +41,7 @@ pub(super) fn smooth_corners(graph: Graph, more_orders: u32, node_limit: usize) 
 /// How deeply the graph's derivatives are nested.
 fn order(graph: &Graph) -> u32 {
     let nesting = levels(graph, Control::Ignored, |node, reached| match node.op {
-        Op::Diff(_) => HIGHEST_ORDER.min(reached + 1),
+        op if is_derivative(op) => HIGHEST_ORDER.min(reached + 1),
         _ => reached,
     });
     nesting.into_iter().max().unwrap_or(0)

@@ -45,13 +45,14 @@ fn edges(graph: &Graph) -> Vec<Edge> {
             Convert if node.kind.is_float() && graph[args[0]].kind.is_float() => args,
             Call(routine) if is_stand_in(routine) => &args[1..],
             Reduce(Reduction::ArgMin | Reduction::ArgMax, ..) => &[],
-            Call(_) | Reduce(..) | Part(_) | NotAnalytic(_) | Carry => args,
+            Call(_) | Reduce(..) | Part(_) | NotAnalytic(_) | Variable | Carry => args,
             Host(HostOp::Function(_) | HostOp::Item, _) => args,
             Select | Phi | Exit => &args[1..],
             op => {
                 edges.extend(match op {
                     Load(array) | Host(HostOp::Cursor { array, .. }, _) => Some((vertex(array), value.0)),
                     Store(array) => Some((args[1].0, vertex(array))),
+                    Gradient(pullback, _) => Some((value.0, vertex(pullback.into))),
                     Next => Some((args[1].0, args[0].0)),
                     _ => None,
                 });
@@ -118,11 +119,16 @@ impl Search {
             self.reached_in[vertex] = self.runs;
             found.push(vertex);
             if !stops(vertex) {
-                let ends = &self.ends[self.starts[vertex] as usize..self.starts[vertex + 1] as usize];
-                work.extend(ends.iter().map(|&end| end as usize).filter(|&end| allowed(end)));
+                let ends = self.neighbours(vertex).iter().map(|&end| end as usize);
+                work.extend(ends.filter(|&end| allowed(end)));
             }
         }
         Ok(found)
+    }
+
+    /// Where the edges from a vertex end.
+    pub fn neighbours(&self, vertex: usize) -> &[u32] {
+        &self.ends[self.starts[vertex] as usize..self.starts[vertex + 1] as usize]
     }
 
     /// Whether the last run reached a vertex.

@@ -6,7 +6,8 @@ use smallvec::{SmallVec, smallvec};
 
 use super::adjoint::{Adjoint, Uniform};
 use super::chain::{negation_of, times};
-use super::partials::{Linear, linearise, not_analytic};
+use super::entries;
+use super::partials::{Linear, analytic_break, linearise, not_analytic};
 use super::plan::Plan;
 use super::reductions::{self, Domain};
 use super::request::Request;
@@ -17,8 +18,7 @@ use super::tape::{Record, Tape};
 use crate::error::Result;
 use crate::graph::ir::expr::{Mask, Parts, Real};
 use crate::graph::passes::rewrite::{Rewriter, rewrite};
-use crate::graph::{Builder, Graph, HostOp, Kind, Node, Op, Site, Value, Values};
-use crate::interface::Type;
+use crate::graph::{Builder, Graph, HostOp, Kind, Node, Op, Site, Storage, Value, Values};
 
 pub(super) fn add_tangents(
     graph: &Graph,
@@ -163,6 +163,7 @@ impl<'p> Forward<'p> {
         self.check_analytic(rewriter.old, value, node)?;
         let linear = match node.op {
             Op::Part(_) | Op::Select | Op::Phi | Op::Carry | Op::Exit | Op::Load(_) | Op::Reduce(..) => None,
+            Op::Element { .. } | Op::Variable => None,
             Op::Host(call, _) if !matches!(call, HostOp::Function(_)) => None,
             _ => {
                 let asker = |operand| {
@@ -176,11 +177,12 @@ impl<'p> Forward<'p> {
             let tangents = match (&linear, node.op) {
                 (Some(linear), _) => self.through(builder, linear, results, variable),
                 (_, Op::Reduce(..)) => self.reduced(rewriter, node, results, variable),
-                (_, Op::Host(HostOp::Item, site)) => self
-                    .shadows
-                    .item(builder, rewriter.get(node.args[0]), site, variable)
-                    .into_iter()
-                    .collect(),
+                (_, Op::Host(HostOp::Item, site)) => {
+                    let (handle, by) = (rewriter.get(node.args[0]), &self.request.variables[variable]);
+                    let [re, im] = self.shadows.item(builder, handle, site, variable);
+                    smallvec![re.plus(entries::item(rewriter, handle, site, &by.parts, &by.readers)), im]
+                }
+                (_, Op::Variable) if self.request.variables[variable].parts.contains(&value) => continue,
                 _ if node.kind.is_float() => smallvec![self.passed_on(rewriter, node, variable)],
                 _ => continue,
             };
@@ -199,13 +201,8 @@ impl<'p> Forward<'p> {
     }
 
     fn check_analytic(&self, graph: &Graph, value: Value, node: &Node) -> Result<()> {
-        let (site, is_mark) = match node.op {
-            Op::NotAnalytic(site) => (site, true),
-            Op::Host(HostOp::Function(host), site) if graph.hosts[host as usize].result != Type::Complex => {
-                (site, false)
-            }
-            _ => return Ok(()),
-        };
+        let Some(site) = analytic_break(graph, node) else { return Ok(()) };
+        let is_mark = matches!(node.op, Op::NotAnalytic(_));
         for position in self.plan.for_node(value) {
             let variable = &self.request.variables[position];
             let is_moved = || node.args.iter().any(|&operand| self.moves(graph, operand, position));
@@ -288,7 +285,13 @@ impl<'p> Forward<'p> {
                     |inner| if is_outside(inner) { inner } else { add(Op::Exit, &[argument(0), inner]) };
                 Tangent::join(builder, operand(1).split().map(leave))
             }
-            Op::Load(array) => self.shadows.load(builder, array, variable, argument(0)).to_kind(node.kind),
+            Op::Variable => operand(0),
+            Op::Load(array) if let Storage::Local(_) = rewriter.old.storage(array) => {
+                self.shadows.load(builder, array, variable, argument(0)).to_kind(node.kind)
+            }
+            Op::Load(_) | Op::Element { .. } => {
+                entries::tangent(rewriter, node, &self.request.variables[variable].parts)
+            }
             op => unreachable!("{op:?} has partials"),
         }
     }

@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::flow::{Budget, Flow, Search, vertex_count};
-use super::request::Request;
+use super::request::{Request, Variable, is_derivative};
 use crate::error::{Error, ErrorKind, Result};
+use crate::graph::nest::extents::ShapeRules;
+use crate::graph::passes::dependence::{Control, levels};
 use crate::graph::{Graph, Op, Site, Value};
 
 /// How often the search for flat derivatives may go over the graph. It only serves a warning.
@@ -15,33 +17,42 @@ pub(super) fn check_reductions(
     graph: &Graph,
     flow: &mut Flow,
     request: &Request,
+    rules: &ShapeRules,
     budget: &mut Budget,
 ) -> Result<()> {
     let reduction = |vertex: usize| match graph.nodes.get(vertex)?.op {
         Op::Reduce(_, _, site) => Some(site),
         _ => None,
     };
-    let is_column = |leaf: Value| matches!(graph[leaf].op, Op::Column { .. });
     let Flow { users, operands, .. } = flow;
     let read = operands.run(request.targets.iter().map(|target| target.index()), |_| true, budget)?;
     if !read.into_iter().any(|vertex| reduction(vertex).is_some()) {
         return Ok(());
     }
-    for variable in request.variables.iter().filter(|variable| is_column(variable.parts[0])) {
-        users.run(variable.vertices(), |_| true, budget)?;
+    let differs = levels(graph, Control::OverStores, |node, reached| match node.op {
+        Op::Column { .. } | Op::Row | Op::Place(_) => 1,
+        Op::Reduce(_, call, _) => u32::from(!rules.covers_all_axes(call)),
+        _ => reached,
+    });
+    let is_column = |variable: &&Variable| variable.parts.iter().any(|part| differs[part.index()] > 0);
+    for variable in request.variables.iter().filter(is_column) {
+        users.run(variable.vertices(), |vertex| variable.can_change(graph, vertex), budget)?;
         let targets =
             variable.targets.as_ref().unwrap_or(&request.targets).iter().map(|target| target.index());
         let between = operands.run(targets, |vertex| users.has_reached(vertex), budget)?;
         if let Some(site) = between.into_iter().find_map(reduction) {
-            let message =
-                "this is the derivative of a reduction by a column, which would move all rows together";
-            return Err(Error::new(ErrorKind::Type, message).at(variable.site).label(site, "this reduces the column").help(
-                "for each row's own slope, differentiate inside the reduction, as in `diff(x^2, x)`. To move all rows, \
-                 add a parameter `s` that is 0, as in `diff(sum((x + s)^2), s)`",
-            ));
+            return Err(moves_all_rows(variable.site, site));
         }
     }
     Ok(())
+}
+
+pub(super) fn moves_all_rows(site: Site, reduction: Site) -> Error {
+    let message = "this is the derivative of a reduction by a column, which would move all rows together";
+    Error::new(ErrorKind::Type, message).at(site).label(reduction, "this reduces the column").help(
+        "for each row's own slope, differentiate inside the reduction, as in `diff(x^2, x)`, or ask for the \
+         `gradient` of one number. To move all rows, add a parameter `s` that is 0, as in `diff(sum((x + s)^2), s)`",
+    )
 }
 
 /// The derivatives that are 0 because the input reaches the value only through a comparison, each with that
@@ -51,8 +62,8 @@ pub(crate) fn flat_derivatives(graph: &Graph) -> Vec<(Site, u32)> {
     for (value, node) in graph.iter() {
         if let Op::Diff(site) = node.op {
             targets.entry(node.args[1]).or_default().push((site, node.args[0].index()));
-            diffs.push(value.index());
         }
+        diffs.extend(is_derivative(node.op).then_some(value.index()));
     }
     let compares = |vertex: &usize| {
         graph.nodes.get(*vertex).is_some_and(|node| matches!(node.op, Op::Lt | Op::Le | Op::Eq))

@@ -1,17 +1,28 @@
 //! Sparse Jacobians. An entry is stored if a change can travel from its input to its output.
 
 use rustc_hash::FxHashMap;
+use smallvec::smallvec;
 
+use super::entries::Readers;
 use super::flow::{Budget, Flow};
 use super::plan::Plan;
 use super::request::{Request, Variable};
+use crate::array::shape::index_at;
 use crate::error::Result;
-use crate::graph::{Graph, Kind, Node, Op, Outcome, Site, Value, Values};
+use crate::graph::{Graph, Kind, Measure, Node, Op, Outcome, Site, Value, Values};
+use crate::interface::Input;
 
-/// An input that has a column in the matrix.
+/// A number that has a column in the matrix: an input, or its element at a position in C order.
 #[derive(Clone, Copy)]
 pub(crate) struct Unknown {
-    pub input: u32,
+    pub input: usize,
+    pub position: usize,
+}
+
+/// An output, which has a row in the matrix for each of its numbers.
+pub(crate) struct Rows {
+    pub count: usize,
+    pub kind: Kind,
     pub is_complex: bool,
 }
 
@@ -25,19 +36,19 @@ pub(crate) struct Sparsity {
     pub is_complex: bool,
 }
 
-/// Replaces the outputs, which are numbers, with a `Diff` for each part of each stored entry. The
+/// Replaces the outputs with a `Diff` for each part of each stored entry. The
 /// plan that found the entries also serves to resolve them.
 pub(super) fn add_entries(
     graph: &mut Graph,
-    unknowns: &[Unknown],
+    rows: &[Rows],
+    (inputs, unknowns): (&[Input], &[Unknown]),
     node_limit: usize,
 ) -> Result<(Sparsity, Request, Plan)> {
-    let parts_of = |outcome| if let Outcome::Parts(parts) = outcome { parts } else { Values::new() };
-    let outputs: Vec<Values> = std::mem::take(&mut graph.outputs).into_iter().map(parts_of).collect();
-    let is_complex =
-        outputs.iter().any(|parts| parts.len() == 2) || unknowns.iter().any(|unknown| unknown.is_complex);
+    let outputs = numbers(graph, rows);
+    let is_complex = outputs.iter().any(|parts| parts.len() == 2)
+        || unknowns.iter().any(|unknown| inputs[unknown.input].ty.number().is_complex());
     let mut request = Request {
-        variables: variables(graph, unknowns),
+        variables: variables(graph, inputs, unknowns),
         targets: outputs.iter().flatten().copied().collect(),
         ..Request::default()
     };
@@ -78,20 +89,56 @@ pub(super) fn add_entries(
     ))
 }
 
-/// The leaves of each unknown. One that the graph does not read gets a leaf which nothing uses.
-fn variables(graph: &mut Graph, unknowns: &[Unknown]) -> Vec<Variable> {
+/// Takes the graph's outputs, and gives the parts of each of their numbers.
+fn numbers(graph: &mut Graph, rows: &[Rows]) -> Vec<Values> {
+    let mut numbers = Vec::new();
+    for (outcome, &Rows { count, kind, is_complex }) in
+        std::mem::take(&mut graph.outputs).into_iter().zip(rows)
+    {
+        let width = 1 + usize::from(is_complex);
+        let mut load = |array, word: usize| {
+            let word = push(graph, Op::Const(word as u64), Kind::Int, Values::new());
+            push(graph, Op::Load(array), kind, smallvec![word])
+        };
+        let parts = match outcome {
+            Outcome::Array(array) => (0..count * width).map(|word| load(array, word)).collect(),
+            outcome => Values::from(outcome.parts()),
+        };
+        numbers.extend(parts.chunks(width).map(Values::from));
+    }
+    numbers
+}
+
+/// The nodes of each unknown. One that the graph does not read gets a leaf which nothing uses.
+fn variables(graph: &mut Graph, inputs: &[Input], unknowns: &[Unknown]) -> Vec<Variable> {
     let leaf = |(value, node): (Value, &Node)| match node.op {
         Op::Column { input, part } | Op::Parameter { input, part } => Some(((input, part), value)),
         _ => None,
     };
     let leaves: FxHashMap<(u32, u32), Value> = graph.iter().filter_map(leaf).collect();
-    let mut variable = |&Unknown { input, is_complex }: &Unknown| {
-        let mut part = |part: u32| {
-            let unread = || push(graph, Op::Parameter { input, part }, Kind::Float, Values::new());
-            leaves.get(&(input, part)).copied().unwrap_or_else(unread)
+    let readers = Readers::new(graph);
+    let mut variable = |&Unknown { input, position }: &Unknown| {
+        let (own, input) = (&inputs[input], input as u32);
+        let (kind, is_complex) = (own.ty.kind(), own.ty.number().is_complex());
+        let mut part = |part: u8| {
+            if own.is_listed || own.ty.is_number() {
+                let part = ((position as u32) << u8::from(is_complex)) + u32::from(part);
+                let unread = || push(graph, Op::Parameter { input, part }, kind, Values::new());
+                return leaves.get(&(input, part)).copied().unwrap_or_else(unread);
+            }
+            let start = if own.is_parameter {
+                Op::Measure(input, Measure::Start)
+            } else {
+                Op::Column { input, part: 0 }
+            };
+            let mut args: Values = smallvec![push(graph, start, Kind::Int, Values::new())];
+            for index in index_at(position, &own.shape.iter().flatten().copied().collect::<Vec<_>>()) {
+                args.push(push(graph, Op::Const((index as f64).to_bits()), Kind::Float, Values::new()));
+            }
+            push(graph, Op::Element { input, part }, kind, args)
         };
-        let parts = (0..=u32::from(is_complex)).map(&mut part).collect();
-        Variable { parts, site: Site::default(), targets: None }
+        let parts = (0..=u8::from(is_complex)).map(&mut part).collect();
+        Variable::new(graph, &readers, parts, Site::default())
     };
     unknowns.iter().map(&mut variable).collect()
 }

@@ -9,7 +9,7 @@ use super::tangent::Tangent;
 use crate::error::{Error, ErrorKind, Result};
 use crate::graph::ir::expr::{Mask, Parts, Real};
 use crate::graph::passes::rewrite::Rewriter;
-use crate::graph::{Builder, HostOp, Kind, Node, Op, Routine, Site, Value};
+use crate::graph::{Builder, Graph, HostOp, Kind, Node, Op, Routine, Site, Value};
 use crate::interface::{HostSignature, Type};
 
 /// How a node changes with its operands: by the sum of the terms, over the divisor.
@@ -237,12 +237,23 @@ fn missing_partial(host: &HostSignature, position: usize) -> Error {
     Error::new(ErrorKind::Type, message)
 }
 
+/// The place of a node that has no complex derivative, if it is one.
+pub(super) fn analytic_break(graph: &Graph, node: &Node) -> Option<Site> {
+    match node.op {
+        Op::NotAnalytic(site) => Some(site),
+        Op::Host(HostOp::Function(host), site) if graph.hosts[host as usize].result != Type::Complex => {
+            Some(site)
+        }
+        _ => None,
+    }
+}
+
 pub(super) fn not_analytic(site: Site, asker: Site) -> Error {
     let error = Error::new(ErrorKind::Type, "this has no complex derivative").at(site);
     asked_at(error, asker).help("make the complex value from two scalar inputs, and differentiate by those")
 }
 
-fn asked_at(error: Error, asker: Site) -> Error {
+pub(super) fn asked_at(error: Error, asker: Site) -> Error {
     // A derivative that the caller asks for has no place in the text.
     if asker == Site::default() { error } else { error.label(asker, "a derivative is taken here") }
 }

@@ -166,7 +166,8 @@ impl<'a> Planner<'a> {
         let mut plan = self.blank_plan();
         let Flow { users, operands, .. } = self.flow;
         for (position, variable) in (0..).zip(&self.request.variables) {
-            let mut between = users.run(variable.vertices(), |vertex| self.active[vertex], allowance)?;
+            let is_open = |vertex: usize| self.active[vertex] && variable.can_change(self.graph, vertex);
+            let mut between = users.run(variable.vertices(), is_open, allowance)?;
             if let Some(targets) = &variable.targets {
                 // It follows only edges that have just been paid for.
                 let paid = &mut Budget { steps: usize::MAX };
@@ -201,7 +202,8 @@ impl<'a> Planner<'a> {
 
         let mut users = Search::new(vertex_count(self.graph), shortcuts.iter().copied());
         for (position, variable) in (0..).zip(&self.request.variables) {
-            let reached = users.run(variable.vertices(), |vertex| active[vertex], allowance)?;
+            let is_open = |vertex: usize| active[vertex] && variable.can_change(self.graph, vertex);
+            let reached = users.run(variable.vertices(), is_open, allowance)?;
             reached.into_iter().for_each(|vertex| plan.wanted[vertex].push(position));
         }
         Ok(plan)
@@ -218,7 +220,7 @@ impl<'a> Planner<'a> {
                     let host = &self.graph.hosts[function as usize];
                     host.result != Type::Handle && !host.parameters.contains(&Type::Handle)
                 }
-                Op::Carry | Op::Exit | Op::Load(_) => false,
+                Op::Carry | Op::Exit | Op::Load(_) | Op::Element { .. } | Op::Variable => false,
                 op => node.kind.is_float() && !op.is_leaf(),
             };
         }

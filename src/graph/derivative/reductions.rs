@@ -1,8 +1,9 @@
 //! The derivatives of reductions over rows. A column moves by the same amount in every row.
 
-use smallvec::smallvec;
+use smallvec::{SmallVec, smallvec};
 
 use super::chain::times;
+use super::tangent::Tangent;
 use crate::graph::ir::expr::{Mask, Parts, Real};
 use crate::graph::passes::rewrite::Rewriter;
 use crate::graph::{CallId, Kind, Node, Op, Reduction, Site, Values};
@@ -67,6 +68,42 @@ pub(super) fn slopes<'g>(
             multiply(results, &each(&quotient(slopes, values), |_, rate| domain.sum(rate)))
         }
     }
+}
+
+/// The other way round: the adjoints of `values` in one row, from the `totals` of the results.
+pub(super) fn adjoints<'g>(
+    reduction: Reduction,
+    domain: Domain<'g>,
+    values: &[Real<'g>],
+    results: &[Real<'g>],
+    totals: &[Tangent<'g>],
+) -> SmallVec<[Tangent<'g>; 2]> {
+    let (value, result) = (values[0], results[0]);
+    let share = |part: usize, factor: Real<'g>| totals[part].map(|total| times(total, factor));
+    let shared_by = |is_among: Mask<'g>| {
+        let count = domain.sum(is_among.select(1.0, 0.0));
+        totals[0].map(|total| total / count)
+    };
+    let all = value.builder.mask(true);
+    let adjoints: SmallVec<[Tangent<'g>; 2]> = match reduction {
+        Reduction::ArgMin | Reduction::ArgMax => unreachable!("no change travels through a position"),
+        Reduction::Sum => smallvec![totals[0]],
+        Reduction::Mean => smallvec![shared_by(all)],
+        Reduction::Variance => {
+            smallvec![shared_by(all).map(|each| times(2.0 * each, value - domain.mean(value)))]
+        }
+        Reduction::Min | Reduction::Max => {
+            let (wins, is_lost) = (value.eq(result), result.is_nan());
+            smallvec![shared_by(wins).map(|each| is_lost.select(result, each)).only_where(wins | is_lost)]
+        }
+        Reduction::Product => smallvec![share(0, result / value)],
+        Reduction::ComplexProduct => {
+            let others = quotient(results, values);
+            let (re, im) = (others[0], others[1]);
+            smallvec![share(0, re).plus(share(1, im)), share(0, -im).plus(share(1, re))]
+        }
+    };
+    adjoints.into_iter().map(|adjoint| adjoint.only_where(domain.is_counted)).collect()
 }
 
 /// A product over rows, in a form whose derivatives up to `order` are right where rows are zero.

@@ -18,11 +18,8 @@ pub(super) struct Shadows {
 impl Shadows {
     pub fn new(graph: &Graph, plan: &Plan, builder: &Builder) -> Self {
         let mut shadows = Self::default();
-        for (array, storage) in (0..).map(ArrayId).zip(&graph.arrays) {
-            for variable in plan.for_array(array) {
-                let pair = [(); 2].map(|()| builder.add_array(storage.clone()));
-                shadows.arrays.insert((array, variable), pair);
-            }
+        for array in (0..graph.arrays.len() as u32).map(ArrayId) {
+            plan.for_array(array).for_each(|variable| shadows.add(builder, array, variable));
         }
         let mut seen = FxHashSet::default();
         for node in &graph.nodes {
@@ -35,6 +32,10 @@ impl Shadows {
             }
         }
         shadows
+    }
+
+    pub fn add(&mut self, builder: &Builder, array: ArrayId, variable: usize) {
+        self.arrays.insert((array, variable), [(); 2].map(|()| builder.add_array(builder.storage(array))));
     }
 
     pub fn clear(&self, builder: &Builder, array: ArrayId, variable: usize) {

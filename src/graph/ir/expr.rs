@@ -123,7 +123,7 @@ macro_rules! binary {
 }
 
 /// 2^52: the low bits of its sum with a whole number below it are that number.
-const INTEGER_SHIFT: f64 = 4_503_599_627_370_496.0;
+pub(crate) const INTEGER_SHIFT: f64 = 4_503_599_627_370_496.0;
 
 impl<'g> Real<'g> {
     unary!(sqrt Sqrt -> Real, abs Abs -> Real, floor Floor -> Real, ceil Ceil -> Real,

@@ -40,7 +40,9 @@ pub(crate) use axes::Axes;
 pub(crate) use builder::Builder;
 pub(crate) use caller_arrays::{Addition, Fetched, Measure, Sink};
 pub(crate) use kind::Kind;
-pub(crate) use op::{CallId, Fault, HostOp, LookupTable, NameId, Op, Reduction, Routine, SlowPath, Static};
+pub(crate) use op::{
+    CallId, Fault, HostOp, LookupTable, NameId, Op, Pullback, Reduction, Routine, SlowPath, Static,
+};
 
 /// The result of a node, which is also its position in the graph.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -115,8 +115,15 @@ pub(crate) enum Op {
     /// One result of a `Call`, `Repair`, `Host` or `Reduce`.
     Part(u8),
     /// `(y, x)`, or `(y, real(x), imag(x))` for a complex input: the derivative of `y` along the
-    /// real axis of `x`, where `x` is a `Column` or a `Parameter`.
+    /// real axis of `x`, where `x` is a `Column`, a `Parameter`, a `Variable` or an `Element` at constant indices.
     Diff(Site),
+    /// `(value)`: the same number, as one that a `jacobian` differentiates by.
+    Variable,
+    /// `(y, place, indices…)`: adds the derivative of `y` by each element of an input in memory to an array, which
+    /// holds such derivatives for all elements of a target. `y` is the one at `place` in C order, and at `indices`.
+    Gradient(Pullback, Site),
+    /// As `Diff` by a column, but each element of the column moves alone, also through reductions.
+    Slope,
     /// `(value, sources…)`: `value`, which has no complex derivative with respect to the sources.
     NotAnalytic(Site),
     /// The chain rule's `a*b` and `a/b`, in which an exact zero wins over an infinity.
@@ -194,6 +201,16 @@ impl Op {
             || matches!(self, Lt | Le | Eq | Alarm | IntEq | IntLt | And | Or | Xor | Not | Select)
     }
 
+    /// The array that it changes.
+    pub fn written(self) -> Option<ArrayId> {
+        match self {
+            Op::Store(array) | Op::Clear(array) | Op::Gradient(Pullback { into: array, .. }, _) => {
+                Some(array)
+            }
+            _ => None,
+        }
+    }
+
     /// Whether a row can end in an error here.
     pub fn can_fail(self) -> bool {
         matches!(self, Op::Host(..) | Op::Check(..) | Op::Step(_) | Op::Accumulate(..) | Op::Deposit(..))
@@ -222,6 +239,18 @@ impl Op {
     pub fn worst_cost(self) -> u32 {
         if let Op::Repair(slow) = self { slow.cost } else { self.cost() }
     }
+}
+
+/// What a `Gradient` differentiates by, and where its results go.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Pullback {
+    pub input: u32,
+    pub into: ArrayId,
+    /// Whether the elements of that array are complex, and which part of them it fills.
+    pub is_complex: bool,
+    pub part: u8,
+    /// The input is a row array, and each row's moves alone, as for `Slope`.
+    pub moves_alone: bool,
 }
 
 /// Constants that a function picks from. The length is a power of two; up to 16 fit in registers.

@@ -80,6 +80,7 @@ fn mnemonic(op: Op, kind: Kind) -> String {
         Op::Check(fault, _) => format!("check {fault:?}").to_lowercase(),
         Op::Step(_) => "step".into(),
         Op::Diff(_) => "diff".into(),
+        Op::Gradient(it, _) => format!("gradient by {} into a{}", it.input, it.into.0),
         Op::NotAnalytic(_) => "notanalytic".into(),
         _ => format!("{op:?}").to_lowercase(),
     }

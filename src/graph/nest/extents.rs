@@ -14,11 +14,14 @@
 //! It reads the graph as it was lowered. A derivative or an optimisation may drop an operand, and must
 //! not change a shape by that.
 
+use rustc_hash::FxHashMap;
+
+use super::gatherings::{Gathering, Onto};
 use crate::array::shape::{AxisSet, all_axes, axes_of};
 use crate::error::{Error, ErrorKind, Result};
 use crate::graph::passes::dead_code::live_nodes;
 use crate::graph::passes::dependence::{Control, Level, spread};
-use crate::graph::{Axes, CallId, Graph, Op, Outcome, Site, Values};
+use crate::graph::{ArrayId, Axes, CallId, Graph, Op, Outcome, Pullback, Site, Values};
 
 /// A reduction over rows as the source has it. It can be several nodes: the parts of a complex sum, and
 /// those of its derivatives.
@@ -74,6 +77,8 @@ pub(crate) struct ShapeRules {
     graph: Graph,
     /// Each call that matters, with its place in the source.
     calls: Vec<Option<(ReductionCall, Site)>>,
+    /// The calls that derivatives have added, which are numbered after those.
+    gatherings: Vec<(Gathering, Site)>,
     /// For each output, the one of `graph` whose shape it has.
     outputs: Vec<(usize, Dependence)>,
     pub is_reduction: bool,
@@ -107,6 +112,7 @@ impl ShapeRules {
             Op::Host(call, _) if graph.is_impure(call) => Dependence { on_row: true, ..reached },
             Op::Reduce(..) => Dependence { on_reduction: true, on_row: false },
             Op::Diff(_) => known[node.args[0].index()],
+            Op::Gradient(Pullback { moves_alone: true, .. }, _) => Dependence { on_row: true, ..reached },
             _ => reached,
         });
         let outputs: Vec<_> = of_outputs(graph, &reach).enumerate().collect();
@@ -115,6 +121,7 @@ impl ShapeRules {
         Self {
             graph: graph.clone(),
             calls,
+            gatherings: Vec::new(),
             outputs,
             is_reduction: any.on_reduction && !any.on_row && !graph.accumulates(),
         }
@@ -125,6 +132,27 @@ impl ShapeRules {
         if !self.outputs.is_empty() {
             self.outputs = like.iter().map(|&output| self.outputs[output]).collect();
         }
+    }
+
+    /// The number of a call that a derivative needs.
+    pub fn gather(&mut self, gathering: Gathering, site: Site) -> CallId {
+        let known = self.gatherings.iter().rposition(|&(other, _)| other == gathering);
+        self.gatherings.extend(known.is_none().then_some((gathering, site)));
+        CallId((self.calls.len() + known.unwrap_or(self.gatherings.len() - 1)) as u32)
+    }
+
+    /// The place of a reduction that a derivative goes back through, if there is one.
+    pub fn gathered(&self) -> Option<Site> {
+        self.gatherings.iter().find(|(gathering, _)| gathering.over.is_some()).map(|&(_, site)| site)
+    }
+
+    fn call(&self, call: CallId) -> Option<&ReductionCall> {
+        self.calls.get(call.index())?.as_ref().map(|(call, _)| call)
+    }
+
+    /// Whether a call leaves one value with no axes, whatever the data is.
+    pub fn covers_all_axes(&self, call: CallId) -> bool {
+        self.call(call).is_some_and(|call| call.axes == Axes::ALL && !call.keeps_dimensions)
     }
 
     pub fn dependence(&self, output: usize) -> Dependence {
@@ -142,9 +170,7 @@ impl ShapeRules {
     pub fn fingerprint(&self, call: CallId) -> u64 {
         let word =
             |call: &ReductionCall| u64::from(call.axes.from_start) << 32 | u64::from(call.axes.from_end);
-        self.calls[call.index()]
-            .as_ref()
-            .map_or(0, |(call, _)| word(call).rotate_left(call.keeps_dimensions.into()))
+        self.call(call).map_or(0, |call| word(call).rotate_left(call.keeps_dimensions.into()))
     }
 
     pub fn names_axes(&self) -> bool {
@@ -157,7 +183,7 @@ impl ShapeRules {
             Some((call, site)) => call.axes.resolve(ndim).map_err(|message| misshapen(message, *site)),
             None => Ok(0),
         };
-        self.calls.iter().map(resolve).collect()
+        self.calls.iter().map(resolve).chain(self.gatherings.iter().map(|_| Ok(0))).collect()
     }
 
     /// `long` has the axes whose length is not 1. An input that is not an array has no axes.
@@ -183,6 +209,10 @@ impl ShapeRules {
                     Extent { own, origin: has, call: Some(id), clash: None, reads_array: true }
                 }
                 Op::Diff(_) => known[node.args[0].index()],
+                Op::Slope => known[node.args[0].index()].beside(known[node.args[1].index()].own),
+                Op::Gradient(Pullback { input, moves_alone: true, .. }, _) => {
+                    reached.beside(inputs[input as usize])
+                }
                 _ => reached,
             });
 
@@ -195,6 +225,8 @@ impl ShapeRules {
             *domain = Domain { axes: argument.own.varies, reduced: argument.own.varies & named };
             free &= !named & (domain.axes | !long);
         }
+        self.add_gatherings(&mut domains, &extents, inputs)?;
+        free = if self.gathered().is_some() { 0 } else { free };
         let results: Vec<Extent> = of_outputs(&self.graph, &extents).collect();
         let mut own = vec![None; outputs];
         for (own, &(like, _)) in own.iter_mut().zip(&self.outputs).filter(|(_, (_, it))| it.on_reduction) {
@@ -205,6 +237,34 @@ impl ShapeRules {
         let others = own.iter().flatten().copied().reduce(union).filter(|_| self.is_reduction);
         let outputs = own.into_iter().map(|own| own.or(others).unwrap_or(common)).collect();
         Ok(Extents { domains, outputs, free })
+    }
+
+    fn add_gatherings(
+        &self,
+        domains: &mut Vec<Domain>,
+        extents: &[Extent],
+        inputs: &[OwnAxes],
+    ) -> Result<()> {
+        let mut targets = FxHashMap::<Option<ArrayId>, Extent>::default();
+        for node in self.graph.nodes.iter().filter(|node| matches!(node.op, Op::Slope | Op::Gradient(..))) {
+            let target = targets.entry(node.op.written()).or_default();
+            *target = target.join(extents[node.args[0].index()]);
+        }
+        for &(gathering, site) in &self.gatherings {
+            let (target, over) =
+                (targets[&gathering.result].own, gathering.over.map(|call| domains[call.index()]));
+            let onto = match gathering.onto {
+                Onto::Result(call) => domains[call.index()].kept(),
+                Onto::Column(input) | Onto::RowArray(input) => inputs[input as usize].varies,
+                Onto::Output => 0,
+            };
+            let over = over.map_or([0; 2], |domain| [domain.axes, domain.reduced]);
+            let (axes, reduced) = gathering
+                .domain([target.has, target.varies], over, onto)
+                .map_err(|(message, help)| misshapen(message.into(), site).help(help))?;
+            domains.push(Domain { axes, reduced });
+        }
+        Ok(())
     }
 
     fn check_lined_up(&self, extent: Extent) -> Result<()> {
@@ -224,7 +284,7 @@ fn of_outputs<'a, T: Level>(graph: &'a Graph, known: &'a [T]) -> impl Iterator<I
         Outcome::Parts(parts) => parts.iter().fold(T::default(), |all, part| all.join(known[part.index()])),
         Outcome::Array(array) => graph
             .iter()
-            .filter(|(_, node)| node.op == Op::Store(*array))
+            .filter(|(_, node)| node.op.written() == Some(*array))
             .fold(T::default(), |all, (store, _)| all.join(known[store.index()])),
         Outcome::Sums => T::default(),
     })
@@ -280,6 +340,14 @@ fn misshapen(message: String, site: Site) -> Error {
 impl Level for Dependence {
     fn join(self, other: Self) -> Self {
         Self { on_reduction: self.on_reduction | other.on_reduction, on_row: self.on_row | other.on_row }
+    }
+}
+
+impl Extent {
+    /// With the axes of an input as well, each in its place.
+    fn beside(self, input: OwnAxes) -> Self {
+        let own = OwnAxes { has: self.own.has | input.has, varies: self.own.varies | input.varies };
+        Self { own, origin: own.has, ..self }
     }
 }
 

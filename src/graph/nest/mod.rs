@@ -7,6 +7,7 @@ pub(crate) mod columns;
 pub(crate) mod extents;
 pub(crate) mod fold;
 pub(crate) mod fold_graphs;
+pub(crate) mod gatherings;
 pub(crate) mod passes;
 pub(crate) mod pattern;
 pub(crate) mod reductions;

@@ -56,6 +56,12 @@ pub(crate) struct Rounds {
 
 impl Rounds {
     pub fn new(graph: &Graph, rules: &ShapeRules, ndim: usize, cut: AxisSet) -> Result<Self> {
+        if let Some(site) = rules.gathered().filter(|_| cut != 0) {
+            let message = "a derivative goes back through this reduction, so the data cannot come in parts";
+            return Err(Error::new(ErrorKind::Argument, message)
+                .at(site)
+                .help("give all the rows in one batch"));
+        }
         let is_global: Vec<bool> = rules.named_axes(ndim)?.iter().map(|named| named & cut != 0).collect();
         if !is_global.contains(&true) {
             return Ok(Self { count: 0, is_global });

@@ -35,7 +35,9 @@ pub(crate) fn live_nodes(graph: &Graph, counts: impl Fn(Value) -> bool) -> Vec<b
             Op::Load(array) | Op::Host(HostOp::Cursor { array, .. }, _) => {
                 needs(at, count + array.0 as usize)
             }
-            Op::Store(array) | Op::Clear(array) if counts(value) => needs(count + array.0 as usize, at),
+            op if let Some(array) = op.written().filter(|_| counts(value)) => {
+                needs(count + array.0 as usize, at)
+            }
             _ => {}
         }
         if is_effect(graph, node) && counts(value) {

@@ -121,7 +121,7 @@ impl<T: Level, F: Fn(&Node, T, &[T]) -> T> Spread<'_, T, F> {
         let mut reached = args.iter().map(|arg| self.levels[arg.index()]).fold(floor, T::join);
         let controlling = match (self.control, node.op) {
             (Control::Counts, _) => &self.regions[self.regions.len().saturating_sub(1)..],
-            (Control::OverStores, Op::Store(_) | Op::Clear(_)) => &self.regions,
+            (Control::OverStores, op) if op.written().is_some() => &self.regions,
             _ => &[],
         };
         reached = controlling.iter().map(|region| self.levels[region.index()]).fold(reached, T::join);
@@ -131,7 +131,7 @@ impl<T: Level, F: Fn(&Node, T, &[T]) -> T> Spread<'_, T, F> {
         let level = self.levels[at].join((self.level)(node, reached, &self.levels));
         self.levels[at] = level;
         let earlier = match node.op {
-            Op::Store(array) | Op::Clear(array) => &mut self.arrays[array.0 as usize],
+            op if let Some(array) = op.written() => &mut self.arrays[array.0 as usize],
             Op::Next => &mut self.levels[node.args[0].index()],
             Op::While => &mut self.levels[self.regions.last().expect("a loop is open").index()],
             Op::If | Op::Loop => return self.regions.push(Value(at as u32)),

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::graph::ir::expr::{Parts, Real};
 use crate::graph::{Builder, Graph, Kind, Node, Op, Outcome, Value, Values};
 
+#[derive(Clone)]
 pub(crate) struct Rewriter<'g> {
     pub old: &'g Graph,
     pub builder: &'g Builder,
