@@ -253,10 +253,16 @@ impl Input {
         self.shape.iter().try_fold(1_usize, |count, &len| count.checked_mul(len?))
     }
 
+    /// The count of real numbers in one row's value, unless it is open, or the input is a table or a handle.
+    pub(crate) fn numbers(&self) -> Option<usize> {
+        let len = self.len().filter(|_| self.ty.is_number() || self.role == Role::RowArray)?;
+        len.checked_mul(self.ty.number().slots())
+    }
+
     /// How many slots it fills in a single row's arguments.
     pub(crate) fn slots(&self) -> usize {
         match self.role {
-            Role::RowArray if self.is_listed => self.len().unwrap_or(0) * self.ty.number().slots(),
+            Role::RowArray if self.is_listed => self.numbers().unwrap_or(0),
             Role::RowArray => usize::from(!self.is_parameter),
             _ => self.ty.slots(),
         }
@@ -311,6 +317,12 @@ impl Output {
     /// The length of each own axis of an array, or `None` where it follows from the data.
     pub fn shape(&self) -> Vec<Option<usize>> {
         self.shape.iter().map(Count::constant).collect()
+    }
+
+    /// As [`Input::numbers`].
+    pub(crate) fn numbers(&self) -> Option<usize> {
+        let parts = (self.ty != Type::Handle && !self.is_shared).then(|| self.ty.number().slots());
+        self.shape.iter().try_fold(parts?, |count, len| count.checked_mul(len.constant()?))
     }
 
     /// Whether it is one array for all rows, as the derivative of a loss by a table is.

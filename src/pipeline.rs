@@ -15,6 +15,7 @@ use crate::error::Result;
 use crate::graph::derivative::{
     Setting, Sparsity, guard_zero_factors, resolve_derivatives, resolve_jacobian,
 };
+use crate::graph::passes::addresses::resolve_addresses;
 use crate::graph::passes::dead_code::eliminate_dead_code;
 use crate::graph::passes::fast_math::apply_fast_math;
 use crate::graph::passes::if_conversion::convert_ifs;
@@ -57,9 +58,11 @@ pub(crate) fn analyse_jacobian(
     Ok((finish_analysis(lowered, declarations)?, sparsity))
 }
 
-fn finish_analysis(lowered: Lowered, declarations: &Declarations) -> Result<Analysis> {
+fn finish_analysis(mut lowered: Lowered, declarations: &Declarations) -> Result<Analysis> {
     let (limit, fast) = (declarations.limits.graph_nodes, declarations.fast);
     check_array_sizes(&lowered.graph)?;
+    lowered.graph = resolve_addresses(lowered.graph, lowered.inputs.len(), limit)?;
+    lowered.rules.is_reduction &= !lowered.graph.accumulates();
     let outline = Outline { graph: lowered.graph.clone(), fast, node_limit: limit };
     let graph = expand(simplify(convert_ifs(lowered.graph, limit)?, fast, limit)?, fast, limit)?;
     Ok((Lowered { graph, ..lowered }, outline))

@@ -45,7 +45,8 @@ impl<'a> Batch<'a> {
         Self { program, run: Run::new(&program.nest, &program.recent), mistake: None }
     }
 
-    /// Binds an input to a column, to a [`View`](crate::View), or to one value for all rows.
+    /// Binds an input to a column, to a [`View`](crate::View), or to one value for all rows. The last axes of
+    /// a row array's view are its own, and a table's view is read where it lies.
     #[inline(always)]
     pub fn input(&mut self, input: impl Key, data: impl Into<InputData<'a>>) -> &mut Self {
         // Data that no panic has to drop stays in registers.
@@ -65,6 +66,15 @@ impl<'a> Batch<'a> {
         match self.find_output(&output) {
             Some(output) => self.run.bindings.bind_output(output, ManuallyDrop::into_inner(data)),
             None => drop(ManuallyDrop::into_inner(data)),
+        }
+        self
+    }
+
+    /// Binds an [accumulator](crate::Role::Accumulator), to which each run adds. Its elements may be of any numeric
+    /// type. The additions are made in the C order of the rows, at any width and on any count of threads.
+    pub fn accumulator(&mut self, input: impl Key, data: impl Into<OutputData<'a>>) -> &mut Self {
+        if let Some(input) = self.find_input(&input) {
+            self.run.bindings.bind_accumulator(input, data.into());
         }
         self
     }
@@ -125,8 +135,7 @@ impl<'a> Batch<'a> {
         if let Some(mistake) = &self.mistake {
             return Err(mistake.clone());
         }
-        let (outline, length) = self.run.outline().map_err(|error| self.program.locate(error))?;
-        Ok(Shapes::new(outline, length))
+        self.run.shapes().map_err(|error| self.program.locate(error))
     }
 
     /// Makes it an error if an output could overwrite an input before that is read. By default the

@@ -21,12 +21,14 @@ impl Program {
         if self.engine.number_slots != Some([arguments.len(), results.len()]) {
             return Err(self.engine.wrong_numbers(arguments.len(), results.len()));
         }
-        let inputs = self.inputs().iter().flat_map(|input| each_slot(input.name(), input.ty()));
+        let inputs =
+            self.inputs().iter().flat_map(|input| each_slot(input.name(), input.ty(), input.numbers()));
         let slots = inputs.zip(arguments).map(|(input, &number)| to_slot(input, number));
         let slots: SmallVec<[f64; 16]> = slots.collect::<Result<_>>()?;
         let mut given: SmallVec<[f64; 16]> = smallvec![0.0; results.len()];
         self.engine.call_numbers_until(&slots, &mut given, stop).map_err(|error| self.locate(error))?;
-        let outputs = self.outputs().iter().flat_map(|output| each_slot(output.name(), output.ty()));
+        let outputs =
+            self.outputs().iter().flat_map(|output| each_slot(output.name(), output.ty(), output.numbers()));
         for ((output, slot), result) in outputs.zip(given).zip(results) {
             *result = from_slot(output, slot)?;
         }
@@ -34,8 +36,8 @@ impl Program {
     }
 }
 
-fn each_slot(name: &str, ty: Type) -> impl Iterator<Item = (&str, Type)> {
-    std::iter::repeat_n((name, ty), ty.slots())
+fn each_slot(name: &str, ty: Type, count: Option<usize>) -> impl Iterator<Item = (&str, Type)> {
+    std::iter::repeat_n((name, ty.number()), count.unwrap_or(0))
 }
 
 fn to_slot((name, ty): (&str, Type), number: f64) -> Result<f64> {

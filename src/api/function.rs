@@ -7,7 +7,7 @@ use num_complex::{Complex32, Complex64};
 
 use super::Program;
 use crate::error::{Error, ErrorKind, Result, clipped};
-use crate::interface::{Input, Output, Type};
+use crate::interface::Type;
 use crate::runtime::call::direct::Direct;
 
 /// A program as a function of Rust values, for inner loops. A call allocates nothing, and for a
@@ -30,9 +30,15 @@ pub struct Function<Arguments, Results> {
 
 impl<Arguments: Numbers, Results: Numbers> Function<Arguments, Results> {
     pub(super) fn new(program: &Program) -> Result<Self> {
-        check_types("inputs", program.inputs().iter().map(Input::ty).collect(), Arguments::types())?;
-        check_types("outputs", program.outputs().iter().map(Output::ty).collect(), Results::types())?;
-        let direct = if Direct::takes(Arguments::LEN) { Direct::new(&program.engine)? } else { None };
+        let each = |ty: Type, count: Option<usize>| match count {
+            Some(count) => vec![ty.number(); count / ty.number().slots()],
+            None => vec![ty],
+        };
+        let inputs = program.inputs().iter().flat_map(|input| each(input.ty(), input.numbers()));
+        check_types("inputs", inputs.collect(), Arguments::types())?;
+        let outputs = program.outputs().iter().flat_map(|output| each(output.ty(), output.numbers()));
+        check_types("outputs", outputs.collect(), Results::types())?;
+        let direct = Direct::new(&program.engine)?;
         if direct.is_none() {
             program.engine.prepare_single()?;
         }
@@ -42,29 +48,47 @@ impl<Arguments: Numbers, Results: Numbers> Function<Arguments, Results> {
     /// It can fail only if the program has indices, loops, `interp` or host functions.
     #[inline(always)]
     pub fn call(&self, arguments: Arguments) -> Result<Results> {
-        let mut results = Results::blank();
-        match &self.direct {
-            Some(direct)
-                if direct.call(
-                    &arguments.to_slots().as_ref()[..Arguments::LEN],
-                    &mut results.as_mut()[..Results::LEN],
-                ) =>
-            {
-                Ok(Results::from_slots(results.as_ref()))
-            }
-            _ => self.call_in_memory(arguments),
-        }
+        with_slots(arguments, |arguments, results| match &self.direct {
+            Some(direct) => direct.call(arguments, results).then_some(()).ok_or(()),
+            None => Err(()),
+        })
+        .or_else(|()| self.call_in_memory(arguments))
     }
 
     #[inline(never)]
     fn call_in_memory(&self, arguments: Arguments) -> Result<Results> {
-        let mut results = Results::blank();
-        let outcome = self.program.engine.call_numbers(
-            &arguments.to_slots().as_ref()[..Arguments::LEN],
-            &mut results.as_mut()[..Results::LEN],
-        );
-        outcome.map_err(|error| self.program.locate(error))?;
-        Ok(Results::from_slots(results.as_ref()))
+        with_slots(arguments, |arguments, results| self.program.engine.call_numbers(arguments, results))
+            .map_err(|error| self.program.locate(error))
+    }
+}
+
+/// Makes a call with the numbers in slots. Their counts are constants, so one arm is all that is left of this.
+#[inline(always)]
+fn with_slots<Arguments: Numbers, Results: Numbers, E>(
+    arguments: Arguments,
+    call: impl FnOnce(&[f64], &mut [f64]) -> Result<(), E>,
+) -> Result<Results, E> {
+    #[inline(always)]
+    fn within<Arguments: Numbers, Results: Numbers, E>(
+        room: &mut [f64],
+        arguments: Arguments,
+        call: impl FnOnce(&[f64], &mut [f64]) -> Result<(), E>,
+    ) -> Result<Results, E> {
+        let (slots, results) = room[..Arguments::LEN + Results::LEN].split_at_mut(Arguments::LEN);
+        arguments.write(slots);
+        call(slots, results).map(|()| Results::read(results))
+    }
+    macro_rules! rooms {
+        ($($room:literal)*) => {
+            match Arguments::LEN + Results::LEN {
+                $(..=$room => within(&mut [0.0; $room], arguments, call),)*
+                len => within(&mut vec![0.0; len], arguments, call),
+            }
+        };
+    }
+    #[allow(clippy::match_overlapping_arm)]
+    {
+        rooms!(2 4 8 12 16 24 32 48 64 128 256 1024 4096)
     }
 }
 
@@ -88,34 +112,30 @@ fn check_types(role: &str, wanted: Vec<Type>, given: Vec<Type>) -> Result<()> {
     ))
 }
 
-/// The arguments or the results of a [`Function`]: an `f64`, a [`Complex64`], a tuple of up to
-/// twelve of those, or an array of `f64`. For a typed program there are also `bool`, `i32`, `i64`,
-/// `f32` and [`Complex32`], and arrays of the first four. It cannot be implemented outside numlift.
+/// The arguments or the results of a [`Function`]: an `f64`, a [`Complex64`], and arrays and tuples of up to twelve of
+/// those, which may be nested. A row array is its elements in C order, as in `([[f64; 3]; 3], [f64; 3])`. For a typed
+/// program there are also `bool`, `i32`, `i64`, `f32` and [`Complex32`]. It cannot be implemented outside numlift.
 pub trait Numbers: sealed::Numbers {}
 
 impl<T: sealed::Numbers> Numbers for T {}
 
 mod sealed {
     pub trait Numbers: Copy {
-        /// An array of `LEN` places or more.
-        type Slots: AsRef<[f64]> + AsMut<[f64]>;
+        /// The count of its slots.
         const LEN: usize;
         fn types() -> Vec<super::Type>;
-        fn blank() -> Self::Slots;
-        fn to_slots(self) -> Self::Slots;
-        fn from_slots(slots: &[f64]) -> Self;
+        /// Fills the first slots.
+        fn write(self, slots: &mut [f64]);
+        fn read(slots: &[f64]) -> Self;
     }
-
-    pub trait Number: Numbers {}
 }
 
 macro_rules! numbers {
     (
-        [$($generics:tt)*] $ty:ty, room: $room:expr, len: $len:expr, types: $types:expr,
-        |$value:pat_param| $to_slots:expr, |$slots:pat_param| $from_slots:expr
+        [$($generics:tt)*] $ty:ty, len: $len:expr, types: $types:expr,
+        |$value:pat_param, $written:pat_param| $write:expr, |$slots:pat_param| $read:expr
     ) => {
         impl<$($generics)*> sealed::Numbers for $ty {
-            type Slots = [f64; $room];
             const LEN: usize = $len;
 
             fn types() -> Vec<Type> {
@@ -123,82 +143,66 @@ macro_rules! numbers {
             }
 
             #[inline(always)]
-            fn blank() -> Self::Slots {
-                [0.0; $room]
-            }
-
-            #[inline(always)]
-            fn to_slots(self) -> Self::Slots {
+            fn write(self, $written: &mut [f64]) {
                 let $value = self;
-                $to_slots
+                $write
             }
 
             #[inline(always)]
-            fn from_slots($slots: &[f64]) -> Self {
-                $from_slots
+            fn read($slots: &[f64]) -> Self {
+                $read
             }
         }
     };
 }
 
-numbers!([] (), room: 0, len: 0, types: Vec::new(), |()| [], |_| {});
-numbers!([] f64, room: 1, len: 1, types: vec![Type::Scalar], |x| [x], |slots| slots[0]);
-numbers!([] Complex64, room: 2, len: 2, types: vec![Type::Complex], |z| [z.re, z.im], |slots| Self::new(slots[0], slots[1]));
-numbers!([const N: usize] [f64; N], room: N, len: N, types: vec![Type::Scalar; N], |all| all, |slots| std::array::from_fn(|slot| slots[slot]));
+numbers!([] (), len: 0, types: Vec::new(), |(), _| {}, |_| {});
+numbers!([T: sealed::Numbers, const N: usize] [T; N], len: N * T::LEN, types: T::types().repeat(N),
+    |all, slots| (0..N).for_each(|at| all[at].write(&mut slots[at * T::LEN..])),
+    |slots| std::array::from_fn(|at| T::read(&slots[at * T::LEN..])));
 
-impl sealed::Number for f64 {}
-impl sealed::Number for Complex64 {}
-impl sealed::Number for Complex32 {}
-
-/// A typed program's real numbers, whose slots hold their bits.
-macro_rules! typed_numbers {
+/// The slot of a real number holds its bits.
+macro_rules! real_numbers {
     ($($ty:ty: $variant:ident, |$value:ident| $to_bits:expr, |$bits:ident| $from_bits:expr;)*) => {$(
-        numbers!([] $ty, room: 1, len: 1, types: vec![Type::$variant],
-            |$value| [f64::from_bits($to_bits)],
+        numbers!([] $ty, len: 1, types: vec![Type::$variant],
+            |$value, slots| slots[0] = f64::from_bits($to_bits),
             |slots| { let $bits = slots[0].to_bits(); $from_bits });
-        numbers!([const N: usize] [$ty; N], room: N, len: N, types: vec![Type::$variant; N],
-            |all| all.map(|number| number.to_slots()[0]),
-            |slots| std::array::from_fn(|slot| <$ty>::from_slots(&slots[slot..])));
-        impl sealed::Number for $ty {}
     )*};
 }
 
-typed_numbers! {
+real_numbers! {
+    f64: Scalar, |float| float.to_bits(), |bits| f64::from_bits(bits);
     bool: Bool, |holds| holds.into(), |bits| bits != 0;
     i32: Int32, |integer| integer.cast_unsigned().into(), |bits| bits as i32;
     i64: Int64, |integer| integer.cast_unsigned(), |bits| bits.cast_signed();
     f32: Float32, |float| float.to_bits().into(), |bits| f32::from_bits(bits as u32);
 }
-numbers!([] Complex32, room: 2, len: 2, types: vec![Type::Complex64], |z| [z.re, z.im].to_slots(),
-    |slots| Self::new(f32::from_slots(slots), f32::from_slots(&slots[1..])));
+numbers!([] Complex64, len: 2, types: vec![Type::Complex], |z, slots| [z.re, z.im].write(slots),
+    |slots| Self::new(slots[0], slots[1]));
+numbers!([] Complex32, len: 2, types: vec![Type::Complex64], |z, slots| [z.re, z.im].write(slots),
+    |slots| Self::new(f32::read(slots), f32::read(&slots[1..])));
 
-/// Copies a number to the front of `free`, which then starts after it.
+/// Writes to the front of `free`, which then starts after the numbers.
 #[inline(always)]
-fn put<T: sealed::Number>(free: &mut &mut [f64], number: T) {
+fn put<T: sealed::Numbers>(free: &mut &mut [f64], numbers: T) {
     let (place, rest) = std::mem::take(free).split_at_mut(T::LEN);
-    place.copy_from_slice(number.to_slots().as_ref());
+    numbers.write(place);
     *free = rest;
 }
 
 #[inline(always)]
-fn take<T: sealed::Number>(slots: &mut &[f64]) -> T {
+fn take<T: sealed::Numbers>(slots: &mut &[f64]) -> T {
     let (own, rest) = slots.split_at(T::LEN);
     *slots = rest;
-    T::from_slots(own)
+    T::read(own)
 }
 
 macro_rules! tuples {
     () => {};
     (@one $($ty:ident $name:ident)*) => {
         numbers!(
-            [$($ty: sealed::Number),*] ($($ty,)*),
-            room: 2 * [$(stringify!($name)),*].len(), len: 0 $(+ $ty::LEN)*, types: [$($ty::types()),*].concat(),
-            |($($name,)*)| {
-                let mut slots = Self::blank();
-                let mut free = &mut slots[..];
-                $(put(&mut free, $name);)*
-                slots
-            },
+            [$($ty: sealed::Numbers),*] ($($ty,)*), len: 0 $(+ $ty::LEN)*, types: [$($ty::types()),*].concat(),
+            |($($name,)*), mut slots| { $(put(&mut slots, $name);)* },
             |mut slots| ($(take::<$ty>(&mut slots),)*)
         );
     };

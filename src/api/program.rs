@@ -56,7 +56,9 @@ impl Program {
         is_typed: bool,
         variants: Option<Variants>,
     ) -> Result<Self> {
-        let Lowered { graph, inputs, outputs, has_value, variables, rules, uses, warnings, .. } = lowered;
+        let Lowered {
+            graph, inputs, outputs, has_value, variables, rules, uses, same_lengths, warnings, ..
+        } = lowered;
         let make = || {
             let (single, graph) = match needs_rows(&graph) {
                 true => (
@@ -66,7 +68,7 @@ impl Program {
                 false => (graph, None),
             };
             Ok(Nest::new(
-                Arc::new(Engine::new(single, outline, inputs, outputs, hosts, options)?),
+                Arc::new(Engine::new(single, outline, inputs, outputs, same_lengths, hosts, options)?),
                 graph,
                 rules,
                 uses,
@@ -178,6 +180,11 @@ impl Program {
     pub fn names_axes(&self) -> bool {
         self.nest.rules.names_axes()
             || self.nest.graph().nodes.iter().any(|node| matches!(node.op, Op::Place(Some(_))))
+    }
+
+    /// Whether its rows add to an accumulator, or to a [shared](Output::is_shared) output.
+    pub fn accumulates(&self) -> bool {
+        self.engine.single().deposits
     }
 
     /// Whether it draws random numbers.

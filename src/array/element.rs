@@ -53,6 +53,15 @@ impl ElementType {
         !matches!(self, Self::Float16 | Self::Float32 | Self::Float64) && !self.is_complex()
     }
 
+    /// The type of each part of a complex element, or else itself.
+    pub(crate) const fn part(self) -> Self {
+        match self {
+            Self::Complex64 => Self::Float32,
+            Self::Complex128 => Self::Float64,
+            real => real,
+        }
+    }
+
     /// Whether an element has a real and an imaginary part.
     pub const fn is_complex(self) -> bool {
         matches!(self, Self::Complex64 | Self::Complex128)

@@ -37,6 +37,16 @@ impl Dimensions {
     }
 }
 
+impl From<&[Dimension]> for Dimensions {
+    fn from(dimensions: &[Dimension]) -> Self {
+        let at = |axis| dimensions.get(axis).copied().unwrap_or(Dimension { len: 0, stride: 0 });
+        match dimensions.len() {
+            count @ ..=3 => Self::Few(count as u8, [at(0), at(1), at(2)]),
+            _ => Self::Many(dimensions.into()),
+        }
+    }
+}
+
 impl Deref for Dimensions {
     type Target = [Dimension];
 
@@ -92,6 +102,15 @@ impl Strided {
     #[inline]
     pub fn stride_along(&self, axis: usize, ndim: usize) -> isize {
         self.along(axis, ndim).map_or(0, |dimension| dimension.stride)
+    }
+
+    /// The distance of the element at a position in C order from the first.
+    pub fn offset_of(&self, mut position: usize) -> usize {
+        self.dimensions.iter().rev().fold(0, |offset: usize, &Dimension { len, stride }| {
+            let index = position % len.max(1);
+            position /= len.max(1);
+            offset.wrapping_add(index.wrapping_mul(stride as usize))
+        })
     }
 
     /// Whether it steps through two axes of a shape as through one.

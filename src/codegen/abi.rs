@@ -4,8 +4,12 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{AbiParam, Signature};
 use cranelift_codegen::isa::CallConv;
 
+use crate::array::ElementType;
+use crate::array::count::Count;
+use crate::array::strided::Strided;
 use crate::error::{Error, ErrorKind, Result};
 use crate::graph::{Fault, Graph, HostOp, Kind, LookupTable, Op, Site, SlowPath, Static, Storage};
+use crate::interface::MOST_OWN_AXES;
 use crate::limits::MOST_ARRAY_WORDS;
 
 pub(crate) const CACHE_LINE: usize = 64;
@@ -60,6 +64,11 @@ pub(crate) struct Frame {
     pub words: *const u64,
     /// The local arrays. Each element is there once for every row of a group.
     pub locals: *mut f64,
+    /// Where each local array starts, if some length is open. See `local_offsets`.
+    pub local_offsets: *const usize,
+    /// One for each input and then each output, if the program has arrays.
+    pub geometry: *const Geometry,
+    pub log: LogCursor,
     /// The number of a single row.
     pub row_number: u64,
     pub seed: u64,
@@ -67,6 +76,48 @@ pub(crate) struct Frame {
     pub first_checkpoint: u64,
     pub checkpoint: u64,
     pub loops: Loops,
+}
+
+/// The own axes of an array that a kernel reaches by address. See `Measure`.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub(crate) struct Geometry {
+    pub start: usize,
+    pub imaginary: usize,
+    pub lengths: [f64; MOST_OWN_AXES],
+    pub strides: [f64; MOST_OWN_AXES],
+    /// An output that takes the place of a local array has `lengths[0]` words, each so many bytes after the last.
+    pub word_stride: isize,
+    /// If it takes additions: the type of each part, and whether its bytes are swapped.
+    pub sums: Option<(ElementType, bool)>,
+}
+
+impl Geometry {
+    pub fn new(own: &Strided) -> Self {
+        let mut this = Self { start: own.address, imaginary: own.element.part().size(), ..Self::default() };
+        for (axis, dimension) in own.dimensions.iter().take(MOST_OWN_AXES).enumerate() {
+            (this.lengths[axis], this.strides[axis]) = (dimension.len as f64, dimension.stride as f64);
+        }
+        this
+    }
+}
+
+/// Where a kernel logs its next addition. An entry has the line, the first lane and the array's position, and from
+/// `ENTRY_HEADER` on an address for each row of the group, and then a value for each.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub(crate) struct LogCursor {
+    pub next: usize,
+    /// The last address at which an entry fits.
+    pub last: usize,
+    /// A word for each lane of a vector, which nobody reads.
+    pub idle: usize,
+}
+
+pub(crate) const ENTRY_HEADER: usize = 4;
+
+pub(crate) fn entry_words(group: usize) -> usize {
+    ENTRY_HEADER + 2 * group
 }
 
 /// The loops of a batch kernel, from the outermost, as positions among lengths or strides.
@@ -149,20 +200,26 @@ pub(crate) fn leaf_word(op: Op, graph: &Graph) -> usize {
     }
 }
 
-/// Where each local array starts, in elements, and after that where the last one ends.
-pub(crate) fn local_offsets(graph: &Graph) -> Vec<usize> {
+/// Where each local array starts, in elements, and after that where the last one ends. `open` gives the counts
+/// that are not constant.
+pub(crate) fn local_offsets(graph: &Graph, open: impl Fn(&Count) -> usize) -> Vec<usize> {
     let mut offsets = vec![0usize];
     for storage in &graph.arrays {
-        let len = if let Storage::Local(len) = storage { len.constant().unwrap_or(usize::MAX) } else { 0 };
+        let len =
+            if let Storage::Local(len) = storage { len.constant().unwrap_or_else(|| open(len)) } else { 0 };
         offsets.push(offsets[offsets.len() - 1].saturating_add(len));
     }
     offsets
 }
 
+pub(crate) fn has_open_locals(graph: &Graph) -> bool {
+    graph.arrays.iter().any(|storage| matches!(storage, Storage::Local(len) if len.constant().is_none()))
+}
+
 /// Makes sure that no size or offset which is computed from `local_offsets` can wrap round. The front
 /// end has checked the program's own arrays, but derivatives add copies of them.
 pub(crate) fn check_array_sizes(graph: &Graph) -> Result<()> {
-    if local_offsets(graph)[graph.arrays.len()] <= MOST_ARRAY_WORDS {
+    if local_offsets(graph, |_| 0)[graph.arrays.len()] <= MOST_ARRAY_WORDS {
         return Ok(());
     }
     Err(Error::new(
@@ -190,6 +247,10 @@ pub(crate) enum Task {
     Fail(Fault, Site, [Kind; 2]),
     /// The status word holds the count of loop passes. The rows concerned are the active ones.
     Poll(Site),
+    /// The log is full.
+    MakeRoom,
+    /// Zeroes the rows of the output at a position that start at the operand.
+    Clear(u32),
 }
 
 /// An operation that Cranelift IR lacks. It is written as a call, which the wide back end expands.

@@ -8,13 +8,17 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder};
 use smallvec::smallvec;
 
-use super::abi::Frame;
+use super::abi::{Frame, Task};
 use super::{Copies, Generator, pick};
 use crate::graph::{ArrayId, Kind, Op, Storage, Value};
 
 impl Generator<'_> {
     pub(super) fn load_element(&mut self, load: Value, array: ArrayId) -> Copies {
         let (index, kind) = (self.graph[load].args[0], self.graph[load].kind);
+        if let Storage::Output { position, element } = *self.graph.storage(array) {
+            let addresses = self.output_addresses(position, self.graph[load].args[1], index);
+            return self.read_lanes(addresses, element, kind);
+        }
         let is_local = matches!(self.graph.storage(array), Storage::Local(_));
         let base = self.array_address(array);
         if self.divergent[index.index()] {
@@ -34,6 +38,10 @@ impl Generator<'_> {
 
     pub(super) fn store_element(&mut self, store: Value, array: ArrayId) {
         let args = &self.graph[store].args;
+        if let Storage::Output { position, element } = *self.graph.storage(array) {
+            let addresses = self.output_addresses(position, args[2], args[0]);
+            return self.write_lanes(addresses, element, args[1]);
+        }
         let base = self.array_address(array);
         let (mut kind, mut values) = (self.graph[args[1]].kind, self.get(args[1]));
         if self.target.lanes == 1 && kind.is_32_bit() {
@@ -71,16 +79,23 @@ impl Generator<'_> {
         }
     }
 
-    pub(super) fn clear_array(&mut self, array: ArrayId) {
-        let Storage::Local(len) = self.graph.storage(array) else { return };
-        let Some(len @ 1..) = len.constant() else { return };
+    pub(super) fn clear_array(&mut self, clear: Value, array: ArrayId) {
+        if let Storage::Output { position, .. } = *self.graph.storage(array) {
+            let active = self.active.clone();
+            self.request(
+                Task::Clear(position),
+                active.as_deref(),
+                &self.graph[clear].args,
+                self.target.copies,
+            );
+            return;
+        }
         let stride = self.vector_offset(self.target.copies);
-        let base = self.array_address(array);
-        let size = self.lanes.word(len * stride);
-        let end = self.lanes.address(base, size, 0);
+        let [base, end] = [array.0, array.0 + 1].map(|array| self.local_address(array as usize));
         let (body, after) = (self.lanes.ir.create_block(), self.lanes.ir.create_block());
         let address = self.lanes.ir.append_block_param(body, ir::types::I64);
-        self.lanes.ir.ins().jump(body, &[base.into()]);
+        let has_any = self.lanes.ir.ins().icmp(IntCC::UnsignedLessThan, base, end);
+        self.lanes.ir.ins().brif(has_any, body, &[base.into()], after, &[]);
         self.lanes.ir.switch_to_block(body);
         let kind = self.lanes.lane_kind().float();
         let zero = self.lanes.constant(kind, 0);
@@ -111,9 +126,7 @@ impl Generator<'_> {
             let offset = self.lanes.word((index << shift) as usize);
             return self.lanes.address(base, offset, 0);
         }
-        let lanes = self.get(index)[0];
-        let words = self.lanes.convert(lanes, self.graph[index].kind, Kind::Int);
-        let index = self.lanes.first_lane(words);
+        let index = self.shared_word(index);
         self.lanes.address(base, index, shift)
     }
 
@@ -149,13 +162,22 @@ impl Generator<'_> {
                 let words = self.frame_field(offset_of!(Frame, words));
                 self.lanes.load_word(words, 8 * super::abi::input_word(*input))
             }
-            Storage::Output(_) => self.lanes.word(0),
-            Storage::Local(_) => {
-                let locals = self.frame_field(offset_of!(Frame, locals));
-                let offset = self.lanes.word(self.local_offsets[array.0 as usize] * self.target.group() * 8);
-                self.lanes.address(locals, offset, 0)
-            }
+            Storage::Output { .. } => unreachable!("each row has an address of its own"),
+            Storage::Local(_) => self.local_address(array.0 as usize),
         }
+    }
+
+    /// Where the local array at a position starts, or else where the last one ends.
+    fn local_address(&mut self, array: usize) -> ir::Value {
+        let locals = self.frame_field(offset_of!(Frame, locals));
+        let shift = self.lane_shift() + self.target.group().ilog2();
+        if let Some(offsets) = &self.local_offsets {
+            let offset = self.lanes.word(offsets[array] << shift);
+            return self.lanes.address(locals, offset, 0);
+        }
+        let offsets = self.frame_field(offset_of!(Frame, local_offsets));
+        let offset = self.lanes.load_word(offsets, 8 * array);
+        self.lanes.address(locals, offset, shift)
     }
 
     pub(super) fn vector_offset(&self, vector: usize) -> usize {

@@ -14,7 +14,8 @@ use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 
 use super::abi::{
-    Entry, Forward, Frame, Intrinsic, Target, helper_signature, leaf_word, local_offsets, word_signature,
+    Entry, Forward, Frame, Intrinsic, Target, has_open_locals, helper_signature, leaf_word, local_offsets,
+    word_signature,
 };
 use super::requests::result_kinds;
 use super::{Copies, Generator, KernelIr, Referents};
@@ -36,6 +37,8 @@ pub(crate) fn needs_frame(graph: &Graph) -> bool {
         | Op::Step(_)
         | Op::Row
         | Op::Seed
+        | Op::Measure(..)
+        | Op::Deposit(..)
         | Op::TableLen(_)
         | Op::TableSorted(_) => true,
         _ => false,
@@ -105,7 +108,7 @@ impl<'a> Generator<'a> {
             lanes,
             divergent: if target.lanes > 1 { divergent(graph) } else { vec![false; graph.nodes.len()] },
             partners: graph.partners(),
-            local_offsets: local_offsets(graph),
+            local_offsets: (!has_open_locals(graph)).then(|| local_offsets(graph, |_| 0)),
             values: vec![Copies::new(); graph.nodes.len()],
             is_rare_test: rare_tests(graph),
             summaries: FxHashMap::default(),
@@ -307,6 +310,9 @@ impl Generator<'_> {
     pub(super) fn shared_leaf(&mut self, op: Op, kind: Kind) -> Copies {
         if op == Op::Seed {
             return smallvec![self.lanes.load_splat(kind, self.frame, offset_of!(Frame, seed))];
+        }
+        if let Op::Measure(array, measure) = op {
+            return self.measure(array, measure, kind);
         }
         let word = leaf_word(op, self.graph);
         let words = self.frame_field(offset_of!(Frame, words));

@@ -6,6 +6,7 @@
 
 pub(crate) mod abi;
 mod arrays;
+mod caller_arrays;
 mod closure;
 mod control;
 mod entry;
@@ -77,7 +78,8 @@ struct Generator<'a> {
     lanes: Lanes<'a>,
     divergent: Vec<bool>,
     partners: Vec<Value>,
-    local_offsets: Vec<usize>,
+    /// Unless the frame has them.
+    local_offsets: Option<Vec<usize>>,
     values: Vec<Copies>,
     is_rare_test: Vec<bool>,
     /// For each rare test, what `summary` gave where it was made.
@@ -120,6 +122,7 @@ impl Generator<'_> {
                     self.root_on_both_units(value)
                 }
                 op if op.is_primitive() => self.primitive(value, Self::get),
+                Op::Fetch(fetched) => self.fetch(value, fetched.element),
                 Op::Load(array) => self.load_element(value, array),
                 Op::Repair(slow) if self.target.copies > 1 && self.lanes.is_wide() => {
                     self.repair(value, slow, Some(Source { start, leaf }));
@@ -139,7 +142,8 @@ impl Generator<'_> {
 
     fn effect(&mut self, value: Value, op: Op) {
         match op {
-            Op::Clear(array) => self.clear_array(array),
+            Op::Clear(array) => self.clear_array(value, array),
+            Op::Deposit(addition, _) => self.deposit(value, addition.sink),
             Op::Store(array) => self.store_element(value, array),
             Op::Repair(slow) => self.repair(value, slow, None),
             Op::Host(call, site) => self.call_host(value, call, site),

@@ -150,12 +150,12 @@ impl<'g> Generator<'g> {
         self.enter(after);
     }
 
-    fn failure_block(&mut self) -> Block {
+    pub(super) fn failure_block(&mut self) -> Block {
         *self.failure.get_or_insert_with(|| self.lanes.ir.create_block())
     }
 
     /// Fills the exchange area and makes the call. Gives the area's address.
-    fn request(
+    pub(super) fn request(
         &mut self,
         task: Task,
         rows: Option<&[ir::Value]>,
@@ -188,7 +188,7 @@ impl<'g> Generator<'g> {
             .collect()
     }
 
-    fn send(&mut self, request: Request, exchange: ir::Value) {
+    pub(super) fn send(&mut self, request: Request, exchange: ir::Value) {
         let request = Box::new(request);
         let address = self.lanes.word(std::ptr::from_ref::<Request>(&request).expose_provenance());
         self.referents.requests.push(request);

@@ -6,10 +6,12 @@ use std::sync::Arc;
 use smallvec::smallvec;
 
 use super::call::cancel::CancelToken;
+use super::call::lengths::Lengths;
 use super::code::float_state::StandardModes;
 use super::data::aliasing::{Alias, Aliases, find_aliases};
 use super::data::bindings::Bindings;
-use super::data::shapes::Outline;
+use super::data::own_axes::Parted;
+use super::data::shapes::{Outline, Shapes};
 use super::host::function::contain;
 use super::plan::layout::{Layout, Whole};
 use super::plan::passes::Nest;
@@ -52,11 +54,20 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Gives the length of the first axis too.
     #[inline(always)]
-    pub fn outline(&self) -> Result<(Arc<Outline>, usize)> {
+    pub fn shapes(&self) -> Result<Shapes> {
+        if self.nest.engine.has_arrays { self.shapes_with_arrays() } else { self.shapes_of_rows() }
+    }
+
+    #[inline(always)]
+    fn shapes_of_rows(&self) -> Result<Shapes> {
         let found = self.recent.outlines.find(&self.bindings, &[]).filter(|_| self.totals.is_none());
-        found.map_or_else(|| self.make_outline(), Ok)
+        found.map_or_else(|| self.make_outline(), Ok).map(|(outline, length)| Shapes::new(outline, length))
+    }
+
+    fn shapes_with_arrays(&self) -> Result<Shapes> {
+        let rows = Run { bindings: Parted::new(&self.nest.engine, &self.bindings)?.take_rows(), ..*self };
+        Ok(rows.shapes_of_rows()?.with_own_axes(&self.nest.engine.outputs, Lengths(rows.bindings.geometry())))
     }
 
     #[cold]
@@ -70,13 +81,38 @@ impl<'a> Run<'a> {
     #[inline]
     pub fn run(&mut self) -> Result<()> {
         let (engine, _modes, mut aliases) = (&*self.nest.engine, StandardModes::enter(), Aliases::new());
-        find_aliases(engine, &self.bindings, &mut aliases)?;
-        if let Some(totals) = self.totals {
-            return self.write_from(totals, &aliases);
+        if engine.has_arrays {
+            return self.run_with_arrays();
         }
-        let (prepared, length) = match self.recent.plans.find(&self.bindings, &aliases) {
+        find_aliases(engine, &self.bindings, &mut aliases)?;
+        self.run_rows(&aliases)
+    }
+
+    #[inline(never)]
+    fn run_with_arrays(&mut self) -> Result<()> {
+        let (engine, mut aliases) = (&*self.nest.engine, Aliases::new());
+        let mut parted = Parted::new(engine, &self.bindings)?;
+        // SAFETY: the bindings borrow the arrays.
+        unsafe {
+            parted.prepare(engine, &self.nest.uses, &mut aliases)?;
+            parted.clear_sums(engine);
+            let mut rows = Run { bindings: parted.take_rows(), ..*self };
+            rows.run_rows(&aliases)?;
+            self.seed = rows.seed;
+            parted.finish();
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn run_rows(&mut self, aliases: &[Alias]) -> Result<()> {
+        let engine = &*self.nest.engine;
+        if let Some(totals) = self.totals {
+            return self.write_from(totals, aliases);
+        }
+        let (prepared, length) = match self.recent.plans.find(&self.bindings, aliases) {
             Some(found) => found,
-            None => self.prepare(&aliases)?,
+            None => self.prepare(aliases)?,
         };
         let (plan, common) = &*prepared;
         let shape = || {
@@ -120,6 +156,16 @@ impl<'a> Run<'a> {
     }
 
     pub fn accumulate(&self, totals: &mut Totals) -> Result<()> {
+        if !self.nest.engine.has_arrays {
+            return self.accumulate_rows(totals);
+        }
+        let mut parted = Parted::new(&self.nest.engine, &self.bindings)?;
+        // SAFETY: the bindings borrow the arrays.
+        unsafe { parted.pack_tables(&self.nest.engine, &self.nest.uses) }?;
+        Run { bindings: parted.take_rows(), ..*self }.accumulate_rows(totals)
+    }
+
+    fn accumulate_rows(&self, totals: &mut Totals) -> Result<()> {
         let (nest, bindings, _modes) = (&**self.nest, &self.bindings, StandardModes::enter());
         let mut layout = Layout::new(nest, bindings, totals.whole(self.nest, false)?)?;
         totals.check(&layout)?;
@@ -179,7 +225,11 @@ impl<'a> Run<'a> {
         let mut job = Job::new(engine, &self.bindings, length, seed, first_draw);
         // SAFETY: the caller vouches for the plan.
         unsafe {
-            job.run(plan, slice, Leave { threads: self.threads, stop_anywhere: &stop_anywhere, stop: &stop })
+            job.run(
+                plan,
+                slice,
+                Leave { threads: self.threads, stop_anywhere: &stop_anywhere, stop: &stop, turn: None },
+            )
         }
     }
 

@@ -117,8 +117,8 @@ fn data_that_does_not_fit_is_an_error_that_names_it() {
         ("speed", (&complex).into(), "`speed` has the type scalar, but its data is complex"),
         ("speed", (&table).into(), "`speed` has the type scalar, but its data is array"),
         ("p", (&column).into(), "`p` takes one value for all rows"),
-        ("t", (&column).into(), "`t` takes one value for all rows"),
-        ("t", 1.0.into(), "`t` has the type array, but its data is scalar"),
+        ("t", (&complex).into(), "`t` has the type array, but its data is complex128"),
+        ("t", 1.0.into(), "`t` is an array, but its data is one value"),
         ("sped", 1.0.into(), "did you mean `speed`?"),
     ];
     for (name, data, expected) in cases {
@@ -144,5 +144,5 @@ fn data_that_does_not_fit_is_an_error_that_names_it() {
             .contains("its data is complex")
     );
     let array = Program::builder("v[3]").outputs(["v"]).build().unwrap();
-    assert!(message(array.batch().output(0, &mut [0.0; 4]).run()).contains("only a single call"));
+    assert!(message(array.batch().output(0, &mut [0.0; 5]).run()).contains("(4,)"));
 }

@@ -1,8 +1,9 @@
 //! Chooses how many independent vectors go through a kernel side by side.
 
+use crate::codegen::abi::{has_open_locals, local_offsets};
 use crate::graph::passes::dependence::divergent;
 use crate::graph::passes::schedule::Schedule;
-use crate::graph::{Kind, Op, Storage};
+use crate::graph::{Kind, Op};
 
 /// More operations than this in a row's code overflow the processor's cache of decoded ones.
 const CODE_BUDGET: usize = 2400;
@@ -13,11 +14,9 @@ const ARRAY_BUDGET: usize = 1 << 15;
 pub(crate) fn copies(schedule: &Schedule, lanes: usize, registers: usize) -> usize {
     let graph = &schedule.graph;
     let operations = graph.nodes.len() - schedule.row_start;
-    let elements: usize = graph
-        .arrays
-        .iter()
-        .map(|storage| if let Storage::Local(len) = storage { len.constant().unwrap_or(0) } else { 0 })
-        .sum();
+    // A line of open length leaves room for two copies.
+    let elements = local_offsets(graph, |_| 0)[graph.arrays.len()]
+        .max(usize::from(has_open_locals(graph)) * ARRAY_BUDGET / 2 / lanes);
     let pressure = pressure(schedule);
     // Spills cost the wide back end less than they cost Cranelift, and at 4 lanes it takes the copies
     // out of step to avoid them.

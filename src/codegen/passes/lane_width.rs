@@ -15,5 +15,7 @@ pub(crate) fn can_be_narrow(graph: &Graph) -> bool {
     }
     let divergent = divergent(graph);
     let has_wide_rows = graph.iter().any(|(value, node)| divergent[value.index()] && node.kind.is_64_bit());
-    !has_wide_rows && local_offsets(graph)[graph.arrays.len()] <= MOST_LOCAL_ELEMENTS
+    !has_wide_rows
+        && !graph.writes_by_address()
+        && local_offsets(graph, |_| usize::MAX)[graph.arrays.len()] <= MOST_LOCAL_ELEMENTS
 }

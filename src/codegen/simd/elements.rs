@@ -27,11 +27,7 @@ pub(crate) fn own_element(kind: Kind, is_complex: bool) -> ElementType {
     match (kind, is_complex) {
         (Kind::Float32, true) => ElementType::Complex64,
         (_, true) => ElementType::Complex128,
-        (Kind::Float32, _) => ElementType::Float32,
-        (Kind::Int, _) => ElementType::Int64,
-        (Kind::Int32, _) => ElementType::Int32,
-        (Kind::Mask, _) => ElementType::Bool,
-        (Kind::Float | Kind::None, _) => ElementType::Float64,
+        (_, false) => kind.element(),
     }
 }
 

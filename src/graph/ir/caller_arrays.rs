@@ -11,6 +11,8 @@ use crate::interface::Input;
 pub(crate) enum Measure {
     /// The address of its first element, as an `Int`.
     Start,
+    /// The bytes from a real part to its imaginary part, as an `Int`.
+    Imaginary,
     Length(u8),
     Stride(u8),
 }
@@ -24,15 +26,15 @@ pub(crate) enum Sink {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Addition {
-    pub sink: Sink,
+pub(crate) struct Addition<To = Sink> {
+    pub sink: To,
     /// 1 for the imaginary part.
     pub part: u8,
     /// It happens once for each row of this reduction's argument, and not for each of the common shape.
     pub over: Option<CallId>,
 }
 
-/// A part of an element of an input, which is stored as `element`.
+/// A part of an element of an input, which is stored as a real `element`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Fetched {
     pub input: u32,
@@ -53,7 +55,8 @@ impl Sink {
 impl Builder {
     /// `array` is a position among the inputs, and then the outputs.
     pub fn measure(&self, array: usize, measure: Measure) -> Value {
-        let kind = if measure == Measure::Start { Kind::Int } else { Kind::Float };
+        let kind =
+            if matches!(measure, Measure::Start | Measure::Imaginary) { Kind::Int } else { Kind::Float };
         self.add(Op::Measure(array as u32, measure), kind, &[])
     }
 

@@ -3,7 +3,8 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::kind::mask_bits;
-use super::{ArrayId, Fault, Graph, HostOp, Kind, Op, Site, Value};
+use super::{ArrayId, Fault, Graph, HostOp, Kind, Op, Site, Storage, Value};
+use crate::array::ElementType;
 use crate::error::Result;
 
 pub(crate) type Words = SmallVec<[u64; 4]>;
@@ -15,6 +16,13 @@ pub(crate) trait Environment {
     fn load(&mut self, array: ArrayId, index: usize) -> f64;
     /// The elements of a local array.
     fn local(&mut self, array: ArrayId) -> &mut [f64];
+    /// The bits of the element at an address, as a kind.
+    fn fetch(&mut self, address: u64, element: ElementType, kind: Kind) -> u64;
+    /// The address of a word of an output, in the row that starts at `start`.
+    fn output_word(&mut self, position: u32, start: u64, index: u64) -> u64;
+    fn put(&mut self, address: u64, element: ElementType, bits: u64);
+    fn clear_output(&mut self, position: u32, start: u64);
+    fn deposit(&mut self, array: u32, address: u64, value: u64) -> Result<()>;
     fn host(&mut self, call: HostOp, site: Site, args: &[u64]) -> Result<Words>;
     fn step(&mut self, site: Site) -> Result<()>;
 }
@@ -111,6 +119,18 @@ impl<'g> Interpreter<'g> {
             Op::Host(call, site) => {
                 let words: Words = node.args.iter().map(|&arg| self.word(arg)).collect();
                 self.results[at] = environment.host(call, site, &words)?;
+            }
+            Op::Fetch(fetched) => self.bits[at] = environment.fetch(args[0], fetched.element, node.kind),
+            Op::Deposit(addition, _) => environment.deposit(addition.sink, args[1], args[0])?,
+            Op::Clear(array) | Op::Load(array) | Op::Store(array)
+                if let Storage::Output { position, element } = *graph.storage(array) =>
+            {
+                let word = environment.output_word(position, args[args.len() - 1], args[0]);
+                match op {
+                    Op::Clear(_) => environment.clear_output(position, args[0]),
+                    Op::Load(_) => self.bits[at] = environment.fetch(word, element, node.kind),
+                    _ => environment.put(word, element, args[1]),
+                }
             }
             Op::Clear(array) => environment.local(array).fill(0.0),
             Op::Load(array) => {

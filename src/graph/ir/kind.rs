@@ -1,5 +1,6 @@
 //! What a node's bits stand for.
 
+use crate::array::ElementType;
 use crate::interface::Type;
 
 /// What a node's 64 bits hold. A value of 32 bits is zero-extended.
@@ -32,6 +33,17 @@ impl Type {
 }
 
 impl Kind {
+    /// The element that holds one of its values as it is.
+    pub fn element(self) -> ElementType {
+        match self {
+            Kind::Float32 => ElementType::Float32,
+            Kind::Int => ElementType::Int64,
+            Kind::Int32 => ElementType::Int32,
+            Kind::Mask => ElementType::Bool,
+            Kind::Float | Kind::None => ElementType::Float64,
+        }
+    }
+
     pub fn is_float(self) -> bool {
         matches!(self, Kind::Float | Kind::Float32)
     }

@@ -72,8 +72,12 @@ pub(crate) struct ArrayId(pub u32);
 pub(crate) enum Storage {
     /// Each row has its own, of this length.
     Local(Count),
-    /// The own memory of an output, which a batch has put in place of a local array. An index is an address.
-    Output(ElementType),
+    /// The memory of the output at a position after the inputs, which a batch has put in place of a local array.
+    /// Each word is a real `element` there.
+    Output {
+        position: u32,
+        element: ElementType,
+    },
     Constant(Arc<[f64]>),
     /// The caller's table at this position among the inputs, as words: for `interp` and `cursor`.
     Table(u32),
@@ -84,7 +88,7 @@ pub(crate) enum Storage {
 impl Storage {
     /// Whether each row has its own, and can change it.
     pub fn is_own(&self) -> bool {
-        matches!(self, Storage::Local(_) | Storage::Output(_))
+        matches!(self, Storage::Local(_) | Storage::Output { .. })
     }
 }
 
@@ -141,6 +145,18 @@ impl Graph {
 
     pub fn storage(&self, array: ArrayId) -> &Storage {
         &self.arrays[array.0 as usize]
+    }
+
+    /// The positions of the inputs that it reads as words.
+    pub fn packed_tables(&self) -> impl Iterator<Item = usize> {
+        self.arrays
+            .iter()
+            .filter_map(|it| if let Storage::Table(input) = it { Some(*input as usize) } else { None })
+    }
+
+    /// Whether it changes the caller's memory while a row runs, so that no part of a row can run twice.
+    pub fn writes_by_address(&self) -> bool {
+        self.accumulates() || self.arrays.iter().any(|storage| matches!(storage, Storage::Output { .. }))
     }
 
     /// The positions of the inputs whose buckets it reads.

@@ -132,7 +132,7 @@ pub(crate) enum Op {
     /// Whether a float is NaN, as the test of a branch that does such products again with care.
     Alarm,
 
-    /// Zeroes a local array.
+    /// Zeroes a local array. On `Storage::Output`, these three have the row's address as one more operand.
     Clear(ArrayId),
     /// `(index)`, of either width. What comes before must make sure that it is in range.
     Load(ArrayId),
@@ -147,7 +147,7 @@ pub(crate) enum Op {
     Accumulate(Addition, Site),
     /// `(address)` and `(value, address)`: the same two, once derivatives are taken.
     Fetch(Fetched),
-    Deposit(Addition, Site),
+    Deposit(Addition<u32>, Site),
     /// `(ok, a, b)`: fails the row unless `ok`. The two numbers, of any kind, go into the message.
     Check(Fault, Site),
     /// Counts one pass of a loop in the source against the step limit.

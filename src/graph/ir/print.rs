@@ -15,7 +15,7 @@ impl fmt::Display for Graph {
         for (index, storage) in self.arrays.iter().enumerate() {
             match storage {
                 Storage::Local(len) => writeln!(f, "a{index} = local[{len}]")?,
-                Storage::Output(element) => writeln!(f, "a{index} = output of {element}")?,
+                Storage::Output { element, .. } => writeln!(f, "a{index} = output of {element}")?,
                 Storage::Constant(values) => writeln!(f, "a{index} = constant[{}]", values.len())?,
                 Storage::Buckets(input) => writeln!(f, "a{index} = buckets {input}")?,
                 Storage::Table(input) => writeln!(f, "a{index} = table {input}")?,
@@ -68,9 +68,8 @@ fn mnemonic(op: Op, kind: Kind) -> String {
         Op::Measure(array, measure) => format!("{measure:?} of {array}").to_lowercase(),
         Op::Element { input, part } => format!("element {input}{}", part_name(part.into())),
         Op::Fetch(it) => format!("fetch {}{} {}", it.input, part_name(it.part.into()), it.element),
-        Op::Accumulate(it, _) | Op::Deposit(it, _) => {
-            format!("add to {:?}{}", it.sink, part_name(it.part.into())).to_lowercase()
-        }
+        Op::Accumulate(it, _) => format!("add to {:?}{}", it.sink, part_name(it.part.into())).to_lowercase(),
+        Op::Deposit(it, _) => format!("deposit in {}", it.sink),
         Op::Check(Fault::Index(_), _) => "check index".into(),
         Op::Clear(array) => format!("clear a{}", array.0),
         Op::Load(array) => format!("load a{}", array.0),

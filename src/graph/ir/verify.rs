@@ -52,6 +52,10 @@ fn check_kinds(graph: &Graph, node: &Node) -> Verdict {
     let are_floats = |kinds: &[Kind]| kinds.iter().all(|&each| each == kinds[0] && each.is_float());
     let storage = |array: super::ArrayId| graph.arrays.get(array.0 as usize);
     let is_local = |array| storage(array).is_some_and(Storage::is_own);
+    let is_output = |array| matches!(storage(array), Some(Storage::Output { .. }));
+    let own_operands = |array| {
+        if is_output(array) { kinds.strip_suffix(&[Kind::Int]).unwrap_or(&kinds) } else { &kinds[..] }
+    };
     let is_effect = kind == Kind::None;
     let fits = match node.op {
         Const(bits) if kind == Kind::Mask => is(&[]) && (bits == 0 || bits == u64::MAX),
@@ -81,18 +85,19 @@ fn check_kinds(graph: &Graph, node: &Node) -> Verdict {
         Reduce(..) => is_effect && !kinds.contains(&Kind::None),
         Part(part) => !is_effect && is(&[Kind::None]) && is_result(graph, &graph[node.args[0]], part, kind),
         NotAnalytic(_) => kinds.first() == Some(&kind),
-        Clear(array) => {
-            is_effect && is_local(array) && (is(&[]) || is(&[Kind::Int, Kind::Float, Kind::Float]))
-        }
-        Element { .. } => kinds.first() == Some(&Kind::Int) && kinds[1..].iter().all(|&it| it == Kind::Float),
-        Accumulate(..) => is_effect && !kinds.is_empty() && kinds[1..].iter().all(|&it| it == Kind::Float),
+        Clear(array) => is_effect && is_local(array) && own_operands(array).is_empty(),
+        Element { .. } => kinds.first() == Some(&Kind::Int) && kinds[1..].iter().all(|it| it.is_number()),
+        Accumulate(..) => is_effect && !kinds.is_empty() && kinds[1..].iter().all(|it| it.is_number()),
         Fetch(_) => !is_effect && is(&[Kind::Int]),
         Deposit(..) => is_effect && matches!(kinds[..], [Kind::Float | Kind::Int, Kind::Int]),
         Load(array) => {
-            kind.is_number() && storage(array).is_some() && matches!(kinds[..], [at] if at.is_integer())
+            kind.is_number()
+                && storage(array).is_some()
+                && matches!(own_operands(array), [at] if at.is_integer())
         }
         Store(array) => {
-            is_local(array) && matches!(kinds[..], [at, value] if at.is_integer() && value.is_number())
+            is_local(array)
+                && matches!(own_operands(array), [at, value] if at.is_integer() && value.is_number())
         }
         Check(..) => matches!(kinds[..], [Kind::Mask, a, b] if a.is_number() && b.is_number()),
         If => is_effect && is(&[Kind::Mask]),

@@ -8,9 +8,11 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::graph::{Axes, Graph, Kind, Op};
 use crate::interface::Input;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Source {
     Input(usize),
+    /// That of the row's array, at this position among the inputs and then the outputs.
+    Address(usize),
     Temporary(usize),
     /// The row's number for draws.
     Draws,
@@ -23,7 +25,7 @@ pub(crate) enum Source {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Column {
     pub source: Source,
-    /// Its place along the unrolled axis.
+    /// Its place along the unrolled axis, or among the elements of a listed array.
     pub place: usize,
     /// The axes along which it moves.
     pub axes: AxisSet,
@@ -41,8 +43,31 @@ pub(crate) struct Columns {
 
 impl Columns {
     /// The graph with each leaf that differs from row to row as a column, and the columns so far.
-    pub(super) fn bind(graph: &Graph, inputs: &[Input], pattern: &Pattern) -> Result<(Graph, Self)> {
-        let (mut graph, mut this) = (graph.clone(), Self { first: inputs.len(), ..Self::default() });
+    pub(super) fn bind(mut graph: Graph, inputs: &[Input], pattern: &Pattern) -> Result<(Graph, Self)> {
+        let mut this = Self { first: inputs.len(), ..Self::default() };
+        let input_column = |op: Op, kind: Kind| {
+            let (Op::Column { input, part } | Op::Parameter { input, part }) = op else { return None };
+            let (position, input) = (input as usize, &inputs[input as usize]);
+            let axes = pattern.inputs[position].filter(|_| input.is_listed || !input.is_parameter)?;
+            if input.ty.is_array() && !input.is_listed {
+                return Some((
+                    Column { source: Source::Address(position), place: 0, axes, kind, is_complex: false },
+                    0,
+                ));
+            }
+            let is_complex = input.ty.number().is_complex();
+            let place = (part >> u8::from(is_complex)) as usize;
+            Some((
+                Column { source: Source::Input(position), place, axes, kind, is_complex },
+                part & u32::from(is_complex),
+            ))
+        };
+        // The elements of a row array get their numbers in order, so that a kernel finds them side by side.
+        let mut listed: Vec<_> =
+            graph.nodes.iter().filter_map(|node| input_column(node.op, node.kind)).collect();
+        listed.retain(|(column, _)| matches!(column.source, Source::Input(input) if inputs[input].is_listed));
+        listed.sort_by_key(|(column, _)| (column.source, column.place));
+        listed.into_iter().for_each(|(column, _)| _ = this.leaf(column, 0));
         for node in &mut graph.nodes {
             let mut counter = |source, axes: AxisSet| this.real(source, axes & pattern.long, node.kind);
             node.op = match node.op {
@@ -54,14 +79,8 @@ impl Columns {
                     let axes = named.resolve(pattern.ndim).map_err(refusal)?;
                     counter(Source::Position(axes), axes)
                 }
-                Op::Column { input, part } => match pattern.inputs[input as usize] {
-                    None => Op::Parameter { input, part },
-                    Some(axes) => {
-                        let (source, is_complex) =
-                            (Source::Input(input as usize), inputs[input as usize].ty.is_complex());
-                        this.leaf(Column { source, place: 0, axes, kind: node.kind, is_complex }, part)
-                    }
-                },
+                op if let Some((column, part)) = input_column(op, node.kind) => this.leaf(column, part),
+                Op::Column { input, part } => Op::Parameter { input, part },
                 other => other,
             };
         }

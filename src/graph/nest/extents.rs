@@ -123,7 +123,7 @@ impl ShapeRules {
             calls,
             gatherings: Vec::new(),
             outputs,
-            is_reduction: any.on_reduction && !any.on_row && !graph.accumulates(),
+            is_reduction: any.on_reduction && !any.on_row,
         }
     }
 

@@ -11,6 +11,7 @@
 use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 
+use super::caller_memory::{Placed, place_outputs, with_stored_types};
 use super::columns::{Column, Columns, Source};
 use super::extents::{Domain, ShapeRules};
 use super::fold::Fold;
@@ -26,12 +27,12 @@ use crate::graph::passes::dependence::{Control, Level, spread};
 use crate::graph::passes::rewrite::rewrite;
 use crate::graph::passes::schedule::is_movable;
 use crate::graph::{Builder, Graph, Kind, Op, Outcome, Value, Values};
-use crate::interface::Input;
+use crate::interface::{Input, Output};
 
 /// Where a value of each row goes.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Destination {
-    /// An output, at a place along the unrolled axis.
+    /// An output, at a place along the unrolled axis or among its elements.
     Output(usize, usize),
     Temporary(usize),
 }
@@ -71,6 +72,8 @@ pub(crate) struct Passes {
 struct Goal {
     pass: Pass,
     values: Vec<Outcome>,
+    /// The outputs that it writes by address.
+    placed: Vec<Placed>,
     operands: Vec<Value>,
     /// It has the effects whose temporaries are ready at this level, and which vary only along its axes.
     effects: Option<u32>,
@@ -82,6 +85,8 @@ struct Reach {
     level: u32,
     round: u32,
     axes: AxisSet,
+    /// It is an addition, and must run for just these axes.
+    is_addition: bool,
 }
 
 impl Level for Reach {
@@ -90,6 +95,7 @@ impl Level for Reach {
             level: self.level.max(other.level),
             round: self.round.max(other.round),
             axes: self.axes | other.axes,
+            is_addition: self.is_addition | other.is_addition,
         }
     }
 }
@@ -116,25 +122,32 @@ struct Splitter {
 
 pub(crate) fn split(
     graph: &Graph,
-    inputs: &[Input],
+    (inputs, results): (&[Input], &[Output]),
     rules: &ShapeRules,
     pattern: &Pattern,
 ) -> Result<Passes> {
     let rounds = Rounds::new(graph, rules, pattern.ndim, pattern.cut)?;
-    let (mut graph, mut columns) = Columns::bind(graph, inputs, pattern)?;
+    let (mut graph, mut columns) =
+        Columns::bind(with_stored_types(graph.clone(), inputs, &pattern.stored)?, inputs, pattern)?;
     let mut looped = pattern.long;
     if let Some(unrolled @ (axis, _)) = pattern.unrolled {
         (graph, looped) = (unroll(&graph, &mut columns, pattern, unrolled), looped & !(1 << axis));
     }
     let mut splitter = Splitter { columns, ..Splitter::default() };
     let mut graph = splitter.expand_reductions(graph, pattern, looped, &rounds)?;
-    let reach = splitter.reach(&graph, looped);
+    let reach = splitter.reach(&graph, pattern, looped);
 
     let outputs = std::mem::take(&mut graph.outputs);
     let (mut goals, (values, copies)) =
-        (splitter.fold_goals(), splitter.output_goals(outputs, pattern, looped));
+        (splitter.fold_goals(), splitter.output_goals(outputs, results, pattern, looped));
     // An effect that no pass has gets one of its own, before the outputs are written.
-    let mut strays: [Option<Goal>; 2] = [None, None];
+    let (mut strays, mut values): ([Option<Goal>; 2], _) = ([None, None], values);
+    for &Reach { axes, .. } in reach.iter().filter(|reach| reach.is_addition) {
+        if values.iter().all(|goal| goal.pass.domain.axes != axes) {
+            let pass = Pass { domain: Domain { axes, reduced: 0 }, ..Pass::default() };
+            values.insert(0, Goal { pass, effects: Some(IMPURE), ..Goal::default() });
+        }
+    }
     for (value, _) in graph.iter().filter(|(_, node)| is_effect(&graph, node)) {
         let own = reach[value.index()];
         if !goals.iter().chain(&values).any(|goal| goal.has_effect(own)) {
@@ -150,17 +163,24 @@ pub(crate) fn split(
     let may_keep = pattern.keeps_values && graph.nodes.iter().all(|node| node.op != Op::Alarm);
     let mut sharing = Sharing::new(&graph, &reach, may_keep);
     goals.into_iter().for_each(|goal| splitter.add_goal(goal, &mut graph, &reach, &mut sharing));
-    Ok(splitter.finish(&graph, &reach, copies))
+    splitter.finish(&graph, &reach, copies)
 }
 
 impl Goal {
     fn has_effect(&self, reach: Reach) -> bool {
-        self.effects.is_some_and(|level| reach.level <= level) && reach.axes & !self.pass.domain.axes == 0
+        let axes = self.pass.domain.axes;
+        self.effects.is_some_and(|level| reach.level <= level)
+            && if reach.is_addition { reach.axes == axes } else { reach.axes & !axes == 0 }
     }
 
     fn outputs(&self) -> Vec<Outcome> {
         let operands = self.operands.iter().map(|&operand| Outcome::Parts(smallvec![operand]));
-        self.values.iter().cloned().chain(operands).collect()
+        self.values
+            .iter()
+            .cloned()
+            .chain(self.placed.iter().map(|it| Outcome::Array(it.array)))
+            .chain(operands)
+            .collect()
     }
 }
 
@@ -251,19 +271,24 @@ impl Splitter {
         )
     }
 
-    fn reach(&self, graph: &Graph, looped: AxisSet) -> Vec<Reach> {
+    fn reach(&self, graph: &Graph, pattern: &Pattern, looped: AxisSet) -> Vec<Reach> {
         let mut states = vec![(0, 0); self.temporaries.len()];
         for (Folding { when, fold, .. }, first) in &self.foldings {
             states[*first..][..fold.width()].fill((when.0, when.1));
         }
-        spread(graph, Control::Counts, |node, reached, _| match (node.op, self.columns.of(node.op)) {
+        spread(graph, Control::Counts, |node, reached: Reach, _| match (node.op, self.columns.of(node.op)) {
             (_, Some(Column { source, axes, .. })) => {
                 let (level, round) =
                     if let Source::Temporary(state) = source { states[state] } else { (0, 0) };
-                Reach { level, round, axes }
+                Reach { level, round, axes, is_addition: false }
             }
             (Op::Host(call, _), _) if graph.is_impure(call) => {
-                Reach { level: IMPURE, round: IMPURE, axes: looped }
+                Reach { level: IMPURE, round: IMPURE, axes: looped, is_addition: false }
+            }
+            (Op::Deposit(addition, _), _) => {
+                let axes =
+                    addition.over.map_or(looped, |call| pattern.domains[call.index()].axes | reached.axes);
+                Reach { level: IMPURE, round: IMPURE, axes, is_addition: true }
             }
             _ => reached,
         })
@@ -284,7 +309,7 @@ impl Splitter {
                 ..Pass::default()
             };
             let operands = together.iter().flat_map(|(folding, _)| folding.operands.clone()).collect();
-            Goal { pass, values: Vec::new(), operands, effects: Some(level - 1) }
+            Goal { pass, operands, effects: Some(level - 1), ..Goal::default() }
         };
         self.foldings.chunk_by(|a, b| a.0.when == b.0.when).map(goal).collect()
     }
@@ -293,6 +318,7 @@ impl Splitter {
     fn output_goals(
         &mut self,
         outcomes: Vec<Outcome>,
+        results: &[Output],
         pattern: &Pattern,
         looped: AxisSet,
     ) -> (Vec<Goal>, Vec<Deferred>) {
@@ -302,18 +328,28 @@ impl Splitter {
         let outputs = outputs
             .flat_map(|(position, output)| (0..places(output.axes)).map(move |place| (position, place)));
         let (mut goals, mut copies) = (std::collections::BTreeMap::<AxisSet, Goal>::new(), Vec::new());
-        for ((position, place), outcome) in outputs.zip(outcomes) {
-            let (output, mut destination) = (pattern.outputs[position], Destination::Output(position, place));
+        for ((position, first), outcome) in
+            outputs.zip(outcomes).filter(|(_, outcome)| *outcome != Outcome::Sums)
+        {
+            let (output, ty) = (pattern.outputs[position], results[position].ty.number());
             let axes = output.axes & looped;
-            if output.is_deferred {
-                copies.push((self.temporaries.len(), destination));
-                destination = Destination::Temporary(self.temporaries.len());
-                self.temporaries.push(Temporary { axes, kind: Kind::None, is_complex: false, maker: 0 });
-            }
             let goal = goals.entry(axes).or_default();
             (goal.pass.domain.axes, goal.effects) = (axes, Some(IMPURE));
-            goal.pass.destinations.push(destination);
-            goal.values.push(outcome);
+            if let Outcome::Array(array) = outcome {
+                let position = self.columns.first + position;
+                let start = self.columns.real(Source::Address(position), axes, Kind::Int);
+                goal.placed.push(Placed { array, position, element: ty.kind().element(), start });
+            }
+            for (place, parts) in (first..).zip(outcome.parts().chunks(ty.slots())) {
+                let mut destination = Destination::Output(position, place);
+                if output.is_deferred {
+                    copies.push((self.temporaries.len(), destination));
+                    destination = Destination::Temporary(self.temporaries.len());
+                    self.temporaries.push(Temporary { axes, kind: Kind::None, is_complex: false, maker: 0 });
+                }
+                goal.pass.destinations.push(destination);
+                goal.values.push(Outcome::Parts(parts.into()));
+            }
         }
         (goals.into_values().collect(), copies)
     }
@@ -367,7 +403,7 @@ impl Splitter {
         self.temporaries.push(Temporary { axes, kind: Kind::None, is_complex: false, maker });
     }
 
-    fn finish(mut self, whole: &Graph, reach: &[Reach], mut copies: Vec<Deferred>) -> Passes {
+    fn finish(mut self, whole: &Graph, reach: &[Reach], mut copies: Vec<Deferred>) -> Result<Passes> {
         let mut list = Vec::new();
         for (maker, goal) in std::mem::take(&mut self.goals).into_iter().enumerate() {
             let mut graph = Graph { outputs: goal.outputs(), ..whole.clone() };
@@ -380,8 +416,11 @@ impl Splitter {
                     node.args.clear();
                 }
                 // A test that values share can reach one with other axes. No result depends on that one.
-                if self.columns.of(node.op).is_some_and(|column| column.axes & !goal.pass.domain.axes != 0) {
+                let reads_memory = matches!(node.op, Op::Column { .. } | Op::Load(_) | Op::Fetch(_));
+                let axes = self.columns.of(node.op).map_or(reach[at].axes, |column| column.axes);
+                if reads_memory && axes & !goal.pass.domain.axes != 0 {
                     node.op = Op::Const(0);
+                    node.args.clear();
                 }
             }
             for (&destination, outcome) in goal.pass.destinations.iter().zip(&goal.values) {
@@ -392,14 +431,14 @@ impl Splitter {
             }
             goal.pass.states.iter().for_each(|&state| self.temporaries[state].maker = maker);
             let graph = eliminate_dead_code(graph, |value| goal.has_effect(reach[value.index()]));
-            list.push((goal.pass, graph));
+            list.push((goal.pass, place_outputs(graph, &goal.placed)?));
         }
         copies.sort_by_key(|&(temporary, _)| self.temporaries[temporary].axes);
         let Self { mut columns, temporaries, .. } = self;
         for together in copies.chunk_by(|a, b| temporaries[a.0].axes == temporaries[b.0].axes) {
             list.push(copying_pass(together, &temporaries, &mut columns));
         }
-        Passes { list, columns, temporaries }
+        Ok(Passes { list, columns, temporaries })
     }
 }
 

@@ -1,5 +1,6 @@
 //! All that a program's passes depend on. It holds no length, stride or address, so few patterns serve all data.
 
+use super::caller_memory::Stored;
 use super::extents::Domain;
 use crate::array::shape::AxisSet;
 
@@ -14,6 +15,8 @@ pub(crate) struct Pattern {
     /// The axes along which each input moves, unless it is one value.
     pub inputs: Vec<Option<AxisSet>>,
     pub outputs: Vec<OutputPattern>,
+    /// For each input and then each output that is reached by address. It is empty if the program has no arrays.
+    pub stored: Vec<Option<Stored>>,
     /// That of each call of a reduction.
     pub domains: Vec<Domain>,
     /// An axis to unroll, and its length.

@@ -65,7 +65,7 @@ pub(crate) fn live_nodes(graph: &Graph, counts: impl Fn(Value) -> bool) -> Vec<b
 pub(crate) fn is_effect(graph: &Graph, node: &Node) -> bool {
     match node.op {
         Op::Check(..) | Op::Step(_) | Op::Accumulate(..) | Op::Deposit(..) => true,
-        Op::Store(array) | Op::Clear(array) => matches!(graph.storage(array), Storage::Output(_)),
+        Op::Store(array) | Op::Clear(array) => matches!(graph.storage(array), Storage::Output { .. }),
         Op::Host(call, _) => graph.is_impure(call),
         _ => false,
     }

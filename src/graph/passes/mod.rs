@@ -1,5 +1,6 @@
 //! Passes from a graph to a graph, and the analyses that they share.
 
+pub(crate) mod addresses;
 pub(crate) mod dead_code;
 pub(crate) mod dependence;
 pub(crate) mod dependents;

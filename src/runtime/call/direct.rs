@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::runtime::code::executable::Executable;
 use crate::runtime::code::kernel::{Kernel, compiling, load_function};
 
-/// The `Entry::Direct` kernel of a program that cannot fail.
+/// The kernel of a program that cannot fail: `Entry::Direct` if its arguments fit in registers, or else `Entry::Packed`.
 #[derive(Clone)]
 pub(crate) struct Direct {
     /// An address in the engine's code.
@@ -25,22 +25,38 @@ pub(crate) struct Direct {
 /// Differs for each pair of counts that `Direct::call` takes.
 #[inline(always)]
 fn signature([arguments, results]: [usize; 2]) -> NonZeroUsize {
-    NonZeroUsize::MIN.saturating_add(results.saturating_mul(16).saturating_add(arguments.min(15)))
+    NonZeroUsize::MIN.saturating_add(results.saturating_mul(1 << 24).saturating_add(arguments))
 }
 
+const MOST_IN_REGISTERS: usize = 8;
+
 impl Direct {
-    /// Whether `call` has a signature for this count of arguments.
-    pub fn takes(arguments: usize) -> bool {
-        arguments <= 8
+    pub fn new(engine: &Arc<Engine>) -> Result<Option<Self>> {
+        match engine.number_slots {
+            Some([..=MOST_IN_REGISTERS, _]) => Self::in_registers(engine),
+            // A packed kernel does not look at the rounding mode, and a hasty one is quicker.
+            Some([..0x100_0000, _])
+                if !engine.calls.needs_nearest && engine.calls.hasty(engine.single())?.is_none() =>
+            {
+                Self::with_entry(engine, Entry::Packed)
+            }
+            _ => Ok(None),
+        }
     }
 
-    pub fn new(engine: &Arc<Engine>) -> Result<Option<Self>> {
+    fn in_registers(engine: &Arc<Engine>) -> Result<Option<Self>> {
+        Self::with_entry(engine, Entry::Direct(engine.calls.needs_nearest.then(|| forward_to(engine))))
+    }
+
+    fn with_entry(engine: &Arc<Engine>, entry: Entry) -> Result<Option<Self>> {
         let Prepared { stage, large, needs_frame } = engine.prepared()?;
-        let is_plain = engine.options.backend != Backend::Interpreter && large.is_none() && !needs_frame;
+        let is_plain = engine.options.backend != Backend::Interpreter
+            && large.is_none()
+            && !needs_frame
+            && engine.is_listed;
         let Some(slots) = engine.number_slots.filter(|_| is_plain) else {
             return Ok(None);
         };
-        let entry = Entry::Direct(engine.calls.needs_nearest.then(|| forward_to(engine)));
         let kernel = Some(stage.kernel(entry)?).filter(|kernel| Kernel::has_small_frame(kernel));
         Ok(kernel.map(|kernel| Self {
             entry: kernel.code.entry().expose_provenance(),
@@ -79,7 +95,12 @@ impl Direct {
                             results.iter_mut().for_each(|result| *result = std::ptr::read_volatile(result));
                         },
                     )*
-                    _ => return false,
+                    // SAFETY: with more arguments it is `Entry::Packed`, and needs no frame.
+                    (arguments, results) => unsafe {
+                        let run: unsafe extern "C" fn(*const f64, *mut f64, *const ()) -> usize = std::mem::transmute(entry);
+                        run(arguments.as_ptr(), results.as_mut_ptr(), std::ptr::null());
+                        results.iter_mut().for_each(|result| *result = std::ptr::read_volatile(result));
+                    },
                 }
             };
         }
@@ -102,7 +123,7 @@ pub struct NativeFunction {
 impl NativeFunction {
     pub(crate) fn new(engine: &Arc<Engine>) -> Result<Self> {
         let slots = engine.number_slots.ok_or_else(|| engine.wrong_numbers(0, 0))?;
-        if let Some(direct) = Direct::new(engine)? {
+        if let Some(direct) = Direct::in_registers(engine)? {
             return Ok(Self { entry: direct.entry, _forwarder: None, _engine: engine.clone() });
         }
         engine.prepare_single()?;

@@ -10,8 +10,8 @@ use super::seed::Seed;
 use super::serve::serve;
 use crate::backend::Backend;
 use crate::error::Result;
-use crate::graph::Graph;
-use crate::interface::{Input, Output, Type};
+use crate::graph::{Graph, Outcome};
+use crate::interface::{Input, Output, SameLength, Type};
 use crate::limits::Limits;
 use crate::pipeline::single::Outline;
 use crate::runtime::code::kernel::Machine;
@@ -35,8 +35,13 @@ pub(crate) struct Engine {
     pub options: Options,
     /// The program on one row.
     single: Stage,
-    /// The counts of argument and result slots, if all inputs and outputs are numbers.
+    /// The counts of argument and result slots, if all inputs and outputs are numbers or row arrays of fixed shapes.
     pub number_slots: Option<[usize; 2]>,
+    /// Its kernels take and give each element of those in a slot.
+    pub is_listed: bool,
+    /// Some input or output is an array.
+    pub has_arrays: bool,
+    pub same_lengths: Vec<SameLength>,
     pub(crate) hosts: Vec<HostFunction>,
     pub(super) calls: SingleCalls,
     pub(crate) seed: Seed,
@@ -50,17 +55,26 @@ impl Engine {
         outline: Outline,
         inputs: Vec<Input>,
         outputs: Vec<Output>,
+        same_lengths: Vec<SameLength>,
         hosts: Vec<HostFunction>,
         options: Options,
     ) -> Result<Self> {
         let inputs: Arc<[Input]> = inputs.into();
         let backend = options.backend.resolve()?;
         let machine = Machine { backend, serve: (serve as *const ()).expose_provenance() };
-        let slots = |ty: Type| ty.is_number().then(|| ty.slots());
-        let arguments: Option<usize> = inputs.iter().map(|input| slots(input.ty)).sum();
-        let results: Option<usize> = outputs.iter().map(|output| slots(output.ty)).sum();
+        let arguments: Option<usize> = inputs.iter().map(Input::numbers).sum();
+        let results: Option<usize> = outputs.iter().map(Output::numbers).sum();
+        let are_inputs_listed = inputs.iter().all(|input| input.is_listed || !input.ty.is_array());
         Ok(Self {
             number_slots: arguments.zip(results).map(Into::into),
+            is_listed: are_inputs_listed && graph.outputs.iter().all(|it| matches!(it, Outcome::Parts(_))),
+            has_arrays: inputs
+                .iter()
+                .map(Input::ty)
+                .chain(outputs.iter().map(Output::ty))
+                .any(Type::is_array)
+                || graph.accumulates(),
+            same_lengths,
             calls: SingleCalls::new(outline),
             seed: Seed::new(options.seed),
             options: Options { backend, ..options },
@@ -86,6 +100,7 @@ impl Engine {
             stage,
             seed,
             table_len,
+            geometry: &[],
             loop_steps: limits.loop_steps,
             probe: None,
         }

@@ -52,6 +52,13 @@ pub(crate) unsafe extern "C" fn serve(request: &Request, area: *mut u64, context
     let (context, status) = unsafe { (&mut *context, &mut *area) };
     let outcome = match request.task {
         Task::Repair(..) => Ok(()),
+        Task::MakeRoom => context.make_room(),
+        Task::Clear(position) => {
+            // SAFETY: the kernel gives the addresses of its own rows.
+            Exchange::concerned(exchange.flags)
+                .for_each(|row| unsafe { context.clear_output(position, exchange.get(0, row)) });
+            Ok(())
+        }
         Task::Poll(site) => context.poll(*status, site, exchange.flags),
         Task::Fail(fault, site, kinds) => {
             let [a, b] = [0, 1].map(|operand| kinds[operand].to_f64(exchange.get(operand, 0)));

@@ -1,16 +1,14 @@
 //! Single calls, with their arguments and results in memory.
 
-use super::aligned::refused;
 use super::context::Context;
 use super::engine::Engine;
 use super::prepared::Prepared;
-use super::scratch::{Buffers, Scratch};
+use super::scratch::Scratch;
 use crate::error::{Error, ErrorKind, Result, listed, quoted};
-use crate::graph::Outcome;
 use crate::interface::{Input, Type};
 use crate::runtime::code::float_state::NearestRounding;
 use crate::runtime::code::kernel::Kernel;
-use crate::runtime::host::{Table, Value};
+use crate::runtime::host::Value;
 
 impl Engine {
     #[inline]
@@ -43,6 +41,9 @@ impl Engine {
             return Err(self.wrong_numbers(arguments.len(), results.len()));
         }
         let _rounding = self.calls.needs_nearest.then(NearestRounding::enter);
+        if !self.is_listed {
+            return self.call_elements(arguments, results, stop);
+        }
         // SAFETY: this is the signature of `Entry::Packed`, and the counts of slots were just checked.
         // It is given only kernels that do not look at their frame, and cannot fail.
         let run_frameless = |kernel: &Kernel, results: &mut [f64]| unsafe {
@@ -88,63 +89,17 @@ impl Engine {
             let outcome = unsafe { context.run_row_with(kernel, self.claim_rows(1), arguments, results) };
             outcome.and(context.objects.release())
         };
-        match prepared.stage.local_len() {
+        match setting.local_len() {
             0 => run(&mut []),
             len => run(Scratch::take().floats.get(len)?),
         }
     }
 
-    pub fn call_values(&self, arguments: &[Value], results: &mut [Value]) -> Result<()> {
-        check_count("argument", self.inputs.len(), arguments.len())
-            .map_err(|error| self.with_inputs(error))?;
-        check_count("result", self.outputs.len(), results.len())?;
-        self.inputs.iter().zip(arguments).try_for_each(|(input, argument)| check_type(input, argument))?;
-        let _rounding = self.calls.needs_nearest.then(NearestRounding::enter);
-        let prepared = self.prepared()?;
-        let (stage, kernel) = (prepared.stage, prepared.kernel()?);
-        let Buffers { words, slots, floats: locals, .. } = &mut *Scratch::take();
-        words.clear();
-        words.extend(arguments.iter().flat_map(Value::words));
-        let setting = self.setting(stage, self.seed.get(), arguments.iter().map(Value::table_len).sum());
-        let stop = || self.is_cancelled();
-        // SAFETY: there are words for every input, from arguments that outlive the context and have
-        // the inputs' types. A single call has no totals.
-        let mut context = unsafe { Context::new(setting, &stop, words, locals.get(stage.local_len())?) };
-        let mut run = || {
-            slots.clear();
-            for (input, argument) in self.inputs.iter().zip(arguments) {
-                push_slots(slots, input.ty, argument, &mut context)?;
-            }
-            let count = slots.len();
-            slots.resize(count + stage.widths.iter().sum::<usize>(), 0);
-            let (arguments, given) = slots.split_at_mut(count);
-            // SAFETY: both were just made to size.
-            unsafe { context.run_row_with(kernel, self.claim_rows(1), arguments, given) }?;
-            self.read_results(&context, given, results)
-        };
-        run().and(context.objects.release())
-    }
-
-    fn read_results(&self, context: &Context<'_>, slots: &[u64], results: &mut [Value]) -> Result<()> {
-        let mut slots = slots.iter().copied();
-        let mut next = || slots.next().unwrap_or(0);
-        for ((output, outcome), result) in self.outputs.iter().zip(&self.single().graph.outputs).zip(results)
-        {
-            *result = match (outcome, output.ty) {
-                (Outcome::Array(array), ty) => {
-                    Table::from_words(copied(context.elements(*array))?, ty).into()
-                }
-                (_, Type::Handle) => context.objects.handle(next()).unwrap_or_default().into(),
-                (_, ty) => Value::from_words(ty, [next(), if ty.is_complex() { next() } else { 0 }]),
-            };
-        }
-        Ok(())
-    }
-
     #[cold]
     pub fn wrong_numbers(&self, arguments: usize, results: usize) -> Error {
         let Some([wanted, given]) = self.number_slots else {
-            let message = "the program takes or gives an array or a handle, not just numbers";
+            let message =
+                "the program takes or gives a table, a handle or an array of open length, not just numbers";
             return Error::new(ErrorKind::Argument, message).help("use `Program::call`");
         };
         if wanted != arguments {
@@ -154,19 +109,12 @@ impl Engine {
         Error::new(ErrorKind::Argument, message).help("each output is one number, or two if it is complex")
     }
 
-    fn with_inputs(&self, error: Error) -> Error {
+    pub(super) fn with_inputs(&self, error: Error) -> Error {
         match &self.inputs[..] {
             [] => error.help("the program has no inputs"),
             inputs => error.help(format!("its inputs are {}", listed(inputs.iter().map(Input::name)))),
         }
     }
-}
-
-fn copied(words: &[f64]) -> Result<Vec<f64>> {
-    let mut copy = Vec::new();
-    copy.try_reserve_exact(words.len()).map_err(|_| refused(words.len()))?;
-    copy.extend_from_slice(words);
-    Ok(copy)
 }
 
 /// Adds a value that is the same for every row to a row's arguments.
@@ -194,7 +142,7 @@ pub(crate) fn wrong_type(role: &str, name: &str, wanted: Type, given: Type) -> E
     )
 }
 
-fn check_count(what: &str, wanted: usize, given: usize) -> Result<()> {
+pub(super) fn check_count(what: &str, wanted: usize, given: usize) -> Result<()> {
     if wanted == given { Ok(()) } else { Err(wrong_count(what, wanted, given)) }
 }
 

@@ -7,7 +7,7 @@ use super::kernel::{Kernel, Machine, Purpose};
 use super::uneven::Uneven;
 use crate::array::ElementType;
 use crate::backend::Backend;
-use crate::codegen::abi::{Entry, local_offsets};
+use crate::codegen::abi::{Entry, has_open_locals, local_offsets};
 use crate::codegen::kernel::key::KernelKey;
 use crate::codegen::passes::lane_width::can_be_narrow;
 use crate::codegen::simd::elements::{can_load, can_store, own_element};
@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::graph::derivative::haste::words_behind_alarms;
 use crate::graph::nest::fold::Fold;
 use crate::graph::nest::fold_graphs::row_outputs;
-use crate::graph::{Graph, Kind, Node, Op, Outcome, Storage};
+use crate::graph::{Graph, Kind, Measure, Node, Op, Outcome, Storage};
 use crate::interface::Input;
 use crate::runtime::fork::OnceBox;
 
@@ -48,7 +48,8 @@ pub(crate) struct Stage {
     pub hasty_words: Vec<usize>,
     /// Its kernels can have lanes of 32 bits.
     pub can_be_narrow: bool,
-    pub(crate) local_offsets: Vec<usize>,
+    /// Those of its local arrays, unless some length is open.
+    pub(crate) local_offsets: Option<Vec<usize>>,
     /// Which inputs it reads.
     pub(crate) reads: Vec<bool>,
     /// For each output, its count of slots.
@@ -62,6 +63,8 @@ pub(crate) struct Stage {
     pub(crate) is_open_ended: bool,
     pub(crate) calls_host: bool,
     pub is_impure: bool,
+    /// It adds to an array that all rows share.
+    pub deposits: bool,
     pub(crate) draws: bool,
     pub can_fail: bool,
     pub machine: Machine,
@@ -88,7 +91,7 @@ impl Stage {
             match storage {
                 Storage::Table(input) | Storage::Buckets(input) => reads[*input as usize] = true,
                 Storage::Local(len) => elements += len.constant().unwrap_or(0),
-                Storage::Output(_) => {}
+                Storage::Output { .. } => {}
                 Storage::Constant(values) => elements += values.len(),
             }
         }
@@ -110,14 +113,16 @@ impl Stage {
             can_fail,
             batch_kernels: Cache::default(),
             uneven: OnceBox::new(),
-            local_offsets: local_offsets(&graph),
+            local_offsets: (!has_open_locals(&graph)).then(|| local_offsets(&graph, |_| 0)),
             reads,
             widths: graph.outputs.iter().map(width).collect(),
             cost: total(Op::cost),
             worst_cost,
-            is_open_ended: has(|op| matches!(op, Op::Step(_) | Op::Host(..) | Op::TableLen(_))),
+            is_open_ended: has(|op| matches!(op, Op::Step(_) | Op::Host(..) | Op::TableLen(_)))
+                || has_open_loops(&graph),
             calls_host: has(|op| matches!(op, Op::Host(..))),
             is_impure: graph.has_impure_calls(),
+            deposits: graph.accumulates(),
             draws: has(|op| op == Op::Row),
             kernels: Default::default(),
             machine,
@@ -126,9 +131,9 @@ impl Stage {
         }
     }
 
-    /// The elements of all its local arrays, for one row.
-    pub(crate) fn local_len(&self) -> usize {
-        self.local_offsets[self.graph.arrays.len()]
+    /// Whether its rows must take effect in C order.
+    pub fn keeps_order(&self) -> bool {
+        self.is_impure || self.deposits
     }
 
     /// The most rows to run between two looks for a cancel, however quick those before them were.
@@ -168,7 +173,7 @@ impl Stage {
 
     /// The watch on its loop, if it has one that the lanes of a vector may leave at different times.
     pub fn uneven(&self) -> Option<&Uneven<Arc<Stage>>> {
-        let has_lanes = self.machine.backend.lanes() > 1;
+        let has_lanes = self.machine.backend.lanes() > 1 && !self.graph.writes_by_address();
         let find = || Ok(has_lanes.then(|| Uneven::find(&self.graph)).flatten());
         get_or_make(&self.uneven, find).ok()?.as_ref()
     }
@@ -198,7 +203,7 @@ fn ports(graph: &Graph, inputs: &[Input], folds: &[Fold]) -> Vec<Port> {
 fn most_rows_between_polls(graph: &Graph, worst_cost: usize) -> usize {
     /// About a twentieth of a second.
     const WORST_WORK: usize = 1 << 28;
-    let locals = local_offsets(graph)[graph.arrays.len()];
+    let locals = local_offsets(graph, |_| 0)[graph.arrays.len()];
     let by_work = WORST_WORK >> worst_cost.saturating_add(locals.saturating_mul(ELEMENT_WORK)).ilog2();
     let by_operation = graph.nodes.iter().map(|node| match node.op {
         Op::Host(..) => 64,
@@ -206,5 +211,12 @@ fn most_rows_between_polls(graph: &Graph, worst_cost: usize) -> usize {
         Op::TableLen(_) => 4096,
         _ => usize::MAX,
     });
-    by_operation.fold(by_work, usize::min).max(4)
+    by_operation.fold(if has_open_loops(graph) { by_work.min(1024) } else { by_work }, usize::min).max(4)
+}
+
+/// Whether a loop may go along an array of the caller's, or along one as long.
+fn has_open_loops(graph: &Graph) -> bool {
+    let has = |test: fn(Op) -> bool| graph.nodes.iter().any(|node| test(node.op));
+    has(|op| matches!(op, Op::Loop | Op::Clear(_)))
+        && has(|op| matches!(op, Op::Measure(_, Measure::Length(_))))
 }

@@ -11,6 +11,7 @@ use super::view::{Storable, View, ViewMut};
 use crate::array::ElementType;
 use crate::array::shape::Shape;
 use crate::array::strided::Strided;
+use crate::codegen::abi::Geometry;
 use crate::runtime::host::{Handle, Table, Value};
 
 /// `f64` or [`Complex64`]: what a column is made of.
@@ -33,6 +34,24 @@ pub(crate) enum Binding {
     View(Strided),
     /// A view of one axis that is never converted. As an output it holds any shape in C order.
     Slice(Strided),
+    /// The array for an accumulator.
+    Sums(Strided),
+    /// An array with no axes of the rows, once its own have been parted from those.
+    Shared(ElementType),
+}
+
+/// What a plan needs of an array besides its rows.
+#[derive(Clone)]
+pub(crate) struct OwnAxes {
+    /// Those of its first row.
+    pub array: Strided,
+    pub is_listed: bool,
+}
+
+/// For each input and then each output.
+struct Arrays {
+    own_axes: Vec<Option<OwnAxes>>,
+    geometry: Vec<Geometry>,
 }
 
 impl Binding {
@@ -54,10 +73,10 @@ impl Binding {
     /// How its data is stored.
     #[inline]
     pub fn element(&self) -> Option<ElementType> {
-        if let Self::Value(value) = self {
-            value.ty().element()
-        } else {
-            self.array().map(|array| array.element)
+        match self {
+            Self::Value(value) => value.ty().element(),
+            Self::Shared(element) => Some(*element),
+            _ => self.array().map(|array| array.element),
         }
     }
 }
@@ -145,6 +164,7 @@ pub(crate) struct Bindings<'a> {
     input_shapes: Vec<Option<Shape>>,
     /// An output that overlaps an input may wait in a temporary.
     pub may_defer: bool,
+    arrays: Option<Box<Arrays>>,
     borrowed: PhantomData<&'a mut [u8]>,
 }
 
@@ -170,6 +190,7 @@ impl<'a> Bindings<'a> {
             part: None,
             input_shapes: Vec::new(),
             may_defer: true,
+            arrays: None,
             borrowed: PhantomData,
         }
     }
@@ -184,9 +205,45 @@ impl<'a> Bindings<'a> {
         self.bind(self.inputs + output, data.0);
     }
 
+    pub fn bind_accumulator(&mut self, input: usize, data: OutputData<'a>) {
+        self.bind(input, data.0.array().cloned().map_or(Binding::Unbound, Binding::Sums));
+    }
+
+    /// The same data, with room for the own axes of its arrays.
+    pub(super) fn with_own_axes(&self) -> Self {
+        let arrays = Arrays {
+            own_axes: vec![None; self.all.len()],
+            geometry: vec![Geometry::default(); self.all.len()],
+        };
+        Self {
+            all: self.all.clone(),
+            shape: self.shape.clone(),
+            part: self.part.clone(),
+            input_shapes: self.input_shapes.clone(),
+            arrays: Some(Box::new(arrays)),
+            ..*self
+        }
+    }
+
+    pub(super) fn set_own_axes(&mut self, position: usize, own: Option<OwnAxes>, geometry: Geometry) {
+        let arrays = self.arrays.as_mut().expect("it has room for them");
+        (arrays.own_axes[position], arrays.geometry[position]) = (own, geometry);
+    }
+
+    /// It is empty unless the own axes have been parted from the rows.
+    #[inline]
+    pub fn own_axes(&self) -> &[Option<OwnAxes>] {
+        self.arrays.as_ref().map_or(&[], |arrays| &arrays.own_axes)
+    }
+
+    #[inline]
+    pub fn geometry(&self) -> &[Geometry] {
+        self.arrays.as_ref().map_or(&[], |arrays| &arrays.geometry)
+    }
+
     /// No panic has to drop the binding, so it needs no place on the stack on its way.
     #[inline(always)]
-    fn bind(&mut self, position: usize, binding: Binding) {
+    pub(super) fn bind(&mut self, position: usize, binding: Binding) {
         let (binding, place) = (ManuallyDrop::new(binding), &mut self.all[position]);
         if !matches!(place, Binding::Unbound) {
             *place = Binding::Unbound;

@@ -8,7 +8,7 @@ use crate::array::shape::{Shape, broadcast, is_countable, shape_text};
 use crate::error::{Error, ErrorKind, Result, quoted};
 use crate::graph::Kind;
 use crate::graph::nest::extents::ShapeRules;
-use crate::interface::Type;
+use crate::interface::{Input, Role, Type};
 use crate::runtime::call::engine::Engine;
 use crate::runtime::call::single::{check_type, wrong_type};
 
@@ -16,26 +16,40 @@ pub(crate) fn check_inputs(engine: &Engine, bindings: &Bindings<'_>) -> Result<(
     engine.inputs.iter().zip(bindings.inputs()).try_for_each(|(input, binding)| match binding {
         Binding::Unbound => Ok(()),
         Binding::Value(value) => check_type(input, value),
+        Binding::Sums(_) => Err(misfit("input", &input.name, "is not an accumulator")),
+        // Its element type was checked with its own axes.
+        _ if input.ty.is_array() => Ok(()),
         _ if input.is_parameter => {
             Err(misfit("input", &input.name, "takes one value for all rows, not a column"))
         }
         Binding::Slice(slice) => check_slice("input", &input.name, input.ty, slice.element),
-        Binding::View(view) if holds(input.ty, view.element) => Ok(()),
-        Binding::View(view) => Err(wrong_element("input", &input.name, input.ty, view.element)),
+        _ => binding.element().map_or(Ok(()), |element| check_element(input, element)),
     })
+}
+
+pub(super) fn check_element(input: &Input, element: ElementType) -> Result<()> {
+    let is_fit = match input.role {
+        Role::Accumulator => {
+            element != ElementType::Bool && (element.is_complex() || !input.ty.number().is_complex())
+        }
+        _ => holds(input.ty.number(), element),
+    };
+    if is_fit { Ok(()) } else { Err(wrong_element("input", &input.name, input.ty, element)) }
 }
 
 pub(crate) fn check_outputs(engine: &Engine, bindings: &Bindings<'_>) -> Result<()> {
     engine.outputs.iter().zip(bindings.outputs()).try_for_each(|(output, binding)| match binding {
-        _ if !output.ty.is_number() => Err(misfit(
+        _ if output.ty == Type::Handle => Err(misfit(
             "output",
             &output.name,
             &format!("has the type {}, which only a single call can give", output.ty),
         )),
-        Binding::Unbound | Binding::Value(_) => Err(misfit("output", &output.name, "has nowhere to go")),
         Binding::Slice(slice) => check_slice("output", &output.name, output.ty, slice.element),
-        Binding::View(view) if view.element.is_complex() || !output.ty.is_complex() => Ok(()),
-        Binding::View(view) => Err(wrong_element("output", &output.name, output.ty, view.element)),
+        _ => match binding.element() {
+            Some(element) if element.is_complex() || !output.ty.number().is_complex() => Ok(()),
+            Some(element) => Err(wrong_element("output", &output.name, output.ty, element)),
+            None => Err(misfit("output", &output.name, "has nowhere to go")),
+        },
     })
 }
 

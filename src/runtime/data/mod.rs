@@ -3,5 +3,6 @@
 pub(crate) mod aliasing;
 pub(crate) mod bindings;
 pub(crate) mod checks;
+pub(crate) mod own_axes;
 pub(crate) mod shapes;
 pub(crate) mod view;

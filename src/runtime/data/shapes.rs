@@ -6,6 +6,8 @@ use smallvec::SmallVec;
 
 use crate::array::shape::{AxisSet, Shape, all_axes, axes_of, has_axis, with_first};
 use crate::graph::nest::extents::{Extents, OwnAxes};
+use crate::interface::Output;
+use crate::runtime::call::lengths::Lengths;
 
 /// What [`Batch::shapes`](crate::Batch::shapes) finds.
 #[derive(Clone, Debug)]
@@ -14,6 +16,8 @@ pub struct Shapes {
     /// The distinct shapes that follow the length of the first axis, unless they are the common one.
     stretched: SmallVec<[Shape; 1]>,
     outline: Arc<Outline>,
+    /// If the program has arrays: each output's whole shape, and how many of its axes are the rows'.
+    wholes: Vec<(Shape, usize)>,
 }
 
 /// All of the shapes but the length of the first axis.
@@ -64,7 +68,22 @@ impl Shapes {
             [] => SmallVec::new(),
             shapes => shapes.iter().map(|shape| with_first(shape, length)).collect(),
         };
-        Self { common: with_first(&outline.common, length), stretched, outline }
+        Self { common: with_first(&outline.common, length), stretched, outline, wholes: Vec::new() }
+    }
+
+    /// Adds the own axes of each output.
+    pub(crate) fn with_own_axes(self, outputs: &[Output], lengths: Lengths<'_>) -> Self {
+        let whole = |(position, output): (usize, &Output)| {
+            let rows = if output.is_shared { &[] } else { self.output(position) };
+            (rows.iter().copied().chain(lengths.shape_of(output)).collect(), rows.len())
+        };
+        Self { wholes: outputs.iter().enumerate().map(whole).collect(), ..self }
+    }
+
+    /// The last axes of the output at a position, which belong to one row or to all.
+    #[inline]
+    pub fn own_shape(&self, output: usize) -> &[usize] {
+        self.wholes.get(output).map_or(&[], |(shape, rows)| &shape[*rows..])
     }
 
     /// The shape that the inputs broadcast to. Each of its elements is a row.
@@ -73,9 +92,12 @@ impl Shapes {
         &self.common
     }
 
-    /// The shape of the output at a position.
+    /// The shape of the output at a position: that of its rows, and then [its own](Self::own_shape).
     #[inline]
     pub fn output(&self, output: usize) -> &[usize] {
+        if let Some((shape, _)) = self.wholes.get(output) {
+            return shape;
+        }
         match self.outline.outputs.get(output) {
             None | Some((_, OutputShape::Common)) => &self.common,
             Some((_, OutputShape::Fixed(shape))) => shape,
@@ -87,7 +109,8 @@ impl Shapes {
     /// or that is only broadcast, its length is 1.
     #[inline]
     pub fn output_axes(&self, output: usize) -> impl Iterator<Item = usize> + Clone + use<> {
-        axes_of(self.outline.outputs.get(output).map_or(all_axes(self.common.len()), |&(axes, _)| axes))
+        let axes = self.outline.outputs.get(output).map_or(all_axes(self.common.len()), |&(axes, _)| axes);
+        axes_of(if let Some((_, 0)) = self.wholes.get(output) { 0 } else { axes })
     }
 
     /// The common shape's axes as the data lies in memory, from the slowest to the fastest. An

@@ -7,6 +7,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use num_complex::{Complex32, Complex64};
 
 use super::Handle;
+use crate::array::shape::{Shape, is_countable, packed_strides, shape_text};
+use crate::array::strided::Strided;
+use crate::error::{Error, ErrorKind, Result};
 use crate::graph::ir::buckets::{NO_INDEX, build_index};
 use crate::interface::Type;
 use crate::runtime::fork::OnceBox;
@@ -164,7 +167,7 @@ value_from!(Bool(bool), Int32(i32), Int64(i64), Float32(f32), Complex64(Complex3
 /// assert_eq!((counts.ty(), counts.get(1)), (Type::Int32Array, Some(Value::Int32(5))));
 /// ```
 #[derive(Clone)]
-pub struct Table(Arc<Elements>);
+pub struct Table(Arc<Elements>, Option<Arc<Shape>>);
 
 struct Elements {
     /// The bits of each part, zero-extended.
@@ -178,6 +181,8 @@ struct Elements {
     searches: AtomicUsize,
     /// The parts as `f64`, if the words are not that already and someone has asked.
     converted: OnceBox<Vec<f64>>,
+    /// The parts side by side, if they are those of `complex64` and a kernel reads them by address.
+    singles: OnceBox<Vec<f32>>,
 }
 
 impl Table {
@@ -201,14 +206,52 @@ impl Table {
         let is_ordered =
             if ty.needs_typing() { words.iter().map(number).is_sorted() } else { words.is_sorted() };
         let is_sorted = is_ordered && !words.first().is_some_and(|first| number(first).is_nan());
-        Self(Arc::new(Elements {
-            words,
-            element: ty.number(),
-            is_sorted,
-            buckets: OnceBox::new(),
-            searches: AtomicUsize::new(0),
-            converted: OnceBox::new(),
-        }))
+        Self(
+            Arc::new(Elements {
+                words,
+                element: ty.number(),
+                is_sorted,
+                buckets: OnceBox::new(),
+                searches: AtomicUsize::new(0),
+                converted: OnceBox::new(),
+                singles: OnceBox::new(),
+            }),
+            None,
+        )
+    }
+
+    /// The same elements in C order along several axes.
+    pub fn with_shape(self, shape: &[usize]) -> Result<Self> {
+        if !is_countable(shape) || shape.iter().product::<usize>() != self.len() {
+            let message = format!("{} elements do not have the shape {}", self.len(), shape_text(shape));
+            return Err(Error::new(ErrorKind::Argument, message));
+        }
+        Ok(Self(self.0, (shape.len() != 1).then(|| Arc::new(shape.into()))))
+    }
+
+    /// The length of each axis.
+    pub fn shape(&self) -> Vec<usize> {
+        self.1.as_ref().map_or_else(|| vec![self.len()], |shape| shape.to_vec())
+    }
+
+    /// Where its elements lie. One of a single axis takes the shape `wanted`, if that has as many.
+    pub(crate) fn strided(&self, wanted: Option<&[usize]>) -> Strided {
+        let (flat, element) = ([self.len()], self.0.element.element().expect("an element is a number"));
+        let wanted = wanted.filter(|shape| is_countable(shape) && shape.iter().product::<usize>() == flat[0]);
+        let shape = self.1.as_ref().map(|shape| &shape[..]).or(wanted).unwrap_or(&flat);
+        let single = |word: &f64| f32::from_bits(word.to_bits() as u32);
+        let (address, size) = match self.0.element {
+            Type::Complex64 => (
+                self.0
+                    .singles
+                    .get_or_init(|| self.words().iter().map(single).collect())
+                    .as_ptr()
+                    .expose_provenance(),
+                8,
+            ),
+            ty => (self.words().as_ptr().expose_provenance(), 8 * ty.slots()),
+        };
+        Strided::new(address, element, shape, &packed_strides(shape, 0..shape.len(), size))
     }
 
     /// Its type, which is one of those of arrays.
@@ -231,7 +274,7 @@ impl Table {
         self.words().is_empty()
     }
 
-    /// The element at a position, in its own type.
+    /// The element at a position in C order, in its own type.
     pub fn get(&self, position: usize) -> Option<Value> {
         let parts = self.words().chunks(self.0.element.slots()).nth(position)?;
         Some(Value::from_words(self.0.element, [parts[0], parts[parts.len() - 1]].map(f64::to_bits)))
@@ -294,7 +337,7 @@ table_from!(
 
 impl PartialEq for Table {
     fn eq(&self, other: &Self) -> bool {
-        self.ty() == other.ty() && self.values().eq(other.values())
+        self.ty() == other.ty() && self.1 == other.1 && self.values().eq(other.values())
     }
 }
 

@@ -73,18 +73,19 @@ impl<'a> Builder<'a> {
     pub fn inputs_of(&self, stage: &'a Stage) -> impl Iterator<Item = usize> + use<'a> {
         let graph = &stage.graph;
         let values = graph.nodes.iter().filter_map(|node| match node.op {
-            Op::Parameter { input, .. } => Some(input as usize),
+            Op::Parameter { input, .. } | Op::Measure(input, _) => Some(input as usize),
             _ => None,
         });
         let tables = graph
             .arrays
             .iter()
             .filter_map(|it| if let Storage::Table(input) = it { Some(*input as usize) } else { None });
-        let columns = self
-            .passes
-            .columns_of(stage)
-            .filter_map(|it| if let Source::Input(input) = it.source { Some(input) } else { None });
-        columns.chain(values).chain(tables)
+        let columns = self.passes.columns_of(stage).filter_map(|it| match it.source {
+            Source::Input(input) | Source::Address(input) => Some(input),
+            _ => None,
+        });
+        let inputs = self.nest.engine.inputs.len();
+        columns.chain(values).chain(tables).filter(move |&input| input < inputs)
     }
 
     pub fn made_by<'p>(&self, pass: &'p Pass) -> impl Iterator<Item = usize> + use<'p> {
@@ -100,6 +101,17 @@ impl<'a> Builder<'a> {
         match source {
             Source::Input(input) => {
                 space.array(input, space.layout.inputs[input].as_ref().expect("it is bound"), place)
+            }
+            Source::Address(position) => {
+                let (inputs, outputs) = (&space.layout.inputs, &space.layout.outputs);
+                let array = inputs
+                    .get(position)
+                    .map_or_else(|| Some(&outputs[position - inputs.len()].0), Option::as_ref);
+                Operand {
+                    element: None,
+                    is_swapped: false,
+                    ..space.array(position, array.expect("it is bound"), 0)
+                }
             }
             Source::Temporary(temporary) => {
                 self.temporaries[temporary].clone().expect("an earlier pass makes it")

@@ -40,6 +40,7 @@ impl Pace {
             rows: self.rows.max(rows),
             work: self.work.saturating_add(rows.saturating_mul(stage.row_work())),
             is_open_ended: self.is_open_ended || stage.is_open_ended || stage.runs_row_by_row(),
+            deposits: self.deposits || stage.deposits,
             is_impure: self.is_impure || stage.is_impure,
         }
     }
@@ -108,7 +109,7 @@ impl<'a> Builder<'a> {
             _ => [(FIRST_CHUNK_WORK / 4 / pace.work).clamp(MOST_GROUP_ROWS, CACHED_ROWS).min(polled), polled],
         };
         let [piece, most] = [piece, most].map(|rows| shrunk(rows, 1));
-        let mut wishes: Shape = if is_cached && !stage.is_impure {
+        let mut wishes: Shape = if is_cached && !stage.keeps_order() {
             planned.wishes.clone()
         } else {
             smallvec![1; planned.wishes.len()]

@@ -13,7 +13,11 @@ impl Sweep {
     fn is_one_call(&self) -> bool {
         let stage = &self.launch.stage;
         let has_sequel = stage.can_fail || self.launch.key.is_hasty || self.aligned.is_some();
-        self.others.is_empty() && !has_sequel && !stage.runs_row_by_row() && stage.local_len() == 0
+        self.others.is_empty()
+            && !has_sequel
+            && !stage.runs_row_by_row()
+            && stage.local_offsets.as_ref().is_some_and(|offsets| offsets.last() == Some(&0))
+            && !stage.graph.writes_by_address()
     }
 }
 

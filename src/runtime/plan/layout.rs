@@ -40,6 +40,8 @@ pub(crate) struct Layout {
     pub long: AxisSet,
     pub inputs: Vec<Option<Strided>>,
     pub input_axes: Vec<OwnAxes>,
+    /// The elements of the first row of each listed array, among the inputs and then the outputs.
+    pub listed: Vec<Option<Strided>>,
     pub extents: Arc<Extents>,
     /// All outputs or none, each with the axes along which it varies. It has length 1 along the others.
     pub outputs: Vec<(Strided, AxisSet)>,
@@ -128,6 +130,11 @@ impl Layout {
             long,
             inputs,
             input_axes,
+            listed: bindings
+                .own_axes()
+                .iter()
+                .map(|own| own.as_ref().filter(|own| own.is_listed).map(|own| own.array.clone()))
+                .collect(),
             extents,
             outputs,
             is_stream,
@@ -146,7 +153,12 @@ impl Layout {
         for ((output, binding), &own) in
             nest.engine.outputs.iter().zip(bindings.outputs()).zip(&self.extents.outputs)
         {
-            let given = binding.array().expect("it has been checked");
+            let Some(given) = binding.array() else {
+                let element = binding.element().expect("it has been checked");
+                let nowhere = Strided::new(0, element, &[], &[]);
+                self.outputs.push((nowhere, 0));
+                continue;
+            };
             let fits = |&axes: &OwnAxes| match (binding, own_shape(axes, &self.shape)) {
                 (Binding::Slice(_), shape) => given.dimensions[0].len == shape.iter().product(),
                 (_, shape) => given.shape() == shape,
@@ -176,7 +188,7 @@ impl Layout {
                     given.address,
                     given.element,
                     &shape,
-                    &packed_strides(&shape, 0..shape.len(), given.element.size()),
+                    &packed_strides(&shape, 0..shape.len(), given.dimensions[0].stride as usize),
                 );
             }
             let array = array.with_dimensions(|own| {

@@ -70,7 +70,7 @@ impl Prices<'_> {
             let (lanes, vector) = self.vector(axis, len);
             (len.div_ceil(lanes) as f64 * (vector + TURN) + LINE) / len as f64
         };
-        let choices = axes.iter().rev().take(if self.stage.is_impure { 1 } else { axes.len() });
+        let choices = axes.iter().rev().take(if self.stage.keeps_order() { 1 } else { axes.len() });
         let lanes = choices.copied().min_by(|&a, &b| price(a).total_cmp(&price(b))).unwrap_or(unit);
         LoopAxes { lanes, steps: unit, strands: 1 }
     }

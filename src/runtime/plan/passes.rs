@@ -29,7 +29,7 @@ pub(crate) struct Nest {
     pub uses: Uses,
     /// The graph, unless it is that of a single call.
     graph: Option<Graph>,
-    /// It has no branch, loop or check, so an axis can be unrolled.
+    /// It has no array, branch, loop or check, so an axis can be unrolled.
     pub(super) is_straight: bool,
     extents: Cache<(usize, AxisSet, Vec<OwnAxes>), Arc<Extents>>,
     passes: Cache<Pattern, StagedPasses>,
@@ -63,8 +63,8 @@ impl StagedPasses {
 impl Nest {
     pub fn new(engine: Arc<Engine>, graph: Option<Graph>, rules: ShapeRules, uses: Uses) -> Self {
         let nodes = &graph.as_ref().unwrap_or(&engine.single().graph).nodes;
-        let is_straight =
-            nodes.iter().all(|node| node.op.is_pure() || matches!(node.op, Op::Reduce(..) | Op::Part(_)));
+        let is_straight = !engine.has_arrays
+            && nodes.iter().all(|node| node.op.is_pure() || matches!(node.op, Op::Reduce(..) | Op::Part(_)));
         let (extents, passes, stages, joined_kernels) = Default::default();
         Self { engine, rules, uses, graph, is_straight, extents, passes, stages, joined_kernels }
     }
@@ -85,7 +85,8 @@ impl Nest {
 
     pub(super) fn passes(&self, pattern: &Pattern) -> Result<&StagedPasses> {
         let make = || {
-            let passes = split(self.graph(), &self.engine.inputs, &self.rules, pattern)?;
+            let passes =
+                split(self.graph(), (&self.engine.inputs, &self.engine.outputs), &self.rules, pattern)?;
             let as_input = |column: &Column| {
                 Input::new("", if column.is_complex { Type::Complex } else { Type::Scalar }, false)
             };

@@ -2,14 +2,17 @@
 
 use super::layout::Layout;
 use super::passes::{Nest, StagedPasses};
+use crate::array::ElementType;
 use crate::array::shape::{MOST_AXES, all_axes, axes_of, axes_where, has_axis};
+use crate::array::strided::Strided;
 use crate::costs::bits::{LONGEST_UNROLLED, LONGEST_UNROLLED_OUTPUT, MOST_UNROLLED_NODES, WIDE_PANEL};
 use crate::costs::tuning::MOST_KEPT_VALUES;
 use crate::error::{Error, ErrorKind, Result, quoted};
+use crate::graph::nest::caller_memory::Stored;
 use crate::graph::nest::extents::OwnAxes;
 use crate::graph::nest::pattern::{OutputPattern, Pattern};
 use crate::runtime::data::aliasing::Alias;
-use crate::runtime::data::bindings::{Binding, Bindings};
+use crate::runtime::data::bindings::{self, Binding, Bindings};
 use crate::runtime::data::checks::misfit;
 
 pub(crate) fn choose_passes<'n>(
@@ -44,6 +47,7 @@ pub(crate) fn choose_passes<'n>(
         cut: *cut,
         inputs: bindings.inputs().iter().enumerate().map(moves).collect(),
         outputs: output_patterns(nest, layout, aliases, bindings.may_defer)?,
+        stored: stored_types(nest, bindings),
         domains: domains.clone(),
         unrolled: short_axis(nest, layout, &order)
             .filter(|_| reduced & cut == 0)
@@ -60,7 +64,10 @@ pub(crate) fn choose_passes<'n>(
 pub(crate) fn usual_passes(nest: &Nest) -> Result<&StagedPasses> {
     let ndim = (1..MOST_AXES).find(|&ndim| nest.rules.named_axes(ndim).is_ok()).unwrap_or(MOST_AXES);
     let (long, inputs) = (all_axes(ndim), &nest.engine.inputs);
-    let moves: Vec<_> = inputs.iter().map(|input| (!input.is_parameter).then_some(long)).collect();
+    let moves: Vec<_> = inputs
+        .iter()
+        .map(|input| (!input.is_parameter).then_some(long).or(input.is_listed.then_some(0)))
+        .collect();
     let own = |axes: &Option<_>| axes.map_or(OwnAxes::default(), |axes| OwnAxes { has: axes, varies: axes });
     let extents = nest.extents(ndim, long, &moves.iter().map(own).collect::<Vec<_>>())?;
     nest.passes(&Pattern {
@@ -74,11 +81,25 @@ pub(crate) fn usual_passes(nest: &Nest) -> Result<&StagedPasses> {
             .iter()
             .map(|own| OutputPattern { axes: own.varies, is_deferred: false })
             .collect(),
+        stored: Vec::new(),
         domains: extents.domains.clone(),
         unrolled: None,
         keeps_values: ndim > 1,
         has_small_positions: true,
     })
+}
+
+fn stored_types(nest: &Nest, bindings: &Bindings<'_>) -> Vec<Option<Stored>> {
+    let inputs = &nest.engine.inputs;
+    let stored = |(position, own): (usize, &Option<bindings::OwnAxes>)| {
+        let &Strided { element, is_swapped, .. } = &own.as_ref().filter(|own| !own.is_listed)?.array;
+        let may_round =
+            position < inputs.len() && matches!(element, ElementType::Int64 | ElementType::UInt64);
+        let is_refused =
+            || nest.uses.check_rounded(inputs, position, |other| bindings.inputs()[other].element()).is_err();
+        Some(Stored { element, is_swapped, must_be_exact: may_round && is_refused() })
+    };
+    bindings.own_axes().iter().enumerate().map(stored).collect()
 }
 
 fn output_patterns(

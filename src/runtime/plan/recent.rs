@@ -10,7 +10,7 @@ use crate::array::overlap::overlaps_itself;
 use crate::array::shape::{Shape, has_axis};
 use crate::costs::tuning::RECENT_PLANS;
 use crate::runtime::data::aliasing::Alias;
-use crate::runtime::data::bindings::{Binding, Bindings};
+use crate::runtime::data::bindings::{Binding, Bindings, OwnAxes};
 use crate::runtime::data::shapes::Outline;
 
 /// Stands for the length of the first axis in a signature.
@@ -52,6 +52,7 @@ fn describe(bindings: &Bindings<'_>, mut visit: impl FnMut([usize; 2], Option<us
                 (form + ((array.element as usize) << 4), &*array.dimensions)
             }
             (None, Binding::Value(value)) => (1 + ((value.ty() as usize) << 4), &[][..]),
+            (None, Binding::Shared(element)) => (6 + ((*element as usize) << 4), &[][..]),
             (None, _) => (0, &[][..]),
         };
         if !visit([kind, dimensions.len()], None) {
@@ -65,6 +66,14 @@ fn describe(bindings: &Bindings<'_>, mut visit: impl FnMut([usize; 2], Option<us
             if !visit([other.len, other.stride as usize], None) {
                 return false;
             }
+        }
+    }
+    for OwnAxes { array, is_listed } in bindings.own_axes().iter().flatten() {
+        let strides =
+            array.dimensions.iter().filter(|_| *is_listed).map(|dimension| [dimension.stride as usize, 0]);
+        if !strides.chain([[array.element as usize, array.is_swapped.into()]]).all(|words| visit(words, None))
+        {
+            return false;
         }
     }
     let may_defer = usize::from(bindings.may_defer);

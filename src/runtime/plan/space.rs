@@ -25,8 +25,11 @@ impl<'a> Space<'a> {
         let (mut shape, ndim, stages) =
             (layout.shape.clone(), layout.shape.len(), || passes.list.iter().map(|(_, it)| it));
         passes.unrolled.iter().for_each(|&axis| shape[axis] = 1);
-        let order =
-            if stages().any(|stage| stage.is_impure) { (0..ndim).collect() } else { layout.memory_order() };
+        let order = if stages().any(|stage| stage.keeps_order()) {
+            (0..ndim).collect()
+        } else {
+            layout.memory_order()
+        };
 
         let counted = passes.columns.list.iter().filter_map(|column| match column.source {
             Source::Draws => Some(all_axes(ndim)),
@@ -77,11 +80,18 @@ impl<'a> Space<'a> {
         Operand { base, offset, strides, element: None, is_swapped: false }
     }
 
-    /// The array at a position among the inputs and the outputs, at a place along the unrolled axis.
+    /// The array at a position among the inputs and the outputs, at a place along the unrolled axis, or among its
+    /// own elements if it is listed.
     pub fn array(&self, position: usize, array: &Strided, place: usize) -> Operand {
         let operand = self
             .operand(Base::Array(position), place, |axis| array.stride_along(axis, self.layout.shape.len()));
-        Operand { element: Some(array.element), is_swapped: array.is_swapped, ..operand }
+        let offset = self
+            .layout
+            .listed
+            .get(position)
+            .and_then(Option::as_ref)
+            .map_or(operand.offset, |own| own.offset_of(place));
+        Operand { element: Some(array.element), is_swapped: array.is_swapped, offset, ..operand }
     }
 
     /// It counts through the whole along these axes, in C order.

@@ -105,6 +105,8 @@ pub(crate) struct Pace {
     pub is_open_ended: bool,
     /// Its rows must run in order, on the caller's thread.
     pub is_impure: bool,
+    /// Its additions must be made in order, on any thread.
+    pub deposits: bool,
 }
 
 /// Copies what a kernel cannot reach where it lies, such as the other byte order.

@@ -25,7 +25,7 @@ impl Builder<'_> {
             axes.iter().copied().filter(|&axis| !taken.contains(&axis) && lens[axis] > 1).collect();
         let line = lens[taken[0]].saturating_mul(if taken[0] == taken[1] { 1 } else { lens[taken[1]] });
         let rows = |&at: &usize| {
-            if stage.is_impure { 0 } else { line.saturating_mul(lens[others[at]]).min(CALL_ROWS) }
+            if stage.keeps_order() { 0 } else { line.saturating_mul(lens[others[at]]).min(CALL_ROWS) }
         };
         let best = (0..others.len()).max_by_key(rows);
         (best.map_or(self.space.unit(), |at| others.remove(at)), others)

@@ -100,7 +100,7 @@ fn group<'p>(mut list: Vec<Planned<'p>>, builder: &Builder<'_>) -> Vec<Vec<Plann
                 |it: &Planned<'_>| rows(most, &grid.axes(it.pass.domain.kept() & !free)) <= MOST_TILE_RESULTS;
             let has_temporaries = |it: &&Planned<'_>| builder.made_by(it.pass).next().is_some();
             !planned.pass.is_last
-                && !planned.stage.is_impure
+                && group.iter().chain([&planned]).all(|it| !it.stage.keeps_order())
                 && (free & lead != 0) == (planned.pass.domain.axes & lead != 0)
                 && !grid.axes(free).is_empty()
                 && group.iter().chain([&planned]).filter(has_temporaries).all(is_small)

@@ -4,15 +4,15 @@ use std::ops::Range;
 use std::ptr::with_exposed_provenance_mut;
 use std::sync::Mutex;
 
-use super::convert::{Elements, copy};
 use super::forest::Forest;
 use super::job::{Piece, Worker, moved};
 use super::planes::Lowest;
 use super::threads::{Chunking, Leave, spread};
 use crate::array::shape::Shape;
-use crate::codegen::abi::MOST_GROUP_ROWS;
+use crate::codegen::abi::{Geometry, MOST_GROUP_ROWS};
 use crate::costs::tuning::{FIRST_CHUNK_WORK, OPEN_ENDED_ROWS};
 use crate::error::Result;
+use crate::runtime::call::convert::{Elements, copy};
 use crate::runtime::call::scratch::Scratch;
 use crate::runtime::code::chores::STATE_GROUP;
 use crate::runtime::plan::steps::{Convert, Cut, CutAxis, Merge, Operand, Pace, Step};
@@ -82,7 +82,8 @@ impl Worker<'_> {
     unsafe fn cut(&mut self, cut: &Cut, outer: &Piece<'_>) -> Result<()> {
         let count = |axis: &CutAxis| outer.lens[axis.axis].saturating_sub(axis.least) / axis.extent + 1;
         let (counts, lowest): (Shape, _) = (cut.axes.iter().map(count).collect(), Mutex::default());
-        let (all, chunking, mut forest) = (0..counts.iter().product(), chunking(cut.pace), Forest::default());
+        let (all, chunking, mut forest) =
+            (0..counts.iter().product(), chunking(cut.pace, self.job.geometry), Forest::default());
         if all.end <= chunking.first {
             // SAFETY: the caller vouches for the piece.
             forest = unsafe { self.run_pieces(cut, outer, &counts, all, &lowest) }?;
@@ -210,13 +211,15 @@ impl Merge {
     }
 }
 
-fn chunking(Pace { rows, work, is_open_ended, .. }: Pace) -> Chunking {
+fn chunking(Pace { rows, work, is_open_ended, deposits, .. }: Pace, geometry: &[Geometry]) -> Chunking<'_> {
+    let in_turn = deposits.then_some(geometry);
     let first = shrunk(FIRST_CHUNK_WORK, 1) / work.max(1);
     match is_open_ended {
         true => Chunking {
             first: first.min(MOST_GROUP_ROWS / rows.max(1)).max(1),
             largest: OPEN_ENDED_ROWS / rows.max(1),
+            in_turn,
         },
-        false => Chunking { first: first.max(1), largest: usize::MAX },
+        false => Chunking { first: first.max(1), largest: usize::MAX, in_turn },
     }
 }

@@ -6,6 +6,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::threads::Leave;
 use crate::array::shape::{Shape, with_first};
+use crate::codegen::abi::Geometry;
 use crate::error::Result;
 use crate::runtime::call::cancel::cancelled;
 use crate::runtime::call::context::Setting;
@@ -23,6 +24,7 @@ pub(crate) struct Job<'a> {
     pub(super) words: SmallVec<[u64; 18]>,
     seed: u64,
     table_len: usize,
+    pub(super) geometry: &'a [Geometry],
     /// The length of the data's first axis.
     length: usize,
     first_draw: u64,
@@ -57,8 +59,8 @@ impl<'a> Job<'a> {
         seed: u64,
         first_draw: u64,
     ) -> Self {
-        let (words, bindings) = (SmallVec::new(), bindings.all());
-        Self { engine, bindings, words, seed, table_len: 0, length, first_draw, collected: 0 }
+        let (words, geometry, bindings) = (SmallVec::new(), bindings.geometry(), bindings.all());
+        Self { engine, bindings, words, seed, table_len: 0, geometry, length, first_draw, collected: 0 }
     }
 
     /// Runs all of a plan, or a `slice` of a stream: some of its rows, and the address at which the operands of row 0
@@ -106,7 +108,7 @@ impl<'a> Job<'a> {
 
     #[inline(always)]
     pub(super) fn setting<'s>(&'s self, stage: &'s Stage) -> Setting<'s> {
-        self.engine.setting(stage, self.seed, self.table_len)
+        Setting { geometry: self.geometry, ..self.engine.setting(stage, self.seed, self.table_len) }
     }
 
     /// Where an operand has the first row of a piece.

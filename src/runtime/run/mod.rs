@@ -2,7 +2,6 @@
 //!
 //! `cuts` goes through pieces, on `threads` if they take long. `sweeps` calls a kernel on the planes of a piece.
 
-mod convert;
 mod cuts;
 pub(crate) mod forest;
 mod job;

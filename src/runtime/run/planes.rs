@@ -6,6 +6,7 @@ use super::job::{Worker, moved};
 use crate::codegen::abi::{LANES, LINES, Loops, MOST_GROUP_ROWS, PortStrides};
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::call::context::{Context, Setting};
+use crate::runtime::call::log::Logged;
 use crate::runtime::call::scratch::Scratch;
 use crate::runtime::code::kernel::Kernel;
 use crate::runtime::code::launch::Launch;
@@ -98,13 +99,20 @@ impl Worker<'_> {
         plane: &Plane,
         word_stride: usize,
     ) -> Result<(), ([usize; 2], Error)> {
-        let mut scratch = (launch.stage.local_len() > 0).then(Scratch::take);
-        let locals =
-            scratch.as_mut().map(|it| it.floats.get(launch.stage.local_len().saturating_mul(kernel.group)));
+        let local_len = setting.local_len();
+        let mut scratch = (local_len > 0).then(Scratch::take);
+        let locals = scratch.as_mut().map(|it| it.floats.get(local_len.saturating_mul(kernel.group)));
         let locals = locals.transpose().map_err(|error| ([usize::MAX; 2], error))?.unwrap_or_default();
         let loops = Loops { word_stride, ..launch.loops(kernel, plane.lens, &plane.addresses) };
         // SAFETY: the plan has checked that the job has each value that the stage reads. The caller vouches for the rest.
-        unsafe { Context::new(setting, self.leave.stop, &self.job.words, locals).run_loops(kernel, loops) }
+        unsafe {
+            let mut context = Context::new(setting, self.leave.stop, &self.job.words, locals);
+            if !launch.stage.deposits {
+                return context.run_loops(kernel, loops);
+            }
+            let rows = Logged::Groups { group: kernel.group, lanes: plane.lens[LANES] };
+            context.logging(rows, self.leave.turn, |context| context.run_loops(kernel, loops))
+        }
     }
 
     /// Runs a launch that does not fold.
@@ -131,7 +139,7 @@ impl Worker<'_> {
         }
     }
 
-    /// A group counts the loop passes of its rows together, so it can pass the limit where no row does. Then this
+    /// A group counts the loop passes and the additions of its rows together, so it can pass a limit where no row does. Then this
     /// gives the results of the rest of the plane.
     ///
     /// # Safety
@@ -150,9 +158,11 @@ impl Worker<'_> {
         }
         let (rest, mut lowest) =
             (plane.part(launch, [line, 0, lane], [1, 1, plane.lens[LANES] - lane]), Lowest::default());
+        // A last group that overlaps the one before starts with rows whose additions have been made.
+        let repeated = launch.kernel.as_ref().map_or(0, |kernel| lane.next_multiple_of(kernel.group) - lane);
         // SAFETY: these are the rows of the plane that have not been stored.
         unsafe {
-            match self.run_singly(launch, setting, &rest) {
+            match self.run_singly(launch, setting, &rest, repeated) {
                 Err(own) => lowest.note(own)?,
                 Ok(()) if error.kind() != ErrorKind::Limit => lowest.note(rest.blame([0; 3], error))?,
                 Ok(()) => {}
@@ -181,7 +191,7 @@ impl Worker<'_> {
                 match launch.kernel {
                     _ if lowest.precedes(&line) => break,
                     Some(_) => self.run_plane(launch, setting, &line),
-                    None => self.run_singly(launch, setting, &line),
+                    None => self.run_singly(launch, setting, &line, 0),
                 }
             };
             outcome.or_else(|error| lowest.note(error))?;

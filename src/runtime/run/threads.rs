@@ -6,18 +6,22 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
 use super::pool::Helpers;
+use crate::codegen::abi::Geometry;
 use crate::costs::tuning::{LONE_CHUNK, SHARED_CHUNK, SHORTEST_SAMPLE, WAIT_BETWEEN_POLLS, WORTH_SHARING};
 use crate::error::Result;
 use crate::runtime::call::cancel::{Stop, cancelled};
+use crate::runtime::call::log::{Turn, Waiting};
 
 /// How many pieces a chunk has.
 #[derive(Clone, Copy)]
-pub(super) struct Chunking {
+pub(super) struct Chunking<'a> {
     pub first: usize,
     pub largest: usize,
+    /// If the chunks make additions, which they must do in turn: the arrays of the run.
+    pub in_turn: Option<&'a [Geometry]>,
 }
 
-impl Chunking {
+impl Chunking<'_> {
     fn within(self, pieces: usize) -> usize {
         pieces.min(self.largest).max(1)
     }
@@ -31,6 +35,8 @@ pub(crate) struct Leave<'a> {
     pub stop_anywhere: &'a (dyn Fn() -> bool + Sync),
     /// For this thread. It includes the other.
     pub stop: Stop<'a>,
+    /// That of its additions, if other threads make some too.
+    pub turn: Option<&'a Turn<'a>>,
 }
 
 /// Does `work` on each chunk, and gathers the results in the order of the pieces. The error is that
@@ -38,7 +44,7 @@ pub(crate) struct Leave<'a> {
 #[inline]
 pub(super) fn spread<T: Send>(
     pieces: Range<usize>,
-    chunking: Chunking,
+    chunking: Chunking<'_>,
     leave: Leave<'_>,
     work: &(impl Fn(Range<usize>, Leave<'_>) -> Result<T> + Sync),
     mut gather: impl FnMut(T),
@@ -63,7 +69,7 @@ pub(super) fn spread<T: Send>(
             && let Some(helpers) = Helpers::claim(leave.threads, left)
         {
             let chunk = chunking.within(pieces_in(SHARED_CHUNK).min(left / (8 * (helpers.count() + 1))));
-            return share(next..pieces.end, chunk, &helpers, leave, work)
+            return share(next..pieces.end, (chunk, chunking.in_turn), &helpers, leave, work)
                 .map(|all| all.into_iter().for_each(gather));
         } else {
             chunk = chunking.within(pieces_in(LONE_CHUNK));
@@ -74,14 +80,15 @@ pub(super) fn spread<T: Send>(
 
 fn share<T: Send>(
     pieces: Range<usize>,
-    chunk: usize,
+    (chunk, in_turn): (usize, Option<&[Geometry]>),
     helpers: &Helpers,
     leave: Leave<'_>,
     work: &(impl Fn(Range<usize>, Leave<'_>) -> Result<T> + Sync),
 ) -> Result<Vec<T>> {
     // Each thread starts on a stretch of its own, whose rows its caches may hold from the last run,
-    // and then helps with the others.
-    let (chunks, threads) = (pieces.len().div_ceil(chunk), helpers.count() + 1);
+    // and then helps with the others. Chunks that wait for their turns must start in order.
+    let (chunks, finished) = (pieces.len().div_ceil(chunk), AtomicUsize::new(0));
+    let threads = if in_turn.is_some() { 1 } else { helpers.count() + 1 };
     let stretch_start = |stretch: usize| stretch * chunks / threads;
     let cursors: Vec<AtomicUsize> = (0..threads).map(|stretch| stretch_start(stretch).into()).collect();
     // The chunks from this one on are not wanted: an earlier one failed, or 0 if all must stop.
@@ -89,8 +96,8 @@ fn share<T: Send>(
     let must_stop = |reason: Stop<'_>| reason() && (wanted.store(0, Relaxed), true).1;
     let stop_anywhere = leave.stop_anywhere;
     let take_chunks = |thread: usize, reason: Stop<'_>| {
-        let mut done = Vec::new();
-        for stretch in (thread..threads).chain(0..thread) {
+        let (mut done, waiting) = (Vec::new(), Waiting::default());
+        for stretch in (thread..thread + threads).map(|stretch| stretch % threads) {
             loop {
                 let index = cursors[stretch].fetch_add(1, Relaxed);
                 let stop = || index >= wanted.load(Relaxed) || must_stop(reason);
@@ -98,10 +105,11 @@ fn share<T: Send>(
                     break;
                 }
                 let start = pieces.start + index * chunk;
-                let outcome = work(
-                    start..pieces.end.min(start.saturating_add(chunk)),
-                    Leave { threads: 1, stop_anywhere, stop: &stop },
-                );
+                let turn = in_turn.map(|geometry| Turn::new(index, &finished, &waiting, geometry));
+                let leave = Leave { threads: 1, stop_anywhere, stop: &stop, turn: turn.as_ref() };
+                let outcome = work(start..pieces.end.min(start.saturating_add(chunk)), leave);
+                let outcome =
+                    outcome.and_then(|it| turn.map_or(Ok(()), |turn| turn.finish(&stop)).map(|()| it));
                 if outcome.is_err() {
                     wanted.fetch_min(index + 1, Relaxed);
                 }

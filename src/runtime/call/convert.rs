@@ -3,6 +3,8 @@
 use std::ptr::{with_exposed_provenance, with_exposed_provenance_mut};
 
 use crate::array::ElementType;
+use crate::array::shape::Shape;
+use crate::array::strided::Strided;
 use crate::graph::Kind;
 use crate::runtime::code::widely::widely;
 
@@ -10,7 +12,7 @@ const SHORTEST_VECTOR_RUN: usize = 8;
 
 /// Elements at even distances in memory.
 #[derive(Clone, Copy)]
-pub(super) struct Elements {
+pub(crate) struct Elements {
     pub address: usize,
     pub stride: isize,
     pub element: ElementType,
@@ -19,7 +21,7 @@ pub(super) struct Elements {
 
 /// The exact value of any element.
 #[derive(Clone, Copy)]
-pub(super) enum Number {
+pub(crate) enum Number {
     Integer(i128),
     Float([f64; 2]),
 }
@@ -146,7 +148,7 @@ impl Elements {
 /// # Safety
 ///
 /// Those of `from` must be readable, and those of `to` writable. They must not overlap.
-pub(super) unsafe fn copy(from: Elements, to: Elements, len: usize) -> bool {
+pub(crate) unsafe fn copy(from: Elements, to: Elements, len: usize) -> bool {
     use ElementType::*;
     // SAFETY: the caller vouches for the elements, and each arm names types of their sizes.
     unsafe {
@@ -186,6 +188,70 @@ pub(super) unsafe fn copy(from: Elements, to: Elements, len: usize) -> bool {
         }
     }
     false
+}
+
+/// Visits the lines of some arrays of one shape, along the axis in which the last array is densest.
+fn for_each_line<const N: usize>(arrays: [&Strided; N], mut visit: impl FnMut([Elements; N], usize)) {
+    let last = &arrays[N - 1].dimensions;
+    // What is broadcast needs no second visit.
+    let mut axes: Shape =
+        (0..last.len()).filter(|&axis| last[axis].len > 1 && last[axis].stride != 0).collect();
+    axes.sort_by_key(|&axis| std::cmp::Reverse(last[axis].stride.unsigned_abs()));
+    let line = axes.pop();
+    let lines =
+        if arrays[0].extent().is_empty() { 0 } else { axes.iter().map(|&axis| last[axis].len).product() };
+    let along = |array: &Strided| Strided {
+        dimensions: (&axes.iter().map(|&axis| array.dimensions[axis]).collect::<Vec<_>>()[..]).into(),
+        ..*array
+    };
+    let starts = arrays.map(along);
+    for number in 0..lines {
+        let elements = |at: usize| Elements {
+            address: starts[at].address.wrapping_add(starts[at].offset_of(number)),
+            stride: line.map_or(0, |axis| arrays[at].dimensions[axis].stride),
+            element: arrays[at].element,
+            is_swapped: arrays[at].is_swapped,
+        };
+        visit(std::array::from_fn(elements), line.map_or(1, |axis| last[axis].len));
+    }
+}
+
+/// As `copy`, for two arrays of one shape.
+///
+/// # Safety
+///
+/// As for `copy`.
+pub(crate) unsafe fn copy_array(from: &Strided, to: &Strided) -> bool {
+    let mut has_rounded = false;
+    // SAFETY: the caller vouches for both.
+    for_each_line([from, to], |[from, to], len| has_rounded |= unsafe { copy(from, to, len) });
+    has_rounded
+}
+
+/// # Safety
+///
+/// Its elements must be writable.
+pub(crate) unsafe fn fill_with_zeros(array: &Strided) {
+    // SAFETY: the caller vouches for the array.
+    for_each_line([array], |[line], len| unsafe {
+        zero(line.address, line.stride, line.element.size(), len)
+    });
+}
+
+/// Zeroes `len` runs of `size` bytes.
+///
+/// # Safety
+///
+/// They must be writable.
+pub(crate) unsafe fn zero(address: usize, stride: isize, size: usize, len: usize) {
+    let (size, len) = if stride == size as isize { (size * len, 1) } else { (size, len) };
+    for position in 0..len as isize {
+        // SAFETY: the caller vouches for the bytes.
+        unsafe {
+            with_exposed_provenance_mut::<u8>(address.wrapping_add_signed(position * stride))
+                .write_bytes(0, size)
+        };
+    }
 }
 
 /// # Safety

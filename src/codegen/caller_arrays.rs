@@ -1,0 +1,189 @@
+//! Reads and writes the caller's arrays by address, a lane at a time, and logs additions to accumulators.
+//!
+//! An inactive lane's address may be anything, so it is sent to memory that nobody reads.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{self, InstBuilder};
+use smallvec::{SmallVec, smallvec};
+
+use super::abi::{ENTRY_HEADER, Frame, Geometry, Loops, Request, Task, entry_words};
+use super::simd::elements::exact_kind;
+use super::simd::lanes::MEMORY;
+use super::{Copies, Generator, pick};
+use crate::array::ElementType;
+use crate::graph::{Kind, Measure, Op, Value};
+
+/// Where each lane's element lies: at the sum of a word for all lanes, and of one for each.
+pub(super) struct Addresses {
+    shared: Option<ir::Value>,
+    own: Copies,
+    /// Inactive lanes have valid ones too.
+    are_all_valid: bool,
+}
+
+impl Generator<'_> {
+    /// The address of a word of an array's `Geometry`, as a base and an offset.
+    fn geometry(&mut self, array: u32, field: usize) -> (ir::Value, usize) {
+        (self.frame_field(offset_of!(Frame, geometry)), array as usize * size_of::<Geometry>() + field)
+    }
+
+    pub(super) fn measure(&mut self, array: u32, measure: Measure, kind: Kind) -> Copies {
+        let (base, offset) = self.geometry(
+            array,
+            match measure {
+                Measure::Start => offset_of!(Geometry, start),
+                Measure::Imaginary => offset_of!(Geometry, imaginary),
+                Measure::Length(axis) => offset_of!(Geometry, lengths) + 8 * usize::from(axis),
+                Measure::Stride(axis) => offset_of!(Geometry, strides) + 8 * usize::from(axis),
+            },
+        );
+        smallvec![self.lanes.load_splat(kind, base, offset)]
+    }
+
+    /// An integer that is the same in every lane.
+    pub(super) fn shared_word(&mut self, value: Value) -> ir::Value {
+        let lanes = self.get(value)[0];
+        let words = self.lanes.convert(lanes, self.graph[value].kind, Kind::Int);
+        self.lanes.first_lane(words)
+    }
+
+    pub(super) fn fetch(&mut self, fetch: Value, element: ElementType) -> Copies {
+        let (graph, node) = (self.graph, &self.graph[fetch]);
+        let address = node.args[0];
+        if !self.divergent[address.index()] {
+            let address = self.shared_word(address);
+            return smallvec![self.lanes.splat_element(element, node.kind, address, 0)];
+        }
+        let terms = &graph[address].args;
+        let addresses = match terms.iter().position(|term| !self.divergent[term.index()]) {
+            Some(shared) if graph[address].op == Op::IntAdd => Addresses {
+                shared: Some(self.shared_word(terms[shared])),
+                own: self.get(terms[1 - shared]),
+                are_all_valid: graph[terms[1 - shared]].op.is_leaf(),
+            },
+            _ => Addresses { shared: None, own: self.get(address), are_all_valid: false },
+        };
+        self.read_lanes(addresses, element, node.kind)
+    }
+
+    /// Those of a word of the output at a position, whose row starts at `start`.
+    pub(super) fn output_addresses(&mut self, position: u32, start: Value, index: Value) -> Addresses {
+        let (base, offset) = self.geometry(position, offset_of!(Geometry, word_stride));
+        let starts = self.spread(start, self.target.copies);
+        if !self.divergent[index.index()] {
+            let (index, stride) = (self.shared_word(index), self.lanes.load_word(base, offset));
+            return Addresses {
+                shared: Some(self.lanes.ir.ins().imul(index, stride)),
+                own: starts,
+                are_all_valid: true,
+            };
+        }
+        let (stride, indices) = (self.lanes.load_splat(Kind::Int, base, offset), self.get(index));
+        let address = |(&start, &lanes): (&ir::Value, &ir::Value)| {
+            let lanes = self.lanes.convert(lanes, self.graph[index].kind, Kind::Int);
+            let distance = self.lanes.primitive(Op::IntMul, Kind::Int, [lanes, stride, stride]);
+            self.lanes.ir.ins().iadd(start, distance)
+        };
+        Addresses {
+            shared: None,
+            own: starts.iter().zip(&indices).map(address).collect(),
+            are_all_valid: false,
+        }
+    }
+
+    pub(super) fn read_lanes(&mut self, addresses: Addresses, element: ElementType, kind: Kind) -> Copies {
+        // Masks would be dear to blend.
+        let element = if element == ElementType::Bool { ElementType::UInt8 } else { element };
+        let exact = exact_kind(element).expect("a kernel can load it");
+        let addresses = if addresses.are_all_valid { addresses } else { self.without_inactive(addresses) };
+        let read = |copy: usize| {
+            let places = self.lane_addresses(&addresses, copy);
+            let loaded = self
+                .lanes
+                .assemble(exact, &mut |lanes, lane| lanes.splat_element(element, exact, places[lane], 0));
+            self.lanes.convert(loaded, exact, kind)
+        };
+        (0..addresses.own.len()).map(read).collect()
+    }
+
+    /// Each value has the bits of its element.
+    pub(super) fn write_lanes(&mut self, addresses: Addresses, element: ElementType, stored: Value) {
+        let (addresses, values) = (self.without_inactive(addresses), self.get(stored));
+        for copy in 0..self.target.copies {
+            let (exchange, offset) = (self.exchange(2), self.exchange_offset(1));
+            self.lanes.store_words(self.graph[stored].kind, pick(&values, copy), exchange, offset);
+            for (lane, place) in self.lane_addresses(&addresses, copy).into_iter().enumerate() {
+                let word = self.lanes.load_word(exchange, offset + 8 * lane);
+                match element.size() {
+                    1 => self.lanes.ir.ins().istore8(MEMORY, word, place, 0),
+                    4 => self.lanes.ir.ins().istore32(MEMORY, word, place, 0),
+                    _ => self.lanes.ir.ins().store(MEMORY, word, place, 0),
+                };
+            }
+        }
+    }
+
+    /// Sends inactive lanes to the status word of the exchange area.
+    fn without_inactive(&mut self, addresses: Addresses) -> Addresses {
+        let Some(active) = self.active.clone() else { return addresses };
+        let idle = self.exchange(0);
+        let idle = addresses.shared.map_or(idle, |shared| self.lanes.ir.ins().isub(idle, shared));
+        let idle = self.lanes.splat(Kind::Int, idle);
+        let choose = |(copy, &mask)| self.lanes.select(Kind::Int, mask, pick(&addresses.own, copy), idle);
+        Addresses { own: active.iter().enumerate().map(choose).collect(), ..addresses }
+    }
+
+    /// The vector goes to the stack, from where its lanes are quick to pick.
+    fn lane_addresses(&mut self, addresses: &Addresses, copy: usize) -> SmallVec<[ir::Value; 8]> {
+        let (own, count) = (addresses.own[copy], self.target.lanes);
+        let spilled = (count > 1).then(|| (self.exchange(1), self.exchange_offset(0)));
+        if let Some((exchange, offset)) = spilled {
+            self.lanes.store(own, exchange, offset);
+        }
+        let address = |lane: usize| {
+            let own =
+                spilled.map_or(own, |(exchange, offset)| self.lanes.load_word(exchange, offset + 8 * lane));
+            addresses.shared.map_or(own, |shared| self.lanes.address(shared, own, 0))
+        };
+        (0..count).map(address).collect()
+    }
+
+    /// Writes an entry of the log, after asking for room if there is none.
+    pub(super) fn deposit(&mut self, deposit: Value, array: u32) {
+        let (args, group) = (&self.graph[deposit].args, self.target.group());
+        let [next, last] =
+            [offset_of!(Frame, log.next), offset_of!(Frame, log.last)].map(|at| self.frame_field(at));
+        let is_full = self.lanes.ir.ins().icmp(IntCC::UnsignedGreaterThan, next, last);
+        let after = self.begin_rare(is_full, &[]);
+        let exchange = self.exchange(3 * self.target.copies);
+        self.send(Request { task: Task::MakeRoom, rows: group, operands: 0 }, exchange);
+        let (status, failure) = (self.lanes.load_word(exchange, 0), self.failure_block());
+        self.lanes.ir.ins().brif(status, failure, &[], after, &[]);
+        self.enter(after);
+
+        let entry = self.frame_field(offset_of!(Frame, log.next));
+        let [line, lane] = [offset_of!(Loops, failed_line), offset_of!(Loops, failed_lane)]
+            .map(|at| self.frame_field(offset_of!(Frame, loops) + at));
+        for (position, word) in [line, lane, self.lanes.word(array as usize)].into_iter().enumerate() {
+            self.lanes.store(word, entry, 8 * position);
+        }
+        let (values, addresses) = (self.get(args[0]), self.get(args[1]));
+        for copy in 0..self.target.copies {
+            let mut places = pick(&addresses, copy);
+            if let Some(active) = self.active.as_ref().map(|active| active[copy]) {
+                // Each lane has a word of its own, so that no addition waits for another.
+                let first = self.lanes.load_splat(Kind::Int, self.frame, offset_of!(Frame, log.idle));
+                let offsets = self.lanes.vector(Kind::Int, |lane| 8 * lane as u64);
+                let idle = self.lanes.ir.ins().iadd(first, offsets);
+                places = self.lanes.select(Kind::Int, active, places, idle);
+            }
+            let offset = 8 * ENTRY_HEADER + self.vector_offset(copy);
+            self.lanes.store(places, entry, offset);
+            self.lanes.store(pick(&values, copy), entry, offset + 8 * group);
+        }
+        let next = self.lanes.ir.ins().iadd_imm_u(entry, 8 * entry_words(group) as i64);
+        self.lanes.store(next, self.frame, offset_of!(Frame, log.next));
+    }
+}
