@@ -325,6 +325,13 @@ impl Output {
         self.shape.iter().try_fold(parts?, |count, len| count.checked_mul(len.constant()?))
     }
 
+    /// The position of an input and its own axis whose open length this own axis has, if it has just that.
+    pub fn same_length_as(&self, axis: usize) -> Option<(usize, usize)> {
+        let count = self.shape.get(axis)?;
+        let (input, axis) = count.lengths().next().map(|open| (open.input as usize, open.axis.into()))?;
+        (*count == Count::open(input, axis)).then_some((input, axis))
+    }
+
     /// Whether it is one array for all rows, as the derivative of a loss by a table is.
     #[inline]
     pub fn is_shared(&self) -> bool {

@@ -1,33 +1,49 @@
 //! A Python value as the data of one input.
 
-use numlift::{Complex32, Complex64, Type, Value};
+use numlift::{Complex32, Complex64, ElementType, Type, Value};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyComplex, PyFloat, PyInt};
 use smallvec::SmallVec;
 
-use crate::arrays::{Array, is_rounded};
+use crate::arrays::{Array, is_rounded, writable};
 use crate::errors::ArgumentError;
 use crate::formula::Formula;
 use crate::kind::{Kind, Role, Stored};
 use crate::labels::Labelled;
 use crate::loss::{Loss, origin_of};
-use crate::name::Name;
+use crate::name::{Name, Usage};
 use crate::shared::imported;
-use crate::table::{Table, copy_table};
+use crate::table::Table;
 
 pub type Arguments<'py> = SmallVec<[Argument<'py>; 8]>;
 
+#[derive(Clone)]
 pub struct Argument<'py> {
     pub kind: Kind,
     pub loss: Loss,
     pub data: Data<'py>,
 }
 
+#[derive(Clone)]
 pub enum Data<'py> {
     Absent,
-    /// A number or a table, for all rows.
     Value(Value),
+    /// The elements of a `numlift.Table`, and their shape.
+    Table(numlift::Table, Vec<usize>),
     Column(Array<'py>),
+    /// A row array or a table.
+    Shaped(Array<'py>),
+    /// It was found writable.
+    Accumulator(Array<'py>),
+}
+
+impl From<Value> for Data<'_> {
+    fn from(value: Value) -> Self {
+        match value {
+            Value::Array(table) => Self::Table(table.clone(), table.shape()),
+            number => Self::Value(number),
+        }
+    }
 }
 
 impl<'py> Argument<'py> {
@@ -57,14 +73,24 @@ impl<'py> Argument<'py> {
         std::mem::forget(std::mem::replace(self, argument));
     }
 
+    /// Its array, if that has rows.
     #[inline]
-    pub fn kind(&self) -> Kind {
-        self.kind
+    pub fn rows(&self) -> Option<&Array<'py>> {
+        match &self.data {
+            Data::Column(array) => Some(array),
+            Data::Shaped(array) if self.kind.role == Role::Column => Some(array),
+            _ => None,
+        }
     }
 
+    /// The shape of a row array, a table or an accumulator.
     #[inline]
-    pub fn array(&self) -> Option<&Array<'py>> {
-        if let Data::Column(array) = &self.data { Some(array) } else { None }
+    pub fn data_shape(&self) -> Option<&[usize]> {
+        match &self.data {
+            Data::Shaped(array) | Data::Accumulator(array) => Some(array.shape()),
+            Data::Table(_, shape) => Some(shape),
+            _ => None,
+        }
     }
 }
 
@@ -88,7 +114,22 @@ impl<'py> Reader<'py> {
         name: &Name,
         place: &mut Argument<'py>,
     ) -> PyResult<()> {
-        let array = match Array::exactly(value).filter(|_| !name.is_table).and_then(Array::new) {
+        if name.is_number() {
+            return self.read_numbers(value, name, place);
+        }
+        *place = self.shaped(value, name)?;
+        Ok(())
+    }
+
+    /// As `read`, but it takes the value for a number or a column, whatever the name stands for.
+    #[inline(always)]
+    pub fn read_numbers(
+        &mut self,
+        value: &Bound<'py, PyAny>,
+        name: &Name,
+        place: &mut Argument<'py>,
+    ) -> PyResult<()> {
+        let array = match Array::exactly(value).and_then(Array::new) {
             Some(array) => array,
             None => match self.other(value, name, place)? {
                 Some(array) => array,
@@ -97,33 +138,35 @@ impl<'py> Reader<'py> {
         };
         let (kind, loss) = self.describe(&array, name)?;
         if array.shape().is_empty() {
-            *place = self.parameter(only_element(&array, kind.ty)?, &array, kind, loss)?;
+            *place = self.parameter(&array, kind, loss)?;
         } else {
             place.fill(Argument { kind, loss, data: Data::Column(array) });
         }
         Ok(())
     }
 
-    /// Reads a number or a table, or else makes an array of the value.
+    /// Reads a number or a `numlift.Table`, or else makes an array of the value.
     fn other(
         &mut self,
         value: &Bound<'py, PyAny>,
         name: &Name,
         place: &mut Argument<'py>,
     ) -> PyResult<Option<Array<'py>>> {
-        if name.is_table {
-            *place = self.table(value, name)?;
-        } else if let Ok(float) = value.cast_exact::<PyFloat>() {
+        if let Ok(float) = value.cast_exact::<PyFloat>() {
             place.fill(Argument::weak(float.value().into(), self.is_typed));
         } else if let Some(argument) = self.not_an_array(value, name)? {
             *place = argument;
         } else {
-            if Array::exactly(value).is_none() && !Array::is_numpy_scalar(value) {
-                self.labelled.add(name, value);
-            }
-            return Array::from_any(value, &name.text).map(Some);
+            return self.with_rows(value, name).map(Some);
         }
         Ok(None)
+    }
+
+    fn with_rows(&mut self, value: &Bound<'py, PyAny>, name: &Name) -> PyResult<Array<'py>> {
+        if Array::exactly(value).is_none() && !Array::is_numpy_scalar(value) {
+            self.labelled.add(name, value);
+        }
+        Array::from_any(value, &name.text)
     }
 
     /// Fails if the arguments' labels differ.
@@ -139,27 +182,18 @@ impl<'py> Reader<'py> {
         Ok((Kind { stored: stored.unwrap_or(kind.stored), ..kind }, loss))
     }
 
-    /// `value` is a copy of the array, so the engine cannot see whether that has rounded an integer.
-    fn parameter(
-        &self,
-        value: Value,
-        array: &Array<'py>,
-        kind: Kind,
-        mut loss: Loss,
-    ) -> PyResult<Argument<'py>> {
+    /// The one element is copied, so the engine cannot see whether that has rounded an integer.
+    fn parameter(&self, array: &Array<'py>, kind: Kind, mut loss: Loss) -> PyResult<Argument<'py>> {
         loss.is_rounded |= !self.is_typed && array.is_rounded_as_float()?;
-        Ok(Argument {
-            kind: Kind { role: Role::Parameter, ty: value.ty(), ..kind },
-            loss,
-            data: Data::Value(value),
-        })
+        let data = Data::Value(only_element(array, kind.ty)?);
+        Ok(Argument { kind: Kind { role: Role::Parameter, ..kind }, loss, data })
     }
 
     fn not_an_array(&self, value: &Bound<'py, PyAny>, name: &Name) -> PyResult<Option<Argument<'py>>> {
         let number: Value = if value.is_instance_of::<PyInt>() {
             return self.integer(value, name).map(Some);
-        } else if value.is_exact_instance_of::<Table>() {
-            return self.table(value, name).map(Some);
+        } else if let Ok(table) = value.cast_exact::<Table>() {
+            return self.copied_table(table).map(Some);
         } else if let Ok(float) = value.cast::<PyFloat>() {
             float.value().into()
         } else if let Ok(complex) = value.cast::<PyComplex>() {
@@ -193,20 +227,45 @@ impl<'py> Reader<'py> {
         Ok(argument)
     }
 
-    fn table(&self, value: &Bound<'py, PyAny>, name: &Name) -> PyResult<Argument<'py>> {
-        let py = value.py();
-        if let Ok(table) = value.cast_exact::<Table>() {
-            let (table, stored, loss) = table.get().for_program(py, self.is_typed)?;
-            let kind = Kind { role: Role::Parameter, ty: table.ty(), stored };
-            return Ok(Argument { kind, loss, data: Data::Value(table.into()) });
+    /// A row array, a table or an accumulator.
+    fn shaped(&mut self, value: &Bound<'py, PyAny>, name: &Name) -> PyResult<Argument<'py>> {
+        let has_axes = || imported!(value.py(), "numlift._inputs", "has_axes").call1((value,))?.is_truthy();
+        match (&name.usage, value.cast_exact::<Table>()) {
+            (Usage::Accumulator, _) => self.accumulator(value, name),
+            (Usage::RowArray(_), Ok(table)) => self.shaped(&table.get().to_numpy(value.py())?, name),
+            (Usage::RowArray(shape), _) => {
+                let array = self.with_rows(value, name)?;
+                let (kind, loss) = self.describe(&array, name)?;
+                let role = if array.shape().len() > shape.len() { Role::Column } else { Role::Parameter };
+                Ok(Argument { kind: Kind { role, ..kind }, loss, data: Data::Shaped(array) })
+            }
+            (_, Ok(table)) => self.copied_table(table),
+            // The source may declare this array itself, so a variable of the caller's counts only if it is one too.
+            _ if !name.is_required && !has_axes()? => Ok(Argument::ABSENT),
+            _ => {
+                let array = Array::from_any(value, &name.text)?;
+                let (kind, loss) = self.describe(&array, name)?;
+                Ok(Argument { kind: kind.as_whole_array(), loss, data: Data::Shaped(array) })
+            }
         }
-        // The source may declare this array itself, so a variable of the caller's counts only if it is one too.
-        if !name.is_required && !imported!(py, "numlift._inputs", "has_axes").call1((value,))?.is_truthy()? {
-            return Ok(Argument::ABSENT);
-        }
-        let array = Array::from_any(value, &name.text)?;
-        let (kind, loss) = self.describe(&array, name)?;
-        self.parameter(copy_table(&array, kind.ty, &name.text)?.into(), &array, kind, loss)
+    }
+
+    fn copied_table(&self, table: &Bound<'py, Table>) -> PyResult<Argument<'py>> {
+        let (table, stored, loss) = table.get().for_program(table.py(), self.is_typed)?;
+        let kind = Kind { role: Role::Parameter, ty: table.ty(), stored };
+        Ok(Argument { kind, loss, data: Value::from(table).into() })
+    }
+
+    fn accumulator(&self, value: &Bound<'py, PyAny>, name: &Name) -> PyResult<Argument<'py>> {
+        let array = writable(value, format_args!("the accumulator `{}`", name.text))?;
+        // The program never reads it, so no type needs to hold its values.
+        let element = match array.element() {
+            ElementType::UInt64 => ElementType::Int64,
+            element => element,
+        };
+        let ty = Kind::of_data(Role::Parameter, element, self.is_typed, &name.text)?.ty;
+        let kind = Kind::new(Role::Parameter, ty).as_whole_array();
+        Ok(Argument { kind, loss: Loss::NONE, data: Data::Accumulator(array) })
     }
 }
 

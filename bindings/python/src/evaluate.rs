@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use numlift::{Backend, Limits};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyString};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::argument::{Argument, Arguments, Reader};
 use crate::call::{Reply, call};
 use crate::errors::{Error, RunError};
 use crate::formula::Formula;
-use crate::options::{CallOptions, Options, backend, set_limit, text};
+use crate::name::RowShape;
+use crate::options::{CallOptions, Options, backend, row_shapes, set_limit, text};
 use crate::repeat::Request;
 use crate::scope::Scope;
 use crate::shared::UnderGil;
@@ -26,12 +27,13 @@ struct Cache {
 }
 
 /// The options of `compile` that `evaluate` takes.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 struct Mode {
     fast: bool,
     typed: bool,
     backend: Backend,
     limits: Limits,
+    row_shapes: Vec<(String, RowShape)>,
 }
 
 fn cached(py: Python<'_>, source: &str, mode: Mode) -> PyResult<Arc<Formula>> {
@@ -43,6 +45,7 @@ fn cached(py: Python<'_>, source: &str, mode: Mode) -> PyResult<Arc<Formula>> {
         *time += 1;
         if let Some((formula, used)) = formulas.get_mut(source)
             && (formula.options.backend, formula.options.limits) == (mode.backend, mode.limits)
+            && formula.options.row_shapes == mode.row_shapes
         {
             *used = *time;
             return Ok(formula.clone());
@@ -61,9 +64,10 @@ fn cached(py: Python<'_>, source: &str, mode: Mode) -> PyResult<Arc<Formula>> {
 fn uncached(
     py: Python<'_>,
     source: &str,
-    Mode { fast, typed, backend, limits }: Mode,
+    Mode { fast, typed, backend, limits, row_shapes }: Mode,
 ) -> PyResult<Arc<Formula>> {
-    Formula::new(py, source, Options { fast, typed, backend, limits, ..Options::default() }).map(Arc::new)
+    Formula::new(py, source, Options { fast, typed, backend, limits, row_shapes, ..Options::default() })
+        .map(Arc::new)
 }
 
 type Given<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
@@ -90,6 +94,7 @@ impl<'py> Parameters<'_, 'py> {
                 "fast" => mode.fast = value.is_truthy()?,
                 "typed" => mode.typed = value.is_truthy()?,
                 "backend" => mode.backend = backend(&value)?,
+                "row_shapes" => mode.row_shapes = row_shapes(&value)?,
                 "disable_cache" => disable_cache = value.is_truthy()?,
                 // numexpr's, with nothing to change here.
                 "optimization" | "truediv" => {}
@@ -124,6 +129,12 @@ fn run<'py>(
             reader.read(&value, name, place)?;
         }
     }
+    // One dict of row shapes may serve several formulas, but a misspelt name would change what this one means.
+    for idle in &formula.idle_row_shapes {
+        if scope.get(&PyString::new(py, idle))?.is_none() {
+            formula.check_names("`row_shapes`", std::slice::from_ref(idle))?;
+        }
+    }
     drop(scope);
     reader.finish(py)?;
     call(py, formula, &arguments, out, options, reply)
@@ -139,7 +150,7 @@ fn run<'py>(
 #[pyo3(
     signature = (ex, local_dict=None, global_dict=None, out=None, order=None, casting=None, sanitize=None, **keywords),
     text_signature = "(ex, local_dict=None, global_dict=None, out=None, order='K', casting='same_kind', \
-                      sanitize=None, *, fast=False, typed=False, threads=None, backend=None, shape=None, \
+                      sanitize=None, *, row_shapes=None, fast=False, typed=False, threads=None, backend=None, shape=None, \
                       seed=None, first_row=None, disable_cache=False, optimization='aggressive', \
                       truediv='auto', **limits)"
 )]

@@ -4,28 +4,29 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
-use rustc_hash::FxHashMap;
 
-use crate::argument::{Argument, Arguments, Reader};
+use crate::argument::Arguments;
 use crate::call::{Reply, call};
 use crate::entry::{Callee, Given, Vectorcall};
-use crate::errors::{Error, SourceWarning, listed};
+use crate::errors::{Error, SourceWarning};
 use crate::formula::Formula;
-use crate::kind::Role;
+use crate::gradient::Gradient;
 use crate::low_level::low_level;
 use crate::options::{self, CallOptions, Options, text};
 use crate::packed::{Jacobian, Packed};
+use crate::parameters::Parameters;
 use crate::shared::{Lazy, imported};
 use crate::ufunc::{formula_of, new_ufunc};
 
 /// The version of what `Kernel.__reduce__` stores.
-pub const PICKLE_FORMAT: u32 = 2;
+pub const PICKLE_FORMAT: u32 = 3;
 
 /// Checks a program, and returns it as a `Kernel`.
 ///
 /// inputs: the names of the kernel's arguments. The default is the order of their first use.
 /// outputs: the variables to return as a tuple, in place of the program's value.
 /// derivatives: inputs to differentiate each output by. The derivatives follow the outputs.
+/// row_shapes: the inputs whose last axes belong to one row, as {'v': 3, 'm': (3, 3)}. -1 is the data's length.
 /// fast: allows fusing, reordering, reciprocals and twice each function's error bound.
 /// typed: computes in the data's own types (bool, integers, float32), and not in float64.
 /// threads: the most threads of one call. The default is `get_num_threads()`.
@@ -36,8 +37,8 @@ pub const PICKLE_FORMAT: u32 = 2;
 #[pyfunction]
 #[pyo3(
     signature = (source, inputs=None, **options),
-    text_signature = "(source, inputs=None, *, outputs=None, derivatives=None, fast=False, typed=False, \
-                      threads=None, seed=None, backend=None, max_steps=None, max_source_bytes=None, \
+    text_signature = "(source, inputs=None, *, outputs=None, derivatives=None, row_shapes=None, fast=False, \
+                      typed=False, threads=None, seed=None, backend=None, max_steps=None, max_source_bytes=None, \
                       max_nesting=None, max_operations=None, max_array_bytes=None)"
 )]
 pub fn compile(
@@ -89,10 +90,7 @@ pub fn kernel_of(ufunc: &Bound<'_, PyAny>) -> PyResult<Option<Kernel>> {
 #[pyclass(frozen, weakref, module = "numlift")]
 pub struct Kernel {
     pub formula: Arc<Formula>,
-    /// By the inputs' names, and by those names as Python stores them.
-    positions: FxHashMap<String, usize>,
-    /// The usual keyword, which is known by its address, and the position of an input of that name.
-    out: (Py<PyString>, Option<usize>),
+    parameters: Parameters,
     pub packed: Packed,
     ufunc: Lazy<Py<PyAny>>,
     vectorcall: Vectorcall,
@@ -103,40 +101,10 @@ impl Callee for Kernel {
 
     #[inline]
     fn call<'py>(this: &Bound<'py, Self>, given: Given<'_, 'py>) -> PyResult<Bound<'py, PyAny>> {
-        let (py, kernel, formula) = (given.py, this.get(), &*this.get().formula);
-        let (names, count, required) = (&formula.names, given.positional.len(), formula.inputs().len());
-        if count > required {
-            return Err(formula.misuse(py, &format!("got {count} inputs by position, but takes {required}")));
-        }
-        let (mut arguments, mut reader) = (Arguments::new(), Reader::new(formula));
-        names.iter().for_each(|_| arguments.push(Argument::ABSENT));
-        for ((value, name), place) in given.positional.iter().zip(names).zip(&mut arguments) {
-            reader.read(value, name, place)?;
-        }
-
-        let (mut out, mut options) = (None, CallOptions::default());
-        for (key, value) in given.keywords() {
-            // An input takes the keyword of an option, unless it came by position.
-            match kernel.look_up(key)? {
-                (Some(position), _) if position >= count => {
-                    arguments[position] = Argument::ABSENT;
-                    reader.read(value, &names[position], &mut arguments[position])?;
-                }
-                (_, "out") => out = Some(value).filter(|out| !out.is_none()),
-                (_, key @ ("shape" | "seed" | "first_row")) => _ = options.set(key, value)?,
-                (Some(_), key) => {
-                    return Err(formula.misuse(py, &format!("got `{key}` both by position and by name")));
-                }
-                (None, key) => return Err(formula.misuse(py, &format!("has no input `{key}`"))),
-            }
-        }
-        let missing = || (count..required).filter(|&position| arguments[position].kind.role == Role::Absent);
-        if missing().next().is_some() {
-            let missing = listed(missing().map(|position| &*names[position].text));
-            return Err(formula.misuse(py, &format!("lacks {missing}")));
-        }
-        reader.finish(py)?;
-        call(py, formula, &arguments, out, &options, Reply::Numbers)
+        let Self { formula, parameters, .. } = this.get();
+        let (mut arguments, mut options) = (Arguments::new(), CallOptions::default());
+        let out = parameters.read(formula, given, &mut arguments, &mut options)?;
+        call(given.py, formula, &arguments, out, &options, Reply::Numbers)
     }
 }
 
@@ -171,8 +139,15 @@ impl Kernel {
         Jacobian::new(this.get().formula.clone(), this.clone().into_any(), names, sparse)
     }
 
+    /// A function with the kernel's own arguments, which gives the derivatives of its one output by these
+    /// inputs, joined along a last axis. It is `jac=` for `curve_fit`, `least_squares` and `minimize`.
+    fn gradient(this: &Bound<'_, Self>, names: &Bound<'_, PyAny>) -> PyResult<Gradient> {
+        Gradient::new(this.get().formula.clone(), this.clone().into_any(), options::names("names", names)?)
+    }
+
     /// The kernel as a `numpy.ufunc`, through which masked arrays, pandas, xarray and Polars keep their
-    /// labels and nulls. A kernel that reduces, draws or takes a table has none.
+    /// labels and nulls. With arrays in its rows it is a generalised one. A kernel that reduces over rows,
+    /// draws, or takes a table or an accumulator has none.
     #[getter]
     fn ufunc(&self, py: Python<'_>) -> PyResult<&Py<PyAny>> {
         self.ufunc.get_or_make(py, || {
@@ -231,27 +206,12 @@ impl Kernel {
 
 impl Kernel {
     pub fn new(py: Python<'_>, formula: Arc<Formula>) -> Self {
-        let names = || formula.names.iter().zip(0..);
-        let aliases =
-            names().filter_map(|(name, position)| Some((name.alias.as_ref()?.to_string(), position)));
-        let positions: FxHashMap<_, _> =
-            aliases.chain(names().map(|(name, position)| (name.text.clone(), position))).collect();
         Self {
-            out: (PyString::intern(py, "out").unbind(), positions.get("out").copied()),
+            parameters: Parameters::new(py, &formula),
             formula,
-            positions,
             packed: Packed::default(),
             ufunc: Lazy::new(),
             vectorcall: Vectorcall::of::<Self>(),
         }
-    }
-
-    /// The position of the input that a keyword names, and its text.
-    #[inline]
-    fn look_up<'a>(&self, key: &'a Bound<'_, PyAny>) -> PyResult<(Option<usize>, &'a str)> {
-        if key.is(&self.out.0) {
-            return Ok((self.out.1, "out"));
-        }
-        text("a keyword", key).map(|key| (self.positions.get(key).copied(), key))
     }
 }

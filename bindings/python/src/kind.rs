@@ -4,6 +4,7 @@ use numlift::{ElementType, Type};
 use pyo3::prelude::*;
 
 use crate::errors::WrongTypeError;
+use crate::name::Name;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -11,8 +12,9 @@ pub enum Role {
     Absent,
     /// One of Python's own numbers.
     Weak,
-    /// A number or a table, for all rows.
+    /// A number or an array, for all rows.
     Parameter,
+    /// A number or an array for each row.
     Column,
 }
 
@@ -50,6 +52,7 @@ impl Stored {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Kind {
     pub role: Role,
+    /// That of an array for a table or an accumulator. A row array has that of its elements.
     pub ty: Type,
     pub stored: Stored,
 }
@@ -62,6 +65,21 @@ impl Kind {
     #[inline]
     pub const fn new(role: Role, ty: Type) -> Self {
         Self { role, ty, stored: Stored::AsRead }
+    }
+
+    /// That of a table or an accumulator with such elements.
+    #[inline]
+    pub fn as_whole_array(self) -> Self {
+        Self { role: Role::Parameter, ty: self.ty.array().unwrap_or(self.ty), ..self }
+    }
+
+    /// The kind itself if a name can have it, or else the usual one.
+    pub fn for_name(self, name: &Name) -> Self {
+        match name.is_whole_array() {
+            true => Self::TABLE,
+            false if self.ty.is_array() && !name.is_number() => Self::REAL,
+            false => self,
+        }
     }
 
     pub fn stored_element(self) -> Option<ElementType> {

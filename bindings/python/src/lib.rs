@@ -2,15 +2,17 @@
 //!
 //! A call goes from `kernel` or `evaluate`, which find the arguments, through `formula`, which has a
 //! program for each set of their types, to `call`, which describes `arrays` to the engine.
-//! `packed`, `ufunc` and `low_level` are a kernel's other forms. `entry` has the ways in from C.
+//! `packed`, `gradient`, `ufunc` and `low_level` are a kernel's other forms. `entry` has the ways in from C.
 
 mod argument;
 mod arrays;
 mod call;
+mod cells;
 mod entry;
 mod errors;
 mod evaluate;
 mod formula;
+mod gradient;
 mod kernel;
 mod kind;
 mod labels;
@@ -20,6 +22,7 @@ mod name;
 mod number_call;
 mod options;
 mod packed;
+mod parameters;
 mod parts;
 mod repeat;
 mod scope;
@@ -28,6 +31,7 @@ mod stand_in;
 mod table;
 mod threads;
 mod ufunc;
+mod variant;
 
 use pyo3::prelude::*;
 
@@ -65,6 +69,8 @@ mod _native {
     #[pymodule_export]
     use crate::evaluate::{evaluate, re_evaluate, validate};
     #[pymodule_export]
+    use crate::gradient::Gradient;
+    #[pymodule_export]
     use crate::kernel::fold_type;
     #[pymodule_export]
     use crate::kernel::{Kernel, compile, kernel_of, stored_kernel};
@@ -73,7 +79,7 @@ mod _native {
     #[pymodule_export]
     use crate::packed::Jacobian;
     #[pymodule_export]
-    use crate::parts::{Plan, accumulate_block, merge_totals, plan, run_block, start_totals, tables};
+    use crate::parts::{Plan, accumulate_block, merge_totals, plan, run_block, start_totals, usages};
     #[pymodule_export]
     use crate::stand_in::{run, variables};
     #[pymodule_export]

@@ -2,22 +2,26 @@
 
 use numlift::{Backend, Limits};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyString};
+use pyo3::types::{PyDict, PyInt, PyMapping, PyString};
 
 use crate::arrays::{Casting, Order, Shape};
 use crate::errors::{ArgumentError, WrongTypeError, exception, listed, type_name};
+use crate::name::RowShape;
 
 /// NumPy allows no more.
 const MOST_DIMENSIONS: usize = 64;
 
 /// What `compile` takes besides the source.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Options {
     pub inputs: Option<Vec<String>>,
     pub outputs: Vec<String>,
     /// The outputs were given as a list, so that even one comes back in a tuple.
     pub has_output_list: bool,
     pub derivatives: Vec<String>,
+    /// The inputs that `Kernel.gradient` was given. The derivatives by them take the output's place.
+    pub gradient: Vec<String>,
+    pub row_shapes: Vec<(String, RowShape)>,
     pub fast: bool,
     pub typed: bool,
     pub threads: Option<usize>,
@@ -41,6 +45,7 @@ impl Options {
                 }
             }
             "derivatives" => self.derivatives = names(name, value)?,
+            "row_shapes" => self.row_shapes = row_shapes(value)?,
             "fast" => self.fast = value.is_truthy()?,
             "typed" => self.typed = value.is_truthy()?,
             "threads" => self.threads = Some(thread_count(value)?),
@@ -70,6 +75,12 @@ impl Options {
         dict.set_item("backend", self.backend.to_string())?;
         dict.set_item("max_steps", self.limits.loop_steps)?;
         dict.set_item("typed", self.typed)?;
+        let row_shapes = PyDict::new(py);
+        for (name, shape) in &self.row_shapes {
+            let lengths = shape.iter().map(|len| len.map_or(-1, |len| len as isize));
+            row_shapes.set_item(name, lengths.collect::<Vec<_>>())?;
+        }
+        dict.set_item("row_shapes", row_shapes)?;
         let (mut limits, mut defaults) = (self.limits, Limits::default());
         for ((name, limit), (_, default)) in
             size_limits(&mut limits).into_iter().zip(size_limits(&mut defaults))
@@ -190,6 +201,42 @@ fn shape(value: &Bound<'_, PyAny>) -> PyResult<Shape> {
         return Err(ArgumentError::new_err(format!("`shape` has more than {MOST_DIMENSIONS} dimensions")));
     }
     Ok(shape)
+}
+
+/// A row shape with no axes is that of a number, which needs none.
+pub fn row_shapes(value: &Bound<'_, PyAny>) -> PyResult<Vec<(String, RowShape)>> {
+    if value.is_none() {
+        return Ok(Vec::new());
+    }
+    let wanted = "a dict of names and shapes, such as {'v': 3}";
+    let mapping = value.cast::<PyMapping>().map_err(|_| wrong_type("row_shapes", wanted, value))?;
+    let mut shapes = Vec::new();
+    for item in mapping.items()? {
+        let (name, shape): (Bound<'_, PyAny>, Bound<'_, PyAny>) = item.extract()?;
+        let name = text("a key of `row_shapes`", &name)?;
+        let shape = row_shape(name, &shape)?;
+        shapes.extend((!shape.is_empty()).then(|| (name.into(), shape)));
+    }
+    Ok(shapes)
+}
+
+fn row_shape(name: &str, value: &Bound<'_, PyAny>) -> PyResult<RowShape> {
+    let len = |item: &Bound<'_, PyAny>| match item.extract::<isize>() {
+        Ok(-1) => Ok(None),
+        Ok(len @ 0..) => Ok(Some(len as usize)),
+        _ => {
+            let message = format!(
+                "the row shape of `{name}` must be a length or a tuple of lengths, with -1 for the data's own, \
+                 but is {value:?}"
+            );
+            let is_integer = item.call_method0("__index__").is_ok();
+            Err(if is_integer { ArgumentError::new_err(message) } else { WrongTypeError::new_err(message) })
+        }
+    };
+    match value.is_instance_of::<PyInt>() || value.is_instance_of::<PyString>() || value.len().is_err() {
+        true => Ok(vec![len(value)?]),
+        false => value.try_iter()?.take(MOST_DIMENSIONS + 1).map(|item| len(&item?)).collect(),
+    }
 }
 
 fn choice<T: Copy>(name: &str, value: &Bound<'_, PyAny>, choices: &[(&str, T)]) -> PyResult<T> {

@@ -8,17 +8,18 @@ use numlift::{Totals, Type};
 use numpy::PyArrayDescr;
 use pyo3::prelude::*;
 
-use crate::argument::{Argument, by_position};
+use crate::argument::by_position;
 use crate::arrays::dtype_of;
 use crate::call::{Call, Part, Reply, element_of_output};
 use crate::errors::{ArgumentError, exception};
-use crate::formula::Variant;
 use crate::kernel::Kernel;
 use crate::kind::{Kind, Role, Stored};
+use crate::name::Usage;
 use crate::options::CallOptions;
+use crate::variant::{Signature, Variant};
 
-/// The kinds of a call's arguments, a byte for each, so that a worker with no block can find the program.
-type Signature = Vec<u8>;
+/// A signature with a byte for each kind, so that a worker with no block can find the program.
+type Encoded = (Vec<u8>, Vec<(usize, Vec<usize>)>);
 
 fn all_kinds() -> impl Iterator<Item = Kind> {
     let numbers =
@@ -32,17 +33,23 @@ fn all_kinds() -> impl Iterator<Item = Kind> {
     [Kind::ABSENT].into_iter().chain(supplied)
 }
 
-fn signature_of(arguments: &[Argument<'_>]) -> Signature {
-    let code = |argument: &Argument<'_>| all_kinds().position(|kind| kind == argument.kind());
-    arguments.iter().map(|argument| code(argument).expect("each kind is listed") as u8).collect()
+fn encoded(Signature { kinds, data_shapes }: Signature) -> Encoded {
+    let code = |kind| all_kinds().position(|each| each == kind).expect("each kind is listed") as u8;
+    let data_shapes = data_shapes.into_iter().map(|(name, shape)| (name, shape.to_vec()));
+    (kinds.into_iter().map(code).collect(), data_shapes.collect())
 }
 
-fn variant_for(py: Python<'_>, kernel: &Kernel, signature: &[u8]) -> PyResult<Arc<Variant>> {
-    let kinds: Option<Vec<Kind>> = signature.iter().map(|&code| all_kinds().nth(code.into())).collect();
+fn variant_for(py: Python<'_>, kernel: &Kernel, (codes, shapes): Encoded) -> PyResult<Arc<Variant>> {
+    let kinds: Option<Vec<Kind>> = codes.into_iter().map(|code| all_kinds().nth(code.into())).collect();
     let kinds =
         kinds.ok_or_else(|| ArgumentError::new_err("all workers must have the same release of numlift"))?;
-    kernel.formula.variant(py, kinds.iter().copied())
+    let data_shapes = shapes.into_iter().map(|(name, shape)| (name, shape.into())).collect();
+    kernel.formula.variant_for(py, &Signature { kinds, data_shapes })
 }
+
+/// Its type, its length along each of the common axes that it has, the shape of one row's array, and whether
+/// it is one array to which all rows add.
+type PlannedOutput = (Py<PyArrayDescr>, BTreeMap<usize, usize>, Vec<usize>, bool);
 
 /// What a call on the whole arrays would give.
 #[pyclass(frozen, get_all, name = "_Plan")]
@@ -50,18 +57,22 @@ pub struct Plan {
     shape: Vec<usize>,
     /// The axes that no reduction covers.
     free_axes: Vec<usize>,
-    /// For each output, its type and its length along each of the common axes that it has.
-    outputs: Vec<(Py<PyArrayDescr>, BTreeMap<usize, usize>)>,
+    outputs: Vec<PlannedOutput>,
     gives_tuple: bool,
     /// The seed and the number of the first row.
     draws: (u64, u64),
-    signature: Signature,
+    signature: Encoded,
 }
 
-/// Whether each of the kernel's inputs is a table.
-#[pyfunction(name = "_tables")]
-pub fn tables(kernel: &Kernel) -> Vec<bool> {
-    kernel.formula.inputs().iter().map(|name| name.is_table).collect()
+/// What each of the kernel's inputs is, and how many of its axes belong to one row.
+#[pyfunction(name = "_usages")]
+pub fn usages(kernel: &Kernel) -> Vec<(&'static str, usize)> {
+    let word = |usage: &Usage| match usage {
+        Usage::Number | Usage::RowArray(_) => "rows",
+        Usage::Table => "table",
+        Usage::Accumulator => "accumulator",
+    };
+    kernel.formula.inputs().iter().map(|name| (word(&name.usage), name.row_shape().len())).collect()
 }
 
 /// Only the types and the shapes of the inputs matter. A seeded kernel moves on, as if it had run.
@@ -75,11 +86,12 @@ pub fn plan<'py>(
     let (formula, mut options) = (&*kernel.formula, CallOptions::default());
     options.set("seed", seed)?;
     let arguments = &by_position(py, formula, &inputs)?;
-    let variant = &formula.variant(py, arguments.iter().map(Argument::kind))?;
+    let variant = &formula.variant(py, arguments)?;
     let shapes = Call { py, formula, variant, arguments, options: &options, part: None }.plan()?;
     let outputs = variant.program.outputs().iter().enumerate().map(|(position, output)| {
         let lengths = shapes.output_axes(position).zip(shapes.output(position).iter().copied());
-        Ok((dtype_of(py, element_of_output(output)?).unbind(), lengths.collect()))
+        let dtype = dtype_of(py, element_of_output(output)?).unbind();
+        Ok((dtype, lengths.collect(), shapes.own_shape(position).into(), output.is_shared()))
     });
     Ok(Plan {
         shape: shapes.common().into(),
@@ -87,7 +99,7 @@ pub fn plan<'py>(
         outputs: outputs.collect::<PyResult<_>>()?,
         gives_tuple: formula.options.gives_tuple(),
         draws: if variant.program.draws() { formula.draws(&options, shapes.common()) } else { (0, 0) },
-        signature: signature_of(arguments),
+        signature: encoded(Signature::of(arguments)),
     })
 }
 
@@ -96,7 +108,7 @@ pub fn plan<'py>(
 pub fn start_totals(
     py: Python<'_>,
     kernel: &Kernel,
-    signature: &[u8],
+    signature: Encoded,
     whole: Vec<usize>,
     cut_axes: Vec<usize>,
 ) -> PyResult<(Vec<u8>, usize)> {
@@ -114,7 +126,7 @@ pub fn start_totals(
 pub fn merge_totals(
     py: Python<'_>,
     kernel: &Kernel,
-    signature: &[u8],
+    signature: Encoded,
     first: &[u8],
     others: Vec<Vec<u8>>,
     finishes: bool,
@@ -144,7 +156,7 @@ fn on_block<'py, T>(
 ) -> PyResult<T> {
     let formula = &*kernel.formula;
     let arguments = &by_position(py, formula, inputs)?;
-    let variant = &formula.variant(py, arguments.iter().map(Argument::kind))?;
+    let variant = &formula.variant(py, arguments)?;
     let totals = finished.map(|bytes| read_totals(py, variant, bytes)).transpose()?;
     let ranges = bounds.into_iter().map(|(start, stop)| start..stop).collect();
     let part = Part { whole, ranges, input_shapes, totals };

@@ -91,8 +91,8 @@ def test_outputs():
     assert numlift.compile(source, outputs=["q", "p"])(2) == (2j, 3)
     assert numlift.compile(source, outputs=["p"])(2) == (3,)
     assert numlift.compile(source, outputs="p")(2) == 3
-    with pytest.raises(numlift.WrongTypeError, match="`v` has the type array"):
-        numlift.compile("v = [1, 2]", outputs="v")()
+    with pytest.raises(numlift.WrongTypeError, match="`h` has the type handle"):
+        numlift.compile("v = [1, 2]; h = cursor(v)", outputs="h")()
 
 
 def test_gradient_and_jacobian():
@@ -120,8 +120,9 @@ def test_a_table_is_a_copy_that_all_rows_share():
     w = numlift.Table(values)
     values[:] = 0
     assert_array_equal(numlift.evaluate("x*sum(w)", {"x": [1, 2, 3], "w": w}), [3, 6, 9])
-    with pytest.raises(numlift.ArgumentError, match="a table has one dimension"):
-        numlift.Table(np.ones((2, 2)))
+    for shape in (), (1,) * 5:
+        with pytest.raises(numlift.ArgumentError):
+            numlift.Table(np.ones(shape))
 
 
 @pytest.mark.parametrize("options", [{"backend": "interpreter"}, {"backend": "scalar"}, {"threads": 1}])

@@ -67,6 +67,6 @@ def test_an_error_at_any_stage_waits_for_the_call(source):
 
 def test_only_the_latest_format_is_written_and_a_later_one_is_refused():
     restore, (version, *state) = numlift.compile("x").__reduce__()
-    assert version == 2
+    assert version == 3
     with pytest.raises(numlift.ArgumentError, match="format 99"):
         restore(99, *state)

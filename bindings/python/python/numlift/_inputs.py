@@ -66,11 +66,15 @@ def _holds(value: object, wanted: type, depth: int) -> bool:
     return any(_holds(item, wanted, depth - 1) for item in value)
 
 
-def compare_labels(inputs: list[tuple[str, object]]) -> None:
-    """Fails if two inputs have other labels on axes that broadcasting matches."""
+def compare_labels(inputs: list[tuple[str, object, int]]) -> None:
+    """Fails if two inputs have other labels on axes that broadcasting matches.
+
+    Each has its name, its value, and the count of its last axes that belong to one row.
+    """
     seen: dict[int, list[tuple[str, _Axis]]] = {}
-    for name, value in inputs:
-        for position, axis in enumerate(reversed(_axes(value))):
+    _compare_within_rows(inputs)
+    for name, value, own in inputs:
+        for position, axis in enumerate(_axes(value)[::-1][own:]):
             earlier = seen.setdefault(position, [])
             for other_name, other in earlier:
                 if _differ(axis, other):
@@ -83,6 +87,20 @@ def compare_labels(inputs: list[tuple[str, object]]) -> None:
             known = [any(other[part] is not None for _, other in earlier) for part in (0, 1)]
             if any(axis[part] is not None and not known[part] for part in (0, 1)):
                 earlier.append((name, axis))
+
+
+def _compare_within_rows(inputs: list[tuple[str, object, int]]) -> None:
+    """The program decides which of these axes meet, so only the same labels in another order are a sure slip."""
+    first: dict[frozenset[object], tuple[str, Any]] = {}
+    for name, value, own in inputs:
+        for _, labels in _axes(value)[::-1][:own]:
+            if labels is not None:
+                other_name, other = first.setdefault(frozenset(labels), (name, labels))
+                if other_name != name and not labels.equals(other):
+                    raise ArgumentError(
+                        f"the arrays in the rows of `{other_name}` and `{name}` have their labels in different "
+                        "orders: put them in one order, or pass their `.to_numpy()`"
+                    )
 
 
 def _axes(value: object) -> list[_Axis]:

@@ -1,5 +1,5 @@
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol, SupportsIndex, TypeAlias, final
 
 import numpy as np
@@ -10,6 +10,7 @@ from ._errors import Error
 
 __all__ = [
     "_PICKLE_FORMAT",
+    "Gradient",
     "Jacobian",
     "Kernel",
     "Table",
@@ -30,6 +31,7 @@ class _Variables(Protocol):
 
 _Names: TypeAlias = str | Iterable[str]
 _Shape: TypeAlias = SupportsIndex | Sequence[SupportsIndex]
+_RowShapes: TypeAlias = Mapping[str, _Shape]
 _Order: TypeAlias = Literal["K", "A", "C", "F"]
 _Casting: TypeAlias = Literal["no", "equiv", "safe", "same_kind", "unsafe"]
 _Backend: TypeAlias = Literal["auto", "interpreter", "scalar", "simd128", "avx2", "avx512"]
@@ -44,6 +46,22 @@ class Jacobian:
     @property
     def __name__(self) -> str: ...
     def __call__(self, *values: ArrayLike | Table, out: Any = None) -> Any: ...
+
+@final
+class Gradient:
+    @property
+    def __name__(self) -> str: ...
+    @property
+    def __signature__(self) -> inspect.Signature: ...
+    def __call__(
+        self,
+        *inputs: ArrayLike | Table,
+        out: NDArray[Any] | None = None,
+        shape: _Shape | None = None,
+        seed: int | None = None,
+        first_row: int | None = None,
+        **named_inputs: ArrayLike | Table,
+    ) -> NDArray[Any]: ...
 
 @final
 class Kernel:
@@ -68,6 +86,7 @@ class Kernel:
     ) -> Any: ...
     def packed(self, *values: ArrayLike | Table, out: NDArray[Any] | None = None) -> NDArray[Any]: ...
     def jacobian(self, names: _Names, sparse: bool = False) -> Jacobian: ...
+    def gradient(self, names: _Names) -> Gradient: ...
     def low_level(self) -> Any: ...
     @property
     def ufunc(self) -> np.ufunc: ...
@@ -78,6 +97,7 @@ def compile(
     *,
     outputs: _Names | None = None,
     derivatives: _Names | None = None,
+    row_shapes: _RowShapes | None = None,
     fast: bool = False,
     typed: bool = False,
     threads: int | None = None,
@@ -98,6 +118,7 @@ def evaluate(
     casting: _Casting = "same_kind",
     sanitize: bool | None = None,
     *,
+    row_shapes: _RowShapes | None = None,
     fast: bool = False,
     typed: bool = False,
     threads: int | None = None,
@@ -136,14 +157,16 @@ _Place: TypeAlias = tuple[
     Sequence[int], Sequence[Sequence[int] | None], Sequence[tuple[int, int]], tuple[int, int]
 ]
 
+_Signature: TypeAlias = tuple[bytes, list[tuple[int, list[int]]]]
+
 @final
 class _Plan:
     shape: list[int]
     free_axes: list[int]
-    outputs: list[tuple[np.dtype[Any], dict[int, int]]]
+    outputs: list[tuple[np.dtype[Any], dict[int, int], list[int], bool]]
     gives_tuple: bool
     draws: tuple[int, int]
-    signature: bytes
+    signature: _Signature
 
 class _NumberCall:
     def __new__(cls, *values: Any, **keywords: Any) -> Self: ...
@@ -159,13 +182,13 @@ def _variables(
 def _run(
     kernel: Kernel, inputs: Sequence[ArrayLike], out: NDArray[Any] | None, order: _Order, threads: int
 ) -> NDArray[Any]: ...
-def _tables(kernel: Kernel) -> list[bool]: ...
+def _usages(kernel: Kernel) -> list[tuple[Literal["rows", "table", "accumulator"], int]]: ...
 def _plan(kernel: Kernel, inputs: Sequence[Any], seed: int | None) -> _Plan: ...
 def _start_totals(
-    kernel: Kernel, signature: bytes, whole: Sequence[int], cut_axes: Sequence[int]
+    kernel: Kernel, signature: _Signature, whole: Sequence[int], cut_axes: Sequence[int]
 ) -> tuple[bytes, int]: ...
 def _merge_totals(
-    kernel: Kernel, signature: bytes, first: bytes, others: Sequence[bytes], finishes: bool
+    kernel: Kernel, signature: _Signature, first: bytes, others: Sequence[bytes], finishes: bool
 ) -> bytes: ...
 def _accumulate_block(kernel: Kernel, inputs: Sequence[Any], place: _Place, totals: bytes) -> bytes: ...
 def _run_block(kernel: Kernel, inputs: Sequence[Any], place: _Place, totals: bytes | None) -> Any: ...

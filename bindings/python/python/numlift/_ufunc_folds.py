@@ -20,7 +20,7 @@ _PARAMETERS = {
 
 
 def add_methods(ufunc: np.ufunc) -> None:
-    if (ufunc.nin, ufunc.nout) == (2, 1):
+    if (ufunc.nin, ufunc.nout) == (2, 1) and ufunc.signature is None:
         vars(ufunc).update({name: partial(_fold, ufunc, name) for name in _PARAMETERS})
 
 

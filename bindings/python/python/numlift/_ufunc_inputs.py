@@ -6,12 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from ._errors import WrongTypeError
+from ._inputs import is_masked
 from ._nulls import library_of, with_origin
 
 
-def stand_ins(inputs: Sequence[Any]) -> list[Any]:
-    """Python's own numbers as they are, and for each other input an empty array of the type that it will have."""
-    return [each if type(each) in (int, float, complex) else np.empty(0, _dtype(each)) for each in inputs]
+def stand_ins(inputs: Sequence[Any], own_axes: Sequence[int]) -> list[Any]:
+    """Python's own numbers as they are, and for each other input an array with no rows of the type that it will have."""
+    return [
+        each
+        if type(each) in (int, float, complex)
+        else np.empty((0, *_last_lengths(each, own)), _dtype(each))
+        for each, own in zip(inputs, own_axes)
+    ]
+
+
+def _last_lengths(value: Any, count: int) -> tuple[int, ...]:
+    return np.shape(value)[-count:] if count else ()
 
 
 def _dtype(value: Any) -> np.dtype[Any]:
@@ -39,6 +50,27 @@ def may_lose_data(inputs: Sequence[Any]) -> bool:
         and not _keeps_own_nulls(each)
         for each in inputs
     )
+
+
+def generalised_elsewhere(ufunc: np.ufunc, inputs: Sequence[Any], is_bare: bool) -> Any:
+    """The result of a generalised ufunc's call, unless that is left to NumPy. `is_bare` says that it has only inputs."""
+    if any(map(is_masked, inputs)):
+        raise WrongTypeError(
+            "NumPy would put a mask on the wrong elements of a generalised ufunc's result: "
+            "pass the masked array's `.filled(numpy.nan)`"
+        )
+    if not go_to_dask(inputs):
+        return None
+    if not is_bare:
+        raise WrongTypeError("on Dask arrays, a kernel's generalised ufunc takes only its inputs")
+    # Dask's own way runs the ufunc on rows of one element to find its types.
+    from ._native import _kernel_of
+    from .dask import apply
+
+    kernel = _kernel_of(ufunc)
+    assert kernel is not None
+    results = apply(kernel, *inputs)
+    return results[0] if isinstance(results, tuple) and ufunc.nout == 1 else results
 
 
 def go_to_dask(inputs: Sequence[object]) -> bool:

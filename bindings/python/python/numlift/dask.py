@@ -2,6 +2,7 @@
 
 Each pass of a kernel's reductions is a tree: every block gives partial totals as bytes, and those
 are merged along the axes that the reductions cover. Blocks never leave their workers for that.
+Each block adds to accumulators of its own, which start from zeros, so a task may run twice.
 """
 
 import operator
@@ -27,23 +28,44 @@ _Totals = NDArray[np.object_]
 """Bytes, in an array whose axes all have the length 1, which is how Dask wants a block."""
 
 
+class _Input(NamedTuple):
+    name: str
+    usage: str
+    """`rows`, `table` or `accumulator`."""
+    own_axes: int
+    """The last axes of a row array, which are never cut."""
+    declared: tuple[np.dtype[Any], tuple[int, ...]] | None
+    """Its type and its shape, if it is a Dask array."""
+
+
+class _Result(NamedTuple):
+    """An output or an accumulator."""
+
+    dtype: np.dtype[Any]
+    lengths: dict[int, int]
+    """Along each of the common axes that it has."""
+    own_shape: list[int]
+    is_sum: bool
+    """It is the sum of what all blocks give."""
+
+
 class _Work(NamedTuple):
     """What all tasks of one call share."""
 
     pickled: bytes
     is_typed: bool
-    signature: bytes
+    signature: Any
     shape: list[int]
     draws: tuple[int, int]
-    declared: list[tuple[np.dtype[Any], tuple[int, ...]] | None]
-    """The type and the shape of each input that is a Dask array."""
+    inputs: list[_Input]
 
 
 def apply(kernel: _native.Kernel, *arrays: Any, seed: int | None = None, recompute: bool = True) -> Any:
     """What `kernel(*arrays, seed=seed)` gives, as a lazy Dask array, or a tuple of them.
 
     The inputs are Dask arrays, other arrays, numbers or tables. No result depends on the chunks, but for
-    the rounding of sums and products. Without a seed, the draws are fixed by this call.
+    the rounding of sums and products. Without a seed, the draws are fixed by this call. Each accumulator's new
+    contents follow the outputs, and its argument stays as it was.
 
     `x - mean(x)` and `std(x)` go through the data twice. With `recompute`, Dask makes the blocks anew
     for each pass, so that they need not fit in memory. Turn it off if they are costly to make, or would
@@ -54,28 +76,44 @@ def apply(kernel: _native.Kernel, *arrays: Any, seed: int | None = None, recompu
     if len(arrays) != len(kernel.inputs):
         raise WrongTypeError(f"the kernel has the inputs {kernel.inputs}, but got {len(arrays)} arrays")
     job = _Job(kernel, arrays, seed, recompute)
-    spans = [job.spanned(lengths) for _, lengths in job.plan.outputs]
+    spans = [job.spanned(result) for result in job.results]
     by_span = {span: job.last_pass(span) for span in set(spans)}
-    results = []
-    for position, (dtype, lengths) in enumerate(job.plan.outputs):
-        tuples = by_span[spans[position]]
-        meta = np.empty((0,) * tuples.ndim, dtype)
-        result = tuples.map_blocks(operator.getitem, position, meta=meta)
-        results.append(result[tuple(slice(None) if axis in lengths else 0 for axis in range(result.ndim))])
-    return tuple(results) if job.plan.gives_tuple else results[0]
+    lazy = [_picked(by_span[spans[position]], position, each) for position, each in enumerate(job.results)]
+    outputs = len(job.plan.outputs)
+    lazy[outputs:] = [start + added for start, added in zip(job.accumulators, lazy[outputs:], strict=True)]
+    return tuple(lazy) if job.plan.gives_tuple or len(lazy) > 1 else lazy[0]
+
+
+def _picked(tuples: Any, position: int, result: _Result) -> Any:
+    """One result, from the blocks that have several."""
+    common, own = tuple(range(tuples.ndim)), range(tuples.ndim, tuples.ndim + len(result.own_shape))
+    array = da.blockwise(
+        operator.getitem,
+        (*common, *own),
+        *(tuples, common, position, None),
+        new_axes=dict(zip(own, result.own_shape)),
+        adjust_chunks=dict.fromkeys(common, 1) if result.is_sum else None,
+        meta=np.empty((0,) * own.stop, result.dtype),
+    )
+    if result.is_sum:
+        return array.sum(common, dtype=result.dtype)
+    return array[tuple(slice(None) if axis in result.lengths else 0 for axis in common)]
 
 
 class _Job:
     def __init__(
         self, kernel: _native.Kernel, values: Sequence[Any], seed: int | None, recompute: bool
     ) -> None:
-        tables = _native._tables(kernel)
+        bare = [_Input(name, *usage, None) for name, usage in zip(kernel.inputs, _native._usages(kernel))]
         compare_labels(
-            [(name, value) for name, value, is_table in zip(kernel.inputs, values, tables) if not is_table]
+            [(each.name, value, each.own_axes) for each, value in zip(bare, values) if each.usage == "rows"]
         )
-        inputs = [_input(*each) for each in zip(values, kernel.inputs, tables, strict=True)]
-        self.plan = _native._plan(kernel, [_stand_in(each) for each in inputs], seed)
-        declared = [(each.dtype, each.shape) if isinstance(each, da.Array) else None for each in inputs]
+        values = [_argument(value, each) for value, each in zip(values, bare, strict=True)]
+        inputs = [
+            each._replace(declared=(value.dtype, value.shape)) if isinstance(value, da.Array) else each
+            for each, value in zip(bare, values)
+        ]
+        self.plan = _native._plan(kernel, list(map(_stand_in, values, inputs)), seed)
         options: Any = kernel.__reduce__()[1][-1]
         self._work = _Work(
             pickle.dumps(kernel),
@@ -83,12 +121,14 @@ class _Job:
             self.plan.signature,
             self.plan.shape,
             self.plan.draws,
-            declared,
+            inputs,
         )
+        self.accumulators = [value for value, each in zip(values, inputs) if each.usage == "accumulator"]
+        self.results = [_Result(*output) for output in self.plan.outputs]
+        self.results += [_Result(each.dtype, {}, list(each.shape), True) for each in self.accumulators]
         self._recompute = recompute
         self._axes = tuple(range(len(self.plan.shape)))
-        self._chunks, self._inputs = self._align(inputs, tables)
-        self._tables = tables
+        self._chunks, self._values = self._align(values)
 
         cuts = [axis for axis in self._axes if len(self._chunks[axis]) > 1]
         self._covered = tuple(axis for axis in self._axes if axis not in self.plan.free_axes)
@@ -98,16 +138,19 @@ class _Job:
             for _ in range(passes):
                 self._totals = self._reduce(start)
 
-    def _align(self, inputs: list[Any], tables: list[bool]) -> tuple[_Chunks, list[Any]]:
+    def _align(self, values: list[Any]) -> tuple[_Chunks, list[Any]]:
         """Gives all arrays the same cuts along the axes that they share. A table stays whole."""
-        shaped = {k: each for k, each in enumerate(inputs) if isinstance(each, da.Array) and not tables[k]}
-        pairs = [item for array in shaped.values() for item in (array, self._axes_of(array))]
-        chunks, arrays = da.unify_chunks(*pairs)
-        aligned = dict(zip(shaped, arrays, strict=True))
-        return tuple(chunks[axis] for axis in self._axes), [aligned.get(*each) for each in enumerate(inputs)]
+        cut = [k for k, each in enumerate(self._work.inputs) if each.declared and each.usage == "rows"]
+        chunks, arrays = da.unify_chunks(
+            *[item for k in cut for item in (values[k], self._axes_of(values[k], k))]
+        )
+        aligned = dict(zip(cut, arrays, strict=True))
+        return tuple(chunks[axis] for axis in self._axes), [aligned.get(*each) for each in enumerate(values)]
 
-    def _axes_of(self, array: Any) -> tuple[int, ...]:
-        return self._axes[len(self._axes) - array.ndim :]
+    def _axes_of(self, array: Any, position: int) -> tuple[Any, ...]:
+        """Those of an input: some of the common ones, and then others that no other input has."""
+        own = self._work.inputs[position].own_axes
+        return *self._axes[len(self._axes) - (array.ndim - own) :], *(f"{position}.{k}" for k in range(own))
 
     def _reduce(self, start: bytes) -> Any:
         """One pass. It gives totals for each block along the free axes."""
@@ -126,72 +169,90 @@ class _Job:
             name="numlift-merge",
         )
 
-    def spanned(self, lengths: dict[int, int]) -> tuple[int, ...]:
-        """The axes along which an output has all the rows. Along the others, the first block gives it."""
-        return tuple(axis for axis, length in lengths.items() if length == self.plan.shape[axis])
+    def spanned(self, result: _Result) -> tuple[int, ...]:
+        """The axes along which a result has all the rows. Along the others, the first block gives it."""
+        if result.is_sum:
+            return self._axes
+        return tuple(axis for axis, length in result.lengths.items() if length == self.plan.shape[axis])
 
     def last_pass(self, span: tuple[int, ...]) -> Any:
-        """Each block is a tuple, which has the outputs that span just these axes."""
+        """Each block is a tuple, which has the results that span just these axes."""
         ones = tuple(axis for axis in self._axes if axis not in span)
         lacking = [
-            tuple(axis for axis in ones if axis not in lengths) if self.spanned(lengths) == span else None
-            for _, lengths in self.plan.outputs
+            tuple(axis for axis in self._axes if axis not in each.lengths)
+            if self.spanned(each) == span
+            else None
+            for each in self.results
         ]
         return self._map(partial(_finish, self._work, lacking), span, ones)
 
     def _map(self, task: Callable[..., Any], walked: tuple[int, ...], ones: Sequence[int]) -> Any:
         """Runs a task on the blocks along the `walked` axes. Its results have the length 1 along `ones`."""
 
-        def chosen(array: Any) -> Any:
-            if len(walked) == len(self._axes) or array.ndim == 0:
-                return array
-            return array.blocks[tuple(slice(None if axis in walked else 1) for axis in self._axes_of(array))]
+        def chosen(array: Any, axes: tuple[Any, ...]) -> list[Any]:
+            if len(walked) < len(self._axes) and array.ndim > 0:
+                array = array.blocks[tuple(slice(None if axis in walked else 1) for axis in axes)]
+            return [array, axes]
 
         chunks = tuple(self._chunks[axis][: None if axis in walked else 1] for axis in self._axes)
         operands = [ArraySliceDep(chunks), self._axes] if chunks else [(), None]
-        operands += [None, None] if self._totals is None else [chosen(self._totals), self._axes]
-        for each, is_table in zip(self._inputs, self._tables, strict=True):
-            if not isinstance(each, da.Array):
-                operands += [each, None]
-            elif is_table:
-                operands += [each.to_delayed()[0], None]
+        operands += [None, None] if self._totals is None else chosen(self._totals, self._axes)
+        for position, (value, each) in enumerate(zip(self._values, self._work.inputs, strict=True)):
+            if each.usage == "accumulator":
+                operands += [None, None]
+            elif not each.declared:
+                operands += [value, None]
+            elif each.usage == "table":
+                operands += [value.to_delayed().item(0), None]
             else:
                 if self._recompute and self._totals is not None:
                     # Without a seed, the copies of the tasks would get random names.
-                    each = bind(each, self._totals, seed=self._totals.name)
-                operands += [chosen(each), self._axes_of(each)]
+                    value = bind(value, self._totals, seed=self._totals.name)
+                operands += chosen(value, self._axes_of(value, position))
         return da.blockwise(
             task,
             self._axes,
             *operands,
             adjust_chunks=dict.fromkeys(ones, 1),
             align_arrays=False,
+            concatenate=any(each.own_axes for each in self._work.inputs) or None,
             meta=np.empty((0,) * len(self._axes), object),
             token="numlift",
         )
 
 
-def _input(value: Any, name: str, is_table: bool) -> Any:
+def _argument(value: Any, input: _Input) -> Any:
     """A Dask array, or a value that is the same for every block."""
     if not isinstance(value, da.Array) and isinstance(getattr(value, "data", None), da.Array):
         value = value.data
-    if isinstance(value, da.Array):
-        if any(np.isnan(value.shape)):
-            raise ArgumentError(f"`{name}` has chunks of unknown size: call its `compute_chunk_sizes()`")
-        # Totals know a block by where it starts, which an empty one shares with the next.
-        chunks = tuple(tuple(filter(None, sizes)) or (0,) for sizes in value.chunks)
-        return value.rechunk(-1 if is_table else chunks)
-    if isinstance(value, (int, float, complex, np.generic, _native.Table)):
+    if not isinstance(value, da.Array):
+        if isinstance(value, (int, float, complex, np.generic, _native.Table)):
+            return value
+        array = as_array(value, input.name)
+        if array.ndim == 0:
+            return array[()]
+        # `interp` then checks it once, and not for each block.
+        if input.usage == "table" and array.ndim == 1:
+            return _native.Table(array)
+        value = da.from_array(array, "auto" if input.usage == "rows" else -1)
+    if any(np.isnan(value.shape)):
+        raise ArgumentError(f"`{input.name}` has chunks of unknown size: call its `compute_chunk_sizes()`")
+    # Totals know a block by where it starts, which an empty one shares with the next.
+    chunks = [tuple(filter(None, sizes)) or (0,) for sizes in value.chunks]
+    cut = max(value.ndim - input.own_axes, 0) if input.usage == "rows" else 0
+    return value.rechunk((*chunks[:cut], *value.shape[cut:]))
+
+
+def _stand_in(value: Any, input: _Input) -> Any:
+    """It has the type and the shape, and touches no memory."""
+    if not input.declared:
         return value
-    array = as_array(value, name)
-    if is_table:
-        return _native.Table(array)
-    return da.from_array(array) if array.ndim else array[()]
-
-
-def _stand_in(value: Any) -> Any:
-    """It has the type and the shape, and takes no memory."""
-    return np.broadcast_to(np.zeros((), value.dtype), value.shape) if isinstance(value, da.Array) else value
+    dtype, shape = input.declared
+    return (
+        np.empty(shape, dtype)
+        if input.usage == "accumulator"
+        else np.broadcast_to(np.zeros((), dtype), shape)
+    )
 
 
 @lru_cache(32)
@@ -207,21 +268,23 @@ def _wrapped(totals: bytes, ndim: int) -> _Totals:
 
 
 def _place(work: _Work, box: tuple[slice, ...]) -> Any:
-    shapes = [declared and declared[1] for declared in work.declared]
+    shapes = [each.declared[1] if each.declared and each.usage == "rows" else None for each in work.inputs]
     return work.shape, shapes, [(side.start, side.stop) for side in box], work.draws
 
 
 def _as_declared(work: _Work, box: tuple[slice, ...], inputs: Sequence[Any]) -> list[Any]:
     """Dask holds no block to its array's type or chunks, but all blocks must run one program."""
-    kernel, blocks = _kernel(work.pickled), list(inputs)
-    for position, (name, is_table) in enumerate(zip(kernel.inputs, _native._tables(kernel))):
-        if (declared := work.declared[position]) is None:
+    blocks = list(inputs)
+    for position, (name, usage, own_axes, declared) in enumerate(work.inputs):
+        if declared is None:
             continue
-        (dtype, whole), block = declared, as_array(inputs[position], name)
-        sides = zip(whole, box[len(box) - len(whole) :])
-        shape = (
-            whole if is_table else tuple(1 if size == 1 else side.stop - side.start for size, side in sides)
-        )
+        dtype, whole = declared
+        if usage == "accumulator":
+            blocks[position] = np.zeros(whole, dtype)
+            continue
+        block, cut = as_array(inputs[position], name), len(whole) - own_axes if usage == "rows" else 0
+        sides = zip(whole[:cut], box[len(box) - cut :])
+        shape = *(1 if size == 1 else side.stop - side.start for size, side in sides), *whole[cut:]
         if block.shape != shape:
             raise ArgumentError(
                 f"a block of `{name}` has the shape {block.shape}, but its chunks say {shape}: "
@@ -279,8 +342,10 @@ def _finish(
     totals: _Totals | None,
     *inputs: Any,
 ) -> tuple[NDArray[Any] | None, ...]:
-    """`lacking` has, for each output that is wanted, the common axes that it does not have."""
+    """`lacking` has, for each result that is wanted, the common axes that it does not have."""
     finished, blocks = None if totals is None else totals.item(), _as_declared(work, box, inputs)
-    results = _native._run_block(_kernel(work.pickled), blocks, _place(work, box), finished)
-    pairs = zip(results if isinstance(results, tuple) else [results], lacking, strict=True)
+    given = _native._run_block(_kernel(work.pickled), blocks, _place(work, box), finished)
+    outputs = given if isinstance(given, tuple) else () if given is None else (given,)
+    added = [block for block, each in zip(blocks, work.inputs) if each.usage == "accumulator"]
+    pairs = zip([*outputs, *added], lacking, strict=True)
     return tuple(None if axes is None else np.expand_dims(result, axes) for result, axes in pairs)

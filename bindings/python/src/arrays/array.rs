@@ -1,5 +1,6 @@
 //! A NumPy array of numbers.
 
+use std::fmt::Display;
 use std::ptr::null_mut;
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
@@ -214,33 +215,29 @@ fn changed_type() -> PyErr {
     WrongTypeError::new_err("an array changed its shape or its type during the call")
 }
 
-/// The caller's `out`.
+/// The caller's `out`, or an accumulator. `role` says which, for errors.
 #[inline(always)]
-pub fn writable<'py>(out: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
-    let object = Array::exactly(out).map_or_else(|| of_subclass(out), Ok)?;
-    match Array::new(object) {
-        None => {
-            Err(WrongTypeError::new_err(format!("`out` cannot have elements of type `{}`", object.dtype())))
-        }
-        Some(array) if !array.is_writable() => Err(ArgumentError::new_err("`out` is read-only")),
+pub fn writable<'py>(value: &Bound<'py, PyAny>, role: impl Display) -> PyResult<Array<'py>> {
+    match Array::exactly(value).and_then(Array::new).filter(Array::is_writable) {
         Some(array) => Ok(array),
+        None => unusual_writable(value, &role),
     }
 }
 
 #[cold]
-fn of_subclass<'a, 'py>(out: &'a Bound<'py, PyAny>) -> PyResult<&'a Bound<'py, PyUntypedArray>> {
-    let Ok(object) = out.cast::<PyUntypedArray>() else {
-        return Err(WrongTypeError::new_err(format!(
-            "`out` must be a NumPy array, not a `{}`",
-            type_name(out)
-        )));
+fn unusual_writable<'py>(value: &Bound<'py, PyAny>, role: &dyn Display) -> PyResult<Array<'py>> {
+    let wrong = |problem: String| WrongTypeError::new_err(format!("{role} {problem}"));
+    let Ok(object) = value.cast::<PyUntypedArray>() else {
+        return Err(wrong(format!("must be a NumPy array, not a `{}`", type_name(value))));
     };
     // Dropping a mask in silence would give wrong answers.
-    if imported!(out.py(), "numlift._inputs", "is_masked").call1((out,))?.is_truthy()? {
+    if imported!(value.py(), "numlift._inputs", "is_masked").call1((value,))?.is_truthy()? {
         let advice = "pass its `.filled(numpy.nan)` or its `.data`";
-        return Err(WrongTypeError::new_err(format!(
-            "`out` is a masked array, whose mask would be lost: {advice}"
-        )));
+        return Err(wrong(format!("is a masked array, whose mask would be lost: {advice}")));
     }
-    Ok(object)
+    match Array::new(object) {
+        None => Err(wrong(format!("cannot have elements of type `{}`", object.dtype()))),
+        Some(array) if !array.is_writable() => Err(ArgumentError::new_err(format!("{role} is read-only"))),
+        Some(array) => Ok(array),
+    }
 }

@@ -3,8 +3,8 @@
 use std::ffi::c_int;
 use std::ptr::null_mut;
 
-use numlift::ElementType;
-use numpy::{PY_ARRAY_API, PyArrayDescrMethods};
+use numlift::{ElementType, Value};
+use numpy::{PY_ARRAY_API, PyArray1, PyArrayDescrMethods};
 use pyo3::prelude::*;
 use smallvec::{SmallVec, smallvec};
 
@@ -59,6 +59,25 @@ impl<'py> Array<'py> {
             );
             Ok(Self { object: Bound::from_owned_ptr_or_err(py, made)?.cast_into_unchecked() })
         }
+    }
+
+    /// Numbers in C order, each of which the element type holds.
+    pub fn of_values(
+        py: Python<'py>,
+        element: ElementType,
+        shape: &[usize],
+        values: impl Iterator<Item = Value>,
+    ) -> PyResult<Self> {
+        let wide = match element {
+            ElementType::Int64 => PyArray1::from_iter(py, values.filter_map(|it| it.as_integer())).into_any(),
+            _ if element.is_complex() => {
+                PyArray1::from_iter(py, values.filter_map(|it| it.as_complex())).into_any()
+            }
+            _ => PyArray1::from_iter(py, values.filter_map(|it| it.as_scalar())).into_any(),
+        };
+        let array =
+            wide.call_method1("astype", (dtype_of(py, element),))?.call_method1("reshape", (shape,))?;
+        Ok(Self { object: array.cast_into()? })
     }
 }
 

@@ -1,6 +1,7 @@
 //! One call: from its arguments to a batch, and from that to its result.
 
 mod gil;
+mod joined;
 mod targets;
 
 use std::ops::Range;
@@ -13,10 +14,12 @@ use pyo3::prelude::*;
 use crate::argument::{Argument, Data};
 use crate::arrays::{Array, Order};
 use crate::errors::exception;
-use crate::formula::{Formula, Variant};
+use crate::formula::Formula;
 use crate::kind::Role;
 use crate::options::CallOptions;
+use crate::variant::Variant;
 pub use gil::Gil;
+pub use joined::joined_element;
 use targets::Targets;
 pub use targets::element_of_output;
 
@@ -64,7 +67,7 @@ pub fn call<'py>(
     options: &CallOptions,
     reply: Reply,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let variant = &formula.variant(py, arguments.iter().map(Argument::kind))?;
+    let variant = &formula.variant(py, arguments)?;
     Call { py, formula, variant, arguments, options, part: None }.run(out, reply)
 }
 
@@ -106,6 +109,18 @@ impl<'a, 'py> Call<'a, 'py> {
         self.execute(&gil, &mut batch, 0, |batch| batch.accumulate(totals))
     }
 
+    /// Gives all outputs in one new array, joined along an axis after the `leading` ones, which each of them has.
+    pub fn run_joined(&self, leading: &[usize]) -> PyResult<Array<'py>> {
+        let (py, program, gil) = (self.py, &self.variant.program, Gil::new(self.py));
+        let (stop, mut batch) = (|| gil.poll(), program.batch());
+        self.bind(&mut batch, &stop)?;
+        let shapes = batch.shapes().map_err(|error| exception(py, &error))?;
+        // SAFETY: the result outlives the batch's one run.
+        let result = unsafe { joined::bind_new(py, &mut batch, program.outputs(), &shapes, leading) }?;
+        self.number_rows(&mut batch, shapes.common());
+        self.execute(&gil, &mut batch, result.object.len(), Batch::run).map(|()| result)
+    }
+
     /// What the results' shapes would be.
     pub fn plan(&self) -> PyResult<Shapes> {
         let mut batch = self.variant.program.batch();
@@ -128,7 +143,10 @@ impl<'a, 'py> Call<'a, 'py> {
                 .map_err(|error| exception(self.py, &error))?;
             match &argument.data {
                 Data::Value(value) => batch.input(position, value),
-                Data::Column(array) => batch.input(position, array.view()?),
+                Data::Table(table, _) => batch.input(position, table),
+                Data::Column(array) | Data::Shaped(array) => batch.input(position, array.view()?),
+                // SAFETY: it is writable, and the arguments outlive the batch.
+                Data::Accumulator(array) => batch.accumulator(position, unsafe { array.view_mut(None) }?),
                 Data::Absent => continue,
             };
         }
@@ -146,7 +164,7 @@ impl<'a, 'py> Call<'a, 'py> {
     }
 
     fn arrays(&self) -> impl Iterator<Item = &Array<'py>> {
-        self.arguments.iter().filter_map(Argument::array)
+        self.arguments.iter().filter_map(Argument::rows)
     }
 
     #[inline]

@@ -68,7 +68,7 @@ impl<'a, 'py> Targets<'a, 'py> {
 
     #[inline(always)]
     fn find_in_array(&mut self, out: &Bound<'py, PyAny>) -> PyResult<()> {
-        let (array, outputs) = (writable(out)?, self.program.outputs());
+        let (array, outputs) = (writable(out, "`out`")?, self.program.outputs());
         if outputs.len() == 1 {
             self.each.push(Target::Array(array));
         } else {
@@ -82,7 +82,11 @@ impl<'a, 'py> Targets<'a, 'py> {
     fn find_in_list(&mut self, out: &Bound<'py, PyAny>) -> PyResult<()> {
         for item in out.try_iter()? {
             let item = item?;
-            self.each.push(if item.is_none() { Target::Wanted } else { Target::Array(writable(&item)?) });
+            self.each.push(if item.is_none() {
+                Target::Wanted
+            } else {
+                Target::Array(writable(&item, "`out`")?)
+            });
         }
         let is_complete = out.is_instance_of::<PyTuple>() && self.gives_tuple && self.are_all_given();
         self.whole = is_complete.then(|| out.clone());
@@ -166,7 +170,8 @@ impl<'a, 'py> Targets<'a, 'py> {
                 let results: SmallVec<[_; 8]> = self.each.iter().map(result).collect::<PyResult<_>>()?;
                 Ok(PyTuple::new(py, results)?.into_any())
             }
-            None => result(&self.each[0]),
+            // A program that only accumulates has no value.
+            None => self.each.first().map_or_else(|| Ok(py.None().into_bound(py)), result),
         }
     }
 }
@@ -200,7 +205,7 @@ impl<'py> Target<'py> {
     }
 }
 
-/// An output's own axes, from the slowest in memory to the fastest.
+/// An output's axes, from the slowest in memory to the fastest. By default each row's array lies in one piece.
 fn layout(shapes: &Shapes, output: usize, order: Order) -> Shape {
     let own = 0..shapes.output(output).len();
     match order {
@@ -208,26 +213,30 @@ fn layout(shapes: &Shapes, output: usize, order: Order) -> Shape {
         Order::F => own.rev().collect(),
         Order::K => {
             let own_axis = |&common: &usize| shapes.output_axes(output).position(|axis| axis == common);
-            shapes.memory_order().iter().filter_map(own_axis).collect()
+            let within_row = own.end - shapes.own_shape(output).len()..own.end;
+            shapes.memory_order().iter().filter_map(own_axis).chain(within_row).collect()
         }
     }
 }
 
 #[inline(always)]
 pub fn element_of_output(output: &Output) -> PyResult<ElementType> {
-    let ty = output.ty();
-    ty.element().filter(|_| !ty.is_array()).ok_or_else(|| no_number(output))
+    output.ty().element().ok_or_else(|| no_number(output))
 }
 
 #[cold]
 fn no_number(output: &Output) -> PyErr {
     let (name, ty) = (output.name(), output.ty());
-    WrongTypeError::new_err(format!("an output must be a number, but `{name}` has the type {ty}"))
+    WrongTypeError::new_err(format!("an output must be a number or an array, but `{name}` has the type {ty}"))
 }
 
 fn check_count(given: usize, outputs: &[Output]) -> PyResult<()> {
     if given == outputs.len() {
         return Ok(());
+    } else if outputs.is_empty() {
+        return Err(ArgumentError::new_err(
+            "the program only adds to its accumulators, and has no result for `out`",
+        ));
     }
     Err(ArgumentError::new_err(format!(
         "`out` has room for {given} of the outputs {}: give a tuple of {count} arrays, or one array whose first \

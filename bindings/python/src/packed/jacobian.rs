@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
-use rustc_hash::FxHashSet;
 
 use super::code::RowCode;
+use super::codes::Codes;
 use super::out::{deliver, only_out};
-use super::row::{BySignature, Row};
+use super::row::Row;
 use crate::arrays::Array;
-use crate::errors::{UnknownNameError, exception, listed};
-use crate::formula::{Formula, Variant};
-use crate::kind::Kind;
+use crate::errors::exception;
+use crate::formula::Formula;
 use crate::shared::interned;
+use crate::variant::{Signature, Variant};
 
 /// A function with the arguments of `Kernel.packed`, which gives the derivative of each output (a row)
 /// by each named input (a column). `Kernel.jacobian` makes one.
@@ -24,7 +24,7 @@ pub struct Jacobian {
     kernel: Py<PyAny>,
     names: Vec<String>,
     is_sparse: bool,
-    codes: BySignature<Code>,
+    codes: Codes<Code>,
 }
 
 struct Code {
@@ -35,6 +35,12 @@ struct Code {
     sparse: Option<Py<PyAny>>,
 }
 
+impl AsRef<RowCode> for Code {
+    fn as_ref(&self) -> &RowCode {
+        &self.entries
+    }
+}
+
 impl Jacobian {
     pub fn new(
         formula: Arc<Formula>,
@@ -42,22 +48,16 @@ impl Jacobian {
         names: Vec<String>,
         is_sparse: bool,
     ) -> PyResult<Self> {
-        let inputs = || formula.inputs().iter().map(|name| name.text.as_str());
-        let known: FxHashSet<&str> = inputs().collect();
-        if let Some(unknown) = names.iter().find(|name| !known.contains(name.as_str()))
-            && formula.check_text(kernel.py()).is_ok()
-        {
-            let message = format!("the kernel has no input `{unknown}`; its inputs are {}", listed(inputs()));
-            return Err(UnknownNameError::new_err(message));
-        }
-        Ok(Self { formula, kernel: kernel.unbind(), names, is_sparse, codes: BySignature::default() })
+        formula.check_names("the Jacobian", &names)?;
+        Ok(Self { formula, kernel: kernel.unbind(), names, is_sparse, codes: Codes::default() })
     }
 
-    fn compile(&self, py: Python<'_>, kinds: Vec<Kind>) -> PyResult<Code> {
-        let builder = self.formula.builder(&kinds);
+    fn compile(&self, py: Python<'_>, signature: Signature) -> PyResult<Code> {
+        let builder = self.formula.builder(&signature);
         let pattern =
             py.detach(|| builder.build_jacobian(&self.names)).map_err(|error| exception(py, &error))?;
-        let entries = RowCode::new(py, Arc::new(Variant::new(kinds, pattern.program().clone())))?;
+        let entries =
+            RowCode::new(py, &self.formula, Arc::new(Variant::new(signature, pattern.program().clone())))?;
         let sparse = self.is_sparse.then(|| {
             let parts = (pattern.shape(), pattern.row_indices(), pattern.column_starts());
             py.import("numlift._sparse")?.call_method1("Pattern", parts).map(Bound::unbind)
@@ -80,7 +80,7 @@ impl Jacobian {
             py,
             formula,
             &row,
-            |kinds| self.compile(py, kinds),
+            |signature| self.compile(py, signature),
             |code| {
                 code.entries.check(py, &row)?;
                 let entries = code.entries.run(py, formula, &row)?;

@@ -1,6 +1,7 @@
 //! Calls of one row, as solvers make them: vectors in, and one array out.
 
 mod code;
+mod codes;
 mod jacobian;
 mod out;
 mod row;
@@ -9,14 +10,16 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
 use crate::formula::Formula;
-use crate::kind::Kind;
+use crate::variant::Signature;
 use code::RowCode;
+use codes::Codes;
 pub use jacobian::Jacobian;
-use out::{deliver, only_out};
-use row::{BySignature, Row};
+pub use out::deliver;
+use out::only_out;
+use row::Row;
 
 #[derive(Default)]
-pub struct Packed(BySignature<RowCode>);
+pub struct Packed(Codes<RowCode>);
 
 impl Packed {
     #[inline]
@@ -28,11 +31,15 @@ impl Packed {
     ) -> PyResult<Bound<'py, PyAny>> {
         let (py, out, mut row) = (values.py(), only_out(keywords)?, Row::default());
         row.join(formula, values)?;
-        let compile = |kinds| compile(py, formula, kinds);
+        let compile = |signature| compile(py, formula, &signature);
         self.0.with(py, formula, &row, compile, |code| {
             code.check(py, &row)?;
             match out {
                 Some(out) if code.run_into(&row, &out)? => Ok(out),
+                // A program that only accumulates has no value.
+                None if code.variant.program.outputs().is_empty() => {
+                    code.run(py, formula, &row).map(|_| py.None().into_bound(py))
+                }
                 out => deliver(code.run(py, formula, &row)?, out),
             }
         })
@@ -41,10 +48,10 @@ impl Packed {
     /// The code for a row of `float64` numbers.
     #[inline]
     pub fn for_reals(&self, py: Python<'_>, formula: &Formula) -> PyResult<&RowCode> {
-        self.0.for_reals(py, formula, |kinds| compile(py, formula, kinds))
+        self.0.for_reals(py, formula, |signature| compile(py, formula, &signature))
     }
 }
 
-fn compile(py: Python<'_>, formula: &Formula, kinds: Vec<Kind>) -> PyResult<RowCode> {
-    RowCode::new(py, formula.variant(py, kinds.iter().copied())?)
+fn compile(py: Python<'_>, formula: &Formula, signature: &Signature) -> PyResult<RowCode> {
+    RowCode::new(py, formula, formula.variant_for(py, signature)?)
 }

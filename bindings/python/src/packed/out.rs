@@ -1,4 +1,4 @@
-//! The `out` of a packed call.
+//! The `out` of a call whose result is one joined array.
 
 use numpy::PyUntypedArrayMethods;
 use pyo3::prelude::*;
@@ -26,7 +26,7 @@ pub fn only_out<'py>(keywords: Option<&Bound<'py, PyDict>>) -> PyResult<Option<B
 pub fn deliver<'py>(result: Array<'py>, out: Option<Bound<'py, PyAny>>) -> PyResult<Bound<'py, PyAny>> {
     match out {
         None => Ok(result.object.into_any()),
-        Some(out) => copy_to(&writable(&out)?, &result).map(|()| out),
+        Some(out) => copy_to(&writable(&out, "`out`")?, &result).map(|()| out),
     }
 }
 

@@ -1,52 +1,49 @@
 //! The arguments of a packed call, joined into one row of inputs.
 
-use std::sync::Arc;
-
-use numlift::{Complex64, Type, Value};
+use numlift::{Complex64, ElementType, Type, Value};
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyTuple};
 use smallvec::SmallVec;
 
 use crate::argument::{Argument, Arguments, Data, Reader};
-use crate::arrays::{Array, dense_floats};
+use crate::arrays::{Array, Shape, common_element, dense_floats};
 use crate::errors::{ArgumentError, listed, tuple_text};
 use crate::formula::Formula;
 use crate::kind::{Kind, Role, Stored};
 use crate::loss::Loss;
 use crate::name::Name;
-use crate::shared::{Lazy, UnderGil};
-use crate::table::{Table, copy_table};
+use crate::table::{Table, copy_elements};
 
-/// The sets of input types that one function keeps code for. The oldest goes first.
-const MOST_SIGNATURES: usize = 16;
-
-/// Neighbouring inputs of one kind.
+/// Neighbouring cells of one kind.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Stretch {
+pub struct Stretch {
     kind: Kind,
     len: usize,
 }
 
 #[derive(Default)]
-pub struct Row {
-    /// The real and complex inputs, as `Program::eval_into` takes them.
+pub struct Row<'py> {
+    /// The real and complex cells, as `Program::eval_into` takes them.
     pub numbers: SmallVec<[f64; 256]>,
-    /// The other inputs.
+    /// The other cells that hold a number or a `numlift.Table`.
     others: Vec<Value>,
-    stretches: SmallVec<[Stretch; 4]>,
+    /// The inputs that take an argument of their own, with their positions.
+    wholes: Vec<(usize, Argument<'py>)>,
+    pub stretches: SmallVec<[Stretch; 4]>,
+    /// The count of its cells.
     len: usize,
     /// With the position of each input that has one.
     pub losses: Vec<(usize, Loss)>,
 }
 
-impl Row {
+impl<'py> Row<'py> {
     /// An array of `float64` costs one copy of its memory, which also lets `out` be that array.
     #[inline]
-    pub fn join(&mut self, formula: &Formula, values: &Bound<'_, PyTuple>) -> PyResult<()> {
-        let inputs = formula.inputs();
+    pub fn join(&mut self, formula: &Formula, values: &Bound<'py, PyTuple>) -> PyResult<()> {
+        let cells = &formula.cells;
         for value in values.iter_borrowed() {
-            if formula.has_tables && inputs.get(self.len).is_some_and(|input| input.is_table) {
-                self.add_any(formula, &value)?;
+            if cells.whole_inputs > 0 && self.add_whole(formula, &value)? {
+                continue;
             } else if let Some(floats) = dense_floats(&value) {
                 // SAFETY: the array is alive, and no Python code runs during the copy.
                 self.numbers.extend_from_slice(unsafe { floats.as_ref() });
@@ -61,27 +58,50 @@ impl Row {
                 self.add_any(formula, &value)?;
             }
         }
-        if self.len == inputs.len() {
+        if self.len == cells.count() && self.wholes.len() == cells.whole_inputs {
             Ok(())
         } else {
-            Err(wrong_count(values.py(), formula, &self.len.to_string()))
+            Err(self.misfit(values.py(), formula))
         }
     }
 
-    fn add_any(&mut self, formula: &Formula, value: &Bound<'_, PyAny>) -> PyResult<()> {
-        let Some(name) = formula.inputs().get(self.len) else {
+    /// Says whether the next input takes an argument of its own, and so has taken this one.
+    fn add_whole(&mut self, formula: &Formula, value: &Bound<'py, PyAny>) -> PyResult<bool> {
+        let input = formula.cells.input_at(self.len);
+        let Some(name) = formula.inputs().get(input).filter(|name| name.fixed_len().is_none()) else {
+            return Ok(false);
+        };
+        let mut argument = Argument::ABSENT;
+        Reader::new(formula).read(value, name, &mut argument)?;
+        if let Some(array) = argument.rows() {
+            return Err(not_one_row(name, array));
+        }
+        self.count(argument.kind, 1);
+        self.wholes.push((input, argument));
+        Ok(true)
+    }
+
+    fn add_any(&mut self, formula: &Formula, value: &Bound<'py, PyAny>) -> PyResult<()> {
+        let input = formula.cells.input_at(self.len);
+        let Some(name) = formula.inputs().get(input) else {
             let is_empty = !value.is_instance_of::<Table>() && value.len().is_ok_and(|len| len == 0);
             return if is_empty { Ok(()) } else { Err(wrong_count(value.py(), formula, "more")) };
         };
         let mut argument = Argument::ABSENT;
-        Reader::new(formula).read(value, name, &mut argument)?;
+        match value.cast_exact::<Table>() {
+            Ok(table) if !name.is_number() => {
+                return self.add_any(formula, &table.get().to_numpy(value.py())?);
+            }
+            _ => Reader::new(formula).read_numbers(value, name, &mut argument)?,
+        }
         let Argument { kind, loss, data } = argument;
         match data {
-            Data::Column(array) => return self.add_array(formula, name, &array, kind, loss),
+            Data::Column(array) => return self.add_array(formula, input, &array, kind, loss),
             Data::Value(value) => self.push(value),
-            Data::Absent => return Ok(()),
+            Data::Table(table, _) => self.push(table.into()),
+            _ => unreachable!("it was read as numbers"),
         }
-        self.losses.extend((loss != Loss::NONE).then_some((self.len, loss)));
+        self.losses.extend((loss != Loss::NONE).then_some((input, loss)));
         self.count(kind, 1);
         Ok(())
     }
@@ -94,22 +114,23 @@ impl Row {
         }
     }
 
-    /// `name` is that of the first input that it fills.
+    /// `input` is the first that it fills.
     fn add_array(
         &mut self,
         formula: &Formula,
-        name: &Name,
+        input: usize,
         array: &Array<'_>,
         kind: Kind,
         loss: Loss,
     ) -> PyResult<()> {
-        let &[len] = array.shape() else {
-            let shape = tuple_text(array.shape());
-            let message =
-                format!("a packed argument has at most one dimension, but one has the shape {shape}");
-            return Err(ArgumentError::new_err(message));
-        };
-        if len > formula.inputs().len() - self.len {
+        let (name, cells) = (&formula.inputs()[input], &formula.cells);
+        let is_one_input = self.len == cells.of_input(input).start
+            && array.shape().iter().map(|&len| Some(len)).eq(name.row_shape().iter().copied());
+        if array.shape().len() > 1 && !is_one_input {
+            return Err(not_one_row(name, array));
+        }
+        let len = array.shape().iter().product();
+        if len > cells.count() - self.len {
             return Err(wrong_count(array.object.py(), formula, "more"));
         }
         let (ty, first) = (kind.ty, self.numbers.len());
@@ -118,18 +139,19 @@ impl Row {
             Type::Complex => array
                 .read(|all: &[Complex64]| self.numbers.extend(all.iter().flat_map(|it| [it.re, it.im])))?,
             _ => {
-                let values = copy_table(array, ty, &name.text)?;
+                let values = copy_elements(array, ty)?;
                 self.others.extend((0..len).filter_map(|index| values.get(index)));
             }
         }
         let is_rounded = loss.is_rounded || !formula.options.typed && array.is_rounded_as_float()?;
         if is_rounded || loss.has_nulls {
-            // Each element is an input of its own, and only a large one can have been rounded.
+            // Each element may be an input of its own, and only a large one can have been rounded.
             let own = |number: f64| Loss {
                 is_rounded: is_rounded && number.abs() >= (1_u64 << f64::MANTISSA_DIGITS) as f64,
                 has_nulls: loss.has_nulls && number.is_nan(),
             };
-            self.losses.extend((self.len..).zip(self.numbers[first..].iter().copied().map(own)));
+            let inputs = (self.len..).map(|cell| cells.input_at(cell));
+            self.losses.extend(inputs.zip(self.numbers[first..].iter().copied().map(own)));
         }
         self.count(Kind { role: Role::Parameter, ..kind }, len);
         Ok(())
@@ -145,34 +167,91 @@ impl Row {
         }
     }
 
-    fn input_kinds(&self) -> impl Iterator<Item = Kind> {
-        self.stretches.iter().flat_map(|stretch| std::iter::repeat_n(stretch.kind, stretch.len))
+    /// The shape of an input that has an argument of its own.
+    pub fn data_shape(&self, input: usize) -> Option<&[usize]> {
+        self.wholes.iter().find(|(own, _)| *own == input)?.1.data_shape()
     }
 
     /// The row as an ordinary call has it.
-    pub fn arguments<'py>(&self, formula: &Formula) -> Arguments<'py> {
+    pub fn arguments(&self, py: Python<'py>, formula: &Formula) -> PyResult<Arguments<'py>> {
+        let mut kinds =
+            self.stretches.iter().flat_map(|stretch| std::iter::repeat_n(stretch.kind, stretch.len));
         let (mut numbers, mut others) = (self.numbers.iter().copied(), self.others.iter().cloned());
         let mut number = || numbers.next().expect("each stretch has its numbers");
-        let mut value = |ty| match ty {
-            Type::Scalar => number().into(),
-            Type::Complex => Complex64::new(number(), number()).into(),
-            _ => others.next().expect("each stretch has its values"),
+        let mut with_value = |kind: Kind| match kind.ty {
+            Type::Scalar => (kind, Value::from(number())),
+            Type::Complex => (kind, Complex64::new(number(), number()).into()),
+            _ => (kind, others.next().expect("each stretch has its values")),
         };
-        let given = self.input_kinds().map(|kind| Argument {
-            kind,
-            loss: Loss::NONE,
-            data: Data::Value(value(kind.ty)),
-        });
-        given.chain(std::iter::repeat_with(|| Argument::ABSENT)).take(formula.names.len()).collect()
+        let (mut wholes, mut arguments) = (self.wholes.iter(), Arguments::new());
+        for name in formula.inputs() {
+            match name.fixed_len() {
+                None => arguments.extend(kinds.next().and(wholes.next()).map(|(_, whole)| whole.clone())),
+                Some(len) => {
+                    let cells = kinds.by_ref().take(len).map(&mut with_value);
+                    let argument =
+                        |(kind, value)| Argument { kind, loss: Loss::NONE, data: Data::from(value) };
+                    match name.is_number() {
+                        true => arguments.extend(cells.map(argument)),
+                        false => arguments.push(row_array(py, name, &cells.collect::<Vec<_>>())?),
+                    }
+                }
+            }
+        }
+        arguments.resize_with(formula.names.len(), || Argument::ABSENT);
+        Ok(arguments)
     }
 
     /// Whether the program for `float64` inputs serves. Solvers pass `0`, `0.0` and `numpy.float64(0)` by turns,
     /// which differ only beside a `float32` or a rounded integer.
     #[inline]
-    fn is_all_real(&self, is_typed: bool) -> bool {
+    pub fn is_all_real(&self, is_typed: bool) -> bool {
         let is_alike = |kind: Kind| !is_typed && kind.ty == Type::Scalar && kind.stored != Stored::Single;
-        self.losses.is_empty() && self.stretches.iter().all(|it| it.kind == Kind::REAL || is_alike(it.kind))
+        self.losses.is_empty()
+            && self.wholes.is_empty()
+            && self.stretches.iter().all(|it| it.kind == Kind::REAL || is_alike(it.kind))
     }
+
+    #[cold]
+    fn misfit(&self, py: Python<'_>, formula: &Formula) -> PyErr {
+        let is_passed_over = |&(input, name): &(usize, &Name)| {
+            name.fixed_len().is_none()
+                && formula.cells.of_input(input).start < self.len
+                && self.data_shape(input).is_none()
+        };
+        match formula.inputs().iter().enumerate().find(is_passed_over) {
+            Some((_, name)) => ArgumentError::new_err(format!(
+                "`{}` has no fixed size, so it takes an argument of its own, but the one before reaches over it",
+                name.text
+            )),
+            None => wrong_count(py, formula, &self.len.to_string()),
+        }
+    }
+}
+
+/// Its type holds those of all its cells, as if NumPy had joined them.
+fn row_array<'py>(py: Python<'py>, name: &Name, cells: &[(Kind, Value)]) -> PyResult<Argument<'py>> {
+    let elements = cells.iter().filter_map(|(kind, _)| kind.ty.element());
+    let element = elements.reduce(|a, b| common_element(py, a, b)).unwrap_or(ElementType::Float64);
+    let stored =
+        cells.iter().map(|(kind, _)| kind.stored).reduce(|a, b| if a == b { a } else { Stored::AsRead });
+    let kind = Kind {
+        stored: stored.unwrap_or(Stored::AsRead),
+        ..Kind::of_data(Role::Parameter, element, true, &name.text)?
+    };
+    let shape: Shape = name.row_shape().iter().flatten().copied().collect();
+    let array = Array::of_values(py, element, &shape, cells.iter().map(|(_, value)| value.clone()))?;
+    Ok(Argument { kind, loss: Loss::NONE, data: Data::Shaped(array) })
+}
+
+#[cold]
+fn not_one_row(name: &Name, array: &Array<'_>) -> PyErr {
+    ArgumentError::new_err(format!(
+        "a packed argument has at most one dimension, or the shape of one row's array, but that for `{}` has the \
+         shape {}",
+        name.text,
+        tuple_text(array.shape())
+    ))
 }
 
 #[cold]
@@ -182,69 +261,11 @@ fn wrong_count(py: Python<'_>, formula: &Formula, given: &str) -> PyErr {
     }
     let (count, names) = (formula.inputs().len(), listed(formula.inputs().iter().map(|name| &*name.text)));
     let plural = if count == 1 { "" } else { "s" };
+    let numbers = match formula.cells.count() {
+        cells if cells == count => String::new(),
+        cells => format!(" of {cells} values in all"),
+    };
     ArgumentError::new_err(format!(
-        "the kernel has {count} input{plural} ({names}), but the arguments hold {given}"
+        "the kernel has {count} input{plural} ({names}){numbers}, but the arguments hold {given}"
     ))
-}
-
-type Signature = Box<[Stretch]>;
-
-/// What has been compiled for each set of a row's types.
-pub struct BySignature<T> {
-    all_real: Lazy<T>,
-    others: UnderGil<Vec<(Signature, Arc<T>)>>,
-}
-
-impl<T> Default for BySignature<T> {
-    fn default() -> Self {
-        Self { all_real: Lazy::new(), others: UnderGil::default() }
-    }
-}
-
-impl<T> BySignature<T> {
-    /// `compile` is given a kind for each of the formula's names.
-    #[inline]
-    pub fn with<R>(
-        &self,
-        py: Python<'_>,
-        formula: &Formula,
-        row: &Row,
-        compile: impl FnOnce(Vec<Kind>) -> PyResult<T>,
-        work: impl FnOnce(&T) -> PyResult<R>,
-    ) -> PyResult<R> {
-        if row.is_all_real(formula.options.typed) {
-            return work(self.for_reals(py, formula, compile)?);
-        }
-        let kinds = row.input_kinds().chain(std::iter::repeat(Kind::ABSENT)).take(formula.names.len());
-        work(&*self.other(py, &row.stretches, || compile(kinds.collect()))?)
-    }
-
-    #[inline]
-    pub fn for_reals(
-        &self,
-        py: Python<'_>,
-        formula: &Formula,
-        compile: impl FnOnce(Vec<Kind>) -> PyResult<T>,
-    ) -> PyResult<&T> {
-        let kind = |name: &Name| if name.is_required { Kind::REAL } else { Kind::ABSENT };
-        self.all_real.get_or_make(py, || compile(formula.names.iter().map(kind).collect()))
-    }
-
-    fn other(
-        &self,
-        py: Python<'_>,
-        stretches: &[Stretch],
-        compile: impl FnOnce() -> PyResult<T>,
-    ) -> PyResult<Arc<T>> {
-        if let Some((_, known)) = self.others.borrow(py).iter().find(|(key, _)| **key == *stretches) {
-            return Ok(known.clone());
-        }
-        let made = Arc::new(compile()?);
-        let mut others = self.others.borrow(py);
-        let oldest = (others.len() == MOST_SIGNATURES).then(|| others.remove(0));
-        others.push((stretches.into(), made.clone()));
-        // Freeing it may run Python code, so the borrow ends first.
-        drop((others, oldest));
-        Ok(made)
-    }
 }

@@ -4,7 +4,7 @@
 use std::ffi::{c_char, c_int, c_void};
 
 use numpy::PyArrayDescr;
-use numpy::npyffi::{NPY_CASTING, PyArray_Descr};
+use numpy::npyffi::{NPY_CASTING, PyArray_Descr, PyUFuncObject};
 use pyo3::ffi::{PyObject, PyType_Slot};
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyTuple};
@@ -52,6 +52,17 @@ pub type ResolveDescriptors = unsafe extern "C" fn(
     *mut isize,
 ) -> c_int;
 pub type Promoter = unsafe extern "C" fn(*mut PyObject, *const Class, *const Class, *mut Class) -> c_int;
+
+pub type ProcessCoreDims = unsafe extern "C" fn(*mut PyObject, *mut isize) -> c_int;
+
+/// A ufunc of NumPy 2.1 or later. See `numpy/ufuncobject.h`.
+#[repr(C)]
+pub struct Ufunc {
+    pub known: PyUFuncObject,
+    /// From `core_dim_sizes` to `_loops`.
+    unused: [*mut c_void; 5],
+    pub process_core_dims: Option<ProcessCoreDims>,
+}
 
 #[repr(C)]
 struct MethodSpec {

@@ -4,7 +4,7 @@ use numpy::PyArrayDescr;
 use pyo3::ffi::{PyObject_GC_IsTracked, PyObject_GC_Track};
 use pyo3::prelude::*;
 
-use crate::argument::{Argument, by_position};
+use crate::argument::by_position;
 use crate::arrays::{Array, dtype_of};
 use crate::call::element_of_output;
 use crate::errors::exception;
@@ -34,7 +34,7 @@ pub fn fold_type<'py>(
     let is_rounded =
         is_exact && !formula.options.typed && Array::from_any(&array, "array")?.is_rounded_as_float()?;
     let arguments = by_position(py, formula, &[array.clone(), array])?;
-    let program = &formula.variant(py, arguments.iter().map(Argument::kind))?.program;
+    let program = &formula.variant(py, &arguments)?.program;
     if is_rounded {
         (0..2).try_for_each(|input| program.check_rounded(input)).map_err(|error| exception(py, &error))?;
     }

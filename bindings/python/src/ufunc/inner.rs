@@ -1,5 +1,6 @@
 //! The inner loop that NumPy calls, with the GIL or without it.
 
+use std::cell::OnceCell;
 use std::ffi::c_int;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::slice::from_raw_parts;
@@ -9,21 +10,26 @@ use numlift::{Batch, ElementType, View, ViewMut};
 use numpy::npyffi::PY_UFUNC_API;
 use pyo3::ffi::{PyThreadState, PyThreadState_Get};
 use pyo3::prelude::*;
+use smallvec::SmallVec;
 
 use super::api::{AuxData, Context, NO_FLOATING_POINT_ERRORS, StridedLoop};
+use super::core::Core;
 use super::state::{Operand, State, weak_descriptors};
 use crate::argument::{Argument, Data};
-use crate::arrays::element_of;
+use crate::arrays::{Shape, element_of};
 use crate::call::Gil;
 use crate::entry::enter;
 use crate::errors::{RunError, exception_in_no_row};
-use crate::formula::Variant;
+use crate::variant::Variant;
 
 /// One call of the ufunc, which NumPy may cut into many calls of the loop.
 #[repr(C)]
 struct Run {
     header: AuxData,
-    variant: Arc<Variant>,
+    /// The ufunc's, which outlives the call.
+    state: *const State,
+    /// Where the data decides some lengths, only the loop is told them.
+    variant: OnceCell<Arc<Variant>>,
     inputs: Vec<Operand>,
     outputs: Vec<ElementType>,
     threads: usize,
@@ -56,9 +62,14 @@ pub unsafe extern "C" fn get_loop(
                 });
             let inputs: Vec<_> = operands.by_ref().take(state.inputs).collect();
             let outputs: Vec<_> = operands.map(|output| output.element).collect();
+            let variant = match state.core.is_open() {
+                true => OnceCell::new(),
+                false => state.variant(py, &inputs, &outputs, &state.core.sample)?.into(),
+            };
             let run = Run {
                 header: AuxData { free, unused: [0; 3] },
-                variant: state.variant(py, &inputs, &outputs)?,
+                state,
+                variant,
                 inputs,
                 outputs,
                 threads: state.formula.threads(None),
@@ -83,18 +94,22 @@ unsafe extern "C" fn free(data: *mut AuxData) {
 unsafe extern "C" fn inner_loop(
     _: *const Context,
     addresses: *const *mut u8,
-    rows: *const isize,
+    lengths: *const isize,
     steps: *const isize,
     data: *mut AuxData,
 ) -> c_int {
-    // SAFETY: NumPy gives one count, and an address and a step for each operand. It vouches for the memory.
+    // SAFETY: NumPy gives the count of rows and each core dimension's length, an address and a step for each
+    // operand, and then the strides of their core axes. It vouches for the memory.
     unsafe {
         let run = &*data.cast::<Run>();
-        let count = run.inputs.len() + run.outputs.len();
-        let (addresses, steps) = (from_raw_parts(addresses, count), from_raw_parts(steps, count));
-        let operands = Operands { addresses, steps, rows: *rows as usize };
+        let (core, count) = (&(*run.state).core, run.inputs.len() + run.outputs.len());
+        let (steps, strides) = from_raw_parts(steps, count + core.axes()).split_at(count);
+        let (rows, lengths) = (*lengths as usize, from_raw_parts(lengths.add(1).cast(), core.sample.len()));
+        let operands =
+            Operands { addresses: from_raw_parts(addresses, count), steps, rows, core, lengths, strides };
         let status = run.gil.as_found(run.caller, || {
-            let outcome = catch_unwind(AssertUnwindSafe(|| run.run(&operands)));
+            let Some(variant) = run.variant(lengths) else { return -1 };
+            let outcome = catch_unwind(AssertUnwindSafe(|| run.run(variant, &operands)));
             if matches!(outcome, Ok(Ok(()))) && !run.gil.is_interrupted() {
                 return 0;
             }
@@ -116,9 +131,21 @@ struct Operands<'a> {
     addresses: &'a [*mut u8],
     steps: &'a [isize],
     rows: usize,
+    core: &'a Core,
+    /// Of each core dimension.
+    lengths: &'a [usize],
+    /// Of each operand's core axes in turn.
+    strides: &'a [isize],
 }
 
 impl Operands<'_> {
+    /// The start, the shape and the strides of some rows of an operand.
+    fn place(&self, operand: usize, first: usize, rows: usize) -> (*mut u8, Shape, SmallVec<[isize; 4]>) {
+        let (step, own) = (self.steps[operand], &self.strides[self.core.axes_of(operand)]);
+        let start = self.addresses[operand].wrapping_offset(first as isize * step);
+        (start, self.core.shape(operand, rows, self.lengths), [step].iter().chain(own).copied().collect())
+    }
+
     /// Whether a row reads what an earlier row has written, as in `reduce` and `accumulate`.
     fn are_chained(&self, inputs: usize) -> bool {
         let feeds = |output: usize, input: usize| {
@@ -132,11 +159,27 @@ impl Operands<'_> {
 }
 
 impl Run {
+    /// Without one, an error has been raised. It may be called only inside `Gil::as_found`.
+    fn variant(&self, lengths: &[usize]) -> Option<&Variant> {
+        if self.variant.get().is_none() {
+            self.gil.take();
+            // SAFETY: the thread has the GIL, and the state is alive.
+            unsafe {
+                enter(|py| {
+                    let variant = (*self.state).variant(py, &self.inputs, &self.outputs, lengths)?;
+                    self.variant.get_or_init(|| variant);
+                    Ok(())
+                })
+            };
+        }
+        self.variant.get().map(Arc::as_ref)
+    }
+
     /// # Safety
     ///
     /// The operands must have this loop's types, and the outputs be writable.
-    unsafe fn run(&self, operands: &Operands<'_>) -> numlift::Result<()> {
-        let (program, gil) = (&self.variant.program, &self.gil);
+    unsafe fn run(&self, variant: &Variant, operands: &Operands<'_>) -> numlift::Result<()> {
+        let (program, gil) = (&variant.program, &self.gil);
         let (stop, mut batch) = (|| gil.poll(), program.batch());
         batch.threads(self.threads).stop_when(&stop);
         for (position, input) in
@@ -162,19 +205,15 @@ impl Run {
     ///
     /// As for `run`. The operands must have these rows.
     unsafe fn bind(&self, batch: &mut Batch<'_>, operands: &Operands<'_>, first: usize, rows: usize) {
-        let place = |position: usize| {
-            let step = operands.steps[position];
-            (operands.addresses[position].wrapping_offset(first as isize * step), [step])
-        };
         for (position, input) in self.inputs.iter().enumerate().filter(|(_, input)| !input.is_weak) {
-            let (start, step) = place(position);
+            let (start, shape, strides) = operands.place(position, first, rows);
             // SAFETY: the caller vouches for it.
-            batch.input(position, unsafe { View::from_raw_parts(start, input.element, &[rows], &step) });
+            batch.input(position, unsafe { View::from_raw_parts(start, input.element, &shape, &strides) });
         }
         for (position, &element) in self.outputs.iter().enumerate() {
-            let (start, step) = place(self.inputs.len() + position);
+            let (start, shape, strides) = operands.place(self.inputs.len() + position, first, rows);
             // SAFETY: the caller vouches for it.
-            batch.output(position, unsafe { ViewMut::from_raw_parts(start, element, &[rows], &step) });
+            batch.output(position, unsafe { ViewMut::from_raw_parts(start, element, &shape, &strides) });
         }
     }
 }

@@ -9,13 +9,15 @@ use numpy::npyffi::{PyArray_Descr, PyUFuncObject};
 use pyo3::prelude::*;
 use rustc_hash::FxHashSet;
 
+use super::core::Core;
 use crate::argument::Argument;
 use crate::arrays::type_number;
 use crate::call::element_of_output;
 use crate::entry::Vectorcall;
-use crate::formula::{Formula, Variant};
+use crate::formula::Formula;
 use crate::kind::{Kind, Role};
 use crate::shared::{Lazy, UnderGil};
+use crate::variant::Variant;
 
 /// It is the ufunc's `obj`, and so lives as long.
 #[pyclass(frozen, name = "_UfuncState")]
@@ -23,6 +25,7 @@ pub struct State {
     pub(super) formula: Arc<Formula>,
     pub(super) inputs: usize,
     pub(super) operands: usize,
+    pub(super) core: Core,
     /// What `ufunc.types` shows.
     pub(super) types: Box<[c_char]>,
     pub(super) numpy_call: Vectorcall,
@@ -81,11 +84,19 @@ impl State {
     pub fn new(
         formula: Arc<Formula>,
         inputs: usize,
-        operands: usize,
+        core: Core,
         types: Box<[c_char]>,
         numpy_call: Vectorcall,
     ) -> Self {
-        Self { formula, inputs, operands, types, numpy_call, added: UnderGil::default() }
+        Self {
+            formula,
+            inputs,
+            operands: core.operands(),
+            core,
+            types,
+            numpy_call,
+            added: UnderGil::default(),
+        }
     }
 
     /// # Safety
@@ -99,21 +110,24 @@ impl State {
         }
     }
 
-    /// The program for these inputs. Where `dtype=` asks for other outputs than its own, inputs of that kind
+    /// The program for these inputs, and these lengths of the core dimensions. Where `dtype=` asks for other outputs than its own, inputs of that kind
     /// of number are widened to it first, as in NumPy's own ufuncs.
     pub fn variant(
         &self,
         py: Python<'_>,
         inputs: &[Operand],
         outputs: &[ElementType],
+        lengths: &[usize],
     ) -> PyResult<Arc<Variant>> {
         let formula = &self.formula;
         formula.check_text(py)?;
-        let mut kinds = vec![Kind::ABSENT; formula.names.len()];
-        for ((kind, input), name) in kinds.iter_mut().zip(inputs).zip(&formula.names) {
+        let mut signature = self.core.signature(vec![Kind::ABSENT; formula.names.len()], lengths);
+        for ((kind, input), name) in signature.kinds.iter_mut().zip(inputs).zip(&formula.names) {
+            // NumPy has yet to refuse a number that stands for a row array.
+            let input = Operand { is_weak: input.is_weak && name.is_number(), ..*input };
             *kind = input.kind(formula.options.typed, &name.text)?;
         }
-        let own = formula.variant(py, kinds.iter().copied())?;
+        let own = formula.variant_for(py, &signature)?;
         let mut pairs = own.program.outputs().iter().zip(outputs);
         let (narrow, wide) = match pairs.find(|&(own, &wanted)| own.ty().element() != Some(wanted)) {
             Some((_, ElementType::Int64)) => (Type::Int32, Type::Int64),
@@ -121,12 +135,17 @@ impl State {
             Some((_, ElementType::Complex128)) => (Type::Complex64, Type::Complex),
             _ => return Ok(own),
         };
-        kinds.iter_mut().filter(|kind| kind.ty == narrow).for_each(|kind| kind.ty = wide);
-        formula.variant(py, kinds.iter().copied())
+        signature.kinds.iter_mut().filter(|kind| kind.ty == narrow).for_each(|kind| kind.ty = wide);
+        formula.variant_for(py, &signature)
     }
 
     /// The types of the outputs, if the call fixes none.
     pub fn own_outputs(&self, py: Python<'_>, inputs: &[Operand]) -> PyResult<Vec<ElementType>> {
-        self.variant(py, inputs, &[])?.program.outputs().iter().map(element_of_output).collect()
+        self.variant(py, inputs, &[], &self.core.sample)?
+            .program
+            .outputs()
+            .iter()
+            .map(element_of_output)
+            .collect()
     }
 }
