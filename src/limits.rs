@@ -42,6 +42,13 @@ pub enum Limit {
     LoopSteps,
 }
 
+impl Limits {
+    /// The most bytes in the arrays of one row.
+    pub(crate) fn row_bytes(&self) -> usize {
+        self.array_bytes.min(8 * MOST_ARRAY_WORDS)
+    }
+}
+
 impl Default for Limits {
     fn default() -> Self {
         Self {

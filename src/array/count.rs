@@ -25,6 +25,11 @@ impl Count {
         Self::of_terms(vec![(SmallVec::new(), i64::try_from(count).unwrap_or(i64::MAX))])
     }
 
+    /// A constant that may be negative, as a part of a count can.
+    pub fn whole(number: i64) -> Self {
+        Self::of_terms(vec![(SmallVec::new(), number)])
+    }
+
     pub fn open(input: usize, axis: usize) -> Self {
         Self(vec![(SmallVec::from_slice(&[OpenLength { input: input as u32, axis: axis as u8 }]), 1)])
     }
@@ -55,6 +60,38 @@ impl Count {
     /// Its value, unless it is open or negative.
     pub fn constant(&self) -> Option<usize> {
         self.lengths().next().is_none().then(|| self.at(|_| 0)).flatten()
+    }
+
+    /// Its value, unless it is open.
+    pub fn signed(&self) -> Option<i64> {
+        self.lengths().next().is_none().then(|| self.0.first().map_or(0, |term| term.1))
+    }
+
+    pub fn is_never_negative(&self) -> bool {
+        self.0.iter().all(|term| term.1 > 0)
+    }
+
+    /// Whether it is just one input's length along one axis.
+    pub fn is_one_length(&self) -> bool {
+        matches!(&self.0[..], [(lengths, 1)] if lengths.len() == 1)
+    }
+
+    /// Whether it is short, and exact as a float. Text could double the terms of a polynomial with each word.
+    pub fn is_plain(&self) -> bool {
+        let is_plain = |(lengths, factor): &Term| lengths.len() <= 8 && factor.unsigned_abs() <= 1 << 53;
+        self.0.len() <= 8 && self.0.iter().all(is_plain)
+    }
+
+    /// As a program would write it, given the text for each length.
+    pub fn written(&self, name: impl Fn(OpenLength) -> String) -> String {
+        let term = |(lengths, factor): &Term| {
+            let number = (lengths.is_empty() || factor.abs() != 1).then(|| factor.unsigned_abs().to_string());
+            let factors: Vec<String> =
+                number.into_iter().chain(lengths.iter().map(|&own| name(own))).collect();
+            format!(" {} {}", if *factor < 0 { '-' } else { '+' }, factors.join("*"))
+        };
+        let terms: String = self.0.iter().rev().map(term).collect();
+        if terms.is_empty() { "0".into() } else { terms.trim_start_matches([' ', '+']).into() }
     }
 
     /// Its value for these lengths, unless that is negative.

@@ -2,86 +2,95 @@
 
 use smallvec::SmallVec;
 
-use super::array::stored;
+use super::array::{Array, Operand, Rule, Source, stored};
 use super::datum::{Datum, each_part, from_parts, map_parts, widened};
 use super::frame::{DRAWS, Lowerer};
+use super::operator::Typed;
 use super::{integer, operator};
+use crate::array::count::Count;
 use crate::error::{Result, Span};
 use crate::graph::ir::expr::{Bits, Real};
-use crate::graph::{HostOp, Kind, Op, Value, Values};
-use crate::math::table::{self, Builtin, CallSite, Form, Special};
+use crate::graph::{ArrayId, Fault, HostOp, Kind, Op, Value, Values};
+use crate::math::table::{Builtin, CallSite, Form, Special};
 use crate::math::{Number, random};
 use crate::syntax::ast::*;
-use crate::types::{BETWEEN_ROWS, Callee, Dtype, Operation, Origin, Ty, split_keywords, type_error};
+use crate::types::{
+    BETWEEN_ROWS, Callee, Dtype, Operation, Origin, Ty, own_axis, split_keywords, type_error,
+};
 
 impl<'g> Lowerer<'g> {
-    pub fn call(&mut self, id: ExprId, name: Name, arguments: &[ExprId]) -> Result<Datum<'g>> {
-        let (callee, site) = (self.checked.callees.get(name), self.ast[id].span);
+    pub fn call(&mut self, id: ExprId, name: Name, arguments: &[ExprId]) -> Result<Operand<'g>> {
+        let callee = self.checked.callees.get(name);
         let (arguments, keywords) = split_keywords(self.ast, callee.reduces(1), arguments);
         match callee {
             Callee::Source(_) => {
-                let arguments =
-                    arguments.iter().map(|&argument| self.expr(argument)).collect::<Result<Vec<_>>>()?;
+                let arguments = self.arguments(arguments)?;
                 self.expand(&self.checked.instances[self.frame.instance.calls[&id]], &arguments)
             }
-            Callee::Host(index) => self.host_function(index, arguments, site),
+            Callee::Host(index) => self.on_each(id, Rule::Host(index), arguments),
             Callee::Library(builtin) if callee.reduces(arguments.len()) => match self.hoisted.remove(&id) {
                 Some(result) => Ok(result),
-                None => Ok(self.reduction(builtin, arguments[0], keywords, site)?.cast(self.dtype(id))),
+                None => self.reduction(id, builtin, arguments[0], keywords),
             },
             Callee::Library(builtin) => match builtin.form {
                 Form::Numeric(..) | Form::Special(Special::Bitwise | Special::Shift) => {
-                    self.function(builtin, arguments, site)
+                    let is_last_written =
+                        arguments.last().is_some_and(|&last| self.ast.literal(last).is_some());
+                    self.on_each(id, Rule::Function(builtin, is_last_written), arguments)
                 }
                 Form::Special(special) => self.special(id, special, arguments),
             },
         }
     }
 
-    /// A library function of numbers. A function of floats gets all its arguments in one width.
-    fn function(&mut self, builtin: &Builtin, arguments: &[ExprId], site: Span) -> Result<Datum<'g>> {
-        let data =
-            arguments.iter().map(|&argument| self.expr(argument)).collect::<Result<SmallVec<[_; 3]>>>()?;
-        self.function_of(builtin, arguments, &data, site).map(|result| self.broadcast(result, &data))
+    /// What a function in the source is given: a reference to an array that is of a variable, and else a value.
+    pub fn arguments(&mut self, arguments: &[ExprId]) -> Result<Vec<Operand<'g>>> {
+        let mut pass = |id: ExprId| match self.frame.instance.ty(id) {
+            Ty::Array(..) if self.ast.is_place(id) => self.reference(id).map(Operand::Array),
+            _ => match self.operand(id)? {
+                // The function could change what it reads, and could read it many times.
+                Operand::Array(array) if array.weight() > 0 || array.root().owner.is_some() => {
+                    self.duplicate(&array).map(Operand::Array)
+                }
+                value => Ok(value),
+            },
+        };
+        arguments.iter().map(|&argument| pass(argument)).collect()
     }
 
-    fn function_of(
-        &self,
+    /// A library function of numbers. A function of floats gets all its arguments in one width.
+    pub fn function(
+        &mut self,
         builtin: &Builtin,
-        arguments: &[ExprId],
-        data: &[Datum<'g>],
+        arguments: &[Typed<'g>],
+        is_last_written: bool,
         site: Span,
     ) -> Result<Datum<'g>> {
-        let types: SmallVec<[Dtype; 3]> = arguments.iter().map(|&argument| self.dtype(argument)).collect();
-        let is_last_written = arguments.last().is_some_and(|&last| self.ast.literal(last).is_some());
+        let (data, types): (SmallVec<[Datum; 3]>, SmallVec<[Dtype; 3]>) = arguments.iter().copied().unzip();
         let Operation { operands, result, overflow } = Operation::function(builtin, &types, is_last_written);
-        if let Some(overflow) = overflow {
-            return Ok(self.builder.real(overflow).into());
-        }
-        if builtin.name == "pow" && operands.is_exact() {
-            return operator::on_integers(BinaryOp::Pow, data[0], (data[1], types[1]), operands, site);
-        }
-        let convert =
-            |(datum, &argument): (Datum<'g>, &ExprId)| datum.coerce(operands, self.ast[argument].span);
-        let data = data.iter().copied().zip(arguments).map(convert).collect::<Result<SmallVec<[_; 3]>>>()?;
-        let datum = if operands.is_exact() {
-            integer::function_of(builtin.name, &data)
+        let datum = if let Some(overflow) = overflow {
+            self.builder.real(overflow).into()
+        } else if builtin.name == "pow" && operands.is_exact() {
+            operator::on_integers(BinaryOp::Pow, data[0], arguments[1], operands, site)?
         } else {
-            let numbers: SmallVec<[Number; 3]> = data.iter().map(|datum| datum.number()).collect();
-            Datum::Number(self.apply(builtin, &numbers, site))
+            let data = data
+                .iter()
+                .map(|datum| datum.coerce(operands, site))
+                .collect::<Result<SmallVec<[_; 3]>>>()?;
+            let datum = if operands.is_exact() {
+                integer::function_of(builtin.name, &data)
+            } else {
+                let numbers: SmallVec<[Number; 3]> = data.iter().map(|datum| datum.number()).collect();
+                Datum::Number(self.apply(builtin, &numbers, site))
+            };
+            if self.declarations.typed { datum.cast(result) } else { datum }
         };
-        Ok(if self.declarations.typed { datum.cast(result) } else { datum })
+        Ok(self.broadcast(datum, &data))
     }
 
     pub fn apply(&self, builtin: &Builtin, arguments: &[Number<'g>], site: Span) -> Number<'g> {
         let Form::Numeric(_, build) = builtin.form else { unreachable!("`{}` takes numbers", builtin.name) };
         build(arguments, CallSite { site, fast: self.declarations.fast })
-    }
-
-    pub fn part(&mut self, operand: ExprId, part: Part, site: Span) -> Result<Datum<'g>> {
-        let builtin =
-            table::find(if part == Part::Real { "real" } else { "imag" }).expect("the library has both");
-        self.function(builtin, &[operand], site)
     }
 
     pub fn host(&self, call: HostOp, arguments: &[Value], results: &[Kind], site: Span) -> Values {
@@ -94,12 +103,12 @@ impl<'g> Lowerer<'g> {
     }
 
     /// Every number travels as `f64`: an `int64` as its bits, and any other as its value.
-    fn host_function(&mut self, index: u32, arguments: &[ExprId], site: Span) -> Result<Datum<'g>> {
+    pub fn host_function(&mut self, index: u32, arguments: &[Typed<'g>], site: Span) -> Result<Datum<'g>> {
         let signature = &self.declarations.hosts[index as usize];
         let mut values = Values::new();
-        for (&argument, &ty) in arguments.iter().zip(&signature.parameters) {
-            let dtype = Ty::from(ty).dtype();
-            match self.expr(argument)?.coerce(dtype, self.ast[argument].span)? {
+        for (&(argument, _), &ty) in arguments.iter().zip(&signature.parameters) {
+            let dtype = Ty::of_one(ty).dtype();
+            match argument.coerce(dtype, site)? {
                 Datum::Handle(handle) => values.push(handle.value),
                 Datum::Integer(integer) if dtype == Dtype::Int64 => values.push(integer.real().value),
                 datum => values.extend(datum.parts_as(dtype.untyped())),
@@ -107,7 +116,7 @@ impl<'g> Lowerer<'g> {
         }
         let call = |results: &[Kind]| self.host(HostOp::Function(index), &values, results, site);
         let floats = || self.number_of(&call(&[Kind::Float; 2][..signature.result.slots()]));
-        Ok(match Ty::from(signature.result) {
+        Ok(match Ty::of_one(signature.result) {
             Ty::Number(Dtype::Int64) => Datum::Integer(floats().promote().re.bits()),
             Ty::Number(dtype) => Datum::Number(floats()).cast(dtype),
             _ => Datum::Handle(Bits::new(self.builder, call(&[Kind::Int])[0])),
@@ -119,23 +128,38 @@ impl<'g> Lowerer<'g> {
         from_parts(Real::new(self.builder, parts[0]), parts.get(1).map(|&im| Real::new(self.builder, im)))
     }
 
-    fn special(&mut self, id: ExprId, special: Special, arguments: &[ExprId]) -> Result<Datum<'g>> {
-        let (site, dtype) = (self.ast[id].span, self.dtype(id));
-        Ok(match (special, arguments) {
-            (Special::Where, &[test, yes, no]) => self.choice(id, [test, yes, no])?,
-            (Special::Len, &[array]) => Datum::from(self.array(array)?.len).cast(dtype),
-            (Special::Interp, &[x, xs, ys]) => {
-                let (x, xs, ys) = (self.scalar(x)?, self.array(xs)?, self.array(ys)?);
-                let result = Datum::Number(self.interpolate(x, xs, ys, site)).cast(dtype);
-                self.broadcast(result, &[x.into()])
+    fn special(&mut self, id: ExprId, special: Special, arguments: &[ExprId]) -> Result<Operand<'g>> {
+        let (site, ty) = (self.ast[id].span, self.frame.instance.ty(id));
+        let dtype = ty.dtype();
+        Ok(Operand::Single(match (special, arguments) {
+            (Special::Where, &[test, yes, no]) => return self.choice(id, [test, yes, no]),
+            (Special::Linear(function), _) => return self.linear(id, function, arguments),
+            (Special::Interp, _) => return self.interp(id, arguments),
+            (Special::Int32 | Special::Int64 | Special::Float32 | Special::Float64, _) => {
+                return self.on_each(id, Rule::Conversion, arguments);
+            }
+            (Special::Zeros | Special::Eye, _) => {
+                self.operands(arguments)?;
+                let source = if special == Special::Zeros { Source::Zeros } else { Source::Identity };
+                return self
+                    .bounded(Array::new(self.checked.lengths(ty), dtype, source), site)
+                    .map(Operand::Array);
+            }
+            (Special::Len, _) => {
+                self.reference(arguments[0])?;
+                let lengths = self.checked.lengths(self.frame.instance.ty(arguments[0]));
+                let axis = arguments.get(1).and_then(|&axis| own_axis(self.ast, axis, lengths.len()));
+                Datum::from(
+                    self.length(&axis.map_or_else(|| Count::product(lengths), |axis| lengths[axis].clone())),
+                )
+                .cast(dtype)
             }
             (Special::Diff, &[y, x]) => {
                 let (y, x) = (self.expr(y)?.cast(dtype).number(), self.independent(x)?);
                 Datum::Number(self.derivative(y, x, site))
             }
             (Special::Cursor, &[array]) => {
-                let array = self.array(array)?;
-                let call = HostOp::Cursor { array: array.id, is_complex: array.is_complex };
+                let call = HostOp::Cursor { array: self.walked(array)?, is_complex: dtype.is_complex() };
                 Datum::Handle(Bits::new(self.builder, self.host(call, &[], &[Kind::Int], site)[0]))
             }
             (Special::Value, &[handle]) => {
@@ -147,14 +171,6 @@ impl<'g> Lowerer<'g> {
                 let handle = self.handle(handle)?;
                 Datum::from(self.ask(HostOp::Remaining, handle, site)).cast(dtype)
             }
-            (Special::Int32 | Special::Int64 | Special::Float32 | Special::Float64, &[x]) => {
-                match self.expr(x)? {
-                    Datum::Integer(x) => {
-                        Datum::of_parts(self.builder, self.builder.convert(x.value, dtype.kind()), None)
-                    }
-                    datum => datum.cast(dtype),
-                }
-            }
             (Special::Row, _) => {
                 let axis = arguments.first().and_then(|&axis| self.ast.whole_literal(axis));
                 let place = self.builder.add(Op::Place(axis.map(|axis| (axis as i8, site))), Kind::Int, &[]);
@@ -163,7 +179,30 @@ impl<'g> Lowerer<'g> {
             (Special::Random, []) => random::uniform(self.next_draw()).into(),
             (Special::Gauss, []) => random::gauss(self.next_draw()).into(),
             _ => unreachable!("the count of arguments has been checked"),
-        })
+        }))
+    }
+
+    /// An array that needs no memory, but fails the row if its open lengths are more than the memory would hold.
+    fn bounded(&mut self, array: Array<'g>, site: Span) -> Result<Array<'g>> {
+        let is_plain = |length: &Count| length.constant().is_some() || length.is_one_length();
+        if !array.lengths.iter().all(is_plain) {
+            let (one, most) = (self.builder.real(1.0), (self.declarations.limits.row_bytes() / 8) as f64);
+            let lengths = || array.lengths.iter().map(|length| self.builder.count(length));
+            let (least, size) =
+                lengths().fold((one, one), |(least, size), it| (least.lesser(it), size * it.greater(one)));
+            let shown = least.lt(0.0).select(least, size);
+            self.require(shown.ge(0.0) & shown.le(most), Fault::Size, site, [shown, self.builder.real(most)]);
+        }
+        Ok(array)
+    }
+
+    /// The memory that a cursor walks. A variable's is its own, so that the cursor sees its changes.
+    fn walked(&mut self, id: ExprId) -> Result<ArrayId> {
+        let array = self.reference(id)?;
+        if self.ast.is_name(id) && matches!(array.root().source, Source::Slots(_)) {
+            self.wants_memory.extend(array.root().owner);
+        }
+        self.line(&array).map(|line| line.id)
     }
 
     fn next_draw(&mut self) -> Bits<'g> {
@@ -179,7 +218,7 @@ impl<'g> Lowerer<'g> {
             let passed = self.expr(id)?.number();
             let values = |number| each_part(number).map(|part| part.value).collect::<Values>();
             if let Origin::Input(input) = variable.origin {
-                let given = self.input(input).number();
+                let given = self.input(input)?.datum().number();
                 let Some(assignment) = variable.first_assignment.filter(|_| values(given) != values(passed))
                 else {
                     return Ok(given);
@@ -195,7 +234,8 @@ impl<'g> Lowerer<'g> {
             if self.frame.instance.function.is_some()
                 && let Op::Column { input, .. } | Op::Parameter { input, .. } =
                     self.builder.op(values(passed)[0])
-                && values(self.input(input as usize).number()) == values(passed)
+                && let Operand::Single(given) = self.input(input as usize)?
+                && values(given.number()) == values(passed)
             {
                 return Ok(passed);
             }

@@ -8,6 +8,9 @@
 //!
 //! Guards follow one another and do not nest, so a long body with many jumps stays flat.
 
+use std::collections::BTreeMap;
+
+use super::array::{Operand, Source, width};
 use super::frame::{DRAWS, Lowerer};
 use super::slots::Slot;
 use crate::error::{Result, Span};
@@ -15,6 +18,7 @@ use crate::graph::ir::expr::{Bits, Mask, Real};
 use crate::graph::{Fault, Op};
 use crate::syntax::ast::*;
 use crate::syntax::descend;
+use crate::types::shape::fixed_size;
 use crate::types::{LoopFacts, jump_target};
 
 /// The most arms of one `if` that nest in the graph. Further ones follow under a guard.
@@ -44,10 +48,12 @@ impl<'g> Lowerer<'g> {
     }
 
     fn statement(&mut self, id: StmtId, gives_result: bool) -> Result<()> {
+        let temporaries = self.held.temporaries.len();
+        self.site = self.ast[id].span;
         let depth_of = |count: f64| self.frame.loops.len() + 1 - count as usize;
         match &self.ast[id].kind {
-            StmtKind::Expr(value) if gives_result => self.set_result(*value)?,
-            StmtKind::Expr(value) => _ = self.expr(*value)?,
+            StmtKind::Expr(value) if gives_result => return self.set_result(*value),
+            StmtKind::Expr(value) => _ = self.operand(*value)?,
             StmtKind::If(arms, otherwise) => self.selection(arms, otherwise)?,
             StmtKind::Loop(kind, head, body) => self.repetition(id, *kind, *head, body)?,
             StmtKind::Break(count) => self.jump(jump_target(depth_of(*count), false)),
@@ -58,11 +64,18 @@ impl<'g> Lowerer<'g> {
             }
             StmtKind::Function(_) => {}
         }
+        self.held.release(temporaries);
         Ok(())
     }
 
     fn set_result(&mut self, id: ExprId) -> Result<()> {
-        self.evaluate_into(self.frame.result, self.frame.instance.result, id)
+        let ty = self.frame.instance.result;
+        match (self.coerced(id, ty)?, self.frame.array_result.clone()) {
+            (Operand::Single(datum), _) => self.write(self.frame.result, ty, datum),
+            (value, Some(meeting)) => self.copy(&meeting, &value)?,
+            (Operand::Array(array), None) => self.frame.array_result = Some(array),
+        }
+        Ok(())
     }
 
     fn jump(&mut self, target: u64) {
@@ -150,17 +163,19 @@ impl<'g> Lowerer<'g> {
                     ExprKind::Range(counter, arguments) => (Some(*counter), self.range(arguments, site)?),
                     _ => (None, self.expr(head).map(|count| self.range_to(count.integer(), site))?),
                 };
-                carried.push(slot);
-                let count_and_pass = |this: &mut Self| {
+                let count = |this: &mut Self| {
                     let value = this.next_in_range(range, slot);
-                    counter.map_or(Ok(()), |counter| this.assign_variable(counter, value))?;
-                    pass(this)
+                    counter.map_or(Ok(()), |counter| this.assign_variable(counter, value))
                 };
-                self.cycle(
-                    &carried,
-                    |this| Ok(this.is_in_range(range, slot) & !this.flag(ended)),
-                    count_and_pass,
-                )?;
+                if let Some(passes) = self.passes_to_unroll(id, range) {
+                    self.unroll(passes, [ended, slot], site, |this| {
+                        count(this).and_then(|()| this.block(body, false))
+                    })?;
+                } else {
+                    carried.push(slot);
+                    let goes_on = |this: &mut Self| Ok(this.is_in_range(range, slot) & !this.flag(ended));
+                    self.cycle(&carried, goes_on, |this| count(this).and_then(|()| pass(this)))?;
+                }
             }
         }
         self.frame.loops.pop();
@@ -187,6 +202,18 @@ impl<'g> Lowerer<'g> {
         if facts.returns {
             carried.extend(frame.result.slots(frame.instance.result));
         }
+        let arrays =
+            facts.assigned.iter().chain(&facts.written).filter_map(|variable| frame.arrays.get(variable));
+        // Two parameters can be one array.
+        let mut homes = BTreeMap::new();
+        for home in
+            arrays.chain(frame.array_result.iter().filter(|_| facts.returns)).map(|array| array.root())
+        {
+            if let (Source::Slots(first), Some(size @ 1..)) = (&home.source, fixed_size(&home.lengths)) {
+                homes.insert(*first, size * width(home.element));
+            }
+        }
+        carried.extend(homes.into_iter().flat_map(|(first, count)| first..first + count));
         carried
     }
 

@@ -1,8 +1,8 @@
-//! What an expression gives, and its conversions between the types of numbers.
+//! One number or handle, and its conversions between the types of numbers.
 
 use crate::error::{Result, Span};
 use crate::graph::ir::expr::{Bits, Mask, Real};
-use crate::graph::{ArrayId, Builder, Fault, Kind, Op, Value, Values};
+use crate::graph::{Builder, Fault, Kind, Op, Value, Values};
 use crate::math::{Complex, Number};
 use crate::types::{Dtype, type_error};
 
@@ -14,24 +14,8 @@ pub(super) enum Datum<'g> {
     /// A `bool`. In an untyped program it is a scalar that is 1 or 0, kept so in case it is only tested.
     Truth(Mask<'g>),
     Handle(Bits<'g>),
-    Array(Array<'g>),
     Nothing,
 }
-
-#[derive(Clone, Copy)]
-pub(super) struct Array<'g> {
-    pub id: ArrayId,
-    pub element: Dtype,
-    pub is_complex: bool,
-    /// The count of elements.
-    pub len: Real<'g>,
-    /// A caller's table has none.
-    pub shape: Option<Shape>,
-}
-
-/// The count of indices along each dimension, with 0 for a dimension that the array lacks.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) struct Shape(pub [f64; 3]);
 
 impl<'g> Datum<'g> {
     /// The number with these one or two parts, whose kind says what it is.
@@ -41,6 +25,27 @@ impl<'g> Datum<'g> {
             Kind::Mask => Datum::Truth(Mask::new(builder, first)),
             Kind::Int | Kind::Int32 => Datum::Integer(Bits::new(builder, first)),
             _ => Datum::Number(from_parts(real(first), imaginary.map(real))),
+        }
+    }
+
+    pub fn zero(builder: &'g Builder, dtype: Dtype) -> Self {
+        let zero = builder.constant(dtype.kind(), 0);
+        Self::of_parts(builder, zero, dtype.is_complex().then_some(zero))
+    }
+
+    /// One of two numbers, as a `dtype`.
+    pub fn select(holds: Mask<'g>, yes: Self, no: Self, dtype: Dtype) -> Self {
+        let builder = holds.builder;
+        let choose = |(yes, no)| builder.add(Op::Select, dtype.kind(), &[holds.value, yes, no]);
+        let parts: Values = yes.parts_as(dtype).zip(no.parts_as(dtype)).map(choose).collect();
+        Self::of_parts(builder, parts[0], parts.get(1).copied())
+    }
+
+    /// As `cast`, and a real number gains an imaginary part if need be.
+    pub fn as_type(self, dtype: Dtype) -> Self {
+        match self.cast(dtype) {
+            Datum::Number(number) => Datum::Number(widened(number, dtype.is_complex())),
+            other => other,
         }
     }
 

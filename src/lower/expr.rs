@@ -1,29 +1,33 @@
-//! Expressions and assignments.
+//! Expressions.
 
-use super::datum::{Array, Datum, from_parts, parts};
+use smallvec::smallvec;
+
+use super::array::{Array, Operand, Pick, Rule, Source};
+use super::datum::{Datum, from_parts, parts};
 use super::frame::Lowerer;
+use super::position::Index;
 use crate::error::{Result, Span};
 use crate::graph::ir::expr::{Bits, Mask, Real};
 use crate::graph::{HostOp, Kind};
 use crate::syntax::ast::*;
 use crate::syntax::descend;
-use crate::types::Dtype;
-
-/// What an assignment stores to.
-#[derive(Clone, Copy)]
-enum Place<'g> {
-    Variable(ExprId),
-    /// With the element's position, which has been checked.
-    Element(Array<'g>, Bits<'g>),
-}
+use crate::types::shape::{fixed_size, is_small};
+use crate::types::{Dtype, Ty};
 
 impl<'g> Lowerer<'g> {
-    pub fn expr(&mut self, id: ExprId) -> Result<Datum<'g>> {
-        let datum = descend(|| self.evaluate(id))?;
+    /// The value of any expression.
+    pub fn operand(&mut self, id: ExprId) -> Result<Operand<'g>> {
+        let mut value = descend(|| self.evaluate(id))?;
         if self.declarations.typed && self.frame.instance.unrounded.contains(&id) {
-            datum.forbid_rounding(self.ast[id].span);
+            let dtype = self.dtype(id);
+            value = self.map(Rule::Unrounded, smallvec![(value, dtype)], dtype, self.ast[id].span)?;
         }
-        self.builder.check_size().map(|()| datum)
+        self.builder.check_size().map(|()| value)
+    }
+
+    /// The value of one that is no array.
+    pub fn expr(&mut self, id: ExprId) -> Result<Datum<'g>> {
+        self.operand(id).map(|value| value.datum())
     }
 
     /// A real number of any type, in `f64`.
@@ -38,50 +42,46 @@ impl<'g> Lowerer<'g> {
         Ok(handle)
     }
 
-    pub fn array(&mut self, id: ExprId) -> Result<Array<'g>> {
-        let Datum::Array(array) = self.expr(id)? else { unreachable!("it has been checked to be an array") };
-        Ok(array)
-    }
-
     pub fn condition(&mut self, id: ExprId) -> Result<Mask<'g>> {
-        Ok(match self.expr(id)? {
-            Datum::Handle(handle) => self.ask(HostOp::HasItem, handle, self.ast[id].span).ne(0.0),
-            datum => self.broadcast(Datum::Truth(datum.is_nonzero()), &[datum]).is_nonzero(),
-        })
+        self.expr(id).map(|datum| self.truth(datum, self.ast[id].span))
     }
 
-    fn evaluate(&mut self, id: ExprId) -> Result<Datum<'g>> {
+    pub fn truth(&mut self, datum: Datum<'g>, site: Span) -> Mask<'g> {
+        match datum {
+            Datum::Handle(handle) => self.ask(HostOp::HasItem, handle, site).ne(0.0),
+            datum => self.broadcast(Datum::Truth(datum.is_nonzero()), &[datum]).is_nonzero(),
+        }
+    }
+
+    fn evaluate(&mut self, id: ExprId) -> Result<Operand<'g>> {
         let Expr { kind, span, .. } = &self.ast[id];
         Ok(match kind {
-            ExprKind::Number(value, _) => match self.dtype(id) {
+            ExprKind::Number(value, _) => Operand::Single(match self.dtype(id) {
                 Dtype::WeakInteger(Some(exact)) => Datum::Integer(self.builder.integer(Kind::Int, exact)),
                 _ => self.builder.real(*value).into(),
-            },
+            }),
             ExprKind::Imaginary(value) => {
-                Datum::Number(from_parts(self.builder.real(0.0), Some(self.builder.real(*value))))
+                Datum::Number(from_parts(self.builder.real(0.0), Some(self.builder.real(*value)))).into()
             }
-            ExprKind::Name(_) => self.fetch(Place::Variable(id)),
-            ExprKind::List(items) => Datum::Array(self.list(id, items)?),
-            ExprKind::Tuple(_) | ExprKind::Range(..) => unreachable!("it has no value"),
+            ExprKind::List(items) => self.list(id, items)?.into(),
+            ExprKind::Tuple(_) | ExprKind::Range(..) | ExprKind::Slice(_) => unreachable!("it has no value"),
             ExprKind::Call(name, arguments) => self.call(id, *name, arguments)?,
             ExprKind::Index(..) if self.checked.names.declarations.contains(&id) => {
-                self.declare(id, &[]).map(|()| Datum::Nothing)?
+                self.declare(id, &Operand::NOTHING).map(|()| Operand::NOTHING)?
             }
-            ExprKind::Index(..) => self.place(id, false).map(|place| self.fetch(place))?,
-            ExprKind::Part(operand, part) => self.part(*operand, *part, *span)?,
-            ExprKind::Unary(UnaryOp::Not, operand) => Datum::Truth(!self.condition(*operand)?),
-            ExprKind::Unary(UnaryOp::Minus, operand) => self.negation(*operand, self.dtype(id))?,
-            ExprKind::Unary(UnaryOp::Plus, operand) => self.expr(*operand)?,
-            ExprKind::Chain(first, links) if links[0].0.is_logical() => {
-                Datum::Truth(self.logic(*first, links)?)
-            }
+            ExprKind::Name(_) | ExprKind::Index(..) => self.place(id).and_then(|place| self.fetch(&place))?,
+            ExprKind::Part(operand, part) => self.on_each(id, part_rule(*part), &[*operand])?,
+            ExprKind::Unary(UnaryOp::Not, operand) => self.on_each(id, Rule::Not, &[*operand])?,
+            ExprKind::Unary(UnaryOp::Minus, operand) => self.on_each(id, Rule::Negation, &[*operand])?,
+            ExprKind::Unary(UnaryOp::Plus, operand) => self.operand(*operand)?,
+            ExprKind::Chain(first, links) if links[0].0.is_logical() => self.logic(*first, links, *span)?,
             ExprKind::Chain(first, links) => {
-                let first = self.typed(*first)?;
+                let first = (self.operand(*first)?, self.dtype(*first));
                 links.iter().try_fold(first, |left, &(op, right)| self.binary(left, op, right, *span))?.0
             }
             ExprKind::Conditional(operands) => self.choice(id, *operands)?,
             ExprKind::Increment { target, .. } if self.checked.names.signed_constants.contains(target) => {
-                self.expr(*target)?
+                self.operand(*target)?
             }
             ExprKind::Increment { target, op, is_prefix } => {
                 self.increment(*target, *op, *is_prefix, *span)?
@@ -90,105 +90,129 @@ impl<'g> Lowerer<'g> {
         })
     }
 
-    fn logic(&mut self, first: ExprId, links: &[(BinaryOp, ExprId)]) -> Result<Mask<'g>> {
+    /// The expression `id`, which applies a rule to its operands.
+    pub fn on_each(&mut self, id: ExprId, rule: Rule, operands: &[ExprId]) -> Result<Operand<'g>> {
+        let operands = self.operands(operands)?;
+        self.map(rule, operands, self.dtype(id), self.ast[id].span)
+    }
+
+    fn list(&mut self, id: ExprId, items: &[ExprId]) -> Result<Array<'g>> {
+        let ty = self.frame.instance.ty(id);
+        let (lengths, dtype) = (self.checked.lengths(ty), ty.dtype());
+        let is_written_out = |&item: &ExprId| matches!(self.ast[item].kind, ExprKind::List(_));
+        if is_small(&lengths[1..]) || (items.iter().all(is_written_out) && fixed_size(lengths).is_some()) {
+            let mut elements = Vec::new();
+            for &item in items {
+                let (value, site) = (self.operand(item)?, self.ast[item].span);
+                let own = if let Operand::Single(number) = value {
+                    vec![number]
+                } else {
+                    self.elements(&value, &lengths[1..])?
+                };
+                for element in own {
+                    elements.push(element.coerce(dtype, site)?.as_type(dtype));
+                }
+            }
+            return Ok(Array::new(lengths, dtype, Source::Listed(elements.into())));
+        }
+        let list = self.scratch(lengths, dtype, false)?;
+        for (position, &item) in items.iter().enumerate() {
+            let value = self.operand(item)?;
+            self.copy(&list.part(&lengths[1..], vec![Pick::At(Index::Fixed(position))]), &value)?;
+        }
+        Ok(list)
+    }
+
+    /// A side is skipped where a number before it decides. After an array, all run.
+    fn logic(&mut self, first: ExprId, links: &[(BinaryOp, ExprId)], site: Span) -> Result<Operand<'g>> {
+        let op = links[0].0;
         // `a | b` is `!(!a & !b)`.
-        let oriented = |holds: Mask<'g>| if links[0].0 == BinaryOp::Or { !holds } else { holds };
-        let mut all = oriented(self.condition(first)?);
-        for &(_, operand) in links {
-            let both = self.both(all, |this| this.condition(operand).map(oriented))?;
-            all = self.broadcast(Datum::Truth(both), &[Datum::Truth(all)]).is_nonzero();
+        let oriented = |holds: Mask<'g>| if op == BinaryOp::Or { !holds } else { holds };
+        let mut left = self.operand(first)?;
+        for &(_, right) in links {
+            let (Span { start, end }, ty) = (self.ast[right].span, self.frame.instance.ty(right));
+            let truths = |this: &mut Self, left: Operand<'g>| {
+                let left = this.kept(left, start..end)?;
+                let operands = smallvec![(left, Dtype::Bool), (this.tested(right)?, Dtype::Bool)];
+                this.map(Rule::Operator(op, None), operands, Dtype::Bool, site)
+            };
+            left = match left {
+                Operand::Array(_) => truths(self, left)?,
+                Operand::Single(datum) => {
+                    let holds = self.truth(datum, self.ast[first].span);
+                    let (open, decided) = (oriented(holds), Operand::Single(Datum::Truth(holds)));
+                    if let Ty::Array(_, shape) = ty {
+                        let ty = Ty::Array(self.in_mode(Dtype::Bool), shape);
+                        self.either(
+                            open,
+                            ty,
+                            [&|this| truths(this, decided.clone()), &|_| Ok(decided.clone())],
+                        )?
+                    } else {
+                        let both = self.both(open, |this| this.condition(right).map(oriented))?;
+                        Datum::Truth(oriented(
+                            self.broadcast(Datum::Truth(both), &[Datum::Truth(open)]).is_nonzero(),
+                        ))
+                        .into()
+                    }
+                }
+            };
         }
-        Ok(oriented(all))
+        Ok(left)
     }
 
-    pub fn choice(&mut self, id: ExprId, [test, yes, no]: [ExprId; 3]) -> Result<Datum<'g>> {
-        let (condition, ty) = (self.condition(test)?, self.frame.instance.ty(id));
-        let cell = self.push_cell(ty);
-        let arm = |value| move |this: &mut Self| this.evaluate_into(cell, ty, value);
-        self.branch(condition, arm(yes), arm(no))?;
-        let chosen = self.read(cell, ty);
-        self.slots.pop(cell.0);
-        Ok(self.broadcast(chosen, &[Datum::Truth(condition)]))
-    }
-
-    fn negation(&mut self, operand: ExprId, result: Dtype) -> Result<Datum<'g>> {
-        Ok(match (self.expr(operand)?.cast(result), result) {
-            (_, Dtype::WeakInteger(Some(value))) => Datum::Integer(self.builder.integer(Kind::Int, value)),
-            (Datum::Integer(integer), _) => Datum::Integer(-integer),
-            (datum, _) => Datum::Number(datum.number().negate()),
-        })
-    }
-
-    fn increment(&mut self, target: ExprId, op: BinaryOp, is_prefix: bool, site: Span) -> Result<Datum<'g>> {
-        let place = self.place(target, true)?;
-        let old = self.fetch(place);
-        if let Datum::Handle(handle) = old {
-            self.host(HostOp::Advance, &[handle.value], &[], site);
-            return Ok(old);
-        }
-        let new = match old {
-            Datum::Integer(old) => Datum::Integer(if op == BinaryOp::Add { old + 1 } else { old - 1 }),
-            _ => {
-                let (re, im) = parts(old.number());
-                Datum::Number(from_parts(if op == BinaryOp::Add { re + 1.0 } else { re - 1.0 }, im))
-            }
-        };
-        self.put(place, new, site)?;
-        Ok(if is_prefix { new } else { old })
-    }
-
-    fn assignment(
-        &mut self,
-        target: ExprId,
-        op: Option<BinaryOp>,
-        value: ExprId,
-        site: Span,
-    ) -> Result<Datum<'g>> {
-        if let ExprKind::List(items) = &self.ast[value].kind {
-            return self.assign_list(target, items).map(|()| Datum::Nothing);
-        }
-        if self.checked.names.declarations.contains(&target) {
-            let datum = self.expr(value)?;
-            let stored = datum.coerce(self.dtype(self.ast.base(target)), site)?;
-            return self.declare(target, &[stored]).map(|()| datum);
-        }
-        let place = self.place(target, true)?;
-        let datum = match op {
-            Some(op) => self.binary((self.fetch(place), self.dtype(target)), op, value, site)?.0,
-            None => self.expr(value)?,
-        };
-        self.put(place, datum, site).map(|()| datum)
-    }
-
-    fn place(&mut self, id: ExprId, writes: bool) -> Result<Place<'g>> {
-        let ExprKind::Index(name, indices) = &self.ast[id].kind else { return Ok(Place::Variable(id)) };
-        let array = if writes { self.writable(*name)? } else { self.array(*name)? };
-        Ok(Place::Element(array, self.position(id, array, indices)?.index()))
-    }
-
-    fn fetch(&self, place: Place<'g>) -> Datum<'g> {
-        match place {
-            Place::Variable(name) => {
-                self.read_variable(self.checked.names.variable(name), self.frame.instance.ty(name))
-            }
-            Place::Element(array, position) => self.element(array, position),
+    /// A value of which only the truth counts.
+    pub fn tested(&mut self, id: ExprId) -> Result<Operand<'g>> {
+        match self.frame.instance.ty(id).is_array() {
+            true => self.operand(id),
+            false => self.condition(id).map(|holds| Datum::Truth(holds).into()),
         }
     }
 
-    fn put(&mut self, place: Place<'g>, datum: Datum<'g>, site: Span) -> Result<()> {
-        match place {
-            Place::Variable(name) => self.assign_variable(name, datum),
-            Place::Element(array, position) => {
-                datum.coerce(array.element, site).map(|datum| self.store(array, position, datum))
-            }
+    pub fn choice(&mut self, id: ExprId, [test, yes, no]: [ExprId; 3]) -> Result<Operand<'g>> {
+        let ty = self.frame.instance.ty(id);
+        if self.frame.instance.ty(test).is_array() {
+            return self.on_each(id, Rule::Choice, &[test, yes, no]);
+        }
+        let condition = self.condition(test)?;
+        let arm = |value| move |this: &mut Self| this.coerced(value, ty);
+        match self.either(condition, ty, [&arm(yes), &arm(no)])? {
+            Operand::Single(chosen) => Ok(self.broadcast(chosen, &[Datum::Truth(condition)]).into()),
+            array => Ok(array),
         }
     }
 
-    pub fn assign_variable(&mut self, name: ExprId, datum: Datum<'g>) -> Result<()> {
-        let variable = self.checked.names.variable(name);
-        let ty = self.frame.instance.variables[variable];
-        let datum = if ty.is_number() { datum.coerce(ty.dtype(), self.ast[name].span)? } else { datum };
-        self.write(self.frame.cell(variable), ty, datum);
-        Ok(())
+    /// The value of an expression that is to be stored as a `ty`. An array's elements are converted as they are stored.
+    pub fn coerced(&mut self, id: ExprId, ty: Ty) -> Result<Operand<'g>> {
+        match self.operand(id)? {
+            Operand::Single(datum) => datum.coerce(ty.dtype(), self.ast[id].span).map(Operand::Single),
+            array => Ok(array),
+        }
     }
+
+    /// The value of the first arm where the condition holds, and of the second elsewhere. Only that arm runs.
+    pub fn either(&mut self, condition: Mask<'g>, ty: Ty, arms: [Arm<'_, 'g>; 2]) -> Result<Operand<'g>> {
+        if !ty.is_array() {
+            let cell = self.push_cell(ty);
+            let [yes, no] =
+                arms.map(|arm| move |this: &mut Self| arm(this).map(|it| this.write(cell, ty, it.datum())));
+            self.branch(condition, yes, no)?;
+            let chosen = self.read(cell, ty);
+            self.slots.pop(cell.0);
+            return Ok(chosen.into());
+        }
+        let lengths = self.checked.lengths(ty);
+        let chosen = &self.scratch(lengths, ty.dtype(), is_small(lengths))?;
+        let [yes, no] =
+            arms.map(|arm| move |this: &mut Self| arm(this).and_then(|it| this.copy(chosen, &it)));
+        self.branch(condition, yes, no)?;
+        self.settled(chosen).map(Operand::Array)
+    }
+}
+
+type Arm<'a, 'g> = &'a dyn Fn(&mut Lowerer<'g>) -> Result<Operand<'g>>;
+
+fn part_rule(part: Part) -> Rule {
+    let name = if part == Part::Real { "real" } else { "imag" };
+    Rule::Function(crate::math::table::find(name).expect("the library has both"), false)
 }

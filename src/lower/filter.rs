@@ -8,32 +8,41 @@
 
 use std::ops::ControlFlow;
 
+use super::array::Operand;
 use super::datum::Datum;
 use super::frame::Lowerer;
 use crate::error::Result;
-use crate::graph::ir::expr::Mask;
 use crate::math::table::Special;
 use crate::syntax::ast::*;
 use crate::syntax::descend;
 use crate::types::{Callee, Keywords, split_keywords};
 
 impl<'g> Lowerer<'g> {
-    /// A reduction's argument, which is 0 in the rows that are left out, and whether a row counts.
-    pub fn filtered(&mut self, operand: ExprId, keywords: Keywords) -> Result<(Datum<'g>, Mask<'g>)> {
-        let Some(filter) = keywords.filter else { return Ok((self.expr(operand)?, self.builder.mask(true))) };
-        let is_counted = self.condition(filter.value)?;
+    /// A reduction's argument, which is 0 in the rows that are left out, and whether a row or an element counts.
+    pub fn filtered(&mut self, operand: ExprId, keywords: Keywords) -> Result<(Operand<'g>, Operand<'g>)> {
+        let Some(filter) = keywords.filter else {
+            return Ok((self.operand(operand)?, Datum::Truth(self.builder.mask(true)).into()));
+        };
+        let (ty, text) = (self.frame.instance.ty(operand), self.ast[operand].span);
+        let counts = self.tested(filter.value)?;
+        let (Operand::Single(is_counted), false) = (&counts, self.ast.is_name(operand) && ty.is_array())
+        else {
+            let counts = self.kept(counts, text.start..text.end)?;
+            return Ok((self.operand(operand)?, counts));
+        };
         let mut inner = Vec::new();
         _ = self.find_reductions(operand, &mut inner);
         for reduction in inner {
-            let result = self.expr(reduction)?;
+            let result = self.operand(reduction)?;
             self.hoisted.insert(reduction, result);
         }
-        let ty = self.frame.instance.ty(operand);
-        let cell = self.push_cell(ty);
-        self.branch(is_counted, |this| this.evaluate_into(cell, ty, operand), |_| Ok(()))?;
-        let datum = self.read(cell, ty);
-        self.slots.pop(cell.0);
-        Ok((datum, is_counted))
+        let zero = Datum::zero(self.builder, ty.dtype());
+        let value = self.either(
+            is_counted.is_nonzero(),
+            ty,
+            [&|this| this.coerced(operand, ty), &|_| Ok(zero.into())],
+        )?;
+        Ok((value, counts))
     }
 
     /// Collects the outermost reductions over rows, up to the first thing that they must not overtake:
@@ -49,7 +58,8 @@ impl<'g> Lowerer<'g> {
         };
         match &self.ast[id].kind {
             ExprKind::Assign(..) | ExprKind::Increment { .. } => ControlFlow::Break(()),
-            ExprKind::List(items) | ExprKind::Index(_, items) => in_each(items, found),
+            ExprKind::List(items) => in_each(items, found),
+            ExprKind::Index(array, indices) => in_each(&[&[*array], &indices[..]].concat(), found),
             ExprKind::Part(operand, _) | ExprKind::Unary(_, operand) => in_each(&[*operand], found),
             ExprKind::Conditional(operands) => in_first(operands, found),
             ExprKind::Chain(first, links) => {
@@ -59,10 +69,12 @@ impl<'g> Lowerer<'g> {
             }
             ExprKind::Call(name, arguments) => {
                 let callee = self.checked.callees.get(*name);
-                let (arguments, _) = split_keywords(self.ast, callee.reduces(1), arguments);
+                let (arguments, keywords) = split_keywords(self.ast, callee.reduces(1), arguments);
                 let is_by_value = |&argument: &ExprId| self.frame.instance.ty(argument).is_number();
                 match callee {
-                    _ if callee.reduces(arguments.len()) && is_by_value(&arguments[0]) => {
+                    _ if callee.reduces(arguments.len())
+                        && !keywords.reduces_elements(self.frame.instance.ty(arguments[0])) =>
+                    {
                         found.push(id);
                         ControlFlow::Continue(())
                     }

@@ -1,19 +1,25 @@
 //! The state of the lowering, and the variables of the body that is being lowered.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::array::{Array, Operand, Source, VariableId};
+use super::bounds::Bounds;
 use super::calls::ReductionCalls;
 use super::cores::Cores;
-use super::datum::{Array, Datum, from_parts};
-use super::held::Arrays;
+use super::datum::{Datum, from_parts};
+use super::held::Held;
 use super::narrow::NarrowComparisons;
 use super::slots::{Slot, Slots};
-use crate::error::Result;
+use crate::error::{Result, Span};
 use crate::graph::ir::expr::Bits;
-use crate::graph::{Builder, Kind, Op};
-use crate::interface::Declarations;
+use crate::graph::{ArrayId, Builder, Kind};
+use crate::interface::{Declarations, SMALL_ARRAY};
 use crate::syntax::ast::{Ast, ExprId};
-use crate::types::{Checked, Dtype, Instance, Origin, Scope, Ty};
+use crate::types::shape::is_small;
+use crate::types::{Checked, Dtype, Instance, Origin, Scope, Ty, too_large};
+
+/// How many reads and writes of elements count as one operation. Most add nothing to the graph, but take time.
+const ELEMENTS_PER_OPERATION: usize = 16;
 
 /// The count of random draws that the row has made.
 pub(super) const DRAWS: Slot = 0;
@@ -25,13 +31,35 @@ pub(super) struct Lowerer<'g> {
     pub builder: &'g Builder,
     pub slots: Slots,
     pub frame: Frame<'g>,
-    pub arrays: Arrays,
+    pub held: Held<'g>,
+    pub bounds: Bounds,
+    /// The small variables that live in memory, and those that this lowering finds should.
+    pub in_memory: FxHashSet<VariableId>,
+    pub wants_memory: FxHashSet<VariableId>,
+    /// The inputs among the former.
+    pub indexed_inputs: FxHashSet<usize>,
+    /// The latest operation on arrays, which answers for their loops and their memory.
+    pub site: Span,
+    /// The loops over elements that are open.
+    pub open_walks: usize,
+    pub reduces_arrays: bool,
+    pub unrolling: Unrolling,
+    spent: usize,
     pub narrow: NarrowComparisons,
     pub open_regions: usize,
     /// The results of the reductions that were taken out from under a `where=`.
-    pub hoisted: FxHashMap<ExprId, Datum<'g>>,
+    pub hoisted: FxHashMap<ExprId, Operand<'g>>,
     pub calls: ReductionCalls,
     pub cores: Cores,
+}
+
+/// How far the source's loops have been unrolled.
+#[derive(Default)]
+pub(super) struct Unrolling {
+    /// How many copies are being made of the present statement, beyond one.
+    pub copies: usize,
+    /// About the count of operations that all copies so far have added.
+    pub added: usize,
 }
 
 /// Two slots: a real part, and then an imaginary part or a handle. A scalar variable that becomes a
@@ -60,7 +88,13 @@ pub(super) struct Frame<'g> {
     pub target: Slot,
     /// The variables' cells follow it.
     pub result: Cell,
+    /// The result, if it is an array.
+    pub array_result: Option<Array<'g>>,
     pub arrays: FxHashMap<usize, Array<'g>>,
+    /// What its array variables hold.
+    pub memory: Vec<ArrayId>,
+    pub words_in_slots: usize,
+    pub unrolled_loops: usize,
     /// For each open loop, a mask: a jump has ended it.
     pub loops: Vec<Slot>,
 }
@@ -74,7 +108,11 @@ impl<'g> Frame<'g> {
             live: 0,
             target: 0,
             result: Cell(0),
+            array_result: None,
             arrays: FxHashMap::default(),
+            memory: Vec::new(),
+            words_in_slots: 0,
+            unrolled_loops: 0,
             loops: Vec::new(),
         }
     }
@@ -90,18 +128,34 @@ impl<'g> Lowerer<'g> {
         checked: &'g Checked,
         declarations: &'g Declarations,
         builder: &'g Builder,
+        in_memory: FxHashSet<VariableId>,
     ) -> Self {
         let mut slots = Slots::default();
         slots.push(builder.bits(0).value);
-        let (frame, arrays) = (Frame::new(checked, &checked.main), Arrays::new(checked.callees.has_cursor()));
+        let input = |&(function, variable): &VariableId| match checked.names.scope(function).variables
+            [variable]
+            .origin
+        {
+            Origin::Input(input) => Some(input),
+            _ => None,
+        };
         Self {
             ast,
             checked,
             declarations,
             builder,
             slots,
-            frame,
-            arrays,
+            frame: Frame::new(checked, &checked.main),
+            held: Held::new(declarations.limits.row_bytes(), checked),
+            bounds: Bounds::default(),
+            wants_memory: FxHashSet::default(),
+            indexed_inputs: in_memory.iter().filter_map(input).collect(),
+            in_memory,
+            site: Span::default(),
+            open_walks: 0,
+            reduces_arrays: false,
+            unrolling: Unrolling::default(),
+            spent: 0,
             narrow: NarrowComparisons::default(),
             open_regions: 0,
             hoisted: FxHashMap::default(),
@@ -111,7 +165,7 @@ impl<'g> Lowerer<'g> {
     }
 
     /// Runs the body of the present frame, and gives its value.
-    pub fn run(&mut self, arguments: &[Datum<'g>]) -> Result<Datum<'g>> {
+    pub fn run(&mut self, arguments: &[Operand<'g>]) -> Result<Operand<'g>> {
         let Frame { instance, scope, .. } = self.frame;
         self.frame.live = self.slots.push(self.builder.mask(true).value);
         self.frame.target = self.slots.push(self.builder.bits(0).value);
@@ -119,10 +173,9 @@ impl<'g> Lowerer<'g> {
         for (position, (variable, &ty)) in scope.variables.iter().zip(&instance.variables).enumerate() {
             let cell = self.push_cell(ty);
             let first = match variable.origin {
-                Origin::Nowhere => arguments.get(position).copied().unwrap_or(Datum::Nothing),
-                Origin::Input(input) if self.checked.inputs[input].is_used || ty.is_array() => {
-                    self.input(input)
-                }
+                _ if ty.is_array() => continue,
+                Origin::Nowhere => arguments.get(position).map_or(Datum::Nothing, Operand::datum),
+                Origin::Input(input) if self.checked.inputs[input].is_used => self.input(input)?.datum(),
                 Origin::Input(_) => Datum::Nothing,
                 Origin::Truth(holds) => Datum::Truth(self.builder.mask(holds)),
                 Origin::Constant(re, im) => {
@@ -130,7 +183,6 @@ impl<'g> Lowerer<'g> {
                 }
             };
             match first {
-                Datum::Array(array) => _ = self.frame.arrays.insert(position, array),
                 Datum::Integer(_) if !ty.dtype().is_exact() => {
                     first.forbid_rounding(variable.name.span);
                     self.write(cell, ty, first);
@@ -138,33 +190,64 @@ impl<'g> Lowerer<'g> {
                 _ => self.write(cell, ty, first),
             }
         }
-        self.block(self.ast.body(instance.function), true)?;
-        Ok(self.read(self.frame.result, instance.result))
+        for position in
+            (0..instance.variables.len()).filter(|&position| instance.variables[position].is_array())
+        {
+            self.open_array(position, arguments.get(position))?;
+        }
+        let (body, lengths) = (self.ast.body(instance.function), self.checked.lengths(instance.result));
+        // A last expression that is the only exit needs no place to meet others.
+        if instance.result.is_array() && (instance.exits > 1 || self.ast.tail(body).is_none()) {
+            self.frame.array_result =
+                Some(self.scratch(lengths, instance.result.dtype(), is_small(lengths))?);
+        }
+        self.block(body, true)?;
+        Ok(match self.frame.array_result.take() {
+            Some(array) => self.snapshot(&array)?.into(),
+            // Nothing reaches its exit.
+            None if instance.result.is_array() => {
+                Array::new(lengths, instance.result.dtype(), Source::Zeros).into()
+            }
+            None => self.read(self.frame.result, instance.result).into(),
+        })
     }
 
-    pub fn expand(&mut self, instance: &'g Instance, arguments: &[Datum<'g>]) -> Result<Datum<'g>> {
+    pub fn expand(&mut self, instance: &'g Instance, arguments: &[Operand<'g>]) -> Result<Operand<'g>> {
         let outer = std::mem::replace(&mut self.frame, Frame::new(self.checked, instance));
+        let temporaries = self.held.temporaries.len();
         let value = self.run(arguments)?;
-        self.slots.pop(std::mem::replace(&mut self.frame, outer).live);
+        let inner = std::mem::replace(&mut self.frame, outer);
+        self.slots.pop(inner.live);
+        self.held.give_back(inner.words_in_slots);
+        self.held.temporaries.extend(inner.memory);
+        // A large value may still read them.
+        if value.as_array().is_none_or(Array::is_small) {
+            self.held.release(temporaries);
+        }
         Ok(value)
     }
 
-    /// The value that the caller gives.
-    pub fn input(&mut self, position: usize) -> Datum<'g> {
-        let (declared, input, builder) = (&self.checked.inputs[position], position as u32, self.builder);
-        let part = |part| {
-            let op = if declared.is_parameter {
-                Op::Parameter { input, part }
-            } else {
-                Op::Column { input, part }
-            };
-            builder.add(op, declared.ty.kind(), &[])
-        };
-        match Ty::from(declared.ty) {
-            Ty::Number(dtype) => Datum::of_parts(builder, part(0), dtype.is_complex().then(|| part(1))),
-            Ty::Array(element) => Datum::Array(Array::table(builder, input, element)),
-            _ => Datum::Handle(Bits::new(builder, part(0))),
+    /// Counts reads and writes of elements against the limit on the program's size.
+    pub fn spend(&mut self, elements: usize) -> Result<()> {
+        let limit = self.declarations.limits.graph_nodes;
+        self.spent = self.spent.saturating_add(elements);
+        if self.spent / ELEMENTS_PER_OPERATION > limit {
+            return Err(
+                too_large(self.site, limit).help("each element of a small array is a value of its own")
+            );
         }
+        self.builder.check_size()
+    }
+
+    /// The same before a list of any length is made, which also takes room.
+    pub fn spend_on_list(&mut self, elements: usize) -> Result<()> {
+        let is_long = elements > SMALL_ARRAY;
+        self.spend(if is_long { elements.saturating_mul(ELEMENTS_PER_OPERATION / 4) } else { 0 })
+    }
+
+    /// The type itself in a typed program, and in any other the one that stands for it.
+    pub fn in_mode(&self, dtype: Dtype) -> Dtype {
+        if self.declarations.typed { dtype } else { dtype.untyped() }
     }
 
     /// The type of a number, or of an array's elements.
@@ -192,7 +275,7 @@ impl<'g> Lowerer<'g> {
     /// `ty` is the type that the cell was made for.
     pub fn write(&mut self, cell: Cell, ty: Ty, datum: Datum<'g>) {
         match (datum, ty) {
-            (Datum::Array(_) | Datum::Nothing, _) => {}
+            (Datum::Nothing, _) => {}
             (Datum::Handle(handle), _) => self.slots.set(cell.0 + 1, handle.value),
             (_, Ty::Handle(_)) => {
                 (cell.0..)
@@ -203,20 +286,6 @@ impl<'g> Lowerer<'g> {
             _ => {
                 (cell.0..).zip(datum.parts_as(ty.dtype())).for_each(|(slot, part)| self.slots.set(slot, part))
             }
-        }
-    }
-
-    /// Evaluates an expression into a cell that was made for `ty`.
-    pub fn evaluate_into(&mut self, cell: Cell, ty: Ty, id: ExprId) -> Result<()> {
-        let datum = self.expr(id)?.coerce(ty.dtype(), self.ast[id].span)?;
-        self.write(cell, ty, datum);
-        Ok(())
-    }
-
-    pub fn read_variable(&self, variable: usize, ty: Ty) -> Datum<'g> {
-        match self.frame.arrays.get(&variable) {
-            Some(&array) => Datum::Array(array),
-            None => self.read(self.frame.cell(variable), ty),
         }
     }
 }

@@ -2,29 +2,42 @@
 //! becomes a copy of its body.
 
 mod array;
+mod assign;
+mod bounds;
 mod broadcast;
 mod call;
 mod calls;
 mod control;
 mod cores;
 mod datum;
+mod element;
+mod elementwise;
+mod elimination;
 mod expr;
 mod filter;
 mod frame;
 mod gradient;
 mod held;
+mod homes;
 mod index;
 mod integer;
 mod interp;
 mod jacobian;
+mod linear;
 mod narrow;
 mod operator;
 mod outputs;
+mod position;
 mod purity;
 mod range;
 mod reduce;
+mod reduce_elements;
 mod regions;
 mod slots;
+mod unroll;
+mod walk;
+
+use rustc_hash::FxHashSet;
 
 use crate::array::ElementType;
 use crate::error::{Result, Warning};
@@ -63,17 +76,35 @@ pub(crate) fn translate(source: &str, declarations: &Declarations) -> Result<Low
 fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
     let ast = parse(source, &declarations.limits)?;
     let mut checked = types::check(&ast, declarations)?;
-    let builder = Builder::new(declarations.hosts.clone(), declarations.limits.graph_nodes);
-    let mut lowerer = Lowerer::new(&ast, &checked, declarations, &builder);
-    let (mut outputs, outcomes) = lowerer.program()?;
-    let compared = lowerer.narrow.sensitive.into_iter();
+    let builders =
+        [(); 2].map(|()| Builder::new(declarations.hosts.clone(), declarations.limits.graph_nodes));
+    let mut lowerer = Lowerer::new(&ast, &checked, declarations, &builders[0], FxHashSet::default());
+    let mut lowered = lowerer.program();
+    // Only the lowering finds which indices are constant. It starts again with the other arrays in memory.
+    let starts_again = !lowerer.wants_memory.is_empty();
+    if starts_again {
+        lowerer = Lowerer::new(
+            &ast,
+            &checked,
+            declarations,
+            &builders[1],
+            std::mem::take(&mut lowerer.wants_memory),
+        );
+        lowered = lowerer.program();
+    }
+    let (mut outputs, outcomes) = lowered?;
+    let are_listed: Vec<bool> = (0..checked.inputs.len()).map(|input| lowerer.is_listed(input)).collect();
+    let (compared, calls) =
+        (std::mem::take(&mut lowerer.narrow.sensitive).into_iter(), std::mem::take(&mut lowerer.calls.list));
+    drop(lowerer);
     let compared =
         compared.flat_map(|input| [(input, ElementType::Float32), (input, ElementType::Complex64)]);
     let indices =
         (0..checked.inputs.len()).filter(|&at| checked.uses.is_index(at) && !checked.inputs[at].is_parameter);
     let sensitive = compared.chain(indices.map(|input| (input, ElementType::Bool))).collect();
-    let calls = lowerer.calls.list;
-    let mut graph = builder.finish(outcomes);
+    checked.inputs.iter_mut().zip(are_listed).for_each(|(input, is_listed)| input.is_listed = is_listed);
+    let [first, second] = builders;
+    let mut graph = if starts_again { second } else { first }.finish(outcomes);
     purity::check_reductions(&graph)?;
     for (site, input) in flat_derivatives(&graph) {
         checked.warnings.flat_derivative(site, checked.inputs[input as usize].name());
@@ -99,7 +130,7 @@ fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
         variables: variables.collect(),
         inputs: checked.inputs,
         uses: checked.uses,
-        same_lengths: Vec::new(),
+        same_lengths: checked.same_lengths,
         sensitive,
         warnings,
     })

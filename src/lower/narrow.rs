@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use super::datum::{each_part, map_parts, parts};
 use crate::array::ElementType;
-use crate::graph::{Builder, Kind, Op, Storage, Value};
+use crate::graph::{Builder, Kind, Op, Value};
 use crate::interface::Input;
 use crate::math::Number;
 
@@ -42,7 +42,7 @@ impl NarrowComparisons {
         for next in self.is_weak.len()..=value.index() {
             let node = builder.node(Value(next as u32));
             self.is_weak.push(match node.op {
-                Op::Const(_) | Op::TableLen(_) => true,
+                Op::Const(_) | Op::Measure(..) => true,
                 Op::Parameter { input, .. } => inputs[input as usize].is_weak,
                 op if op.is_leaf() => false,
                 op if op.is_pure() || matches!(op, Op::Part(_) | Op::If | Op::Phi) => {
@@ -62,8 +62,9 @@ fn input_of(builder: &Builder, mut value: Value) -> Option<usize> {
         value = builder.arg(value, 0);
     }
     match builder.op(value) {
-        Op::Column { input, .. } | Op::Parameter { input, .. } => Some(input as usize),
-        Op::Load(array) if let Storage::Table(input) = builder.storage(array) => Some(input as usize),
+        Op::Column { input, .. } | Op::Parameter { input, .. } | Op::Element { input, .. } => {
+            Some(input as usize)
+        }
         _ => None,
     }
 }

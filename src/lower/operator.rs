@@ -6,7 +6,7 @@ use super::integer;
 use crate::error::{Result, Span};
 use crate::graph::ir::expr::{Mask, Real};
 use crate::math::Number;
-use crate::syntax::ast::{BinaryOp, ExprId};
+use crate::syntax::ast::BinaryOp;
 use crate::types::{Dtype, Operation};
 
 /// The largest written exponent that multiplies a scalar base out.
@@ -16,34 +16,36 @@ const LARGEST_WHOLE_POWER: f64 = 16.0;
 pub(super) type Typed<'g> = (Datum<'g>, Dtype);
 
 impl<'g> Lowerer<'g> {
-    pub fn typed(&mut self, id: ExprId) -> Result<Typed<'g>> {
-        Ok((self.expr(id)?, self.dtype(id)))
-    }
-
-    pub fn binary(&mut self, left: Typed<'g>, op: BinaryOp, right: ExprId, site: Span) -> Result<Typed<'g>> {
-        let ((left, left_type), right_type) = (left, self.dtype(right));
-        if let Datum::Handle(left) = left {
-            let same = left.eq(self.handle(right)?);
+    /// `exponent` is the right side of a `^`, if that is written as a whole number.
+    pub fn operate(
+        &mut self,
+        (left, left_type): Typed<'g>,
+        op: BinaryOp,
+        (right, right_type): Typed<'g>,
+        exponent: Option<f64>,
+        site: Span,
+    ) -> Result<Typed<'g>> {
+        if let (Datum::Handle(left), Datum::Handle(right)) = (left, right) {
+            let same = left.eq(right);
             return Ok((Datum::Truth(if op == BinaryOp::Eq { same } else { !same }), Dtype::Bool));
         }
-        let exponent = (op == BinaryOp::Pow).then(|| self.ast.whole_literal(right)).flatten();
         let Operation { operands, result, overflow } =
             Operation::binary(op, left_type, right_type, exponent.is_some());
         let fast = self.declarations.fast;
-        let mut given = [left, Datum::Nothing];
-        let mut evaluate_right = |this: &mut Self| this.expr(right).inspect(|&right| given[1] = right);
         let datum = if let Some(overflow) = overflow {
-            evaluate_right(self).map(|_| self.builder.real(overflow).into())?
+            self.builder.real(overflow).into()
+        } else if op.is_logical() {
+            let [a, b] = [left, right].map(Datum::is_nonzero);
+            Datum::Truth(if op == BinaryOp::And { a & b } else { a | b })
         } else if operands.is_exact() {
-            let right = evaluate_right(self)?;
             on_integers(op, left, (right, right_type), operands, site)?
         } else {
-            let left = left.cast(operands).number();
+            let base = left.cast(operands).number();
             match exponent.filter(|exponent| exponent.abs() <= LARGEST_WHOLE_POWER || left_type.is_complex())
             {
-                Some(exponent) => Datum::Number(left.whole_power(exponent, fast)),
+                Some(exponent) => Datum::Number(base.whole_power(exponent, fast)),
                 None => {
-                    let mut sides = [left, evaluate_right(self)?.cast(operands).number()];
+                    let mut sides = [base, right.cast(operands).number()];
                     if op.is_comparison() && !self.declarations.typed {
                         let [left, right] = sides;
                         sides = [(right, left), (left, right)]
@@ -53,7 +55,7 @@ impl<'g> Lowerer<'g> {
                 }
             }
         };
-        Ok((self.broadcast(datum, &given), result))
+        Ok((self.broadcast(datum, &[left, right]), result))
     }
 }
 
@@ -102,6 +104,8 @@ fn on_floats<'g>(op: BinaryOp, left: Number<'g>, right: Number<'g>, fast: bool, 
         BinaryOp::Ge => compare(Real::ge),
         BinaryOp::Eq => compare(Real::eq),
         BinaryOp::Ne => compare(Real::ne),
-        BinaryOp::And | BinaryOp::Or => unreachable!("these may skip their right side"),
+        BinaryOp::And | BinaryOp::Or | BinaryOp::MatMul => {
+            unreachable!("`{}` is no arithmetic on numbers", op.symbol())
+        }
     }
 }

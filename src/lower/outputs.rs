@@ -2,48 +2,74 @@
 
 use smallvec::smallvec;
 
+use super::array::{Array, Operand, Source as Elements};
 use super::datum::Datum;
 use super::frame::Lowerer;
 use crate::error::{Result, Span};
-use crate::graph::{Outcome, Storage};
+use crate::graph::{Outcome, Values};
 use crate::interface::Output;
+use crate::types::shape::{fixed_size, is_small};
 use crate::types::{Source, Ty};
 
 impl<'g> Lowerer<'g> {
     pub fn program(&mut self) -> Result<(Vec<Output>, Vec<Outcome>)> {
         let (checked, value) = (self.checked, self.run(&[])?);
-        let (mut outputs, mut data) = (Vec::new(), Vec::new());
+        let mut results = Vec::new();
         for wanted in &checked.outputs {
-            outputs.push(Output::new(wanted.name.clone(), wanted.ty.public().expect("an output has a type")));
-            data.push(match wanted.source {
-                Source::Value => value,
-                Source::Variable(variable) => self.read_variable(variable, wanted.ty),
-                Source::Input(input) => self.input(input),
-            });
+            let value = match wanted.source {
+                Source::Value => value.clone(),
+                Source::Variable(variable) if wanted.ty.is_array() => self.home(variable)?.into(),
+                Source::Variable(variable) => self.read(self.frame.cell(variable), wanted.ty).into(),
+                Source::Input(input) => self.input(input)?,
+            };
+            results.push((wanted.name.clone(), wanted.ty, value));
         }
         for (position, wanted) in checked.outputs.iter().enumerate() {
             for &input in &checked.derivatives {
-                let x = self.input(input).number();
-                let dtype = wanted.ty.dtype().promote(Ty::from(&checked.inputs[input]).dtype());
-                let derivative = self.derivative(data[position].cast(dtype).number(), x, Span::default());
-                let ty = Ty::Number(dtype).public().expect("a number has a type");
-                outputs.push(Output::new(format!("d{}/d{}", wanted.name, checked.inputs[input].name), ty));
-                data.push(Datum::Number(derivative));
+                let x = self.input(input)?.datum().number();
+                let dtype = wanted.ty.dtype().promote(checked.input_types[input].dtype());
+                let derivative =
+                    self.derivative(results[position].2.datum().cast(dtype).number(), x, Span::default());
+                let name = format!("d{}/d{}", wanted.name, checked.inputs[input].name);
+                results.push((name, Ty::Number(dtype), Datum::Number(derivative).into()));
                 self.builder.check_size()?;
             }
         }
-        let outcomes =
-            data.into_iter().zip(&outputs).map(|(datum, output)| self.outcome(datum, output)).collect();
+        let (mut outputs, mut outcomes) = (Vec::new(), Vec::new());
+        for (name, ty, value) in results {
+            let output = Output::new(name, ty.public().expect("an output has a type"));
+            outputs.push(Output { shape: checked.lengths(ty).to_vec(), ..output });
+            outcomes.push(match value {
+                Operand::Single(Datum::Handle(handle)) => Outcome::Parts(smallvec![handle.value]),
+                Operand::Single(number) => Outcome::Parts(number.parts_as(ty.dtype()).collect()),
+                Operand::Array(array) => self.array_outcome(array, ty, &outcomes)?,
+            });
+        }
         self.builder.check_size().map(|()| (outputs, outcomes))
     }
 
-    fn outcome(&self, datum: Datum<'g>, output: &Output) -> Outcome {
-        match datum {
-            Datum::Handle(handle) => Outcome::Parts(smallvec![handle.value]),
-            Datum::Array(array) => Outcome::Array(array.id),
-            // An array that is declared after an endless loop.
-            Datum::Nothing => Outcome::Array(self.builder.add_array(Storage::Constant([].into()))),
-            _ => Outcome::Parts(datum.parts_as(Ty::from(output.ty).dtype()).collect()),
+    fn array_outcome(&mut self, array: Array<'g>, ty: Ty, earlier: &[Outcome]) -> Result<Outcome> {
+        let (lengths, dtype) = (self.checked.lengths(ty), ty.dtype().strong());
+        let own_memory = match array.source {
+            Elements::Memory(id) if self.held.is_local(id) && !earlier.contains(&Outcome::Array(id)) => {
+                Some(id)
+            }
+            _ => None,
+        };
+        // Only a list can be a result of reductions, which has fewer rows than the inputs.
+        let may_be_reduced = self.reduces_arrays && fixed_size(lengths).is_some();
+        if may_be_reduced || (own_memory.is_none() && is_small(lengths)) {
+            let elements = self.elements(&array.into(), lengths)?;
+            return Ok(Outcome::Parts(
+                elements.iter().flat_map(|element| element.parts_as(dtype)).collect::<Values>(),
+            ));
         }
+        if let Some(id) = own_memory {
+            return Ok(Outcome::Array(id));
+        }
+        self.held.stop_reusing();
+        let copy = self.scratch(lengths, dtype, false)?;
+        self.copy(&copy, &array.into())?;
+        Ok(Outcome::Array(copy.whole_memory().expect("it is in memory")))
     }
 }

@@ -7,9 +7,10 @@ use super::datum::{Datum, parts};
 use super::frame::Lowerer;
 use super::integer::{compare, compare_in_32_bits};
 use super::slots::Slot;
+use crate::array::count::Count;
 use crate::error::{Result, Span};
 use crate::graph::ir::expr::{Bits, Mask, Real};
-use crate::graph::{Fault, Kind, Op};
+use crate::graph::{Fault, Kind, Op, Value};
 use crate::syntax::ast::{BinaryOp, ExprId};
 use crate::types::Dtype;
 
@@ -18,6 +19,7 @@ use crate::types::Dtype;
 pub(super) enum Range<'g> {
     Floats {
         start: Real<'g>,
+        stop: Real<'g>,
         sign: Real<'g>,
         stride: Real<'g>,
         length: Real<'g>,
@@ -30,6 +32,24 @@ pub(super) enum Range<'g> {
     },
 }
 
+impl Range<'_> {
+    /// Its count of passes, if that is a constant.
+    pub fn passes(self) -> Option<usize> {
+        let (length, stride) = match self {
+            Range::Floats { stride, length, .. } => (length.constant()?, stride.constant()?),
+            Range::Integers { start, stop, step } => {
+                let [start, stop, step] =
+                    [start.constant()?, stop.constant()?, step.constant()?].map(i128::from);
+                return usize::try_from(
+                    ((stop - start) * step.signum() + step.abs() - 1).checked_div(step.abs())?,
+                )
+                .ok();
+            }
+        };
+        (length + stride < f64::from(u32::MAX)).then(|| (length / stride).ceil() as usize)
+    }
+}
+
 impl<'g> Lowerer<'g> {
     /// The range, and a new slot that counts through it.
     pub fn range(&mut self, arguments: &[ExprId], site: Span) -> Result<(Range<'g>, Slot)> {
@@ -38,7 +58,9 @@ impl<'g> Lowerer<'g> {
         for (position, &argument) in (usize::from(arguments.len() == 1)..).zip(arguments) {
             let bound = &mut bounds[position];
             *bound = self.expr(argument)?;
-            if let Datum::Number(number) = *bound {
+            if let Datum::Number(number) = *bound
+                && self.bounds.of(builder, parts(number).0.value).is_none()
+            {
                 let number = parts(number).0;
                 self.require(!number.is_nan(), Fault::RangeNan, self.ast[argument].span, [number; 2]);
                 if position == 2 {
@@ -49,7 +71,7 @@ impl<'g> Lowerer<'g> {
                         [number; 2],
                     );
                 }
-                *bound = number.trunc().into();
+                *bound = self.whole(number).into();
             }
         }
         self.require(bounds[2].is_nonzero(), Fault::RangeStep, site, [builder.real(0.0); 2]);
@@ -61,7 +83,13 @@ impl<'g> Lowerer<'g> {
             let [start, stop, step] = bounds.map(|bound| parts(bound.number()).0);
             let sign = step.gt(0.0).select(1.0, -1.0);
             // Adding 0 turns a start of -0 into 0.
-            Range::Floats { start: start + 0.0, sign, stride: step.abs(), length: (stop - start) * sign }
+            Range::Floats {
+                start: start + 0.0,
+                stop,
+                sign,
+                stride: step.abs(),
+                length: (stop - start) * sign,
+            }
         };
         let first = match range {
             Range::Floats { .. } => builder.real(0.0).value,
@@ -96,13 +124,15 @@ impl<'g> Lowerer<'g> {
     pub fn next_in_range(&mut self, range: Range<'g>, slot: Slot) -> Datum<'g> {
         let counter = self.slots.get(slot);
         match range {
-            Range::Floats { start, sign, stride, .. } => {
+            Range::Floats { start, stop, sign, stride, .. } => {
                 let distance = Real::new(self.builder, counter);
                 self.slots.set(slot, (distance + stride).value);
                 let is_plain = start.constant() == Some(0.0) && sign.constant() == Some(1.0);
-                if is_plain { distance } else { start + distance * sign }.into()
+                let value = if is_plain { distance } else { start + distance * sign };
+                self.note_counter(value.value, [start.value, stop.value], sign.constant());
+                value.into()
             }
-            Range::Integers { step, .. } => {
+            Range::Integers { start, stop, step } => {
                 let value = Bits::new(self.builder, counter);
                 let mut next = value + step;
                 if !matches!(step.constant(), Some(1 | -1)) {
@@ -111,8 +141,30 @@ impl<'g> Lowerer<'g> {
                     next = (next.signed_lt(value) ^ is_downwards).select_bits(furthest, next);
                 }
                 self.slots.set(slot, next.value);
+                self.note_counter(
+                    counter,
+                    [start.value, stop.value],
+                    step.constant().map(|step| step as f64),
+                );
                 Datum::Integer(value)
             }
+        }
+    }
+
+    /// In a pass, a counter lies between its start and its stop.
+    fn note_counter(&mut self, counter: Value, ends: [Value; 2], step: Option<f64>) {
+        self.bounds.note_whole(counter);
+        if let ([Some(start), Some(stop)], Some(step)) =
+            (ends.map(|end| self.bounds.of(self.builder, end)), step)
+        {
+            let ([lowest_start, highest_start], [lowest_stop, highest_stop], one) =
+                (start, stop, Count::fixed(1));
+            let interval = if step > 0.0 {
+                [lowest_start, &highest_stop - &one]
+            } else {
+                [&lowest_stop + &one, highest_start]
+            };
+            self.bounds.note(counter, interval);
         }
     }
 }

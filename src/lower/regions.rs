@@ -30,9 +30,11 @@ impl<'g> Lowerer<'g> {
         builder.begin_if(condition.value);
         yes(self)?;
         let first = self.slots.rewind(mark);
+        self.held.forget_all();
         builder.begin_else();
         no(self)?;
         let second = self.slots.rewind(mark);
+        self.held.forget_all();
         self.open_regions -= 1;
 
         let mut changed: Vec<Slot> = first.iter().chain(&second).map(|&(slot, _)| slot).collect();
@@ -92,12 +94,14 @@ impl<'g> Lowerer<'g> {
         let carries = builder.begin_loop(&self.slots.get_all(carried));
         builder.check_size()?;
         self.slots.set_all(carried, &carries);
+        self.held.forget_all();
         let goes_on = head(self)?;
         let exits = self.slots.get_all(carried);
         builder.loop_while(goes_on.value);
         body(self)?;
         let nexts: Vec<_> = carries.into_iter().zip(self.slots.get_all(carried)).collect();
         self.slots.rewind(mark);
+        self.held.forget_all();
         self.slots.set_all(carried, &builder.end_loop(&nexts, &exits));
         self.open_regions -= 1;
         builder.check_size()

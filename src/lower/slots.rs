@@ -25,6 +25,12 @@ impl Slots {
         self.values.len() - 1
     }
 
+    /// Gives the first of them.
+    pub fn push_many(&mut self, value: Value, count: usize) -> Slot {
+        self.values.resize(self.values.len() + count, value);
+        self.values.len() - count
+    }
+
     /// Drops `slot` and all above it.
     pub fn pop(&mut self, slot: Slot) {
         self.values.truncate(slot);

@@ -81,6 +81,9 @@ pub(crate) enum Typing {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Special {
     Where,
+    Zeros,
+    Eye,
+    Linear(Linear),
     Len,
     Interp,
     Sum,
@@ -107,6 +110,21 @@ pub(crate) enum Special {
     Bitwise,
     /// `shl` or `shr`.
     Shift,
+}
+
+/// A function of vectors and matrices.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Linear {
+    Dot,
+    Cross,
+    Outer,
+    Norm,
+    Transpose,
+    Trace,
+    Det,
+    Inv,
+    Solve,
+    Cumsum,
 }
 
 /// Every function of the language, group by group.
@@ -184,6 +202,12 @@ macro_rules! extreme {
 macro_rules! special {
     ($name:ident) => {
         Form::Special(Special::$name)
+    };
+}
+
+macro_rules! linear {
+    ($name:ident) => {
+        Form::Special(Special::Linear(Linear::$name))
     };
 }
 
@@ -329,8 +353,22 @@ pub(crate) static BUILTINS: &[Builtin] = table! {
     "choice" {
         "where" "(c, a, b)" [] 3..=3, "a if c is nonzero, or else b", special!(Where);
     }
+    "arrays" {
+        "zeros" "(n, ...)" [] 1..=4, "an array of zeros, with these lengths", special!(Zeros);
+        "eye" "(n)" [] 1..=2, "the identity matrix; a second count gives its columns", special!(Eye);
+        "dot" "(a, b)" [] 2..=2, "a @ b: the product of vectors or matrices, with no conjugate", linear!(Dot);
+        "cross" "(a, b)" [] 2..=2, "the cross product of vectors of 3 elements", linear!(Cross);
+        "outer" "(a, b)" [] 2..=2, "the matrix of each element of a times each of b", linear!(Outer);
+        "norm" "(a)" [] 1..=1, "sqrt(sum(abs(a)^2)), with no overflow on the way", linear!(Norm);
+        "transpose" "(m)" [] 1..=1, "m with its axes in the other order", linear!(Transpose);
+        "trace" "(m)" [] 1..=1, "the sum of a matrix's diagonal", linear!(Trace);
+        "det" "(m)" [] 1..=1, "the determinant", linear!(Det);
+        "inv" "(m)" [] 1..=1, "the inverse matrix; infinities or NaN if m is singular", linear!(Inv);
+        "solve" "(m, b)" [] 2..=2, "the vector or matrix x with m @ x equal to b, by the largest pivots", linear!(Solve);
+        "cumsum" "(v)" [] 1..=1, "the running sums of a vector", linear!(Cumsum);
+    }
     "tables" {
-        "len" "(v)" [] 1..=1, "the count of an array's elements", special!(Len);
+        "len" "(v)" [] 1..=2, "the count of an array's elements; len(m, k) is its length along axis k", special!(Len);
         "interp" "(x, xs, ys)" [] 3..=3, "linear interpolation, constant beyond the ends", special!(Interp);
     }
     "reductions" {

@@ -46,13 +46,15 @@ pub(crate) enum ExprKind {
     Imaginary(f64),
     Name(Symbol),
     List(Vec<ExprId>),
-    /// The value of an `axis=`.
+    /// The value of an `axis=` or a `rows=`.
     Tuple(Vec<ExprId>),
     Call(Name, Vec<ExprId>),
     /// The head of a `for`: the counter's `Name`, and the arguments of `range`.
     Range(ExprId, Vec<ExprId>),
-    /// A `Name`, and the indices.
+    /// An array, and the indices.
     Index(ExprId, Vec<ExprId>),
+    /// An index with a start, a stop and a step.
+    Slice([Option<ExprId>; 3]),
     Part(ExprId, Part),
     Increment {
         target: ExprId,
@@ -92,6 +94,7 @@ pub(crate) enum BinaryOp {
     Mul,
     Div,
     Rem,
+    MatMul,
     Add,
     Sub,
     Lt,
@@ -120,7 +123,7 @@ impl BinaryOp {
     pub fn level(self) -> Level {
         match self {
             BinaryOp::Pow => Level::Power,
-            BinaryOp::Mul | BinaryOp::Div | BinaryOp::Rem => Level::Product,
+            BinaryOp::Mul | BinaryOp::Div | BinaryOp::Rem | BinaryOp::MatMul => Level::Product,
             BinaryOp::Add | BinaryOp::Sub => Level::Sum,
             BinaryOp::Lt | BinaryOp::Le | BinaryOp::Gt | BinaryOp::Ge => Level::Relation,
             BinaryOp::Eq | BinaryOp::Ne => Level::Equality,
@@ -130,7 +133,7 @@ impl BinaryOp {
     }
 
     pub fn symbol(self) -> &'static str {
-        ["^", "*", "/", "%", "+", "-", "<", "<=", ">", ">=", "==", "!=", "&", "|"][self as usize]
+        ["^", "*", "/", "%", "@", "+", "-", "<", "<=", ">", ">=", "==", "!=", "&", "|"][self as usize]
     }
 
     pub fn is_comparison(self) -> bool {
@@ -234,12 +237,25 @@ impl<'s> Ast<'s> {
         self.integer(id).is_some() || digits.of(self.source).bytes().all(|byte| byte.is_ascii_digit())
     }
 
-    /// The `Name` in a variable or an element.
-    pub fn base(&self, target: ExprId) -> ExprId {
-        match self[target].kind {
-            ExprKind::Index(name, _) => name,
-            _ => target,
+    /// An expression without its indices: the `m` of `m[i][j]`.
+    pub fn base(&self, mut target: ExprId) -> ExprId {
+        while let ExprKind::Index(array, _) = self[target].kind {
+            target = array;
         }
+        target
+    }
+
+    pub fn is_name(&self, id: ExprId) -> bool {
+        matches!(self[id].kind, ExprKind::Name(_))
+    }
+
+    pub fn is_slice(&self, id: ExprId) -> bool {
+        matches!(self[id].kind, ExprKind::Slice(_))
+    }
+
+    /// Whether it is a variable, or an element or a part of one.
+    pub fn is_place(&self, id: ExprId) -> bool {
+        self.is_name(self.base(id))
     }
 
     /// Every call, with its arguments.

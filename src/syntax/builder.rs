@@ -47,10 +47,9 @@ impl<'s> AstBuilder<'s> {
             ExprKind::List(items)
             | ExprKind::Tuple(items)
             | ExprKind::Call(_, items)
-            | ExprKind::Range(_, items)
-            | ExprKind::Index(_, items) => {
-                1 + items.iter().map(|&item| self.ast[item].depth).max().unwrap_or(0)
-            }
+            | ExprKind::Range(_, items) => 1 + self.deepest(items),
+            ExprKind::Index(array, items) => 1 + self.deepest(items.iter().chain([array])),
+            ExprKind::Slice(bounds) => self.deepest(bounds.iter().flatten()),
             ExprKind::Part(operand, _) | ExprKind::Unary(_, operand) => self.depth_over(&[*operand]),
             ExprKind::Increment { target, .. } => self.depth_over(&[*target]),
             ExprKind::Conditional(operands) => self.depth_over(operands),
@@ -121,6 +120,10 @@ impl<'s> AstBuilder<'s> {
         let size = 1 + parameters.len() + exprs.len() + statements.len() - earlier;
         self.ast.functions.push(Function { name, parameters, body, exprs, size, depth });
         StmtKind::Function(self.ast.functions.len() - 1)
+    }
+
+    fn deepest<'i>(&self, items: impl IntoIterator<Item = &'i ExprId>) -> u32 {
+        items.into_iter().map(|&item| self.ast[item].depth).max().unwrap_or(0)
     }
 
     /// An operator and the brackets around its operand count as one level.

@@ -27,7 +27,6 @@ pub(super) fn stray_character(character: char, span: Span) -> Error {
         '≤' | '≥' | '≠' => "write `<=`, `>=` or `!=`",
         '√' => "write `sqrt(x)`",
         '∞' => "write `inf`",
-        '@' => "write `sum(a*b)` for a dot product, with `axis=` for a matrix",
         '{' | '}' => "group with `( )`, and close a block with `end`",
         '"' | '\'' | '“' | '”' | '‘' | '’' => {
             "there are no strings; an unusual name goes in backticks"

@@ -107,10 +107,6 @@ impl<'s> Lexer<'s> {
             && matches!(ahead.scan(), Ok((Token::Name("in"), _)))
     }
 
-    pub fn in_square_brackets(&self) -> bool {
-        matches!(self.open.last(), Some((Token::OpenSquare, _)))
-    }
-
     fn in_brackets(&self) -> bool {
         matches!(self.open.last(), Some((Token::OpenRound | Token::OpenSquare, _)))
     }
@@ -146,9 +142,10 @@ impl<'s> Lexer<'s> {
         }
     }
 
-    /// Whether the `(` that was just scanned follows `axis=`, and holds nothing or a list of numbers.
+    /// Whether the `(` that was just scanned follows `axis=` or `rows=`, and holds nothing or a list of numbers.
     fn opens_tuple(&self) -> bool {
-        if self.given.map(|(token, _)| token) != [Token::Assign(None), Token::Name("axis")] {
+        if !matches!(self.given.map(|(token, _)| token), [Token::Assign(None), Token::Name("axis" | "rows")])
+        {
             return false;
         }
         let mut ahead = self.scanner.clone();

@@ -9,21 +9,13 @@ const BACKTICKS: &str = "to use a reserved word as a name, put it in backticks";
 pub(super) const COUNTED_LOOP: &str = "write `for k in range(stop)`, `range(start, stop)` or `range(start, stop, step)`, and close it with `end`";
 
 /// The error for a token that the grammar does not allow after `previous`, in a statement that
-/// starts with `heading`. `in_index` says that the innermost bracket is square.
-pub(super) fn unexpected(
-    source: &str,
-    heading: Option<Keyword>,
-    in_index: bool,
-    previous: Spanned,
-    found: Spanned,
-) -> Error {
+/// starts with `heading`.
+pub(super) fn unexpected(source: &str, heading: Option<Keyword>, previous: Spanned, found: Spanned) -> Error {
     let (before, text) = (previous.1.of(source), found.1.of(source));
     let error = |message: &str| syntax_error(found.1, message);
     let plain = || error(&format!("unexpected {}", describe(source, found)));
     let is_word = |text: &str| text.starts_with(|c: char| c.is_ascii_alphabetic());
     match (previous.0, found.0) {
-        (_, Token::Colon) if in_index => error("an index picks one element, and cannot be a slice")
-            .help("cut the array before you supply it, or loop over its elements with `for k in range(start, stop)`"),
         (Token::Keyword(Keyword::Else), Token::Keyword(Keyword::If)) => plain().help("write `elif`"),
         (Token::CloseRound, Token::Colon) if heading == Some(Keyword::For) => plain().help(COUNTED_LOOP),
         (Token::Keyword(Keyword::Function), _) => error("expected the function's name"),
@@ -48,10 +40,6 @@ pub(super) fn unexpected(
         (last, Token::Comma) if last.ends_operand() => {
             error("there is no comma operator").help("separate statements with `;`")
         }
-        (Token::CloseSquare, Token::OpenSquare) => {
-            plain().help("write all indices together, as in `m[i, j]`")
-        }
-        (last, Token::OpenSquare) if last.ends_operand() => error("only an array's name can take an index"),
         (last, Token::Not) if last.ends_operand() && text == "!" => {
             plain().help("write `gamma(n + 1)` for a factorial, or `!=` for \"not equal\"")
         }

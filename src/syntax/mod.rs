@@ -43,20 +43,13 @@ pub(crate) fn parse<'s>(source: &'s str, limits: &Limits) -> Result<Ast<'s>> {
             Err(mistakes::unexpected(
                 source,
                 lexer.heading,
-                lexer.in_square_brackets(),
                 lexer.before_last(),
                 (token, Span { start, end }),
             ))
         }
         Err(ParseError::UnrecognizedEof { location, .. } | ParseError::InvalidToken { location }) => {
             let end = Span { start: location, end: location };
-            Err(mistakes::unexpected(
-                source,
-                lexer.heading,
-                lexer.in_square_brackets(),
-                lexer.last_given(),
-                (Token::End, end),
-            ))
+            Err(mistakes::unexpected(source, lexer.heading, lexer.last_given(), (Token::End, end)))
         }
     }
 }

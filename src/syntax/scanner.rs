@@ -58,6 +58,7 @@ impl<'s> Scanner<'s> {
                     .help("write `floordiv(a, b)` to divide and round down, or `#` to start a comment"));
             }
             '/' => self.arithmetic(Token::Product, Div),
+            '@' => self.arithmetic(Token::Product, MatMul),
             '%' => self.arithmetic(Token::Product, Rem),
             '<' if self.eat_spaced('=') => Token::Relation(Le),
             '>' if self.eat_spaced('=') => Token::Relation(Ge),

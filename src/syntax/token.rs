@@ -26,7 +26,7 @@ pub(crate) enum Token<'s> {
     Colon,
     Assign(Option<BinaryOp>),
     OpenRound,
-    /// The `(` of a tuple, which only `axis=` takes.
+    /// The `(` of a tuple, which only `axis=` and `rows=` take.
     OpenTuple,
     CloseRound,
     OpenSquare,

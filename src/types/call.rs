@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::callees::Callee;
 use super::habits::BETWEEN_ROWS;
 use super::infer::Checker;
-use super::keywords::{Keywords, split_keywords, with_axis};
+use super::keywords::{split_keywords, with_axis};
 use super::outputs::BY_A_FLOAT;
 use super::ty::with_article;
 use super::{Dtype, Operation, Ty, needs_typing, type_error};
@@ -16,52 +16,61 @@ use crate::syntax::ast::*;
 
 impl Checker<'_> {
     pub fn call(&mut self, id: ExprId, name: Name, arguments: &[ExprId]) -> Result<Ty> {
-        let callee = self.checked.callees.get(name);
+        let (callee, site) = (self.checked.callees.get(name), self.ast[id].span);
         let (arguments, keywords) = split_keywords(self.ast, callee.reduces(1), arguments);
         if callee.reduces(arguments.len()) {
-            return self.reduction(name, arguments[0], keywords);
+            return self.reduction(name, arguments[0], keywords, site);
         }
-        match callee {
-            Callee::Source(function) => self.source_call(id, function, arguments),
-            Callee::Host(index) => self.host_call(name, index, arguments),
-            Callee::Library(builtin) => match builtin.form {
-                Form::Numeric(Typing::Promoting | Typing::ToScalar | Typing::AnyToComplex, _) => {
-                    let types = self.numbers(arguments)?;
-                    Ok(self.function_result(builtin, arguments, &types))
-                }
-                Form::Numeric(..) | Form::Special(Special::Bitwise | Special::Shift) => {
-                    let types = arguments.iter().map(|&argument| self.real_argument(name, builtin, argument));
-                    let types = types.collect::<Result<SmallVec<[_; 4]>>>()?;
-                    Ok(self.function_result(builtin, arguments, &types))
-                }
-                Form::Special(special) => match conversion(special) {
-                    Some(dtype) => self.real_argument(name, builtin, arguments[0]).map(|_| Ty::Number(dtype)),
-                    None => self.special_call(special, arguments),
-                },
-            },
+        let builtin = match callee {
+            Callee::Source(function) => return self.source_call(id, function, arguments),
+            Callee::Host(index) => return self.host_call(name, index, arguments, site),
+            Callee::Library(builtin) => builtin,
+        };
+        let converted = callee.special().and_then(conversion);
+        match builtin.form {
+            Form::Special(Special::Linear(function)) => {
+                return self.linear(function, builtin.name, arguments, site);
+            }
+            Form::Numeric(..) | Form::Special(Special::Bitwise | Special::Shift) => {}
+            Form::Special(special) if converted.is_none() => {
+                return self.special_call(special, arguments, site);
+            }
+            Form::Special(_) => {}
         }
-    }
-
-    fn function_result(&self, builtin: &Builtin, arguments: &[ExprId], types: &[Dtype]) -> Ty {
+        let types = arguments.iter().map(|&argument| self.numeric_argument(name, builtin, argument));
+        let types = types.collect::<Result<SmallVec<[_; 4]>>>()?;
+        let dtypes: SmallVec<[Dtype; 4]> = types.iter().map(|ty| ty.dtype()).collect();
         let is_last_written = arguments.last().is_some_and(|&last| self.ast.literal(last).is_some());
-        Ty::Number(Operation::function(builtin, types, is_last_written).result)
+        let result =
+            converted.unwrap_or_else(|| Operation::function(builtin, &dtypes, is_last_written).result);
+        self.on_each(result, &types, site)
     }
 
-    fn real_argument(&mut self, name: Name, builtin: &Builtin, argument: ExprId) -> Result<Dtype> {
-        let text = self.ast.name(name.symbol);
-        let dtype = self.scalar(argument, format_args!("an argument of `{text}`"))?;
-        if matches!(builtin.form, Form::Special(Special::Bitwise | Special::Shift)) && !dtype.is_exact() {
-            let message = format!("`{text}` takes integers, but this is {}", with_article(dtype));
+    fn numeric_argument(&mut self, name: Name, builtin: &Builtin, argument: ExprId) -> Result<Ty> {
+        let (text, ty) = (self.ast.name(name.symbol), self.operand(argument)?);
+        if !matches!(
+            builtin.form,
+            Form::Numeric(Typing::Promoting | Typing::ToScalar | Typing::AnyToComplex, _)
+        ) {
+            self.require_real(argument, ty.dtype(), format_args!("an argument of `{text}`"))?;
+        }
+        if matches!(builtin.form, Form::Special(Special::Bitwise | Special::Shift)) && !ty.dtype().is_exact()
+        {
+            let message = format!("`{text}` takes integers, but this is {}", with_article(ty.dtype()));
             let error =
                 type_error(self.ast[argument].span, message).help("convert it with `int32()` or `int64()`");
-            return Err(self.with_origin(error, argument, Ty::Number(dtype)));
+            return Err(self.with_origin(error, argument, ty));
         }
-        Ok(dtype)
+        Ok(ty)
     }
 
     fn source_call(&mut self, id: ExprId, function: usize, arguments: &[ExprId]) -> Result<Ty> {
         let span = self.ast[id].span;
-        let types = arguments.iter().map(|&argument| self.passed(argument)).collect::<Result<_>>()?;
+        let takes_counts = self.checked.names.scopes[function].takes_counts;
+        let typed = |&argument: &ExprId| {
+            Ok((self.passed(argument)?, takes_counts.then(|| self.known_count(argument)).flatten()))
+        };
+        let types = arguments.iter().map(typed).collect::<Result<_>>()?;
         let is_in_main = self.body.instance.function.is_none();
         let position = self.instantiate(function, types, span).map_err(|error| match error.kind() {
             ErrorKind::Type if is_in_main => error.label(span, "in this call"),
@@ -71,7 +80,7 @@ impl Checker<'_> {
         Ok(self.checked.instances[position].result)
     }
 
-    fn host_call(&mut self, name: Name, index: u32, arguments: &[ExprId]) -> Result<Ty> {
+    fn host_call(&mut self, name: Name, index: u32, arguments: &[ExprId], site: Span) -> Result<Ty> {
         let (host, text) = (&self.declarations.hosts[index as usize], self.ast.name(name.symbol));
         if let Some(ty) = host.parameters.iter().chain([&host.result]).find(|ty| ty.needs_typing())
             && !self.declarations.typed
@@ -80,22 +89,31 @@ impl Checker<'_> {
                 needs_typing(format_args!("the {ty} in the signature of {}", quoted(text))).at(name.span)
             );
         }
+        let mut types = Vec::new();
         for (&argument, &parameter) in arguments.iter().zip(&host.parameters) {
-            let Ty::Number(wanted) = Ty::from(parameter) else {
+            let Ty::Number(wanted) = Ty::of_one(parameter) else {
                 self.handle(argument)?;
                 continue;
             };
-            let given = match wanted.is_complex() {
-                true => self.number(argument)?,
-                false => self.scalar(argument, format_args!("this argument of {}", quoted(text)))?,
+            let ty = match Ty::of_one(host.result).is_handle() {
+                true => Ty::Number(self.number(argument)?),
+                false => self.operand(argument)?,
             };
+            let given = ty.dtype();
+            types.push(ty);
+            if !wanted.is_complex() {
+                self.require_real(argument, given, format_args!("this argument of {}", quoted(text)))?;
+            }
             if !wanted.holds(given) {
                 let (wanted, given) = (with_article(wanted), with_article(given));
                 let message = format!("{} takes {wanted} here, but this is {given}", quoted(text));
                 return Err(type_error(self.ast[argument].span, message).help("convert it first"));
             }
         }
-        Ok(host.result.into())
+        match Ty::of_one(host.result) {
+            Ty::Number(dtype) => self.on_each(dtype, &types, site),
+            handle => Ok(handle),
+        }
     }
 
     fn handle(&mut self, id: ExprId) -> Result<Ty> {
@@ -110,23 +128,36 @@ impl Checker<'_> {
         Err(self.with_origin(error, id, ty).help("a handle comes from `cursor(v)` or from the host"))
     }
 
-    fn special_call(&mut self, special: Special, arguments: &[ExprId]) -> Result<Ty> {
+    fn special_call(&mut self, special: Special, arguments: &[ExprId], site: Span) -> Result<Ty> {
         match (special, arguments) {
-            (Special::Where, &[test, yes, no]) => self.choice([test, yes, no]),
-            (Special::Len, &[array]) => self.array(array).map(|_| Ty::Number(Dtype::WeakInteger(None))),
+            (Special::Where, &[test, yes, no]) => self.choice([test, yes, no], site),
+            (Special::Zeros | Special::Eye, _) => {
+                let lengths = arguments.iter().map(|&length| self.length(length, "the length of an array"));
+                let mut lengths = lengths.collect::<Result<Vec<_>>>()?;
+                if special == Special::Eye {
+                    lengths.resize(2, lengths[0].clone());
+                }
+                self.computed(Dtype::WeakFloat, lengths, site)
+            }
+            (Special::Len, _) => self
+                .len(arguments[0], arguments.get(1).copied())
+                .map(|()| Ty::Number(Dtype::WeakInteger(None))),
             (Special::Interp, &[x, xs, ys]) => {
-                let (x, knots) = (self.scalar(x, "the first argument of `interp`")?, self.array(xs)?);
+                let at = self.operand(x)?;
+                self.require_real(x, at.dtype(), "the first argument of `interp`")?;
+                let knots = self.flat_array(xs, "interp")?;
                 if knots.is_complex() {
                     return Err(type_error(
                         self.ast[xs].span,
                         "the x values of `interp` must be scalars, not complex",
                     )
-                    .help("fill an array with the `real()` of each"));
+                    .help("take the `real()` of them"));
                 }
-                Ok(Ty::Number(Dtype::common(&[x, knots, self.array(ys)?]).inexact()))
+                let dtype = Dtype::common(&[at.dtype(), knots, self.flat_array(ys, "interp")?]).inexact();
+                self.on_each(dtype, &[at], site)
             }
             (Special::Diff, &[y, x]) => self.derivative(y, x),
-            (Special::Cursor, &[array]) => self.array(array).map(Ty::Handle),
+            (Special::Cursor, &[array]) => self.flat_array(array, "cursor").map(Ty::Handle),
             (Special::Value, &[handle]) => self.handle(handle).map(|ty| Ty::Number(ty.dtype())),
             (Special::Remaining, &[handle]) => self.handle(handle).map(|_| Ty::Number(Dtype::Int64)),
             (Special::Row, []) => Ok(Ty::Number(Dtype::Int64)),
@@ -134,6 +165,12 @@ impl Checker<'_> {
             (Special::Random | Special::Gauss, []) => Ok(Ty::Number(Dtype::Float64)),
             _ => unreachable!("the count of arguments has been checked"),
         }
+    }
+
+    /// The type of the elements of an array that `user` goes through one by one.
+    fn flat_array(&mut self, id: ExprId, user: &str) -> Result<Dtype> {
+        let ty = self.array(id)?;
+        self.require_flat_order(id, ty, user).map(|()| ty.dtype().strong())
     }
 
     fn place_along(&mut self, axis: ExprId) -> Result<Ty> {
@@ -183,44 +220,6 @@ impl Checker<'_> {
         }
         self.checked.inputs[input].is_used = true;
         Ok(Ty::Number(of.promote(by).inexact()))
-    }
-
-    fn reduction(&mut self, name: Name, operand: ExprId, keywords: Keywords) -> Result<Ty> {
-        keywords.filter.map(|filter| self.value(filter.value)).transpose()?;
-        let ty = self.argument(operand)?;
-        if let Some(axis) = keywords.axis.filter(|_| ty.is_array() || !self.declarations.shaped) {
-            return Err(type_error(self.ast[axis.argument].span, "`axis=` needs data that has a shape")
-                .help("leave it out to reduce all rows, or all elements of an array"));
-        }
-        if let Some(filter) = keywords.filter.filter(|_| ty.is_array()) {
-            let message = "`where=` leaves out rows, but this reduces the elements of an array";
-            return Err(type_error(self.ast[filter.argument].span, message).help("write a loop over them"));
-        }
-        if let Some(keepdims) = keywords.keepdims.filter(|_| ty.is_array()) {
-            let message = "`keepdims=` keeps axes of the rows, but this reduces the elements of an array";
-            return Err(type_error(self.ast[keepdims.argument].span, message).help("leave it out"));
-        }
-        if !ty.is_array() {
-            self.require_number(operand, ty)?;
-            keywords.axes(self.ast)?;
-            keywords.keeps_dimensions(self.ast)?;
-            self.checked.reduces_rows = true;
-        }
-        let element = ty.dtype().strong();
-        Ok(Ty::Number(match self.checked.callees.get(name).special() {
-            Some(Special::ArgMin | Special::ArgMax) if element.is_complex() => {
-                let text = self.ast.name(name.symbol);
-                let message = format!("`{text}` needs scalars, since complex values have no order");
-                return Err(type_error(self.ast[operand].span, message)
-                    .help("take `abs()`, `real()` or `imag()` of each"));
-            }
-            Some(Special::ArgMin | Special::ArgMax) => Dtype::Int64,
-            Some(Special::Sum | Special::Prod) if element.is_exact() => Dtype::Int64,
-            Some(Special::Mean) => element.inexact(),
-            Some(Special::Var | Special::Std) => element.inexact().real(),
-            Some(Special::Any | Special::All) => Dtype::Bool,
-            _ => element,
-        }))
     }
 }
 

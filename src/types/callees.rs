@@ -145,7 +145,8 @@ fn wrong_count(
         (0, 1) => "at most 1 argument".into(),
         (1, 1) => "1 argument".into(),
         (least, most) if least == most => format!("{least} arguments"),
-        (least, _) => format!("{least} or more arguments"),
+        (least, usize::MAX) => format!("{least} or more arguments"),
+        (least, most) => format!("{least} to {most} arguments"),
     };
     let text = ast.name(name.symbol);
     let error = type_error(name.span, format!("{} takes {wanted}, but is given {count}", quoted(text)));

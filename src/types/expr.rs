@@ -1,8 +1,7 @@
 //! The types of operators and their operands.
 
-use smallvec::SmallVec;
-
 use super::infer::Checker;
+use super::shape::Nature;
 use super::{Dtype, Operation, Ty, habits, type_error};
 use crate::error::{Error, Result, Span, clipped};
 use crate::syntax::ast::*;
@@ -12,6 +11,7 @@ impl Checker<'_> {
     /// The type of any expression.
     pub fn expr(&mut self, id: ExprId) -> Result<Ty> {
         let ty = descend(|| self.infer(id))?;
+        self.add_work(ty);
         Ok(self.record(id, self.in_mode(ty)))
     }
 
@@ -21,10 +21,10 @@ impl Checker<'_> {
         ty
     }
 
-    /// Anything but a whole array.
+    /// Anything but a whole table.
     pub fn optional_value(&mut self, id: ExprId) -> Result<Ty> {
         let ty = self.expr(id)?;
-        if ty.is_array() { Err(self.misuse(id, ty)) } else { Ok(ty) }
+        if self.is_shared(ty) { Err(self.misuse(id, ty)) } else { Ok(ty) }
     }
 
     /// Anything that a function can take.
@@ -35,26 +35,57 @@ impl Checker<'_> {
         if ty == Ty::Nothing || is_partial { Err(self.misuse(id, Ty::Nothing)) } else { Ok(ty) }
     }
 
-    /// A number or a handle.
+    /// Whether it is one array for all rows. Beside a column, NumPy would line it up with the rows.
+    fn is_shared(&self, ty: Ty) -> bool {
+        matches!(self.nature(ty), Nature::Table | Nature::Accumulator(_))
+    }
+
+    /// A number, an array or a handle.
     pub fn value(&mut self, id: ExprId) -> Result<Ty> {
         let ty = self.argument(id)?;
-        if ty.is_array() { Err(self.misuse(id, ty)) } else { Ok(ty) }
+        if self.is_shared(ty) { Err(self.misuse(id, ty)) } else { Ok(ty) }
+    }
+
+    /// A value that is only tested, for each element if it is an array.
+    pub fn truth(&mut self, id: ExprId) -> Result<Ty> {
+        self.value(id).map(|ty| if ty.is_handle() { Ty::Number(ty.dtype()) } else { ty })
+    }
+
+    /// The condition of an `if` or a loop.
+    pub fn test(&mut self, id: ExprId) -> Result<()> {
+        let ty = self.value(id)?;
+        if !ty.is_array() {
+            return Ok(());
+        }
+        let (text, described) = (clipped(self.ast.text(id)), self.described(ty));
+        Err(type_error(self.ast[id].span, format!("a condition must be one number, but this is {described}"))
+            .help(format!("write `any({text})` or `all({text})`; `where` chooses for each element")))
+    }
+
+    /// A number or an array.
+    pub fn operand(&mut self, id: ExprId) -> Result<Ty> {
+        let ty = self.argument(id)?;
+        self.require_operand(id, ty).map(|()| ty)
+    }
+
+    pub fn require_operand(&self, id: ExprId, ty: Ty) -> Result<()> {
+        if ty.is_handle() || self.is_shared(ty) { Err(self.misuse(id, ty)) } else { Ok(()) }
     }
 
     pub fn number(&mut self, id: ExprId) -> Result<Dtype> {
         let ty = self.argument(id)?;
-        self.require_number(id, ty)
-    }
-
-    pub fn require_number(&self, id: ExprId, ty: Ty) -> Result<Dtype> {
         if ty.is_number() { Ok(ty.dtype()) } else { Err(self.misuse(id, ty)) }
     }
 
     /// `role` names the place that takes only a scalar.
     pub fn scalar(&mut self, id: ExprId, role: impl std::fmt::Display) -> Result<Dtype> {
         let dtype = self.number(id)?;
+        self.require_real(id, dtype, role).map(|()| dtype)
+    }
+
+    pub fn require_real(&self, id: ExprId, dtype: Dtype, role: impl std::fmt::Display) -> Result<()> {
         if !dtype.is_complex() {
-            return Ok(dtype);
+            return Ok(());
         }
         Err(type_error(self.ast[id].span, format!("{role} must be a scalar, but this is complex")).help(
             format!("take one part with `real()` or `imag()`, as in `real({})`", clipped(self.ast.text(id))),
@@ -64,12 +95,12 @@ impl Checker<'_> {
     /// The error for an expression that stands where a number must.
     fn misuse(&self, id: ExprId, ty: Ty) -> Error {
         let (span, text) = (self.ast[id].span, self.ast.quote(id));
-        if ty.is_array() && self.input_named(id).is_some() {
+        if self.is_shared(ty) {
             type_error(span, format!("{text} is a whole array here, but a number is needed"))
                 .help(habits::AS_A_TABLE)
         } else if ty.is_array() {
-            type_error(span, format!("{text} is a whole array, which can only be passed to a function"))
-                .help("write a loop over its elements, `v[0]` to `v[len(v) - 1]`")
+            type_error(span, format!("{text} is {}, but a number is needed here", self.described(ty)))
+                .help("pick an element, as in `v[0]`, or reduce it, as in `sum(v)`")
         } else if ty.is_handle() {
             type_error(span, format!("{text} is a handle, but a number is needed here"))
                 .help("`value(h)` is a handle's current item, `h++` advances it, and `!h` tests for its end")
@@ -95,65 +126,68 @@ impl Checker<'_> {
                 Ok(Ty::Number(if exact.is_some() { Dtype::WeakInteger(exact) } else { Dtype::WeakFloat }))
             }
             ExprKind::Imaginary(_) => Ok(Ty::Number(Dtype::WeakComplex)),
-            ExprKind::Range(..) => unreachable!("only a `for` has a range"),
+            ExprKind::Range(..) | ExprKind::Slice(_) => {
+                unreachable!("only a `for` has a range, and an index a slice")
+            }
             ExprKind::Name(_) => {
                 let position = self.checked.names.variable(id);
                 self.body.histories[position].last_read = Some(self.ast[id].span);
                 Ok(self.body.instance.variables[position])
             }
-            ExprKind::List(items) if items.is_empty() => {
-                Err(type_error(self.ast[id].span, "an array needs at least one element"))
-            }
-            ExprKind::List(items) => self.numbers(items).map(|all| Ty::Array(Dtype::common(&all).strong())),
+            ExprKind::List(items) => self.list(id, items),
             ExprKind::Tuple(_) => {
                 Err(type_error(self.ast[id].span, "a tuple can only be the `axis=` of a reduction"))
             }
             ExprKind::Call(name, arguments) => self.call(id, *name, arguments),
             ExprKind::Index(..) if self.checked.names.declarations.contains(&id) => {
                 self.body.histories[self.checked.names.variable(self.ast.base(id))].started_weak = true;
-                self.declare(id, Dtype::Float64).map(|()| Ty::Nothing)
+                self.declare(id, Dtype::Float64, 1).map(|()| Ty::Nothing)
             }
-            ExprKind::Index(array, indices) => {
-                let element = self.array(*array)?;
-                self.indices(id, indices).map(|()| Ty::Number(element))
-            }
-            ExprKind::Part(operand, _) => self.number(*operand).map(|dtype| Ty::Number(dtype.real())),
+            ExprKind::Index(array, indices) => self.indexed(id, *array, indices),
+            ExprKind::Part(operand, _) => self.operand(*operand).map(|ty| self.mapped(ty, Dtype::real)),
             ExprKind::Unary(UnaryOp::Not, operand) => {
-                self.value(*operand).map(|ty| Ty::Number(ty.dtype().truth()))
+                self.truth(*operand).map(|ty| self.mapped(ty, Dtype::truth))
             }
-            ExprKind::Unary(UnaryOp::Plus, operand) => self.number(*operand).map(Ty::Number),
-            ExprKind::Unary(UnaryOp::Minus, operand) => self.negation(*operand).map(Ty::Number),
+            ExprKind::Unary(UnaryOp::Plus, operand) => self.operand(*operand).map(|ty| self.copied(ty)),
+            ExprKind::Unary(UnaryOp::Minus, operand) => self.negation(*operand),
             ExprKind::Chain(first, links) => self.chain(*first, links),
-            ExprKind::Conditional(operands) => self.choice(*operands),
-            ExprKind::Increment { target, op, .. } => self.increment(*target, *op),
-            ExprKind::Assign(target, op, value) => self.assignment(*target, *op, *value),
+            ExprKind::Conditional(operands) => self.choice(*operands, self.ast[id].span),
+            ExprKind::Increment { target, op, .. } => self.increment(id, *target, *op),
+            ExprKind::Assign(target, op, value) => self.assignment(id, *target, *op, *value),
         }
     }
 
-    pub fn numbers(&mut self, numbers: &[ExprId]) -> Result<SmallVec<[Dtype; 4]>> {
-        numbers.iter().map(|&id| self.number(id)).collect()
+    fn mapped(&mut self, ty: Ty, map: impl FnOnce(Dtype) -> Dtype) -> Ty {
+        self.copied(ty).map_number(map)
     }
 
-    fn negation(&mut self, operand: ExprId) -> Result<Dtype> {
-        let dtype = self.number(operand)?;
+    fn negation(&mut self, operand: ExprId) -> Result<Ty> {
+        let ty = self.operand(operand)?;
         // The least int64 is written as the negative of one that is too large.
         if self.declarations.typed && self.ast.integer(operand) == Some(i64::MIN.unsigned_abs()) {
-            return Ok(Dtype::WeakInteger(Some(i64::MIN)));
+            return Ok(Ty::Number(Dtype::WeakInteger(Some(i64::MIN))));
         }
-        Ok(Operation::negation(dtype).result)
+        Ok(self.mapped(ty, |dtype| Operation::negation(dtype).result))
     }
 
-    /// What an operator gives, once its right side has been checked.
-    pub fn result_of(&self, op: BinaryOp, left: Dtype, right: ExprId) -> Dtype {
+    /// What an operator gives, once its right side has been checked. `left` stands at `start`.
+    pub fn result_of(&mut self, op: BinaryOp, (left, start): (Ty, Span), right: ExprId) -> Result<Ty> {
+        let (ty, span) = (self.body.instance.ty(right), self.ast[right].span);
+        let site = Span { end: span.end, ..start };
+        if op == BinaryOp::MatMul {
+            self.vector_or_matrix("@", left, start)?;
+            self.vector_or_matrix("@", ty, span)?;
+            return self.product(left, ty, site);
+        }
         let is_written = op == BinaryOp::Pow && self.ast.literal(right).is_some();
-        Operation::binary(op, left, self.body.instance.ty(right).dtype(), is_written).result
+        self.on_each(Operation::binary(op, left.dtype(), ty.dtype(), is_written).result, &[left, ty], site)
     }
 
-    /// The type of an array's elements.
-    pub fn array(&mut self, id: ExprId) -> Result<Dtype> {
+    /// An array of any nature.
+    pub fn array(&mut self, id: ExprId) -> Result<Ty> {
         let ty = self.argument(id)?;
         if ty.is_array() {
-            return Ok(ty.dtype());
+            return Ok(ty);
         }
         let error = type_error(
             self.ast[id].span,
@@ -161,7 +195,10 @@ impl Checker<'_> {
         );
         let is_column = self.input_named(id).is_some_and(|input| !self.checked.inputs[input].is_parameter);
         let error = match is_column {
-            true => error.help("it has one number in each row. To count the rows, write `sum(1)`; an array needs a name of its own"),
+            true => error.help("it has one number in each row. To count the rows, write `sum(1)`; an array needs a name of its own, or a row shape"),
+            false if matches!(self.ast[id].kind, ExprKind::Index(..)) => {
+                error.help("a table takes all its indices together, as in `m[i, j]`")
+            }
             false => error,
         };
         Err(self.with_origin(error, id, ty))
@@ -174,78 +211,48 @@ impl Checker<'_> {
         if typed_at == self.ast[id].span {
             error
         } else {
-            error.label(typed_at, format!("{} from here on", ty.described()))
+            error.label(typed_at, format!("{} from here on", self.described(ty)))
         }
-    }
-
-    pub fn indices(&mut self, element: ExprId, indices: &[ExprId]) -> Result<()> {
-        if !(1..=3).contains(&indices.len()) {
-            return Err(type_error(
-                self.ast[element].span,
-                "an array has one to three dimensions, with an index for each",
-            ));
-        }
-        let is_table = self.input_named(self.ast.base(element)).is_some();
-        if let Some(&mask) = indices.iter().find(|&&index| is_table && self.is_mask(index)) {
-            let message = "a test is no index of a caller's array: it would pick element 0 or 1";
-            return Err(type_error(self.ast[mask].span, message).help(habits::for_mask(self.ast.text(mask))));
-        }
-        indices.iter().try_for_each(|&index| self.scalar(index, "an index").map(drop))
-    }
-
-    /// Whether it is a test of the caller's arrays, which in NumPy picks the elements that pass.
-    fn is_mask(&self, id: ExprId) -> bool {
-        let is_test = match &self.ast[id].kind {
-            ExprKind::Chain(_, links) => links[0].0.is_comparison() || links[0].0.is_logical(),
-            kind => matches!(kind, ExprKind::Unary(UnaryOp::Not, _)),
-        };
-        let mut due = Vec::from_iter(is_test.then_some(id));
-        while let Some(id) = due.pop() {
-            match &self.ast[id].kind {
-                ExprKind::Chain(first, links) => due.extend(links.iter().map(|link| link.1).chain([*first])),
-                ExprKind::Unary(_, operand) => due.push(*operand),
-                ExprKind::Call(name, arguments) if self.checked.callees.get(*name).maps(arguments.len()) => {
-                    due.extend(arguments);
-                }
-                _ => {
-                    let input = self.input_named(id).map(|input| &self.checked.inputs[input]);
-                    if input.is_some_and(|input| !input.is_parameter || input.ty.is_array()) {
-                        return true;
-                    }
-                }
-            }
-        }
-        false
     }
 
     fn chain(&mut self, first: ExprId, links: &[(BinaryOp, ExprId)]) -> Result<Ty> {
-        let mut left = self.value(first)?;
+        // A matrix product can take a table.
+        let side =
+            |this: &mut Self, op, id| if op == BinaryOp::MatMul { this.argument(id) } else { this.value(id) };
+        let (mut left, mut span) = (side(self, links[0].0, first)?, self.ast[first].span);
         for &(op, operand) in links {
-            let right = self.value(operand)?;
+            let right = side(self, op, operand)?;
             let compares_identity = op.level() == Level::Equality && left.is_handle() && right.is_handle();
-            if !op.is_logical() && !compares_identity {
-                self.require_number(first, left)?;
-                self.require_number(operand, right)?;
+            if !op.is_logical() && !compares_identity && op != BinaryOp::MatMul {
+                self.require_operand(first, left)?;
+                self.require_operand(operand, right)?;
             }
+            let both = Span { end: self.ast[operand].span.end, ..span };
             if op == BinaryOp::Ne && !compares_identity && left.dtype().promote(right.dtype()).is_complex() {
-                self.warnings.add(Span { end: self.ast[operand].span.end, ..self.ast[first].span }, || {
+                self.warnings.add(both, || {
                     let [a, b] = [first, operand].map(|id| clipped(self.ast.text(id)));
                     let message =
                         "`!=` on complex values holds only if both the real and the imaginary parts differ";
                     (message.into(), format!("for \"differs\", write `!({a} == {b})`"))
                 });
             }
-            left = Ty::Number(self.result_of(op, left.dtype(), operand));
+            (left, span) = (self.result_of(op, (left, span), operand)?, both);
         }
         Ok(left)
     }
 
-    pub fn choice(&mut self, [test, yes, no]: [ExprId; 3]) -> Result<Ty> {
-        let is_weak = self.value(test)?.is_weak();
+    pub fn choice(&mut self, [test, yes, no]: [ExprId; 3], site: Span) -> Result<Ty> {
+        let test = self.truth(test)?;
         let (first, second) =
             self.nested(|checker| Ok::<_, Error>((checker.value(yes)?, checker.value(no)?)))?;
-        let joined = first.join(second).map(|ty| if is_weak { ty } else { ty.map_number(Dtype::strong) });
-        joined.ok_or_else(|| {
+        let joined = if [test, first, second].iter().any(|ty| ty.is_array()) {
+            self.require_operand(yes, first)?;
+            self.require_operand(no, second)?;
+            Some(self.on_each(first.dtype().promote(second.dtype()), &[test, first, second], site)?)
+        } else {
+            first.join(second)
+        };
+        joined.map(|ty| if test.is_weak() { ty } else { ty.map_number(Dtype::strong) }).ok_or_else(|| {
             let (this, that) = (second.described(), first.described());
             type_error(self.ast[no].span, format!("this arm is {this}, but the other is {that}"))
                 .label(self.ast[yes].span, that)

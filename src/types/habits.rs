@@ -68,8 +68,12 @@ const ELSEWHERE: &[(&[&str], &str)] = &[
     (&["product"], "prod(x)"),
     (&["count", "size"], "sum(1)"),
     (&["count_nonzero"], "sum(x != 0)"),
-    (&["dot", "inner"], "sum(a*b)"),
-    (&["norm"], "sqrt(sum(abs(x)^2))"),
+    (&["inner"], "sum(a*b)"),
+    (&["vdot"], "sum(conj(a)*b)"),
+    (&["matmul"], "[a, b] @ [x, y]"),
+    (&["identity"], "eye(3)"),
+    (&["ones"], "zeros(3) + 1"),
+    (&["zeros_like"], "zeros(len(v))"),
     (&["left_shift"], "shl(a, n)"),
     (&["right_shift"], "shr(a, n)"),
     (&["bitwise_and"], "bitand(a, b)"),
@@ -96,7 +100,6 @@ const ACROSS_ROWS: &[&str] = &[
     "sort",
     "argsort",
     "unique",
-    "cumsum",
     "cumprod",
     "roll",
     "shift",
@@ -109,7 +112,7 @@ const ACROSS_ROWS: &[&str] = &[
 pub(crate) const BETWEEN_ROWS: &str = "`diff(y, x)` differentiates a formula. For differences between rows, supply two shifted copies of the column";
 
 pub(super) const AS_A_TABLE: &str = "an input that is indexed, or passed to `len` or `interp`, is one table for all rows, \
-    and not a column. To count the rows, write `sum(1)`; to leave some out, `where=`; to have both forms, supply it under two names";
+    and not a column. To count the rows, write `sum(1)`; to leave some out, `where=`; to have both forms, supply it under two names; for an array in each row, give it a row shape";
 
 /// The advice for a call of a function that does not exist, if another library has it.
 pub(super) fn for_unknown(name: &str) -> Option<String> {
@@ -122,6 +125,16 @@ pub(super) fn for_unknown(name: &str) -> Option<String> {
             format!("a program sees one row at a time, with none sorted or beside it: compute `{name}` first, and supply the result as an input")
         }),
     }
+}
+
+/// The advice for a number where `function` takes arrays.
+pub(super) fn for_numbers(function: &str) -> String {
+    let across_rows = match function {
+        "@" | "dot" => "Over the rows, write `sum(a*b)`, with `axis=` for a matrix",
+        "norm" => "Over the rows, write `sqrt(sum(abs(x)^2))`",
+        _ => "A program sees one row at a time, with none beside it",
+    };
+    format!("an input has one number in each row, unless it is given a row shape. {across_rows}")
 }
 
 /// The advice for a call of a built-in that has the wrong count of arguments.

@@ -3,10 +3,12 @@
 use rustc_hash::FxHashMap;
 
 use super::scope::{Origin, Variable};
+use super::shape::fixed_size;
 use super::warnings::Warnings;
 use super::{Checked, Dtype, Instance, Ty, too_large, type_error};
+use crate::array::count::Count;
 use crate::error::{Result, Span};
-use crate::interface::Declarations;
+use crate::interface::{Declarations, Role, SMALL_ARRAY, Type};
 use crate::syntax::ast::*;
 use crate::syntax::{descend, too_deep};
 
@@ -20,13 +22,20 @@ pub(super) struct Checker<'a> {
     pub checked: &'a mut Checked,
     pub warnings: &'a mut Warnings,
     pub body: Body,
-    instances: FxHashMap<(usize, Vec<Ty>), usize>,
+    /// The pairs of lengths that the runtime has been told to check.
+    pub equated: foldhash::HashSet<[Count; 2]>,
+    /// The accumulators to which something complex is added.
+    pub complex_sums: Vec<usize>,
+    instances: foldhash::HashMap<(usize, Vec<Argument>), usize>,
     /// The size of all calls so far, expanded.
     expanded: usize,
     /// The blocks, choices and calls that are open, counted through every function.
     depth: usize,
     deepest: usize,
 }
+
+/// What an instance is made for: a type, and the value too if that can settle a shape.
+pub(super) type Argument = (Ty, Option<Count>);
 
 /// The instance that is being checked.
 #[derive(Default)]
@@ -35,8 +44,9 @@ pub(super) struct Body {
     pub histories: Vec<History>,
     /// Where in the text the outermost open loop starts to repeat.
     pub loop_start: Option<u32>,
+    /// The variables that hold a count, and are assigned nothing else.
+    pub counts: FxHashMap<usize, Count>,
     first_exit: Span,
-    exits: usize,
     /// The type of an exit that nothing reaches, as after an endless loop.
     unreached_result: Ty,
 }
@@ -62,12 +72,20 @@ pub(super) fn infer(
         checked,
         warnings,
         body: Body::default(),
-        instances: FxHashMap::default(),
+        equated: Default::default(),
+        complex_sums: Vec::new(),
+        instances: Default::default(),
         expanded: 0,
         depth: 0,
         deepest: 0,
     };
     checker.checked.main = checker.check_body(None, &[])?;
+    let inputs = &mut checker.checked.inputs;
+    inputs
+        .iter_mut()
+        .filter(|input| input.role() == Role::Accumulator)
+        .for_each(|input| input.ty = Type::Array);
+    checker.complex_sums.iter().for_each(|&input| inputs[input].ty = Type::ComplexArray);
     Ok(())
 }
 
@@ -92,11 +110,19 @@ impl Checker<'_> {
 
     /// The type of a variable whose first value has the type `first`.
     pub fn starting_type(&self, variable: &Variable, first: Ty) -> Ty {
-        if first.is_weak() && !variable.stays_weak() {
+        if first.is_array() {
+            self.in_mode(first.map_number(Dtype::strong))
+        } else if first.is_weak() && !variable.stays_weak() {
             first.map_number(Dtype::untyped)
         } else {
             self.in_mode(first)
         }
+    }
+
+    /// Counts one expression of this type.
+    pub fn add_work(&mut self, ty: Ty) {
+        let elements = fixed_size(self.checked.lengths(ty)).map_or(SMALL_ARRAY, |size| size.min(SMALL_ARRAY));
+        self.body.instance.work += elements;
     }
 
     /// Runs `check` one level deeper.
@@ -108,7 +134,7 @@ impl Checker<'_> {
     }
 
     /// The position of the instance that a call needs.
-    pub fn instantiate(&mut self, function: usize, arguments: Vec<Ty>, call: Span) -> Result<usize> {
+    pub fn instantiate(&mut self, function: usize, arguments: Vec<Argument>, call: Span) -> Result<usize> {
         let (limits, key) = (self.declarations.limits, (function, arguments));
         let known = self.instances.get(&key).copied();
         let definition = &self.ast.functions[function];
@@ -134,15 +160,17 @@ impl Checker<'_> {
             self.checked.instances.push(instance);
         }
         self.deepest = self.deepest.max(outer_deepest);
-        Ok(known.unwrap_or_else(|| self.checked.instances.len() - 1))
+        let position = known.unwrap_or_else(|| self.checked.instances.len() - 1);
+        self.body.instance.work += self.checked.instances[position].work;
+        Ok(position)
     }
 
-    fn check_body(&mut self, function: Option<usize>, arguments: &[Ty]) -> Result<Instance> {
+    fn check_body(&mut self, function: Option<usize>, arguments: &[Argument]) -> Result<Instance> {
         let scope = self.checked.names.scope(function);
         let exprs = function.map_or(0..self.ast.exprs.len(), |index| self.ast.functions[index].exprs.clone());
         let first_type = |(position, variable): (usize, &Variable)| match variable.origin {
-            Origin::Nowhere => arguments.get(position).copied().unwrap_or(Ty::Nothing),
-            Origin::Input(input) => Ty::from(&self.checked.inputs[input]),
+            Origin::Nowhere => arguments.get(position).map_or(Ty::Nothing, |argument| argument.0),
+            Origin::Input(input) => self.checked.input_types[input],
             Origin::Truth(_) => Ty::Number(Dtype::WeakBool),
             Origin::Constant(_, None) => Ty::Number(Dtype::WeakFloat),
             Origin::Constant(..) => Ty::Number(Dtype::WeakComplex),
@@ -153,7 +181,7 @@ impl Checker<'_> {
             let typed_at = if is_only_supplied { Span::default() } else { variable.name.span };
             (
                 self.starting_type(variable, first),
-                History { typed_at, last_read: None, started_weak: first.is_weak() },
+                History { typed_at, last_read: None, started_weak: first.is_weak() && !first.is_array() },
             )
         };
         let (variables, histories) = scope.variables.iter().enumerate().map(start).unzip();
@@ -164,15 +192,18 @@ impl Checker<'_> {
             types: vec![Ty::Nothing; exprs.len()],
             ..Instance::default()
         };
-        let body = Body { instance, histories, ..Body::default() };
+        let counts =
+            arguments.iter().enumerate().filter(|&(position, _)| scope.variables[position].assignments == 1);
+        let counts = counts.filter_map(|(position, (_, count))| Some((position, count.clone()?))).collect();
+        let body = Body { instance, histories, counts, ..Body::default() };
         let outer = std::mem::replace(&mut self.body, body);
         let outcome = self.statements_and_value(function);
-        let Body { mut instance, unreached_result, exits, .. } = std::mem::replace(&mut self.body, outer);
+        let Body { mut instance, unreached_result, .. } = std::mem::replace(&mut self.body, outer);
         if instance.result == Ty::Nothing && instance.gap.take().is_none() {
             instance.result = unreached_result;
         }
         // Which exit is taken may depend on an argument.
-        if exits > 1 && !arguments.iter().all(|argument| argument.is_weak()) {
+        if instance.exits > 1 && !arguments.iter().all(|argument| argument.0.is_weak()) {
             instance.result = instance.result.map_number(Dtype::strong);
         }
         outcome.map(|()| instance)
@@ -203,12 +234,17 @@ impl Checker<'_> {
             StmtKind::Expr(expr) => self.optional_value(*expr).map(drop),
             StmtKind::If(arms, otherwise) => {
                 for (test, body) in arms {
-                    self.value(*test)?;
+                    self.test(*test)?;
                     self.block(body)?;
                 }
                 self.block(otherwise)
             }
-            StmtKind::Loop(kind, head, body) => self.repetition(*kind, *head, body),
+            StmtKind::Loop(kind, head, body) => {
+                let before = self.body.instance.work;
+                self.repetition(*kind, *head, body)?;
+                self.body.instance.loop_work.insert(id, self.body.instance.work - before);
+                Ok(())
+            }
             StmtKind::Return(value) => self.exit(id, *value),
             StmtKind::Break(_) | StmtKind::Continue(_) | StmtKind::Function(_) => Ok(()),
         }
@@ -228,11 +264,11 @@ impl Checker<'_> {
         }
         self.body.loop_start = outer.or(Some(if kind.is_counted() { end } else { start }));
         if kind == LoopKind::While {
-            self.value(head)?;
+            self.test(head)?;
         }
         self.block(body)?;
         if kind == LoopKind::DoWhile {
-            self.value(head)?;
+            self.test(head)?;
         }
         self.body.loop_start = outer;
         Ok(())
@@ -240,19 +276,20 @@ impl Checker<'_> {
 
     fn exit(&mut self, id: StmtId, value: Option<ExprId>) -> Result<()> {
         let ty = value.map_or(Ok(Ty::Nothing), |value| self.optional_value(value))?;
+        let ty = self.copied(ty);
         let (body, span) = (&mut self.body, self.ast[id].span);
         let callee = value.and_then(|value| body.instance.calls.get(&value));
         body.instance.gap = body.instance.gap.or(callee.and_then(|&at| self.checked.instances[at].gap));
-        body.exits += 1;
+        body.instance.exits += 1;
         match body.instance.result {
             _ if self.checked.names.dead.contains(&id) => body.unreached_result = ty,
             _ if ty == Ty::Nothing => _ = body.instance.gap.get_or_insert(span),
             Ty::Nothing => (body.instance.result, body.first_exit) = (ty, span),
             earlier => {
-                body.instance.result = earlier.join(ty).ok_or_else(|| {
-                    let (this, that) = (ty.described(), earlier.described());
+                self.body.instance.result = self.join(earlier, ty, span).ok_or_else(|| {
+                    let (this, that) = (self.described(ty), self.described(earlier));
                     type_error(span, format!("this exit gives {this}, but another gives {that}"))
-                        .label(body.first_exit, format!("this gives {that}"))
+                        .label(self.body.first_exit, format!("this gives {that}"))
                 })?;
             }
         }

@@ -4,11 +4,13 @@ use std::collections::HashMap;
 use std::f64::consts::{E, PI};
 
 use super::scope::{Names, Origin, Scope, Variable};
+use super::shape::{Nature, Shapes};
 use super::warnings::Warnings;
-use super::{missing, name_error, needs_typing};
+use super::{Ty, missing, name_error, needs_typing};
 use crate::array::ElementType;
+use crate::array::count::Count;
 use crate::error::{Error, ErrorKind, Result, clipped, listed, nearest, quoted};
-use crate::interface::{Declarations, FreeName, Input, Type};
+use crate::interface::{Declarations, DeclaredShape, FreeName, Input, MOST_OWN_AXES, Role, Type};
 use crate::math::table;
 use crate::syntax::ast::Ast;
 
@@ -35,17 +37,30 @@ pub(super) fn built_in_constant(name: &str) -> Option<Origin> {
     CONSTANTS.iter().find(|constant| constant.0 == name).map(|constant| constant.1)
 }
 
-pub(super) fn free(ast: &Ast, main: &Scope) -> Vec<FreeName> {
+pub(super) fn free(ast: &Ast, main: &Scope, declarations: &Declarations) -> Vec<FreeName> {
+    let shapes = shapes_by_name(declarations);
     let describe = |variable: &Variable| {
-        let (name, is_array) = (ast.name(variable.name.symbol), variable.is_used_as_array);
+        let name = ast.name(variable.name.symbol);
+        let is_row_array = shapes.get(name).is_some_and(|shape| shape.is_row_shape);
+        let is_array = variable.is_used_as_array && !is_row_array;
         // Where a name is assigned on some paths only, the compiler has the better error for its lack.
-        let is_required = variable.starts_unassigned && (is_array || built_in_constant(name).is_none());
-        FreeName { name: name.into(), is_required, is_array, is_accumulator: false }
+        let is_required =
+            variable.starts_unassigned && (is_array || is_row_array || built_in_constant(name).is_none());
+        FreeName {
+            name: name.into(),
+            is_required,
+            is_array,
+            is_accumulator: is_array && variable.is_only_added_to(),
+        }
     };
     let mut free: Vec<_> =
         main.variables.iter().filter(|it| it.early_read.is_some() || it.may_be_table).collect();
     free.sort_by_key(|variable| variable.name.span.start);
     free.into_iter().map(describe).collect()
+}
+
+fn shapes_by_name(declarations: &Declarations) -> HashMap<&str, &DeclaredShape> {
+    declarations.shapes.iter().map(|shape| (shape.name.as_str(), shape)).collect()
 }
 
 /// Sets the origin of every variable, and gives the inputs.
@@ -62,6 +77,7 @@ pub(super) fn bind(
     let constants =
         declarations.constants.iter().map(|(name, re, im)| (name.as_str(), Origin::Constant(*re, *im)));
     let constants: HashMap<&str, Origin> = constants.collect();
+    let shapes = shapes_by_name(declarations);
     for (index, scope) in names.scopes.iter_mut().enumerate() {
         let is_main = index == ast.functions.len();
         let mut order: Vec<usize> = (0..scope.variables.len()).collect();
@@ -70,7 +86,8 @@ pub(super) fn bind(
             let variable = &scope.variables[position];
             let name = ast.name(variable.name.symbol);
             let constant = constants.get(name).copied().or_else(|| built_in_constant(name));
-            let constant = constant.filter(|_| !variable.is_used_as_array);
+            let shape = shapes.get(name).filter(|_| is_main);
+            let constant = constant.filter(|_| !variable.is_used_as_array && shape.is_none());
             scope.variables[position].origin = match (declared.get(name).filter(|_| is_main), constant) {
                 (Some(&input), _) => {
                     inputs[input].is_used = variable.early_read.is_some();
@@ -91,7 +108,9 @@ pub(super) fn bind(
                     return Err(unknown(ast, scope, variable, is_main, declarations));
                 }
                 _ => {
-                    let is_parameter = variable.is_used_as_array;
+                    let is_parameter = shape.map_or(variable.is_used_as_array, |shape| {
+                        !shape.is_row_shape && !shape.lengths.is_empty()
+                    });
                     let ty = if is_parameter { Type::Array } else { Type::Scalar };
                     inputs.push(Input { is_used: true, ..Input::new(name, ty, is_parameter) });
                     Origin::Input(inputs.len() - 1)
@@ -100,7 +119,68 @@ pub(super) fn bind(
         }
     }
     note_storage(&mut inputs, &declarations.stored)?;
+    note_shapes(&mut inputs, names.scope(None), shapes)?;
     Ok(inputs)
+}
+
+/// Gives each array its role and its axes.
+fn note_shapes(inputs: &mut [Input], main: &Scope, mut shapes: HashMap<&str, &DeclaredShape>) -> Result<()> {
+    let mut variables = vec![None; inputs.len()];
+    for variable in &main.variables {
+        if let Origin::Input(input) = variable.origin {
+            variables[input] = Some(variable);
+        }
+    }
+    for (input, variable) in inputs.iter_mut().zip(variables) {
+        let shape = shapes.remove(input.name()).filter(|shape| !shape.lengths.is_empty());
+        let refuse =
+            |problem: &str| Error::new(ErrorKind::Argument, format!("{} {problem}", quoted(&input.name)));
+        if shape.is_some_and(|shape| shape.is_row_shape) {
+            let array = input
+                .ty
+                .number()
+                .array()
+                .ok_or_else(|| refuse("is a handle, and cannot have a row shape"))?;
+            (input.role, input.ty) = (Role::RowArray, array);
+        } else if !input.ty.is_array() {
+            continue;
+        } else if variable.is_some_and(Variable::is_only_added_to) {
+            input.role = Role::Accumulator;
+        }
+        let indices = variable.map_or(1, |variable| variable.rank.clamp(1, MOST_OWN_AXES));
+        input.shape = shape.map_or(vec![None; indices], |shape| shape.lengths.clone());
+        if input.shape.len() > MOST_OWN_AXES {
+            return Err(refuse(&format!(
+                "has {} axes, but an array has at most {MOST_OWN_AXES}",
+                input.shape.len()
+            )));
+        }
+    }
+    let Some(name) = shapes.into_values().filter(|it| it.is_row_shape).map(|it| &it.name).min() else {
+        return Ok(());
+    };
+    let message = format!("{} is given a row shape, but it is no input", quoted(name));
+    Err(missing(message, name, inputs.iter().map(Input::name)))
+}
+
+pub(super) fn types(inputs: &[Input], shapes: &mut Shapes) -> Vec<Ty> {
+    let of_input = |(position, input): (usize, &Input)| {
+        let one = Ty::of_one(input.ty).map_number(|dtype| if input.is_weak { dtype.weak() } else { dtype });
+        let nature = match input.role {
+            Role::Table => Nature::Table,
+            Role::Accumulator => Nature::Accumulator(position),
+            Role::RowArray => Nature::Value,
+            _ => return one,
+        };
+        let length = |(axis, length): (usize, &Option<usize>)| {
+            length.map_or(Count::open(position, axis), Count::fixed)
+        };
+        Ty::Array(
+            one.dtype().strong(),
+            shapes.intern(input.shape.iter().enumerate().map(length).collect(), nature),
+        )
+    };
+    inputs.iter().enumerate().map(of_input).collect()
 }
 
 fn note_storage(inputs: &mut [Input], stored: &[(String, ElementType)]) -> Result<()> {

@@ -1,6 +1,6 @@
-//! The `axis=`, `where=` and `keepdims=` that follow a reduction's argument. They are parsed as assignments.
+//! The `axis=`, `rows=`, `where=` and `keepdims=` that follow a reduction's argument. They are parsed as assignments.
 
-use super::type_error;
+use super::{Ty, type_error};
 use crate::error::{Result, Span};
 use crate::graph::Axes;
 use crate::syntax::ast::{Ast, ExprId, ExprKind};
@@ -15,6 +15,7 @@ pub(crate) struct Keyword {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Keywords {
     pub axis: Option<Keyword>,
+    pub rows: Option<Keyword>,
     /// `where=`.
     pub filter: Option<Keyword>,
     pub keepdims: Option<Keyword>,
@@ -44,7 +45,7 @@ fn keyword<'s>(ast: &Ast<'s>, argument: ExprId) -> Option<(&'s str, Keyword)> {
     let ExprKind::Assign(target, None, value) = ast[argument].kind else { return None };
     let ExprKind::Name(symbol) = ast[target].kind else { return None };
     let name = ast.name(symbol);
-    matches!(name, "axis" | "where" | "keepdims").then_some((name, Keyword { argument, value }))
+    matches!(name, "axis" | "rows" | "where" | "keepdims").then_some((name, Keyword { argument, value }))
 }
 
 /// Checks that the keywords of a call that can reduce come once each, after its one argument.
@@ -58,8 +59,16 @@ pub(super) fn check_keywords(ast: &Ast, can_reduce: bool, arguments: &[ExprId]) 
         let fault = if is_repeated { "is given twice" } else { "must come after the value that is reduced" };
         return Err(type_error(ast[stray.argument].span, format!("`{name}=` {fault}")));
     }
+    if let (Some(_), Some(rows)) = (keywords.axis, keywords.rows) {
+        return Err(type_error(
+            ast[rows.argument].span,
+            "`rows=` stands in place of `axis=`, and not beside it",
+        )
+        .help("reduce twice, as in `sum(sum(m, axis=-1), rows=all)`"));
+    }
     match keywords
         .axis
+        .or(keywords.rows)
         .or(keywords.filter)
         .or(keywords.keepdims)
         .and_then(|given| keyword(ast, given.argument))
@@ -85,9 +94,15 @@ impl Keywords {
     fn slot(&mut self, name: &str) -> &mut Option<Keyword> {
         match name {
             "axis" => &mut self.axis,
+            "rows" => &mut self.rows,
             "where" => &mut self.filter,
             _ => &mut self.keepdims,
         }
+    }
+
+    /// Whether a reduction of a `ty` stays within one row.
+    pub fn reduces_elements(self, ty: Ty) -> bool {
+        ty.is_array() && self.rows.is_none()
     }
 
     pub fn keeps_dimensions(self, ast: &Ast) -> Result<bool> {
@@ -102,9 +117,10 @@ impl Keywords {
     }
 
     pub fn axes(self, ast: &Ast) -> Result<Axes> {
-        let Some(Keyword { value, .. }) = self.axis else { return Ok(Axes::ALL) };
+        let Some(Keyword { value, .. }) = self.axis.or(self.rows) else { return Ok(Axes::ALL) };
+        let (name, all) = if self.rows.is_some() { ("rows", "all") } else { ("axis", "None") };
         let items = match &ast[value].kind {
-            ExprKind::Name(symbol) if ast.name(*symbol) == "None" => return Ok(Axes::ALL),
+            ExprKind::Name(symbol) if ast.name(*symbol) == all => return Ok(Axes::ALL),
             ExprKind::Tuple(items) => items.as_slice(),
             _ => std::slice::from_ref(&value),
         };
@@ -113,9 +129,9 @@ impl Keywords {
             let Some(axis) = ast.whole_literal(item) else {
                 return Err(type_error(
                     span,
-                    "the axis must be an integer literal, a tuple of them, or `None`",
+                    format!("the axis must be an integer literal, a tuple of them, or `{all}`"),
                 )
-                .help("write `axis=0`, `axis=-1` or `axis=(0, 2)`"));
+                .help(format!("write `{name}=0`, `{name}=-1` or `{name}=(0, 2)`")));
             };
             with_axis(axes, axis as isize, span)
         })

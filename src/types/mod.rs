@@ -8,17 +8,23 @@ mod assign;
 mod brackets;
 mod call;
 mod callees;
+mod counts;
 mod dtype;
 mod expr;
+mod fit;
 mod flow;
 mod habits;
+mod index;
 mod infer;
 mod inputs;
 mod keywords;
+mod linear;
 mod names;
 mod operation;
 mod outputs;
+mod reduce;
 mod scope;
+pub(crate) mod shape;
 mod trace;
 mod ty;
 mod uses;
@@ -26,19 +32,23 @@ mod warnings;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::array::count::Count;
 use crate::error::{Error, ErrorKind, Result, Span};
-use crate::interface::{Declarations, FreeName, Input};
+use crate::interface::{Declarations, FreeName, Input, Role, SameLength};
 use crate::limits::Limit;
-use crate::syntax::ast::{Ast, ExprId};
+use crate::syntax::ast::{Ast, ExprId, StmtId};
 use callees::Callees;
+use shape::{Cut, Shapes};
 use uses::ASK_FOR_TYPING;
 use warnings::Warnings;
 
 pub(crate) use callees::Callee;
+pub(crate) use counts::own_axis;
 pub(crate) use dtype::Dtype;
 pub(crate) use habits::BETWEEN_ROWS;
 pub use inputs::constants;
 pub(crate) use keywords::{Keywords, split_keywords};
+pub(crate) use linear::side;
 pub(crate) use names::jump_target;
 pub(crate) use operation::Operation;
 pub(crate) use outputs::{BY_A_FLOAT, Source, Wanted, missing};
@@ -57,6 +67,14 @@ pub(crate) struct Instance {
     pub result: Ty,
     /// The integers that a variable which is a float only by default takes in. None may be rounded.
     pub unrounded: FxHashSet<ExprId>,
+    /// What each slice takes.
+    pub cuts: FxHashMap<ExprId, Cut>,
+    /// About the count of operations in one pass of each loop.
+    pub loop_work: FxHashMap<StmtId, usize>,
+    /// Its count of `return` statements, and one for a last expression.
+    pub exits: usize,
+    /// About its count of operations, with its calls expanded.
+    work: usize,
     first_expr: usize,
     types: Vec<Ty>,
     /// An exit that gives no value, where others give one.
@@ -80,12 +98,26 @@ pub(crate) struct Checked {
     pub main: Instance,
     pub instances: Vec<Instance>,
     pub inputs: Vec<Input>,
+    pub input_types: Vec<Ty>,
+    pub shapes: Shapes,
+    pub same_lengths: Vec<SameLength>,
     pub outputs: Vec<Wanted>,
     /// The positions of the inputs that each output is differentiated by.
     pub derivatives: Vec<usize>,
     pub reduces_rows: bool,
     pub uses: Uses,
     pub warnings: Warnings,
+}
+
+impl Checked {
+    /// Only an array has any.
+    pub fn lengths(&self, ty: Ty) -> &[Count] {
+        if let Ty::Array(_, shape) = ty { &self.shapes[shape].lengths } else { &[] }
+    }
+
+    pub fn accumulates(&self) -> bool {
+        self.inputs.iter().any(|input| input.role() == Role::Accumulator)
+    }
 }
 
 pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
@@ -96,11 +128,15 @@ pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
     let mut names = names::resolve(ast, &callees, declarations)?;
     let mut warnings = Warnings::default();
     let inputs = inputs::bind(ast, &mut names, declarations, &mut warnings)?;
-    warnings.inspect(ast, &callees, &names, &declarations.hosts);
+    let mut shapes = Shapes::default();
+    let input_types = inputs::types(&inputs, &mut shapes);
     let mut checked = Checked {
         callees,
         names,
         inputs,
+        input_types,
+        shapes,
+        same_lengths: Vec::new(),
         main: Instance::default(),
         instances: Vec::new(),
         outputs: Vec::new(),
@@ -110,6 +146,7 @@ pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
         warnings: Warnings::default(),
     };
     infer::infer(ast, declarations, &mut checked, &mut warnings)?;
+    warnings.inspect(ast, &checked, &declarations.hosts);
     outputs::choose(ast, declarations, &mut checked)?;
     checked.uses = trace::trace(ast, &checked, declarations.typed)?;
     for (input, condition) in checked.inputs.iter_mut().zip(&checked.uses.conditions) {
@@ -123,7 +160,7 @@ pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
 pub(crate) fn untyped_names(ast: &Ast, declarations: &Declarations) -> Result<(Names, Vec<FreeName>)> {
     assign::check_targets(ast)?;
     let names = names::resolve(ast, &Callees::new(ast, &[]), declarations)?;
-    let free = inputs::free(ast, names.scope(None));
+    let free = inputs::free(ast, names.scope(None), declarations);
     Ok((names, free))
 }
 
@@ -140,7 +177,12 @@ fn name_error(span: Span, message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Name, message).at(span)
 }
 
-fn too_large(span: Span, limit: usize) -> Error {
+pub(crate) fn too_many_bytes(span: Span, limit: usize) -> Error {
+    let message = format!("the arrays are too large: they pass the limit of {limit} bytes for one row");
+    Error::past(Limit::ArrayBytes, message).at(span)
+}
+
+pub(crate) fn too_large(span: Span, limit: usize) -> Error {
     let message = format!("the program is too large: expanded, it passes the limit of {limit} operations");
     Error::past(Limit::GraphNodes, message).at(span)
 }

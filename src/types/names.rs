@@ -4,6 +4,8 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
+use rustc_hash::FxHashSet;
+
 use super::callees::{Callee, Callees};
 use super::flow::{Flow, Fork, Join};
 use super::inputs::built_in_constant;
@@ -30,6 +32,8 @@ struct Resolver<'a> {
     loops: Vec<OpenLoop>,
     /// For each open `if`, the text of the arms before the present one.
     other_arms: Vec<Range<u32>>,
+    /// The names whose use shows none of their array's elements.
+    unseen: FxHashSet<ExprId>,
 }
 
 struct OpenLoop {
@@ -64,12 +68,17 @@ pub(super) fn resolve<'a>(
         flow,
         loops: Vec::new(),
         other_arms: Vec::new(),
+        unseen: FxHashSet::default(),
     };
     for function in &ast.functions {
         resolver.body(&function.parameters, &function.body)?;
     }
     resolver.supplied = declarations.inputs.iter().map(|input| input.name.as_str()).collect();
+    resolver
+        .supplied
+        .extend(declarations.shapes.iter().filter(|it| it.is_row_shape).map(|it| it.name.as_str()));
     resolver.body(&[], &ast.main)?;
+    resolver.names.changes.sort_unstable();
     Ok(resolver.names)
 }
 
@@ -131,11 +140,20 @@ impl Resolver<'_> {
         // As the program's value, `t[k]` can only mean an element of a table.
         if let ExprKind::Index(array, indices) = &self.ast[id].kind
             && !(is_last && indices.iter().any(|&index| self.ast.literal(index).is_none()))
-            && self.is_new(*array)
+            && self.can_declare(*array, indices)
         {
             indices.iter().for_each(|&index| self.expr(index));
             let variable = self.declare(id);
             self.scope.variables[variable].may_be_table |= is_last;
+        } else if let ExprKind::Assign(target, Some(BinaryOp::Add | BinaryOp::Sub), _)
+        | ExprKind::Increment { target, .. } = self.ast[id].kind
+            && !self.ast.is_name(target)
+        {
+            let name = self.ast.base(target);
+            self.names.additions.insert(id);
+            self.unseen.insert(name);
+            self.expr(id);
+            self.scope.variables[self.names.variable(name)].first_addition.get_or_insert(self.ast[id].span);
         } else {
             self.expr(id);
         }
@@ -202,11 +220,15 @@ impl Resolver<'_> {
     fn close_loop(&mut self, id: StmtId, mut facts: LoopFacts, reach: u64) {
         let own_end = jump_target(self.loops.len() + 1, false);
         (facts.breaks, facts.escapes, facts.returns) = (reach <= own_end, reach < own_end, reach == 0);
-        facts.assigned.sort_unstable();
-        facts.assigned.dedup();
-        self.flow.work += Flow::COPY * facts.assigned.len();
+        for variables in [&mut facts.assigned, &mut facts.written, &mut facts.indexed] {
+            variables.sort_unstable();
+            variables.dedup();
+            self.flow.work += Flow::COPY * variables.len();
+        }
         if let Some(outer) = self.loops.last_mut() {
             outer.facts.assigned.extend(&facts.assigned);
+            outer.facts.written.extend(&facts.written);
+            outer.facts.indexed.extend(&facts.indexed);
             outer.facts.draws |= facts.draws;
             outer.reach = outer.reach.min(reach);
         }
@@ -301,8 +323,12 @@ impl Resolver<'_> {
             }
             ExprKind::Call(name, arguments) => self.call(*name, arguments),
             ExprKind::Index(array, indices) => {
-                self.use_as_array(*array, false);
+                self.use_as_array(*array, indices.len());
                 indices.iter().for_each(|&index| self.expr(index));
+            }
+            ExprKind::Slice(bounds) => {
+                self.scope.takes_counts = true;
+                bounds.iter().flatten().for_each(|&bound| self.expr(bound));
             }
             ExprKind::Part(operand, _) | ExprKind::Unary(_, operand) => self.expr(*operand),
             ExprKind::Chain(first, links) => {
@@ -318,9 +344,15 @@ impl Resolver<'_> {
                     self.names.signed_constants.insert(*target);
                 } else {
                     self.store(*target, false);
+                    self.update(*target);
+                    self.names.changes.push(self.ast[id].span.end);
                 }
             }
-            ExprKind::Assign(target, op, value) => self.assignment(*target, op.is_some(), *value),
+            ExprKind::Assign(target, op, value) => {
+                self.assignment(*target, op.is_some(), *value);
+                op.inspect(|_| self.update(*target));
+                self.names.changes.push(self.ast[id].span.end);
+            }
         });
     }
 
@@ -341,12 +373,12 @@ impl Resolver<'_> {
             ExprKind::Index(array, indices) if !reads_target => {
                 indices.iter().for_each(|&index| self.expr(index));
                 self.expr(value);
-                if self.is_new(*array) {
+                if self.can_declare(*array, indices) {
                     let variable = self.declare(target);
                     self.scope.variables[variable].may_be_table = true;
                     return;
                 }
-                self.read(*array);
+                self.use_as_array(*array, indices.len());
             }
             _ => {
                 self.expr(target);
@@ -358,7 +390,7 @@ impl Resolver<'_> {
 
     fn store(&mut self, target: ExprId, is_list: bool) {
         match self.ast[target].kind {
-            ExprKind::Index(array, _) => self.use_as_array(array, true),
+            ExprKind::Index(..) => self.write(target),
             ExprKind::Name(_) => {
                 let position = self.variable(target);
                 let variable = &mut self.scope.variables[position];
@@ -369,6 +401,21 @@ impl Resolver<'_> {
                 self.assign(position, self.ast[target].span);
             }
             _ => {}
+        }
+    }
+
+    /// Notes a change to the elements of a place that has been walked.
+    fn write(&mut self, place: ExprId) {
+        self.update(place);
+        self.scope.variables[self.names.variable(self.ast.base(place))].is_written = true;
+    }
+
+    /// The same for a place that may be a number.
+    fn update(&mut self, place: ExprId) {
+        let position = self.names.variable(self.ast.base(place));
+        self.scope.variables[position].is_updated = true;
+        if let Some(innermost) = self.loops.last_mut() {
+            innermost.facts.written.push(position);
         }
     }
 
@@ -384,19 +431,21 @@ impl Resolver<'_> {
         let left_out = keywords.filter.map(|filter| self.test(filter.value));
         for (position, &argument) in arguments.iter().enumerate() {
             let parameter = function.and_then(|index| self.names.scopes.get(index)?.variables.get(position));
-            let takes_array = match callee.special() {
-                Some(Special::Len | Special::Cursor) => true,
-                Some(Special::Interp) => position > 0,
-                _ => parameter.is_some_and(|parameter| parameter.is_used_as_array),
-            };
-            let writes = parameter.is_some_and(|parameter| parameter.is_written);
-            if takes_array && matches!(self.ast[argument].kind, ExprKind::Name(_)) {
-                self.use_as_array(argument, writes);
-            } else {
-                self.names.written_lists.extend(writes.then_some(argument));
-                self.expr(argument);
+            match (callee.special(), position, parameter) {
+                (Some(Special::Len), 0, _) => {
+                    let axis = arguments.get(1).and_then(|&axis| self.ast.whole_literal(axis));
+                    self.unseen.insert(argument);
+                    self.pass_array(argument, axis.map_or(0.0, |axis| (axis + 1.0).max(-axis)) as usize);
+                }
+                (Some(Special::Cursor), ..) | (Some(Special::Interp), 1.., _) => self.pass_array(argument, 0),
+                (.., Some(&parameter)) => self.pass(argument, parameter, arguments),
+                _ => self.expr(argument),
             }
         }
+        self.scope.takes_counts |= matches!(callee.special(), Some(Special::Zeros | Special::Eye))
+            || function
+                .and_then(|index| self.names.scopes.get(index))
+                .is_some_and(|scope| scope.takes_counts);
         if let Some(left_out) = left_out {
             self.flow.back_to(left_out);
         }
@@ -408,6 +457,34 @@ impl Resolver<'_> {
                 innermost.facts.draws = true;
             }
         }
+    }
+
+    /// An argument of a function in the source, which does to an array what it does to its parameter.
+    fn pass(&mut self, argument: ExprId, parameter: Variable, all: &[ExprId]) {
+        if parameter.first_look.is_none() && parameter.assignments == 1 {
+            self.unseen.insert(argument);
+        }
+        match parameter.is_used_as_array {
+            true => self.use_as_array(argument, parameter.rank),
+            false => self.expr(argument),
+        }
+        if !parameter.may_change() || !self.ast.is_place(argument) {
+            return;
+        }
+        if parameter.is_written {
+            self.write(argument);
+        } else {
+            self.update(argument);
+        }
+        self.names.changes.extend(all.last().map(|&last| self.ast[last].span.end));
+        let variable = &mut self.scope.variables[self.names.variable(self.ast.base(argument))];
+        variable.first_addition = variable.first_addition.or(parameter.first_addition);
+    }
+
+    fn can_declare(&mut self, array: ExprId, indices: &[ExprId]) -> bool {
+        self.ast.is_name(array)
+            && !indices.iter().any(|&index| self.ast.is_slice(index))
+            && self.is_new(array)
     }
 
     /// Whether no path to here has met the name. Another arm of an open `if` may have declared it.
@@ -435,16 +512,31 @@ impl Resolver<'_> {
         position
     }
 
-    fn use_as_array(&mut self, name: ExprId, writes: bool) {
-        let variable = self.read(name);
+    /// An array that is given `rank` indices.
+    fn use_as_array(&mut self, array: ExprId, rank: usize) {
+        self.pass_array(array, rank);
+        if let Some(innermost) = self.loops.last_mut().filter(|_| self.ast.is_name(array)) {
+            innermost.facts.indexed.push(self.names.variable(array));
+        }
+    }
+
+    /// An array that has at least `rank` axes.
+    fn pass_array(&mut self, array: ExprId, rank: usize) {
+        if !self.ast.is_name(array) {
+            return self.expr(array);
+        }
+        let variable = self.read(array);
         variable.is_used_as_array = true;
-        variable.is_written |= writes;
+        variable.rank = variable.rank.max(rank);
     }
 
     fn read(&mut self, name: ExprId) -> &mut Variable {
         let position = self.variable(name);
         let variable = &mut self.scope.variables[position];
         variable.is_read = true;
+        if !self.unseen.contains(&name) {
+            variable.first_look.get_or_insert(self.ast[name].span);
+        }
         variable.starts_unassigned |= variable.first_assignment.is_none();
         if variable.first_assignment.is_none() || !(self.flow.is_dead || self.flow.is_assigned(position)) {
             variable.early_read.get_or_insert(self.ast[name].span);

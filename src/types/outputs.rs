@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::scope::{Origin, Variable};
+use super::shape::Nature;
 use super::{Checked, Ty, name_error, type_error};
 use crate::error::{Error, ErrorKind, Result, Span, listed, nearest, quoted};
 use crate::interface::{Declarations, Input};
@@ -38,7 +39,7 @@ impl Checked {
 pub(super) fn choose(ast: &Ast, declarations: &Declarations, checked: &mut Checked) -> Result<()> {
     let mut outputs = Vec::new();
     if declarations.all_variables || declarations.outputs.is_empty() {
-        outputs.extend(value(ast, checked, declarations.all_variables)?);
+        outputs.extend(value(ast, checked, declarations.all_variables || checked.accumulates())?);
     }
     if !declarations.outputs.is_empty() {
         outputs.extend(named(ast, checked, &declarations.outputs)?);
@@ -48,6 +49,14 @@ pub(super) fn choose(ast: &Ast, declarations: &Declarations, checked: &mut Check
         outputs.extend(certain.map(|(position, _)| variable(ast, checked, position)));
     }
     for output in &outputs {
+        if matches!(output.ty, Ty::Array(_, shape) if matches!(checked.shapes[shape].nature, Nature::Accumulator(_)))
+        {
+            let message = format!(
+                "{} is an accumulator, which is changed in place and is no output",
+                quoted(&output.name)
+            );
+            return Err(Error::new(ErrorKind::Type, message));
+        }
         let variables = &checked.names.scope(None).variables;
         match output.source {
             Source::Input(input) => checked.inputs[input].is_used = true,
@@ -115,7 +124,7 @@ fn named(ast: &Ast, checked: &Checked, names: &[String]) -> Result<Vec<Wanted>> 
                 .help("assign it before the first branch, loop or `return`"))
         }
         Some(&source @ Source::Input(input)) => {
-            Ok(Wanted { name: name.clone(), ty: Ty::from(&checked.inputs[input]), source })
+            Ok(Wanted { name: name.clone(), ty: checked.input_types[input], source })
         }
         _ => {
             Err(missing(format!("the output {} is not a variable of the program", quoted(name)), name, own()))
@@ -134,7 +143,7 @@ fn choose_derivatives(names: &[String], checked: &mut Checked) -> Result<()> {
         let problem = |what| format!("there is no derivative by {}: it is {what}", quoted(name));
         let &position =
             positions.get(name.as_str()).ok_or_else(|| missing(problem("not an input"), name, inputs()))?;
-        match Ty::from(&checked.inputs[position]) {
+        match checked.input_types[position] {
             Ty::Number(dtype) if !dtype.is_exact() => Ok(position),
             ty @ Ty::Number(_) => Err(Error::new(ErrorKind::Type, problem(&ty.described())).help(BY_A_FLOAT)),
             ty => Err(Error::new(ErrorKind::Type, problem(&ty.described()))),

@@ -13,8 +13,10 @@ pub(crate) struct Names {
     pub(super) scopes: Vec<Scope>,
     /// The `Index` expressions that declare their array.
     pub declarations: FxHashSet<ExprId>,
-    /// The lists that are passed to a function which writes to them.
-    pub written_lists: FxHashSet<ExprId>,
+    /// The statements such as `v[k] += x` and `v[k]++`, which an accumulator can take.
+    pub additions: FxHashSet<ExprId>,
+    /// Where each expression ends that may change a variable, in order.
+    pub(super) changes: Vec<u32>,
     /// The constants with `++` or `--` beside them, which is then two signs.
     pub signed_constants: FxHashSet<ExprId>,
     /// The statements that no path reaches.
@@ -25,6 +27,11 @@ pub(crate) struct Names {
 impl Names {
     pub fn variable(&self, name: ExprId) -> usize {
         self.variable_of[name.0 as usize] as usize
+    }
+
+    /// Whether a variable may change after one place in the text, and up to another.
+    pub fn changes_between(&self, start: u32, end: u32) -> bool {
+        self.changes.get(self.changes.partition_point(|&at| at <= start)).is_some_and(|&at| at <= end)
     }
 
     pub fn scope(&self, function: Option<usize>) -> &Scope {
@@ -39,9 +46,11 @@ pub(crate) struct Scope {
     /// Some path reaches the end of the body.
     pub(super) falls_through: bool,
     pub(super) draws: bool,
+    /// A number may settle a shape in it, as in `zeros(n)` or `v[:n]`.
+    pub(super) takes_counts: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Variable {
     /// Its first mention.
     pub name: Name,
@@ -53,7 +62,15 @@ pub(crate) struct Variable {
     pub(super) counts: usize,
     /// An element may change after the declaration.
     pub is_written: bool,
+    /// The same if it is an array, by `v += w` here or in a function that it is passed to.
+    pub is_updated: bool,
     pub is_read: bool,
+    /// The most indices that it is given.
+    pub(super) rank: usize,
+    /// The first statement that adds to one of its elements.
+    pub(super) first_addition: Option<Span>,
+    /// The first use that is neither such a statement nor `len`.
+    pub(super) first_look: Option<Span>,
     /// Its first mention reads it.
     pub(super) starts_unassigned: bool,
     /// The first read that some path reaches without an assignment.
@@ -68,6 +85,20 @@ pub(crate) struct Variable {
 }
 
 impl Variable {
+    /// Whether an array that it holds can change in place.
+    pub fn may_change(&self) -> bool {
+        self.is_written || self.is_updated
+    }
+
+    /// Whether it holds just one value, from the caller or from its one assignment.
+    pub fn is_settled(&self) -> bool {
+        !self.may_change() && self.assignments == usize::from(matches!(self.origin, Origin::Nowhere))
+    }
+
+    pub(super) fn is_only_added_to(&self) -> bool {
+        self.first_addition.is_some() && self.first_look.is_none() && self.assignments == 0
+    }
+
     /// Whether a weak value that it starts from stays weak, since nothing else is ever stored in it.
     pub(super) fn stays_weak(&self) -> bool {
         match self.origin {
@@ -92,6 +123,10 @@ pub(crate) enum Origin {
 pub(crate) struct LoopFacts {
     /// The variables that its body or its test assigns.
     pub assigned: Vec<usize>,
+    /// The variables whose elements it may change, if they are arrays.
+    pub written: Vec<usize>,
+    /// The variables that it indexes, or passes to a function that does.
+    pub indexed: Vec<usize>,
     pub draws: bool,
     /// A jump can end it.
     pub breaks: bool,

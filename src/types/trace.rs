@@ -11,7 +11,7 @@ use super::{Checked, Dtype, Instance, Operation, habits, type_error};
 use crate::array::ElementType;
 use crate::error::{Result, Span, quoted};
 use crate::interface::{Input, Type};
-use crate::math::table::{Builtin, Form, Special};
+use crate::math::table::{Builtin, Form, Linear, Special};
 use crate::syntax::ast::*;
 use crate::syntax::descend;
 
@@ -74,6 +74,9 @@ impl<'a> Tracer<'a> {
         let values: Vec<Term> = variables
             .map(|(position, variable)| match variable.origin {
                 _ if position < arguments.len() => arguments[position],
+                Origin::Input(input) if instance.variables[position].is_array() && !variable.is_settled() => {
+                    uses.add(Rule::Merge, &[Term::of_input(input)])
+                }
                 Origin::Input(input) => Term::of_input(input),
                 Origin::Truth(_) => Term::INTEGER,
                 _ if instance.variables[position].is_array() => uses.add(Rule::Merge, &[]),
@@ -182,7 +185,7 @@ impl<'a> Tracer<'a> {
         let variable = self.checked.names.variable(self.ast.base(target));
         if !self.instance.variables[variable].is_array() {
             self.set(variable, value);
-        } else if self.uses.input(self.values[variable]).is_none() {
+        } else {
             self.uses.extend(self.values[variable], value);
         }
     }
@@ -209,7 +212,9 @@ impl<'a> Tracer<'a> {
         let Expr { kind, span, .. } = &self.ast[id];
         descend(|| match kind {
             ExprKind::Number(..) if self.ast.is_written_as_integer(id) => Term::INTEGER,
-            ExprKind::Number(..) | ExprKind::Imaginary(_) | ExprKind::Tuple(_) => Term::FLOAT,
+            ExprKind::Number(..) | ExprKind::Imaginary(_) | ExprKind::Tuple(_) | ExprKind::Slice(_) => {
+                Term::FLOAT
+            }
             ExprKind::Name(_) => self.values[self.checked.names.variable(id)],
             ExprKind::List(items) => {
                 let items = self.each(items);
@@ -330,9 +335,12 @@ impl<'a> Tracer<'a> {
         }
         let operands = self.each(arguments);
         match special {
-            Some(Cursor | Value) => operands[0],
+            Some(Cursor | Value | Linear(self::Linear::Transpose)) => operands[0],
+            Some(Linear(
+                self::Linear::Norm | self::Linear::Det | self::Linear::Inv | self::Linear::Solve,
+            )) => Term::FLOAT,
             Some(Len | Remaining | Row) => Term::INTEGER,
-            Some(Sum | Prod | Bitwise | Shift) => self.exactly(&operands, site),
+            Some(Sum | Prod | Bitwise | Shift | Linear(_)) => self.exactly(&operands, site),
             Some(ArgMin | ArgMax | Int32 | Int64) => {
                 self.exactly(&operands, site);
                 Term::INTEGER

@@ -1,13 +1,14 @@
 //! The types of expressions, and the caller's names for them.
 
 use super::dtype::Dtype;
-use crate::interface::{Input, Type};
+use super::shape::ShapeId;
+use crate::interface::Type;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) enum Ty {
     Number(Dtype),
-    /// With the type of its elements, which is never weak.
-    Array(Dtype),
+    /// With the type of its elements, which a variable's never have weak.
+    Array(Dtype, ShapeId),
     /// With the type of its items.
     Handle(Dtype),
     /// A declaration, or a call that gives no value.
@@ -32,7 +33,7 @@ impl Ty {
     }
 
     pub fn is_array(self) -> bool {
-        matches!(self, Ty::Array(_))
+        matches!(self, Ty::Array(..))
     }
 
     pub fn is_handle(self) -> bool {
@@ -42,7 +43,7 @@ impl Ty {
     /// The type of a number, of an array's elements or of a handle's items.
     pub fn dtype(self) -> Dtype {
         match self {
-            Ty::Number(dtype) | Ty::Array(dtype) | Ty::Handle(dtype) => dtype,
+            Ty::Number(dtype) | Ty::Array(dtype, _) | Ty::Handle(dtype) => dtype,
             Ty::Nothing => Dtype::Float64,
         }
     }
@@ -51,12 +52,16 @@ impl Ty {
         self.dtype().is_weak()
     }
 
-    /// A number of another type. Anything else stays as it is.
+    /// A number, or an array of numbers, of another type. Anything else stays as it is.
     pub(super) fn map_number(self, map: impl FnOnce(Dtype) -> Dtype) -> Ty {
-        if let Ty::Number(dtype) = self { Ty::Number(map(dtype)) } else { self }
+        match self {
+            Ty::Number(dtype) => Ty::Number(map(dtype)),
+            Ty::Array(dtype, shape) => Ty::Array(map(dtype), shape),
+            _ => self,
+        }
     }
 
-    /// The type that can hold both, if there is one.
+    /// The type that can hold both, if there is one and they need no shapes to tell.
     pub(super) fn join(self, other: Ty) -> Option<Ty> {
         match (self, other) {
             _ if self == other => Some(self),
@@ -72,9 +77,9 @@ impl Ty {
             Ty::Number(Dtype::Float64) => "a scalar".into(),
             Ty::Number(Dtype::Complex128) => "a complex value".into(),
             Ty::Number(dtype) => with_article(dtype),
-            Ty::Array(Dtype::Float64) => "an array".into(),
-            Ty::Array(Dtype::Complex128) => "a complex array".into(),
-            Ty::Array(dtype) => format!("an array of {dtype}"),
+            Ty::Array(Dtype::Float64, _) => "an array".into(),
+            Ty::Array(Dtype::Complex128, _) => "a complex array".into(),
+            Ty::Array(dtype, _) => format!("an array of {}", dtype.strong()),
             Ty::Handle(Dtype::Float64) => "a handle".into(),
             Ty::Handle(Dtype::Complex128) => "a handle to complex values".into(),
             Ty::Handle(dtype) => format!("a handle to {dtype} values"),
@@ -87,7 +92,7 @@ impl Ty {
         let &(_, number, array) = PUBLIC.iter().find(|row| row.0 == self.dtype().strong())?;
         match self {
             Ty::Number(_) => Some(number),
-            Ty::Array(_) => Some(array),
+            Ty::Array(..) => Some(array),
             Ty::Handle(_) => Some(Type::Handle),
             Ty::Nothing => None,
         }
@@ -99,18 +104,10 @@ pub(super) fn with_article(dtype: Dtype) -> String {
     format!("{} {name}", if name.starts_with('i') { "an" } else { "a" })
 }
 
-impl From<Type> for Ty {
-    fn from(ty: Type) -> Ty {
-        match PUBLIC.iter().find(|row| row.1 == ty || row.2 == ty) {
-            Some(&(dtype, number, _)) if number == ty => Ty::Number(dtype),
-            Some(&(dtype, ..)) => Ty::Array(dtype),
-            None => Ty::Handle(Dtype::Float64),
-        }
-    }
-}
-
-impl From<&Input> for Ty {
-    fn from(input: &Input) -> Ty {
-        Ty::from(input.ty).map_number(|dtype| if input.is_weak { dtype.weak() } else { dtype })
+impl Ty {
+    /// A number or a handle of this type, or an element of such an array.
+    pub fn of_one(ty: Type) -> Ty {
+        let row = PUBLIC.iter().find(|row| row.1 == ty.number());
+        row.map_or(Ty::Handle(Dtype::Float64), |&(dtype, ..)| Ty::Number(dtype))
     }
 }

@@ -91,9 +91,11 @@ impl Uses {
         Term(self.nodes.len() - 1)
     }
 
-    /// Gives a `Merge` one more operand.
+    /// Gives a `Merge` one more operand. An input or a constant stays as it is.
     pub(super) fn extend(&mut self, merge: Term, operand: Term) {
-        self.nodes[merge.0].operands.push(operand);
+        if merge.0 >= Term::of_input(self.conditions.len()).0 {
+            self.nodes[merge.0].operands.push(operand);
+        }
     }
 
     pub(super) fn use_exactly(&mut self, operand: Term, within: Term, site: Span) {

@@ -1,8 +1,7 @@
 //! Text that gives the right value, but may hide a slip.
 
-use super::callees::{Callee, Callees};
-use super::scope::Names;
-use super::type_error;
+use super::callees::Callee;
+use super::{Checked, type_error};
 use crate::error::{Error, Span, Warning, clipped, quoted};
 use crate::interface::{HostSignature, Type};
 use crate::syntax::ast::*;
@@ -27,8 +26,8 @@ impl Warnings {
         self.0.into_iter().map(|(_, warning)| Warning(warning.in_source(source))).collect()
     }
 
-    /// Adds the warnings that need no types.
-    pub(super) fn inspect(&mut self, ast: &Ast, callees: &Callees, names: &Names, hosts: &[HostSignature]) {
+    /// Adds the warnings that the text alone shows.
+    pub(super) fn inspect(&mut self, ast: &Ast, checked: &Checked, hosts: &[HostSignature]) {
         for expr in &ast.exprs {
             if let ExprKind::Unary(sign @ (UnaryOp::Plus | UnaryOp::Minus), operand) = expr.kind {
                 self.signs(ast, expr.span, sign, operand);
@@ -37,7 +36,7 @@ impl Warnings {
         if ast.statements.len() == 1 && ast.tail(&ast.main).is_some() {
             return;
         }
-        let effects = effects(ast, callees, names, hosts);
+        let effects = effects(ast, checked, hosts);
         let mut idle = |block: &[StmtId], gives_value: bool| {
             for &id in &block[..block.len().saturating_sub(usize::from(gives_value))] {
                 if let Stmt { kind: StmtKind::Expr(expr), span, .. } = ast[id]
@@ -99,7 +98,15 @@ impl Warnings {
 }
 
 /// The places in the text where something may change, in order.
-fn effects(ast: &Ast, callees: &Callees, names: &Names, hosts: &[HostSignature]) -> Vec<u32> {
+fn effects(ast: &Ast, checked: &Checked, hosts: &[HostSignature]) -> Vec<u32> {
+    let Checked { callees, names, .. } = checked;
+    let mut updates_an_array = vec![false; ast.functions.len()];
+    for (instance, index) in checked.instances.iter().filter_map(|it| Some((it, it.function?))) {
+        let mut parameters = names.scopes[index].variables[..ast.functions[index].parameters.len()]
+            .iter()
+            .zip(&instance.variables);
+        updates_an_array[index] |= parameters.any(|(parameter, ty)| parameter.is_updated && ty.is_array());
+    }
     let call_acts = |name: Name, functions: &[bool]| match callees.get(name) {
         Callee::Source(index) => functions[index],
         Callee::Host(index) => {
@@ -118,7 +125,9 @@ fn effects(ast: &Ast, callees: &Callees, names: &Names, hosts: &[HostSignature])
         };
         let writes =
             scope.variables[..function.parameters.len()].iter().any(|parameter| parameter.is_written);
-        functions.push(writes || ast.exprs[function.exprs.clone()].iter().any(acts));
+        functions.push(
+            writes || updates_an_array[functions.len()] || ast.exprs[function.exprs.clone()].iter().any(acts),
+        );
     }
     let acts = |expr: &&Expr| match expr.kind {
         ExprKind::Call(name, _) => call_acts(name, &functions),

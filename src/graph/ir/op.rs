@@ -358,6 +358,8 @@ pub(crate) struct NameId(pub u32);
 pub(crate) enum Fault {
     /// The index into the array of this name, and the length of its axis.
     Index(NameId),
+    /// A count of elements, and the most that the limit allows.
+    Size,
     /// What is added to an accumulator of integers.
     Fraction,
     /// An integer of this input that `f64` cannot hold.
@@ -403,6 +405,10 @@ impl Fault {
             Fault::Index(array) if b == 0.0 => format!("index {a} is out of range: {} is empty", name(array)),
             Fault::Index(array) => {
                 format!("index {a} is out of range: the highest is {} in {}", b - 1.0, name(array))
+            }
+            Fault::Size if a.starts_with('-') => format!("the length of an array cannot be {a}"),
+            Fault::Size => {
+                format!("the arrays are too large: {a} elements pass the limit of {b} for one row")
             }
             Fault::Fraction => format!("this adds {a} to an accumulator of integers"),
             Fault::Inexact(array) => {

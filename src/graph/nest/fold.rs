@@ -267,7 +267,7 @@ fn values<const N: usize>(reals: [Real<'_>; N]) -> Values {
     reals.iter().map(|real| real.value).collect()
 }
 
-pub(super) fn choose(mask: Mask<'_>, yes: &[Value], no: &[Value]) -> Values {
+pub(crate) fn choose(mask: Mask<'_>, yes: &[Value], no: &[Value]) -> Values {
     let builder = mask.builder;
     yes.iter()
         .zip(no)

@@ -1,0 +1,147 @@
+//! Where each array variable lives, and what it starts with.
+//!
+//! A small one lives in slots, unless a first lowering has found that its indices are computed. One that never changes
+//! needs no home if it is an input, a constant or a temporary that it can keep.
+
+use super::array::{Array, Operand, Source, VariableId, width};
+use super::datum::Datum;
+use super::frame::Lowerer;
+use crate::error::Result;
+use crate::graph::Op;
+use crate::interface::Role;
+use crate::syntax::ast::ExprId;
+use crate::types::shape::{Nature, fixed_size, is_small};
+use crate::types::{Origin, Ty};
+
+impl<'g> Lowerer<'g> {
+    fn id_of(&self, variable: usize) -> VariableId {
+        (self.frame.instance.function, variable)
+    }
+
+    /// Starts an array variable of the present frame. `argument` is a parameter's, which it may write to.
+    pub fn open_array(&mut self, variable: usize, argument: Option<&Operand<'g>>) -> Result<()> {
+        let (id, facts) = (self.id_of(variable), &self.frame.scope.variables[variable]);
+        let ty = self.frame.instance.variables[variable];
+        self.site = facts.name.span;
+        let first = match (argument, facts.origin) {
+            (Some(argument), _) => Some(argument.clone().into_array()),
+            (_, Origin::Input(input)) if self.checked.inputs[input].is_used => {
+                Some(self.input(input)?.into_array())
+            }
+            _ => None,
+        };
+        let is_shared = matches!(self.nature(ty), Nature::Table | Nature::Accumulator(_));
+        let is_home = |array: &Array<'g>| {
+            matches!(array.root().source, Source::Slots(_)) || array.root().owner.is_some()
+        };
+        match first {
+            Some(array) if is_shared || facts.is_settled() || (argument.is_some() && is_home(&array)) => {
+                let owner = if argument.is_none() { Some(id) } else { array.owner };
+                self.frame.arrays.insert(variable, Array { owner, ..array });
+            }
+            _ if is_small(self.checked.lengths(ty)) && !self.in_memory.contains(&id) => {
+                let home = self.new_home(variable, true)?;
+                first.map_or(Ok(()), |first| self.copy(&home, &first.into()))?;
+            }
+            Some(first) => self.home(variable).and_then(|home| self.copy(&home, &first.into()))?,
+            None => {}
+        }
+        Ok(())
+    }
+
+    /// The array that a variable is. Memory is taken only when it is needed.
+    pub fn home(&mut self, variable: usize) -> Result<Array<'g>> {
+        match self.frame.arrays.get(&variable) {
+            Some(array) => Ok(array.clone()),
+            None => self.new_home(variable, false),
+        }
+    }
+
+    fn new_home(&mut self, variable: usize, in_slots: bool) -> Result<Array<'g>> {
+        let (ty, owner) = (self.frame.instance.variables[variable], Some(self.id_of(variable)));
+        let (mut lengths, dtype) = (self.checked.lengths(ty).to_vec(), ty.dtype());
+        // Its flat order is the C order of its transpose.
+        let is_declared = self.nature(ty) == Nature::Declared;
+        if is_declared {
+            lengths.reverse();
+        }
+        let site = self.frame.scope.variables[variable].name.span;
+        let stored = if in_slots {
+            let words = fixed_size(&lengths).unwrap_or(0) * width(dtype);
+            self.held.reserve(words, site)?;
+            self.frame.words_in_slots += words;
+            self.scratch(&lengths, dtype, true)?
+        } else {
+            let id = self.held.take(self.builder, owner, (&lengths, dtype), site)?;
+            self.frame.memory.push(id);
+            Array::new(&lengths, dtype, Source::Memory(id))
+        };
+        let stored = Array { owner, ..stored };
+        let home = if is_declared { stored.transposed() } else { stored };
+        self.frame.arrays.insert(variable, home.clone());
+        Ok(home)
+    }
+
+    pub fn nature(&self, ty: Ty) -> Nature {
+        if let Ty::Array(_, shape) = ty { self.checked.shapes[shape].nature } else { Nature::Value }
+    }
+
+    /// An array of one dimension, or one that is declared by its bounds, as a line.
+    pub fn in_flat_order(&mut self, array: &Array<'g>) -> Result<Array<'g>> {
+        self.flatten(&array.transposed())
+    }
+
+    /// Makes a value the variable itself, if that spares a copy.
+    pub fn adopt(&mut self, name: ExprId, value: &Array<'g>) -> Result<bool> {
+        let variable = self.checked.names.variable(name);
+        let ty = self.frame.instance.variables[variable];
+        if !self.frame.scope.variables[variable].is_settled() || self.frame.unrolled_loops > 0 {
+            return Ok(false);
+        }
+        let value = Array { element: ty.dtype(), owner: None, ..value.clone() };
+        let kept = match &value.source {
+            Source::Listed(elements) if self.constant_words(elements, value.element).is_some() => {
+                if value.is_small() { value } else { self.in_memory(&value)? }
+            }
+            // In a loop, an earlier statement could have the same temporary.
+            &Source::Memory(id) if self.held.is_temporary(id) && self.frame.loops.is_empty() => {
+                self.frame.memory.extend(self.held.temporaries.pop());
+                value
+            }
+            _ => return Ok(false),
+        };
+        self.frame.arrays.insert(variable, kept);
+        Ok(true)
+    }
+
+    /// Whether the program reads a row array as a list of numbers, and not where it lies.
+    pub fn is_listed(&self, input: usize) -> bool {
+        self.checked.inputs[input].role() == Role::RowArray
+            && is_small(self.checked.lengths(self.checked.input_types[input]))
+            && !self.indexed_inputs.contains(&input)
+    }
+
+    /// The value that the caller gives.
+    pub fn input(&mut self, position: usize) -> Result<Operand<'g>> {
+        let (declared, input, builder) = (&self.checked.inputs[position], position as u32, self.builder);
+        let (ty, is_parameter) = (self.checked.input_types[position], declared.is_parameter);
+        let leaf = |part: usize| {
+            let part = part as u32;
+            let op = if is_parameter { Op::Parameter { input, part } } else { Op::Column { input, part } };
+            builder.add(op, declared.ty.kind(), &[])
+        };
+        let (dtype, lengths) = (ty.dtype(), self.checked.lengths(ty));
+        let number = |at: usize| {
+            Datum::of_parts(builder, leaf(at * width(dtype)), dtype.is_complex().then(|| leaf(2 * at + 1)))
+        };
+        Ok(match (ty, fixed_size(lengths)) {
+            (Ty::Number(_), _) => number(0).into(),
+            (Ty::Array(..), Some(size)) if self.is_listed(position) => {
+                self.spend_on_list(size)?;
+                Array::new(lengths, dtype, Source::Listed((0..size).map(number).collect())).into()
+            }
+            (Ty::Array(..), _) => Array::new(lengths, dtype, Source::Caller(position)).into(),
+            _ => Datum::Handle(crate::graph::ir::expr::Bits::new(builder, leaf(0))).into(),
+        })
+    }
+}
