@@ -18,7 +18,7 @@ fn calls(x: &str) -> Vec<(&'static str, String)> {
     for function in builtins() {
         let name = function.name();
         if NOT_NUMERIC.contains(&name)
-            || ["place", "reductions", "typed programs"].contains(&function.group())
+            || ["arrays", "place", "reductions", "typed programs"].contains(&function.group())
         {
             continue;
         }

@@ -66,7 +66,7 @@ impl<'g> Lowerer<'g> {
                 return self.accumulate(&place, op, &added, site);
             }
             (Some(op), _) => {
-                let old = self.fetch(&place)?;
+                let old = self.fetch_as(target, &place)?;
                 self.binary((old, self.dtype(target)), op, value, site)?.0
             }
             (None, Place::Element(array, indices)) if is_flat_list => {
@@ -85,6 +85,9 @@ impl<'g> Lowerer<'g> {
         let ty = self.frame.instance.ty(name);
         let is_flat = array.lengths.len() < self.checked.lengths(ty).len();
         if !is_flat && array.element.strong() == ty.dtype() && self.adopt(name, array)? {
+            return Ok(value);
+        }
+        if self.leave_to_sweep(self.checked.names.variable(name), array)? {
             return Ok(value);
         }
         let home = self.home(self.checked.names.variable(name))?;

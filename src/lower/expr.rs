@@ -69,7 +69,9 @@ impl<'g> Lowerer<'g> {
             ExprKind::Index(..) if self.checked.names.declarations.contains(&id) => {
                 self.declare(id, &Operand::NOTHING).map(|()| Operand::NOTHING)?
             }
-            ExprKind::Name(_) | ExprKind::Index(..) => self.place(id).and_then(|place| self.fetch(&place))?,
+            ExprKind::Name(_) | ExprKind::Index(..) => {
+                self.place(id).and_then(|place| self.fetch_as(id, &place))?
+            }
             ExprKind::Part(operand, part) => self.on_each(id, part_rule(*part), &[*operand])?,
             ExprKind::Unary(UnaryOp::Not, operand) => self.on_each(id, Rule::Not, &[*operand])?,
             ExprKind::Unary(UnaryOp::Minus, operand) => self.on_each(id, Rule::Negation, &[*operand])?,

@@ -91,6 +91,8 @@ pub(super) struct Frame<'g> {
     /// The result, if it is an array.
     pub array_result: Option<Array<'g>>,
     pub arrays: FxHashMap<usize, Array<'g>>,
+    /// The first values of the lines that a loop will sweep, unless they were stored after all.
+    pub unswept: FxHashMap<usize, Option<Array<'g>>>,
     /// What its array variables hold.
     pub memory: Vec<ArrayId>,
     pub words_in_slots: usize,
@@ -110,6 +112,7 @@ impl<'g> Frame<'g> {
             result: Cell(0),
             array_result: None,
             arrays: FxHashMap::default(),
+            unswept: FxHashMap::default(),
             memory: Vec::new(),
             words_in_slots: 0,
             unrolled_loops: 0,

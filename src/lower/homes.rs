@@ -5,9 +5,13 @@
 
 use super::array::{Array, Operand, Source, VariableId, width};
 use super::datum::Datum;
+use super::element::MOST_SELECTED;
 use super::frame::Lowerer;
+use super::index::Place;
+use super::position::Index;
 use crate::error::Result;
 use crate::graph::Op;
+use crate::graph::ir::expr::Bits;
 use crate::interface::Role;
 use crate::syntax::ast::ExprId;
 use crate::types::shape::{Nature, fixed_size, is_small};
@@ -43,10 +47,44 @@ impl<'g> Lowerer<'g> {
                 let home = self.new_home(variable, true)?;
                 first.map_or(Ok(()), |first| self.copy(&home, &first.into()))?;
             }
+            Some(first) if self.leave_to_sweep(variable, &first)? => {}
             Some(first) => self.home(variable).and_then(|home| self.copy(&home, &first.into()))?,
             None => {}
         }
         Ok(())
+    }
+
+    /// If a loop will replace the first value of a variable in memory, stores only what that loop leaves out.
+    pub fn leave_to_sweep(&mut self, variable: usize, first: &Array<'g>) -> Result<bool> {
+        let skipped = self.frame.instance.sweeps.skipped.get(&variable);
+        let Some(&skipped) = skipped.filter(|_| !self.frame.unswept.contains_key(&variable)) else {
+            return Ok(false);
+        };
+        self.frame.unswept.insert(variable, None);
+        let home = self.home(variable)?;
+        let is_unchanging = matches!(first.source, Source::Zeros | Source::Caller(_));
+        if !is_unchanging || home.whole_memory().is_none() {
+            return Ok(false);
+        }
+        self.frame.unswept.insert(variable, Some(Array { element: home.element, ..first.clone() }));
+        let count = self.builder.count(&home.lengths[0]).lesser(skipped as f64);
+        let count = if skipped == 0 { Index::Fixed(0) } else { Index::of(count.into()) };
+        self.for_each([Index::Fixed(0), count], skipped <= MOST_SELECTED, |this, at| {
+            this.element(first, &[at]).and_then(|element| this.store(&home, &[at], element))
+        })?;
+        Ok(true)
+    }
+
+    /// The value of the name or the element `id`, which stands for a place.
+    pub fn fetch_as(&mut self, id: ExprId, place: &Place<'g>) -> Result<Operand<'g>> {
+        if let Place::Element(_, indices) = place
+            && self.frame.instance.sweeps.first_reads.contains(&id)
+            && let Some(Some(first)) =
+                self.frame.unswept.get(&self.checked.names.variable(self.ast.base(id))).cloned()
+        {
+            return self.element(&first, indices).map(Operand::Single);
+        }
+        self.fetch(place)
     }
 
     /// The array that a variable is. Memory is taken only when it is needed.
@@ -141,7 +179,7 @@ impl<'g> Lowerer<'g> {
                 Array::new(lengths, dtype, Source::Listed((0..size).map(number).collect())).into()
             }
             (Ty::Array(..), _) => Array::new(lengths, dtype, Source::Caller(position)).into(),
-            _ => Datum::Handle(crate::graph::ir::expr::Bits::new(builder, leaf(0))).into(),
+            _ => Datum::Handle(Bits::new(builder, leaf(0))).into(),
         })
     }
 }

@@ -197,7 +197,7 @@ impl Checker<'_> {
         let counts = counts.filter_map(|(position, (_, count))| Some((position, count.clone()?))).collect();
         let body = Body { instance, histories, counts, ..Body::default() };
         let outer = std::mem::replace(&mut self.body, body);
-        let outcome = self.statements_and_value(function);
+        let outcome = self.statements_and_value(function).map(|()| self.body.instance.sweeps = self.sweeps());
         let Body { mut instance, unreached_result, .. } = std::mem::replace(&mut self.body, outer);
         if instance.result == Ty::Nothing && instance.gap.take().is_none() {
             instance.result = unreached_result;

@@ -25,6 +25,7 @@ mod outputs;
 mod reduce;
 mod scope;
 pub(crate) mod shape;
+mod sweeps;
 mod trace;
 mod ty;
 mod uses;
@@ -39,6 +40,7 @@ use crate::limits::Limit;
 use crate::syntax::ast::{Ast, ExprId, StmtId};
 use callees::Callees;
 use shape::{Cut, Shapes};
+use sweeps::Sweeps;
 use uses::ASK_FOR_TYPING;
 use warnings::Warnings;
 
@@ -71,6 +73,7 @@ pub(crate) struct Instance {
     pub cuts: FxHashMap<ExprId, Cut>,
     /// About the count of operations in one pass of each loop.
     pub loop_work: FxHashMap<StmtId, usize>,
+    pub sweeps: Sweeps,
     /// Its count of `return` statements, and one for a last expression.
     pub exits: usize,
     /// About its count of operations, with its calls expanded.
@@ -85,6 +88,11 @@ pub(crate) struct Instance {
 }
 
 impl Instance {
+    /// Its own, and for the main program those of the functions too.
+    fn exprs(&self) -> impl Iterator<Item = ExprId> {
+        (self.first_expr..self.first_expr + self.types.len()).map(|id| ExprId(id as u32))
+    }
+
     /// For the target of an assignment, this is the variable's type after it.
     pub fn ty(&self, id: ExprId) -> Ty {
         self.types[id.0 as usize - self.first_expr]

@@ -219,6 +219,7 @@ impl Resolver<'_> {
 
     fn close_loop(&mut self, id: StmtId, mut facts: LoopFacts, reach: u64) {
         let own_end = jump_target(self.loops.len() + 1, false);
+        facts.jumps = reach <= jump_target(self.loops.len() + 1, true);
         (facts.breaks, facts.escapes, facts.returns) = (reach <= own_end, reach < own_end, reach == 0);
         for variables in [&mut facts.assigned, &mut facts.written, &mut facts.indexed] {
             variables.sort_unstable();

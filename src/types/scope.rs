@@ -128,6 +128,8 @@ pub(crate) struct LoopFacts {
     /// The variables that it indexes, or passes to a function that does.
     pub indexed: Vec<usize>,
     pub draws: bool,
+    /// A jump can cut a pass short.
+    pub(super) jumps: bool,
     /// A jump can end it.
     pub breaks: bool,
     /// A jump can also skip what follows it.

@@ -26,7 +26,7 @@ const AWKWARD: [f32; 16] = [
 
 /// Each function of numbers that compiles for this type, with its count of arguments.
 fn calls(ty: Type) -> Vec<(String, usize)> {
-    let skipped = ["reductions", "derivative", "random", "typed programs"];
+    let skipped = ["arrays", "reductions", "derivative", "random", "typed programs"];
     let functions = builtins().iter().filter(|it| !skipped.contains(&it.group()) && it.name() != "nextafter");
     let calls = functions.map(|function| {
         let count = function.usage().split(',').count();
