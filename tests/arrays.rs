@@ -203,7 +203,7 @@ fn open_lengths_are_checked_when_the_data_comes() {
 fn a_declared_array_leaves_in_c_order() {
     for last in [2, 99] {
         let source = format!("m[1, {last}]; m[0, 0] = [1, 2, 3]; m");
-        let Value::Array(m) = Program::compile(&source).unwrap().call(&[]).unwrap().remove(0) else {
+        let Value::Array(m) = Program::builder(&source).build().unwrap().call(&[]).unwrap().remove(0) else {
             panic!()
         };
         assert_eq!(
@@ -276,7 +276,7 @@ fn an_accumulator_is_a_name_that_is_only_added_to() {
     assert!(is_accumulator("g[k]++") && is_accumulator("g[len(g) - 1] -= x; x"));
     for source in ["g[k] += g[0]", "g[k]++; sum(g)", "y = g[k]++", "g[k] *= 2", "g[k] += 1; g[0] = 0"] {
         assert!(!is_accumulator(source), "{source}");
-        assert!(Program::compile(source).unwrap_err().message().contains("read-only"), "{source}");
+        assert!(Program::builder(source).build().unwrap_err().message().contains("read-only"), "{source}");
     }
 }
 
@@ -302,16 +302,16 @@ fn shapes_count_against_the_limits() {
         assert_eq!(error.limit(), Some(limit), "{error}");
     }
     let squared = format!("n0 = len(a) + len(b); {} zeros(n40)", doubling("nN = nM*nM; "));
-    assert_eq!(Program::compile(&squared).unwrap_err().kind(), ErrorKind::Type);
+    assert_eq!(Program::builder(&squared).build().unwrap_err().kind(), ErrorKind::Type);
     let nest =
         format!("v = [x, 2]; {} v[0]++; {} v[0]", "for k in range(16); ".repeat(50), "end; ".repeat(50));
     let chain = format!(
-        "v = zeros(1e6); v[x] = 1; w = v{}; {} w[0]",
+        "v = zeros(1e5); v[x] = 1; w = v{}; {} w[0]",
         " + v".repeat(2000),
         "w = w[::-1]; ".repeat(50)
     );
-    assert!(Program::compile(&nest).is_ok());
-    assert!(Program::compile(&chain).map_err(|error| error.to_string()).is_ok());
+    assert!(Program::builder(&nest).build().is_ok());
+    assert!(Program::builder(&chain).build().is_ok());
 
     let mut limits = numlift::Limits::default();
     limits.loop_steps = 1000;

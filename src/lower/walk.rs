@@ -47,14 +47,18 @@ impl<'g> Lowerer<'g> {
                 .map(|datum| Datum::of_parts(builder, next(), (datum.values().len() > 1).then(&mut next)))
                 .collect()
         };
-        // The limit on memory bounds one loop. Those inside it count as steps, so that a run can be stopped.
-        if self.open_walks > 0 {
+        // The limit on memory bounds one loop of a fixed length. Others count as steps, so that a run can be stopped.
+        let is_open = stop.fixed().is_none();
+        if self.open_walks > 0 && !is_open {
             builder.effect(Op::Step(self.site), &[]);
         }
         let stop = stop.real(builder);
         let carries = builder.begin_loop(&[vec![start.real(builder).value], flatten(&first)].concat());
         let counter = Real::new(builder, carries[0]);
         builder.loop_while(counter.lt(stop).value);
+        if is_open {
+            builder.effect(Op::Step(self.site), &[]);
+        }
         self.held.forget_all();
         self.open_walks += 1;
         let last = descend(|| step(self, Index::Float(counter), restore(&carries[1..])))?;
