@@ -13,6 +13,7 @@ mod errors;
 mod evaluate;
 mod formula;
 mod gradient;
+mod jit;
 mod kernel;
 mod kind;
 mod labels;
@@ -91,6 +92,7 @@ mod _native {
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
         super::load_ahead(module.py())?;
         crate::threads::read_environment();
+        module.add("jit", crate::jit::module(module.py())?)?;
         module.add("__version__", env!("CARGO_PKG_VERSION"))?;
         module.add("_PICKLE_FORMAT", crate::kernel::PICKLE_FORMAT)
     }

@@ -22,6 +22,7 @@ from ._errors import (
     UnknownNameError,
     WrongTypeError,
 )
+from ._jit import Jitted, jit
 from ._lambdify import Lambdified, lambdify
 from ._native import (
     _PICKLE_FORMAT,
@@ -40,6 +41,7 @@ from ._native import (
 __all__ = [
     "ArgumentError",
     "Error",
+    "Jitted",
     "Kernel",
     "Lambdified",
     "LimitError",
@@ -53,6 +55,7 @@ __all__ = [
     "compile",
     "evaluate",
     "get_num_threads",
+    "jit",
     "lambdify",
     "re_evaluate",
     "set_num_threads",

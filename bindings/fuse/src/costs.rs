@@ -1,0 +1,52 @@
+//! Every number that steers fusing, with its reason. *Work* is counted for one element, and an addition is 1.
+
+/// On fewer elements, an operation takes NumPy less time than a kernel takes to start.
+pub const FEWEST_ELEMENTS: usize = 1024;
+/// More than this is left to the host, which can say that it has no such memory.
+pub(crate) const MOST_ELEMENTS: usize = 1 << 40;
+pub(crate) const MOST_AXES: usize = 12;
+
+/// The work of loading an element.
+pub(crate) const LOAD: f32 = 1.0;
+
+/// The work of storing an element for later, which is more once the array outgrows the caches.
+pub(crate) fn store(bytes: usize) -> f32 {
+    if bytes > 8 << 20 { 16.0 } else { 6.0 }
+}
+
+/// A longer chain of values is computed before it grows, which bounds every recursion.
+pub(crate) const DEEPEST: u32 = 160;
+/// A loop's values are computed after this many operations, so that its later turns find their plan again.
+pub(crate) const OPERATIONS_IN_A_LOOP: u32 = 64;
+/// Larger kernels compile slowly, and spill their registers.
+pub(crate) const MOST_KERNEL_NODES: usize = 320;
+/// The arrays that one kernel writes. More streams than this defeat the processor's prefetching.
+pub(crate) const MOST_KERNEL_RESULTS: usize = 6;
+
+/// The boxes that joined arrays may cut a kernel's rows into. Each is a call, and may be a program of its own.
+pub(crate) fn most_boxes(elements: usize) -> usize {
+    (elements / 4096).clamp(9, 45)
+}
+
+/// An axis up to this long is reduced by plain operations on its slices, which fuse with all around them.
+pub(crate) const LONGEST_UNROLLED: usize = 4;
+/// A store waits as a patch on the old value if it covers at least one part in this many.
+pub(crate) const SMALLEST_PATCH: usize = 8;
+/// Each patch on a patch multiplies the boxes.
+pub(crate) const MOST_PATCHES: u8 = 4;
+/// The elements of a mask that show how many it selects. Under one in so many, the selection is made first.
+pub(crate) const SAMPLED_ELEMENTS: usize = 512;
+pub(crate) const SPARSEST_MASK: usize = 10;
+/// Up to here, a copy in any order of memory is quicker than the start of a kernel.
+pub(crate) const SMALL_COPY: usize = 2048;
+
+/// What is kept of plans, for each thread, and of programs, for the process: twice as many at most.
+pub(crate) const KEPT_PLANS: usize = 256;
+pub(crate) const KEPT_PROGRAMS: usize = 256;
+
+/// Nanoseconds, for the estimate of what fusing has saved: NumPy's call less our recording of it, the start of a
+/// kernel, a plan for new shapes, and one pass over an element.
+pub(crate) const SAVED_CALL: f64 = 250.0;
+pub(crate) const LAUNCH: f64 = 1000.0;
+pub(crate) const NEW_PLAN: f64 = 10_000.0;
+pub(crate) const PASS: f64 = 0.35;

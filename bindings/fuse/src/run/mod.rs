@@ -1,0 +1,10 @@
+//! Computes values, and keeps them right when memory is written.
+
+mod copy;
+mod graph;
+mod host;
+mod launch;
+mod store;
+
+pub use graph::{Graph, Ledger, Options};
+pub use host::{Failure, Host, Job};

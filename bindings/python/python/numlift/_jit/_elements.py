@@ -1,0 +1,75 @@
+"""Substitutes that work on each element, but are no plain ufuncs."""
+
+from typing import Any
+
+import numpy as np
+
+from ._helpers import native
+from ._substitutes import Array, attribute, dtype_of, is_array, item, replaces, require, shape_of
+
+#: NumPy's functions whose own Python is rewritten, like a helper of the user's.
+REWRITTEN: list[Any] = [each.__wrapped__ for each in (np.gradient, np.polyval, np.sinc, np.trapezoid)]  # type: ignore[attr-defined]
+
+for _original in (np.gradient, np.polyval, np.sinc, np.trapezoid):
+    replaces("large", _original)(
+        lambda *given, _own=_original.__wrapped__, **named: native.call(_own, *given, **named)  # type: ignore[attr-defined]
+    )
+
+
+@replaces("large", np.where)
+def where(condition: Array, x: Any, y: Any, /) -> Array:
+    return native.apply("where", condition, x, y)
+
+
+@replaces("large", np.clip)
+def clip(a: Array, a_min: Any, a_max: Any) -> Array:
+    require(is_array(a))
+    if a_min is None or a_max is None:
+        return native.apply("minimum", a, a_max) if a_min is None else native.apply("maximum", a, a_min)
+    # A bound that is NaN makes every element so.
+    are_numbers = not (is_array(a_min) or is_array(a_max)) and a_min <= a_max
+    return native.apply("clip" if are_numbers else "clip by arrays", a, a_min, a_max)
+
+
+@replaces("large", np.ndarray.clip)
+def clip_method(a: Array, /, min: Any = None, max: Any = None) -> Array:
+    return clip(a, min, max)
+
+
+@replaces("large", np.round, np.around, np.ndarray.round)
+def round(a: Array, /, decimals: int = 0) -> Array:
+    require(
+        type(decimals) is int and decimals == 0 and dtype_of(a).kind == "f", "only whole rounding is fused"
+    )
+    return native.apply("rint", a)
+
+
+@replaces("large", np.ndarray.conj, np.ndarray.conjugate)
+def conjugate(a: Array, /) -> Array:
+    return native.apply("conjugate", a) if dtype_of(a).kind == "c" else a
+
+
+@replaces("large", np.angle)
+def angle(z: Array) -> Array:
+    require(dtype_of(z).kind == "c")
+    return native.apply("arctan2", attribute(z, "imag"), attribute(z, "real"))
+
+
+@replaces("large", np.nan_to_num)
+def nan_to_num(x: Array, *, nan: float = 0.0, posinf: Any = None, neginf: Any = None) -> Array:
+    require(
+        dtype_of(x).kind == "f" and all(type(it) in (int, float, type(None)) for it in (nan, posinf, neginf))
+    )
+    most = float(np.finfo(dtype_of(x)).max)
+    high, low = most if posinf is None else posinf, -most if neginf is None else neginf
+    made = native.apply("where", native.apply("isnan", x), nan, x)
+    made = native.apply("where", native.apply("equal", x, np.inf), high, made)
+    return native.apply("where", native.apply("equal", x, -np.inf), low, made)
+
+
+def outer_of_ufunc(ufunc: np.ufunc, a: Array, b: Array, /) -> Array:
+    require(getattr(np, ufunc.__name__, None) is ufunc and is_array(a))
+    return native.apply(ufunc.__name__, item(a, (..., *[None] * len(shape_of(b)))), b)
+
+
+replaces("large", np.ufunc.outer)(outer_of_ufunc)

@@ -1,0 +1,321 @@
+//! Calls. The helper has no frame of its own, so `locals()`, `super()` and warnings find the caller's.
+
+use std::ptr::null_mut;
+
+use numlift_fuse::Operation;
+use pyo3::ffi::{self, PyObject};
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyString, PyTuple, PyType};
+
+use super::Object;
+use super::callees::{Callee, Effect, When, callee_of, substitute};
+use super::deferred::{deferred_of, is_deferred};
+use super::elementwise::{apply, apply_into, may_be_large, or_decline};
+use super::function::{Binding, Function};
+use super::objects::{array_type, as_array, is_simple, is_unique, items_of};
+use super::session::{Objects, Session, current, deferred_in};
+use crate::entry::enter;
+use crate::shared::imported;
+
+/// Each call of a rewritten helper takes some of C's stack, so a deep recursion goes on in its own code.
+const DEEPEST_NESTING: usize = 24;
+
+unsafe extern "C" {
+    static mut PyMethod_Type: ffi::PyTypeObject;
+    fn PyMethod_Function(method: *mut PyObject) -> *mut PyObject;
+    fn PyMethod_Self(method: *mut PyObject) -> *mut PyObject;
+}
+
+/// The arguments of a call, as a vectorcall has them.
+#[derive(Clone, Copy)]
+pub struct Arguments<'a, 'py> {
+    /// The positional ones, and then one for each key.
+    pub values: &'a [Object<'py>],
+    pub keys: Option<&'a Bound<'py, PyTuple>>,
+}
+
+impl<'a, 'py> Arguments<'a, 'py> {
+    /// # Safety
+    ///
+    /// They must be the arguments of a vectorcall that lasts for `'a`.
+    pub unsafe fn new(
+        py: Python<'py>,
+        values: *const *mut PyObject,
+        count: usize,
+        keys: &'a *mut PyObject,
+    ) -> Self {
+        // SAFETY: a `Bound` is a pointer that is not null, and the caller vouches for these objects.
+        unsafe {
+            let keys = (!keys.is_null()).then(|| Bound::ref_from_ptr(py, keys).cast_unchecked::<PyTuple>());
+            let len = ffi::PyVectorcall_NARGS(count) as usize + keys.map_or(0, |keys| keys.len());
+            Self { values: if len == 0 { &[] } else { std::slice::from_raw_parts(values.cast(), len) }, keys }
+        }
+    }
+
+    fn keys(self) -> &'a [Object<'py>] {
+        self.keys.map_or(&[], |keys| keys.as_slice())
+    }
+
+    fn positional(self) -> &'a [Object<'py>] {
+        &self.values[..self.values.len() - self.keys().len()]
+    }
+
+    pub fn pass_to(self, function: &Object<'py>) -> PyResult<Object<'py>> {
+        let (values, keys) =
+            (self.values.as_ptr().cast(), self.keys.map_or(null_mut(), |keys| keys.as_ptr()));
+        // SAFETY: they are laid out as a vectorcall needs, and it gives a new reference or null.
+        unsafe {
+            let made = ffi::PyObject_Vectorcall(function.as_ptr(), values, self.positional().len(), keys);
+            Bound::from_owned_ptr_or_err(function.py(), made)
+        }
+    }
+
+    /// Whether a keyword may make one of NumPy's functions write to an argument, or call one.
+    fn may_write(self) -> bool {
+        let writes = |key: &str| matches!(key, "out" | "copy" | "key") || key.starts_with("overwrite");
+        self.keys().iter().any(|key| key.cast::<PyString>().is_ok_and(|key| key.to_str().is_ok_and(writes)))
+    }
+}
+
+/// `call(function, *arguments, **keywords)`
+pub fn entry(py: Python<'_>) -> PyResult<Object<'_>> {
+    unsafe extern "C" fn call(
+        _: *mut PyObject,
+        values: *const *mut PyObject,
+        count: isize,
+        keys: *mut PyObject,
+    ) -> *mut PyObject {
+        let mut result = null_mut();
+        // SAFETY: Python calls with the GIL, and keeps the objects alive meanwhile.
+        unsafe {
+            enter(|py| {
+                let all = Arguments::new(py, values, count as usize, &keys);
+                let function = all
+                    .positional()
+                    .first()
+                    .ok_or_else(|| pyo3::exceptions::PyTypeError::new_err("nothing to call"))?;
+                result =
+                    dispatch(current()?, function, Arguments { values: &all.values[1..], ..all })?.into_ptr();
+                Ok(())
+            })
+        };
+        result
+    }
+    let definition = Box::leak(Box::new(ffi::PyMethodDef {
+        ml_name: c"call".as_ptr(),
+        ml_meth: ffi::PyMethodDefPointer { PyCFunctionFastWithKeywords: call },
+        ml_flags: ffi::METH_FASTCALL | ffi::METH_KEYWORDS,
+        ml_doc: std::ptr::null(),
+    }));
+    // SAFETY: the definition lives for ever.
+    unsafe { Bound::from_owned_ptr_or_err(py, ffi::PyCFunction_NewEx(definition, null_mut(), null_mut())) }
+}
+
+pub fn call_with<'py>(
+    session: &'static Session,
+    function: &Object<'py>,
+    values: &[Object<'py>],
+) -> PyResult<Object<'py>> {
+    dispatch(session, function, Arguments { values, keys: None })
+}
+
+fn dispatch<'py>(
+    session: &'static Session,
+    function: &Object<'py>,
+    arguments: Arguments<'_, 'py>,
+) -> PyResult<Object<'py>> {
+    let py = function.py();
+    if function.get_type_ptr() == &raw mut PyMethod_Type {
+        // SAFETY: a method keeps both alive.
+        let (inner, this) = unsafe {
+            let method = function.as_ptr();
+            (Borrowed::from_ptr(py, PyMethod_Function(method)), Borrowed::from_ptr(py, PyMethod_Self(method)))
+        };
+        retire_if_temporary(&this);
+        let values: Objects<'py> =
+            [this.to_owned()].into_iter().chain(arguments.values.iter().cloned()).collect();
+        return dispatch(session, &inner, Arguments { values: &values, ..arguments });
+    }
+    if let Ok(binding) = function.cast_exact::<Binding>() {
+        return dispatch(session, binding.get().function.bind(py), arguments);
+    }
+    if let Ok(decorated) = function.cast::<Function>()
+        && let Some(inner) = decorated.get().inner_for(py, session)
+    {
+        return dispatch(session, &inner, arguments);
+    }
+    if let Some(callee) = callee_of(function)? {
+        if let Some(made) = defer(session, &callee, function, arguments)? {
+            return Ok(made);
+        }
+        if let Some(made) = run_known(session, callee.effect, function, arguments)? {
+            return Ok(made);
+        }
+    }
+    session.settle_for(function)?;
+    if session.is_explaining() && may_be_large(arguments.values) {
+        session.tell_left(py, function, arguments.values)?;
+    }
+    arguments.pass_to(function)
+}
+
+fn retire_if_temporary(object: &Object<'_>) {
+    if is_unique(object) {
+        deferred_of(object).inspect(|deferred| deferred.set_wanted(false));
+    }
+}
+
+/// The result, where the call can be fused or is that of a rewritten function.
+fn defer<'py>(
+    session: &'static Session,
+    callee: &Callee,
+    function: &Object<'py>,
+    arguments: Arguments<'_, 'py>,
+) -> PyResult<Option<Object<'py>>> {
+    let py = function.py();
+    if let Some((code, gate)) = &callee.rewritten {
+        or_decline!((session.nesting.get() < DEEPEST_NESTING).then_some(()));
+        if !gate.admits(session, py)? {
+            return arguments.pass_to(function).map(Some);
+        }
+        arguments.values.iter().filter_map(deferred_of).for_each(|deferred| deferred.set_wanted(true));
+        let (twin, before) = (with_code(function, code.bind(py))?, session.ledger().saved);
+        session.nesting.update(|depth| depth + 1);
+        let made = arguments.pass_to(&twin);
+        session.nesting.update(|depth| depth - 1);
+        gate.judge(session.ledger().saved > before);
+        return made.map(Some);
+    }
+    arguments.values.iter().for_each(retire_if_temporary);
+    if let Some(operation) = callee.operation.filter(|_| may_be_large(arguments.values))
+        && let Some(made) = ufunc(session, operation, arguments)?
+    {
+        return Ok(Some(made));
+    }
+    let (own, when) = or_decline!(&callee.substitute);
+    let is_large =
+        |value: &Object<'_>| items_of(value).is_some_and(|items| items.len() <= 64 && may_be_large(items));
+    let is_worthwhile = match when {
+        When::Always => true,
+        When::Large => may_be_large(arguments.values) || arguments.values.iter().any(is_large),
+        When::Deferred => arguments.values.iter().any(is_deferred),
+    };
+    or_decline!(is_worthwhile.then(|| deferred_in(arguments.values)).flatten());
+    substitute(session, py, || arguments.pass_to(own.bind(py)))
+}
+
+fn ufunc<'py>(
+    session: &'static Session,
+    operation: &'static Operation,
+    arguments: Arguments<'_, 'py>,
+) -> PyResult<Option<Object<'py>>> {
+    let (inputs, rest) = or_decline!(arguments.values.split_at_checked(operation.arity()));
+    let is_out = |key: &Object<'_>| key.cast::<PyString>().is_ok_and(|key| key == "out");
+    match (rest, arguments.keys()) {
+        ([], []) => apply(session, operation, inputs, None),
+        // NumPy warns of a third argument to `maximum` and `minimum`.
+        ([_], []) if operation.name.ends_with("imum") => Ok(None),
+        ([out], keys) if keys.len() <= 1 && keys.iter().all(is_out) => {
+            Ok(apply_into(session, operation, inputs, out, None)?.map(|()| out.clone()))
+        }
+        _ => Ok(None),
+    }
+}
+
+/// Runs a function that needs no barrier with these arguments.
+fn run_known<'py>(
+    session: &'static Session,
+    effect: Effect,
+    function: &Object<'py>,
+    arguments: Arguments<'_, 'py>,
+) -> PyResult<Option<Object<'py>>> {
+    let (py, values) = (function.py(), arguments.values);
+    let is_container =
+        |object: &Object<'_>| items_of(object).is_some() || object.is_exact_instance_of::<PyDict>();
+    match (effect, values) {
+        (Effect::Len, [object]) if arguments.keys.is_none() => {
+            if let Some(len) = deferred_of(object).and_then(|it| it.shown()?.shape().first().copied()) {
+                return Ok(Some(len.into_pyobject(py)?.into_any()));
+            }
+            if !is_container(object) {
+                session.prepare(py, values)?;
+            }
+            return arguments.pass_to(function).map(Some);
+        }
+        (Effect::IsInstance, [object, classes]) if arguments.keys.is_none() => {
+            let listed =
+                classes.cast_exact::<PyTuple>().map_or(std::slice::from_ref(classes), |it| it.as_slice());
+            or_decline!(listed.iter().all(|class| class.is_exact_instance_of::<PyType>()).then_some(()));
+            // SAFETY: NumPy's class is alive.
+            let class = unsafe { Bound::from_borrowed_ptr(py, array_type().cast()) };
+            return match is_deferred(object) {
+                true => imported!(py, "builtins", "issubclass").call1((class, classes)),
+                false => arguments.pass_to(function),
+            }
+            .map(Some);
+        }
+        (Effect::Keeps, [_, kept @ ..]) => session.prepare(py, kept)?,
+        (Effect::Iterates, _) => {
+            let is_quiet = |value: &Object<'_>| {
+                items_of(value).is_some() || is_simple(value) && as_array(value).is_none()
+            };
+            // An iterator over an array reads it only as it goes, as a subscript would.
+            for value in values.iter().filter(|value| !is_quiet(value)) {
+                or_decline!((is_deferred(value) || is_simple(value)).then_some(()));
+                session.prepare(py, std::slice::from_ref(value))?;
+            }
+            let made = arguments.pass_to(function)?;
+            session.quiet_iterator.set(Some(made.clone().unbind()));
+            return Ok(Some(made));
+        }
+        (Effect::Reads(most), _) if arguments.positional().len() <= most && !arguments.may_write() => {
+            session.prepare(py, values)?;
+            session.make_room(py)?;
+        }
+        (Effect::WritesFirst, [target, ..])
+            if !arguments.may_write() && !arguments.positional().is_empty() =>
+        {
+            session.prepare_write(target, values)?
+        }
+        // A ufunc with `out=` writes to that alone.
+        (Effect::Reads(inputs), _)
+            if function.get_type_ptr() == imported!(py, "numpy", "ufunc").as_ptr().cast() =>
+        {
+            session.prepare(py, values)?;
+            for value in &values[inputs.min(arguments.positional().len())..] {
+                let targets = items_of(value).unwrap_or(std::slice::from_ref(value)).to_vec();
+                targets.iter().filter_map(as_array).try_for_each(|array| session.protect(array, None))?;
+            }
+        }
+        _ => return Ok(None),
+    }
+    if session.is_explaining() && effect != Effect::Keeps && may_be_large(values) {
+        session.tell_left(py, function, values)?;
+    }
+    arguments.pass_to(function).map(Some)
+}
+
+/// A function that has all of another's but its code. It is made for each call, so it is never out of date.
+pub fn with_code<'py>(function: &Object<'py>, code: &Object<'py>) -> PyResult<Object<'py>> {
+    type Get = unsafe extern "C" fn(*mut PyObject) -> *mut PyObject;
+    type Set = unsafe extern "C" fn(*mut PyObject, *mut PyObject) -> std::ffi::c_int;
+    const PARTS: [(Get, Set); 3] = [
+        (ffi::PyFunction_GetDefaults, ffi::PyFunction_SetDefaults),
+        (ffi::PyFunction_GetKwDefaults, ffi::PyFunction_SetKwDefaults),
+        (ffi::PyFunction_GetClosure, ffi::PyFunction_SetClosure),
+    ];
+    let (py, own) = (function.py(), function.cast_exact::<pyo3::types::PyFunction>()?.as_ptr());
+    // SAFETY: it is a function, and the code was checked to have the same free variables as its own.
+    unsafe {
+        let twin = Bound::from_owned_ptr_or_err(
+            py,
+            ffi::PyFunction_New(code.as_ptr(), ffi::PyFunction_GetGlobals(own)),
+        )?;
+        for (get, set) in PARTS {
+            if !get(own).is_null() && set(twin.as_ptr(), get(own)) != 0 {
+                return Err(PyErr::fetch(py));
+            }
+        }
+        Ok(twin)
+    }
+}

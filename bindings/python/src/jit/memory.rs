@@ -1,0 +1,215 @@
+//! The memory of deferred arrays. It comes from NumPy, so that a result can own it as any array does.
+
+use std::any::Any;
+use std::cell::{Cell, RefCell};
+use std::mem::{ManuallyDrop, swap};
+use std::rc::{Rc, Weak};
+
+use numlift::ElementType;
+use numlift_fuse::{Failure, Host, Job, Memory, Region};
+use numpy::npyffi::{NPY_ARRAY_ALIGNED, NPY_ARRAY_C_CONTIGUOUS, NPY_ARRAY_F_CONTIGUOUS, NPY_ARRAY_OWNDATA};
+use numpy::{PY_ARRAY_API, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::Object;
+use super::objects::{array_over, as_array, fields, is_unique};
+use crate::arrays::dtype_of;
+use crate::call::Gil;
+
+/// Fresh pages cost more than most kernels, so this much free memory is kept between calls.
+pub const KEPT_BETWEEN_CALLS: usize = 32 << 20;
+/// No more than this is kept while other memory is taken, so the peak stays near what is in use.
+pub const KEPT_BESIDE_OTHERS: usize = 2 << 20;
+/// From this many elements on, other threads may run beside a kernel.
+const WORTH_RELEASING: usize = 1 << 15;
+
+/// A session's memory. It is touched only with the GIL.
+#[derive(Default)]
+pub struct Store {
+    /// Free blocks with their sizes, the oldest first.
+    free: RefCell<Vec<(usize, Py<PyAny>)>>,
+    /// The callers' arrays that values read, by the address of the object.
+    loans: RefCell<FxHashMap<usize, Weak<Loan>>>,
+    /// Objects whose end may run other code, which must not happen in the middle of the graph's work.
+    parting: RefCell<Vec<Py<PyAny>>>,
+    /// Why the graph's last request failed.
+    pub error: Cell<Option<PyErr>>,
+}
+
+/// Memory that the graph asked for.
+struct Block {
+    store: &'static Store,
+    bytes: usize,
+    /// An array of bytes until `is_given`, and then the array that the program sees.
+    owner: RefCell<Option<Py<PyAny>>>,
+    is_given: Cell<bool>,
+}
+
+/// Keeps a caller's array alive.
+struct Loan {
+    store: &'static Store,
+    owner: ManuallyDrop<Py<PyAny>>,
+}
+
+impl Memory for Block {}
+impl Memory for Loan {}
+
+/// # Safety
+///
+/// The thread must have the GIL. All that is in a session is touched only with it.
+unsafe fn attached<'py>() -> Python<'py> {
+    // SAFETY: the caller vouches for it.
+    unsafe { Python::assume_attached() }
+}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        match self.owner.take() {
+            Some(owner) if self.is_given.get() => self.store.release(owner),
+            owner => self.store.free.borrow_mut().extend(owner.map(|owner| (self.bytes, owner))),
+        }
+    }
+}
+
+impl Drop for Loan {
+    fn drop(&mut self) {
+        self.store.loans.borrow_mut().remove(&self.owner.as_ptr().addr());
+        // SAFETY: it is not used again.
+        self.store.release(unsafe { ManuallyDrop::take(&mut self.owner) });
+    }
+}
+
+impl Store {
+    fn release(&self, owner: Py<PyAny>) {
+        // SAFETY: see `attached`.
+        let owner = owner.into_bound(unsafe { attached() });
+        let ends_quietly = |array| fields(array).base.is_null() && fields(array).weakreflist.is_null();
+        if is_unique(&owner) && !as_array(&owner).is_some_and(ends_quietly) {
+            self.parting.borrow_mut().push(owner.unbind());
+        }
+    }
+
+    /// Lets go of what waits for that, and of free blocks until no more than `bytes` are left.
+    pub fn trim(&self, _: Python<'_>, bytes: usize) {
+        drop(self.parting.take());
+        self.trim_blocks(bytes);
+    }
+
+    fn trim_blocks(&self, bytes: usize) {
+        let (mut free, mut kept) = (self.free.borrow_mut(), 0);
+        let is_too_much = |&(size, _): &(usize, _)| {
+            // Small blocks count as a page, which bounds the list.
+            kept += size.max(4096);
+            kept > bytes
+        };
+        if let Some(last) = free.iter().rposition(is_too_much) {
+            free.drain(..=last);
+        }
+    }
+
+    /// What keeps an array's memory alive.
+    pub fn loan(&'static self, array: &Bound<'_, PyUntypedArray>) -> Rc<dyn Memory> {
+        // SAFETY: an array keeps its base alive.
+        let base = unsafe { Borrowed::from_ptr_or_opt(array.py(), fields(array).base) };
+        let is_view = fields(array).flags & NPY_ARRAY_OWNDATA == 0;
+        let owner = base.as_deref().filter(|base| is_view && as_array(base).is_some()).unwrap_or(array);
+        let mut loans = self.loans.borrow_mut();
+        let entry = loans.entry(owner.as_ptr().addr()).or_default();
+        entry.upgrade().unwrap_or_else(|| {
+            let loan = Rc::new(Loan { store: self, owner: ManuallyDrop::new(owner.clone().unbind()) });
+            *entry = Rc::downgrade(&loan);
+            loan
+        })
+    }
+
+    /// The bytes of the arrays that NumPy would have freed, and that only deferred values still hold.
+    pub fn orphaned_bytes(&self, py: Python<'_>) -> usize {
+        let bytes = |loan: Rc<Loan>| {
+            let array = as_array(loan.owner.bind(py)).filter(|array| is_unique(array))?;
+            Some(array.len() * array.dtype().itemsize())
+        };
+        self.loans.borrow().values().filter_map(Weak::upgrade).filter_map(bytes).sum()
+    }
+}
+
+/// The array that owns a buffer. If there is none yet, `adopt` is given a new one, and returns the object that is it.
+pub fn owner_of<'py>(
+    py: Python<'py>,
+    (region, memory): &(Region, Rc<dyn Memory>),
+    adopt: impl FnOnce(Object<'py>) -> Object<'py>,
+) -> PyResult<Object<'py>> {
+    let block: &Block = (&**memory as &dyn Any).downcast_ref().expect("a buffer lies in a block");
+    if !block.is_given.get() {
+        // SAFETY: it only lends its shape, its strides and its type, and never touches the memory.
+        let model = unsafe { array_over(py, region, true)? };
+        let bytes = block.owner.take().expect("a block has an owner").into_bound(py);
+        // SAFETY: nothing else refers to either array. Both describe the same bytes, so either description suits both.
+        unsafe {
+            let (own, model) = (
+                &mut (*bytes.cast_unchecked::<PyUntypedArray>().as_array_ptr()).fields,
+                &mut (*model.as_array_ptr()).fields,
+            );
+            swap(&mut own.nd, &mut model.nd);
+            swap(&mut own.dimensions, &mut model.dimensions);
+            swap(&mut own.strides, &mut model.strides);
+            swap(&mut own.descr, &mut model.descr);
+            let layout = NPY_ARRAY_C_CONTIGUOUS | NPY_ARRAY_F_CONTIGUOUS | NPY_ARRAY_ALIGNED;
+            own.flags = own.flags & !layout | model.flags & layout;
+        }
+        block.is_given.set(true);
+        block.owner.replace(Some(adopt(bytes).unbind()));
+    }
+    Ok(block.owner.borrow().as_ref().expect("a block has an owner").bind(py).clone())
+}
+
+/// Serves the graph.
+pub struct Numpy(pub &'static Store);
+
+impl Numpy {
+    fn fail(&self, error: PyErr) -> Failure {
+        self.0.error.set(Some(error));
+        Failure::Host
+    }
+
+    fn new_block<'py>(&self, py: Python<'py>, bytes: usize, is_zeroed: bool) -> PyResult<Object<'py>> {
+        self.0.trim_blocks(KEPT_BESIDE_OTHERS);
+        let (mut len, dtype) = (bytes as isize, dtype_of(py, ElementType::UInt8).into_dtype_ptr());
+        // SAFETY: NumPy takes over the reference to the type, and gives a new array or null.
+        unsafe {
+            let made = match is_zeroed {
+                true => PY_ARRAY_API.PyArray_Zeros(py, 1, &mut len, dtype, 0),
+                false => PY_ARRAY_API.PyArray_Empty(py, 1, &mut len, dtype, 0),
+            };
+            Bound::from_owned_ptr_or_err(py, made)
+        }
+    }
+}
+
+// SAFETY: a block is a new array of NumPy's, or one that no value refers to any longer.
+unsafe impl Host for Numpy {
+    fn allocate(&self, bytes: usize, is_zeroed: bool) -> Result<(usize, Rc<dyn Memory>), Failure> {
+        // SAFETY: see `attached`.
+        let py = unsafe { attached() };
+        let found = self.0.free.borrow().iter().rposition(|&(size, _)| size == bytes);
+        let owner = match found {
+            Some(position) => self.0.free.borrow_mut().remove(position).1.into_bound(py),
+            None => self.new_block(py, bytes, is_zeroed).map_err(|error| self.fail(error))?,
+        };
+        let first = fields(as_array(&owner).expect("a block is an array")).data;
+        if is_zeroed && found.is_some() {
+            // SAFETY: the block has that many bytes.
+            unsafe { first.write_bytes(0, bytes) };
+        }
+        let block =
+            Block { store: self.0, bytes, owner: Some(owner.unbind()).into(), is_given: false.into() };
+        Ok((first.expose_provenance(), Rc::new(block)))
+    }
+
+    fn run(&self, elements: usize, may_stop: bool, job: Job<'_>) -> Result<(), Failure> {
+        // SAFETY: see `attached`.
+        let gil = Gil::new(unsafe { attached() });
+        let outcome = gil.allow(elements >= WORTH_RELEASING, || job(&|| may_stop && gil.poll()));
+        outcome.map_err(|error| self.fail(error))?.map_err(Failure::Engine)
+    }
+}

@@ -1,0 +1,240 @@
+//! Python's operators.
+//!
+//! Rewritten code names one by a code: its position in `names` times 4, plus 1 if the left operand is the result of an
+//! expression, and plus 2 if the right one is. Only of those does a count of one reference show a temporary.
+
+use std::sync::LazyLock;
+
+use numlift::ElementType;
+use numlift_fuse::{Operand, Operation, types};
+use numpy::PyUntypedArrayMethods;
+use numpy::npyffi::{NPY_ARRAY_OWNDATA, NPY_ARRAY_WRITEABLE};
+use pyo3::ffi::{self, PyObject};
+use pyo3::prelude::*;
+use pyo3::types::PyList;
+
+use super::Object;
+use super::deferred::{deferred_of, is_deferred};
+use super::elementwise::{apply, apply_into, may_be_large, shape_of};
+use super::objects::{as_array, element_in, fields, is_unique, number_of};
+use super::session::{Session, current};
+
+type Function = unsafe extern "C" fn(*mut PyObject, *mut PyObject) -> *mut PyObject;
+
+/// Which operands NumPy writes the result over, if they are large temporaries.
+#[derive(Clone, Copy, PartialEq)]
+enum Reuse {
+    Neither,
+    Left,
+    Either,
+}
+
+struct Operator {
+    /// That of its class in Python's `ast`.
+    name: &'static str,
+    ufunc: &'static str,
+    plain: Function,
+    in_place: Function,
+    reuse: Reuse,
+}
+
+macro_rules! function {
+    (|$left:pat_param, $right:pat_param| $call:expr) => {{
+        unsafe extern "C" fn function($left: *mut PyObject, $right: *mut PyObject) -> *mut PyObject {
+            // SAFETY: it is called with the GIL, on live objects.
+            unsafe { $call }
+        }
+        function as Function
+    }};
+}
+
+macro_rules! operators {
+    ($($name:literal $ufunc:literal $plain:ident $in_place:ident $reuse:ident;)* : $($test:literal $tester:literal $code:ident;)* : $($sign:literal $signer:literal $unary:ident;)*) => {
+        [
+            $(Operator { name: $name, ufunc: $ufunc, plain: ffi::$plain, in_place: ffi::$in_place, reuse: Reuse::$reuse },)*
+            $(Operator::without_updates($test, $tester, function!(|a, b| ffi::PyObject_RichCompare(a, b, ffi::$code))),)*
+            $(Operator::without_updates($sign, $signer, function!(|a, _| ffi::$unary(a))),)*
+            Operator {
+                in_place: function!(|a, b| ffi::PyNumber_InPlacePower(a, b, ffi::Py_None())),
+                ..Operator::without_updates("Pow", "power", function!(|a, b| ffi::PyNumber_Power(a, b, ffi::Py_None())))
+            },
+        ]
+    };
+}
+
+static OPERATORS: [Operator; 22] = operators! {
+    "Add" "add" PyNumber_Add PyNumber_InPlaceAdd Either;
+    "Sub" "subtract" PyNumber_Subtract PyNumber_InPlaceSubtract Left;
+    "Mult" "multiply" PyNumber_Multiply PyNumber_InPlaceMultiply Either;
+    "Div" "divide" PyNumber_TrueDivide PyNumber_InPlaceTrueDivide Left;
+    "FloorDiv" "floor_divide" PyNumber_FloorDivide PyNumber_InPlaceFloorDivide Left;
+    "Mod" "remainder" PyNumber_Remainder PyNumber_InPlaceRemainder Neither;
+    "BitAnd" "bitwise_and" PyNumber_And PyNumber_InPlaceAnd Either;
+    "BitOr" "bitwise_or" PyNumber_Or PyNumber_InPlaceOr Either;
+    "BitXor" "bitwise_xor" PyNumber_Xor PyNumber_InPlaceXor Either;
+    "LShift" "left_shift" PyNumber_Lshift PyNumber_InPlaceLshift Left;
+    "RShift" "right_shift" PyNumber_Rshift PyNumber_InPlaceRshift Left;
+    "MatMult" "matmul" PyNumber_MatrixMultiply PyNumber_InPlaceMatrixMultiply Neither;
+    :
+    "Lt" "less" Py_LT;
+    "LtE" "less_equal" Py_LE;
+    "Gt" "greater" Py_GT;
+    "GtE" "greater_equal" Py_GE;
+    "Eq" "equal" Py_EQ;
+    "NotEq" "not_equal" Py_NE;
+    :
+    "USub" "negative" PyNumber_Negative;
+    "UAdd" "positive" PyNumber_Positive;
+    "Invert" "invert" PyNumber_Invert;
+};
+
+static OPERATIONS: LazyLock<[Option<&Operation>; 22]> =
+    LazyLock::new(|| OPERATORS.each_ref().map(|operator| Operation::named(operator.ufunc)));
+
+/// From this many bytes on, NumPy writes over a temporary, whose order of memory the result then has.
+const WORTH_REUSING: usize = 256 << 10;
+
+pub fn names() -> Vec<&'static str> {
+    // At import, so that a fork cannot find it half made.
+    LazyLock::force(&OPERATIONS);
+    OPERATORS.iter().map(|operator| operator.name).collect()
+}
+
+impl Operator {
+    const fn without_updates(name: &'static str, ufunc: &'static str, plain: Function) -> Self {
+        Self { name, ufunc, plain, in_place: plain, reuse: Reuse::Neither }
+    }
+}
+
+fn run<'py>(function: Function, left: &Object<'py>, right: &Object<'py>) -> PyResult<Object<'py>> {
+    // SAFETY: each function of the table takes two objects, and gives a new reference or null.
+    unsafe { Bound::from_owned_ptr_or_err(left.py(), function(left.as_ptr(), right.as_ptr())) }
+}
+
+fn element_of(object: &Object<'_>) -> Option<ElementType> {
+    match (number_of(object), as_array(object)) {
+        (Some(number), _) => Operand::common_type(&[number]),
+        (_, Some(array)) => element_in(&array.dtype()),
+        _ => Some(deferred_of(object)?.array()?.element()),
+    }
+}
+
+/// Whether NumPy would write the result over `own`, which must be a temporary.
+fn is_reused(own: &Object<'_>, other: &Object<'_>) -> Option<()> {
+    let (shape, element) = (shape_of(own)?, element_of(own)?);
+    let flags = NPY_ARRAY_OWNDATA | NPY_ARRAY_WRITEABLE;
+    let is_owner = match as_array(own) {
+        Some(array) => fields(array).flags & flags == flags,
+        None => deferred_of(own)?.array().is_some_and(|array| array.is_owner() && array.is_alone()),
+    };
+    let is_large = shape.iter().product::<usize>() * element.size() >= WORTH_REUSING;
+    (is_owner
+        && is_large
+        && shape_of(other)? == shape
+        && types::promote(element, element_of(other)?) == element)
+        .then_some(())
+}
+
+/// NumPy's operator takes short cuts with a number for an exponent, and some of them change the type.
+fn is_odd_power(base: &Object<'_>, exponent: &Object<'_>) -> bool {
+    match (element_of(base), number_of(exponent)) {
+        (Some(ElementType::Bool), Some(_)) => true,
+        (Some(own), Some(Operand::Typed(_, element))) => types::promote(own, element) != own,
+        _ => false,
+    }
+}
+
+fn operation_for(code: usize, [left, right]: &[Object<'_>; 2]) -> Option<&'static Operation> {
+    OPERATIONS[code / 4].filter(|operation| operation.name != "power" || !is_odd_power(left, right))
+}
+
+#[pyfunction]
+#[pyo3(signature = (left, right, code, /))]
+pub fn binary<'py>(left: &Object<'py>, right: &Object<'py>, code: usize) -> PyResult<Object<'py>> {
+    let (py, session, operator) = (left.py(), current()?, &OPERATORS[code / 4]);
+    let is_temporary = [code & 1 != 0 && is_unique(left), code & 2 != 0 && is_unique(right)];
+    let operands = [left.clone(), right.clone()];
+    if may_be_large(&operands) {
+        let may_reuse = [operator.reuse != Reuse::Neither, operator.reuse == Reuse::Either];
+        let has_axes = shape_of(left).is_some_and(|shape| shape.len() > 1);
+        let like = (0..2).filter(|&side| has_axes && is_temporary[side] && may_reuse[side]).find(|&side| {
+            let keeps_type = operator.ufunc != "divide" || element_of(left).is_some_and(|it| !it.is_exact());
+            keeps_type && is_reused(&operands[side], &operands[1 - side]).is_some()
+        });
+        let made = match operation_for(code, &operands) {
+            Some(operation) => apply(session, operation, &operands, like)?,
+            None if operator.ufunc == "matmul" => super::callees::substitute_matmul(session, &operands)?,
+            None => None,
+        };
+        if let Some(made) = made {
+            return Ok(made);
+        }
+        for (operand, _) in operands.iter().zip(is_temporary).filter(|it| it.1) {
+            deferred_of(operand).inspect(|deferred| deferred.set_wanted(false));
+        }
+        session.prepare(py, &operands)?;
+        session.tell_left(py, operator.ufunc, &operands)?;
+        // NumPy sees no temporary in a call that comes from C, so this does what it would have.
+        if let Some(side) = like.filter(|_| operands.iter().all(|operand| as_array(operand).is_some())) {
+            session.prepare_write(&operands[side], &[])?;
+            return run(operator.in_place, &operands[side], &operands[1 - side]);
+        }
+        session.make_room(py)?;
+    } else {
+        session.prepare(py, &operands)?;
+    }
+    run(operator.plain, left, right)
+}
+
+#[pyfunction]
+#[pyo3(signature = (operand, code, /))]
+pub fn unary<'py>(operand: &Object<'py>, code: usize) -> PyResult<Object<'py>> {
+    let (session, operator, operands) = (current()?, &OPERATORS[code / 4], std::slice::from_ref(operand));
+    if let Some(operation) = OPERATIONS[code / 4].filter(|_| may_be_large(operands)) {
+        if let Some(made) = apply(session, operation, operands, None)? {
+            return Ok(made);
+        }
+        session.prepare(operand.py(), operands)?;
+        session.tell_left(operand.py(), operator.ufunc, operands)?;
+    }
+    session.prepare(operand.py(), operands)?;
+    run(operator.plain, operand, operand)
+}
+
+/// `left += right` and its kin. It gives what is then assigned to the left side.
+#[pyfunction]
+#[pyo3(signature = (left, right, code, /))]
+pub fn in_place<'py>(left: &Object<'py>, right: &Object<'py>, code: usize) -> PyResult<Object<'py>> {
+    update(current()?, left, right, code)
+}
+
+pub fn update<'py>(
+    session: &'static Session,
+    left: &Object<'py>,
+    right: &Object<'py>,
+    code: usize,
+) -> PyResult<Object<'py>> {
+    let (py, operator, spent) =
+        (left.py(), &OPERATORS[code / 4], (code & 2 != 0 && is_unique(right)).then_some(right));
+    let operands = [left.clone(), right.clone()];
+    let is_large = may_be_large(&operands);
+    if let Some(operation) = is_large.then(|| operation_for(code, &operands)).flatten() {
+        // A number has no operator in place, so `total += array` makes an array.
+        let made = match as_array(left).is_some() || is_deferred(left) {
+            true => apply_into(session, operation, &operands, left, spent)?.map(|()| left.clone()),
+            false => apply(session, operation, &operands, None)?,
+        };
+        if let Some(made) = made {
+            return Ok(made);
+        }
+    }
+    if !session.is_idle() {
+        // A list takes in what it is given, and looks no closer at what it has.
+        let is_list = left.is_exact_instance_of::<PyList>() && right.is_exact_instance_of::<PyList>();
+        if is_list { session.prepare(py, &operands[1..])? } else { session.prepare_write(left, &operands)? }
+    }
+    if is_large {
+        session.tell_left(py, format!("{} in place", operator.ufunc), &operands)?;
+    }
+    run(operator.in_place, left, right)
+}

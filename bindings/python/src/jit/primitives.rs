@@ -1,0 +1,205 @@
+//! What the package's own versions of NumPy's functions are made of. Each raises `NotImplementedError` for what it
+//! cannot defer. An order lists the axes from the slowest in memory to the fastest.
+
+use numlift::ElementType;
+use numlift_fuse::{
+    FEWEST_ELEMENTS, Failure, Fold, Graph, Operand, Operation, Shape, Strides, Value, Window, layout,
+};
+use numpy::{PyArrayDescr, PyArrayDescrMethods, PyUntypedArrayMethods};
+use pyo3::exceptions::PyNotImplementedError;
+use pyo3::prelude::*;
+
+use super::Object;
+use super::deferred::{self, Deferred, Stand, deferred_of};
+use super::elementwise::{self, Operands, or_decline, shape_of, value_of};
+use super::memory::Numpy;
+use super::objects::{array_over, as_array, element_in, number_of};
+use super::session::current;
+use super::subscripts::view;
+
+fn required<T>(found: Option<T>) -> PyResult<T> {
+    found.ok_or_else(|| PyNotImplementedError::new_err(()))
+}
+
+/// A new array with the value that `make` records.
+fn record<'py>(
+    py: Python<'py>,
+    make: impl FnOnce(&mut Graph<Numpy>) -> Result<Option<Value>, Failure>,
+) -> PyResult<Object<'py>> {
+    let session = current()?;
+    let array = session.with(py, |graph| Ok(make(graph)?.map(|value| graph.recorder.array(value))))?;
+    session.defer(py, Stand::Array(required(array)?))
+}
+
+fn is_large(shape: &[usize]) -> bool {
+    shape
+        .iter()
+        .try_fold(1_usize, |size, &len| size.checked_mul(len))
+        .is_some_and(|size| size >= FEWEST_ELEMENTS)
+}
+
+#[pyfunction]
+pub fn is_deferred(object: &Object<'_>) -> bool {
+    deferred::is_deferred(object)
+}
+
+#[pyfunction]
+pub fn is_selection(object: &Object<'_>) -> bool {
+    deferred_of(object).is_some_and(|deferred| matches!(deferred.stand, Stand::Selection { .. }))
+}
+
+fn geometry(array: &Object<'_>) -> PyResult<(Shape, Strides, usize)> {
+    if let Some(array) = as_array(array) {
+        return Ok((array.shape().into(), array.strides().into(), array.dtype().itemsize()));
+    }
+    let own = required(deferred_of(array))?;
+    required(own.array().map(|array| (array.shape().into(), array.strides(), array.element().size())))
+}
+
+/// Whether it has no gaps in C's order, and in Fortran's.
+#[pyfunction]
+pub fn contiguity(array: &Object<'_>) -> PyResult<(bool, bool)> {
+    geometry(array).map(|(shape, strides, size)| layout::contiguity(&shape, &strides, size))
+}
+
+/// The order of `empty_like`.
+#[pyfunction]
+pub fn order_like(array: &Object<'_>) -> PyResult<Vec<usize>> {
+    geometry(array).map(|(shape, strides, size)| layout::like(&shape, &strides, size).to_vec())
+}
+
+/// An operation on each element, by its name.
+#[pyfunction]
+#[pyo3(signature = (name, *operands))]
+pub fn apply<'py>(name: &str, operands: &Bound<'py, pyo3::types::PyTuple>) -> PyResult<Object<'py>> {
+    let operation = required(Operation::named(name).filter(|operation| operation.arity() == operands.len()))?;
+    required(elementwise::apply(current()?, operation, operands.as_slice(), None)?)
+}
+
+/// A new array with the same elements. With no order it has that of `empty_like`.
+#[pyfunction]
+#[pyo3(signature = (array, dtype = None, order = None))]
+pub fn copy<'py>(
+    array: &Object<'py>,
+    dtype: Option<&Bound<'py, PyArrayDescr>>,
+    order: Option<Vec<usize>>,
+) -> PyResult<Object<'py>> {
+    let (session, element) = (current()?, dtype.map(|dtype| required(element_in(dtype))).transpose()?);
+    required(shape_of(array).is_none_or(|shape| is_large(&shape)).then_some(()))?;
+    let stand = session.with(array.py(), |graph| {
+        let operands = or_decline!(Operands::read(graph, std::slice::from_ref(array))?);
+        let value = or_decline!(operands.list[0].value()).clone();
+        let (shape, element) = (Shape::from_slice(value.shape()), element.unwrap_or(value.element()));
+        let order = order.filter(|_| operands.mask.is_none()).map_or_else(|| value.order(), Shape::from_vec);
+        let cast = or_decline!(graph.recorder.cast(value, element));
+        let copy = or_decline!(graph.recorder.copy(cast, &shape, &order));
+        Ok(Some(operands.result(graph, copy)))
+    })?;
+    session.defer(array.py(), required(stand)?)
+}
+
+/// An array that holds a number, or another array broadcast.
+#[pyfunction]
+pub fn full<'py>(
+    shape: Vec<usize>,
+    filling: &Object<'py>,
+    dtype: &Bound<'py, PyArrayDescr>,
+    order: Vec<usize>,
+) -> PyResult<Object<'py>> {
+    let element = required(element_in(dtype))?;
+    record(filling.py(), |graph| {
+        let operand = match number_of(filling) {
+            Some(number) => number,
+            None => Operand::Value(or_decline!(value_of(graph, filling)?)),
+        };
+        let value = or_decline!(graph.recorder.convert(&operand, element));
+        Ok(graph.recorder.copy(value, &shape, &order))
+    })
+}
+
+/// `arange(len)`
+#[pyfunction]
+pub fn places(py: Python<'_>, len: usize) -> PyResult<Object<'_>> {
+    record(py, |graph| Ok(graph.recorder.places(len)))
+}
+
+#[pyfunction]
+#[pyo3(signature = (parts, axis, order = None))]
+pub fn join<'py>(
+    py: Python<'py>,
+    parts: Vec<Object<'py>>,
+    axis: usize,
+    order: Option<Vec<usize>>,
+) -> PyResult<Object<'py>> {
+    record(py, |graph| {
+        let values = parts.iter().map(|part| value_of(graph, part)).collect::<Result<Option<Vec<_>>, _>>()?;
+        Ok(graph.recorder.join(&or_decline!(values), axis, order.map(Shape::from_vec)))
+    })
+}
+
+#[pyfunction]
+pub fn roll<'py>(array: &Object<'py>, shift: isize, axis: usize) -> PyResult<Object<'py>> {
+    record(array.py(), |graph| {
+        Ok(value_of(graph, array)?.and_then(|value| graph.recorder.roll(&value, axis, shift)))
+    })
+}
+
+fn window_on<'py>(
+    array: &Object<'py>,
+    window: impl FnOnce(&[usize]) -> Option<Window>,
+) -> PyResult<Object<'py>> {
+    let own = required(deferred_of(array))?;
+    let window =
+        required(own.shown().and_then(|shown| window(shown.shape())).filter(|it| !it.shape.is_empty()))?;
+    required(view(current()?, array.py(), &own, &window)?)
+}
+
+/// A view of a deferred array with more or fewer axes of length 1.
+#[pyfunction]
+pub fn reshape<'py>(array: &Object<'py>, shape: Vec<usize>) -> PyResult<Object<'py>> {
+    window_on(array, |own| Window::reshaped(own, &shape))
+}
+
+#[pyfunction]
+pub fn transpose<'py>(array: &Object<'py>, axes: Vec<usize>) -> PyResult<Object<'py>> {
+    window_on(array, |own| Window::transposed(own, &axes))
+}
+
+/// A view of a deferred array that cannot be written.
+#[pyfunction]
+pub fn broadcast<'py>(array: &Object<'py>, shape: Vec<usize>) -> PyResult<Object<'py>> {
+    let (py, own) = (array.py(), required(deferred_of(array))?);
+    let array = required(own.array().and_then(|it| Some(it.view(&Window::broadcast(it.shape(), &shape)?))))?;
+    current()?.defer(py, Deferred { stand: Stand::Array(array), is_writable: false, ..*own })
+}
+
+/// A reduction along some axes, or with `None` along all. The sum of a selection is one of a choice.
+#[pyfunction]
+pub fn reduce<'py>(
+    name: &str,
+    array: &Object<'py>,
+    axes: Option<Vec<usize>>,
+    keeps_axes: bool,
+) -> PyResult<Object<'py>> {
+    let (py, session, fold) = (array.py(), current()?, required(Fold::named(name))?);
+    let value = session.with(py, |graph| {
+        let operands = or_decline!(Operands::read(graph, std::slice::from_ref(array))?);
+        let mut value = or_decline!(operands.list[0].value()).clone();
+        or_decline!(is_large(value.shape()).then_some(()));
+        if let Some(mask) = &operands.mask {
+            or_decline!((matches!(name, "sum" | "any") && axes.is_none() && !keeps_axes).then_some(()));
+            let zero = Operand::Typed(numlift_fuse::Number::Bool(false), ElementType::Bool);
+            let choice = [Operand::Value(graph.read(mask)?), Operand::Value(value), zero];
+            value = or_decline!(graph.recorder.apply(or_decline!(Operation::named("where")), &choice, None));
+        }
+        let axes = axes.unwrap_or_else(|| (0..value.shape().len()).collect());
+        Ok(graph.recorder.reduce(fold, value, &axes, keeps_axes))
+    })?;
+    let value = required(value)?;
+    if !value.shape().is_empty() {
+        return record(py, |_| Ok(Some(value)));
+    }
+    let (region, _memory) = session.with(py, |graph| graph.locate(&value))?;
+    // SAFETY: the memory outlives the array, whose element is copied.
+    unsafe { array_over(py, &region, false)? }.get_item(())
+}

@@ -1,0 +1,367 @@
+//! The deferred arrays of one thread, for as long as it is inside a decorated function.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use numlift_fuse::{Array, Failure, Graph, Ledger, Options, Region};
+use numpy::PyUntypedArray;
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use pyo3::types::PyTuple;
+use smallvec::SmallVec;
+
+use super::Object;
+use super::deferred::{self, Deferred, Roll, Stand, deferred_of, is_deferred};
+use super::memory::{KEPT_BESIDE_OTHERS, KEPT_BETWEEN_CALLS, Numpy, Store};
+use super::objects::{array_over, as_array, bytes_of, is_simple, items_of, slice_parts};
+use crate::shared::{UnderGil, imported};
+
+/// Each barrier and each store looks at all the deferred arrays.
+const MOST_DEFERRED: usize = 400;
+/// A larger or deeper container is not searched, and counts as other code's.
+const MOST_ITEMS: usize = 64;
+const DEEPEST_CONTAINER: usize = 4;
+/// The nanoseconds that a helper adds to an operation that it leaves to Python.
+const HELPER: f64 = 30.0;
+
+pub type Objects<'py> = SmallVec<[Object<'py>; 4]>;
+
+pub struct Session {
+    graph: RefCell<Graph<Numpy>>,
+    pub store: &'static Store,
+    roll: Roll,
+    /// The calls of decorated functions that have not returned.
+    entries: Cell<usize>,
+    /// The same for rewritten helpers.
+    pub nesting: Cell<usize>,
+    /// A number that is new for each outermost call.
+    pub call: Cell<u64>,
+    helpers: Cell<u64>,
+    /// Their count when an array was last deferred.
+    last_deferral: Cell<u64>,
+    /// `None` once other code may have changed what floating-point errors do.
+    may_defer: Cell<Option<bool>>,
+    /// Inside one of the package's own versions of NumPy's functions, whose temporaries are not wanted.
+    pub is_substituting: Cell<bool>,
+    /// The last iterator that a call gave and that runs no other code, until a loop takes it.
+    pub quiet_iterator: Cell<Option<Py<PyAny>>>,
+    /// What `explain` listens with.
+    pub listener: RefCell<Option<Py<PyAny>>>,
+}
+
+#[derive(Clone, Copy)]
+struct Pooled(&'static Session);
+
+// SAFETY: a session is touched only with the GIL, but for its kernels' data.
+unsafe impl Send for Pooled {}
+
+/// All that were made, and the count of outermost calls. Threads come and go, and the sessions keep their plans.
+static SESSIONS: UnderGil<(Vec<Pooled>, u64)> = UnderGil::new((Vec::new(), 0));
+
+thread_local! {
+    static CURRENT: Cell<Option<&'static Session>> = const { Cell::new(None) };
+}
+
+/// The session of a helper that is being called.
+#[inline]
+pub fn current() -> PyResult<&'static Session> {
+    let session =
+        CURRENT.get().ok_or_else(|| PyRuntimeError::new_err("this code runs only inside numlift.jit"))?;
+    session.helpers.update(|count| count + 1);
+    Ok(session)
+}
+
+/// Computes a deferred object that other code has got hold of, as a debugger or another thread can.
+pub fn rescue(object: &Object<'_>) -> PyResult<()> {
+    let py = object.py();
+    while let Some(roll) = deferred::roll_of(object) {
+        let found = SESSIONS.borrow(py).0.iter().copied().find(|it| std::ptr::eq(&it.0.roll, roll));
+        match found.expect("each roll is a session's").0 {
+            session if !session.is_busy() => session.settle(py)?,
+            session if CURRENT.get().is_some_and(|own| std::ptr::eq(own, session)) => break,
+            _ => py.detach(std::thread::yield_now),
+        }
+    }
+    match is_deferred(object) {
+        true => {
+            Err(PyRuntimeError::new_err("this array was not computed, because numlift.jit was interrupted"))
+        }
+        false => Ok(()),
+    }
+}
+
+impl Session {
+    fn new() -> &'static Self {
+        let store = Box::leak(Box::default());
+        Box::leak(Box::new(Self {
+            graph: Graph::new(Numpy(store)).into(),
+            store,
+            roll: Roll::default(),
+            entries: 0.into(),
+            nesting: 0.into(),
+            call: 0.into(),
+            helpers: 0.into(),
+            last_deferral: 0.into(),
+            may_defer: None.into(),
+            is_substituting: false.into(),
+            quiet_iterator: None.into(),
+            listener: None.into(),
+        }))
+    }
+
+    /// Starts the call of a decorated function. `None` if that interrupts a kernel, as a signal handler can.
+    pub fn enter(py: Python<'_>) -> Option<&'static Self> {
+        let session = CURRENT.get().unwrap_or_else(|| {
+            let (all, calls) = &mut *SESSIONS.borrow(py);
+            let session = all.iter().map(|it| it.0).find(|it| it.entries.get() == 0 && !it.is_busy());
+            let session = session.unwrap_or_else(|| all.push_mut(Pooled(Self::new())).0);
+            *calls += 1;
+            session.call.set(*calls);
+            session.graph.borrow_mut().begin();
+            CURRENT.set(Some(session));
+            session
+        });
+        (!session.is_busy()).then(|| {
+            session.entries.update(|count| count + 1);
+            session
+        })
+    }
+
+    pub fn leave(&self, py: Python<'_>) {
+        self.entries.update(|count| count - 1);
+        if self.entries.get() == 0 {
+            CURRENT.set(None);
+            self.quiet_iterator.take();
+            self.store.trim(py, KEPT_BETWEEN_CALLS);
+        }
+    }
+
+    fn is_busy(&self) -> bool {
+        self.graph.try_borrow_mut().is_err()
+    }
+
+    /// Whether nothing is deferred. The caller is then free to run other code.
+    #[inline]
+    pub fn is_idle(&self) -> bool {
+        let is_idle = self.roll.borrow().is_empty();
+        if is_idle {
+            self.may_defer.set(None);
+        }
+        is_idle
+    }
+
+    /// The helpers that were called since an array was last deferred.
+    pub fn fruitless_helpers(&self) -> u64 {
+        self.helpers.get() - self.last_deferral.get()
+    }
+
+    /// What the graph has done, with the helpers' own time taken off.
+    pub fn ledger(&self) -> Ledger {
+        let ledger = self.graph.borrow().ledger();
+        Ledger { saved: ledger.saved - HELPER * self.helpers.get() as f64, ..ledger }
+    }
+
+    pub fn options(&self) -> Options {
+        self.graph.borrow().options
+    }
+
+    pub fn set_options(&self, options: Options) {
+        self.graph.borrow_mut().options = options;
+    }
+
+    /// Kernels raise no floating-point errors, so NumPy does the work while those are asked for.
+    pub fn may_defer(&self, py: Python<'_>) -> PyResult<bool> {
+        if self.may_defer.get().is_none() {
+            self.may_defer.set(Some(imported!(py, "numlift._jit._rules", "may_defer").call0()?.is_truthy()?));
+        }
+        Ok(self.may_defer.get() == Some(true))
+    }
+
+    pub fn forget_error_state(&self) {
+        self.may_defer.set(None);
+    }
+
+    /// Lends the graph. No Python code may run meanwhile.
+    pub fn with<T>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&mut Graph<Numpy>) -> Result<T, Failure>,
+    ) -> PyResult<T> {
+        let before = self.is_explaining().then(|| self.ledger());
+        let outcome = work(&mut self.graph.borrow_mut()).map_err(|failure| match failure {
+            Failure::Host => self.store.error.take().expect("the host has kept its reason"),
+            Failure::Engine(error) => crate::errors::exception(py, &error),
+        })?;
+        if let Some((before, after)) = before.map(|before| (before, self.ledger())) {
+            self.tell(py, "worked", (after.operations - before.operations, after.passes - before.passes))?;
+        }
+        Ok(outcome)
+    }
+
+    pub fn is_explaining(&self) -> bool {
+        self.listener.borrow().is_some()
+    }
+
+    /// Calls a method of the listener, if there is one.
+    pub fn tell<'py>(
+        &self,
+        py: Python<'py>,
+        event: &str,
+        facts: impl pyo3::call::PyCallArgs<'py>,
+    ) -> PyResult<()> {
+        let listener = self.listener.borrow().as_ref().map(|listener| listener.bind(py).clone());
+        listener.map_or(Ok(()), |listener| listener.call_method1(event, facts).map(drop))
+    }
+
+    /// Tells the listener that NumPy or Python does this.
+    pub fn tell_left<'py>(
+        &self,
+        py: Python<'py>,
+        what: impl IntoPyObject<'py>,
+        operands: &[Object<'py>],
+    ) -> PyResult<()> {
+        if self.is_explaining() { self.tell(py, "left", (what, PyTuple::new(py, operands)?)) } else { Ok(()) }
+    }
+
+    pub fn defer<'py>(
+        &'static self,
+        py: Python<'py>,
+        deferred: impl Into<Deferred>,
+    ) -> PyResult<Object<'py>> {
+        let deferred = deferred.into();
+        deferred.set_wanted(!self.is_substituting.get());
+        self.last_deferral.set(self.helpers.get());
+        let object = deferred::new(py, &self.roll, deferred)?;
+        if self.roll.borrow().len() > MOST_DEFERRED {
+            self.settle(py)?;
+        }
+        Ok(object)
+    }
+
+    fn listed<'py>(&self, py: Python<'py>) -> Objects<'py> {
+        // SAFETY: each is alive, since it leaves the roll when it ends.
+        self.roll.borrow().iter().map(|&object| unsafe { Bound::from_borrowed_ptr(py, object) }).collect()
+    }
+
+    /// The barrier: turns every deferred object into an array, so that other code may run.
+    #[inline]
+    pub fn settle(&self, py: Python<'_>) -> PyResult<()> {
+        if !self.is_idle() {
+            self.may_defer.set(None);
+            self.realise(py, &self.listed(py))?;
+        }
+        Ok(())
+    }
+
+    /// As `settle`, where an object's own code is about to run.
+    pub fn settle_for(&self, object: &Object<'_>) -> PyResult<()> {
+        if self.is_explaining() && !self.is_idle() {
+            self.tell(object.py(), "stopped", (object,))?;
+        }
+        self.settle(object.py())?;
+        self.store.trim(object.py(), KEPT_BESIDE_OTHERS);
+        Ok(())
+    }
+
+    /// Gives up what is deferred.
+    pub fn abandon(&self, py: Python<'_>) {
+        self.listed(py).iter().for_each(|object| deferred::replace(object, Stand::Lost.into()));
+    }
+
+    /// Turns these objects into arrays, with all that share their buffers.
+    pub fn realise<'py>(&self, py: Python<'py>, objects: &[Object<'py>]) -> PyResult<()> {
+        let asked: SmallVec<[Rc<Deferred>; 4]> = objects.iter().filter_map(deferred_of).collect();
+        if asked.is_empty() {
+            return Ok(());
+        }
+        let arrays = || asked.iter().filter_map(|deferred| deferred.shown());
+        self.with(py, |graph| graph.realise(arrays()))?;
+        for object in objects {
+            if let Some(Stand::Selection { values, mask }) = deferred_of(object).as_ref().map(|it| &it.stand)
+            {
+                self.select(object, values, mask)?;
+            }
+        }
+        let mut sharers = self.listed(py);
+        let shares = |own: &Array| arrays().any(|array| array.shares_buffer(own));
+        sharers.retain(|object| deferred_of(object).is_some_and(|it| it.shown().is_some_and(shares)));
+        deferred::expose(&sharers)
+    }
+
+    fn select(&self, object: &Object<'_>, values: &Array, mask: &Array) -> PyResult<()> {
+        let py = object.py();
+        let (values, mask) = self.with(py, |graph| {
+            graph.realise([values, mask])?;
+            let (values, mask) = (graph.read(values)?, graph.read(mask)?);
+            Ok((graph.locate(&values)?, graph.locate(&mask)?))
+        })?;
+        // SAFETY: the memory is held until the end of this function, and the result is a copy.
+        let picked = unsafe { array_over(py, &values.0, false)?.get_item(array_over(py, &mask.0, false)?)? };
+        if is_deferred(object) {
+            deferred::become_array(object, picked);
+        }
+        Ok(())
+    }
+
+    /// Comes before NumPy or Python reads these operands and writes none. It needs only them, if they are plain.
+    #[inline]
+    pub fn prepare<'py>(&self, py: Python<'py>, operands: &[Object<'py>]) -> PyResult<()> {
+        if self.is_idle() {
+            return Ok(());
+        }
+        let mut found = Objects::new();
+        match operands.iter().find(|operand| !is_plain(operand, &mut found, DEEPEST_CONTAINER)) {
+            Some(foreign) => self.settle_for(foreign),
+            None => self.realise(py, &found),
+        }
+    }
+
+    /// Comes before NumPy makes a large array. What is deferred may not keep more alive than NumPy would.
+    pub fn make_room(&self, py: Python<'_>) -> PyResult<()> {
+        let orphaned = self.store.orphaned_bytes(py);
+        if orphaned > KEPT_BESIDE_OTHERS {
+            self.with(
+                py,
+                |graph| if orphaned > graph.wanted_bytes() { graph.realise_wanted(0) } else { Ok(()) },
+            )?;
+        }
+        self.store.trim(py, KEPT_BESIDE_OTHERS);
+        Ok(())
+    }
+
+    /// Comes before NumPy writes to an array, or to a part of it.
+    pub fn protect(&self, array: &Bound<'_, PyUntypedArray>, part: Option<Region>) -> PyResult<()> {
+        match part.or_else(|| bytes_of(array)) {
+            Some(region) if !self.is_idle() => self.with(array.py(), |graph| graph.protect(&region)),
+            _ => Ok(()),
+        }
+    }
+
+    /// As `prepare`, where NumPy also writes to `target`.
+    pub fn prepare_write<'py>(&self, target: &Object<'py>, operands: &[Object<'py>]) -> PyResult<()> {
+        self.prepare(target.py(), operands)?;
+        self.prepare(target.py(), std::slice::from_ref(target))?;
+        as_array(target).map_or(Ok(()), |array| self.protect(array, None))
+    }
+}
+
+/// Whether NumPy can take an object and run no other code. It adds the deferred objects in it to `found`.
+fn is_plain<'py>(object: &Object<'py>, found: &mut Objects<'py>, depth: usize) -> bool {
+    if is_deferred(object) {
+        found.push(object.clone());
+        return true;
+    }
+    let items = || items_of(object).or_else(|| slice_parts(object).map(|parts| &parts[..]));
+    is_simple(object)
+        || items().is_some_and(|items| {
+            depth > 0
+                && items.len() <= MOST_ITEMS
+                && items.iter().all(|item| is_plain(item, found, depth - 1))
+        })
+}
+
+/// The deferred objects in these, if they are all plain.
+pub fn deferred_in<'py>(objects: &[Object<'py>]) -> Option<Objects<'py>> {
+    let mut found = Objects::new();
+    objects.iter().all(|object| is_plain(object, &mut found, DEEPEST_CONTAINER)).then_some(found)
+}

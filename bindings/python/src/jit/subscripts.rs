@@ -1,0 +1,267 @@
+//! `a[i]`, `a[i] = v` and `a[i] += v`.
+
+use std::rc::Rc;
+
+use numlift::ElementType;
+use numlift_fuse::{Array, FEWEST_ELEMENTS, Operand, Operation, Slicer, Window, types};
+use numpy::PyUntypedArrayMethods;
+use pyo3::ffi;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyInt, PyString, PyTuple};
+
+use super::Object;
+use super::deferred::{Deferred, Stand, deferred_of, is_deferred};
+use super::elementwise::{Destination, Operands, may_be_large, or_decline, shape_of, value_of};
+use super::objects::{as_array, integer_of, is_unique, items_of, region_of, slice_parts};
+use super::operators::update;
+use super::session::{Session, current};
+
+fn parts_of<'a, 'py>(index: &'a Object<'py>) -> &'a [Object<'py>] {
+    index.cast_exact::<PyTuple>().map_or(std::slice::from_ref(index), |tuple| tuple.as_slice())
+}
+
+/// The window of a basic index. `None` for any other, for one that is an error, and for one that shows nothing.
+fn window_of(shape: &[usize], index: &Object<'_>) -> Option<Window> {
+    let (mut slicer, parts, ellipsis) = (Slicer::new(shape), parts_of(index), index.py().Ellipsis());
+    for (position, part) in parts.iter().enumerate() {
+        if let Some(bounds) = slice_parts(part) {
+            bounds.iter().all(|bound| bound.is_none() || integer_of(bound).is_some()).then_some(())?;
+            (bounds[2].is_none() || integer_of(&bounds[2]) != Some(0)).then_some(())?;
+            let (mut start, mut stop, mut step) = (0, 0, 0);
+            // SAFETY: it is a slice of integers with a step that is not 0, so unpacking it cannot fail.
+            let len = unsafe {
+                ffi::PySlice_Unpack(part.as_ptr(), &mut start, &mut stop, &mut step);
+                ffi::PySlice_AdjustIndices(slicer.next_len()? as isize, &mut start, &mut stop, step)
+            };
+            slicer.slice(start, step, len as usize)?;
+        } else if part.is_none() {
+            slicer.new_axis();
+        } else if part.is(&ellipsis) {
+            let rest = &parts[position + 1..];
+            (!rest.iter().any(|part| part.is(&ellipsis))).then_some(())?;
+            slicer.skip(rest.iter().filter(|part| !part.is_none()).count())?;
+        } else {
+            slicer.pick(integer_of(part)?)?;
+        }
+    }
+    slicer.finish()
+}
+
+fn is_array(object: &Object<'_>) -> bool {
+    as_array(object).is_some() || is_deferred(object)
+}
+
+/// Whether looking up this key runs no other code, and hands on whatever it finds without a look at it.
+fn is_lookup(container: &Object<'_>, key: &Object<'_>) -> bool {
+    let is_number = |key: &Object<'_>| key.is_exact_instance_of::<PyInt>() || integer_of(key).is_some();
+    if container.is_exact_instance_of::<PyDict>() {
+        return parts_of(key).iter().all(|key| key.is_exact_instance_of::<PyString>() || is_number(key));
+    }
+    let is_range = |bounds: &[Object<'_>; 3]| bounds.iter().all(|bound| bound.is_none() || is_number(bound));
+    items_of(container).is_some() && (is_number(key) || slice_parts(key).is_some_and(is_range))
+}
+
+/// Whether it is a mask that has an element for each of the array's, and there are enough of those.
+fn is_mask_of(array: &Object<'_>, index: &Object<'_>) -> bool {
+    let is_mask = match as_array(index) {
+        Some(index) => region_of(index).is_some_and(|region| region.element == ElementType::Bool),
+        None => deferred_of(index)
+            .is_some_and(|it| it.array().is_some_and(|it| it.element() == ElementType::Bool)),
+    };
+    is_mask
+        && shape_of(array)
+            .is_some_and(|it| it.iter().product::<usize>() >= FEWEST_ELEMENTS && Some(it) == shape_of(index))
+}
+
+/// A view of a deferred array.
+pub fn view<'py>(
+    session: &'static Session,
+    py: Python<'py>,
+    own: &Deferred,
+    window: &Window,
+) -> PyResult<Option<Object<'py>>> {
+    let stand = match &own.stand {
+        Stand::Array(array) => Stand::Array(array.view(window)),
+        Stand::Part(array, side) => Stand::Part(array.view(window), *side),
+        _ => return Ok(None),
+    };
+    session.defer(py, Deferred { stand, ..*own }).map(Some)
+}
+
+fn defer_item<'py>(
+    session: &'static Session,
+    array: &Object<'py>,
+    index: &Object<'py>,
+) -> PyResult<Option<Object<'py>>> {
+    let py = array.py();
+    if let Some(deferred) = deferred_of(array)
+        && let Some(window) = deferred.shown().and_then(|shown| window_of(shown.shape(), index))
+    {
+        return if window.shape.is_empty() { Ok(None) } else { view(session, py, &deferred, &window) };
+    }
+    or_decline!((is_mask_of(array, index) && session.may_defer(py)?).then_some(()));
+    let stand = session.with(py, |graph| {
+        let values = or_decline!(value_of(graph, array)?.filter(|values| types::is_native(values.element())));
+        let mask = or_decline!(value_of(graph, index)?);
+        let mask = Rc::new(graph.recorder.hold(mask));
+        mask.set_wanted(false);
+        Ok(Some(Stand::Selection { values: graph.recorder.hold(values), mask }))
+    })?;
+    session.defer(py, or_decline!(stand)).map(Some)
+}
+
+#[pyfunction]
+#[pyo3(signature = (container, index, /))]
+pub fn item<'py>(container: &Object<'py>, index: &Object<'py>) -> PyResult<Object<'py>> {
+    let (py, session) = (container.py(), current()?);
+    let is_advanced = parts_of(index).iter().any(is_array) && is_array(container);
+    if (is_advanced || is_deferred(container))
+        && let Some(made) = defer_item(session, container, index)?
+    {
+        return Ok(made);
+    }
+    if !session.is_idle() && !is_lookup(container, index) {
+        session.prepare(py, &[container.clone(), index.clone()])?;
+    }
+    if is_advanced && may_be_large(parts_of(index)) {
+        session.tell_left(py, "index", &[container.clone(), index.clone()])?;
+        session.make_room(py)?;
+    }
+    container.get_item(index)
+}
+
+/// `array[mask] = value` is a choice between the new and the old elements.
+fn store_through_mask(
+    session: &'static Session,
+    [array, mask, value]: [&Object<'_>; 3],
+    spent: Option<&Deferred>,
+) -> PyResult<Option<()>> {
+    let destination = or_decline!(Destination::of(array, None));
+    session.with(array.py(), |graph| {
+        let operands = or_decline!(Operands::read(graph, std::slice::from_ref(value))?);
+        let (old, mask) = (or_decline!(value_of(graph, array)?), or_decline!(value_of(graph, mask)?));
+        let fits = match &operands.mask {
+            Some(own) => graph.read(own)?.is_same(&mask),
+            None => operands.list[0].value().is_none(),
+        };
+        let new = or_decline!(graph.recorder.convert(&operands.list[0], old.element()).filter(|_| fits));
+        let choice = [mask, new, old].map(Operand::Value);
+        let chosen = or_decline!(graph.recorder.apply(or_decline!(Operation::named("where")), &choice, None));
+        destination.store(graph, &Operand::Value(chosen), spent)
+    })
+}
+
+fn defer_store(
+    session: &'static Session,
+    [array, index, value]: [&Object<'_>; 3],
+    spent: Option<&Deferred>,
+) -> PyResult<Option<()>> {
+    if is_mask_of(array, index) && session.may_defer(array.py())? {
+        return store_through_mask(session, [array, index, value], spent);
+    }
+    or_decline!((is_deferred(array) || is_deferred(value)).then_some(()));
+    let window = or_decline!(shape_of(array).and_then(|shape| window_of(&shape, index)));
+    let destination = or_decline!(Destination::of(array, Some(&window)));
+    // Between two steps of one line, NumPy may read what it has just written.
+    let source = deferred_of(value);
+    if let (Destination::Deferred(to), Some(from)) = (&destination, source.as_ref().and_then(|it| it.shown()))
+    {
+        let is_doubtful =
+            |from: &Array| to.shares_buffer(from) && to.shape().len() == 1 && to.strides() != from.strides();
+        or_decline!((!is_doubtful(from)).then_some(()));
+    }
+    or_decline!(session.may_defer(array.py())?.then_some(()));
+    session.with(array.py(), |graph| {
+        let operands =
+            or_decline!(Operands::read(graph, std::slice::from_ref(value))?.filter(|it| it.mask.is_none()));
+        destination.store(graph, &operands.list[0], spent)
+    })
+}
+
+/// `is_result` says that the value is that of an expression, and not a name's.
+#[pyfunction]
+#[pyo3(signature = (value, container, index, is_result, /))]
+pub fn set_item<'py>(
+    value: &Object<'py>,
+    container: &Object<'py>,
+    index: &Object<'py>,
+    is_result: bool,
+) -> PyResult<()> {
+    let (py, session) = (value.py(), current()?);
+    let is_advanced = is_array(container) && parts_of(index).iter().any(is_array);
+    if session.is_idle() && !is_advanced {
+        return container.set_item(index, value);
+    }
+    let spent = (is_result && is_unique(value)).then(|| deferred_of(value)).flatten();
+    if is_array(container) && defer_store(session, [container, index, value], spent.as_deref())?.is_some() {
+        return Ok(());
+    }
+    drop(spent);
+    if is_lookup(container, index)
+        && (container.is_exact_instance_of::<PyDict>() || slice_parts(index).is_none())
+    {
+        session.prepare(py, std::slice::from_ref(value))?;
+        return container.set_item(index, value);
+    }
+    let operands = [container.clone(), index.clone(), value.clone()];
+    session.prepare(py, &operands)?;
+    if let Some(array) = as_array(container).filter(|_| !session.is_idle()) {
+        let part =
+            region_of(array).zip(window_of(array.shape(), index)).map(|(whole, window)| whole.view(&window));
+        session.protect(array, part)?;
+    }
+    if is_advanced && may_be_large(parts_of(index)) {
+        session.tell_left(py, "store", &operands)?;
+    }
+    container.set_item(index, value)
+}
+
+/// The first half of `container[index] += value`, which comes before the value.
+#[pyfunction]
+#[pyo3(signature = (container, index, /))]
+pub fn hold_item<'py>(
+    container: Object<'py>,
+    index: Object<'py>,
+) -> PyResult<(Object<'py>, Object<'py>, Object<'py>)> {
+    let old = item(&container, &index)?;
+    Ok((container, index, old))
+}
+
+#[pyfunction]
+#[pyo3(signature = (held, value, code, /))]
+pub fn update_item<'py>(held: &Bound<'py, PyTuple>, value: &Object<'py>, code: usize) -> PyResult<()> {
+    let (session, [container, index, old]) = (current()?, held.as_slice()) else {
+        unreachable!("`hold_item` made it")
+    };
+    let new = update(session, old, value, code)?;
+    let is_view =
+        || is_array(old) && shape_of(container).is_some_and(|shape| window_of(&shape, index).is_some());
+    if !session.is_idle()
+        && new.is(old)
+        && is_view()
+        && super::objects::is_simple(container) | is_deferred(container)
+    {
+        return Ok(());
+    }
+    set_item(&new, container, index, false)
+}
+
+/// Stands for an object that is assigned into where no expression can do that, as in `a[i], b.c = pair`.
+#[pyclass(frozen, module = "numlift._native")]
+pub struct Target(Py<PyAny>);
+
+#[pymethods]
+impl Target {
+    #[new]
+    fn new(object: Py<PyAny>) -> Self {
+        Self(object)
+    }
+
+    fn __setitem__(&self, index: &Object<'_>, value: &Object<'_>) -> PyResult<()> {
+        set_item(value, self.0.bind(value.py()), index, false)
+    }
+
+    fn __setattr__(&self, name: &Bound<'_, PyString>, value: &Object<'_>) -> PyResult<()> {
+        super::attributes::set_attribute(value, self.0.bind(value.py()), name)
+    }
+}
