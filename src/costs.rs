@@ -23,8 +23,8 @@ pub(crate) mod bits {
 
     /// Up to here, a line's fixed costs outweigh its rows, so its axis is unrolled.
     pub const LONGEST_UNROLLED: usize = 48;
-    /// The same where an output has that axis, and so is stored a lane at a time.
-    pub const LONGEST_UNROLLED_OUTPUT: usize = 16;
+    /// The same where an output has that axis, whose values wait for a reduction's result and then are shuffled back.
+    pub const LONGEST_UNROLLED_OUTPUT: usize = 25;
     /// More operations than this overflow the processor's cache of decoded ones.
     pub const MOST_UNROLLED_NODES: usize = 1200;
 
@@ -71,6 +71,8 @@ pub(crate) mod tuning {
     pub const MOST_TILE_RESULTS: usize = 1 << 14;
     /// A costly value is kept between passes if a tile of them has no more words than this.
     pub const MOST_KEPT_VALUES: usize = 1 << 19;
+    /// Up to here, a stencil in place is quickest with one whole temporary, since all stays in the caches.
+    pub const WHOLE_TEMPORARY_ROWS: usize = 1 << 18;
     /// The work that is as quick to redo as to load, where it is shared by many rows, and where by two passes.
     pub const WORTH_HOISTING: u32 = 8;
     pub const WORTH_KEEPING: u32 = 16;

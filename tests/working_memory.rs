@@ -26,18 +26,20 @@ fn ten_thousand_sums_over_forty_rows() {
     }
 }
 
-fn an_output_on_several_inputs_takes_one_temporary_and_keeps_it() {
-    const ROWS: usize = 500_000;
-    let (program, mut x) = (Program::builder("a + b + c").threads(1).build().unwrap(), vec![1.0; ROWS + 2]);
+/// The bytes that `a + b + c` takes at first and then again, where `c` runs through `x` with this stride.
+fn memory_in_place(rows: usize, stride: isize) -> [usize; 2] {
+    let (program, mut x) = (Program::builder("a + b + c").threads(1).build().unwrap(), vec![1.0; rows + 2]);
     let mut step = || {
         let (start, mut batch) = (x.as_mut_ptr(), program.batch());
         let at = |first: usize| start.wrapping_add(first).cast::<u8>();
         // SAFETY: all lie within `x`, which nothing else touches during the run.
         unsafe {
-            (0..3).for_each(|k| {
-                _ = batch.input(k, View::from_raw_parts(at(k), ElementType::Float64, &[ROWS], &[8]))
-            });
-            batch.output(0, ViewMut::from_raw_parts(at(1), ElementType::Float64, &[ROWS], &[8]));
+            for (input, (first, stride)) in
+                [(0, 8), (1, 8), (if stride > 0 { 2 } else { rows }, stride)].into_iter().enumerate()
+            {
+                batch.input(input, View::from_raw_parts(at(first), ElementType::Float64, &[rows], &[stride]));
+            }
+            batch.output(0, ViewMut::from_raw_parts(at(1), ElementType::Float64, &[rows], &[8]));
         }
         batch.run().unwrap();
     };
@@ -46,12 +48,23 @@ fn an_output_on_several_inputs_takes_one_temporary_and_keeps_it() {
     MEMORY.reset_peak_usage();
     step();
     let again = MEMORY.peak_usage() - before;
-    assert!(fresh < 10 * ROWS && again < 10_000, "{fresh} bytes at first, and then {again}");
-    assert_eq!(x[ROWS / 2], 27.0);
+    assert_eq!(x[rows / 2], 27.0);
+    [fresh, again]
+}
+
+fn an_output_on_several_inputs_takes_one_temporary_and_keeps_it() {
+    let [fresh, again] = memory_in_place(500_000, -8);
+    assert!(fresh < 5_000_000 && again < 10_000, "{fresh} bytes at first, and then {again}");
+}
+
+fn a_stencil_in_place_takes_only_a_few_lines() {
+    let bytes = memory_in_place(500_000, 8);
+    assert!(bytes.iter().all(|&bytes| bytes < 200_000), "{bytes:?} bytes");
 }
 
 #[test]
 fn runs_need_little_memory() {
     ten_thousand_sums_over_forty_rows();
     an_output_on_several_inputs_takes_one_temporary_and_keeps_it();
+    a_stencil_in_place_takes_only_a_few_lines();
 }

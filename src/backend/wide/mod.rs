@@ -10,6 +10,7 @@ mod isa;
 mod liveness;
 mod logic;
 mod machine;
+mod memory_operands;
 mod moves;
 mod narrow;
 mod narrow_codes;
@@ -28,6 +29,7 @@ use machine::Class;
 pub(crate) fn compile(kernel: &KernelIr, isa: Isa) -> Result<MachineCode> {
     let mut function = select::select_instructions(kernel, isa);
     value_numbering::share_shuffles(&mut function);
+    memory_operands::absorb_loads(&mut function, isa);
     if isa == Isa::Avx2 {
         register_pressure::relieve_pressure(
             &mut function,

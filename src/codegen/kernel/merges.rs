@@ -31,6 +31,9 @@ pub(super) struct Levels {
     pub floor: ir::Value,
 }
 
+/// Gives one vector of each word.
+type GetCopy<'c, G> = &'c dyn Fn(&mut G, usize) -> Vec<Copies>;
+
 impl Generator<'_> {
     /// `running` has the words, unless they are in the spare memory. Each leaf stores its tree as the result, and
     /// that of the last has them all.
@@ -45,10 +48,18 @@ impl Generator<'_> {
         let (key, home) = (line.key, running.is_empty().then(|| self.home(line.key)));
         self.for_each_fold(state, |this, folds, word| {
             let home = home.map(|home| this.home_of_word(home, word));
-            let mut words = home.map_or_else(|| running.clone(), |home| this.load_words(home, folds));
-            if key.strands > Some(1) {
-                words = this.merge_strands(folds, words);
-            }
+            let copies = home.map_or_else(|| running[0].len(), |home| home.copies);
+            let copy = |this: &mut Self, copy: usize| match home {
+                Some(home) => {
+                    this.load_words(Home { offset: this.vector_offset(copy), copies: 1, ..home }, folds)
+                }
+                None => running.iter().map(|copies| smallvec![copies[copy]]).collect(),
+            };
+            let mut words = match home {
+                _ if key.strands > Some(1) => this.merge_strands(folds, copies, &copy),
+                Some(home) => this.load_words(home, folds),
+                None => running.clone(),
+            };
             if let Some(levels) = levels {
                 words = this.merge_leaves(folds, word, levels, words);
             }
@@ -57,18 +68,30 @@ impl Generator<'_> {
     }
 
     /// Leaves them all in the first lane of one vector.
-    fn merge_strands(&mut self, folds: &[Fold], mut words: Vec<Copies>) -> Vec<Copies> {
+    fn merge_strands(&mut self, folds: &[Fold], copies: usize, copy: GetCopy<'_, Self>) -> Vec<Copies> {
         let merge = Chore::MergeStrands.graph(folds);
-        while let half @ 1.. = words[0].len() / 2 {
-            let later: Vec<Copies> = words.iter_mut().map(|copies| copies.drain(half..).collect()).collect();
-            words = self.apply(&merge, &[&words, &later]);
-        }
+        let mut words = self.merge_copies(&merge, [0, 1, copies], copy);
         for distance in (0..self.target.lanes.ilog2()).rev().map(|bit| 1 << bit) {
             let later: Vec<Copies> =
                 words.iter().map(|it| smallvec![self.lanes.swap_lanes(it[0], distance)]).collect();
             words = self.apply(&merge, &[&words, &later]);
         }
         words
+    }
+
+    /// Those from `first` on that are `spacing` apart. Each is asked for when it is needed, so few wait in registers.
+    fn merge_copies(
+        &mut self,
+        merge: &Graph,
+        [first, spacing, count]: [usize; 3],
+        copy: GetCopy<'_, Self>,
+    ) -> Vec<Copies> {
+        if spacing == count {
+            return copy(self, first);
+        }
+        let [a, b] =
+            [first, first + spacing].map(|first| self.merge_copies(merge, [first, 2 * spacing, count], copy));
+        self.apply(merge, &[&a, &b])
     }
 
     fn merge_leaves(
@@ -120,7 +143,7 @@ impl Generator<'_> {
         for (copies, (kind, _)) in words.iter().zip(folds.iter().flat_map(|fold| fold.empty())) {
             if line.key.strands > Some(1) {
                 let wide = self.lanes.convert(copies[0], kind, kind.widened());
-                self.lanes.store_bytes(8, wide, span.address, 0);
+                self.lanes.store_first(wide, 8, span.address);
             } else {
                 self.store_widened(&span, kind, copies);
             }

@@ -220,6 +220,9 @@ impl Generator<'_> {
 
     fn store_span(&mut self, span: &Span, kind: Kind, parts: &[Copies], streams: bool) {
         let (element, lanes) = (span.element.expect("no output is a counter"), self.target.lanes);
+        if span.is_spaced(0) && element == own_element(kind, false) && kind.is_number() {
+            return self.lanes.store_first(parts[0][0], element.size(), span.address);
+        }
         if !span.is_spaced(element.size()) {
             // A whole vector goes to the stack, from where its elements are quick to pick.
             let packed = span.packed_at(self.exchange(2 * self.target.copies));

@@ -181,6 +181,15 @@ impl Lanes<'_> {
         }
     }
 
+    /// Stores the first row of a vector of numbers that have so many bytes.
+    pub fn store_first(&mut self, value: Value, bytes: usize, address: Value) {
+        if self.count == 1 {
+            self.store(value, address, 0)
+        } else {
+            self.store_bytes(bytes, value, address, 0)
+        }
+    }
+
     pub fn narrow_intrinsic(&mut self, operation: Narrow, args: &[Value], result: Type) -> Value {
         self.typed_intrinsic(Intrinsic::Narrow(operation), args, result)
     }

@@ -281,9 +281,12 @@ impl<'a> Parted<'a> {
                             &format!("overlaps the {other_role} {}", quoted(other)),
                         ));
                     }
-                    _ if are_alike => {
-                        aliases.push(Alias { output: written - inputs, is_row_by_row, input: other })
-                    }
+                    _ if are_alike => aliases.push(Alias {
+                        output: written - inputs,
+                        is_row_by_row,
+                        input: other,
+                        shift: usize::MAX,
+                    }),
                     _ => copied.push(other),
                 }
             }

@@ -48,6 +48,11 @@ pub(super) fn compiled(nest: &Nest, steps: Vec<Step>, depth: usize) -> Result<Ve
                 cut.steps = compiled(nest, std::mem::take(&mut cut.steps), depth + 1)?;
                 set_advances(cut, depth + 1);
             }
+            Step::Staggered(cut, copies) => {
+                for steps in [&mut cut.steps, copies] {
+                    *steps = compiled(nest, std::mem::take(steps), depth + 1)?;
+                }
+            }
             _ => {}
         }
         done.push(step);

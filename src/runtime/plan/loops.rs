@@ -95,7 +95,7 @@ impl Prices<'_> {
             let leaves = len.div_ceil(strands * LEAF_STEPS) as f64;
             let price = len.div_ceil(strands) as f64 * step
                 + LINE
-                + leaves * (LEAF / 2.0 + words + (strands / 4 + 1) as f64 * (merge + words / 2.0));
+                + leaves * (words + (strands / 4 + 1) as f64 * (merge + words / 2.0));
             (price / len as f64, LoopAxes { lanes: axis, steps: axis, strands })
         };
         let along = reduced.iter().rev().filter(|&&axis| strands(lens[axis]) > 1).map(along);

@@ -14,6 +14,7 @@ mod pattern;
 mod pieces;
 pub(crate) mod recent;
 mod space;
+mod staggers;
 pub(crate) mod steps;
 mod sweeps;
 mod tiles;

@@ -34,6 +34,8 @@ pub(crate) struct Plan {
 
 pub(crate) enum Step {
     Cut(Box<Cut>),
+    /// A cut along one axis, and more steps for each piece, which wait until its neighbours have had the cut's own.
+    Staggered(Box<Cut>, Vec<Step>),
     Convert(Convert),
     Sweep(Sweep),
     Joined(Joined),
@@ -76,6 +78,14 @@ pub(crate) struct CutAxis {
     pub axis: usize,
     pub extent: usize,
     pub least: usize,
+}
+
+impl CutAxis {
+    /// The pieces of a box.
+    #[inline]
+    pub fn count(&self, lens: &[usize]) -> usize {
+        lens[self.axis].saturating_sub(self.least) / self.extent + 1
+    }
 }
 
 /// Runs its steps on each piece of a box, on several threads if that takes long enough.

@@ -78,6 +78,9 @@ impl Builder<'_> {
         {
             (levels.strides[LANES], results.strides[LANES]) = (0, 8);
         }
+        if self.levels.inner().most[lanes] == 1 {
+            ports.iter_mut().for_each(|port| port.strides[LANES] = 0);
+        }
         let (level, folds) = (self.levels.inner(), word_stride.is_some());
         let key = KernelKey {
             largest_group: if strands > 1 {

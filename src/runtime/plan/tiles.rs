@@ -70,6 +70,13 @@ pub(crate) fn plan(
             .for_each(|read| last_readers[read] = position);
     }
     for (position, group) in groups.iter().enumerate() {
+        if let [[compute], [copy]] =
+            groups[position..].iter().take(3).map(Vec::as_slice).collect::<Vec<_>>()[..]
+            && let Some(step) = builder.staggered(compute, copy)?
+        {
+            steps.push(step);
+            break;
+        }
         steps.extend(builder.tiles(group, &|temporary| last_readers[temporary] > position)?);
     }
     let steps = compiled(nest, steps, 0)?;

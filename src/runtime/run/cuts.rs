@@ -31,6 +31,7 @@ impl Worker<'_> {
                     Step::Sweep(sweep) => self.sweep(sweep, piece)?,
                     Step::Joined(joined) => self.joined(joined, piece, 0)?,
                     Step::Cut(cut) => self.cut(cut, piece)?,
+                    Step::Staggered(cut, copies) => self.staggered(cut, copies, piece)?,
                     Step::Convert(convert) => self.convert(convert, piece)?,
                     Step::MergePlanes(merge @ Merge { merger, states, .. }) => {
                         let planes = merge.others.iter().map(|&axis| piece.lens[axis]).product();
@@ -80,7 +81,7 @@ impl Worker<'_> {
     /// As for `run_steps`.
     #[inline(never)]
     unsafe fn cut(&mut self, cut: &Cut, outer: &Piece<'_>) -> Result<()> {
-        let count = |axis: &CutAxis| outer.lens[axis.axis].saturating_sub(axis.least) / axis.extent + 1;
+        let count = |axis: &CutAxis| axis.count(outer.lens);
         let (counts, lowest): (Shape, _) = (cut.axes.iter().map(count).collect(), Mutex::default());
         let (all, chunking, mut forest) =
             (0..counts.iter().product(), chunking(cut.pace, self.job.geometry), Forest::default());
@@ -211,7 +212,10 @@ impl Merge {
     }
 }
 
-fn chunking(Pace { rows, work, is_open_ended, deposits, .. }: Pace, geometry: &[Geometry]) -> Chunking<'_> {
+pub(super) fn chunking(
+    Pace { rows, work, is_open_ended, deposits, .. }: Pace,
+    geometry: &[Geometry],
+) -> Chunking<'_> {
     let in_turn = deposits.then_some(geometry);
     let first = shrunk(FIRST_CHUNK_WORK, 1) / work.max(1);
     match is_open_ended {

@@ -9,6 +9,7 @@ mod paused_rows;
 mod planes;
 mod pool;
 mod row_by_row;
+mod staggers;
 mod sweeps;
 mod threads;
 mod uneven_loops;

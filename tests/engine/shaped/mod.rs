@@ -2,6 +2,7 @@
 
 mod formulas;
 mod layouts;
+mod lines;
 mod many_folds;
 mod memory;
 mod overlaps;

@@ -77,3 +77,20 @@ fn data_is_shifted_reversed_transposed_and_spread_in_place() {
         }
     }
 }
+
+#[test]
+fn a_shift_of_any_length_or_sign_reads_only_old_values() {
+    let program = shaped("a - 2*b").build().unwrap();
+    let formula = |x: &[f64]| x[0] - 2.0 * x[1];
+    for (shape, width) in [([1, 300_000], 0), ([90_000, 3], 4), ([4000, 70], 70), ([70, 4000], 4001)] {
+        for shift in [1, 4097, 20_000] {
+            let at = |first: usize| (first, [width, 1]);
+            check(&program, shape, &[at(0), at(2 * shift)], at(shift), formula);
+            // Only the later input reaches far.
+            check(&program, shape, &[at(1), at(shift + 2)], at(0), formula);
+        }
+        let last = (shape[0] - 1) * width as usize + shape[1] - 1;
+        let back = |first: usize| (last + first, [-width, -1]);
+        check(&program, shape, &[back(0), back(200)], back(100), formula);
+    }
+}

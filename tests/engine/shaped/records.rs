@@ -38,7 +38,7 @@ fn records_of_every_type_length_and_spacing_are_written_whole_and_no_further() {
         let source = if ty == Type::Complex { "a - sum(a, axis=1)" } else { "a - max(a, axis=1)" };
         let is_typed = matches!(ty, Type::Float32 | Type::Int32);
         for program in on_each_backend(shaped(source).typed(is_typed).input("a", ty)) {
-            for (len, gap) in [2, 3, 4, 5, 9, 14].into_iter().flat_map(|len| [(len, 0), (len, 1)]) {
+            for (len, gap) in [2, 3, 4, 5, 9, 25].into_iter().flat_map(|len| [(len, 0), (len, 1)]) {
                 let (shape, is_reversed) = ([random.usize(130..250), len], gap > 0 && random.bool());
                 let (_read, input) = records(from, shape, gap * from.size(), is_reversed);
                 let (_written, output) = records(to, shape, gap * to.size(), is_reversed);
