@@ -2,6 +2,7 @@
 
 mod batches;
 mod boundaries;
+mod caller_arrays;
 mod draws;
 mod faults;
 mod generated;

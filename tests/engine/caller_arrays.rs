@@ -1,0 +1,289 @@
+//! Row arrays, tables and accumulators, beside loops in plain Rust.
+
+use numlift::{Backend, Complex64, ElementType, ErrorKind, Limits, Program, Table, Type, Value, View, ViewMut};
+
+use super::{bits, counting, on_each_backend};
+
+fn uniform(seed: u64, count: usize) -> Vec<f64> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    (0..count).map(|_| 2.0 * random.f64() - 1.0).collect()
+}
+
+fn view<'a>(values: &'a [f64], shape: &[usize]) -> View<'a> {
+    View::new(values, shape).unwrap()
+}
+
+/// Every count of rows up to a few groups has another tail.
+const ROWS: [usize; 9] = [0, 1, 2, 3, 5, 8, 17, 37, 131];
+
+#[test]
+fn a_matrix_times_a_vector_in_either_order_of_memory() {
+    for program in on_each_backend(Program::builder("m @ v").row_shape("m", [2, 3]).row_shape("v", [3])) {
+        for rows in ROWS {
+            let (m, v) = (uniform(1, 6 * rows), uniform(2, 3 * rows));
+            for strides in [[6, 3, 1], [1, rows as isize, 2 * rows as isize]] {
+                let at = |row: usize, i: usize, j: usize| {
+                    m[row * strides[0] as usize + i * strides[1] as usize + j * strides[2] as usize]
+                };
+                let product = |k: usize| {
+                    let term = |j: usize| at(k / 2, k % 2, j) * v[k / 2 * 3 + j];
+                    term(0) + term(1) + term(2)
+                };
+                let (mut out, mut batch) = (vec![0.0; 2 * rows], program.batch());
+                batch.input("m", View::strided(&m, 0, &[rows, 2, 3], &strides).unwrap());
+                assert_eq!(batch.input("v", view(&v, &[rows, 3])).shapes().unwrap().output(0), [rows, 2]);
+                batch.output(0, &mut out).run().unwrap();
+                assert_eq!(out, (0..2 * rows).map(product).collect::<Vec<_>>());
+            }
+        }
+    }
+}
+
+#[test]
+fn slices_are_rows_and_change_in_place() {
+    let builder = Program::builder("p = [p[1], p[2], p[0] + 1]").row_shape("p", [3]).outputs(["p"]);
+    for program in on_each_backend(builder) {
+        for rows in ROWS {
+            let mut p = counting(3 * rows);
+            let wanted: Vec<f64> = p.chunks(3).flat_map(|p| [p[1], p[2], p[0] + 1.0]).collect();
+            program.batch().update("p", &mut p).run().unwrap();
+            assert_eq!(p, wanted);
+        }
+        let error = program.batch().update("p", &mut [0.0; 4]).run().unwrap_err();
+        assert!(error.message().contains("`p` has a length of 4"), "{error}");
+    }
+}
+
+const RECURRENCE: &str = "y = zeros(len(x)); s = 0
+    for k in range(len(x)); s = s/2 + x[k]; if x[k] > 0; y[k] = s; end; end; y";
+
+fn recurrence(x: &[f64], len: usize) -> Vec<f64> {
+    let line = |x: &[f64]| {
+        let step = |s: &mut f64, &x: &f64| {
+            *s = *s / 2.0 + x;
+            Some(if x > 0.0 { *s } else { 0.0 })
+        };
+        x.iter().scan(0.0, step).collect::<Vec<_>>()
+    };
+    x.chunks(len.max(1)).flat_map(line).collect()
+}
+
+#[test]
+fn one_program_writes_lines_of_any_length_where_they_lie() {
+    let mut limits = Limits::default();
+    limits.array_bytes = 64;
+    for program in on_each_backend(Program::builder(RECURRENCE).row_shape("x", [None]).limits(limits)) {
+        for (rows, len) in ROWS.into_iter().zip([4, 3000, 0, 1, 70, 9, 2, 33, 5]) {
+            let x = uniform(3, rows * len);
+            let (wanted, mut out, mut narrow) = (recurrence(&x, len), vec![7.0; x.len()], vec![7_f32; x.len()]);
+            let mut batch = program.batch();
+            batch.input("x", view(&x, &[rows, len]));
+            batch.output(0, ViewMut::strided(&mut out, 0, &[rows, len], &[1, rows as isize]).unwrap()).run().unwrap();
+            batch.output(0, ViewMut::new(&mut narrow, &[rows, len]).unwrap()).run().unwrap();
+            assert_eq!((0..x.len()).map(|k| out[k % len * rows + k / len]).collect::<Vec<_>>(), wanted);
+            assert_eq!(narrow, wanted.iter().map(|&y| y as f32).collect::<Vec<_>>());
+        }
+    }
+}
+
+#[test]
+fn an_output_may_lie_on_a_line_or_a_table() {
+    let whole = |values: &mut [f64], shape: &[usize], strides: &[isize]| {
+        let first = values.as_mut_ptr().cast();
+        // SAFETY: each caller's shape covers the values, and it uses them again only after its batch.
+        unsafe {
+            let element = ElementType::Float64;
+            (View::from_raw_parts(first, element, shape, strides), ViewMut::from_raw_parts(first, element, shape, strides))
+        }
+    };
+    for program in on_each_backend(Program::builder(RECURRENCE).row_shape("x", [None])) {
+        let mut x = uniform(4, 37 * 100);
+        let (wanted, (input, output)) = (recurrence(&x, 100), whole(&mut x, &[37, 100], &[800, 8]));
+        program.batch().input("x", input).output(0, output).run().unwrap();
+        assert_eq!(x, wanted);
+    }
+    for program in on_each_backend(Program::builder("t[999 - row()]")) {
+        let mut t = counting(1000);
+        let (input, output) = whole(&mut t, &[1000], &[8]);
+        program.batch().input("t", input).output(0, output).run().unwrap();
+        assert!(t.iter().rev().eq(&counting(1000)));
+    }
+}
+
+#[test]
+fn open_lengths_are_checked_before_anything_is_written() {
+    let program = Program::builder("a + b").row_shape("a", [None]).row_shape("b", [None]).build().unwrap();
+    let (data, mut out) = (counting(200), [7.0; 100]);
+    let mut batch = program.batch();
+    batch.input("a", view(&data[..100], &[100])).input("b", view(&data[..99], &[99]));
+    let error = batch.output(0, ViewMut::new(&mut out, &[100]).unwrap()).run().unwrap_err();
+    assert!(error.message().contains("`a` of the shape (100,) and `b` of the shape (99,)"), "{error}");
+    assert_eq!(out, [7.0; 100]);
+
+    let mut limits = Limits::default();
+    limits.array_bytes = 800;
+    let source = "c = zeros(len(a)); c[k] = 1; c[0]";
+    let program = Program::builder(source).row_shape("a", [None]).limits(limits).build().unwrap();
+    let run = |len: usize| {
+        let mut out = [0.0];
+        program.batch().input("a", view(&data[..len], &[len])).input("k", &[0.0]).output(0, &mut out).run()
+    };
+    assert!(run(100).is_ok());
+    assert_eq!(run(101).unwrap_err().limit(), Some(numlift::Limit::ArrayBytes));
+}
+
+#[test]
+fn a_table_of_any_type_is_read_in_either_byte_order() {
+    use ElementType::*;
+    let half = |number: i8| [0xc200_u16, 0xc000, 0xbc00, 0, 0x3c00, 0x4000][(number + 3) as usize];
+    let bytes = |element: ElementType, number: i8| match element {
+        Float16 => half(number).to_le_bytes().to_vec(),
+        Float32 => f32::from(number).to_le_bytes().to_vec(),
+        Float64 => f64::from(number).to_le_bytes().to_vec(),
+        _ => i64::from(number).to_le_bytes()[..element.size()].to_vec(),
+    };
+    let (i, j): (Vec<f64>, Vec<f64>) = (0..23).map(|row| (f64::from(row % 2), f64::from(row % 3))).unzip();
+    for program in on_each_backend(Program::builder("j > 0 ? t[i, j] : 9")) {
+        for element in [Int8, Int16, Int32, Int64, UInt8, UInt16, UInt32, UInt64, Float16, Float32, Float64] {
+            let is_unsigned = matches!(element, UInt8 | UInt16 | UInt32 | UInt64);
+            let number = |at: usize| at as i8 - if is_unsigned { 0 } else { 3 };
+            for is_swapped in [false, true] {
+                let ordered = |bytes: Vec<u8>| if is_swapped { bytes.into_iter().rev().collect() } else { bytes };
+                let data: Vec<u8> = (0..6).flat_map(|at| ordered(bytes(element, number(at)))).collect();
+                let size = element.size() as isize;
+                // SAFETY: the first axis runs backwards from the second of two lines.
+                let table = unsafe { View::from_raw_parts(data.as_ptr().offset(3 * size), element, &[2, 3], &[-3 * size, size]) };
+                let (table, mut out) = (if is_swapped { table.byte_swapped() } else { table }, [0.0; 23]);
+                program.batch().input("t", table).input("i", &i).input("j", &j).output(0, &mut out).run().unwrap();
+                let wanted = |row: usize| if row % 3 > 0 { number(3 - row % 2 * 3 + row % 3).into() } else { 9.0 };
+                assert_eq!(out, std::array::from_fn(wanted), "{element} {is_swapped}");
+            }
+        }
+    }
+}
+
+#[test]
+fn an_integer_of_a_table_is_never_rounded_in_silence() {
+    let table = [1 << 60, (1 << 60) + 1, -(1_i64 << 53) - 1];
+    let run = |program: &Program, k: f64| {
+        let mut out = [0.0; 9];
+        let table = View::new(&table, &[3]).unwrap();
+        program.batch().input("t", table).input("k", &[k; 9]).output(0, &mut out).run().map(|()| out[8])
+    };
+    for program in on_each_backend(Program::builder("t[k] - 1")) {
+        assert_eq!(run(&program, 0.0).unwrap(), 2_f64.powi(60));
+        for k in [1.0, 2.0] {
+            assert!(run(&program, k).unwrap_err().to_string().contains("typed"));
+        }
+    }
+    assert_eq!(run(&numlift::compile("t[k]/2").unwrap(), 1.0).unwrap(), 2_f64.powi(59));
+}
+
+#[test]
+fn an_index_out_of_range_names_the_array_the_index_and_the_row() {
+    for program in on_each_backend(Program::builder("field[0, j]")) {
+        let (field, j, mut out) = ([0.0; 60], counting(40), [0.0; 40]);
+        let mut batch = program.batch();
+        let error = batch.input("field", view(&field, &[2, 30])).input("j", &j).output(0, &mut out).run().unwrap_err();
+        assert!(error.message().contains("index 30") && error.message().contains("`field`"), "{error}");
+        assert_eq!(error.row(), Some(30));
+    }
+}
+
+const DEPOSIT: &str = "if w > -0.5; repeat n; grid[k] += w; grid[0] -= w/3; end; end";
+
+fn deposited(cells: usize, [k, w, n]: [&[f64]; 3]) -> Vec<f64> {
+    let mut grid = vec![1.0; cells];
+    for row in (0..k.len()).filter(|&row| w[row] > -0.5) {
+        for _ in 0..n[row] as usize {
+            grid[k[row] as usize] += w[row];
+            grid[0] += -(w[row] / 3.0);
+        }
+    }
+    grid
+}
+
+fn check_deposits(program: &Program, cells: usize, n: &[f64]) {
+    let k: Vec<f64> = uniform(5, n.len()).iter().map(|x| (x.abs() * cells as f64).floor()).collect();
+    let (w, mut grid) = (uniform(6, n.len()), vec![1.0; cells]);
+    program.batch().input("k", &k).input("w", &w).input("n", n).accumulator("grid", &mut grid).run().unwrap();
+    assert_eq!(bits(&grid), bits(&deposited(cells, [&k, &w, n])), "{} rows on {}", n.len(), program.backend());
+}
+
+#[test]
+fn additions_are_made_once_and_in_the_order_of_the_rows() {
+    for program in on_each_backend(Program::builder(DEPOSIT).threads(2)) {
+        let many = if program.backend() == Backend::Interpreter { 2000 } else { 200_000 };
+        for rows in ROWS.into_iter().chain([many]) {
+            check_deposits(&program, 7, &(0..rows).map(|row| (row % 3) as f64).collect::<Vec<_>>());
+        }
+    }
+}
+
+#[test]
+fn a_row_may_add_more_than_a_log_holds() {
+    for program in on_each_backend(Program::builder(DEPOSIT)).filter(|it| it.backend() != Backend::Interpreter) {
+        // The long rows are in the middle, and in a last group that overlaps.
+        for long in [20, 36] {
+            let mut n = [2.0; 37];
+            n[long - 1..=long].fill(60_000.0);
+            check_deposits(&program, 5, &n);
+        }
+    }
+}
+
+#[test]
+fn accumulators_of_any_numeric_type() {
+    let builder = Program::builder("bytes[k] += 100; singles[k] += 0.5; waves[k] += 1 - 2i; counts[k]--");
+    for program in on_each_backend(builder) {
+        let (mut bytes, mut singles, mut waves, mut counts) = ([0_u8; 2], [0_f32; 2], [Complex64::ZERO; 2], [0_i64; 2]);
+        let (k, mut batch) = ([0.0, 1.0, 1.0, 0.0, 1.0], program.batch());
+        batch.input("k", &k).accumulator("waves", &mut waves);
+        batch.accumulator("bytes", ViewMut::new(&mut bytes, &[2]).unwrap());
+        batch.accumulator("singles", ViewMut::new(&mut singles, &[2]).unwrap());
+        batch.accumulator("counts", ViewMut::new(&mut counts, &[2]).unwrap()).run().unwrap();
+        assert_eq!((bytes, singles, counts), ([200, 44], [1.0, 1.5], [-2, -3]));
+        assert_eq!(waves, [Complex64::new(2.0, -4.0), Complex64::new(3.0, -6.0)]);
+    }
+    for program in on_each_backend(Program::builder("counts[0] += w")) {
+        let (mut counts, mut batch) = ([0_i32], program.batch());
+        batch.input("w", &[1.0, 2.0, 2.5]).accumulator("counts", ViewMut::new(&mut counts, &[1]).unwrap());
+        let error = batch.run().unwrap_err();
+        assert_eq!((error.kind(), error.row()), (ErrorKind::Runtime, Some(2)));
+    }
+}
+
+#[test]
+fn a_row_adds_once_beside_reductions_that_come_in_chunks() {
+    let program = numlift::compile("counts[x > mean(x)]++; sum(x)").unwrap();
+    let (x, mut counts, mut sum, mut totals) = (counting(100), [0.0; 2], [0.0], program.totals());
+    for _ in 0..totals.passes() {
+        x.chunks(30).for_each(|x| program.batch().input("x", x).accumulate(&mut totals).unwrap());
+        totals.finish_pass();
+    }
+    for x in x.chunks(30) {
+        let mut batch = program.batch();
+        batch.input("x", x).accumulator("counts", &mut counts).totals(&totals).output(0, &mut sum).run().unwrap();
+    }
+    assert_eq!((counts, sum), ([50.0; 2], [4950.0]));
+}
+
+#[test]
+fn single_calls_take_and_give_arrays() {
+    let (m, v) = ([[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]], [1.0, 10.0, 100.0]);
+    let looped = "y = zeros(2); i = 0; while i < v[0] + 1; y[i] = m[i] @ v; i++; end; y";
+    for source in ["m @ v", looped] {
+        let builder = Program::builder(source).input("m", Type::Scalar).input("v", Type::Scalar);
+        for program in on_each_backend(builder.row_shape("m", [2, 3]).row_shape("v", [3])) {
+            let function = program.function::<([[f64; 3]; 2], [f64; 3]), [f64; 2]>().unwrap();
+            assert_eq!(function.call((m, v)).unwrap(), [321.0, 654.0]);
+            let tables = [Table::new(m.as_flattened()).with_shape(&[2, 3]).unwrap(), Table::new(v)];
+            assert_eq!(program.call(&tables.map(Value::from)).unwrap(), [Table::new([321.0, 654.0]).into()]);
+            let error = program.call(&[Table::new(v).into(), Table::new(v).into()]).unwrap_err();
+            assert!(error.message().contains("`m` has the shape (3,)") && error.message().contains("(2, 3)"), "{error}");
+        }
+    }
+    let program = Program::builder(RECURRENCE).row_shape("x", [None]).build().unwrap();
+    let x = uniform(7, 100);
+    assert_eq!(program.call(&[Table::new(&x[..]).into()]).unwrap(), [Table::new(recurrence(&x, 100)).into()]);
+}
