@@ -61,9 +61,12 @@ pub(crate) fn analyse_jacobian(
 fn finish_analysis(mut lowered: Lowered, declarations: &Declarations) -> Result<Analysis> {
     let (limit, fast) = (declarations.limits.graph_nodes, declarations.fast);
     check_array_sizes(&lowered.graph)?;
-    lowered.graph = resolve_addresses(lowered.graph, lowered.inputs.len(), limit)?;
     lowered.rules.is_reduction &= !lowered.graph.accumulates();
-    let outline = Outline { graph: lowered.graph.clone(), fast, node_limit: limit };
+    let outline = Outline {
+        graph: resolve_addresses(lowered.graph.clone(), &lowered.inputs, &[])?,
+        fast,
+        node_limit: limit,
+    };
     let graph = expand(simplify(convert_ifs(lowered.graph, limit)?, fast, limit)?, fast, limit)?;
     Ok((Lowered { graph, ..lowered }, outline))
 }

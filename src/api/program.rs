@@ -11,6 +11,7 @@ use crate::error::{Error, ErrorKind, Result, Warning};
 use crate::graph::Op;
 use crate::graph::nest::reductions::{for_one_row, needs_rows};
 use crate::graph::nest::rounds::check_levels;
+use crate::graph::passes::addresses::{has_indices, resolve_addresses};
 use crate::interface::{Input, Output, Type};
 use crate::lower::Lowered;
 use crate::pipeline::Analysis;
@@ -65,8 +66,10 @@ impl Program {
                     check_levels(&graph).and_then(|()| for_one_row(&graph, options.limits.graph_nodes))?,
                     Some(graph),
                 ),
+                false if has_indices(&graph) => (graph.clone(), Some(graph)),
                 false => (graph, None),
             };
+            let single = resolve_addresses(single, &inputs, &[])?;
             Ok(Nest::new(
                 Arc::new(Engine::new(single, outline, inputs, outputs, same_lengths, hosts, options)?),
                 graph,

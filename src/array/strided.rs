@@ -113,6 +113,12 @@ impl Strided {
         })
     }
 
+    /// Whether each element lies after the first, by less than 2^31 bytes.
+    pub fn is_near(&self) -> bool {
+        let is_near = |it: &Dimension| (0..1 << 31).contains(&it.stride);
+        self.dimensions.iter().all(is_near) && self.extent().len() < 1 << 31
+    }
+
     /// Whether it steps through two axes of a shape as through one.
     pub fn continues(&self, outer: usize, inner: usize, shape: &[usize]) -> bool {
         let [outer_stride, inner_stride] = [outer, inner].map(|axis| self.stride_along(axis, shape.len()));

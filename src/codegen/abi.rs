@@ -194,7 +194,6 @@ pub(crate) fn leaf_word(op: Op, graph: &Graph) -> usize {
     };
     match op {
         Op::Parameter { input, part } => input_word(input) + part as usize,
-        Op::TableLen(array) => table(array) + 1,
         Op::TableSorted(array) => table(array) + 2,
         _ => unreachable!("{op:?} differs from row to row"),
     }

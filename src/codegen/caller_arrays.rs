@@ -19,6 +19,8 @@ use crate::graph::{Kind, Measure, Op, Value};
 pub(super) struct Addresses {
     shared: Option<ir::Value>,
     own: Copies,
+    /// That of `own`. With 32 bits it counts from an element.
+    kind: Kind,
     /// Inactive lanes have valid ones too.
     are_all_valid: bool,
 }
@@ -50,22 +52,25 @@ impl Generator<'_> {
     }
 
     pub(super) fn fetch(&mut self, fetch: Value, element: ElementType) -> Copies {
-        let (graph, node) = (self.graph, &self.graph[fetch]);
-        let address = node.args[0];
-        if !self.divergent[address.index()] {
-            let address = self.shared_word(address);
+        let (node, [first, second]) = (&self.graph[fetch], [0, 1].map(|at| self.graph[fetch].args[at]));
+        let (shared, own) = if self.divergent[first.index()] { (second, first) } else { (first, second) };
+        if !self.divergent[own.index()] {
+            let [shared, own] = [shared, own].map(|term| self.shared_word(term));
+            let address = self.lanes.address(shared, own, 0);
             return smallvec![self.lanes.splat_element(element, node.kind, address, 0)];
         }
-        let terms = &graph[address].args;
-        let addresses = match terms.iter().position(|term| !self.divergent[term.index()]) {
-            Some(shared) if graph[address].op == Op::IntAdd => Addresses {
-                shared: Some(self.shared_word(terms[shared])),
-                own: self.get(terms[1 - shared]),
-                are_all_valid: graph[terms[1 - shared]].op.is_leaf(),
-            },
-            _ => Addresses { shared: None, own: self.get(address), are_all_valid: false },
-        };
-        self.read_lanes(addresses, element, node.kind)
+        let (mut lanes, kind) = (self.get(own), self.graph[own].kind);
+        if self.divergent[shared.index()] {
+            let others = self.get(shared);
+            lanes
+                .iter_mut()
+                .zip(others)
+                .for_each(|(lanes, other)| *lanes = self.lanes.ir.ins().iadd(*lanes, other));
+        }
+        let shared = (!self.divergent[shared.index()]).then(|| self.shared_word(shared));
+        // Each row's array has the element that an active row has.
+        let are_all_valid = shared.is_some() && own == first;
+        self.read_lanes(Addresses { shared, own: lanes, kind, are_all_valid }, element, node.kind)
     }
 
     /// Those of a word of the output at a position, whose row starts at `start`.
@@ -77,6 +82,7 @@ impl Generator<'_> {
             return Addresses {
                 shared: Some(self.lanes.ir.ins().imul(index, stride)),
                 own: starts,
+                kind: Kind::Int,
                 are_all_valid: true,
             };
         }
@@ -89,6 +95,7 @@ impl Generator<'_> {
         Addresses {
             shared: None,
             own: starts.iter().zip(&indices).map(address).collect(),
+            kind: Kind::Int,
             are_all_valid: false,
         }
     }
@@ -125,22 +132,29 @@ impl Generator<'_> {
         }
     }
 
-    /// Sends inactive lanes to the status word of the exchange area.
+    /// Sends inactive lanes to the status word of the exchange area, or to the element that they count from.
     fn without_inactive(&mut self, addresses: Addresses) -> Addresses {
         let Some(active) = self.active.clone() else { return addresses };
-        let idle = self.exchange(0);
-        let idle = addresses.shared.map_or(idle, |shared| self.lanes.ir.ins().isub(idle, shared));
-        let idle = self.lanes.splat(Kind::Int, idle);
-        let choose = |(copy, &mask)| self.lanes.select(Kind::Int, mask, pick(&addresses.own, copy), idle);
+        let idle = match addresses.kind {
+            Kind::Int32 => self.lanes.constant(Kind::Int32, 0),
+            _ => {
+                let status = self.exchange(0);
+                let idle = addresses.shared.map_or(status, |shared| self.lanes.ir.ins().isub(status, shared));
+                self.lanes.splat(Kind::Int, idle)
+            }
+        };
+        let choose =
+            |(copy, &mask)| self.lanes.select(addresses.kind, mask, pick(&addresses.own, copy), idle);
         Addresses { own: active.iter().enumerate().map(choose).collect(), ..addresses }
     }
 
     /// The vector goes to the stack, from where its lanes are quick to pick.
     fn lane_addresses(&mut self, addresses: &Addresses, copy: usize) -> SmallVec<[ir::Value; 8]> {
         let (own, count) = (addresses.own[copy], self.target.lanes);
+        let own = if count == 1 { self.lanes.convert(own, addresses.kind, Kind::Int) } else { own };
         let spilled = (count > 1).then(|| (self.exchange(1), self.exchange_offset(0)));
         if let Some((exchange, offset)) = spilled {
-            self.lanes.store(own, exchange, offset);
+            self.lanes.store_words(addresses.kind, own, exchange, offset);
         }
         let address = |lane: usize| {
             let own =

@@ -38,8 +38,7 @@ pub(crate) fn needs_frame(graph: &Graph) -> bool {
         | Op::Row
         | Op::Seed
         | Op::Measure(..)
-        | Op::Deposit(..)
-        | Op::TableLen(_)
+        | Op::Deposit(_)
         | Op::TableSorted(_) => true,
         _ => false,
     };

@@ -122,7 +122,7 @@ impl Generator<'_> {
                     self.root_on_both_units(value)
                 }
                 op if op.is_primitive() => self.primitive(value, Self::get),
-                Op::Fetch(fetched) => self.fetch(value, fetched.element),
+                Op::Fetch(element) => self.fetch(value, element),
                 Op::Load(array) => self.load_element(value, array),
                 Op::Repair(slow) if self.target.copies > 1 && self.lanes.is_wide() => {
                     self.repair(value, slow, Some(Source { start, leaf }));
@@ -143,7 +143,7 @@ impl Generator<'_> {
     fn effect(&mut self, value: Value, op: Op) {
         match op {
             Op::Clear(array) => self.clear_array(value, array),
-            Op::Deposit(addition, _) => self.deposit(value, addition.sink),
+            Op::Deposit(addition) => self.deposit(value, addition.sink),
             Op::Store(array) => self.store_element(value, array),
             Op::Repair(slow) => self.repair(value, slow, None),
             Op::Host(call, site) => self.call_host(value, call, site),

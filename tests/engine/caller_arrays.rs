@@ -1,6 +1,8 @@
 //! Row arrays, tables and accumulators, beside loops in plain Rust.
 
-use numlift::{Backend, Complex64, ElementType, ErrorKind, Limits, Program, Table, Type, Value, View, ViewMut};
+use numlift::{
+    Backend, Complex64, ElementType, ErrorKind, Limits, Program, Table, Type, Value, View, ViewMut,
+};
 
 use super::{bits, counting, on_each_backend};
 
@@ -75,10 +77,14 @@ fn one_program_writes_lines_of_any_length_where_they_lie() {
     for program in on_each_backend(Program::builder(RECURRENCE).row_shape("x", [None]).limits(limits)) {
         for (rows, len) in ROWS.into_iter().zip([4, 3000, 0, 1, 70, 9, 2, 33, 5]) {
             let x = uniform(3, rows * len);
-            let (wanted, mut out, mut narrow) = (recurrence(&x, len), vec![7.0; x.len()], vec![7_f32; x.len()]);
+            let (wanted, mut out, mut narrow) =
+                (recurrence(&x, len), vec![7.0; x.len()], vec![7_f32; x.len()]);
             let mut batch = program.batch();
             batch.input("x", view(&x, &[rows, len]));
-            batch.output(0, ViewMut::strided(&mut out, 0, &[rows, len], &[1, rows as isize]).unwrap()).run().unwrap();
+            batch
+                .output(0, ViewMut::strided(&mut out, 0, &[rows, len], &[1, rows as isize]).unwrap())
+                .run()
+                .unwrap();
             batch.output(0, ViewMut::new(&mut narrow, &[rows, len]).unwrap()).run().unwrap();
             assert_eq!((0..x.len()).map(|k| out[k % len * rows + k / len]).collect::<Vec<_>>(), wanted);
             assert_eq!(narrow, wanted.iter().map(|&y| y as f32).collect::<Vec<_>>());
@@ -93,7 +99,10 @@ fn an_output_may_lie_on_a_line_or_a_table() {
         // SAFETY: each caller's shape covers the values, and it uses them again only after its batch.
         unsafe {
             let element = ElementType::Float64;
-            (View::from_raw_parts(first, element, shape, strides), ViewMut::from_raw_parts(first, element, shape, strides))
+            (
+                View::from_raw_parts(first, element, shape, strides),
+                ViewMut::from_raw_parts(first, element, shape, strides),
+            )
         }
     };
     for program in on_each_backend(Program::builder(RECURRENCE).row_shape("x", [None])) {
@@ -148,14 +157,25 @@ fn a_table_of_any_type_is_read_in_either_byte_order() {
             let is_unsigned = matches!(element, UInt8 | UInt16 | UInt32 | UInt64);
             let number = |at: usize| at as i8 - if is_unsigned { 0 } else { 3 };
             for is_swapped in [false, true] {
-                let ordered = |bytes: Vec<u8>| if is_swapped { bytes.into_iter().rev().collect() } else { bytes };
+                let ordered =
+                    |bytes: Vec<u8>| if is_swapped { bytes.into_iter().rev().collect() } else { bytes };
                 let data: Vec<u8> = (0..6).flat_map(|at| ordered(bytes(element, number(at)))).collect();
                 let size = element.size() as isize;
                 // SAFETY: the first axis runs backwards from the second of two lines.
-                let table = unsafe { View::from_raw_parts(data.as_ptr().offset(3 * size), element, &[2, 3], &[-3 * size, size]) };
+                let table = unsafe {
+                    View::from_raw_parts(data.as_ptr().offset(3 * size), element, &[2, 3], &[-3 * size, size])
+                };
                 let (table, mut out) = (if is_swapped { table.byte_swapped() } else { table }, [0.0; 23]);
-                program.batch().input("t", table).input("i", &i).input("j", &j).output(0, &mut out).run().unwrap();
-                let wanted = |row: usize| if row % 3 > 0 { number(3 - row % 2 * 3 + row % 3).into() } else { 9.0 };
+                program
+                    .batch()
+                    .input("t", table)
+                    .input("i", &i)
+                    .input("j", &j)
+                    .output(0, &mut out)
+                    .run()
+                    .unwrap();
+                let wanted =
+                    |row: usize| if row % 3 > 0 { number(3 - row % 2 * 3 + row % 3).into() } else { 9.0 };
                 assert_eq!(out, std::array::from_fn(wanted), "{element} {is_swapped}");
             }
         }
@@ -184,7 +204,12 @@ fn an_index_out_of_range_names_the_array_the_index_and_the_row() {
     for program in on_each_backend(Program::builder("field[0, j]")) {
         let (field, j, mut out) = ([0.0; 60], counting(40), [0.0; 40]);
         let mut batch = program.batch();
-        let error = batch.input("field", view(&field, &[2, 30])).input("j", &j).output(0, &mut out).run().unwrap_err();
+        let error = batch
+            .input("field", view(&field, &[2, 30]))
+            .input("j", &j)
+            .output(0, &mut out)
+            .run()
+            .unwrap_err();
         assert!(error.message().contains("index 30") && error.message().contains("`field`"), "{error}");
         assert_eq!(error.row(), Some(30));
     }
@@ -207,7 +232,13 @@ fn check_deposits(program: &Program, cells: usize, n: &[f64]) {
     let k: Vec<f64> = uniform(5, n.len()).iter().map(|x| (x.abs() * cells as f64).floor()).collect();
     let (w, mut grid) = (uniform(6, n.len()), vec![1.0; cells]);
     program.batch().input("k", &k).input("w", &w).input("n", n).accumulator("grid", &mut grid).run().unwrap();
-    assert_eq!(bits(&grid), bits(&deposited(cells, [&k, &w, n])), "{} rows on {}", n.len(), program.backend());
+    assert_eq!(
+        bits(&grid),
+        bits(&deposited(cells, [&k, &w, n])),
+        "{} rows on {}",
+        n.len(),
+        program.backend()
+    );
 }
 
 #[test]
@@ -222,7 +253,9 @@ fn additions_are_made_once_and_in_the_order_of_the_rows() {
 
 #[test]
 fn a_row_may_add_more_than_a_log_holds() {
-    for program in on_each_backend(Program::builder(DEPOSIT)).filter(|it| it.backend() != Backend::Interpreter) {
+    for program in
+        on_each_backend(Program::builder(DEPOSIT)).filter(|it| it.backend() != Backend::Interpreter)
+    {
         // The long rows are in the middle, and in a last group that overlaps.
         for long in [20, 36] {
             let mut n = [2.0; 37];
@@ -236,7 +269,8 @@ fn a_row_may_add_more_than_a_log_holds() {
 fn accumulators_of_any_numeric_type() {
     let builder = Program::builder("bytes[k] += 100; singles[k] += 0.5; waves[k] += 1 - 2i; counts[k]--");
     for program in on_each_backend(builder) {
-        let (mut bytes, mut singles, mut waves, mut counts) = ([0_u8; 2], [0_f32; 2], [Complex64::ZERO; 2], [0_i64; 2]);
+        let (mut bytes, mut singles, mut waves, mut counts) =
+            ([0_u8; 2], [0_f32; 2], [Complex64::ZERO; 2], [0_i64; 2]);
         let (k, mut batch) = ([0.0, 1.0, 1.0, 0.0, 1.0], program.batch());
         batch.input("k", &k).accumulator("waves", &mut waves);
         batch.accumulator("bytes", ViewMut::new(&mut bytes, &[2]).unwrap());
@@ -263,7 +297,13 @@ fn a_row_adds_once_beside_reductions_that_come_in_chunks() {
     }
     for x in x.chunks(30) {
         let mut batch = program.batch();
-        batch.input("x", x).accumulator("counts", &mut counts).totals(&totals).output(0, &mut sum).run().unwrap();
+        batch
+            .input("x", x)
+            .accumulator("counts", &mut counts)
+            .totals(&totals)
+            .output(0, &mut sum)
+            .run()
+            .unwrap();
     }
     assert_eq!((counts, sum), ([50.0; 2], [4950.0]));
 }
@@ -280,7 +320,10 @@ fn single_calls_take_and_give_arrays() {
             let tables = [Table::new(m.as_flattened()).with_shape(&[2, 3]).unwrap(), Table::new(v)];
             assert_eq!(program.call(&tables.map(Value::from)).unwrap(), [Table::new([321.0, 654.0]).into()]);
             let error = program.call(&[Table::new(v).into(), Table::new(v).into()]).unwrap_err();
-            assert!(error.message().contains("`m` has the shape (3,)") && error.message().contains("(2, 3)"), "{error}");
+            assert!(
+                error.message().contains("`m` has the shape (3,)") && error.message().contains("(2, 3)"),
+                "{error}"
+            );
         }
     }
     let program = Program::builder(RECURRENCE).row_shape("x", [None]).build().unwrap();

@@ -2,7 +2,6 @@
 
 use super::expr::Real;
 use super::{Builder, CallId, Kind, Op, Site, Value, Values};
-use crate::array::ElementType;
 use crate::array::count::{Count, OpenLength};
 use crate::interface::Input;
 
@@ -32,14 +31,6 @@ pub(crate) struct Addition<To = Sink> {
     pub part: u8,
     /// It happens once for each row of this reduction's argument, and not for each of the common shape.
     pub over: Option<CallId>,
-}
-
-/// A part of an element of an input, which is stored as a real `element`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Fetched {
-    pub input: u32,
-    pub part: u8,
-    pub element: ElementType,
 }
 
 impl Sink {

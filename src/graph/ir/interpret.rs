@@ -120,8 +120,10 @@ impl<'g> Interpreter<'g> {
                 let words: Words = node.args.iter().map(|&arg| self.word(arg)).collect();
                 self.results[at] = environment.host(call, site, &words)?;
             }
-            Op::Fetch(fetched) => self.bits[at] = environment.fetch(args[0], fetched.element, node.kind),
-            Op::Deposit(addition, _) => environment.deposit(addition.sink, args[1], args[0])?,
+            Op::Fetch(element) => {
+                self.bits[at] = environment.fetch(args[0].wrapping_add(args[1]), element, node.kind)
+            }
+            Op::Deposit(addition) => environment.deposit(addition.sink, args[1], args[0])?,
             Op::Clear(array) | Op::Load(array) | Op::Store(array)
                 if let Storage::Output { position, element } = *graph.storage(array) =>
             {

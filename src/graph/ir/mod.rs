@@ -38,7 +38,7 @@ use crate::interface::HostSignature;
 
 pub(crate) use axes::Axes;
 pub(crate) use builder::Builder;
-pub(crate) use caller_arrays::{Addition, Fetched, Measure, Sink};
+pub(crate) use caller_arrays::{Addition, Measure, Sink};
 pub(crate) use kind::Kind;
 pub(crate) use op::{
     CallId, Fault, HostOp, LookupTable, NameId, Op, Pullback, Reduction, Routine, SlowPath, Static,
@@ -132,7 +132,7 @@ impl Graph {
     }
 
     pub fn accumulates(&self) -> bool {
-        self.nodes.iter().any(|node| matches!(node.op, Op::Accumulate(..) | Op::Deposit(..)))
+        self.nodes.iter().any(|node| matches!(node.op, Op::Accumulate(..) | Op::Deposit(_)))
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = (Value, &Node)> {

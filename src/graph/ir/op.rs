@@ -5,7 +5,8 @@ use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 
 use super::expr::{Partials, Parts, Real};
-use super::{Addition, ArrayId, Fetched, Kind, Measure, Site};
+use super::{Addition, ArrayId, Kind, Measure, Site};
+use crate::array::ElementType;
 use crate::error::{Error, ErrorKind, quoted};
 
 /// Arithmetic takes operands of one kind, which may have either width.
@@ -35,8 +36,6 @@ pub(crate) enum Op {
     Seed,
     /// The row's position in C order, or along one axis.
     Place(Option<(i8, Site)>),
-    /// The count of `f64` in a caller's table, as a float.
-    TableLen(ArrayId),
     /// Whether a caller's table never decreases and holds no NaN.
     TableSorted(ArrayId),
     /// Of the array at this position among the inputs, and then the outputs.
@@ -145,9 +144,10 @@ pub(crate) enum Op {
     },
     /// `(value, indices…)`
     Accumulate(Addition, Site),
-    /// `(address)` and `(value, address)`: the same two, once derivatives are taken.
-    Fetch(Fetched),
-    Deposit(Addition<u32>, Site),
+    /// `(address, offset)`: the real element at their sum. An offset of 32 bits is not negative.
+    Fetch(ElementType),
+    /// `(value, address)`: an addition to the array at a position among the inputs and then the outputs.
+    Deposit(Addition<u32>),
     /// `(ok, a, b)`: fails the row unless `ok`. The two numbers, of any kind, go into the message.
     Check(Fault, Site),
     /// Counts one pass of a loop in the source against the step limit.
@@ -182,7 +182,6 @@ impl Op {
                 | Row
                 | Seed
                 | Place(_)
-                | TableLen(_)
                 | TableSorted(_)
                 | Measure(..)
         )
@@ -213,7 +212,7 @@ impl Op {
 
     /// Whether a row can end in an error here.
     pub fn can_fail(self) -> bool {
-        matches!(self, Op::Host(..) | Op::Check(..) | Op::Step(_) | Op::Accumulate(..) | Op::Deposit(..))
+        matches!(self, Op::Host(..) | Op::Check(..) | Op::Step(_) | Op::Accumulate(..) | Op::Deposit(_))
     }
 
     /// Whether its value depends on its operands alone, so that it may run anywhere after them.
@@ -228,7 +227,7 @@ impl Op {
         match self {
             Op::Const(_) | Op::ToBits | Op::FromBits | Op::Part(_) => 0,
             Op::Div | Op::ChainDiv | Op::Load(_) | Op::Store(_) => 10,
-            Op::Element { .. } | Op::Fetch(_) | Op::Accumulate(..) | Op::Deposit(..) => 10,
+            Op::Element { .. } | Op::Fetch(_) | Op::Accumulate(..) | Op::Deposit(_) => 10,
             Op::Sqrt | Op::IntDiv | Op::IntFloorDiv => 18,
             Op::Host(..) => 200,
             _ => 1,

@@ -11,10 +11,10 @@
 use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 
-use super::caller_memory::{Placed, place_outputs, with_stored_types};
 use super::columns::{Column, Columns, Source};
 use super::extents::{Domain, ShapeRules};
 use super::fold::Fold;
+use super::long_outputs::{Placed, place_outputs};
 use super::pattern::Pattern;
 use super::reductions::{Listed, Reducer, Rows};
 use super::rounds::{IMPURE, Rounds, depths};
@@ -22,6 +22,7 @@ use super::unroll::unroll;
 use crate::array::shape::{AxisSet, has_axis};
 use crate::costs::tuning::{WORTH_HOISTING, WORTH_KEEPING};
 use crate::error::Result;
+use crate::graph::passes::addresses::resolve_addresses;
 use crate::graph::passes::dead_code::{eliminate_dead_code, is_effect, live_nodes};
 use crate::graph::passes::dependence::{Control, Level, spread};
 use crate::graph::passes::rewrite::rewrite;
@@ -128,7 +129,7 @@ pub(crate) fn split(
 ) -> Result<Passes> {
     let rounds = Rounds::new(graph, rules, pattern.ndim, pattern.cut)?;
     let (mut graph, mut columns) =
-        Columns::bind(with_stored_types(graph.clone(), inputs, &pattern.stored)?, inputs, pattern)?;
+        Columns::bind(resolve_addresses(graph.clone(), inputs, &pattern.stored)?, inputs, pattern)?;
     let mut looped = pattern.long;
     if let Some(unrolled @ (axis, _)) = pattern.unrolled {
         (graph, looped) = (unroll(&graph, &mut columns, pattern, unrolled), looped & !(1 << axis));
@@ -285,9 +286,10 @@ impl Splitter {
             (Op::Host(call, _), _) if graph.is_impure(call) => {
                 Reach { level: IMPURE, round: IMPURE, axes: looped, is_addition: false }
             }
-            (Op::Deposit(addition, _), _) => {
-                let axes =
-                    addition.over.map_or(looped, |call| pattern.domains[call.index()].axes | reached.axes);
+            // Values with other axes may share it, but none depends on it.
+            (Op::Alarm, _) => Reach { axes: 0, ..reached },
+            (Op::Deposit(addition), _) => {
+                let axes = addition.over.map_or(looped, |call| pattern.domains[call.index()].axes);
                 Reach { level: IMPURE, round: IMPURE, axes, is_addition: true }
             }
             _ => reached,

@@ -1,8 +1,8 @@
 //! All that a program's passes depend on. It holds no length, stride or address, so few patterns serve all data.
 
-use super::caller_memory::Stored;
 use super::extents::Domain;
 use crate::array::shape::AxisSet;
+use crate::graph::passes::stored_types::Stored;
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct Pattern {

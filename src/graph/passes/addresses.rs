@@ -1,81 +1,149 @@
 //! Turns the indices of the caller's arrays into addresses.
 //!
-//! The offset is summed in floats, as the indices are, on top of a number whose low bits then hold it. What is the
-//! same in all rows stands apart from the rest, so that a kernel can keep it out of its vectors. For `t[i, 2]`:
+//! The offset is summed in floats, as most indices are, on top of a number whose low bits then hold it. What is the
+//! same in all rows is a term of its own, so that a kernel can keep it out of its vectors. For `t[i, 2]`:
 //!
 //! ```text
-//! bits(i*stride0 + SHIFT)  +  (start + bits(2*stride1 + SHIFT) - 2*bits(SHIFT))
+//! start + bits(2*stride1 + SHIFT) - 2*bits(SHIFT)       bits(i*stride0 + SHIFT)
 //! ```
 
+use super::dead_code::eliminate_dead_code;
 use super::rewrite::rewrite;
+use super::stored_types::{Fetch, Stored, as_added};
 use crate::error::Result;
 use crate::graph::ir::expr::{Bits, Real};
-use crate::graph::{Addition, Builder, Fetched, Graph, Kind, Measure, Op, Value};
+use crate::graph::{Addition, Builder, Graph, Kind, Measure, Op, Value, Values};
+use crate::interface::Input;
 
 /// 1.5 * 2^52, so that an offset may be negative.
 const SHIFT: f64 = 6_755_399_441_055_744.0;
 
-/// The program has so many `inputs`, and they are taken to be stored in its own types.
-pub(crate) fn resolve_addresses(graph: Graph, inputs: usize, node_limit: usize) -> Result<Graph> {
-    if !graph.nodes.iter().any(|node| matches!(node.op, Op::Element { .. } | Op::Accumulate(..))) {
+pub(crate) fn has_indices(graph: &Graph) -> bool {
+    graph.nodes.iter().any(|node| matches!(node.op, Op::Element { .. } | Op::Accumulate(..)))
+}
+
+/// `stored` follows the inputs and then the outputs. An array that it lacks has the program's own type.
+pub(crate) fn resolve_addresses(graph: Graph, inputs: &[Input], stored: &[Option<Stored>]) -> Result<Graph> {
+    if !has_indices(&graph) {
         return Ok(graph);
     }
-    rewrite(
+    let stored = |array: usize| stored.get(array).copied().flatten();
+    let resolved = rewrite(
         &graph,
-        node_limit,
+        usize::MAX,
         |_| false,
         |rewriter, value, node| {
             let builder = rewriter.builder;
             match node.op {
                 Op::Element { input, part } => {
-                    let args = rewriter.get_all(&node.args);
-                    let place = address(builder, input as usize, args[0], part, &args[1..]);
-                    let fetched = Fetched { input, part, element: node.kind.element() };
-                    rewriter.replace(value, builder.add(Op::Fetch(fetched), node.kind, &[place]));
+                    let (args, array) = (rewriter.get_all(&node.args), input as usize);
+                    let place = Place::new(builder, array, args[0], part, &args[1..]);
+                    let is_near = stored(array).is_some_and(|it| it.is_near) && !node.kind.is_64_bit();
+                    let address =
+                        is_near.then(|| place.in_32_bits()).flatten().unwrap_or_else(|| place.in_64_bits());
+                    let fetch = Fetch { builder, address };
+                    let number = match stored(array) {
+                        None => fetch.as_element(node.kind.element(), node.kind),
+                        Some(it) if part == 1 && !it.element.is_complex() => builder.constant(node.kind, 0),
+                        Some(it) => fetch.number(it, node.kind, inputs[array].name()),
+                    };
+                    rewriter.replace(value, number);
                 }
                 Op::Accumulate(Addition { sink, part, over }, site) => {
-                    let (args, array) = (rewriter.get_all(&node.args), sink.position(inputs));
-                    let place =
-                        address(builder, array, builder.measure(array, Measure::Start), part, &args[1..]);
-                    let added = builder.convert(args[0], builder.kind(args[0]).widened());
-                    builder.effect(
-                        Op::Deposit(Addition { sink: array as u32, part, over }, site),
-                        &[added, place],
-                    );
+                    let (args, array) = (rewriter.get_all(&node.args), sink.position(inputs.len()));
+                    let start = builder.measure(array, Measure::Start);
+                    let terms = Place::new(builder, array, start, part, &args[1..]).in_64_bits();
+                    let element = stored(array).map_or(Kind::Float.element(), |it| it.element);
+                    let operands = [
+                        as_added(builder, args[0], element, site),
+                        builder.add(Op::IntAdd, Kind::Int, &terms),
+                    ];
+                    builder.effect(Op::Deposit(Addition { sink: array as u32, part, over }), &operands);
                 }
                 _ => rewriter.copy(value),
             }
             Ok(())
         },
-    )
+    );
+    Ok(eliminate_dead_code(resolved?, |_| true))
 }
 
-fn address(builder: &Builder, array: usize, start: Value, part: u8, indices: &[Value]) -> Value {
-    let shifted = |is_constant: bool| {
-        let chosen =
-            (0..).zip(indices).filter(|(_, index)| builder.constant_bits(**index).is_some() == is_constant);
-        let step = |sum: Real<'_>, (axis, &index): (u8, &Value)| {
-            let stride = builder.measure(array, Measure::Stride(axis));
-            Real::new(
-                builder,
-                builder.add(Op::Fma, Kind::Float, &[as_float(builder, index), stride, sum.value]),
-            )
+/// A part of an element.
+struct Place<'g> {
+    builder: &'g Builder,
+    array: usize,
+    /// Where the array starts, or the row's does.
+    start: Bits<'g>,
+    part: u8,
+    /// Each as it was before it became a float.
+    indices: Values,
+}
+
+impl<'g> Place<'g> {
+    fn new(builder: &'g Builder, array: usize, start: Value, part: u8, indices: &[Value]) -> Self {
+        let original = |&index: &Value| {
+            let is_widened = builder.op(index) == Op::Convert && builder.kind(index) == Kind::Float;
+            if is_widened { builder.arg(index, 0) } else { index }
         };
-        chosen.fold(builder.real(SHIFT), step).bits()
-    };
-    let mut shared = shifted(true) - 2 * SHIFT.to_bits();
-    if part == 1 {
-        shared = shared + Bits::new(builder, builder.measure(array, Measure::Imaginary));
+        Self {
+            builder,
+            array,
+            start: Bits::new(builder, start),
+            part,
+            indices: indices.iter().map(original).collect(),
+        }
     }
-    let (start, computed) = (Bits::new(builder, start), shifted(false));
-    let is_table = matches!(builder.op(start.value), Op::Measure(..));
-    (if is_table { computed + (shared + start) } else { start + (computed + shared) }).value
-}
 
-/// An index in range is small enough to stand in the low bits of a float.
-fn as_float(builder: &Builder, index: Value) -> Value {
-    match builder.kind(index) {
-        Kind::Int => ((Bits::new(builder, index) + SHIFT.to_bits()).real() - SHIFT).value,
-        _ => builder.convert(index, Kind::Float),
+    /// The strides and the indices of the axes whose index is constant, or of the others.
+    fn axes(&self, is_constant: bool) -> impl Iterator<Item = (Real<'g>, Value)> {
+        let builder = self.builder;
+        let chosen = (0..)
+            .zip(&self.indices)
+            .filter(move |(_, index)| builder.constant_bits(**index).is_some() == is_constant);
+        chosen.map(move |(axis, &index)| {
+            (Real::new(builder, builder.measure(self.array, Measure::Stride(axis))), index)
+        })
+    }
+
+    /// The offset along those axes, and the bits of `SHIFT`.
+    fn shifted(&self, is_constant: bool) -> Bits<'g> {
+        let builder = self.builder;
+        let step = |sum: Real<'g>, (stride, index): (Real<'g>, Value)| match builder.kind(index) {
+            Kind::Int => ((Bits::new(builder, index) + SHIFT.to_bits()).real() - SHIFT).fma(stride, sum),
+            _ => Real::new(builder, builder.convert(index, Kind::Float)).fma(stride, sum),
+        };
+        self.axes(is_constant).fold(builder.real(SHIFT), step).bits()
+    }
+
+    /// The offset that no row computes.
+    fn fixed(&self) -> Bits<'g> {
+        let offset = self.shifted(true) - SHIFT.to_bits();
+        match self.part {
+            0 => offset,
+            _ => offset + Bits::new(self.builder, self.builder.measure(self.array, Measure::Imaginary)),
+        }
+    }
+
+    fn is_in_table(&self) -> bool {
+        matches!(self.builder.op(self.start.value), Op::Measure(..))
+    }
+
+    fn in_64_bits(&self) -> [Value; 2] {
+        let (fixed, computed) = (self.fixed() - SHIFT.to_bits(), self.shifted(false));
+        (if self.is_in_table() { [self.start + fixed, computed] } else { [self.start, fixed + computed] })
+            .map(|it| it.value)
+    }
+
+    /// Indices of 32 bits can leave a kernel its narrow lanes.
+    fn in_32_bits(&self) -> Option<[Value; 2]> {
+        let builder = self.builder;
+        let term = |(stride, index): (Real<'g>, Value)| {
+            let is_narrow = self.is_in_table() && builder.kind(index).is_32_bit();
+            is_narrow.then(|| {
+                Bits::new(builder, builder.convert(index, Kind::Int32)) * stride.to_integer(Kind::Int32)
+            })
+        };
+        let offset = self.axes(false).map(term).reduce(|sum, term| Some(sum? + term?))??;
+        Some([(self.start + self.fixed()).value, offset.value])
     }
 }

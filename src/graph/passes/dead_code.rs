@@ -64,7 +64,7 @@ pub(crate) fn live_nodes(graph: &Graph, counts: impl Fn(Value) -> bool) -> Vec<b
 /// Whether a node must run even if nothing reads it.
 pub(crate) fn is_effect(graph: &Graph, node: &Node) -> bool {
     match node.op {
-        Op::Check(..) | Op::Step(_) | Op::Accumulate(..) | Op::Deposit(..) => true,
+        Op::Check(..) | Op::Step(_) | Op::Accumulate(..) | Op::Deposit(_) => true,
         Op::Store(array) | Op::Clear(array) => matches!(graph.storage(array), Storage::Output { .. }),
         Op::Host(call, _) => graph.is_impure(call),
         _ => false,

@@ -11,3 +11,4 @@ pub(crate) mod rewrite;
 pub(crate) mod schedule;
 pub(crate) mod single;
 pub(crate) mod split_loop;
+pub(crate) mod stored_types;

@@ -63,7 +63,7 @@ fn per_batch_nodes(graph: &Graph, live: &[bool]) -> Vec<bool> {
             let is_allowed = match node.op {
                 // A load's checks need no more than its index does, so they have moved before it.
                 Op::Load(array) => !graph.storage(array).is_own(),
-                Op::Store(_) | Op::Clear(_) | Op::Deposit(..) => false,
+                Op::Store(_) | Op::Clear(_) | Op::Deposit(_) => false,
                 _ => true,
             };
             is_allowed && !varies[value.index()] && node.args.iter().all(is_ready)

@@ -118,8 +118,7 @@ impl Stage {
             widths: graph.outputs.iter().map(width).collect(),
             cost: total(Op::cost),
             worst_cost,
-            is_open_ended: has(|op| matches!(op, Op::Step(_) | Op::Host(..) | Op::TableLen(_)))
-                || has_open_loops(&graph),
+            is_open_ended: has(|op| matches!(op, Op::Step(_) | Op::Host(..))) || has_open_loops(&graph),
             calls_host: has(|op| matches!(op, Op::Host(..))),
             is_impure: graph.has_impure_calls(),
             deposits: graph.accumulates(),
@@ -208,7 +207,6 @@ fn most_rows_between_polls(graph: &Graph, worst_cost: usize) -> usize {
     let by_operation = graph.nodes.iter().map(|node| match node.op {
         Op::Host(..) => 64,
         Op::Step(_) => 1024,
-        Op::TableLen(_) => 4096,
         _ => usize::MAX,
     });
     by_operation.fold(if has_open_loops(graph) { by_work.min(1024) } else { by_work }, usize::min).max(4)

@@ -8,9 +8,10 @@ use crate::array::strided::Strided;
 use crate::costs::bits::{LONGEST_UNROLLED, LONGEST_UNROLLED_OUTPUT, MOST_UNROLLED_NODES, WIDE_PANEL};
 use crate::costs::tuning::MOST_KEPT_VALUES;
 use crate::error::{Error, ErrorKind, Result, quoted};
-use crate::graph::nest::caller_memory::Stored;
 use crate::graph::nest::extents::OwnAxes;
 use crate::graph::nest::pattern::{OutputPattern, Pattern};
+use crate::graph::passes::stored_types::Stored;
+use crate::interface::Input;
 use crate::runtime::data::aliasing::Alias;
 use crate::runtime::data::bindings::{self, Binding, Bindings};
 use crate::runtime::data::checks::misfit;
@@ -81,7 +82,7 @@ pub(crate) fn usual_passes(nest: &Nest) -> Result<&StagedPasses> {
             .iter()
             .map(|own| OutputPattern { axes: own.varies, is_deferred: false })
             .collect(),
-        stored: Vec::new(),
+        stored: inputs.iter().map(usual_storage).collect(),
         domains: extents.domains.clone(),
         unrolled: None,
         keeps_values: ndim > 1,
@@ -89,15 +90,25 @@ pub(crate) fn usual_passes(nest: &Nest) -> Result<&StagedPasses> {
     })
 }
 
+fn usual_storage(input: &Input) -> Option<Stored> {
+    let element = input.ty.element().filter(|_| input.ty.is_array())?;
+    Some(Stored { element, is_swapped: false, must_be_exact: false, is_near: true })
+}
+
 fn stored_types(nest: &Nest, bindings: &Bindings<'_>) -> Vec<Option<Stored>> {
     let inputs = &nest.engine.inputs;
     let stored = |(position, own): (usize, &Option<bindings::OwnAxes>)| {
-        let &Strided { element, is_swapped, .. } = &own.as_ref().filter(|own| !own.is_listed)?.array;
+        let array @ &Strided { element, is_swapped, .. } = &own.as_ref().filter(|own| !own.is_listed)?.array;
         let may_round =
             position < inputs.len() && matches!(element, ElementType::Int64 | ElementType::UInt64);
         let is_refused =
             || nest.uses.check_rounded(inputs, position, |other| bindings.inputs()[other].element()).is_err();
-        Some(Stored { element, is_swapped, must_be_exact: may_round && is_refused() })
+        Some(Stored {
+            element,
+            is_swapped,
+            must_be_exact: may_round && is_refused(),
+            is_near: array.is_near(),
+        })
     };
     bindings.own_axes().iter().enumerate().map(stored).collect()
 }

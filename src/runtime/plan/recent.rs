@@ -71,7 +71,12 @@ fn describe(bindings: &Bindings<'_>, mut visit: impl FnMut([usize; 2], Option<us
     for OwnAxes { array, is_listed } in bindings.own_axes().iter().flatten() {
         let strides =
             array.dimensions.iter().filter(|_| *is_listed).map(|dimension| [dimension.stride as usize, 0]);
-        if !strides.chain([[array.element as usize, array.is_swapped.into()]]).all(|words| visit(words, None))
+        if !strides
+            .chain([[
+                array.element as usize,
+                usize::from(array.is_swapped) + 2 * usize::from(array.is_near()),
+            ]])
+            .all(|words| visit(words, None))
         {
             return false;
         }
