@@ -326,13 +326,8 @@ impl ProgramBuilder {
         analyse: impl Fn(&str, &Declarations) -> Result<(Analysis, T)> + Clone + Send + Sync + 'static,
     ) -> Result<(Program, T)> {
         let (functions, _) = with_derivatives(&self.functions)?;
-        let (mut analysis, findings) = self.with_settled_shapes(|declarations| {
-            let (mut analysis, findings) = analyse(&self.source, declarations)?;
-            for input in analysis.0.inputs.iter_mut().filter(|input| input.ty.is_array()) {
-                input.declared = declarations.shapes.iter().find(|shape| shape.name == input.name).cloned();
-            }
-            Ok((analysis, findings))
-        })?;
+        let (mut analysis, findings) =
+            self.with_settled_shapes(|declarations| analyse(&self.source, declarations))?;
         let sensitive = std::mem::take(&mut analysis.0.sensitive);
         let variants = (!sensitive.is_empty()).then(|| {
             let original = self.clone();

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::array::{Array, Operand, Rule, Source, stored};
-use super::datum::{Datum, each_part, from_parts, map_parts, widened};
+use super::datum::{Datum, from_parts};
 use super::frame::{DRAWS, Lowerer};
 use super::operator::Typed;
 use super::{integer, operator};
@@ -14,9 +14,7 @@ use crate::graph::{ArrayId, Fault, HostOp, Kind, Op, Value, Values};
 use crate::math::table::{Builtin, CallSite, Form, Special};
 use crate::math::{Number, random};
 use crate::syntax::ast::*;
-use crate::types::{
-    BETWEEN_ROWS, Callee, Dtype, Operation, Origin, Ty, own_axis, split_keywords, type_error,
-};
+use crate::types::{Callee, Dtype, Operation, Ty, own_axis, split_keywords};
 
 impl<'g> Lowerer<'g> {
     pub fn call(&mut self, id: ExprId, name: Name, arguments: &[ExprId]) -> Result<Operand<'g>> {
@@ -154,10 +152,8 @@ impl<'g> Lowerer<'g> {
                 )
                 .cast(dtype)
             }
-            (Special::Diff, &[y, x]) => {
-                let (y, x) = (self.expr(y)?.cast(dtype).number(), self.independent(x)?);
-                Datum::Number(self.derivative(y, x, site))
-            }
+            (Special::Diff, &[y, x]) => return self.diff(id, y, x),
+            (Special::Jacobian, &[call]) => return self.jacobian(id, call),
             (Special::Cursor, &[array]) => {
                 let call = HostOp::Cursor { array: self.walked(array)?, is_complex: dtype.is_complex() };
                 Datum::Handle(Bits::new(self.builder, self.host(call, &[], &[Kind::Int], site)[0]))
@@ -209,50 +205,5 @@ impl<'g> Lowerer<'g> {
         let draw = Bits::new(self.builder, self.slots.get(DRAWS));
         self.slots.set(DRAWS, (draw + 1).value);
         draw
-    }
-
-    /// The input that the second argument of `diff` names, or that a function has been passed.
-    fn independent(&mut self, id: ExprId) -> Result<Number<'g>> {
-        if let ExprKind::Name(_) = self.ast[id].kind {
-            let variable = &self.frame.scope.variables[self.checked.names.variable(id)];
-            let passed = self.expr(id)?.number();
-            let values = |number| each_part(number).map(|part| part.value).collect::<Values>();
-            if let Origin::Input(input) = variable.origin {
-                let given = self.input(input)?.datum().number();
-                let Some(assignment) = variable.first_assignment.filter(|_| values(given) != values(passed))
-                else {
-                    return Ok(given);
-                };
-                let message = format!(
-                    "{} has been assigned, but `diff` differentiates by the input",
-                    self.ast.quote(id)
-                );
-                return Err(type_error(self.ast[id].span, message)
-                    .label(assignment, "assigned here")
-                    .help("keep the input as it is, and assign the new value to another name"));
-            }
-            if self.frame.instance.function.is_some()
-                && let Op::Column { input, .. } | Op::Parameter { input, .. } =
-                    self.builder.op(values(passed)[0])
-                && let Operand::Single(given) = self.input(input as usize)?
-                && values(given.number()) == values(passed)
-            {
-                return Ok(passed);
-            }
-        }
-        let message = format!("`diff` differentiates by an input, and {} is not one", self.ast.quote(id));
-        let help = if self.ast.literal(id).is_some() {
-            BETWEEN_ROWS
-        } else {
-            "name a value that the caller supplies"
-        };
-        Err(type_error(self.ast[id].span, message).help(help))
-    }
-
-    pub fn derivative(&self, y: Number<'g>, x: Number<'g>, site: Span) -> Number<'g> {
-        map_parts(widened(y, matches!(x, Number::Complex(_))), |part| {
-            let arguments: Values = [part].into_iter().chain(each_part(x)).map(|it| it.value).collect();
-            Real::new(self.builder, self.builder.add(Op::Diff(site), part.kind(), &arguments))
-        })
     }
 }

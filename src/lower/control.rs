@@ -52,7 +52,9 @@ impl<'g> Lowerer<'g> {
         self.site = self.ast[id].span;
         let depth_of = |count: f64| self.frame.loops.len() + 1 - count as usize;
         match &self.ast[id].kind {
-            StmtKind::Expr(value) if gives_result => return self.set_result(*value),
+            StmtKind::Expr(value) | StmtKind::Return(Some(value)) if gives_result => {
+                return self.set_result(*value);
+            }
             StmtKind::Expr(value) => _ = self.operand(*value)?,
             StmtKind::If(arms, otherwise) => self.selection(arms, otherwise)?,
             StmtKind::Loop(kind, head, body) => self.repetition(id, *kind, *head, body)?,

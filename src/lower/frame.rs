@@ -14,7 +14,7 @@ use crate::error::{Result, Span};
 use crate::graph::ir::expr::Bits;
 use crate::graph::{ArrayId, Builder, Kind};
 use crate::interface::{Declarations, SMALL_ARRAY};
-use crate::syntax::ast::{Ast, ExprId};
+use crate::syntax::ast::{Ast, ExprId, StmtId, StmtKind};
 use crate::types::shape::is_small;
 use crate::types::{Checked, Dtype, Instance, Origin, Scope, Ty, too_large};
 
@@ -142,6 +142,8 @@ impl<'g> Lowerer<'g> {
             Origin::Input(input) => Some(input),
             _ => None,
         };
+        // Only the elements of a list can each have a slope that is summed over rows.
+        let has_slopes = |input: &usize| declarations.is_gradient && checked.derivatives.contains(input);
         Self {
             ast,
             checked,
@@ -152,7 +154,7 @@ impl<'g> Lowerer<'g> {
             held: Held::new(declarations.limits.row_bytes(), checked),
             bounds: Bounds::default(),
             wants_memory: FxHashSet::default(),
-            indexed_inputs: in_memory.iter().filter_map(input).collect(),
+            indexed_inputs: in_memory.iter().filter_map(input).filter(|input| !has_slopes(input)).collect(),
             in_memory,
             site: Span::default(),
             open_walks: 0,
@@ -199,8 +201,9 @@ impl<'g> Lowerer<'g> {
             self.open_array(position, arguments.get(position))?;
         }
         let (body, lengths) = (self.ast.body(instance.function), self.checked.lengths(instance.result));
-        // A last expression that is the only exit needs no place to meet others.
-        if instance.result.is_array() && (instance.exits > 1 || self.ast.tail(body).is_none()) {
+        // A last statement that is the only exit needs no place to meet others.
+        let gives = |&last: &StmtId| matches!(self.ast[last].kind, StmtKind::Expr(_) | StmtKind::Return(_));
+        if instance.result.is_array() && (instance.exits > 1 || !body.last().is_some_and(gives)) {
             self.frame.array_result =
                 Some(self.scratch(lengths, instance.result.dtype(), is_small(lengths))?);
         }

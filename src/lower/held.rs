@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::array::{VariableId, width};
@@ -25,12 +25,15 @@ pub(super) struct Held<'g> {
     limit: usize,
     /// Then no array is used again, since the cursor could outlast it.
     has_cursor: bool,
-    /// Then no temporary is: all that an array has ever held counts for the axes of its elements.
-    reduces_rows: bool,
+    /// Then no temporary is: all that an array has ever held counts for the axes of its elements, and for what a
+    /// derivative waits for.
+    keeps_temporaries: bool,
     pools: FxHashMap<ArrayId, Pool>,
     free: HashMap<Pool, Vec<ArrayId>>,
     /// Those that are free again when a statement ends, oldest first.
     pub temporaries: Vec<ArrayId>,
+    /// Those that a `Gradient` fills. One that goes through a reduction must be an output itself.
+    pub gradients: FxHashSet<ArrayId>,
     constants: HashMap<Vec<u64>, ArrayId>,
     /// The `Storage::Table` of each input that has one.
     pub tables: FxHashMap<usize, ArrayId>,
@@ -48,10 +51,13 @@ impl<'g> Held<'g> {
             bytes: 0,
             limit,
             has_cursor: checked.callees.has_cursor(),
-            reduces_rows: checked.reduces_rows,
+            keeps_temporaries: checked.reduces_rows
+                || checked.callees.has_derivative()
+                || !checked.derivatives.is_empty(),
             pools: FxHashMap::default(),
             free: HashMap::default(),
             temporaries: Vec::new(),
+            gradients: FxHashSet::default(),
             constants: HashMap::default(),
             tables: FxHashMap::default(),
             is_sorted: FxHashMap::default(),
@@ -91,7 +97,7 @@ impl<'g> Held<'g> {
     pub fn release(&mut self, mark: usize) {
         for id in self.temporaries.drain(mark..) {
             let pool = &self.pools[&id];
-            if !self.has_cursor && (pool.0.is_some() || !self.reduces_rows) {
+            if !self.has_cursor && (pool.0.is_some() || !self.keeps_temporaries) {
                 self.free.entry(pool.clone()).or_default().push(id);
             }
         }

@@ -10,6 +10,7 @@ mod calls;
 mod control;
 mod cores;
 mod datum;
+mod derivative;
 mod element;
 mod elementwise;
 mod elimination;
@@ -103,6 +104,9 @@ fn lower(source: &str, declarations: &Declarations) -> Result<Lowered> {
         (0..checked.inputs.len()).filter(|&at| checked.uses.is_index(at) && !checked.inputs[at].is_parameter);
     let sensitive = compared.chain(indices.map(|input| (input, ElementType::Bool))).collect();
     checked.inputs.iter_mut().zip(are_listed).for_each(|(input, is_listed)| input.is_listed = is_listed);
+    for input in checked.inputs.iter_mut().filter(|input| input.ty.is_array()) {
+        input.declared = declarations.shapes.iter().find(|shape| shape.name == input.name).cloned();
+    }
     let [first, second] = builders;
     let mut graph = if starts_again { second } else { first }.finish(outcomes);
     purity::check_reductions(&graph)?;

@@ -96,6 +96,7 @@ pub(crate) enum Special {
     Any,
     All,
     Diff,
+    Jacobian,
     Row,
     Random,
     Gauss,
@@ -384,6 +385,7 @@ pub(crate) static BUILTINS: &[Builtin] = table! {
     }
     "derivative" {
         "diff" "(y, x)" [] 2..=2, "the exact derivative of y with respect to the input x", special!(Diff);
+        "jacobian" "(f, p, ...)" [] 1..=1, "the derivative of the function f by its first argument, at p", special!(Jacobian);
     }
     "place" {
         "row" "(k)" [] 0..=1, "the row's position along axis k; with no argument, its number in C order",

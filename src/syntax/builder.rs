@@ -3,7 +3,7 @@
 //! Each bracket, call, block, and unary or right-grouping operator is one level. Operators that
 //! group to the left are none, so a walk recurses at most a few times for each level.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::ast::*;
 use super::errors::{syntax_error, too_deep};
@@ -14,6 +14,8 @@ pub(crate) struct AstBuilder<'s> {
     ast: Ast<'s>,
     /// With a keyed hash, so that no text can make its names collide.
     symbols: HashMap<&'s str, Symbol>,
+    /// The names of the functions that have been defined so far.
+    defined: HashSet<&'s str>,
     nesting_limit: usize,
     first_too_deep: Option<Span>,
 }
@@ -22,7 +24,7 @@ impl<'s> AstBuilder<'s> {
     pub(super) fn new(source: &'s str, nesting_limit: usize) -> Self {
         let exprs = Vec::with_capacity(source.len().min(1024));
         let ast = Ast { source, exprs, ..Ast::default() };
-        Self { ast, symbols: HashMap::new(), nesting_limit, first_too_deep: None }
+        Self { ast, symbols: HashMap::new(), defined: HashSet::new(), nesting_limit, first_too_deep: None }
     }
 
     pub(super) fn finish(self, main: Block) -> Result<Ast<'s>> {
@@ -41,7 +43,10 @@ impl<'s> AstBuilder<'s> {
         Name { symbol, span }
     }
 
-    pub fn expr(&mut self, kind: ExprKind, span: Span) -> ExprId {
+    pub fn expr(&mut self, mut kind: ExprKind, span: Span) -> ExprId {
+        if let ExprKind::Call(name, arguments) = &mut kind {
+            self.apply_function(*name, arguments);
+        }
         let depth = match &kind {
             ExprKind::Number(..) | ExprKind::Imaginary(_) | ExprKind::Name(_) => 0,
             ExprKind::List(items)
@@ -62,6 +67,20 @@ impl<'s> AstBuilder<'s> {
         self.measure(depth, span);
         self.ast.exprs.push(Expr { kind, span, depth, is_bracketed: false });
         ExprId(self.ast.exprs.len() as u32 - 1)
+    }
+
+    /// Reads `jacobian(f, p, q)` as `jacobian(f(p, q))`, so that every later stage sees an ordinary call of `f`.
+    fn apply_function(&mut self, callee: Name, arguments: &mut Vec<ExprId>) {
+        let (&[first, .., last], "jacobian") = (&arguments[..], self.ast.name(callee.symbol)) else { return };
+        let Expr { kind: ExprKind::Name(symbol), span, is_bracketed: false, .. } = self.ast[first] else {
+            return;
+        };
+        if self.defined.contains(self.ast.name(symbol)) && !self.defined.contains("jacobian") {
+            // The name is no variable's, and nothing refers to its place any more.
+            self.ast.exprs[first.0 as usize].kind = ExprKind::List(Vec::new());
+            let call = ExprKind::Call(Name { symbol, span }, arguments.split_off(1));
+            arguments[0] = self.expr(call, Span { end: self.ast[last].span.end, ..span });
+        }
     }
 
     pub fn binary(&mut self, left: ExprId, op: BinaryOp, right: ExprId) -> ExprId {
@@ -111,6 +130,7 @@ impl<'s> AstBuilder<'s> {
     }
 
     pub fn function(&mut self, name: Name, parameters: Vec<Name>, body: Block) -> StmtKind {
+        self.defined.insert(self.ast.names[name.symbol.0 as usize]);
         let exprs = &self.ast.exprs;
         let first = exprs.partition_point(|expr| expr.span.start < name.span.start);
         let depth = self.block_depth(&body) - 1;

@@ -3,10 +3,8 @@
 use smallvec::SmallVec;
 
 use super::callees::Callee;
-use super::habits::BETWEEN_ROWS;
 use super::infer::Checker;
 use super::keywords::{split_keywords, with_axis};
-use super::outputs::BY_A_FLOAT;
 use super::ty::with_article;
 use super::{Dtype, Operation, Ty, needs_typing, type_error};
 use crate::error::{ErrorKind, Result, Span, clipped, quoted};
@@ -156,7 +154,8 @@ impl Checker<'_> {
                 let dtype = Dtype::common(&[at.dtype(), knots, self.flat_array(ys, "interp")?]).inexact();
                 self.on_each(dtype, &[at], site)
             }
-            (Special::Diff, &[y, x]) => self.derivative(y, x),
+            (Special::Diff, &[y, x]) => self.derivative(y, x, site),
+            (Special::Jacobian, &[call]) => self.jacobian(call, site),
             (Special::Cursor, &[array]) => self.flat_array(array, "cursor").map(Ty::Handle),
             (Special::Value, &[handle]) => self.handle(handle).map(|ty| Ty::Number(ty.dtype())),
             (Special::Remaining, &[handle]) => self.handle(handle).map(|_| Ty::Number(Dtype::Int64)),
@@ -200,26 +199,6 @@ impl Checker<'_> {
             }
             (ty, _) => Ok(ty),
         }
-    }
-
-    fn derivative(&mut self, y: ExprId, x: ExprId) -> Result<Ty> {
-        let (of, by) = (self.number(y)?, self.number(x)?);
-        if by.is_exact() && matches!(self.ast[x].kind, ExprKind::Name(_)) {
-            let message =
-                format!("there is no derivative by {}: it is {}", self.ast.quote(x), with_article(by));
-            return Err(type_error(self.ast[x].span, message).help(BY_A_FLOAT));
-        }
-        let Some(input) = self.input_named(x) else { return Ok(Ty::Number(of.promote(by).inexact())) };
-        let is_unassigned = |id| self.variable(self.checked.names.variable(id)).first_assignment.is_none();
-        if self.input_named(y).is_some_and(|other| other != input && is_unassigned(y)) {
-            let [of, by] = [y, x].map(|id| self.ast.quote(id));
-            let message =
-                format!("{of} and {by} are both inputs, so this is 0, and not a slope between rows");
-            return Err(type_error(Span { end: self.ast[x].span.end, ..self.ast[y].span }, message)
-                .help(BETWEEN_ROWS));
-        }
-        self.checked.inputs[input].is_used = true;
-        Ok(Ty::Number(of.promote(by).inexact()))
     }
 }
 

@@ -78,6 +78,14 @@ impl Callees {
         self.0.iter().flatten().any(|callee| callee.special() == Some(Special::Cursor))
     }
 
+    /// Whether its text takes a derivative anywhere.
+    pub fn has_derivative(&self) -> bool {
+        self.0
+            .iter()
+            .flatten()
+            .any(|callee| matches!(callee.special(), Some(Special::Diff | Special::Jacobian)))
+    }
+
     /// Checks every definition and call, also in functions that are never used.
     pub(super) fn check(&self, ast: &Ast, declarations: &Declarations) -> Result<()> {
         for (index, function) in ast.functions.iter().enumerate() {
@@ -107,6 +115,9 @@ impl Callees {
             {
                 return Err(needs_typing(quoted(builtin.name)).at(name.span));
             }
+            if callee.special() == Some(Special::Jacobian) {
+                check_function_argument(ast, name, arguments)?;
+            }
             check_keywords(ast, callee.reduces(1), arguments)?;
             let (arguments, _) = split_keywords(ast, callee.reduces(1), arguments);
             if !arity.contains(&arguments.len()) && !callee.reduces(arguments.len()) {
@@ -115,6 +126,20 @@ impl Callees {
         }
         Ok(())
     }
+}
+
+/// The parser has joined a function's name and the arguments after it into a call with no brackets.
+fn check_function_argument(ast: &Ast, name: Name, arguments: &[ExprId]) -> Result<()> {
+    if let &[call] = arguments
+        && let ExprKind::Call(function, given) = &ast[call].kind
+        && given.last().is_some_and(|&last| ast[last].span.end == ast[call].span.end)
+        && function.span.start == ast[call].span.start
+    {
+        return Ok(());
+    }
+    let message = "`jacobian` takes the name of a function that is defined above, and then its arguments";
+    Err(type_error(arguments.first().map_or(name.span, |&first| ast[first].span), message)
+        .help("write `jacobian(f, p)` for the derivative of `f(p)` by `p`, or `diff(y, x)` for that of a value by an input"))
 }
 
 fn exactly(count: usize) -> RangeInclusive<usize> {

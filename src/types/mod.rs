@@ -9,6 +9,7 @@ mod brackets;
 mod call;
 mod callees;
 mod counts;
+mod derivative;
 mod dtype;
 mod expr;
 mod fit;
@@ -46,6 +47,7 @@ use warnings::Warnings;
 
 pub(crate) use callees::Callee;
 pub(crate) use counts::own_axis;
+pub(crate) use derivative::BY_A_FLOAT;
 pub(crate) use dtype::Dtype;
 pub(crate) use habits::BETWEEN_ROWS;
 pub use inputs::constants;
@@ -53,7 +55,7 @@ pub(crate) use keywords::{Keywords, split_keywords};
 pub(crate) use linear::side;
 pub(crate) use names::jump_target;
 pub(crate) use operation::Operation;
-pub(crate) use outputs::{BY_A_FLOAT, Source, Wanted, missing};
+pub(crate) use outputs::{Source, Wanted, missing};
 pub(crate) use scope::{LoopFacts, Names, Origin, Scope, Variable};
 pub(crate) use ty::Ty;
 pub(crate) use uses::Uses;
@@ -156,6 +158,7 @@ pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
     infer::infer(ast, declarations, &mut checked, &mut warnings)?;
     warnings.inspect(ast, &checked, &declarations.hosts);
     outputs::choose(ast, declarations, &mut checked)?;
+    derivative::choose(&declarations.derivatives, &mut checked)?;
     checked.uses = trace::trace(ast, &checked, declarations.typed)?;
     for (input, condition) in checked.inputs.iter_mut().zip(&checked.uses.conditions) {
         input.is_condition = condition.is_some();

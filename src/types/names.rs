@@ -439,6 +439,11 @@ impl Resolver<'_> {
                     self.pass_array(argument, axis.map_or(0.0, |axis| (axis + 1.0).max(-axis)) as usize);
                 }
                 (Some(Special::Cursor), ..) | (Some(Special::Interp), 1.., _) => self.pass_array(argument, 0),
+                (Some(Special::Diff), 1, _) if self.ast.is_name(argument) => {
+                    let variable = self.read(argument);
+                    let is_changed = variable.assignments > 0 || variable.may_change();
+                    self.names.changed_before.extend(is_changed.then_some(argument));
+                }
                 (.., Some(&parameter)) => self.pass(argument, parameter, arguments),
                 _ => self.expr(argument),
             }

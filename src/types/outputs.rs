@@ -9,8 +9,6 @@ use crate::error::{Error, ErrorKind, Result, Span, listed, nearest, quoted};
 use crate::interface::{Declarations, Input};
 use crate::syntax::ast::{Ast, ExprKind};
 
-pub(crate) const BY_A_FLOAT: &str = "supply it as a float: `2.0` in place of `2`";
-
 pub(crate) struct Wanted {
     pub name: String,
     pub ty: Ty,
@@ -70,7 +68,7 @@ pub(super) fn choose(ast: &Ast, declarations: &Declarations, checked: &mut Check
         }
     }
     checked.outputs = outputs;
-    choose_derivatives(&declarations.derivatives, checked)
+    Ok(())
 }
 
 fn has_value(variable: &Variable) -> bool {
@@ -131,33 +129,6 @@ fn named(ast: &Ast, checked: &Checked, names: &[String]) -> Result<Vec<Wanted>> 
         }
     };
     names.iter().map(find).collect()
-}
-
-fn choose_derivatives(names: &[String], checked: &mut Checked) -> Result<()> {
-    if names.is_empty() {
-        return Ok(());
-    }
-    let inputs = || checked.inputs.iter().map(Input::name);
-    let positions: HashMap<&str, usize> = inputs().zip(0..).collect();
-    let find = |name: &String| {
-        let problem = |what| format!("there is no derivative by {}: it is {what}", quoted(name));
-        let &position =
-            positions.get(name.as_str()).ok_or_else(|| missing(problem("not an input"), name, inputs()))?;
-        match checked.input_types[position] {
-            Ty::Number(dtype) if !dtype.is_exact() => Ok(position),
-            ty @ Ty::Number(_) => Err(Error::new(ErrorKind::Type, problem(&ty.described())).help(BY_A_FLOAT)),
-            ty => Err(Error::new(ErrorKind::Type, problem(&ty.described()))),
-        }
-    };
-    checked.derivatives = names.iter().map(find).collect::<Result<_>>()?;
-    checked.derivatives.iter().for_each(|&input| checked.inputs[input].is_used = true);
-    match checked.outputs.iter().find(|output| !output.ty.is_number()) {
-        Some(Wanted { name, ty, .. }) => {
-            let message = format!("the output {} has no derivative: it is {}", quoted(name), ty.described());
-            Err(Error::new(ErrorKind::Type, message))
-        }
-        None => Ok(()),
-    }
 }
 
 pub(crate) fn missing<'n>(

@@ -17,6 +17,8 @@ pub(crate) struct Names {
     pub additions: FxHashSet<ExprId>,
     /// Where each expression ends that may change a variable, in order.
     pub(super) changes: Vec<u32>,
+    /// The second arguments of `diff` whose variable an earlier part of the text changes.
+    pub changed_before: FxHashSet<ExprId>,
     /// The constants with `++` or `--` beside them, which is then two signs.
     pub signed_constants: FxHashSet<ExprId>,
     /// The statements that no path reaches.

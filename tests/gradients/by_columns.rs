@@ -1,19 +1,9 @@
 //! The gradient of a reduction has one slope for each element of a column.
 
-use numlift::{Complex64, ErrorKind, Limits, Program, ProgramBuilder, Type};
+use numlift::{Complex64, ErrorKind, Program, Type};
 
 use crate::assert_near;
-use crate::differences::{Data, check_gradient, differences, everywhere, outputs, smooth};
-
-fn shaped(source: &str) -> ProgramBuilder {
-    let mut limits = Limits::default();
-    limits.loop_steps = 1000;
-    Program::builder(source).shaped(true).limits(limits)
-}
-
-fn line(values: &[f64]) -> Data {
-    Data { shape: vec![values.len()], values: values.into() }
-}
+use crate::differences::{check_gradient, differences, everywhere, line, outputs, shaped, smooth};
 
 #[test]
 fn each_reduction_goes_back_to_its_rows() {

@@ -1,6 +1,6 @@
 //! Holds derivatives against central differences of the program's own values, which other tests vouch for.
 
-use numlift::{Backend, Program, ProgramBuilder, Role, View, ViewMut};
+use numlift::{Backend, Limits, Program, ProgramBuilder, Role, View, ViewMut};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Data {
@@ -14,6 +14,22 @@ pub type Inputs<'a> = [(&'a str, Data)];
 pub fn smooth(seed: u64, shape: &[usize]) -> Data {
     let mut random = fastrand::Rng::with_seed(seed);
     Data { shape: shape.into(), values: (0..shape.iter().product()).map(|_| 0.2 + random.f64()).collect() }
+}
+
+/// Whole numbers under `end`.
+pub fn picks(seed: u64, shape: &[usize], end: usize) -> Data {
+    let Data { shape, values } = smooth(seed, shape);
+    Data { shape, values: values.iter().map(|value| ((value - 0.2) * end as f64).floor()).collect() }
+}
+
+pub fn line(values: &[f64]) -> Data {
+    Data { shape: vec![values.len()], values: values.into() }
+}
+
+pub fn shaped(source: &str) -> ProgramBuilder {
+    let mut limits = Limits::default();
+    limits.loop_steps = 1_000_000;
+    Program::builder(source).shaped(true).limits(limits)
 }
 
 pub fn outputs(program: &Program, inputs: &Inputs<'_>) -> numlift::Result<Vec<Data>> {

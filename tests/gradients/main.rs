@@ -1,8 +1,11 @@
 //! Derivatives by many inputs at once: reverse mode, Jacobians, and awkward points in both modes.
 
 mod awkward_points;
+mod by_arrays;
 mod by_columns;
+mod by_tables;
 mod differences;
+mod functions;
 mod jacobians;
 mod modes;
 mod random_programs;

@@ -36,8 +36,11 @@ impl Readers {
     /// Those that may read the same element as a node, if that is an `Element`.
     pub fn of(&self, graph: &Graph, entry: Value) -> Vec<Value> {
         let Op::Element { input, .. } = graph[entry].op else { return Vec::new() };
+        let known = |index: Value| {
+            if let Op::Const(bits) = graph[index].op { Some(graph[index].kind.to_f64(bits)) } else { None }
+        };
         let may_agree =
-            |(&a, &b): (&Value, &Value)| !matches!(graph[a].op, Op::Const(_)) || graph[a].op == graph[b].op;
+            |(&own, &wanted): (&Value, &Value)| known(own).is_none() || known(own) == known(wanted);
         let may_read = |&reader: &Value| match graph[reader].op {
             Op::Element { .. } => graph[reader].args.iter().zip(&graph[entry].args).skip(1).all(may_agree),
             _ => true,
@@ -53,7 +56,7 @@ pub(super) fn tangent<'g>(rewriter: &Rewriter<'g>, reader: &Node, entry: &[Value
     let Op::Element { part, .. } = reader.op else {
         return one.only_where(Bits::new(builder, rewriter.get(reader.args[0])).eq(word(rewriter, entry)));
     };
-    let real = |&old: &Value| Real::new(builder, rewriter.get(old));
+    let real = |&old: &Value| Real::new(builder, builder.convert(rewriter.get(old), Kind::Float));
     let indices = reader.args.iter().zip(&rewriter.old[entry[0]].args).skip(1);
     one.only_where(
         indices.fold(builder.mask(part == 0), |all, (own, wanted)| all & real(own).eq(real(wanted))),
@@ -81,6 +84,7 @@ pub(super) fn item<'g>(
 
 /// Where an element of a table of one axis starts among its words.
 fn word(rewriter: &Rewriter<'_>, entry: &[Value]) -> u64 {
-    let index = Real::new(rewriter.builder, rewriter.get(rewriter.old[entry[0]].args[1]));
-    index.constant().expect("the indices are constants") as u64 * entry.len() as u64
+    let index = &rewriter.old[rewriter.old[entry[0]].args[1]];
+    let Op::Const(bits) = index.op else { unreachable!("the indices are constants") };
+    index.kind.to_f64(bits) as u64 * entry.len() as u64
 }

@@ -92,8 +92,14 @@ fn is_local(graph: &Graph, derivative: Value) -> bool {
 pub(super) fn innermost(graph: &Graph, users: &mut Search, budget: &mut Budget) -> Result<Vec<Value>> {
     let all: Vec<Value> = graph.iter().filter(|(_, node)| is_derivative(node.op)).map(|(it, _)| it).collect();
     let filled = |value: Value| if let Op::Gradient(it, _) = graph[value].op { Some(it.into) } else { None };
-    let mut independent = |all: &[Value]| -> Result<Vec<_>> {
-        users.run(all.iter().map(|value| value.index()), |_| true, budget)?;
+    // Among the nodes before `end`.
+    let mut independent = |end: usize| -> Result<Vec<_>> {
+        let all = &all[..all.partition_point(|value| value.index() < end)];
+        users.run(
+            all.iter().map(|value| value.index()),
+            |at| !(end..graph.nodes.len()).contains(&at),
+            budget,
+        )?;
         let (mut ready, mut waiting) = (Vec::new(), FxHashSet::default());
         // The last derivative so far that comes from another place than the present one.
         let mut other = None;
@@ -109,7 +115,7 @@ pub(super) fn innermost(graph: &Graph, users: &mut Search, budget: &mut Budget) 
         ready.retain(|&value| filled(value).is_none_or(|array| !waiting.contains(&array)));
         Ok(ready)
     };
-    let (first, ready) = (all[0], independent(&all)?);
+    let (first, ready) = (all[0], independent(graph.nodes.len())?);
     if !ready.is_empty() {
         return Ok(ready);
     }
@@ -121,7 +127,7 @@ pub(super) fn innermost(graph: &Graph, users: &mut Search, budget: &mut Budget) 
             |&value: &Value| value == first || filled(first).is_some_and(|it| filled(value) == Some(it));
         return Ok(all.iter().copied().filter(is_sibling).collect());
     };
-    let ready = independent(&all[..all.partition_point(|&value| value < end)])?;
+    let ready = independent(end.index())?;
     if ready.is_empty() {
         let message =
             "this `diff` depends on a derivative from the loop's pass before, so its order has no bound";

@@ -117,10 +117,14 @@ impl<'a> Records<'a> {
             let node = &graph[value];
             match node.op {
                 Op::Loop => {
-                    let is_counted = self.tests.contains_key(&value);
+                    let tests = self.tests.get(&value).cloned();
                     value = self.nesting.end(value);
-                    if is_counted {
-                        rewriter.replace(value, self.load(builder, passes, value, Kind::Int));
+                    if let Some(tests) = tests {
+                        // The bound shows a derivative of this one how far the reverse loop can go.
+                        let count = Bits::new(builder, self.load(builder, passes, value, Kind::Int));
+                        let bounded =
+                            tests.map_or(count, |tests| count.min(builder.count(&tests).to_index()));
+                        rewriter.replace(value, bounded.value);
                     }
                 }
                 Op::Phi => {

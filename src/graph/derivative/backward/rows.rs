@@ -145,7 +145,8 @@ fn share_of<'g>(
     adjoint: Tangent<'g>,
 ) -> Option<(Values, Tangent<'g>)> {
     if let Op::Element { part, .. } = reader {
-        return (part == 0).then(|| (operands[1..].into(), adjoint));
+        let float = |&index: &Value| adjoint.slope.builder.convert(index, Kind::Float);
+        return (part == 0).then(|| (operands[1..].iter().map(float).collect(), adjoint));
     }
     let word = Bits::new(adjoint.slope.builder, operands[0]);
     let (index, share) = match input.ty.number().is_complex() {

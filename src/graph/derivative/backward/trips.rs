@@ -12,7 +12,7 @@ use crate::graph::ir::expr::INTEGER_SHIFT;
 use crate::graph::{Graph, Kind, Measure, Op, Value};
 
 /// How many nodes the search for one bound may visit.
-const FUEL: usize = 100;
+const FUEL: usize = 200;
 /// Products of longer polynomials would grow without need.
 const MOST_TERMS: usize = 16;
 /// A larger constant bounds nothing that memory could hold.
@@ -196,6 +196,7 @@ impl Search<'_> {
             Op::IntMax => operand(0).negated().least(operand(1).negated()).negated(),
             Op::Lesser | Op::Greater => operand(0).plus(&operand(1)),
             Op::Select | Op::Phi => operand(1).plus(&operand(2)),
+            Op::Exit => operand(1),
             Op::Carry => self.counted(value).unwrap_or_default(),
             _ => Bounds::default(),
         }
