@@ -1,5 +1,6 @@
 //! Data with a shape: views, broadcasting and reductions along axes.
 
+mod arrays;
 mod formulas;
 mod layouts;
 mod lines;
@@ -143,4 +144,18 @@ fn ndarray_views_keep_their_strides() {
         .run()
         .unwrap();
     assert_eq!(sums.to_vec(), [7.0, 5.0, 3.0]);
+}
+
+#[test]
+fn random_programs_over_arrays_agree_with_plain_loops() {
+    let seeds = crate::random_programs::seeds(0..40);
+    let finished = seeds.clone().filter(|&seed| arrays::check_values(seed)).count();
+    assert!(2 * finished >= seeds.count(), "too few programs ran to their end");
+}
+
+#[test]
+fn random_derivatives_by_arrays_agree_with_plain_loops() {
+    let seeds = crate::random_programs::seeds(0..30);
+    let slopes: usize = seeds.clone().map(arrays::check_derivatives).sum();
+    assert!(slopes >= seeds.count() / 2, "too few slopes were other than 0");
 }
