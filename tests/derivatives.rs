@@ -7,7 +7,8 @@ use numlift::{
 };
 
 /// The built-ins that do not take numbers alone. Each has a test of its own below.
-const NOT_NUMERIC: [&str; 8] = ["len", "interp", "diff", "random", "gauss", "cursor", "value", "remaining"];
+const NOT_NUMERIC: [&str; 9] =
+    ["len", "interp", "diff", "jacobian", "random", "gauss", "cursor", "value", "remaining"];
 /// Under a complex input, these are compile errors.
 const NOT_ANALYTIC: [&str; 12] =
     ["real", "imag", "conj", "abs", "ang", "floor", "ceil", "int", "rint", "sgn", "min", "max"];

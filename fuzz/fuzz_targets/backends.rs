@@ -1,4 +1,4 @@
-//! Generated programs, types and shapes, on every back end, against plain Rust.
+//! Generated programs, types, shapes and arrays, on every back end, against plain Rust.
 
 #![no_main]
 // The tests use more of their modules than is tried here.
@@ -8,6 +8,7 @@
 mod generated;
 #[path = "../../tests/engine/shaped"]
 mod shaped {
+    pub mod arrays;
     pub mod layouts;
     mod memory;
     mod plain;
@@ -23,11 +24,13 @@ use support::on_each_backend;
 fuzz_target!(|bytes: &[u8]| {
     let [family, rest @ ..] = bytes else { return };
     let seed = rest.iter().fold(0_u64, |seed, &byte| seed.rotate_left(9) ^ u64::from(byte));
-    match family % 8 {
+    match family % 11 {
         0 | 1 => typed::check(seed),
         2 => shaped::layouts::check_layouts(seed),
         3 => shaped::layouts::check_overlaps(seed),
         4 => shaped::layouts::check_parts(seed),
+        5 | 6 => _ = shaped::arrays::check_values(seed),
+        7 => _ = shaped::arrays::check_derivatives(seed),
         _ => {
             let mut bytes = rest.iter();
             let mut choose = |count: usize| bytes.next().map_or(0, |&byte| usize::from(byte) % count);

@@ -48,6 +48,7 @@ fn a_loss_has_one_array_for_all_rows() {
         "sum((interp(x, [0, 0.2, 0.4, 0.6, 0.8, 1, 1.1], w) - k)^2, where=k > 1)",
         "s = 0; for j in range(k, k + x > 4 ? 7 : k + 2); s += w[j]*x; end; sum(s^2)",
         "sum(diff(sin(w[k]*x), x))",
+        "y = x; rate = w[k]; while y < 9; y *= 1.5 + rate; end; sum(y)",
     ] {
         let builder = shaped(source);
         assert_eq!(check_gradient(&builder, &inputs, &["w"])[0].shape, [7], "{source}");

@@ -6,6 +6,7 @@
 //! cannot be computed again. `rows` then goes through the reductions, from the last, with a `sweep` for each.
 
 mod nesting;
+mod open_loops;
 mod records;
 mod rows;
 mod slice;

@@ -102,6 +102,10 @@ impl<'a> Records<'a> {
         }
     }
 
+    pub fn has_bound(&self, start: Value) -> bool {
+        self.tests[&start].is_some()
+    }
+
     /// The loop that a marker ends, if its passes are counted.
     fn ended(&self, end: Value) -> Option<Value> {
         let last = Value(end.0 - 1);
@@ -198,7 +202,7 @@ impl<'a> Records<'a> {
 }
 
 /// Whether a node gives the same again, at any later time, from the same operands.
-fn is_repeatable(graph: &Graph, value: Value) -> bool {
+pub(super) fn is_repeatable(graph: &Graph, value: Value) -> bool {
     match graph[value].op {
         Op::Part(_) => is_repeatable(graph, graph[value].args[0]),
         Op::Load(array) => !graph.storage(array).is_own(),

@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use smallvec::{SmallVec, smallvec};
 
 use super::nesting::Nesting;
+use super::open_loops;
 use super::records::{Passes, Records};
 use super::slice::Slice;
 use crate::error::Result;
@@ -108,6 +109,7 @@ impl<'a, 'r, 'g> Sweep<'a, 'r, 'g> {
         let (builder, node) = (self.rewriter.builder, &self.graph[value]);
         match node.op {
             Op::If => self.branch(value)?,
+            Op::Loop if self.is_better_run_again(value) => self.run_again(value),
             Op::Loop => self.all_passes(value)?,
             // Their region or their call takes their adjoints, and a reduction has a sweep of its own.
             Op::Phi | Op::Exit | Op::Carry | Op::Part(_) | Op::Reduce(..) => {}
@@ -184,6 +186,27 @@ impl<'a, 'r, 'g> Sweep<'a, 'r, 'g> {
             self.add(value, Tangent::join(builder, pair));
         }
         Ok(())
+    }
+
+    fn is_better_run_again(&self, start: Value) -> bool {
+        !self.records.has_bound(start)
+            && open_loops::is_self_contained(self.graph, self.nesting, self.slice, start)
+    }
+
+    fn run_again(&mut self, start: Value) {
+        let exits = self.graph.followers(self.nesting.end(start), Op::Exit);
+        let leave: Vec<_> =
+            exits.filter_map(|(exit, _)| Some((exit, self.adjoints.remove(&exit)?))).collect();
+        let is_own = |value: Value| value > start && self.graph[value].op == Op::Carry;
+        let reads = self
+            .carried_back(start)
+            .into_iter()
+            .map(|it| if is_own(it) { self.graph[it].args[0] } else { it });
+        let reads: Vec<_> =
+            reads.filter(|&it| self.slice.contains(it)).collect::<BTreeSet<_>>().into_iter().collect();
+        let adjoints =
+            open_loops::pull_back(self.rewriter.clone(), self.nesting, start, (&reads, &leave), self.site);
+        reads.into_iter().zip(adjoints).for_each(|(read, adjoint)| self.add(read, adjoint));
     }
 
     fn enter_pass(&mut self, start: Value, number: Value, end: Value) {
