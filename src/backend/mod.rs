@@ -3,6 +3,7 @@
 mod choice;
 mod listing;
 pub(crate) mod native;
+mod neon;
 pub(crate) mod wide;
 
 use cranelift_module::ModuleReloc;
@@ -16,6 +17,6 @@ pub(crate) struct MachineCode {
     pub entry: usize,
     /// The stack that it needs.
     pub frame_bytes: usize,
-    /// Calls for operations that the processor lacks, such as `fma`.
+    /// Calls for operations that the processor lacks, such as `fma`, and the address of the constants.
     pub relocations: Vec<ModuleReloc>,
 }

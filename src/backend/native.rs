@@ -8,7 +8,8 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{CodegenError, Context, ir};
 use cranelift_module::{FuncId, ModuleReloc};
 
-use super::MachineCode;
+use super::{MachineCode, neon};
+use crate::codegen::abi::CACHE_LINE;
 use crate::error::{Error, ErrorKind, Result};
 
 /// Past this many instructions, the good register allocator's time grows faster than the code.
@@ -52,7 +53,10 @@ fn unsupported(cause: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Unsupported, format!("cannot compile for this processor: {cause}"))
 }
 
-pub(crate) fn compile(function: ir::Function, isa: &dyn TargetIsa) -> Result<MachineCode> {
+pub(crate) fn compile(mut function: ir::Function, isa: &dyn TargetIsa) -> Result<MachineCode> {
+    let mut bytes = if isa.name() == "aarch64" { neon::prepare(&mut function) } else { Vec::new() };
+    let entry = bytes.len().next_multiple_of(CACHE_LINE);
+    bytes.resize(entry, 0);
     let mut context = Context::for_function(function);
     context.compile(isa, &mut ControlPlane::default()).map_err(|error| match error.inner {
         CodegenError::ImplLimitExceeded | CodegenError::CodeTooLarge => {
@@ -61,10 +65,14 @@ pub(crate) fn compile(function: ir::Function, isa: &dyn TargetIsa) -> Result<Mac
         cause => Error::new(ErrorKind::Internal, format!("Cranelift refused the kernel: {cause:?}")),
     })?;
     let buffer = &context.compiled_code().expect("it was just compiled").buffer;
-    let relocate = |relocation| ModuleReloc::from_mach_reloc(relocation, &context.func, FuncId::from_u32(0));
+    bytes.extend_from_slice(buffer.data());
+    let relocate = |relocation| {
+        let own = ModuleReloc::from_mach_reloc(relocation, &context.func, FuncId::from_u32(0));
+        ModuleReloc { offset: own.offset + entry as u32, ..own }
+    };
     Ok(MachineCode {
-        bytes: buffer.data().to_vec(),
-        entry: 0,
+        bytes,
+        entry,
         frame_bytes: buffer.frame_layout().map_or(0, |layout| layout.frame_to_fp_offset as usize),
         relocations: buffer.relocs().iter().map(relocate).collect(),
     })

@@ -124,7 +124,7 @@ impl Generator<'_> {
                 op if op.is_primitive() => self.primitive(value, Self::get),
                 Op::Fetch(element) => self.fetch(value, element),
                 Op::Load(array) => self.load_element(value, array),
-                Op::Repair(slow) if self.target.copies > 1 && self.lanes.is_wide() => {
+                Op::Repair(slow) if self.target.copies > 1 => {
                     self.repair(value, slow, Some(Source { start, leaf }));
                     continue;
                 }
@@ -133,7 +133,7 @@ impl Generator<'_> {
                     continue;
                 }
             };
-            if self.is_rare_test[value.index()] && self.copy_count(value) > 2 && self.lanes.is_wide() {
+            if self.is_rare_test[value.index()] && self.copy_count(value) > 2 {
                 let summary = self.summary(value);
                 self.summaries.insert(value, summary);
             }

@@ -77,8 +77,9 @@ mod register {
     use std::arch::asm;
 
     pub type Word = u64;
-    /// FPCR's flushing, rounding and traps.
-    pub const MODES: Word = 0x01c0_9f00;
+    /// FPCR's default NaN, flushing, rounding and traps. The lowest bits, where a processor has them, flush inputs
+    /// and handle special values as x86 does.
+    pub const MODES: Word = 0x03c0_9f07;
     pub const ROUNDING: Word = 0x00c0_0000;
     pub const STANDARD: Word = 0;
 
