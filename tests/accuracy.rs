@@ -17,13 +17,13 @@ const FORMULAS: &[(&str, Reference, f64)] = &[
     ("log2(x)", |x, _| libm::log2(x), 2.0),
     ("log10(x)", |x, _| libm::log10(x), 2.0),
     ("log1p(x)", |x, _| libm::log1p(x), 2.0),
-    ("x^y", f64::powf, 2.0),
+    ("x^y", libm::pow, 2.0),
     ("x^0.5", |x, _| libm::pow(x, 0.5), 2.0),
-    ("x^0.3", |x, _| x.powf(0.3), 2.0),
-    ("x^1.05", |x, _| x.powf(1.05), 2.0),
-    ("x^3.5", |x, _| x.powf(3.5), 2.0),
-    ("x^4.5", |x, _| x.powf(4.5), 2.0),
-    ("x^-1.5", |x, _| x.powf(-1.5), 2.0),
+    ("x^0.3", |x, _| libm::pow(x, 0.3), 2.0),
+    ("x^1.05", |x, _| libm::pow(x, 1.05), 2.0),
+    ("x^3.5", |x, _| libm::pow(x, 3.5), 2.0),
+    ("x^4.5", |x, _| libm::pow(x, 4.5), 2.0),
+    ("x^-1.5", |x, _| libm::pow(x, -1.5), 2.0),
     ("pow(x, 2)", |x, _| libm::pow(x, 2.0), 2.0),
     ("pow(x, 3)", |x, _| libm::pow(x, 3.0), 2.0),
     ("pow(x, -2)", |x, _| libm::pow(x, -2.0), 2.0),
@@ -213,7 +213,7 @@ fn square_roots_are_correctly_rounded_on_every_back_end() {
         [special_pairs(), random_pairs()].concat().into_iter().map(|(_, y)| y).collect();
     for _ in 0..20_000 {
         let root = (1.0 + random.f64()) * 2_f64.powi(random.i32(-80..80));
-        let halfway = root.mul_add(root, root * (root.next_up() - root));
+        let halfway = libm::fma(root, root, root * (root.next_up() - root));
         squares.extend([halfway.next_down(), halfway, halfway.next_up(), root * root, 0.0]);
     }
     // The roots of the floats beside a power of four are the nearest of all to halfway.

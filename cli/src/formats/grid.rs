@@ -9,6 +9,7 @@ use super::source::{Chunks, ReadAt, Reading, Request, Source, schema};
 use crate::terminal::report::Usage;
 use crate::values::column;
 use crate::values::elements::widen;
+use crate::values::number::power_of_ten;
 
 /// Evenly spaced values, both ends included.
 #[derive(Clone, Debug)]
@@ -38,7 +39,7 @@ impl Range {
         move |index| match index as f64 {
             _ if index == 0 => low,
             _ if index == count - 1 => high,
-            index if is_log => 10_f64.powf(index * step + start),
+            index if is_log => power_of_ten(index * step + start),
             index if step.is_finite() => index * step + start,
             index => start * (1.0 - index / steps) + end * (index / steps),
         }

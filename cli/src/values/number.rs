@@ -190,10 +190,16 @@ fn special(cell: &[u8]) -> Option<Number> {
     (rest == b"nan(ind)" || starts(&["1.#IND", "1.#QNAN"])).then_some(Number::Real(f64::NAN))
 }
 
+/// MinGW's `pow` loses digits unless the exponent is whole.
+pub fn power_of_ten(exponent: f64) -> f64 {
+    let is_lossy = cfg!(all(windows, target_env = "gnu")) && exponent.fract() != 0.0;
+    if is_lossy { libm::pow(10.0, exponent) } else { 10_f64.powf(exponent) }
+}
+
 fn polar(text: &str) -> Option<Complex64> {
     let (decibels, degrees) = text.strip_prefix('(')?.strip_suffix("°)")?.split_once("dB,")?;
     let (decibels, degrees) = (decibels.parse::<f64>().ok()?, degrees.parse::<f64>().ok()?);
-    Some(Complex64::from_polar(10_f64.powf(decibels / 20.0), degrees.to_radians()))
+    Some(Complex64::from_polar(power_of_ten(decibels / 20.0), degrees.to_radians()))
 }
 
 /// Reads `4i`, `3-4i`, `3 - 4j` or `(3-4j)`.

@@ -11,7 +11,7 @@ macro_rules! float_operation {
             Op::Sub => a - b,
             Op::Mul => a * b,
             Op::Div => a / b,
-            Op::Fma => a.mul_add(b, c),
+            Op::Fma => libm::Libm::<$float>::fma(a, b, c),
             Op::Sqrt => a.sqrt(),
             Op::Neg => -a,
             Op::Abs => a.abs(),

@@ -61,7 +61,7 @@ const SATURATED: f64 = 2200.0;
 pub(super) fn times_exp(factor: f64, x: f64, shift: i32) -> f64 {
     let x = x.clamp(-SATURATED, SATURATED);
     let twos = (x * LOG2_E).round();
-    let rest = twos.mul_add(-LN_2, x) - twos * LN_2_REST;
+    let rest = libm::fma(twos, -LN_2, x) - twos * LN_2_REST;
     scaled_product(factor, libm::exp(rest), twos as i32 + shift)
 }
 

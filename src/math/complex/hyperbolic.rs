@@ -65,7 +65,7 @@ pub(crate) fn slow_tanh([x, y]: Pair) -> Pair {
             return [x.signum(), times_exp(sin * cos, -2.0 * x.abs(), 2)];
         }
         let sinh = libm::sinh(x);
-        [sinh * libm::cosh(x), sin * cos].map(|part| part / sinh.mul_add(sinh, cos * cos))
+        [sinh * libm::cosh(x), sin * cos].map(|part| part / libm::fma(sinh, sinh, cos * cos))
     } else if x.is_infinite() {
         [x.signum(), 0f64.copysign(y)]
     } else {

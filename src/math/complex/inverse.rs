@@ -54,7 +54,7 @@ pub(crate) fn slow_ellipse(z: Pair) -> Pair {
     } else if x == 1.0 {
         [y.sqrt(); 2]
     } else {
-        let root = x.mul_add(x, -1.0).abs().sqrt();
+        let root = libm::fma(x, x, -1.0).abs().sqrt();
         if x < 1.0 { [root, y / root] } else { [y * (x / root), libm::log1p(x - 1.0 + root)] }
     };
     [leg, height.copysign(z[1])]

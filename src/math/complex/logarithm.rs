@@ -61,7 +61,7 @@ fn slow_to_base(z: Pair, real_log: fn(f64) -> f64, scale: f64) -> Pair {
         real_log(size)
     } else {
         let ([x, y], exponent) = moderate(z);
-        f64::from(exponent).mul_add(LN_2 * scale, real_log(libm::hypot(x, y)))
+        libm::fma(f64::from(exponent), LN_2 * scale, real_log(libm::hypot(x, y)))
     };
     [re, libm::atan2(z[1], z[0]) * scale]
 }

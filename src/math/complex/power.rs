@@ -77,7 +77,7 @@ pub(crate) fn slow_pow(z: Pair, [u, v]: Pair) -> Pair {
     // Near the unit circle, the rounding of |z| would be all that a huge exponent sees.
     let is_near_circle = rough_log.abs() < 0.25;
     let log_size = if is_near_circle {
-        0.5 * libm::log1p(smaller.mul_add(smaller, larger.mul_add(larger, -1.0)))
+        0.5 * libm::log1p(libm::fma(smaller, smaller, libm::fma(larger, larger, -1.0)))
     } else {
         rough_log
     };

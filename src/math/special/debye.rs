@@ -105,7 +105,7 @@ fn oscillating(n: f64, x: f64) -> Both {
     // Beyond this the ratio's effect is nil, and its products could overflow.
     let sine = DoubleDouble::from(n) / x.min(1e100);
     let cosine = complement(sine);
-    let root = x.mul_add(cosine.high, x * cosine.low);
+    let root = libm::fma(x, cosine.high, x * cosine.low);
     let [even, odd] = series(n, root, -1.0);
 
     let half_pi = DoubleDouble { high: HALF_PI[0], low: HALF_PI[1] };
@@ -116,6 +116,6 @@ fn oscillating(n: f64, x: f64) -> Both {
     let (sin_x, cos_x) = libm::sincos(x);
     let (sin, cos) = libm::sincos(remainder.high);
     let (sin, cos) = (sin + cos * remainder.low, cos - sin * remainder.low);
-    let amplitude = (even.mul_add(even, odd * odd) * FRAC_2_PI / root).sqrt();
-    [cos_x.mul_add(cos, -sin_x * sin), sin_x.mul_add(cos, cos_x * sin)].map(|wave| amplitude * wave)
+    let amplitude = (libm::fma(even, even, odd * odd) * FRAC_2_PI / root).sqrt();
+    [libm::fma(cos_x, cos, -sin_x * sin), libm::fma(sin_x, cos, cos_x * sin)].map(|wave| amplitude * wave)
 }

@@ -31,7 +31,7 @@ impl DoubleDouble {
     /// The exact product.
     pub fn product(a: f64, b: f64) -> Self {
         let high = a * b;
-        Self { high, low: a.mul_add(b, -high) }
+        Self { high, low: libm::fma(a, b, -high) }
     }
 
     /// For a positive number.

@@ -161,7 +161,7 @@ fn slow_times_gaussian([re, im]: Pair, [x, y]: Pair) -> Pair {
     const SATURATED: f64 = 1419.0;
     let turn = |[re, im]: Pair, angle: f64| {
         let (sin, cos) = libm::sincos(angle);
-        [re.mul_add(cos, -im * sin), re.mul_add(sin, im * cos)]
+        [libm::fma(re, cos, -im * sin), libm::fma(re, sin, im * cos)]
     };
     let angle = DoubleDouble::product(-2.0 * x, y);
     let exponent = if ((y - x) * (y + x)) < SATURATED {
@@ -170,7 +170,7 @@ fn slow_times_gaussian([re, im]: Pair, [x, y]: Pair) -> Pair {
         DoubleDouble::from(SATURATED)
     };
     let root = libm::exp(0.5 * exponent.high);
-    turn(turn([re, im], angle.high), angle.low).map(|part| part.mul_add(exponent.low, part) * root * root)
+    turn(turn([re, im], angle.high), angle.low).map(|part| libm::fma(part, exponent.low, part) * root * root)
 }
 
 /// The two terms of -2z*w + 2i/sqrt(pi) cancel for a large `z`, unless e^(-z^2) is large as well.

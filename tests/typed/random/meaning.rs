@@ -72,7 +72,7 @@ macro_rules! of_integers {
 }
 
 macro_rules! of_floats {
-    ($form:expr, $a:expr, $b:expr) => {{
+    ($fma:path, $form:expr, $a:expr, $b:expr) => {{
         let (a, b) = ($a, $b);
         Value::from(match $form {
             "A + B" => a + b,
@@ -80,7 +80,7 @@ macro_rules! of_floats {
             "A * B" => a * b,
             "A / B" => a / b,
             "A % B" => a % b,
-            "fma(A, B, 2)" => a.mul_add(b, 2.0),
+            "fma(A, B, 2)" => $fma(a, b, 2.0),
             "min(A, B)" | "max(A, B)" if a.is_nan() || b.is_nan() => a + b,
             "min(A, B)" => std::cmp::min_by(a, b, |a, b| a.total_cmp(b)),
             "max(A, B)" => std::cmp::max_by(a, b, |a, b| a.total_cmp(b)),
@@ -100,8 +100,8 @@ pub fn apply(form: &str, a: Value, b: Value) -> Value {
     match (a, b) {
         (Value::Int32(a), Value::Int32(b)) => of_integers!(i32, form, a, b),
         (Value::Int64(a), Value::Int64(b)) => of_integers!(i64, form, a, b),
-        (Value::Float32(a), Value::Float32(b)) => of_floats!(form, a, b),
-        (Value::Scalar(a), Value::Scalar(b)) => of_floats!(form, a, b),
+        (Value::Float32(a), Value::Float32(b)) => of_floats!(libm::fmaf, form, a, b),
+        (Value::Scalar(a), Value::Scalar(b)) => of_floats!(libm::fma, form, a, b),
         (Value::Complex64(a), Value::Complex64(b)) => Value::from(match form {
             "A + B" => a + b,
             "A - B" => a - b,

@@ -15,6 +15,8 @@ enum Palette {
 
 impl Palette {
     fn detect() -> Self {
+        // Asking switches on escapes in a Windows console, which would otherwise print them.
+        console::colors_enabled();
         match supports_color::on(supports_color::Stream::Stdout) {
             None => Palette::None,
             Some(level) if level.has_16m => Palette::Full,
