@@ -16,6 +16,10 @@ pub fn inherit(file: &File, earlier: &File) -> io::Result<()> {
     }
     #[cfg(target_os = "linux")]
     copy_attributes(file, earlier)?;
+    #[cfg(windows)]
+    if rights(file)? != rights(earlier)? {
+        return Err(io::ErrorKind::PermissionDenied.into());
+    }
     file.set_permissions(facts.permissions())
 }
 
@@ -40,4 +44,17 @@ fn copy_attributes(file: &File, earlier: &File) -> io::Result<()> {
         }
     }
     Ok(())
+}
+
+/// The owner and the access list. A new file has those of its folder, as most earlier ones have too.
+#[cfg(windows)]
+fn rights(file: &File) -> io::Result<std::ffi::OsString> {
+    use windows_permissions::constants::{SeObjectType, SecurityInformation};
+    use windows_permissions::wrappers::{
+        ConvertSecurityDescriptorToStringSecurityDescriptor, GetSecurityInfo,
+    };
+
+    let parts = SecurityInformation::Owner | SecurityInformation::Dacl;
+    let descriptor = GetSecurityInfo(file, SeObjectType::SE_FILE_OBJECT, parts)?;
+    ConvertSecurityDescriptorToStringSecurityDescriptor(&descriptor, parts)
 }

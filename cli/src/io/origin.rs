@@ -12,6 +12,7 @@ use std::time::SystemTime;
 use anyhow::{Context, Result};
 use flate2::bufread::MultiGzDecoder;
 
+use super::identity::{duplicate, is_stored};
 use crate::wording::printable;
 
 /// How many bytes are enough to tell a format.
@@ -95,7 +96,9 @@ impl Seek for Region {
 }
 
 pub fn scratch_file() -> Result<File> {
-    tempfile::tempfile().context("cannot make a temporary file (TMPDIR chooses the folder)")
+    let variable = if cfg!(windows) { "TMP" } else { "TMPDIR" };
+    tempfile::tempfile()
+        .with_context(|| format!("cannot make a temporary file ({variable} chooses the folder)"))
 }
 
 enum Supply {
@@ -120,17 +123,15 @@ impl Read for Pipe {
 }
 
 /// What is left of the file that standard input comes from, if it comes from one.
-#[cfg(unix)]
 fn redirected_file() -> Option<Region> {
-    let mut file = File::from(std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned().ok()?);
-    file.metadata().ok().filter(|facts| facts.is_file() && facts.len() > 0)?;
+    let mut file = duplicate(io::stdin()).ok().filter(has_length)?;
     let start = file.stream_position().ok()?;
     Some(Region::whole(file).ok()?.part(start, u64::MAX))
 }
 
-#[cfg(not(unix))]
-fn redirected_file() -> Option<Region> {
-    None
+/// The files of /proc have content but no length.
+fn has_length(file: &File) -> bool {
+    is_stored(file).unwrap_or(false) && file.metadata().is_ok_and(|facts| facts.len() > 0)
 }
 
 pub struct Origin {
@@ -155,14 +156,10 @@ impl Origin {
         }
         let label = printable(&path.to_string_lossy(), 300);
         let open = || -> io::Result<Self> {
-            let file = File::open(path)?;
-            match file.metadata()? {
-                facts if facts.is_dir() => Err(io::Error::other("it is a folder")),
-                // The files of /proc have content but no length.
-                facts if facts.is_file() && facts.len() > 0 => {
-                    Ok(Self::file(label.clone(), Region::whole(file)?))
-                }
-                _ => Ok(Self::pipe(label.clone(), Box::new(file))),
+            match File::open(path) {
+                Ok(file) if has_length(&file) => Ok(Self::file(label.clone(), Region::whole(file)?)),
+                _ if path.is_dir() => Err(io::Error::other("it is a folder")),
+                file => Ok(Self::pipe(label.clone(), Box::new(file?))),
             }
         };
         open().with_context(|| format!("cannot read {label}"))

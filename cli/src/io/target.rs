@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use tempfile::{Builder, TempPath};
 
 use super::access;
-use super::identity::{descriptor, folder};
+use super::identity::{descriptor, folder, is_stored};
 use crate::terminal::interrupt;
 use crate::wording::printable;
 
@@ -127,7 +127,7 @@ impl Place {
         // Opening what is there, with no change to it, shows whether it may be written.
         let is_descriptor = descriptor(path).is_some();
         let (path, earlier) = match OpenOptions::new().write(true).append(is_descriptor).open(path) {
-            Ok(file) if is_descriptor || !file.metadata()?.is_file() => return Ok(Place::Stream(file)),
+            Ok(file) if is_descriptor || !is_stored(&file)? => return Ok(Place::Stream(file)),
             Ok(file) => (fs::canonicalize(path)?, Some(file)),
             Err(error) if error.kind() == ErrorKind::NotFound => match fs::read_link(path) {
                 Ok(linked) => return Self::open(&folder(path).join(linked)),
@@ -150,6 +150,10 @@ impl Place {
 /// The part that makes the file longer goes first, so that a full disk leaves the earlier content whole.
 fn copy_over(mut draft: &File, mut earlier: &File) -> io::Result<()> {
     let (length, shared) = (draft.metadata()?.len(), earlier.seek(SeekFrom::End(0))?);
+    // Windows refuses this while another program has the file mapped, and must do so before any of it is changed.
+    if cfg!(windows) && length < shared {
+        earlier.set_len(length)?;
+    }
     draft.seek(SeekFrom::Start(shared))?;
     if let Err(error) = io::copy(&mut draft, &mut earlier).and_then(|_| earlier.sync_data()) {
         return earlier.set_len(shared).and(Err(error));
