@@ -1,10 +1,10 @@
 //! Replays what the manuals of the releases show, from a transcript whose head explains its form.
 
-#![cfg(unix)]
+#[path = "command/shell.rs"]
+mod shell;
 
+use std::fs;
 use std::path::Path;
-use std::process::Command;
-use std::{env, fs};
 
 const TRANSCRIPT: &str = "../tests/released/command/transcript.txt";
 
@@ -48,11 +48,7 @@ fn replay(step: &Step, folder: &Path) -> Option<String> {
         fs::write(folder.join(step.text), step.lines.join("\n") + "\n").unwrap();
         return None;
     }
-    let binaries = Path::new(env!("CARGO_BIN_EXE_numlift")).parent().unwrap();
-    let path = format!("{}:{}", binaries.display(), env::var("PATH").unwrap());
-    let mut shell = Command::new("sh");
-    shell.args(["-c", step.text]).env("PATH", path).env("LC_ALL", "C").env_remove("CLICOLOR_FORCE");
-    let output = shell.current_dir(folder).output().unwrap();
+    let output = shell::run(folder, step.text);
 
     let printed = String::from_utf8_lossy(&output.stdout);
     let agrees = |(printed, expected): (&str, &&str)| {

@@ -6,23 +6,25 @@ mod caller_arrays;
 mod draws;
 mod faults;
 mod generated;
+mod guarded;
 mod host;
 mod large_calls;
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+mod linux;
+mod modes;
 mod random_programs;
 mod reductions;
-#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 mod rounding_modes;
 mod same_bits;
-#[cfg(unix)]
 mod shaped;
 mod single_calls;
 mod sizes;
-#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 mod system;
 mod systems;
 mod uneven_loops;
-#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 mod untaken_arms;
+#[cfg(all(windows, target_arch = "x86_64"))]
+mod windows;
 
 use std::io::Write;
 use std::sync::Once;

@@ -2,12 +2,10 @@
 
 use numlift::{Backend, Program, Type, Value};
 
+use crate::modes::{DIRECTED, with_modes};
 use crate::same_bits::formulas;
-use crate::system::with_modes;
 use crate::{bits, on_each_backend};
 
-/// MXCSR for rounding down, up and towards zero.
-const DIRECTED: [u32; 3] = [0x3f80, 0x5f80, 0x7f80];
 /// These are plain operations, which round as the caller does.
 const PLAIN: [&str; 7] = ["a*b", "a/b", "a/3", "a^7", "a^-2", "sqrt(a)", "fma(a, b, c)"];
 

@@ -1,26 +1,14 @@
 //! A single call raises no floating-point exception in code that the source does not reach. A host
 //! that unmasks the traps would die of one.
 
-use std::arch::asm;
 use std::hint::black_box;
 
 use numlift::{Program, Value};
 
+use crate::modes::{DIVISION_BY_ZERO, raised};
 use crate::on_each_backend;
 
-/// Invalid operation, division by zero, overflow and underflow, as MXCSR has them.
-const EXCEPTIONS: u32 = 0b1_1101;
 const SIGNALLING_NAN: f64 = f64::from_bits(0x7ff4 << 48);
-
-fn raised(action: impl FnOnce()) -> u32 {
-    let (standard, mut after) = (0x1f80_u32, 0_u32);
-    // SAFETY: these are the modes that Rust assumes.
-    unsafe { asm!("ldmxcsr [{}]", in(reg) &standard) };
-    action();
-    // SAFETY: it writes four bytes, to `after`.
-    unsafe { asm!("stmxcsr [{}]", in(reg) &mut after) };
-    after & EXCEPTIONS
-}
 
 /// The source reads `x` and then perhaps `y`.
 fn assert_silent(source: &str, [x, y]: [f64; 2], expected: f64) {
@@ -52,7 +40,7 @@ fn assert_silent(source: &str, [x, y]: [f64; 2], expected: f64) {
 fn an_arm_that_is_taken_raises_its_exception() {
     let program = numlift::compile("x == 0 ? 1/x : 0").unwrap();
     assert_eq!(program.eval(&[0.0]).unwrap(), f64::INFINITY);
-    assert_eq!(raised(|| _ = black_box(program.eval(&[0.0]))), 0b100);
+    assert_eq!(raised(|| _ = black_box(program.eval(&[0.0]))), DIVISION_BY_ZERO);
 }
 
 #[test]

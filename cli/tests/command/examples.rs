@@ -1,17 +1,13 @@
 //! Runs the examples in the manual and in `--help`.
 
+use std::fs;
 use std::path::Path;
-use std::process::Command;
-use std::{env, fs};
 
-use crate::support::{BINARY, Folder, numlift};
+use crate::support::{Folder, numlift};
 
 /// What a line of shell prints, with its errors and warnings, and whether it succeeded.
 fn shell(folder: &Folder, line: &str) -> (String, bool) {
-    let path = format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), env::var("PATH").unwrap());
-    let mut shell = Command::new("sh");
-    shell.args(["-c", &format!("exec 2>&1; {line}")]).env("PATH", path).current_dir(folder.path(""));
-    let output = shell.output().unwrap();
+    let output = crate::shell::run(&folder.path(""), &format!("exec 2>&1; {line}"));
     (String::from_utf8(output.stdout).unwrap(), output.status.success())
 }
 

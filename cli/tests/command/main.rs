@@ -3,7 +3,6 @@
 
 mod binary_files;
 mod eval;
-#[cfg(unix)]
 mod examples;
 mod instruments;
 mod output;
@@ -12,6 +11,7 @@ mod prompt;
 mod replacing;
 mod rows;
 mod run;
+mod shell;
 mod support;
 mod text_errors;
 mod text_forms;

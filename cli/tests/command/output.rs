@@ -77,6 +77,14 @@ fn a_full_disk_is_an_error() {
     }
 }
 
+#[test]
+fn the_null_device_takes_output_and_gives_no_input() {
+    let (folder, null) = (Folder::new(), if cfg!(windows) { "NUL" } else { "/dev/null" });
+    assert_eq!(folder.numlift(&format!("run 1 -o {null}")).ok(), "");
+    folder.numlift(&format!("run x {null}")).fails(&["empty"]);
+    assert!(folder.names().is_empty());
+}
+
 #[cfg(unix)]
 #[test]
 fn a_replaced_file_keeps_its_permissions_and_its_links() {

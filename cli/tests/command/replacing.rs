@@ -27,11 +27,12 @@ fn an_input_is_replaced_only_if_all_of_it_is_carried_over() {
     Folder::with("in.svg", "v\n1\n2\n").numlift("plot v in.svg -o in.svg").fails(&["--overwrite"]);
 }
 
-#[cfg(unix)]
 mod descriptors {
     use std::fs::{File, OpenOptions};
 
     use crate::support::{Folder, Outcome};
+
+    const STDOUT: &[&str] = if cfg!(unix) { &["/dev/stdout", "/dev/fd/1"] } else { &["/dev/stdout"] };
 
     fn appending(folder: &Folder, line: &str, name: &str) -> Outcome {
         let file = OpenOptions::new().append(true).open(folder.path(name)).unwrap();
@@ -41,15 +42,20 @@ mod descriptors {
     #[test]
     fn an_input_is_known_through_a_link_and_on_standard_input() {
         let folder = Folder::with("in.csv", "v\n3\n");
-        std::os::unix::fs::symlink("in.csv", folder.path("link.csv")).unwrap();
-        folder.numlift("run 2*v in.csv -o link.csv").fails(&["--overwrite"]);
+        std::fs::hard_link(folder.path("in.csv"), folder.path("twin.csv")).unwrap();
+        folder.numlift("run 2*v in.csv -o twin.csv").fails(&["--overwrite"]);
+        #[cfg(unix)]
+        {
+            std::os::unix::fs::symlink("in.csv", folder.path("link.csv")).unwrap();
+            folder.numlift("run 2*v in.csv -o link.csv").fails(&["--overwrite"]);
+        }
         let (line, input) = ("run 2*v - -o in.csv", File::open(folder.path("in.csv")).unwrap());
         Outcome::new(line, folder.command(line).stdin(input).output().unwrap()).fails(&["--overwrite"]);
     }
 
     #[test]
     fn a_descriptor_that_appends_loses_nothing() {
-        for path in ["/dev/stdout", "/dev/fd/1"] {
+        for path in STDOUT {
             let folder = Folder::with("log", "earlier\n");
             appending(&folder, &format!("run 1 -o {path}"), "log").ok();
             assert_eq!(folder.text("log"), "earlier\nresult\n1\n");
@@ -59,8 +65,9 @@ mod descriptors {
     #[test]
     fn a_run_never_reads_its_own_output() {
         let folder = Folder::with("in.csv", "v\n3\n");
-        for line in ["run v in.csv", "run v in.csv --keep --overwrite -o /dev/fd/1"] {
-            appending(&folder, line, "in.csv").fails(&["what it writes"]);
+        let named = STDOUT.iter().map(|path| format!("run v in.csv --keep --overwrite -o {path}"));
+        for line in named.chain(["run v in.csv".into()]) {
+            appending(&folder, &line, "in.csv").fails(&["what it writes"]);
             assert_eq!(folder.text("in.csv"), "v\n3\n");
         }
     }

@@ -4,40 +4,12 @@ use fastrand::Rng;
 use numlift::{Batch, Complex64, ElementType, View, ViewMut};
 
 use super::plain::{Plain, indices};
+pub use crate::guarded::Guarded;
 
-const PAGE: usize = 1 << 16;
 pub const REAL_ELEMENTS: [ElementType; 8] = {
     use ElementType::*;
     [Float64, Float64, Float64, Float64, Float32, Int64, Int32, Int16]
 };
-
-pub struct Guarded {
-    mapping: *mut u8,
-    len: usize,
-}
-
-impl Guarded {
-    /// `bytes` that end at a guard, or else start at one.
-    pub fn new(bytes: usize, is_at_end: bool) -> (Self, *mut u8) {
-        let inner = bytes.next_multiple_of(PAGE);
-        let (len, flags) = (inner + 2 * PAGE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
-        // SAFETY: the mapping is new, and the part that is opened lies within it.
-        unsafe {
-            let mapping = libc::mmap(std::ptr::null_mut(), len, libc::PROT_NONE, flags, -1, 0);
-            assert_ne!(mapping, libc::MAP_FAILED);
-            let start = mapping.cast::<u8>().add(PAGE);
-            assert_eq!(libc::mprotect(start.cast(), inner, libc::PROT_READ | libc::PROT_WRITE), 0);
-            (Self { mapping: mapping.cast(), len }, start.add(if is_at_end { inner - bytes } else { 0 }))
-        }
-    }
-}
-
-impl Drop for Guarded {
-    fn drop(&mut self) {
-        // SAFETY: it is this value's own mapping.
-        unsafe { libc::munmap(self.mapping.cast(), self.len) };
-    }
-}
 
 #[derive(Clone, Debug)]
 pub struct Layout {
