@@ -4,6 +4,7 @@
 #
 # PROFILE=library tests an optimised build. RUNNER goes before each program, as in
 # RUNNER='valgrind -q --error-exitcode=1 --fair-sched=yes --leak-check=full --errors-for-leak-kinds=definite'.
+# TARGET, CC, CXX and FC build for another system.
 set -eu
 
 here=$(cd "$(dirname "$0")" && pwd)
@@ -14,15 +15,22 @@ cd "$work"
 export PKG_CONFIG_PATH="$work/lib/pkgconfig"
 
 shared="$(pkg-config --cflags --libs numlift) -Wl,-rpath,$work/lib -lm"
-static=$(pkg-config --static --cflags --libs numlift | sed 's/-lnumlift/-l:libnumlift.a/')
+static=$(pkg-config --static --cflags --libs numlift | sed 's|-lnumlift|lib/libnumlift.a|')
+case ${TARGET:-$(rustc --print host-tuple)} in
+    *-windows-*)
+        # Windows looks for libraries beside the program, where MinGW's own are not.
+        cp bin/numlift_c.dll .
+        shared="$(pkg-config --cflags numlift) lib/libnumlift.dll.a -static"
+        ;;
+esac
 c="${CC:-cc} -std=c99 -pedantic -Wall -Wextra -Werror"
 
 # check TITLE COMMAND...
 check() {
     echo "== $1"
     shift
-    "$@" -o program
-    ${RUNNER:-} ./program
+    "$@" -o program.exe
+    ${RUNNER:-} ./program.exe
 }
 
 # from_manual LANGUAGE EXTENSION: writes each block in that language to manual1.EXTENSION and so on.
