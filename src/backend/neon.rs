@@ -3,8 +3,8 @@
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::types::{I64, I64X2};
 use cranelift_codegen::ir::{
-    Constant, DataFlowGraph, ExtFuncData, ExternalName, Function, InstBuilder, InstructionData, MemFlagsData,
-    Opcode, Signature, UserExternalName, Value,
+    Constant, DataFlowGraph, ExtFuncData, ExternalName, Function, Inst, InstBuilder, InstructionData,
+    MemFlagsData, Opcode, Signature, UserExternalName, Value,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -75,13 +75,28 @@ fn share_lookups(function: &mut Function) {
     }
 }
 
+/// Cranelift drops an operation whose result nothing needs, but would keep a load that was made for it.
+fn needed(function: &Function) -> FxHashSet<Inst> {
+    let (Function { dfg, layout, .. }, mut used, mut needed) =
+        (function, FxHashSet::default(), FxHashSet::default());
+    for block in std::iter::successors(layout.last_block(), |&block| layout.prev_block(block)) {
+        for inst in layout.block_insts(block).rev() {
+            if !matches!(dfg.inst_results(inst), [result] if !used.contains(result)) {
+                used.extend(dfg.inst_values(inst));
+                needed.insert(inst);
+            }
+        }
+    }
+    needed
+}
+
 /// Cranelift would put each constant together in a word, 16 bits at a time, and move it across. One load is less.
 /// A fused product overwrites its addend, so each loads its own, and need not copy it.
 fn load_constants(function: &mut Function) -> Vec<u8> {
-    let insts = function.layout.blocks().flat_map(|block| function.layout.block_insts(block));
-    let used: FxHashSet<Value> = insts.flat_map(|inst| function.dfg.inst_values(inst)).collect();
+    let needed = needed(function);
     let name = ExternalName::user(function.declare_imported_user_function(UserExternalName::default()));
-    let signature = function.import_signature(Signature::new(function.signature.call_conv));
+    let convention = function.signature.call_conv;
+    let signature = function.import_signature(Signature::new(convention));
     let start = function.import_function(ExtFuncData { name, signature, colocated: false, patchable: false });
     let entry = function.layout.entry_block().expect("a function has a block");
     let mut cursor = FuncCursor::new(function).at_first_insertion_point(entry);
@@ -92,11 +107,10 @@ fn load_constants(function: &mut Function) -> Vec<u8> {
     while cursor.next_block().is_some() {
         let mut loaded = FxHashMap::default();
         while let Some(inst) = cursor.next_inst() {
-            let dfg = &cursor.func.dfg;
-            // Cranelift drops an operation that nothing uses, but never a load.
-            if matches!(dfg.inst_results(inst), [result] if !used.contains(result)) {
+            if !needed.contains(&inst) {
                 continue;
             }
+            let dfg = &cursor.func.dfg;
             let addend = (dfg.insts[inst].opcode() == Opcode::Fma).then_some(2);
             for position in 0..dfg.inst_args(inst).len() {
                 let dfg = &cursor.func.dfg;

@@ -367,3 +367,12 @@ fn kernels_compile_for_the_windows_convention() {
 fn kernels_compile_for_the_oldest_x86_64() {
     compile_for("x86_64-unknown-linux-gnu", &[], &[Scalar, Simd128]);
 }
+
+#[test]
+fn aarch64_loads_its_constants_and_takes_the_indices_of_lookups_out_once() {
+    let compiled = Processor::new("aarch64-unknown-linux-gnu", &[]).compile(&doubles("erf(x)"), Simd128);
+    let words = compiled.code.bytes[compiled.code.entry..].as_chunks().0;
+    let count = |mask, bits| words.iter().filter(|&&word| u32::from_le_bytes(word) & mask == bits).count();
+    assert_eq!(count(0xffff_fc00, 0x4e08_0c00), 0, "DUP Vd.2D, Xn");
+    assert_eq!(count(0xffef_fc00, 0x4e08_3c00), compiled.target.group(), "UMOV Xd, Vn.D[lane]");
+}

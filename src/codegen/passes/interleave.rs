@@ -19,8 +19,9 @@ pub(crate) fn copies(schedule: &Schedule, lanes: usize, registers: usize) -> usi
         .max(usize::from(has_open_locals(graph)) * ARRAY_BUDGET / 2 / lanes);
     let pressure = pressure(schedule);
     // Spills cost the wide back end less than they cost Cranelift, and at 4 lanes it takes the copies
-    // out of step to avoid them.
+    // out of step to avoid them. Arm's cores have more units to fill than the old x86 ones with 2 lanes.
     let room = match lanes {
+        ..=2 if registers > 16 => 2 * registers,
         ..=2 => registers + registers / 2,
         4 => 6 * registers,
         _ => 3 * registers,
