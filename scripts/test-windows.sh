@@ -45,7 +45,7 @@ test_rust() {
     with_shell='the_page_on_ the_readme the_examples_in_the_help the_command_does_what'
     # shellcheck disable=SC2046,SC2086
     if [ "$quick" ]; then
-        NUMLIFT_SEEDS=0..8 run --lib --test released --test command --test engine --test limits -- \
+        NUMLIFT_SEEDS=0..8 run --lib --test released --test command --test engine --test accuracy -- \
             $(printf -- '--skip %s ' $with_shell)
     else
         run --tests -- $(printf -- '--skip %s ' $with_shell)
@@ -77,14 +77,17 @@ test_python() {
     }
     # pip takes the system to be Linux when it reads dependencies, so two of Windows' are named here.
     wheel=$(echo "$work"/*.whl)
-    if [ ! -d "$packages" ]; then
-        install --target "$packages" "${wheel}[test]" colorama tzdata
-    fi
+    [ -d "$packages" ] || install --target "$packages" "${wheel}[test]" colorama tzdata
     install --target "$packages" --upgrade --no-deps "$wheel"
 
+    tests=bindings/python
+    if [ "$quick" ]; then
+        tests=$(printf 'bindings/python/tests/test_%s.py ' arrays evaluate habits processes released solvers stored ufunc)
+    fi
+    # shellcheck disable=SC2086
     NUMLIFT=$(winepath --windows "$CARGO_TARGET_DIR/$triple/debug/numlift.exe") PYTHONPATH=$(winepath --windows "$packages") \
         WINEPATH=$(winepath --windows "$python/Library/bin") WINEDLLOVERRIDES="$WINEDLLOVERRIDES;ucrtbase=n,b" \
-        wine "$python/python.exe" -m pytest --quiet -rs bindings/python < /dev/null
+        wine "$python/python.exe" -m pytest --quiet -rs $tests < /dev/null
 }
 
 for part; do

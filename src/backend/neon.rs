@@ -77,8 +77,8 @@ fn share_lookups(function: &mut Function) {
 
 /// Cranelift drops an operation whose result nothing needs, but would keep a load that was made for it.
 fn needed(function: &Function) -> FxHashSet<Inst> {
-    let (Function { dfg, layout, .. }, mut used, mut needed) =
-        (function, FxHashSet::default(), FxHashSet::default());
+    let (dfg, layout) = (&function.dfg, &function.layout);
+    let (mut used, mut needed) = (FxHashSet::<Value>::default(), FxHashSet::default());
     for block in std::iter::successors(layout.last_block(), |&block| layout.prev_block(block)) {
         for inst in layout.block_insts(block).rev() {
             if !matches!(dfg.inst_results(inst), [result] if !used.contains(result)) {
