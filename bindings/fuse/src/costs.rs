@@ -4,10 +4,14 @@
 pub const FEWEST_ELEMENTS: usize = 1024;
 /// More than this is left to the host, which can say that it has no such memory.
 pub(crate) const MOST_ELEMENTS: usize = 1 << 40;
-pub(crate) const MOST_AXES: usize = 12;
 
 /// The work of loading an element.
 pub(crate) const LOAD: f32 = 1.0;
+
+/// The same from an array whose nearest elements are so many bytes apart, and so use a cache line badly.
+pub(crate) fn load(element_size: usize, distance: usize) -> f32 {
+    LOAD * (distance / element_size).clamp(1, 10) as f32
+}
 
 /// The work of storing an element for later, which is more once the array outgrows the caches.
 pub(crate) fn store(bytes: usize) -> f32 {
@@ -30,6 +34,10 @@ pub(crate) fn most_boxes(elements: usize) -> usize {
 
 /// An axis up to this long is reduced by plain operations on its slices, which fuse with all around them.
 pub(crate) const LONGEST_UNROLLED: usize = 4;
+/// A lookup that takes more elements than this at each index is a copy of rows, at which NumPy is good.
+pub(crate) const LONGEST_LOOKED_UP: usize = 8;
+/// The index arrays whose range is remembered, as for `x[i] - x[j] + y[i] - y[j]`.
+pub(crate) const KEPT_RANGES: usize = 12;
 /// A store waits as a patch on the old value if it covers at least one part in this many.
 pub(crate) const SMALLEST_PATCH: usize = 8;
 /// Each patch on a patch multiplies the boxes.
@@ -44,9 +52,22 @@ pub(crate) const SMALL_COPY: usize = 2048;
 pub(crate) const KEPT_PLANS: usize = 256;
 pub(crate) const KEPT_PROGRAMS: usize = 256;
 
-/// Nanoseconds, for the estimate of what fusing has saved: NumPy's call less our recording of it, the start of a
-/// kernel, a plan for new shapes, and one pass over an element.
-pub(crate) const SAVED_CALL: f64 = 250.0;
-pub(crate) const LAUNCH: f64 = 1000.0;
+/// Nanoseconds, for the estimate of what fusing has saved. Recording an operation takes as long as NumPy's quickest
+/// call. These are the start of a kernel, and a plan for new shapes.
+pub(crate) const LAUNCH: f64 = 2000.0;
 pub(crate) const NEW_PLAN: f64 = 10_000.0;
-pub(crate) const PASS: f64 = 0.35;
+
+/// A pass over dense memory.
+pub(crate) fn pass(elements: usize) -> f64 {
+    0.3 * elements as f64
+}
+
+/// A pass for which NumPy needs its general iterator: over views, with broadcasting or with casts.
+pub(crate) fn general_pass(elements: usize) -> f64 {
+    1200.0 + 0.7 * elements as f64
+}
+
+/// What NumPy takes longer than a kernel for an elementary function, or for a lookup.
+pub(crate) fn function(elements: usize) -> f64 {
+    2.0 * elements as f64
+}

@@ -17,7 +17,9 @@ mod plan;
 mod record;
 mod run;
 
-pub use array::{Number, Region, Shape, Slicer, Strides, Window, broadcast_shapes, layout, types};
+pub use array::{
+    MOST_AXES, Number, PerAxis, Region, Shape, Slicer, Strides, Window, broadcast_shapes, layout, types,
+};
 pub use costs::FEWEST_ELEMENTS;
 pub use record::{Array, Fold, Memory, Operand, Operation, Recorder, Value};
 pub use run::{Failure, Graph, Host, Job, Ledger, Options};

@@ -9,7 +9,7 @@ pub(crate) type Geometry<'a> = (&'a [usize], &'a [isize]);
 
 /// The strides of an array with no gaps.
 pub(crate) fn packed(shape: &[usize], order: &[usize], element_size: usize) -> Strides {
-    let (mut strides, mut stride) = (Strides::from_elem(0, shape.len()), element_size as isize);
+    let (mut strides, mut stride) = (Strides::zeros(shape.len()), element_size as isize);
     for &axis in order.iter().rev() {
         strides[axis] = stride;
         stride *= shape[axis] as isize;
@@ -21,6 +21,11 @@ pub(crate) fn packed(shape: &[usize], order: &[usize], element_size: usize) -> S
 fn is_packed((shape, strides): Geometry<'_>, element_size: usize, axes: impl Iterator<Item = usize>) -> bool {
     let next = |stride: isize, axis: usize| (strides[axis] == stride).then(|| stride * shape[axis] as isize);
     axes.filter(|&axis| shape[axis] != 1).try_fold(element_size as isize, next).is_some()
+}
+
+#[inline]
+pub(crate) fn is_c_order(geometry: Geometry<'_>, element_size: usize) -> bool {
+    is_packed(geometry, element_size, (0..geometry.0.len()).rev())
 }
 
 /// NumPy's `c_contiguous` and `f_contiguous`.
@@ -77,4 +82,9 @@ fn sort<V: Iterator<Item = bool>>(order: &mut [usize], votes: impl Fn(usize, usi
         }
         order[to..=from].rotate_right(1);
     }
+}
+
+/// Whether it names each of so many axes once.
+pub(crate) fn is_order(order: &[usize], ndim: usize) -> bool {
+    order.len() == ndim && (0..ndim).all(|axis| order.contains(&axis))
 }

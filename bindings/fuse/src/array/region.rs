@@ -38,7 +38,7 @@ impl Region {
     pub fn view(&self, window: &Window) -> Self {
         let (offset, strides) = window.locate(&self.strides);
         let address = self.address.wrapping_add_signed(offset);
-        Self { address, element: self.element, shape: window.shape.clone(), strides }
+        Self { address, element: self.element, shape: window.shape, strides }
     }
 
     fn long_axes(&self) -> impl Iterator<Item = (usize, isize)> {

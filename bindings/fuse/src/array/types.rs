@@ -52,6 +52,18 @@ pub(crate) fn program_type(element: ElementType) -> Type {
     }
 }
 
+pub(crate) fn table_type(element: ElementType) -> Type {
+    match widened(element) {
+        Bool => Type::BoolArray,
+        Int32 => Type::Int32Array,
+        Int64 => Type::Int64Array,
+        Float32 => Type::Float32Array,
+        Complex64 => Type::Complex64Array,
+        Complex128 => Type::ComplexArray,
+        _ => Type::Array,
+    }
+}
+
 /// The type of a complex number's parts.
 pub fn real_part(element: ElementType) -> ElementType {
     match element {
@@ -71,11 +83,14 @@ fn limits(element: ElementType) -> (i64, i64) {
 }
 
 /// `promote_types`, for types that kernels can read.
+#[inline]
 pub fn promote(one: ElementType, other: ElementType) -> ElementType {
+    if one == other || other == Bool {
+        return one;
+    }
     let is_single = |element| matches!(element, Float32 | Complex64) || element.size() <= 2;
     let holds = |wide, narrow| limits(wide).0 <= limits(narrow).0 && limits(narrow).1 <= limits(wide).1;
     match (kind(one).max(kind(other)), is_single(one) && is_single(other)) {
-        _ if one == other || other == Bool => one,
         _ if one == Bool => other,
         (Kind::Complex, true) => Complex64,
         (Kind::Complex, false) => Complex128,
@@ -86,6 +101,11 @@ pub fn promote(one: ElementType, other: ElementType) -> ElementType {
             .find(|&it| holds(it, one) && holds(it, other))
             .unwrap_or(Int64),
     }
+}
+
+/// The type in which several meet. They do so alike in any order only if the highest kind comes first.
+pub(crate) fn promote_all(elements: impl Iterator<Item = ElementType> + Clone) -> Option<ElementType> {
+    Some(elements.clone().fold(elements.max_by_key(|&element| kind(element))?, promote))
 }
 
 /// Whether NumPy would write a result of one type to an `out` of another.
@@ -147,8 +167,11 @@ impl Number {
         };
         let whole = if let Self::Integer(integer) = self { integer } else { re as i64 };
         let mut bits = [0; 16];
-        let mut put =
-            |parts: &[&[u8]]| bits.iter_mut().zip(parts.iter().copied().flatten()).for_each(|(a, b)| *a = *b);
+        let mut put = |parts: &[&[u8]]| {
+            for (place, part) in parts.iter().enumerate() {
+                bits[place * part.len()..][..part.len()].copy_from_slice(part);
+            }
+        };
         match element {
             Bool => put(&[&[u8::from(re != 0.0 || im != 0.0)]]),
             _ if kind(self.element()) > kind(element) => return None,

@@ -1,11 +1,9 @@
 //! Views that slice, flip, transpose and broadcast.
 
-use smallvec::SmallVec;
-
-use super::{Shape, Strides};
+use super::{MOST_AXES, PerAxis, Shape, Strides};
 
 /// A position along an axis of a source: `start + step*i`, where `i` is the position along the view's axis `along`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Index {
     pub start: isize,
     pub step: isize,
@@ -23,7 +21,7 @@ impl Index {
 }
 
 /// One for each axis of the source.
-pub(crate) type Map = SmallVec<[Index; 4]>;
+pub(crate) type Map = PerAxis<Index>;
 
 /// Maps to the source of `inner` from the view of `outer`, where the source of `outer` is the view of `inner`.
 pub(crate) fn compose(inner: &[Index], outer: &[Index]) -> Map {
@@ -49,7 +47,7 @@ pub struct Window {
 impl Window {
     /// All of an array.
     pub fn whole(shape: &[usize]) -> Self {
-        Self { shape: Shape::from_slice(shape), map: (0..shape.len()).map(Index::along).collect() }
+        Self { shape: Shape::from(shape), map: (0..shape.len()).map(Index::along).collect() }
     }
 
     /// `len` places of one axis.
@@ -74,8 +72,11 @@ impl Window {
             1 => Some(Index::fixed(0)),
             _ => (len == wider[extra + axis]).then_some(Index::along(extra + axis)),
         };
-        let map = shape.iter().enumerate().map(index).collect::<Option<Map>>()?;
-        super::is_usable(wider).then(|| Self { shape: Shape::from_slice(wider), map })
+        super::is_usable(wider).then_some(())?;
+        Some(Self {
+            shape: Shape::from(wider),
+            map: shape.iter().enumerate().map(index).collect::<Option<Map>>()?,
+        })
     }
 
     /// `None` unless the shapes differ only in axes of length 1.
@@ -86,8 +87,7 @@ impl Window {
             _ => long.next().filter(|&axis| other[axis] == len).map(Index::along),
         };
         let map = shape.iter().map(index).collect::<Option<Map>>()?;
-        (long.next().is_none() && super::is_usable(other))
-            .then(|| Self { shape: Shape::from_slice(other), map })
+        (long.next().is_none() && super::is_usable(other)).then(|| Self { shape: Shape::from(other), map })
     }
 
     /// The count of its elements.
@@ -97,7 +97,7 @@ impl Window {
 
     /// A view of this view.
     pub(crate) fn then(&self, outer: &Self) -> Self {
-        Self { shape: outer.shape.clone(), map: compose(&self.map, &outer.map) }
+        Self { shape: outer.shape, map: compose(&self.map, &outer.map) }
     }
 
     pub(crate) fn is_whole(&self, source: &[usize]) -> bool {
@@ -107,7 +107,7 @@ impl Window {
 
     /// The bytes to its first element, and its strides, in a source that has these strides.
     pub fn locate(&self, source: &[isize]) -> (isize, Strides) {
-        let (mut offset, mut strides) = (0, Strides::from_elem(0, self.shape.len()));
+        let (mut offset, mut strides) = (0, Strides::zeros(self.shape.len()));
         for (index, stride) in self.map.iter().zip(source) {
             offset += index.start * stride;
             if index.step != 0 {
@@ -119,8 +119,8 @@ impl Window {
 
     /// If it is a box of its source, with no gaps: the box's corner, and the view as seen from the box.
     pub(crate) fn inverse(&self) -> Option<(Shape, Self)> {
-        let (mut corner, mut shape) = (Shape::new(), Shape::new());
-        let mut map = Map::from_elem(Index::fixed(0), self.shape.len());
+        let (mut corner, mut shape) = (Shape::default(), Shape::default());
+        let mut map = Map::zeros(self.shape.len());
         for (axis, index) in self.map.iter().enumerate() {
             let len = if index.step == 0 { 1 } else { self.shape[index.along] };
             let back = if index.step < 0 { len as isize - 1 } else { 0 };
@@ -145,11 +145,11 @@ pub struct Slicer<'a> {
 impl<'a> Slicer<'a> {
     /// Starts at the first axis of an array of this shape.
     pub fn new(source: &'a [usize]) -> Self {
-        Self { source, window: Window { shape: Shape::new(), map: Map::new() } }
+        Self { source, window: Window { shape: Shape::default(), map: Map::default() } }
     }
 
     /// The length of the next axis.
-    pub fn next_len(&self) -> Option<usize> {
+    fn next_len(&self) -> Option<usize> {
         self.source.get(self.window.map.len()).copied()
     }
 
@@ -159,26 +159,33 @@ impl<'a> Slicer<'a> {
         (-len..len).contains(&place).then(|| self.window.map.push(Index::fixed(place.rem_euclid(len))))
     }
 
-    /// Takes `len` places of the next axis, which must all be in range.
-    pub fn slice(&mut self, start: isize, step: isize, len: usize) -> Option<()> {
-        let within = 0..self.next_len()? as isize;
-        let step = if len > 1 { step } else { step.signum() };
-        let last = start.checked_add(step.checked_mul(len.checked_sub(1)? as isize)?)?;
-        (within.contains(&start) && within.contains(&last)).then(|| {
+    /// Takes `start:stop:step` of the next axis, as Python counts. It gives `None` too if that is nothing.
+    #[inline]
+    pub fn slice(&mut self, start: Option<isize>, stop: Option<isize>, step: isize) -> Option<()> {
+        let whole = self.next_len()? as isize;
+        let (lowest, highest) = if step > 0 { (0, whole) } else { (-1, whole - 1) };
+        let place = |bound: isize| if bound < 0 { bound + whole } else { bound }.clamp(lowest, highest);
+        let (first, end) = if step > 0 { (lowest, highest) } else { (highest, lowest) };
+        let (start, stop) = (start.map_or(first, place), stop.map_or(end, place));
+        let distance =
+            usize::try_from((stop - start) * step.signum()).ok().filter(|&distance| distance > 0)?;
+        let len = if step == 1 { distance } else { distance.div_ceil(step.unsigned_abs()) };
+        (self.window.shape.len() < MOST_AXES).then(|| {
+            let step = if len > 1 { step } else { step.signum() };
             self.window.map.push(Index { start, step, along: self.window.shape.len() });
             self.window.shape.push(len);
         })
     }
 
     /// Adds an axis of length 1.
-    pub fn new_axis(&mut self) {
-        self.window.shape.push(1);
+    pub fn new_axis(&mut self) -> Option<()> {
+        (self.window.shape.len() < MOST_AXES).then(|| self.window.shape.push(1))
     }
 
     /// Takes axes whole, until `left` remain.
     pub fn skip(&mut self, left: usize) -> Option<()> {
         let count = (self.source.len() - self.window.map.len()).checked_sub(left)?;
-        (0..count).try_for_each(|_| self.slice(0, 1, self.next_len()?))
+        (0..count).try_for_each(|_| self.slice(None, None, 1))
     }
 
     /// The window, with all the axes that are left.

@@ -16,7 +16,7 @@ use super::cache::Cache;
 use super::groups::{Bounds, Cut, broadcast_map, places_within, reduced_map};
 use super::listing::{Listing, Need};
 use super::steps::{Launch, Parameter, Port, Source};
-use crate::array::types::program_type;
+use crate::array::types::{program_type, table_type};
 use crate::array::{AxisSet, Index, Map, Shape, Window, compose, has_axis};
 use crate::costs::{KEPT_PROGRAMS, SMALL_COPY};
 use crate::record::Form;
@@ -90,9 +90,11 @@ impl Printer<'_> {
         let (group, listing) = (&self.cut.groups[self.group], self.listing);
         let root = |&item: &usize| {
             let map = broadcast_map(&rows, listing.items[item].value.shape());
-            Ok((self.name(item, map.clone())?, self.port(item, map)))
+            let name = self.name(item, map.clone())?;
+            let adds = matches!(*listing.items[item].value.0.form.borrow(), Form::Additions);
+            Ok((!adds).then(|| (name, self.port(item, map))))
         };
-        group.roots.iter().map(root).collect()
+        group.roots.iter().map(root).filter_map(Result::transpose).collect()
     }
 
     fn port(&self, item: usize, map: Map) -> Port {
@@ -111,7 +113,7 @@ impl Printer<'_> {
         let moves = match &source {
             Source::Array(port) => Self::long_axes(&port.shape),
             Source::Rows => Self::long_axes(&self.shape),
-            Source::Number(_) | Source::Table(_) => 0,
+            Source::Number(_) | Source::Table(_) | Source::Sums(_) => 0,
         };
         // Places that happen to be equal get an input each, or each such case would be a program of its own.
         let is_shared = !matches!(source, Source::Number(Parameter::Integer(_)));
@@ -133,17 +135,21 @@ impl Printer<'_> {
             if lines.peek().is_none() {
                 _ = write!(self.text, "{name} = ");
             }
-            let mut pieces = line.split('$');
-            self.text.extend(pieces.next());
-            for piece in pieces {
-                _ = match piece.as_bytes()[0] {
-                    b'_' => write!(self.text, "{name}{piece}"),
-                    digit => write!(self.text, "{}{}", operands[usize::from(digit - b'0')], &piece[1..]),
-                };
-            }
-            self.text.push('\n');
+            self.statement(line, operands, name);
         }
         name
+    }
+
+    fn statement(&mut self, line: &str, operands: &[Name], own: Name) {
+        let mut pieces = line.split('$');
+        self.text.extend(pieces.next());
+        for piece in pieces {
+            _ = match piece.as_bytes()[0] {
+                b'_' => write!(self.text, "{own}{piece}"),
+                digit => write!(self.text, "{}{}", operands[usize::from(digit - b'0')], &piece[1..]),
+            };
+        }
+        self.text.push('\n');
     }
 
     /// The same value, which the engine takes to move along all these axes. It counts and gives only those.
@@ -217,8 +223,40 @@ impl Printer<'_> {
                     format!("{function}($0, axis=({}), keepdims=True)", named.trim_end_matches(','));
                 Name { moves: operand.moves & !axes, ..self.assign(&formula, &[operand]) }
             }
-            Form::Lookup => unreachable!(),
+            Form::Lookup => {
+                let (item, shape) = (operands[0], Shape::from(shape(operands[0])));
+                let table = Port {
+                    item,
+                    offset: 0,
+                    element: node.element,
+                    shape,
+                    strides: self.listing.strides(item),
+                };
+                let table = self.input(Source::Table(table), table_type(node.element));
+                let (element, names) = self.element(table, &operands[1..], map)?;
+                self.assign(&element, &names)
+            }
+            Form::Additions => {
+                let (shape, strides) = self.listing.destination.clone();
+                let sums = Port { item, offset: 0, element: node.element, shape, strides };
+                let sums = self.input(Source::Sums(sums), table_type(node.element));
+                let (element, mut names) = self.element(sums, &operands[1..], map)?;
+                let value = self.name(operands[0], broadcast_map(map, items[operands[0]].value.shape()))?;
+                names.push(self.spread(value, Self::long_axes(&self.shape)));
+                self.statement(&format!("{element} += ${}", names.len() - 1), &names, sums);
+                sums
+            }
         })
+    }
+
+    /// The formula `$0[$1, $2]`, and its operands.
+    fn element(&mut self, array: Name, indices: &[usize], map: &Map) -> Result<(String, Vec<Name>), Seam> {
+        let mut names = vec![array];
+        for &index in indices {
+            names.push(self.name(index, broadcast_map(map, self.listing.items[index].value.shape()))?);
+        }
+        let places: Vec<String> = (1..names.len()).map(|place| format!("${place}")).collect();
+        Ok((format!("$0[{}]", places.join(", ")), names))
     }
 
     fn finish(
@@ -244,7 +282,7 @@ impl Printer<'_> {
                 }
             }
         }
-        if !outputs.is_empty() {
+        if !outputs.is_empty() || self.inputs.iter().any(|(source, _)| matches!(source, Source::Sums(_))) {
             let program = self.program(outputs.len(), is_fast)?;
             let inputs = self.inputs.into_iter().map(|(source, _)| source).collect();
             launches.push(Launch::Kernel { program, shape: self.shape, inputs, outputs });

@@ -120,12 +120,21 @@ fn estimate(listing: &Listing) -> Vec<(f32, bool)> {
         let operands: f32 = distinct.map(|(_, operand)| of_operand(operand)).sum();
         let has_places = item.operands.iter().any(|&operand| found[operand].1);
         found.push(match *node.form.borrow() {
-            Form::Memory(_) => (LOAD, false),
+            Form::Memory(ref leaf) => {
+                let long = leaf
+                    .region
+                    .shape
+                    .iter()
+                    .zip(&leaf.region.strides)
+                    .filter(|&(&len, &stride)| len > 1 && stride != 0);
+                let distance = long.map(|(_, stride)| stride.unsigned_abs()).min().unwrap_or(0);
+                (costs::load(node.element.size(), distance), false)
+            }
             Form::Number(_) => (0.0, false),
             Form::Places => (2.0, true),
             Form::Apply(formula) => (formula.work + operands, has_places),
             Form::View(_) | Form::Join(_) | Form::Reduce(..) => (operands, has_places),
-            Form::Lookup => (8.0 + operands, has_places),
+            Form::Lookup | Form::Additions => (8.0 + operands, has_places),
         });
     }
     found
@@ -236,7 +245,7 @@ impl<'a> Cutter<'a> {
             let group = &self.groups[position];
             let mut within = uses.iter().filter(|used| used.group == position).peekable();
             let is_welcome =
-                within.peek().is_some() || !(group.is_store || uses.is_empty() && group.reduced != 0);
+                within.peek().is_some() || !group.is_store && (group.reduced == 0 || reduced != 0);
             group.shape == *rows
                 && is_welcome
                 && group.nodes <= MOST_KERNEL_NODES
@@ -250,8 +259,7 @@ impl<'a> Cutter<'a> {
         };
         let position = (first..self.groups.len()).find(fits).unwrap_or(self.groups.len());
         if position == self.groups.len() {
-            let group =
-                Group { shape: rows.clone(), is_store: listed.need == Need::Store, ..Group::default() };
+            let group = Group { shape: *rows, is_store: listed.need == Need::Store, ..Group::default() };
             self.groups.push(group);
         }
         self.groups[position].reduced |= reduced;

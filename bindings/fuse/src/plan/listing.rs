@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-use crate::array::Strides;
+use crate::array::{Shape, Strides};
 use crate::record::{Form, Value};
 
 /// Why a value might be stored.
@@ -31,8 +31,8 @@ pub(crate) struct Listing {
     pub items: Vec<Item>,
     /// All that a plan depends on, which is all but the addresses and the numbers.
     pub key: Vec<u64>,
-    /// The strides of the memory that the `Store` goes to.
-    pub destination: Strides,
+    /// Those of the memory that the `Store` goes to.
+    pub destination: (Shape, Strides),
     walk: u64,
     /// Leaves and numbers by their hash, so that equal ones are listed once.
     known: FxHashMap<u64, usize>,
@@ -59,7 +59,13 @@ impl Listing {
         if node.mark.get().0 == self.walk {
             return node.mark.get().1;
         }
-        let operands = node.operands.borrow().iter().map(|operand| self.add(operand)).collect();
+        let mut operands = SmallVec::new();
+        for operand in node.operands.borrow_mut().iter_mut() {
+            let position = self.add(operand);
+            // With one of equal leaves in place of them all, its count of references tells who needs it.
+            operand.clone_from(&self.items[position].value);
+            operands.push(position);
+        }
         let position = self.equal_to(value).unwrap_or_else(|| {
             // What is computed for the third time has been taken for dead in error.
             let need = if node.runs.get() > 1 { Need::Later } else { Need::Passing };
@@ -72,7 +78,9 @@ impl Listing {
 
     fn equal_to(&mut self, value: &Value) -> Option<usize> {
         let hash = match &*value.0.form.borrow() {
-            Form::Memory(leaf) => FxBuildHasher.hash_one(&leaf.region),
+            Form::Memory(leaf) => {
+                FxBuildHasher.hash_one((leaf.region.address, leaf.region.shape, leaf.region.strides))
+            }
             Form::Number(bits) => FxBuildHasher.hash_one((bits, value.element())),
             _ => return None,
         };
@@ -112,6 +120,7 @@ impl Listing {
                 Form::Join(_) => (5, &node.strides),
                 Form::Reduce(..) => (6, &node.strides),
                 Form::Lookup => (7, &node.strides),
+                Form::Additions => (8, &node.strides),
             };
             let need = if tag < 2 { Need::Passing } else { *need };
             let head = [tag, need as usize, node.element as usize, node.shape.len(), operands.len()];
@@ -129,7 +138,8 @@ impl Listing {
                 _ => {}
             }
             if need == Need::Store {
-                key.extend(self.destination.iter().map(|&stride| stride as u64));
+                let (shape, strides) = &self.destination;
+                key.extend(shape.iter().zip(strides).flat_map(|(&len, &stride)| [len as u64, stride as u64]));
             }
         }
     }
@@ -138,8 +148,8 @@ impl Listing {
     pub fn strides(&self, item: usize) -> Strides {
         let Item { value: Value(node), need, .. } = &self.items[item];
         match node.leaf() {
-            Some(leaf) => leaf.region.strides.clone(),
-            None if *need == Need::Store => self.destination.clone(),
+            Some(leaf) => leaf.region.strides,
+            None if *need == Need::Store => self.destination.1.clone(),
             None => node.storage_strides(),
         }
     }

@@ -19,5 +19,5 @@ pub(crate) fn plan(listing: &Listing, is_fast: bool) -> numlift::Result<Plan> {
     let launches = (0..cut.groups.len())
         .rev()
         .map(|group| Ok((cut.groups[group].roots.clone(), boxes::launches(listing, &cut, group, is_fast)?)));
-    Ok(Plan::new(listing.items.len(), launches.collect::<numlift::Result<_>>()?))
+    Ok(Plan::new(listing, launches.collect::<numlift::Result<_>>()?))
 }

@@ -43,12 +43,12 @@ impl Buffer {
 pub struct Array {
     pub(crate) buffer: Rc<Buffer>,
     /// `None` for the array that owns the buffer.
-    pub(crate) window: Option<Window>,
+    pub(crate) window: Option<Box<Window>>,
     is_wanted: Cell<bool>,
 }
 
 impl Array {
-    pub(crate) fn new(buffer: Rc<Buffer>, window: Option<Window>) -> Self {
+    pub(crate) fn new(buffer: Rc<Buffer>, window: Option<Box<Window>>) -> Self {
         buffer.wanted.update(|count| count + 1);
         Self { buffer, window, is_wanted: Cell::new(true) }
     }
@@ -66,7 +66,7 @@ impl Array {
     /// Those that it has, or will have, in memory.
     pub fn strides(&self) -> Strides {
         let whole = &self.buffer.strides;
-        self.window.as_ref().map_or_else(|| whole.clone(), |window| window.locate(whole).1)
+        self.window.as_ref().map_or_else(|| *whole, |window| window.locate(whole).1)
     }
 
     /// Whether it is the array that owns the buffer, and not a view of that.
@@ -92,7 +92,7 @@ impl Array {
     /// A view of it, which shares its buffer.
     pub fn view(&self, window: &Window) -> Self {
         let window = self.window.as_ref().map_or_else(|| window.clone(), |own| own.then(window));
-        Self::new(self.buffer.clone(), Some(window))
+        Self::new(self.buffer.clone(), Some(Box::new(window)))
     }
 
     /// Says whether it is likely to be read again. That steers what is stored, and never changes a result.

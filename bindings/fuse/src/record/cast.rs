@@ -37,8 +37,13 @@ impl Recorder {
         if value.element() == element || !is_native(element) {
             return is_native(element).then_some(value);
         }
-        let formula = Formula { text: conversion(value.element(), element)?, work: 1.0 };
-        let (shape, order) = (value.0.shape.clone(), value.order());
+        // Before AVX-512, no instruction converts vectors of 64-bit integers.
+        let is_slow = [(value.element(), element), (element, value.element())]
+            .iter()
+            .any(|&(a, b)| a == Int64 && !b.is_exact());
+        let work = if is_slow { 6.0 } else { 1.0 };
+        let formula = Formula { text: conversion(value.element(), element)?, work };
+        let (shape, order) = (value.0.shape, value.order());
         Some(Value::packed((element, shape, &order), Form::Apply(formula), smallvec![value]))
     }
 }

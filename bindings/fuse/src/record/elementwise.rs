@@ -1,13 +1,14 @@
 //! Operations on each element, with NumPy's types, shapes and order of memory.
 
 use numlift::ElementType::{self, Bool, Float32, Float64};
-use smallvec::{SmallVec, smallvec};
+use smallvec::smallvec;
 
 use super::node::{Form, Value};
 use super::operations::{Operation, Typing};
 use super::recorder::Recorder;
-use crate::array::types::{Kind, is_native, kind, promote, real_part, widened};
+use crate::array::types::{Kind, is_native, kind, promote_all, real_part, widened};
 use crate::array::{Number, Shape, broadcast_shapes, layout};
+use crate::costs;
 
 /// What an operation takes.
 #[derive(Clone)]
@@ -44,31 +45,41 @@ impl Operand {
 
     /// `result_type`.
     pub fn common_type(operands: &[Self]) -> Option<ElementType> {
-        // Three types meet alike in any order only if the highest kind comes first.
-        let mut strong: SmallVec<[ElementType; 3]> = operands.iter().filter_map(Self::element).collect();
-        strong.sort_by_key(|&element| std::cmp::Reverse(kind(element)));
         let weak =
             operands.iter().filter_map(|it| if let Self::Weak(number) = it { Some(*number) } else { None });
-        weak.fold(strong.into_iter().reduce(promote), |common, number| {
+        weak.fold(promote_all(operands.iter().filter_map(Self::element)), |common, number| {
             Some(common.map_or(number.element(), |common| number.beside(common)))
         })
     }
 }
 
-fn named(name: &str) -> &'static Operation {
-    Operation::named(name).expect("the table has it")
+/// The operation that the table has under this name, found at compile time.
+macro_rules! named {
+    ($name:literal) => {
+        const { Operation::named($name).unwrap() }
+    };
 }
 
 /// The operation of one operand that a power with this exponent is.
 fn fixed_power(exponent: f64, kind: Kind) -> Option<&'static Operation> {
-    let name = match (exponent, kind) {
-        (2.0, _) => "square",
-        (1.0, Kind::Integer | Kind::Float) => "positive",
-        (0.5, Kind::Float) => "sqrt",
-        (-1.0, Kind::Float) => "reciprocal",
-        _ => return Operation::named(&format!("power {exponent}")),
-    };
-    Some(named(name))
+    Some(match (exponent, kind) {
+        (2.0, _) => named!("square"),
+        (1.0, Kind::Integer | Kind::Float) => named!("positive"),
+        (0.5, Kind::Float) => named!("sqrt"),
+        (-1.0, Kind::Float) => named!("reciprocal"),
+        (3.0, _) => named!("power 3"),
+        (4.0, _) => named!("power 4"),
+        (5.0, _) => named!("power 5"),
+        (6.0, _) => named!("power 6"),
+        (7.0, _) => named!("power 7"),
+        (8.0, _) => named!("power 8"),
+        (-2.0, _) => named!("power -2"),
+        (-3.0, _) => named!("power -3"),
+        (1.5, _) => named!("power 1.5"),
+        (-0.5, _) => named!("power -0.5"),
+        (-1.5, _) => named!("power -1.5"),
+        _ => return None,
+    })
 }
 
 /// Whether its reciprocal is exact in both types of float.
@@ -94,7 +105,13 @@ impl Recorder {
     ) -> Option<Value> {
         let values = operands.iter().filter_map(Operand::value);
         let shape = broadcast_shapes(values.clone().map(Value::shape))?;
-        let order = order.unwrap_or_else(|| layout::of_result(shape.len(), values.map(|it| it.0.geometry())));
+        let is_dense = values
+            .clone()
+            .all(|it| it.0.shape == shape && layout::is_c_order(it.0.geometry(), it.element().size()));
+        let order = order.unwrap_or_else(|| match is_dense {
+            true => (0..shape.len()).collect(),
+            false => layout::of_result(shape.len(), values.map(|it| it.0.geometry())),
+        });
         let conditions = usize::from(operation.typing == Typing::Choice);
         let common = Operand::common_type(&operands[conditions..])?;
         let working = match operation.typing {
@@ -110,7 +127,7 @@ impl Recorder {
             }
             ("divide", Some(divisor)) if matches!(working, Float32 | Float64) && is_power_of_two(divisor) => {
                 let factor = Operand::Typed(Number::Float(1.0 / divisor), working);
-                return self.apply(named("multiply"), &[operands[0].clone(), factor], Some(order));
+                return self.apply(named!("multiply"), &[operands[0].clone(), factor], Some(order));
             }
             _ => (operation, operands),
         };
@@ -124,12 +141,15 @@ impl Recorder {
             Typing::Part => real_part(working),
             _ => working,
         };
-        self.count(shape.iter().product(), operation.is_exact && !working.is_complex());
+        let size = shape.iter().product();
+        let pass = if is_dense { costs::pass(size) } else { costs::general_pass(size) };
+        let function = if operation.is_costly() { costs::function(size) } else { 0.0 };
+        self.count(pass + function, operation.is_exact && !working.is_complex());
         Some(Value::packed((element, shape, &order), Form::Apply(formula), converted))
     }
 
     /// As `apply`, for an operation that the table is known to have.
     pub(crate) fn apply_named(&mut self, name: &str, operands: &[Operand]) -> Option<Value> {
-        self.apply(named(name), operands, None)
+        self.apply(Operation::named(name).expect("the table has it"), operands, None)
     }
 }

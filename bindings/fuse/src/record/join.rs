@@ -2,16 +2,16 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::elementwise::Operand;
 use super::node::{Form, Formula, Value};
 use super::recorder::Recorder;
-use crate::array::types::is_native;
+use crate::array::types::{is_native, promote_all};
 use crate::array::{Shape, Window, is_usable, layout};
+use crate::costs;
 
 impl Recorder {
     /// `concatenate`. `order` replaces the order of memory that follows from the parts.
     pub fn join(&mut self, parts: &[Value], axis: usize, order: Option<Shape>) -> Option<Value> {
-        let mut shape = parts.first()?.0.shape.clone();
+        let mut shape = parts.first()?.0.shape;
         let fits = |part: &Value| {
             let agrees = |own| own == axis || part.shape()[own] == shape[own];
             part.shape().len() == shape.len() && (0..shape.len()).all(agrees)
@@ -22,10 +22,10 @@ impl Recorder {
         shape[axis] = parts.iter().map(|part| part.shape()[axis]).sum();
         let order =
             order.unwrap_or_else(|| layout::of_joined(shape.len(), parts.iter().map(|it| it.0.geometry())));
-        Window::transposed(&shape, &order).filter(|_| is_usable(&shape))?;
-        let element = Operand::common_type(&parts.iter().cloned().map(Operand::Value).collect::<Vec<_>>())?;
+        (layout::is_order(&order, shape.len()) && is_usable(&shape)).then_some(())?;
+        let element = promote_all(parts.iter().map(Value::element))?;
         let parts = parts.iter().map(|part| self.cast(part.clone(), element)).collect::<Option<_>>()?;
-        self.count(shape.iter().product(), true);
+        self.count(costs::general_pass(shape.iter().product()), true);
         Some(Value::packed((element, shape, &order), Form::Join(axis), parts))
     }
 
@@ -49,11 +49,8 @@ impl Recorder {
         for (axis, &len) in patch.shape().iter().enumerate() {
             (slab.shape[axis], slab.map[axis].start) = (len, corner[axis] as isize);
         }
-        let mut made = Value::packed(
-            (element, slab.shape.clone(), &order),
-            Form::Apply(Formula::COPY),
-            smallvec![patch],
-        );
+        let mut made =
+            Value::packed((element, slab.shape, &order), Form::Apply(Formula::COPY), smallvec![patch]);
         for axis in (0..whole.len()).rev() {
             let end = corner[axis] + slab.shape[axis];
             if slab.shape[axis] < whole[axis] {
@@ -63,7 +60,7 @@ impl Recorder {
                 };
                 let parts = [side(0, corner[axis]), Some(made), side(end, whole[axis] - end)];
                 (slab.shape[axis], slab.map[axis].start) = (whole[axis], 0);
-                let array = (element, slab.shape.clone(), &*order);
+                let array = (element, slab.shape, &*order);
                 made = Value::packed(array, Form::Join(axis), parts.into_iter().flatten().collect());
             }
         }

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use crate::array::layout::{self, Geometry};
 use crate::array::types::Bits;
-use crate::array::{AxisSet, Map, Region, Shape, Strides};
+use crate::array::{AxisSet, Map, Region, Shape, Strides, Window};
 
 /// Keeps some memory alive.
 pub trait Memory: Any {}
@@ -51,6 +51,8 @@ pub(crate) enum Form {
     Reduce(&'static str, AxisSet),
     /// The first operand, which is in memory, at the indices that the others give.
     Lookup,
+    /// No value, but a store: the first operand is added at the indices that the others give.
+    Additions,
 }
 
 pub(crate) struct Node {
@@ -108,6 +110,25 @@ impl Value {
         layout::like(&self.0.shape, &self.0.strides, self.0.element.size())
     }
 
+    /// The reduction that it is a view of, if that is not computed yet.
+    pub(crate) fn reduction(&self) -> Option<Self> {
+        let is_reduction = |source: &&Self| matches!(*source.0.form.borrow(), Form::Reduce(..));
+        let is_view = matches!(*self.0.form.borrow(), Form::View(_));
+        self.0.operands.borrow().first().filter(|_| is_view).filter(is_reduction).cloned()
+    }
+
+    /// Where it lies, if it is in memory or is a view of a value that is.
+    pub(crate) fn location(&self) -> Option<Leaf> {
+        match &*self.0.form.borrow() {
+            Form::Memory(leaf) => Some(leaf.clone()),
+            Form::View(map) => self.0.operands.borrow()[0].0.leaf().map(|leaf| {
+                let window = Window { shape: self.0.shape, map: map.clone() };
+                Leaf { region: leaf.region.view(&window), memory: leaf.memory.clone() }
+            }),
+            _ => None,
+        }
+    }
+
     /// Whether they are made in the same way from the same memory. It may miss that for large ones.
     pub fn is_same(&self, other: &Self) -> bool {
         self.matches(other, &mut 256)
@@ -153,7 +174,7 @@ impl Node {
             Form::View(_) => {
                 layout::packed(&self.shape, &layout::like(&self.shape, &self.strides, size), size)
             }
-            _ => self.strides.clone(),
+            _ => self.strides,
         }
     }
 

@@ -28,6 +28,8 @@ pub(super) enum Typing {
 pub struct Operation {
     /// NumPy's or SciPy's name for it.
     pub name: &'static str,
+    /// The count of its operands.
+    pub arity: usize,
     pub(super) typing: Typing,
     /// For `bool`, integers, floats and complex numbers. An empty one is left to NumPy.
     formulas: [&'static str; 4],
@@ -38,14 +40,15 @@ pub struct Operation {
 
 impl Operation {
     /// The one that has this name in `numpy` or `scipy.special`.
-    pub fn named(name: &str) -> Option<&'static Self> {
-        OPERATIONS.iter().find(|operation| operation.name == name)
-    }
-
-    /// The count of its operands.
-    pub fn arity(&self) -> usize {
-        let has = |operand| self.formulas.iter().any(|formula| formula.contains(operand));
-        1 + usize::from(has("$1")) + usize::from(has("$2"))
+    pub const fn named(name: &str) -> Option<&'static Self> {
+        let mut rest = OPERATIONS;
+        while let [operation, others @ ..] = rest {
+            if operation.name.eq_ignore_ascii_case(name) {
+                return Some(operation);
+            }
+            rest = others;
+        }
+        None
     }
 
     /// Whether it takes much longer than moving its operands does.
@@ -63,11 +66,24 @@ const FUNCTION: f32 = 24.0;
 const SPECIAL: f32 = 60.0;
 
 const fn exact(name: &'static str, typing: Typing, work: f32, formulas: [&'static str; 4]) -> Operation {
-    Operation { name, typing, formulas, work, is_exact: true }
+    let (mut arity, mut kind) = (1, 0);
+    while kind < formulas.len() {
+        let mut text = formulas[kind].as_bytes();
+        while let [first, rest @ ..] = text {
+            if let (b'$', [digit @ b'1'..=b'9', ..]) = (*first, rest)
+                && (*digit - b'0') as usize >= arity
+            {
+                arity = (*digit - b'0') as usize + 1;
+            }
+            text = rest;
+        }
+        kind += 1;
+    }
+    Operation { name, arity, typing, formulas, work, is_exact: true }
 }
 
 const fn rounded(name: &'static str, typing: Typing, work: f32, formulas: [&'static str; 4]) -> Operation {
-    Operation { name, typing, formulas, work, is_exact: false }
+    Operation { is_exact: false, ..exact(name, typing, work, formulas) }
 }
 
 /// An elementary function of real or complex numbers.

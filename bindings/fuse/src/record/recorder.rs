@@ -8,8 +8,8 @@ use smallvec::smallvec;
 
 use super::array::{Array, Buffer, Contents};
 use super::node::{Form, Formula, Leaf, Memory, Node, Value};
-use crate::array::{Number, Region, Shape, Window, is_usable};
-use crate::costs::{PASS, SAVED_CALL};
+use crate::array::{Number, Region, Shape, Strides, Window, is_usable, layout};
+use crate::costs;
 
 /// Records operations. One that gives `None` is beyond it, or is an error in NumPy.
 #[derive(Default)]
@@ -64,7 +64,7 @@ impl Recorder {
     /// A value with no axes.
     pub fn number(&self, number: Number, element: ElementType) -> Option<Value> {
         Some(Value::new(
-            (element, smallvec![], smallvec![]),
+            (element, Shape::default(), Strides::default()),
             Form::Number(number.bits(element)?),
             smallvec![],
         ))
@@ -72,7 +72,8 @@ impl Recorder {
 
     /// `arange(len)`.
     pub fn places(&mut self, len: usize) -> Option<Value> {
-        let make = || Value::packed((ElementType::Int64, smallvec![len], &[0]), Form::Places, smallvec![]);
+        let make =
+            || Value::packed((ElementType::Int64, Shape::from(&[len][..]), &[0]), Form::Places, smallvec![]);
         is_usable(&[len]).then(make)
     }
 
@@ -89,40 +90,43 @@ impl Recorder {
             Form::View(map) => (crate::array::compose(map, &window.map), node.operands.borrow()[0].clone()),
             _ => (window.map.clone(), value.clone()),
         };
-        let array = (node.element, window.shape.clone(), window.locate(&node.strides).1);
+        let array = (node.element, window.shape, window.locate(&node.strides).1);
         Value::new(array, Form::View(map), smallvec![source])
     }
 
     /// A value with these elements, broadcast to a shape, whose array has its axes in this order.
     pub fn copy(&mut self, value: Value, shape: &[usize], order: &[usize]) -> Option<Value> {
-        Self::arranged(value, shape, order).inspect(|copy| self.count(copy.0.size(), true))
+        Self::arranged(value, shape, order).inspect(|copy| self.count(costs::pass(copy.0.size()), true))
     }
 
     /// The same, where NumPy would have made no copy.
     pub(crate) fn arranged(value: Value, shape: &[usize], order: &[usize]) -> Option<Value> {
-        Window::broadcast(value.shape(), shape)?;
-        Window::transposed(shape, order)?;
-        let array = (value.element(), Shape::from_slice(shape), order);
+        Window::broadcast(value.shape(), shape).filter(|_| layout::is_order(order, shape.len()))?;
+        let array = (value.element(), Shape::from(shape), order);
         let is_native = crate::array::types::is_native(value.element());
         is_native.then(|| Value::packed(array, Form::Apply(Formula::COPY), smallvec![value]))
     }
 
-    /// Counts an operation that NumPy would have run over this many elements.
-    pub(crate) fn count(&mut self, elements: usize, is_exact: bool) {
+    /// Counts an operation, which would have taken NumPy this much longer than it took to record.
+    pub(crate) fn count(&mut self, nanoseconds: f64, is_exact: bool) {
         self.operations += 1;
         self.inexact += u64::from(!is_exact);
-        self.spared += SAVED_CALL + PASS * elements as f64;
+        self.spared += nanoseconds;
     }
 
     /// A new array with the elements of a value.
     pub fn array(&mut self, value: Value) -> Array {
-        let order = value.order();
-        let is_new = Rc::strong_count(&value.0) == 1
-            && !matches!(*value.0.form.borrow(), Form::Memory(_) | Form::Number(_) | Form::View(_));
-        if is_new {
+        let is_new = match *value.0.form.borrow() {
+            Form::Memory(_) | Form::Number(_) => false,
+            // A reduction that has dropped its axes. The view has one reference, and this test the other.
+            Form::View(_) => value.reduction().is_some_and(|source| Rc::strong_count(&source.0) == 2),
+            _ => true,
+        };
+        if is_new && Rc::strong_count(&value.0) == 1 {
             return self.wrap(value, Contents::Pending);
         }
-        let array = (value.element(), value.0.shape.clone(), &*order);
+        let order = value.order();
+        let array = (value.element(), value.0.shape, &*order);
         self.wrap(Value::packed(array, Form::Apply(Formula::COPY), smallvec![value]), Contents::Pending)
     }
 
@@ -134,8 +138,8 @@ impl Recorder {
     fn wrap(&mut self, value: Value, contents: fn(Value) -> Contents) -> Array {
         let buffer = Rc::new(Buffer {
             element: value.element(),
-            shape: value.0.shape.clone(),
-            strides: value.0.strides.clone(),
+            shape: value.0.shape,
+            strides: value.0.strides,
             contents: contents(value).into(),
             wanted: Cell::new(0),
             patches: Cell::new(0),

@@ -8,7 +8,7 @@ use super::node::{Form, Value};
 use super::recorder::Recorder;
 use crate::array::types::{Kind, kind};
 use crate::array::{AxisSet, Number, Shape, Window, has_axis, layout};
-use crate::costs::LONGEST_UNROLLED;
+use crate::costs::{self, LONGEST_UNROLLED};
 
 /// A reduction. Each has its name in NumPy and in numlift's language.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +38,7 @@ impl Fold {
 impl Recorder {
     /// Reduces along some axes, which must differ. The result has no axes only if it has one element.
     pub fn reduce(&mut self, fold: Fold, value: Value, axes: &[usize], keeps_axes: bool) -> Option<Value> {
-        let (whole, own) = (value.0.shape.clone(), value.element());
+        let (whole, own) = (value.0.shape, value.element());
         let add = |set: AxisSet, &axis: &usize| {
             (axis < whole.len() && !has_axis(set, axis)).then(|| set | 1 << axis)
         };
@@ -62,16 +62,16 @@ impl Recorder {
             false => layout::of_result(whole.len(), [value.0.geometry()].into_iter()),
         };
         let value = self.cast(value, working)?;
-        let mut shape = whole.clone();
+        let mut shape = whole;
         axes.iter().for_each(|&axis| shape[axis] = 1);
         let mut result = if is_short {
             self.unrolled(fold, &value, axes[0])?
         } else {
             self.count(
-                value.0.size(),
+                costs::general_pass(value.0.size()),
                 working.is_exact() || matches!(fold.0, "min" | "max" | "argmin" | "argmax"),
             );
-            let array = (if is_position { Int64 } else { working }, shape.clone(), &*order);
+            let array = (if is_position { Int64 } else { working }, shape, &*order);
             Value::packed(array, Form::Reduce(fold.0, reduced), smallvec![value])
         };
         if fold.0 == "sum" && !working.is_exact() && is_short {
@@ -83,10 +83,8 @@ impl Recorder {
             order = order.iter().filter_map(|axis| kept.iter().position(|kept| kept == axis)).collect();
             shape = kept.iter().map(|&axis| whole[axis]).collect();
             result = self.view(&result, &Window::reshaped(result.shape(), &shape)?);
-        } else if !is_short {
-            return Some(result);
         }
-        Self::arranged(result, &shape, &order)
+        if is_short { Self::arranged(result, &shape, &order) } else { Some(result) }
     }
 
     fn unrolled(&mut self, fold: Fold, value: &Value, axis: usize) -> Option<Value> {

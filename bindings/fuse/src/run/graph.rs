@@ -1,18 +1,19 @@
 //! Computes deferred values.
 
 use std::hash::BuildHasher;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::host::{Failure, Host};
 use super::launch::{Slot, launch};
+use super::reuse::{find_dying, has_own_memory};
 use crate::array::{Region, Window};
 use crate::costs::{
-    DEEPEST, KEPT_PLANS, LAUNCH, NEW_PLAN, OPERATIONS_IN_A_LOOP, PASS, SAMPLED_ELEMENTS, SPARSEST_MASK,
+    self, DEEPEST, KEPT_PLANS, LAUNCH, NEW_PLAN, OPERATIONS_IN_A_LOOP, SAMPLED_ELEMENTS, SPARSEST_MASK,
 };
 use crate::plan::{Cache, Launch, Listing, Need, Plan, plan};
-use crate::record::{Array, Buffer, Contents, Form, Leaf, Memory, Recorder, Value};
+use crate::record::{Array, Buffer, Contents, Form, Leaf, Memory, Node, Recorder, Value};
 
 /// How kernels are compiled and run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -48,6 +49,8 @@ pub struct Graph<H> {
     pub host: H,
     plans: Cache<Vec<u64>, Rc<Plan>>,
     listing: Listing,
+    /// The least and the greatest element of values that were lately used as indices.
+    pub(super) ranges: Vec<(Weak<Node>, (i64, i64))>,
     pub(super) walks: u64,
     passes: u64,
     spent: f64,
@@ -71,6 +74,7 @@ impl<H: Host> Graph<H> {
             host,
             plans,
             listing,
+            ranges: Vec::new(),
             walks: 0,
             passes: 0,
             spent: 0.0,
@@ -115,9 +119,11 @@ impl<H: Host> Graph<H> {
 
     /// Where a value lies, once it is computed. That may be in the memory of an array that it was read from.
     pub fn locate(&mut self, value: &Value) -> Result<(Region, Rc<dyn Memory>), Failure> {
-        self.compute(std::slice::from_ref(value), None)?;
-        let leaf = value.0.leaf().expect("it was just computed");
-        Ok((leaf.region.clone(), leaf.memory.clone()))
+        if value.location().is_none() {
+            self.compute(std::slice::from_ref(value), None)?;
+        }
+        let Leaf { region, memory } = value.location().expect("it was just computed");
+        Ok((region, memory))
     }
 
     /// Whether a mask selects so few elements that a costly function had better be computed for those alone. It looks
@@ -148,23 +154,20 @@ impl<H: Host> Graph<H> {
             return Ok(());
         }
         self.last_turn = self.recorder.operations;
-        self.realise_wanted(2)
-    }
-
-    /// Computes the arrays that are likely to be read again, and are at least this many operations from memory.
-    pub fn realise_wanted(&mut self, depth: u32) -> Result<(), Failure> {
-        let mut values: Vec<Value> = self.wanted().collect();
-        values.retain(|value| value.0.depth.get() >= depth);
+        // What is next to memory, such as zeros or a copy, is as cheap to read as it would be once stored.
+        let values: Vec<Value> = self.wanted().filter(|value| value.0.depth.get() > 1).collect();
         self.compute(&values, None)
     }
 
-    /// The bytes that NumPy would hold for the arrays that are likely to be read again, and that are not in memory.
-    pub fn wanted_bytes(&self) -> usize {
-        self.wanted().map(|value| value.0.bytes()).sum()
+    /// Computes all that is deferred, if that takes no more than so many bytes.
+    pub fn realise_within(&mut self, bytes: usize) -> Result<(), Failure> {
+        let values: Vec<Value> = self.pending().filter_map(|buffer| buffer.value()).collect();
+        let fits = values.iter().map(|value| value.0.bytes()).sum::<usize>() <= bytes;
+        self.compute(if fits { &values } else { &[] }, None)
     }
 
     pub(super) fn pending(&self) -> impl Iterator<Item = Rc<Buffer>> + use<'_, H> {
-        self.recorder.buffers.iter().filter_map(std::rc::Weak::upgrade)
+        self.recorder.buffers.iter().filter_map(Weak::upgrade)
     }
 
     fn wanted(&self) -> impl Iterator<Item = Value> + use<'_, H> {
@@ -173,8 +176,16 @@ impl<H: Host> Graph<H> {
 
     pub(super) fn allocate(&self, value: &Value, is_zeroed: bool) -> Result<Leaf, Failure> {
         let (node, (address, memory)) = (&value.0, self.host.allocate(value.0.bytes(), is_zeroed)?);
-        let (shape, strides) = (node.shape.clone(), node.storage_strides());
+        let (shape, strides) = (node.shape, node.storage_strides());
         Ok(Leaf { region: Region { address, element: node.element, shape, strides }, memory })
+    }
+
+    /// The memory of a value that is about to end, if the host lets a result have it.
+    fn reclaim(&mut self, old: &Value) -> Option<Leaf> {
+        let Leaf { region, memory } = has_own_memory(old).then(|| old.location())??;
+        let leaf = Leaf { memory: self.host.reclaim(&memory, region.address, old.0.bytes())?, region };
+        self.recorder.settle(old, leaf.clone());
+        Some(leaf)
     }
 
     /// Computes values, and writes one more to a region. Only that one may read the region, element for element.
@@ -210,11 +221,11 @@ impl<H: Host> Graph<H> {
             self.recorder.settle(zeros, leaf);
         }
         for target in targets.iter().filter(|target| target.0.leaf().is_none()) {
-            listing.add_target(target, Need::Target);
+            listing.add_target(target.reduction().as_ref().unwrap_or(target), Need::Target);
         }
         let address = store.map_or(0, |(value, region)| {
             listing.add_target(&value, Need::Store);
-            listing.destination.clone_from(&region.strides);
+            listing.destination = (region.shape, region.strides);
             region.address
         });
         if !listing.items.is_empty() {
@@ -246,25 +257,31 @@ impl<H: Host> Graph<H> {
             _ => Slot::Absent,
         };
         let store = listing.items.iter().rposition(|item| item.need == Need::Store);
+        let has_heirs = plan.steps.iter().any(|step| !step.heirs.is_empty());
+        let is_dying = if has_heirs { find_dying(plan, listing) } else { Vec::new() };
         let mut slots: Vec<Slot> = listing.items.iter().map(|item| slot(&item.value)).collect();
         let mut values: Vec<Option<Value>> = listing.items.drain(..).map(|item| Some(item.value)).collect();
         for value in plan.passing.iter().filter_map(|&item| values[item].take()) {
             value.0.runs.update(|runs| runs.saturating_add((!self.is_sampling).into()));
         }
         for step in &plan.steps {
-            let mut made = smallvec::SmallVec::<[_; 2]>::new();
+            let (mut made, mut may_stop) = (smallvec::SmallVec::<[_; 2]>::new(), true);
             for &root in &step.roots {
                 let value = values[root].clone().expect("it is kept until its step has run");
-                slots[root] = Slot::Address(destination);
-                if Some(root) != store {
-                    let leaf = self.allocate(&value, false)?;
-                    slots[root] = Slot::Address(leaf.region.address);
-                    made.push((value, leaf));
+                if Some(root) == store {
+                    (slots[root], may_stop) = (Slot::Address(destination), false);
+                    continue;
                 }
+                let mut olds = step.heirs.iter().filter(|&&(heir, old)| heir == root && is_dying[old]);
+                let inherited = olds.find_map(|&(_, old)| self.reclaim(values[old].as_ref()?));
+                may_stop &= inherited.is_none();
+                let leaf = inherited.map_or_else(|| self.allocate(&value, false), Ok)?;
+                slots[root] = Slot::Address(leaf.region.address);
+                made.push((value, leaf));
             }
             let (threads, slots, elements) =
                 (self.options.threads, &slots, step.launches.iter().map(rows).sum());
-            self.host.run(elements, made.len() == step.roots.len(), &mut |stop| {
+            self.host.run(elements, may_stop, &mut |stop| {
                 // SAFETY: the plan is that of the listing's key, `values` and `made` keep the memory alive, and the
                 // caller has seen to what the store overlaps.
                 step.launches.iter().try_for_each(|each| unsafe { launch(each, slots, threads, stop) })
@@ -272,7 +289,7 @@ impl<H: Host> Graph<H> {
             made.into_iter().for_each(|(value, leaf)| self.recorder.settle(&value, leaf));
             step.finished.iter().for_each(|&item| values[item] = None);
             self.passes += 1;
-            self.spent += LAUNCH * step.launches.len() as f64 + PASS * elements as f64;
+            self.spent += LAUNCH * step.launches.len() as f64 + costs::pass(elements);
         }
         Ok(())
     }
@@ -288,7 +305,7 @@ fn rows(launch: &Launch) -> usize {
 /// Gives a buffer the memory that its value was computed into. Says whether it is stored.
 fn adopt(buffer: &Buffer) -> bool {
     let leaf = match &*buffer.contents.borrow() {
-        Contents::Pending(value) => value.0.leaf().map(|leaf| leaf.clone()),
+        Contents::Pending(value) => value.location(),
         _ => None,
     };
     leaf.is_some_and(|leaf| {

@@ -20,10 +20,13 @@ pub type Job<'a> = &'a mut (dyn FnMut(&(dyn Fn() -> bool + Sync)) -> numlift::Re
 ///
 /// # Safety
 ///
-/// `allocate` must give memory of that size that nothing else uses, aligned for any element.
+/// `allocate` and `reclaim` must give memory of that size that nothing else uses, aligned for any element.
 pub unsafe trait Host {
     /// The address of new memory, and what keeps it alive.
     fn allocate(&self, bytes: usize, is_zeroed: bool) -> Result<(usize, Rc<dyn Memory>), Failure>;
+
+    /// The same as `allocate` gives, if `memory` is all of these bytes and only the caller has it.
+    fn reclaim(&self, memory: &Rc<dyn Memory>, address: usize, bytes: usize) -> Option<Rc<dyn Memory>>;
 
     /// Runs a job over about this many elements. One that overwrites an array may not be stopped halfway.
     fn run(&self, elements: usize, may_stop: bool, job: Job<'_>) -> Result<(), Failure>;

@@ -5,8 +5,8 @@ use std::ptr::{from_ref, with_exposed_provenance, with_exposed_provenance_mut};
 use numlift::{ElementType, View, ViewMut};
 
 use super::copy::copy_elements;
+use crate::array::MOST_AXES;
 use crate::array::types::{Bits, parameter};
-use crate::costs::MOST_AXES;
 use crate::plan::{Launch, Parameter, Port, Source};
 
 /// What a plan's launches know of an item.
@@ -62,6 +62,13 @@ pub(super) unsafe fn launch(
                         // SAFETY: the port lies within its item, which the caller vouches for.
                         batch.input(position, unsafe {
                             View::from_raw_parts(first, port.element, &port.shape, &port.strides)
+                        })
+                    }
+                    Source::Sums(ref port) => {
+                        let first = with_exposed_provenance_mut(address(port, slots));
+                        // SAFETY: as above.
+                        batch.accumulator(position, unsafe {
+                            ViewMut::from_raw_parts(first, port.element, &port.shape, &port.strides)
                         })
                     }
                     Source::Number(Parameter::Item(item)) => {

@@ -3,7 +3,9 @@
 mod copy;
 mod graph;
 mod host;
+mod indexed;
 mod launch;
+mod reuse;
 mod store;
 
 pub use graph::{Graph, Ledger, Options};

@@ -9,7 +9,7 @@ use super::copy::copy_elements;
 use super::graph::Graph;
 use super::host::{Failure, Host};
 use crate::array::{Region, Window};
-use crate::costs::{MOST_PATCHES, SMALLEST_PATCH};
+use crate::costs::{self, MOST_PATCHES, SMALLEST_PATCH};
 use crate::record::{Array, Form, Formula, Leaf, Recorder, Value};
 
 /// What stands in the way of a write.
@@ -79,6 +79,7 @@ impl<H: Host> Graph<H> {
         spent: Option<&Array>,
     ) -> Result<(), Failure> {
         let value = covering(region, value);
+        self.recorder.spared += costs::pass(region.size());
         let hazards = self.hazards(region, Some(&value), spent);
         self.resolve(hazards, region, Some(value))
     }
@@ -86,7 +87,7 @@ impl<H: Host> Graph<H> {
     /// As `write`, to an array of the graph's whose elements are all distinct. The store may wait.
     pub fn store(&mut self, array: &Array, value: Value, spent: Option<&Array>) -> Result<(), Failure> {
         let buffer = &array.buffer;
-        let window = array.window.clone().unwrap_or_else(|| Window::whole(&buffer.shape));
+        let window = array.window.as_deref().cloned().unwrap_or_else(|| Window::whole(&buffer.shape));
         let share = buffer.shape.iter().product::<usize>() / window.size();
         let patch = window.inverse().filter(|_| share == 1 || buffer.patches.get() < MOST_PATCHES);
         let mut patch = patch.filter(|_| share <= SMALLEST_PATCH);
@@ -112,7 +113,7 @@ impl<H: Host> Graph<H> {
         let new = self.recorder.patched(&old, &corner, patch);
         let is_whole = inverse.shape == buffer.shape;
         buffer.patches.update(|patches| if is_whole { patches } else { patches + 1 });
-        self.recorder.count(window.size(), true);
+        self.recorder.count(costs::pass(window.size()), true);
         self.recorder.refill(buffer, new);
         Ok(())
     }
@@ -191,7 +192,7 @@ impl<H: Host> Graph<H> {
     /// Moves one leaf to a copy of its elements.
     fn detach(&mut self, value: &Value) -> Result<(), Failure> {
         let old = value.0.leaf().expect("it is a leaf").clone();
-        let array = (value.element(), value.0.shape.clone(), &*value.order());
+        let array = (value.element(), value.0.shape, &*value.order());
         let new = self.allocate(&Value::packed(array, Form::Places, smallvec![]), false)?;
         let (from, to) = (&old.region, &new.region);
         // SAFETY: both regions have the value's shape and type, and the second is new.
@@ -212,9 +213,5 @@ impl<H: Host> Graph<H> {
 fn covering(region: &Region, value: Value) -> Value {
     assert!(value.element() == region.element && Window::broadcast(value.shape(), &region.shape).is_some());
     let operands: SmallVec<_> = smallvec![value];
-    Value::new(
-        (region.element, region.shape.clone(), region.strides.clone()),
-        Form::Apply(Formula::COPY),
-        operands,
-    )
+    Value::new((region.element, region.shape, region.strides), Form::Apply(Formula::COPY), operands)
 }

@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyFunction, PyList, PyModule, PyString, PyTuple};
 
 use super::Object;
+use super::callees::{Effect, callee_of};
 use super::deferred::{Deferred, Side, Stand, deferred_of, is_deferred};
 use super::elementwise::or_decline;
 use super::objects::{array_type, as_array, is_simple};
@@ -137,7 +138,8 @@ pub fn method<'py>(object: &Object<'py>, name: &Bound<'py, PyString>) -> PyResul
     let is_built_in = as_array(object).is_some()
         || object.is_exact_instance_of::<PyList>()
         || object.is_exact_instance_of::<PyDict>()
-        || object.get_type_ptr() == imported!(py, "numpy", "ufunc").as_ptr().cast();
+        || (object.get_type_ptr() == imported!(py, "numpy", "ufunc").as_ptr().cast()
+            && callee_of(object)?.is_some_and(|ufunc| ufunc.effect != Effect::Unknown));
     let class =
         if is_deferred(object) { Some(array_type()) } else { is_built_in.then(|| object.get_type_ptr()) };
     match class.and_then(|class| in_class(class, name)) {

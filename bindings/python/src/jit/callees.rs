@@ -10,7 +10,8 @@ use pyo3::types::{PyCFunction, PyFunction, PyModule};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Object;
-use super::deferred::deferred_of;
+use super::deferred::{deferred_of, is_deferred};
+use super::elementwise::{or_decline, shape_of};
 use super::gate::Gate;
 use super::session::Session;
 use crate::shared::{UnderGil, imported};
@@ -130,6 +131,7 @@ pub fn substitute<'py>(
     if !session.may_defer(py)? {
         return Ok(None);
     }
+    session.count_substitute();
     let was_substituting = session.is_substituting.replace(true);
     let outcome = run();
     session.is_substituting.set(was_substituting);
@@ -152,12 +154,10 @@ pub fn substitute_matmul<'py>(
     session: &'static Session,
     [left, right]: &[Object<'py>; 2],
 ) -> PyResult<Option<Object<'py>>> {
-    let (py, is_short) = (left.py(), |shape: numlift_fuse::Shape| shape.last().is_some_and(|&len| len <= 4));
-    if !super::elementwise::shape_of(left).is_some_and(is_short)
-        || super::elementwise::shape_of(right).is_none()
-    {
-        return Ok(None);
-    }
+    let (py, (own, _)) = (left.py(), or_decline!(shape_of(left).zip(shape_of(right))));
+    let may_fuse = own.last().is_some_and(|&len| len <= 4)
+        || (own.len() == 1 && (is_deferred(left) || is_deferred(right)));
+    or_decline!(may_fuse.then_some(()));
     let matmul = imported!(py, "numlift._jit._products", "matmul");
     substitute(session, py, || matmul.call1((left, right)))
 }

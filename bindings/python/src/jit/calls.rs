@@ -8,12 +8,13 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple, PyType};
 
 use super::Object;
+use super::arguments::{Arguments, with_code};
 use super::callees::{Callee, Effect, When, callee_of, substitute};
 use super::deferred::{deferred_of, is_deferred};
 use super::elementwise::{apply, apply_into, may_be_large, or_decline};
 use super::function::{Binding, Function};
 use super::objects::{array_type, as_array, is_simple, is_unique, items_of};
-use super::session::{Objects, Session, current, deferred_in};
+use super::session::{Objects, REWRITTEN_CALL, Session, current, deferred_in};
 use crate::entry::enter;
 use crate::shared::imported;
 
@@ -24,57 +25,6 @@ unsafe extern "C" {
     static mut PyMethod_Type: ffi::PyTypeObject;
     fn PyMethod_Function(method: *mut PyObject) -> *mut PyObject;
     fn PyMethod_Self(method: *mut PyObject) -> *mut PyObject;
-}
-
-/// The arguments of a call, as a vectorcall has them.
-#[derive(Clone, Copy)]
-pub struct Arguments<'a, 'py> {
-    /// The positional ones, and then one for each key.
-    pub values: &'a [Object<'py>],
-    pub keys: Option<&'a Bound<'py, PyTuple>>,
-}
-
-impl<'a, 'py> Arguments<'a, 'py> {
-    /// # Safety
-    ///
-    /// They must be the arguments of a vectorcall that lasts for `'a`.
-    pub unsafe fn new(
-        py: Python<'py>,
-        values: *const *mut PyObject,
-        count: usize,
-        keys: &'a *mut PyObject,
-    ) -> Self {
-        // SAFETY: a `Bound` is a pointer that is not null, and the caller vouches for these objects.
-        unsafe {
-            let keys = (!keys.is_null()).then(|| Bound::ref_from_ptr(py, keys).cast_unchecked::<PyTuple>());
-            let len = ffi::PyVectorcall_NARGS(count) as usize + keys.map_or(0, |keys| keys.len());
-            Self { values: if len == 0 { &[] } else { std::slice::from_raw_parts(values.cast(), len) }, keys }
-        }
-    }
-
-    fn keys(self) -> &'a [Object<'py>] {
-        self.keys.map_or(&[], |keys| keys.as_slice())
-    }
-
-    fn positional(self) -> &'a [Object<'py>] {
-        &self.values[..self.values.len() - self.keys().len()]
-    }
-
-    pub fn pass_to(self, function: &Object<'py>) -> PyResult<Object<'py>> {
-        let (values, keys) =
-            (self.values.as_ptr().cast(), self.keys.map_or(null_mut(), |keys| keys.as_ptr()));
-        // SAFETY: they are laid out as a vectorcall needs, and it gives a new reference or null.
-        unsafe {
-            let made = ffi::PyObject_Vectorcall(function.as_ptr(), values, self.positional().len(), keys);
-            Bound::from_owned_ptr_or_err(function.py(), made)
-        }
-    }
-
-    /// Whether a keyword may make one of NumPy's functions write to an argument, or call one.
-    fn may_write(self) -> bool {
-        let writes = |key: &str| matches!(key, "out" | "copy" | "key") || key.starts_with("overwrite");
-        self.keys().iter().any(|key| key.cast::<PyString>().is_ok_and(|key| key.to_str().is_ok_and(writes)))
-    }
 }
 
 /// `call(function, *arguments, **keywords)`
@@ -153,7 +103,7 @@ fn dispatch<'py>(
         }
     }
     session.settle_for(function)?;
-    if session.is_explaining() && may_be_large(arguments.values) {
+    if session.is_explaining() && may_be_large(arguments.values) && !function.is_instance_of::<PyType>() {
         session.tell_left(py, function, arguments.values)?;
     }
     arguments.pass_to(function)
@@ -183,7 +133,7 @@ fn defer<'py>(
         session.nesting.update(|depth| depth + 1);
         let made = arguments.pass_to(&twin);
         session.nesting.update(|depth| depth - 1);
-        gate.judge(session.ledger().saved > before);
+        gate.judge(session.ledger().saved > before + REWRITTEN_CALL);
         return made.map(Some);
     }
     arguments.values.iter().for_each(retire_if_temporary);
@@ -209,7 +159,7 @@ fn ufunc<'py>(
     operation: &'static Operation,
     arguments: Arguments<'_, 'py>,
 ) -> PyResult<Option<Object<'py>>> {
-    let (inputs, rest) = or_decline!(arguments.values.split_at_checked(operation.arity()));
+    let (inputs, rest) = or_decline!(arguments.values.split_at_checked(operation.arity));
     let is_out = |key: &Object<'_>| key.cast::<PyString>().is_ok_and(|key| key == "out");
     match (rest, arguments.keys()) {
         ([], []) => apply(session, operation, inputs, None),
@@ -293,29 +243,4 @@ fn run_known<'py>(
         session.tell_left(py, function, values)?;
     }
     arguments.pass_to(function).map(Some)
-}
-
-/// A function that has all of another's but its code. It is made for each call, so it is never out of date.
-pub fn with_code<'py>(function: &Object<'py>, code: &Object<'py>) -> PyResult<Object<'py>> {
-    type Get = unsafe extern "C" fn(*mut PyObject) -> *mut PyObject;
-    type Set = unsafe extern "C" fn(*mut PyObject, *mut PyObject) -> std::ffi::c_int;
-    const PARTS: [(Get, Set); 3] = [
-        (ffi::PyFunction_GetDefaults, ffi::PyFunction_SetDefaults),
-        (ffi::PyFunction_GetKwDefaults, ffi::PyFunction_SetKwDefaults),
-        (ffi::PyFunction_GetClosure, ffi::PyFunction_SetClosure),
-    ];
-    let (py, own) = (function.py(), function.cast_exact::<pyo3::types::PyFunction>()?.as_ptr());
-    // SAFETY: it is a function, and the code was checked to have the same free variables as its own.
-    unsafe {
-        let twin = Bound::from_owned_ptr_or_err(
-            py,
-            ffi::PyFunction_New(code.as_ptr(), ffi::PyFunction_GetGlobals(own)),
-        )?;
-        for (get, set) in PARTS {
-            if !get(own).is_null() && set(twin.as_ptr(), get(own)) != 0 {
-                return Err(PyErr::fetch(py));
-            }
-        }
-        Ok(twin)
-    }
 }

@@ -68,8 +68,16 @@ pub fn value_of(graph: &mut Graph<Numpy>, object: &Object<'_>) -> Result<Option<
 /// The shape of an array, deferred or not.
 pub fn shape_of(object: &Object<'_>) -> Option<Shape> {
     match as_array(object) {
-        Some(array) => Some(array.shape().into()),
+        Some(array) => Shape::of(array.shape()),
         None => Some(deferred_of(object)?.shown()?.shape().into()),
+    }
+}
+
+/// The count of an array's elements, or 0 for any other object.
+pub fn size_of(object: &Object<'_>) -> usize {
+    match as_array(object) {
+        Some(array) => array.len(),
+        None => deferred_of(object).and_then(|it| Some(it.shown()?.shape().iter().product())).unwrap_or(0),
     }
 }
 
@@ -84,7 +92,9 @@ impl Operands {
     pub fn read(graph: &mut Graph<Numpy>, objects: &[Object<'_>]) -> Result<Option<Self>, Failure> {
         let (mut operands, mut has_array) = (Self { list: SmallVec::new(), mask: None }, false);
         for object in objects {
-            let operand = match (number_of(object), deferred_of(object).as_ref().map(|it| &it.stand)) {
+            let deferred = deferred_of(object);
+            let number = if deferred.is_some() { None } else { number_of(object) };
+            let operand = match (number, deferred.as_ref().map(|it| &it.stand)) {
                 (Some(number), _) => number,
                 (_, Some(Stand::Selection { values, mask })) => {
                     let first = operands.mask.get_or_insert_with(|| mask.clone());
@@ -112,6 +122,9 @@ impl Operands {
 
 /// If a result of these operands is worth deferring, the small steps that lead to it.
 fn small_steps(objects: &[Object<'_>]) -> Option<u8> {
+    if objects.iter().any(|object| size_of(object) >= FEWEST_ELEMENTS) {
+        return Some(0);
+    }
     let shapes: SmallVec<[Shape; 3]> = objects.iter().filter_map(shape_of).collect();
     let shape = broadcast_shapes(shapes.iter().map(|shape| &shape[..]))?;
     if shape.iter().product::<usize>() >= FEWEST_ELEMENTS {

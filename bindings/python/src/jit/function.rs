@@ -12,11 +12,11 @@ use pyo3::{PyTraverseError, PyVisit};
 use rustc_hash::FxHasher;
 
 use super::Object;
+use super::arguments::{Arguments, with_code};
 use super::callees::callee_of;
-use super::calls::{Arguments, with_code};
 use super::gate::Backoff;
 use super::objects::{as_array, items_of};
-use super::session::Session;
+use super::session::{REWRITTEN_CALL, Session};
 use crate::entry::{Vectorcall, enter};
 use crate::shared::imported;
 use crate::threads::default_threads;
@@ -99,8 +99,8 @@ impl Function {
         outer.map(|outer| session.listener.replace(outer));
         // NumPy's last bits could differ from the kernels', and a function must give the same each time.
         let after = session.ledger();
-        let has_gained =
-            after.inexact > before.inexact || after.saved + after.planning > before.saved + before.planning;
+        let has_gained = after.inexact > before.inexact
+            || after.saved + after.planning > before.saved + before.planning + REWRITTEN_CALL;
         self.backoff.set((hasher.finish(), backoff.judged(has_gained, LONGEST_REST)));
         session.leave(py);
         outcome

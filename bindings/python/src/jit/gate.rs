@@ -12,7 +12,7 @@ use super::session::{Session, current};
 /// The first turns of a loop pay for plans, so they prove little.
 const PATIENCE: u32 = 2;
 /// A trial is slower than the plain code by some factor, which this many plain turns hide.
-const LONGEST_REST: u32 = 255;
+const LONGEST_REST: u32 = 1023;
 /// To go back, all that is deferred must be computed. That is worth it only after this many helpers in vain.
 const MOST_FRUITLESS_HELPERS: u64 = 200;
 
@@ -69,10 +69,16 @@ impl Gate {
         Self { call: 0.into(), backoff: Cell::default(), trial: None.into() }
     }
 
-    /// Starts a turn of a loop, and says whether to run the rewritten code.
-    #[getter]
-    fn opens(&self, py: Python<'_>) -> PyResult<bool> {
-        let session = current()?;
+    /// Starts a turn of a loop, and says whether to run the rewritten code. A sign is Python's quickest way into C.
+    fn __neg__(&self, py: Python<'_>) -> PyResult<bool> {
+        let (session, backoff) = (current()?, self.backoff.get());
+        // This is all that a plain turn costs.
+        let is_resting =
+            backoff.rest > 0 && self.trial.get().is_none() && self.call.get() == session.call.get();
+        if is_resting && session.is_idle() && !session.is_explaining() {
+            self.backoff.set(Backoff { rest: backoff.rest - 1, ..backoff });
+            return Ok(false);
+        }
         if let Some(before) = self.trial.take().filter(|_| self.call.get() == session.call.get()) {
             self.judge(session.ledger().saved > before);
         }
@@ -87,8 +93,7 @@ impl Gate {
     }
 
     /// The same, after the test of a `while`.
-    #[getter]
-    fn is_open(&self) -> PyResult<bool> {
+    fn __pos__(&self) -> PyResult<bool> {
         Ok(self.trial.get().is_some() || !current()?.is_idle())
     }
 }

@@ -7,7 +7,9 @@ use std::rc::{Rc, Weak};
 
 use numlift::ElementType;
 use numlift_fuse::{Failure, Host, Job, Memory, Region};
-use numpy::npyffi::{NPY_ARRAY_ALIGNED, NPY_ARRAY_C_CONTIGUOUS, NPY_ARRAY_F_CONTIGUOUS, NPY_ARRAY_OWNDATA};
+use numpy::npyffi::{
+    NPY_ARRAY_ALIGNED, NPY_ARRAY_C_CONTIGUOUS, NPY_ARRAY_F_CONTIGUOUS, NPY_ARRAY_OWNDATA, NPY_ARRAY_WRITEABLE,
+};
 use numpy::{PY_ARRAY_API, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use rustc_hash::FxHashMap;
@@ -204,6 +206,23 @@ unsafe impl Host for Numpy {
         let block =
             Block { store: self.0, bytes, owner: Some(owner.unbind()).into(), is_given: false.into() };
         Ok((first.expose_provenance(), Rc::new(block)))
+    }
+
+    fn reclaim(&self, memory: &Rc<dyn Memory>, address: usize, bytes: usize) -> Option<Rc<dyn Memory>> {
+        // SAFETY: see `attached`.
+        let (py, own) = (unsafe { attached() }, &**memory as &dyn Any);
+        let owner = match own.downcast_ref::<Block>() {
+            Some(block) => return (!block.is_given.get() && block.bytes == bytes).then(|| memory.clone()),
+            None => own.downcast_ref::<Loan>()?.owner.bind(py),
+        };
+        let (array, flags) = (as_array(owner)?, NPY_ARRAY_OWNDATA | NPY_ARRAY_WRITEABLE);
+        let is_whole =
+            (fields(array).data.addr(), array.len() * array.dtype().itemsize()) == (address, bytes);
+        let is_free = is_unique(owner) && fields(array).weakreflist.is_null() && fields(array).base.is_null();
+        (is_whole && is_free && fields(array).flags & flags == flags).then(|| {
+            let owner = Some(owner.clone().unbind()).into();
+            Rc::new(Block { store: self.0, bytes, owner, is_given: false.into() }) as Rc<dyn Memory>
+        })
     }
 
     fn run(&self, elements: usize, may_stop: bool, job: Job<'_>) -> Result<(), Failure> {

@@ -4,6 +4,7 @@
 //! One rule keeps a function's meaning: **no deferred array exists while other code runs**. Each helper either knows
 //! that what it is about to do runs none, or first has the `session` turn them all into true arrays.
 
+mod arguments;
 mod attributes;
 mod callees;
 mod calls;
@@ -16,6 +17,7 @@ mod objects;
 mod operators;
 mod primitives;
 mod session;
+mod small;
 mod statements;
 mod subscripts;
 
@@ -35,8 +37,8 @@ pub fn module(py: Python<'_>) -> PyResult<Bound<'_, PyModule>> {
         attributes: attribute method set_attribute hold_attribute update_attribute;
         callees: forget_callees has_operation;
         operators: binary unary in_place;
-        primitives: apply copy full is_deferred is_selection contiguity order_like join places reduce reshape roll transpose broadcast;
-        statements: iterate last manage plain settle truth unpack;
+        primitives: add_at span sum_selection apply copy full is_deferred is_selection contiguity order_like join places reduce reshape roll transpose broadcast;
+        statements: iterate keys last manage plain settle truth unpack;
         subscripts: item set_item hold_item update_item;
     }
     module.add("call", calls::entry(py)?)?;
@@ -48,6 +50,6 @@ pub fn module(py: Python<'_>) -> PyResult<Bound<'_, PyModule>> {
     module.add_class::<gate::Gate>()?;
     module.add_class::<statements::Items>()?;
     module.add_class::<statements::Manager>()?;
-    module.add_class::<subscripts::Target>()?;
+    module.add_class::<statements::Target>()?;
     Ok(module)
 }

@@ -4,7 +4,7 @@ use std::ffi::c_int;
 use std::ptr::{null_mut, with_exposed_provenance_mut};
 
 use numlift::ElementType;
-use numlift_fuse::{Number, Operand, Region, types};
+use numlift_fuse::{Number, Operand, Region, Shape, Strides, types};
 use numpy::npyffi::{NPY_ARRAY_ALIGNED, NPY_ARRAY_WRITEABLE, NPY_TYPES, PyArrayObject_fields};
 use numpy::{PY_ARRAY_API, PyArrayDescr, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::ffi::{self, PyTypeObject};
@@ -17,15 +17,18 @@ use crate::arrays::{dtype_of, element_of, type_number};
 use crate::shared::{Lazy, imported};
 
 /// NumPy sets it on the results of `broadcast_arrays`, and keeps it out of its headers.
-const WARNS_ON_WRITE: c_int = 1 << 31;
+pub const WARNS_ON_WRITE: c_int = 1 << 31;
 
 /// The types whose objects hold no others and run no Python code, each with its element type if it is NumPy's number.
 static PLAIN_TYPES: Lazy<FxHashMap<usize, Option<ElementType>>> = Lazy::new();
+/// The descriptor that nearly all arrays have.
+static FLOAT64: Lazy<usize> = Lazy::new();
 static ARRAY_TYPE: Lazy<usize> = Lazy::new();
 
 /// Must come before the rest of this file is used.
 pub fn prepare(py: Python<'_>) -> PyResult<()> {
     ARRAY_TYPE.get_or_make(py, || Ok(imported!(py, "numpy", "ndarray").as_ptr().expose_provenance()))?;
+    FLOAT64.get_or_make(py, || Ok(dtype_of(py, ElementType::Float64).into_ptr().addr()))?;
     let entry = |pair: PyResult<Object<'_>>| {
         let (class, dtype): (Object<'_>, Option<Bound<'_, PyArrayDescr>>) = pair?.extract()?;
         Ok((class.as_ptr().addr(), dtype.as_ref().and_then(element_in)))
@@ -43,7 +46,11 @@ fn plain_type(class: *mut PyTypeObject) -> Option<Option<ElementType>> {
 }
 
 /// Whether it is a number, a string, a type of NumPy's or the like, or an array of those.
+#[inline]
 pub fn is_simple(object: &Object<'_>) -> bool {
+    if object.is_none() || object.is_exact_instance_of::<PyInt>() {
+        return true;
+    }
     match as_array(object) {
         Some(array) => {
             let number = array.dtype().num();
@@ -68,9 +75,13 @@ pub fn fields<'a>(array: &'a Bound<'_, PyUntypedArray>) -> &'a PyArrayObject_fie
 }
 
 /// `None` unless it is exactly the type that NumPy gives its results.
+#[inline]
 pub fn element_in(dtype: &Bound<'_, PyArrayDescr>) -> Option<ElementType> {
-    let element =
-        element_of(dtype.num()).filter(|&it| type_number(it) == dtype.num() && types::is_readable(it))?;
+    if Some(&dtype.as_ptr().addr()) == FLOAT64.get() {
+        return Some(ElementType::Float64);
+    }
+    let element = element_of(dtype.num())
+        .filter(|&it| (!it.is_exact() || type_number(it) == dtype.num()) && types::is_readable(it))?;
     // SAFETY: the descriptor is alive.
     let metadata = unsafe { numpy::npyffi::PyDataType_METADATA(dtype.py(), dtype.as_dtype_ptr()) };
     (dtype.is_native_byteorder() != Some(false) && metadata.is_null()).then_some(element)
@@ -79,7 +90,7 @@ pub fn element_in(dtype: &Bound<'_, PyArrayDescr>) -> Option<ElementType> {
 /// `None` if kernels cannot read it, or it has no elements.
 pub fn region_of(array: &Bound<'_, PyUntypedArray>) -> Option<Region> {
     let (own, element) = (fields(array), element_in(&array.dtype())?);
-    let (shape, strides) = (array.shape().into(), array.strides().into());
+    let (shape, strides) = (Shape::of(array.shape())?, Strides::of(array.strides())?);
     let region = Region { address: own.data.expose_provenance(), element, shape, strides };
     (own.flags & NPY_ARRAY_ALIGNED != 0 && region.is_usable()).then_some(region)
 }
@@ -90,12 +101,16 @@ pub fn writable_region(array: &Bound<'_, PyUntypedArray>) -> Option<Region> {
     region_of(array).filter(|it| is_writable && types::is_native(it.element) && !it.may_overlap_itself())
 }
 
-/// The bytes of an array of any type, as one more axis. `None` if it has none.
+/// From the lowest byte of an array of any type to its highest. `None` if it has none.
 pub fn bytes_of(array: &Bound<'_, PyUntypedArray>) -> Option<Region> {
-    let shape = array.shape().iter().copied().chain([array.dtype().itemsize()]).collect();
-    let strides = array.strides().iter().copied().chain([1]).collect();
-    let region = Region { address: fields(array).data.addr(), element: ElementType::UInt8, shape, strides };
-    (region.size() > 0).then_some(region)
+    let reaches =
+        array.shape().iter().zip(array.strides()).map(|(&len, &stride)| (len as isize - 1) * stride);
+    let (below, len) =
+        reaches.fold((0, 0), |(below, len), reach| (below + reach.min(0), len + reach.unsigned_abs()));
+    let (address, len) =
+        (fields(array).data.addr().wrapping_add_signed(below), len + array.dtype().itemsize());
+    let (shape, strides) = (Shape::of(&[len])?, Strides::of(&[1])?);
+    (!array.is_empty() && len > 0).then_some(Region { address, element: ElementType::UInt8, shape, strides })
 }
 
 /// An array over a region, which does not keep the memory alive.
@@ -141,7 +156,7 @@ pub fn number_of(object: &Object<'_>) -> Option<Operand> {
     } else if let Ok(complex) = object.cast_exact::<PyComplex>() {
         Some(Operand::Weak(Number::Complex(complex.real(), complex.imag())))
     } else if let Some(array) = as_array(object) {
-        let region = region_of(array).filter(|region| region.shape.is_empty())?;
+        let region = (array.ndim() == 0).then(|| region_of(array))??;
         typed(region.element, std::ptr::with_exposed_provenance(region.address))
     } else {
         // A NumPy number has its value straight after the header.
@@ -150,7 +165,14 @@ pub fn number_of(object: &Object<'_>) -> Option<Operand> {
 }
 
 /// An integer that is not a truth value, nor an array.
+#[inline]
 pub fn integer_of(object: &Object<'_>) -> Option<isize> {
+    if object.is_exact_instance_of::<PyInt>() {
+        let mut overflow = 0;
+        // SAFETY: for an integer it sets no error.
+        let integer = unsafe { ffi::PyLong_AsLongLongAndOverflow(object.as_ptr(), &mut overflow) };
+        return integer.try_into().ok().filter(|_| overflow == 0);
+    }
     match number_of(object).filter(|_| as_array(object).is_none())? {
         Operand::Weak(Number::Integer(integer)) | Operand::Typed(Number::Integer(integer), _) => {
             integer.try_into().ok()

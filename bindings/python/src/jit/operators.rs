@@ -3,21 +3,20 @@
 //! Rewritten code names one by a code: its position in `names` times 4, plus 1 if the left operand is the result of an
 //! expression, and plus 2 if the right one is. Only of those does a count of one reference show a temporary.
 
-use std::sync::LazyLock;
-
 use numlift::ElementType;
 use numlift_fuse::{Operand, Operation, types};
 use numpy::PyUntypedArrayMethods;
 use numpy::npyffi::{NPY_ARRAY_OWNDATA, NPY_ARRAY_WRITEABLE};
 use pyo3::ffi::{self, PyObject};
 use pyo3::prelude::*;
-use pyo3::types::PyList;
+use pyo3::types::{PyFloat, PyInt, PyList};
 
 use super::Object;
 use super::deferred::{deferred_of, is_deferred};
-use super::elementwise::{apply, apply_into, may_be_large, shape_of};
+use super::elementwise::{apply, apply_into, may_be_large, or_decline, shape_of, size_of};
 use super::objects::{as_array, element_in, fields, is_unique, number_of};
 use super::session::{Session, current};
+use super::small::{self, Arithmetic, Place};
 
 type Function = unsafe extern "C" fn(*mut PyObject, *mut PyObject) -> *mut PyObject;
 
@@ -33,6 +32,7 @@ struct Operator {
     /// That of its class in Python's `ast`.
     name: &'static str,
     ufunc: &'static str,
+    operation: Option<&'static Operation>,
     plain: Function,
     in_place: Function,
     reuse: Reuse,
@@ -51,7 +51,7 @@ macro_rules! function {
 macro_rules! operators {
     ($($name:literal $ufunc:literal $plain:ident $in_place:ident $reuse:ident;)* : $($test:literal $tester:literal $code:ident;)* : $($sign:literal $signer:literal $unary:ident;)*) => {
         [
-            $(Operator { name: $name, ufunc: $ufunc, plain: ffi::$plain, in_place: ffi::$in_place, reuse: Reuse::$reuse },)*
+            $(Operator { name: $name, ufunc: $ufunc, operation: Operation::named($ufunc), plain: ffi::$plain, in_place: ffi::$in_place, reuse: Reuse::$reuse },)*
             $(Operator::without_updates($test, $tester, function!(|a, b| ffi::PyObject_RichCompare(a, b, ffi::$code))),)*
             $(Operator::without_updates($sign, $signer, function!(|a, _| ffi::$unary(a))),)*
             Operator {
@@ -88,21 +88,23 @@ static OPERATORS: [Operator; 22] = operators! {
     "Invert" "invert" PyNumber_Invert;
 };
 
-static OPERATIONS: LazyLock<[Option<&Operation>; 22]> =
-    LazyLock::new(|| OPERATORS.each_ref().map(|operator| Operation::named(operator.ufunc)));
-
 /// From this many bytes on, NumPy writes over a temporary, whose order of memory the result then has.
 const WORTH_REUSING: usize = 256 << 10;
 
 pub fn names() -> Vec<&'static str> {
-    // At import, so that a fork cannot find it half made.
-    LazyLock::force(&OPERATIONS);
     OPERATORS.iter().map(|operator| operator.name).collect()
 }
 
 impl Operator {
     const fn without_updates(name: &'static str, ufunc: &'static str, plain: Function) -> Self {
-        Self { name, ufunc, plain, in_place: plain, reuse: Reuse::Neither }
+        Self {
+            name,
+            ufunc,
+            operation: Operation::named(ufunc),
+            plain,
+            in_place: plain,
+            reuse: Reuse::Neither,
+        }
     }
 }
 
@@ -145,19 +147,27 @@ fn is_odd_power(base: &Object<'_>, exponent: &Object<'_>) -> bool {
 }
 
 fn operation_for(code: usize, [left, right]: &[Object<'_>; 2]) -> Option<&'static Operation> {
-    OPERATIONS[code / 4].filter(|operation| operation.name != "power" || !is_odd_power(left, right))
+    OPERATORS[code / 4].operation.filter(|operation| operation.name != "power" || !is_odd_power(left, right))
 }
 
 #[pyfunction]
 #[pyo3(signature = (left, right, code, /))]
 pub fn binary<'py>(left: &Object<'py>, right: &Object<'py>, code: usize) -> PyResult<Object<'py>> {
     let (py, session, operator) = (left.py(), current()?, &OPERATORS[code / 4]);
+    let is_number =
+        |it: &Object<'_>| it.is_exact_instance_of::<PyFloat>() || it.is_exact_instance_of::<PyInt>();
+    if is_number(left) && is_number(right) {
+        return run(operator.plain, left, right);
+    }
     let is_temporary = [code & 1 != 0 && is_unique(left), code & 2 != 0 && is_unique(right)];
     let operands = [left.clone(), right.clone()];
+    if let Some(made) = run_small(session, code, &operands, Place::New(is_temporary))? {
+        return Ok(made);
+    }
     if may_be_large(&operands) {
         let may_reuse = [operator.reuse != Reuse::Neither, operator.reuse == Reuse::Either];
-        let has_axes = shape_of(left).is_some_and(|shape| shape.len() > 1);
-        let like = (0..2).filter(|&side| has_axes && is_temporary[side] && may_reuse[side]).find(|&side| {
+        let is_large = size_of(left) >= WORTH_REUSING / 16 && size_of(left) == size_of(right);
+        let like = (0..2).filter(|&side| is_large && is_temporary[side] && may_reuse[side]).find(|&side| {
             let keeps_type = operator.ufunc != "divide" || element_of(left).is_some_and(|it| !it.is_exact());
             keeps_type && is_reused(&operands[side], &operands[1 - side]).is_some()
         });
@@ -190,7 +200,7 @@ pub fn binary<'py>(left: &Object<'py>, right: &Object<'py>, code: usize) -> PyRe
 #[pyo3(signature = (operand, code, /))]
 pub fn unary<'py>(operand: &Object<'py>, code: usize) -> PyResult<Object<'py>> {
     let (session, operator, operands) = (current()?, &OPERATORS[code / 4], std::slice::from_ref(operand));
-    if let Some(operation) = OPERATIONS[code / 4].filter(|_| may_be_large(operands)) {
+    if let Some(operation) = OPERATORS[code / 4].operation.filter(|_| may_be_large(operands)) {
         if let Some(made) = apply(session, operation, operands, None)? {
             return Ok(made);
         }
@@ -236,5 +246,19 @@ pub fn update<'py>(
     if is_large {
         session.tell_left(py, format!("{} in place", operator.ufunc), &operands)?;
     }
-    run(operator.in_place, left, right)
+    run_small(session, code, &operands, Place::Left)?.map_or_else(|| run(operator.in_place, left, right), Ok)
+}
+
+#[inline]
+fn run_small<'py>(
+    session: &Session,
+    code: usize,
+    operands: &[Object<'py>; 2],
+    place: Place,
+) -> PyResult<Option<Object<'py>>> {
+    // The table starts with these.
+    const ARITHMETIC: [Arithmetic; 4] =
+        [Arithmetic::Add, Arithmetic::Subtract, Arithmetic::Multiply, Arithmetic::Divide];
+    let made = small::apply(*or_decline!(ARITHMETIC.get(code / 4)), operands, place)?;
+    Ok(made.inspect(|_| session.count_small()))
 }

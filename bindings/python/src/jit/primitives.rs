@@ -1,9 +1,12 @@
 //! What the package's own versions of NumPy's functions are made of. Each raises `NotImplementedError` for what it
 //! cannot defer. An order lists the axes from the slowest in memory to the fastest.
 
+use std::rc::Rc;
+
 use numlift::ElementType;
 use numlift_fuse::{
-    FEWEST_ELEMENTS, Failure, Fold, Graph, Operand, Operation, Shape, Strides, Value, Window, layout,
+    FEWEST_ELEMENTS, Failure, Fold, Graph, Memory, Number, Operand, Operation, Region, Shape, Strides, Value,
+    Window, layout,
 };
 use numpy::{PyArrayDescr, PyArrayDescrMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::PyNotImplementedError;
@@ -13,9 +16,10 @@ use super::Object;
 use super::deferred::{self, Deferred, Stand, deferred_of};
 use super::elementwise::{self, Operands, or_decline, shape_of, value_of};
 use super::memory::Numpy;
-use super::objects::{array_over, as_array, element_in, number_of};
+use super::objects::{as_array, element_in, number_of, writable_region};
 use super::session::current;
 use super::subscripts::view;
+use crate::arrays::numpy_number;
 
 fn required<T>(found: Option<T>) -> PyResult<T> {
     found.ok_or_else(|| PyNotImplementedError::new_err(()))
@@ -50,7 +54,7 @@ pub fn is_selection(object: &Object<'_>) -> bool {
 
 fn geometry(array: &Object<'_>) -> PyResult<(Shape, Strides, usize)> {
     if let Some(array) = as_array(array) {
-        return Ok((array.shape().into(), array.strides().into(), array.dtype().itemsize()));
+        return Ok((required(Shape::of(array.shape()))?, array.strides().into(), array.dtype().itemsize()));
     }
     let own = required(deferred_of(array))?;
     required(own.array().map(|array| (array.shape().into(), array.strides(), array.element().size())))
@@ -72,7 +76,7 @@ pub fn order_like(array: &Object<'_>) -> PyResult<Vec<usize>> {
 #[pyfunction]
 #[pyo3(signature = (name, *operands))]
 pub fn apply<'py>(name: &str, operands: &Bound<'py, pyo3::types::PyTuple>) -> PyResult<Object<'py>> {
-    let operation = required(Operation::named(name).filter(|operation| operation.arity() == operands.len()))?;
+    let operation = required(Operation::named(name).filter(|operation| operation.arity == operands.len()))?;
     required(elementwise::apply(current()?, operation, operands.as_slice(), None)?)
 }
 
@@ -89,8 +93,8 @@ pub fn copy<'py>(
     let stand = session.with(array.py(), |graph| {
         let operands = or_decline!(Operands::read(graph, std::slice::from_ref(array))?);
         let value = or_decline!(operands.list[0].value()).clone();
-        let (shape, element) = (Shape::from_slice(value.shape()), element.unwrap_or(value.element()));
-        let order = order.filter(|_| operands.mask.is_none()).map_or_else(|| value.order(), Shape::from_vec);
+        let (shape, element) = (Shape::from(value.shape()), element.unwrap_or(value.element()));
+        let order = order.filter(|_| operands.mask.is_none()).unwrap_or_else(|| value.order().to_vec());
         let cast = or_decline!(graph.recorder.cast(value, element));
         let copy = or_decline!(graph.recorder.copy(cast, &shape, &order));
         Ok(Some(operands.result(graph, copy)))
@@ -133,15 +137,21 @@ pub fn join<'py>(
 ) -> PyResult<Object<'py>> {
     record(py, |graph| {
         let values = parts.iter().map(|part| value_of(graph, part)).collect::<Result<Option<Vec<_>>, _>>()?;
-        Ok(graph.recorder.join(&or_decline!(values), axis, order.map(Shape::from_vec)))
+        Ok(graph.recorder.join(&or_decline!(values), axis, order.as_deref().and_then(Shape::of)))
     })
 }
 
 #[pyfunction]
-pub fn roll<'py>(array: &Object<'py>, shift: isize, axis: usize) -> PyResult<Object<'py>> {
+pub fn roll<'py>(array: &Object<'py>, shift: isize, axis: isize) -> PyResult<Object<'py>> {
     record(array.py(), |graph| {
-        Ok(value_of(graph, array)?.and_then(|value| graph.recorder.roll(&value, axis, shift)))
+        let value = or_decline!(value_of(graph, array)?);
+        Ok(graph.recorder.roll(&value, from_start(axis, &value), shift))
     })
+}
+
+/// One that is out of range stays so.
+fn from_start(axis: isize, value: &Value) -> usize {
+    (if axis < 0 { axis + value.shape().len() as isize } else { axis }) as usize
 }
 
 fn window_on<'py>(
@@ -173,33 +183,83 @@ pub fn broadcast<'py>(array: &Object<'py>, shape: Vec<usize>) -> PyResult<Object
     current()?.defer(py, Deferred { stand: Stand::Array(array), is_writable: false, ..*own })
 }
 
-/// A reduction along some axes, or with `None` along all. The sum of a selection is one of a choice.
+/// A reduction along some axes, or with `None` along all.
 #[pyfunction]
 pub fn reduce<'py>(
     name: &str,
     array: &Object<'py>,
-    axes: Option<Vec<usize>>,
+    axes: Option<Vec<isize>>,
     keeps_axes: bool,
 ) -> PyResult<Object<'py>> {
     let (py, session, fold) = (array.py(), current()?, required(Fold::named(name))?);
-    let value = session.with(py, |graph| {
-        let operands = or_decline!(Operands::read(graph, std::slice::from_ref(array))?);
-        let mut value = or_decline!(operands.list[0].value()).clone();
-        or_decline!(is_large(value.shape()).then_some(()));
-        if let Some(mask) = &operands.mask {
-            or_decline!((matches!(name, "sum" | "any") && axes.is_none() && !keeps_axes).then_some(()));
-            let zero = Operand::Typed(numlift_fuse::Number::Bool(false), ElementType::Bool);
-            let choice = [Operand::Value(graph.read(mask)?), Operand::Value(value), zero];
-            value = or_decline!(graph.recorder.apply(or_decline!(Operation::named("where")), &choice, None));
-        }
-        let axes = axes.unwrap_or_else(|| (0..value.shape().len()).collect());
+    let value = required(session.with(py, |graph| {
+        let value = or_decline!(value_of(graph, array)?.filter(|value| is_large(value.shape())));
+        let named = |axes: Vec<isize>| axes.into_iter().map(|axis| from_start(axis, &value)).collect();
+        let axes: Vec<usize> = axes.map_or_else(|| (0..value.shape().len()).collect(), named);
         Ok(graph.recorder.reduce(fold, value, &axes, keeps_axes))
-    })?;
-    let value = required(value)?;
-    if !value.shape().is_empty() {
-        return record(py, |_| Ok(Some(value)));
+    })?)?;
+    match value.shape() {
+        [] => number(py, &session.with(py, |graph| graph.locate(&value))?),
+        _ => record(py, |_| Ok(Some(value))),
     }
-    let (region, _memory) = session.with(py, |graph| graph.locate(&value))?;
-    // SAFETY: the memory outlives the array, whose element is copied.
-    unsafe { array_over(py, &region, false)? }.get_item(())
+}
+
+fn number<'py>(py: Python<'py>, (region, _): &(Region, Rc<dyn Memory>)) -> PyResult<Object<'py>> {
+    let (mut words, first) = ([0_u64; 2], std::ptr::with_exposed_provenance(region.address));
+    // SAFETY: the memory is alive, and no element is larger than the words.
+    unsafe { words.as_mut_ptr().cast::<u8>().copy_from(first, region.element.size()) };
+    numpy_number(py, region.element, words)
+}
+
+/// The sum of a selection, which is that of a choice, and if asked for also its length.
+#[pyfunction]
+pub fn sum_selection<'py>(selection: &Object<'py>, is_counted: bool) -> PyResult<Vec<Object<'py>>> {
+    let py = selection.py();
+    let found = current()?.with(py, |graph| {
+        let Operands { list, mask } = or_decline!(Operands::read(graph, std::slice::from_ref(selection))?);
+        let mask = graph.read(&*or_decline!(mask))?;
+        let zero = Operand::Typed(Number::Bool(false), ElementType::Bool);
+        let choice = [Operand::Value(mask.clone()), list[0].clone(), zero];
+        let chosen =
+            or_decline!(Operation::named("where").and_then(|it| graph.recorder.apply(it, &choice, None)));
+        let axes: Vec<usize> = (0..mask.shape().len()).collect();
+        let sum = |value| graph.recorder.reduce(Fold::named("sum")?, value, &axes, false);
+        let sums: Option<Vec<Value>> =
+            [chosen, mask].into_iter().take(1 + usize::from(is_counted)).map(sum).collect();
+        let sums: Vec<_> = or_decline!(sums).into_iter().map(|sum| graph.recorder.hold(sum)).collect();
+        graph.realise(&sums)?;
+        let locate = |sum| graph.read(sum).and_then(|value| graph.locate(&value));
+        sums.iter().map(locate).collect::<Result<Vec<_>, _>>().map(Some)
+    })?;
+    required(found)?.iter().map(|place| number(py, place)).collect()
+}
+
+/// The least and the greatest of some integers, and an array of those whose range is known from then on.
+#[pyfunction]
+pub fn span<'py>(array: &Object<'py>) -> PyResult<(i64, i64, Object<'py>)> {
+    let (py, session) = (array.py(), current()?);
+    let ((least, greatest), held) = required(session.with(py, |graph| {
+        let value = or_decline!(value_of(graph, array)?);
+        Ok(graph.range(&value)?.map(|range| (range, graph.recorder.hold(value))))
+    })?)?;
+    Ok((least, greatest, session.defer(py, Stand::Array(held))?))
+}
+
+/// `add.at`, with an integer array for each axis. It changes nothing if it declines.
+#[pyfunction]
+pub fn add_at<'py>(array: &Object<'py>, indices: Vec<Object<'py>>, added: &Object<'py>) -> PyResult<()> {
+    let (py, session) = (array.py(), current()?);
+    session.prepare(py, std::slice::from_ref(array))?;
+    let region = required(as_array(array).and_then(writable_region))?;
+    required(session.with(py, |graph| {
+        let indices =
+            indices.iter().map(|index| value_of(graph, index)).collect::<Result<Option<Vec<_>>, _>>()?;
+        let operands =
+            or_decline!(Operands::read(graph, std::slice::from_ref(added))?.filter(|it| it.mask.is_none()));
+        let both = [Operand::Typed(Number::Bool(false), region.element), operands.list[0].clone()];
+        or_decline!((Operand::common_type(&both) == Some(region.element)).then_some(()));
+        let value = or_decline!(graph.recorder.convert(&both[1], region.element));
+        // SAFETY: `writable_region` has checked it, and the caller holds the array.
+        unsafe { graph.add_at(&region, &or_decline!(indices), value) }
+    })?)
 }

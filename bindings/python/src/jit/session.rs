@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 use super::Object;
 use super::deferred::{self, Deferred, Roll, Stand, deferred_of, is_deferred};
 use super::memory::{KEPT_BESIDE_OTHERS, KEPT_BETWEEN_CALLS, Numpy, Store};
-use super::objects::{array_over, as_array, bytes_of, is_simple, items_of, slice_parts};
+use super::objects::{array_over, as_array, bytes_of, is_simple, items_of, region_of, slice_parts};
 use crate::shared::{UnderGil, imported};
 
 /// Each barrier and each store looks at all the deferred arrays.
@@ -21,8 +21,13 @@ const MOST_DEFERRED: usize = 400;
 /// A larger or deeper container is not searched, and counts as other code's.
 const MOST_ITEMS: usize = 64;
 const DEEPEST_CONTAINER: usize = 4;
-/// The nanoseconds that a helper adds to an operation that it leaves to Python.
-const HELPER: f64 = 30.0;
+/// The nanoseconds that a helper adds to what it leaves to Python, and those of a substitute's own Python.
+const HELPER: f64 = 60.0;
+const SUBSTITUTE: f64 = 1000.0;
+/// Those that an operation on small arrays saves.
+const SMALL_OPERATION: f64 = 420.0;
+/// Those that the call of a rewritten function adds.
+pub const REWRITTEN_CALL: f64 = 500.0;
 
 pub type Objects<'py> = SmallVec<[Object<'py>; 4]>;
 
@@ -37,7 +42,9 @@ pub struct Session {
     /// A number that is new for each outermost call.
     pub call: Cell<u64>,
     helpers: Cell<u64>,
-    /// Their count when an array was last deferred.
+    /// The nanoseconds that were saved apart from the graph.
+    saved: Cell<f64>,
+    /// The count of helpers when an array was last deferred.
     last_deferral: Cell<u64>,
     /// `None` once other code may have changed what floating-point errors do.
     may_defer: Cell<Option<bool>>,
@@ -101,6 +108,7 @@ impl Session {
             nesting: 0.into(),
             call: 0.into(),
             helpers: 0.into(),
+            saved: 0.0.into(),
             last_deferral: 0.into(),
             may_defer: None.into(),
             is_substituting: false.into(),
@@ -150,6 +158,15 @@ impl Session {
         is_idle
     }
 
+    /// Counts the time of a substitute's own Python.
+    pub fn count_substitute(&self) {
+        self.saved.update(|saved| saved - SUBSTITUTE);
+    }
+
+    pub fn count_small(&self) {
+        self.saved.update(|saved| saved + SMALL_OPERATION);
+    }
+
     /// The helpers that were called since an array was last deferred.
     pub fn fruitless_helpers(&self) -> u64 {
         self.helpers.get() - self.last_deferral.get()
@@ -158,7 +175,7 @@ impl Session {
     /// What the graph has done, with the helpers' own time taken off.
     pub fn ledger(&self) -> Ledger {
         let ledger = self.graph.borrow().ledger();
-        Ledger { saved: ledger.saved - HELPER * self.helpers.get() as f64, ..ledger }
+        Ledger { saved: ledger.saved + self.saved.get() - HELPER * self.helpers.get() as f64, ..ledger }
     }
 
     pub fn options(&self) -> Options {
@@ -198,6 +215,7 @@ impl Session {
         Ok(outcome)
     }
 
+    #[inline]
     pub fn is_explaining(&self) -> bool {
         self.listener.borrow().is_some()
     }
@@ -318,12 +336,9 @@ impl Session {
 
     /// Comes before NumPy makes a large array. What is deferred may not keep more alive than NumPy would.
     pub fn make_room(&self, py: Python<'_>) -> PyResult<()> {
-        let orphaned = self.store.orphaned_bytes(py);
+        let orphaned = if self.is_idle() { 0 } else { self.store.orphaned_bytes(py) };
         if orphaned > KEPT_BESIDE_OTHERS {
-            self.with(
-                py,
-                |graph| if orphaned > graph.wanted_bytes() { graph.realise_wanted(0) } else { Ok(()) },
-            )?;
+            self.with(py, |graph| graph.realise_within(orphaned))?;
         }
         self.store.trim(py, KEPT_BESIDE_OTHERS);
         Ok(())
@@ -331,7 +346,7 @@ impl Session {
 
     /// Comes before NumPy writes to an array, or to a part of it.
     pub fn protect(&self, array: &Bound<'_, PyUntypedArray>, part: Option<Region>) -> PyResult<()> {
-        match part.or_else(|| bytes_of(array)) {
+        match part.or_else(|| region_of(array)).or_else(|| bytes_of(array)) {
             Some(region) if !self.is_idle() => self.with(array.py(), |graph| graph.protect(&region)),
             _ => Ok(()),
         }

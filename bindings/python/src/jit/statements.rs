@@ -2,12 +2,14 @@
 
 use pyo3::ffi;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyIterator};
+use pyo3::types::{PyDict, PyIterator, PyString};
 
 use super::Object;
+use super::attributes::set_attribute;
 use super::deferred::{deferred_of, is_deferred};
 use super::objects::{is_simple, items_of};
 use super::session::{Session, current, rescue};
+use super::subscripts::set_item;
 use crate::shared::{imported, interned};
 
 /// The barrier, before code that was not rewritten. With an object, it computes that from any thread.
@@ -41,6 +43,13 @@ pub fn truth(object: Object<'_>) -> PyResult<Object<'_>> {
     } else {
         plain(object)
     }
+}
+
+/// An object in which a constant is looked up, or whose keys are taken.
+#[pyfunction]
+#[pyo3(signature = (object, /))]
+pub fn keys(object: Object<'_>) -> PyResult<Object<'_>> {
+    if object.is_exact_instance_of::<PyDict>() { Ok(object) } else { plain(object) }
 }
 
 /// The last use of a local. It is a hint: other code may still read the local by its name.
@@ -156,5 +165,25 @@ impl Manager {
         let value = failure.value(py);
         self.exit.call1(py, (value.get_type(), value, value.getattr(interned!(py, "__traceback__"))?))?;
         Err(failure)
+    }
+}
+
+/// Stands for an object that is assigned into where no expression can do that, as in `a[i], b.c = pair`.
+#[pyclass(frozen, module = "numlift._native")]
+pub struct Target(Py<PyAny>);
+
+#[pymethods]
+impl Target {
+    #[new]
+    fn new(object: Py<PyAny>) -> Self {
+        Self(object)
+    }
+
+    fn __setitem__(&self, index: &Object<'_>, value: &Object<'_>) -> PyResult<()> {
+        set_item(value, self.0.bind(value.py()), index, false)
+    }
+
+    fn __setattr__(&self, name: &Bound<'_, PyString>, value: &Object<'_>) -> PyResult<()> {
+        set_attribute(value, self.0.bind(value.py()), name)
     }
 }

@@ -5,7 +5,6 @@ use std::rc::Rc;
 use numlift::ElementType;
 use numlift_fuse::{Array, FEWEST_ELEMENTS, Operand, Operation, Slicer, Window, types};
 use numpy::PyUntypedArrayMethods;
-use pyo3::ffi;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyInt, PyString, PyTuple};
 
@@ -25,17 +24,10 @@ fn window_of(shape: &[usize], index: &Object<'_>) -> Option<Window> {
     let (mut slicer, parts, ellipsis) = (Slicer::new(shape), parts_of(index), index.py().Ellipsis());
     for (position, part) in parts.iter().enumerate() {
         if let Some(bounds) = slice_parts(part) {
-            bounds.iter().all(|bound| bound.is_none() || integer_of(bound).is_some()).then_some(())?;
-            (bounds[2].is_none() || integer_of(&bounds[2]) != Some(0)).then_some(())?;
-            let (mut start, mut stop, mut step) = (0, 0, 0);
-            // SAFETY: it is a slice of integers with a step that is not 0, so unpacking it cannot fail.
-            let len = unsafe {
-                ffi::PySlice_Unpack(part.as_ptr(), &mut start, &mut stop, &mut step);
-                ffi::PySlice_AdjustIndices(slicer.next_len()? as isize, &mut start, &mut stop, step)
-            };
-            slicer.slice(start, step, len as usize)?;
+            let bound = |own: &Object<'_>| if own.is_none() { Some(None) } else { integer_of(own).map(Some) };
+            slicer.slice(bound(&bounds[0])?, bound(&bounds[1])?, bound(&bounds[2])?.unwrap_or(1))?;
         } else if part.is_none() {
-            slicer.new_axis();
+            slicer.new_axis()?;
         } else if part.is(&ellipsis) {
             let rest = &parts[position + 1..];
             (!rest.iter().any(|part| part.is(&ellipsis))).then_some(())?;
@@ -59,6 +51,14 @@ fn is_lookup(container: &Object<'_>, key: &Object<'_>) -> bool {
     }
     let is_range = |bounds: &[Object<'_>; 3]| bounds.iter().all(|bound| bound.is_none() || is_number(bound));
     items_of(container).is_some() && (is_number(key) || slice_parts(key).is_some_and(is_range))
+}
+
+/// Whether it is a plain array with an index of Python's integers and slices of those, as most are.
+fn is_basic(array: &Object<'_>, index: &Object<'_>) -> bool {
+    let is_place = |part: &Object<'_>| part.is_none() || part.is_exact_instance_of::<PyInt>();
+    let is_part =
+        |part: &Object<'_>| slice_parts(part).map_or_else(|| is_place(part), |all| all.iter().all(is_place));
+    as_array(array).is_some() && parts_of(index).iter().all(is_part)
 }
 
 /// Whether it is a mask that has an element for each of the array's, and there are enough of those.
@@ -88,6 +88,40 @@ pub fn view<'py>(
     session.defer(py, Deferred { stand, ..*own }).map(Some)
 }
 
+/// Integer arrays side by side, with whole axes before and after them, and integers at the end.
+pub fn look_up<'py>(
+    session: &'static Session,
+    array: &Object<'py>,
+    parts: &[Object<'py>],
+) -> PyResult<Option<Object<'py>>> {
+    let is_whole =
+        |part: &Object<'_>| slice_parts(part).is_some_and(|bounds| bounds.iter().all(|it| it.is_none()));
+    let first = parts.iter().take_while(|part| is_whole(part)).count();
+    let (indices, rest) =
+        parts[first..].split_at(parts[first..].iter().take_while(|part| is_array(part)).count());
+    let (py, shape) = (array.py(), or_decline!(shape_of(array)));
+    or_decline!((!indices.is_empty() && may_be_large(indices) && session.may_defer(py)?).then_some(()));
+    let mut slicer = Slicer::new(&shape);
+    or_decline!(shape.len().checked_sub(first + indices.len()).and_then(|left| slicer.skip(left)));
+    let (picked, rest) = rest.split_at(rest.iter().take_while(|part| integer_of(part).is_some()).count());
+    or_decline!(picked.iter().try_for_each(|part| slicer.pick(integer_of(part)?)));
+    or_decline!((parts.len() <= shape.len() && rest.iter().all(is_whole)).then_some(()));
+    let window = or_decline!(slicer.finish());
+    let made = session.with(py, |graph| {
+        let indices =
+            indices.iter().map(|index| value_of(graph, index)).collect::<Result<Option<Vec<_>>, _>>()?;
+        let indices = or_decline!(indices.filter(|all| all.iter().all(|index| !index.shape().is_empty())));
+        // The whole of the table is stored once, and not each view of it that is looked into.
+        if let Some(own) = deferred_of(array) {
+            graph.realise(own.shown())?;
+        }
+        let table = or_decline!(value_of(graph, array)?);
+        let table = graph.recorder.view(&table, &window);
+        Ok(graph.look_up(&table, first, &indices)?.map(|value| graph.recorder.array(value)))
+    })?;
+    session.defer(py, Stand::Array(or_decline!(made))).map(Some)
+}
+
 fn defer_item<'py>(
     session: &'static Session,
     array: &Object<'py>,
@@ -99,7 +133,10 @@ fn defer_item<'py>(
     {
         return if window.shape.is_empty() { Ok(None) } else { view(session, py, &deferred, &window) };
     }
-    or_decline!((is_mask_of(array, index) && session.may_defer(py)?).then_some(()));
+    if !is_mask_of(array, index) {
+        return look_up(session, array, parts_of(index));
+    }
+    or_decline!(session.may_defer(py)?.then_some(()));
     let stand = session.with(py, |graph| {
         let values = or_decline!(value_of(graph, array)?.filter(|values| types::is_native(values.element())));
         let mask = or_decline!(value_of(graph, index)?);
@@ -120,7 +157,7 @@ pub fn item<'py>(container: &Object<'py>, index: &Object<'py>) -> PyResult<Objec
     {
         return Ok(made);
     }
-    if !session.is_idle() && !is_lookup(container, index) {
+    if !session.is_idle() && !is_lookup(container, index) && !is_basic(container, index) {
         session.prepare(py, &[container.clone(), index.clone()])?;
     }
     if is_advanced && may_be_large(parts_of(index)) {
@@ -244,24 +281,4 @@ pub fn update_item<'py>(held: &Bound<'py, PyTuple>, value: &Object<'py>, code: u
         return Ok(());
     }
     set_item(&new, container, index, false)
-}
-
-/// Stands for an object that is assigned into where no expression can do that, as in `a[i], b.c = pair`.
-#[pyclass(frozen, module = "numlift._native")]
-pub struct Target(Py<PyAny>);
-
-#[pymethods]
-impl Target {
-    #[new]
-    fn new(object: Py<PyAny>) -> Self {
-        Self(object)
-    }
-
-    fn __setitem__(&self, index: &Object<'_>, value: &Object<'_>) -> PyResult<()> {
-        set_item(value, self.0.bind(value.py()), index, false)
-    }
-
-    fn __setattr__(&self, name: &Bound<'_, PyString>, value: &Object<'_>) -> PyResult<()> {
-        super::attributes::set_attribute(value, self.0.bind(value.py()), name)
-    }
 }

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _elements, _making, _products, _reductions, _shapes  # noqa: F401 (they fill SUBSTITUTES)
+from . import _elements, _indexed, _making, _products, _reductions, _shapes  # noqa: F401 (they fill SUBSTITUTES)
 from ._helpers import native
 from ._rewrite import rewritten
 from ._substitutes import SUBSTITUTES, When, require

@@ -11,7 +11,7 @@ from . import _rules
 from ._callees import adopt, why_not_rewritten
 from ._explain import Explanation, Listener
 from ._helpers import native
-from ._source import carry, source_of
+from ._source import Key, carry, key_of, source_of
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
@@ -80,7 +80,7 @@ def _named(module: str, name: str) -> object:
     )
 
 
-def _texts(function: FunctionType) -> dict[tuple[str, int, str], str]:
+def _texts(function: FunctionType) -> dict[Key, str]:
     """The source of a function and of the helpers that it names, for a process that cannot read it."""
     found: dict[CodeType, FunctionType] = {}
     waiting: list[object] = [function]
@@ -91,16 +91,14 @@ def _texts(function: FunctionType) -> dict[tuple[str, int, str], str]:
             found[each.__code__] = each
             waiting += [each.__globals__.get(name) for name in each.__code__.co_names]
     sources = {code: source_of(each) for code, each in found.items() if each.__module__ == "__main__"}
-    return {
-        (code.co_filename, code.co_firstlineno, code.co_name): it.text for code, it in sources.items() if it
-    }
+    return {key_of(code): it.text for code, it in sources.items() if it}
 
 
 def restore(
     version: int,
     function: FunctionType,
     options: tuple[bool, int | None],
-    texts: dict[tuple[str, int, str], str],
+    texts: dict[Key, str],
 ) -> Any:
     """Stored pickles call this by name, so it must stay here and keep reading every earlier format."""
     if version > _PICKLE_FORMAT:

@@ -1,7 +1,10 @@
 """The native helpers, and the operators as functions for the substitutes."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from typing import Any
+
+import numpy as np
 
 from .. import _native
 
@@ -17,3 +20,19 @@ def _operator(name: str) -> Callable[[Any, Any], Any]:
 
 
 add, subtract, multiply, divide = map(_operator, ["Add", "Sub", "Mult", "Div"])
+
+
+def total(items: Iterator[Any]) -> Any:
+    """`sum`, of a generator expression that was rewritten."""
+    first = next(items, items)
+    if type(first) not in (np.ndarray, native.Deferred):
+        native.settle()
+        return sum(() if first is items else itertools.chain([first], items))
+    found = add(0, first)
+    del first
+    for each in items:
+        found = add(found, each)
+    return found
+
+
+native.total, native.sum = total, sum

@@ -9,6 +9,8 @@ from ._helpers import add, multiply, native, subtract
 from ._substitutes import WHOLE, Array, dtype_of, item, order_of, replaces, require, shape_of
 
 _LONGEST = 4
+#: From here on, not storing a vector saves more than the start of a reduction costs.
+_SHORTEST_VECTOR = 1 << 14
 _LONG = "BLAS is quicker on an axis this long"
 
 
@@ -45,7 +47,10 @@ def matmul(a: Array, b: Array, /) -> Any:
     _require_floats(a, b)
     require(left[-1] == right[-2 if len(right) > 1 else 0])
     if len(left) == len(right) == 1:
-        require(native.is_deferred(a) or native.is_deferred(b), _LONG)
+        require(
+            (native.is_deferred(a) or native.is_deferred(b)) and left[0] >= _SHORTEST_VECTOR,
+            "BLAS is as quick",
+        )
         return native.reduce("sum", multiply(a, b), None, False)
     require(left[-1] <= _LONGEST and len(left) > 1 and (len(right) == 1 or right[-1] <= _LONGEST), _LONG)
     # NumPy orders a stack of products as its operands' stacks lie.

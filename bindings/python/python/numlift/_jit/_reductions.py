@@ -13,9 +13,12 @@ apply, call = native.apply, native.call
 
 
 def reduce(name: str, a: Array, axis: Any = None, keepdims: bool = False) -> Any:
-    require(is_array(a) and type(keepdims) is bool and type(axis) is not list)
-    axes = None if axis is None else [axis_of(each, len(shape_of(a))) for each in wholes(axis)]
-    return native.reduce(name, a, axes, keepdims)
+    if name == "sum" and axis is None and keepdims is False and native.is_selection(a):
+        return native.sum_selection(a, False)[0]
+    require(type(axis) is not list)
+    return native.reduce(
+        name, a, axis if axis is None else [axis] if type(axis) is int else wholes(axis), keepdims
+    )
 
 
 def _as_floats(a: Array, dtype: Any) -> Array:
@@ -65,9 +68,9 @@ def mean(a: Array, axis: Any = None, dtype: Any = None, *, keepdims: bool = Fals
     if not native.is_selection(a):
         return _total("mean", a, axis, dtype, keepdims=keepdims)
     require(axis is None and dtype is None and not keepdims and dtype_of(a).kind in "fc")
-    count = int(reduce("sum", apply("logical_or", a, True)))
+    total, count = native.sum_selection(a, True)
     require(count)
-    return reduce("sum", a) / count
+    return total / int(count)
 
 
 @replaces("large", np.ufunc.reduce)

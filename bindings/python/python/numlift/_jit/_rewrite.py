@@ -1,7 +1,7 @@
 """Rewrites a function so that all that can touch an array goes through the native helpers.
 
     u[1:] += dt*f(u)       ->  update_item(hold_item(u, 1:), binary(dt, call(f, u), MULT), ADD)
-    for x in xs: body      ->  for x in iterate(xs, 0): (rewritten body if gate.opens else body)
+    for x in xs: body      ->  for x in iterate(xs, 0): (rewritten body if -gate else body)
     import scipy           ->  settle(); import scipy
 
 The last line is the rule for all that is not listed here: compute what is deferred, and then run the original.
@@ -113,22 +113,26 @@ class _Rewriter:
                     arguments[position] = self.helper("last", read, read)
         return made
 
-    def constant(self, mark: str, attribute: str, near: ast.expr | ast.stmt) -> ast.expr:
+    def native(self, attribute: str, near: ast.expr | ast.stmt) -> ast.expr:
         # On one line, so that Python does not move the call that it is part of.
         place = {**_place(near), "end_lineno": near.lineno, "end_col_offset": near.col_offset}
-        return ast.Attribute(ast.Constant(mark, **place), attribute, _LOAD, **place)
+        return ast.Attribute(ast.Constant(_MARK, **place), attribute, _LOAD, **place)
 
     def helper(self, name: str, near: ast.expr | ast.stmt, *arguments: ast.expr | int | str) -> ast.Call:
         place = _place(near)
         values = [it if isinstance(it, ast.expr) else ast.Constant(it, **place) for it in arguments]
         if name in _CONSUMERS:
             self.argument_lists.append(values)
-        return ast.Call(self.constant(_MARK, name, near), values, [], **place)
+        return ast.Call(self.native(name, near), values, [], **place)
 
     def gate(self) -> str:
         mark = f"{_MARK}{len(self.constants)}"
         self.constants[mark] = native.Gate()
         return mark
+
+    def ask(self, gate: str, sign: ast.unaryop, near: ast.expr | ast.stmt) -> ast.expr:
+        """`-gate` starts a turn, and `+gate` gives its answer again."""
+        return ast.UnaryOp(sign, ast.Constant(gate, **_place(near)), **_place(near))
 
     def attribute_name(self, node: ast.Attribute) -> str:
         is_private = self.class_name and node.attr.startswith("__") and not node.attr.endswith("__")
@@ -145,8 +149,10 @@ class _Rewriter:
         made = rule(node) if rule else None
         if made is None:
             self.note_reads(node)
-            return ast.BoolOp(ast.Or(), [self.helper("settle", node), node], **_place(node))
-        return made
+        return made or self.after_barrier(node)
+
+    def after_barrier(self, node: ast.expr) -> ast.expr:
+        return ast.BoolOp(ast.Or(), [self.helper("settle", node), node], **_place(node))
 
     def plain(self, node: ast.expr) -> ast.expr:
         return node if _is_constant(node) else self.helper("plain", node, self.expression(node))
@@ -196,7 +202,7 @@ class _Rewriter:
         if len(node.ops) == 1 and type(first).__name__ in CODES:
             return self.operator(node, node.left, first, right)
         if len(node.ops) == 1 and isinstance(first, ast.In | ast.NotIn) and _is_constant(node.left):
-            return _changed(node, comparators=[self.helper("truth", right, self.expression(right))])
+            return _changed(node, comparators=[self.helper("keys", right, self.expression(right))])
         is_identity = all(isinstance(operator, ast.Is | ast.IsNot) for operator in node.ops)
         left, *others = map(self.expression if is_identity else self.plain, [node.left, *node.comparators])
         return _changed(node, left=left, comparators=others)
@@ -216,6 +222,14 @@ class _Rewriter:
 
     def on_Call(self, node: ast.Call) -> ast.expr:
         own, near = node.func, node
+        match node:
+            case ast.Call(ast.Name("sum"), [ast.GeneratorExp() as items], []) if made := self.on_ListComp(
+                items
+            ):
+                is_sum = ast.Compare(own, [ast.Is()], [self.native("sum", node)], **_place(node))
+                return ast.IfExp(
+                    is_sum, self.helper("total", node, made), self.after_barrier(node), **_place(node)
+                )
         if isinstance(own, ast.Attribute):
             function: ast.expr = self.helper(
                 "method", own, self.expression(own.value), self.attribute_name(own)
@@ -229,7 +243,7 @@ class _Rewriter:
         for keyword in node.keywords:
             value = self.expression(keyword.value)
             made.keywords.append(
-                _changed(keyword, value=value if keyword.arg else self.helper("truth", node, value))
+                _changed(keyword, value=value if keyword.arg else self.helper("keys", node, value))
             )
         return made
 
@@ -266,7 +280,7 @@ class _Rewriter:
         defaults = [default for default in [*node.args.defaults, *node.args.kw_defaults] if default]
         return all(isinstance(default, ast.Name) or _is_constant(default) for default in defaults)
 
-    def on_ListComp(self, node: ast.ListComp) -> Any:
+    def on_ListComp(self, node: ast.ListComp | ast.GeneratorExp) -> Any:
         if any(
             not isinstance(part, ast.Name | ast.Tuple | ast.expr_context)
             for loop in node.generators
@@ -280,7 +294,7 @@ class _Rewriter:
             )
             for loop in node.generators
         ]
-        gate = self.constant(self.gate(), "opens", node.elt)
+        gate = self.ask(self.gate(), ast.USub(), node.elt)
         item = ast.IfExp(gate, self.expression(node.elt), node.elt, **_place(node.elt))
         self.uses.loops.append((start, len(self.uses.events)))
         return _changed(node, elt=item, generators=loops)
@@ -397,7 +411,7 @@ class _Rewriter:
         if self.is_shared(node.target):
             return None
         items, start = self.items(node.iter, node.target), len(self.uses.events)
-        target, gate = self.target(node.target), self.constant(self.gate(), "opens", node)
+        target, gate = self.target(node.target), self.ask(self.gate(), ast.USub(), node)
         body = ast.If(gate, self.block(node.body), node.body, **_place(node))
         self.uses.loops.append((start, len(self.uses.events)))
         return _changed(node, iter=items, target=target, body=[body], orelse=self.block(node.orelse))
@@ -405,9 +419,9 @@ class _Rewriter:
     def on_While(self, node: ast.While) -> Any:
         start, gate = len(self.uses.events), self.gate()
         test = ast.IfExp(
-            self.constant(gate, "opens", node), self.test(node.test), node.test, **_place(node.test)
+            self.ask(gate, ast.USub(), node), self.test(node.test), node.test, **_place(node.test)
         )
-        body = ast.If(self.constant(gate, "is_open", node), self.block(node.body), node.body, **_place(node))
+        body = ast.If(self.ask(gate, ast.UAdd(), node), self.block(node.body), node.body, **_place(node))
         self.uses.loops.append((start, len(self.uses.events)))
         return _changed(node, test=test, body=[body], orelse=self.block(node.orelse))
 

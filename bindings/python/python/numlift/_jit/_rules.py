@@ -18,7 +18,7 @@ PLAIN_TYPES: list[tuple[type, np.dtype[Any] | None]] = [
     *((number, np.dtype(number)) for number in _NUMBERS),
     *((type(np.dtype(number)), None) for number in _NUMBERS),
     *((own, None) for own in (bool, int, float, complex, str, bytes, range, type(None), type(...))),
-    *((own, None) for own in (np.finfo, np.iinfo, type(np._NoValue))),  # type: ignore[attr-defined]
+    *((own, None) for own in (np.finfo, np.iinfo, np.ufunc, type(np._NoValue))),  # type: ignore[attr-defined]
 ]
 
 #: What a class can hold whose `__get__` and `__set__` run no Python code.

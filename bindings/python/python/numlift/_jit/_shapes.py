@@ -124,9 +124,9 @@ def broadcast_to(array: Array, shape: Any) -> Array:
 
 @replaces("large", np.roll)
 def roll(a: Array, shift: Any, axis: Any = None) -> Array:
-    ndim = len(shape_of(a))
     if type(shift) is type(axis) is int:
-        return native.roll(a, shift, range(ndim)[axis])
+        return native.roll(a, shift, axis)
+    ndim = len(shape_of(a))
     require(axis is not None or ndim == 1, "it is fused only with `axis=`")
     shifts, axes = wholes(shift), wholes(0 if axis is None else axis)
     require(shifts and axes)

@@ -10,13 +10,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from types import CodeType, FunctionType, ModuleType
 
+Key = tuple[str, int, bytes]
 Definition = ast.FunctionDef | ast.Lambda
 
 #: The closing brackets of a last statement have no code, so a function's text may run on for some lines.
 _MOST_CLOSING_LINES = 12
 _MOST_CARRIED = 256
-#: Text that came with a pickle, by the file, the line and the name of its function.
-_carried: dict[tuple[str, int, str], str] = {}
+#: Text that came with a pickle, by the name, the line and the bytecode of its function.
+_carried: dict[Key, str] = {}
 
 
 @dataclass
@@ -67,7 +68,12 @@ def source_of(function: FunctionType) -> Source | None:
     return None
 
 
-def carry(texts: dict[tuple[str, int, str], str]) -> None:
+def key_of(code: CodeType) -> Key:
+    """A pickler may change the name of the file."""
+    return code.co_name, code.co_firstlineno, code.co_code
+
+
+def carry(texts: dict[Key, str]) -> None:
     """Keeps the text of functions whose files this process cannot read."""
     if len(_carried) >= _MOST_CARRIED:
         _carried.clear()
@@ -97,7 +103,7 @@ def _parsed(function: FunctionType) -> Iterator[tuple[str, ast.Module]]:
         head = "\n" * (first - 2) + "if 1:\n" if lines[first - 1][0].isspace() else "\n" * (first - 1)
         blocks = (head + "".join(lines[first - 1 : last + more]) for more in range(_MOST_CLOSING_LINES))
         yield from next(([found] for block in blocks for found in _parse(block)), [])
-    yield from _parse(_carried.get((code.co_filename, first, code.co_name), ""))
+    yield from _parse(_carried.get(key_of(code), ""))
     yield from _parse("".join(lines))
     if code.co_filename == "<string>" and "-c" in sys.orig_argv[:-1]:
         yield from _parse(sys.orig_argv[sys.orig_argv.index("-c") + 1])

@@ -1,7 +1,7 @@
 """The list of the package's own versions of NumPy's functions, and what they share.
 
 A substitute has the signature of NumPy's function, or the part of it that can be fused. It gets only plain
-arguments, among which may be deferred arrays. It changes nothing, so if it raises any error NumPy runs instead.
+arguments, among which may be deferred arrays. It changes nothing before its last step, so if it raises any error NumPy runs instead.
 """
 
 import operator

@@ -1,0 +1,35 @@
+"""Substitutes that read and add at integer arrays."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ._helpers import FEWEST_ELEMENTS, native
+from ._substitutes import WHOLE, Array, axis_of, dtype_of, item, replaces, require, shape_of, whole
+
+
+@replaces("large", np.bincount)
+def bincount(x: Array, /, weights: Array = None, minlength: int = 0) -> Array:
+    require(len(shape_of(x)) == 1 and (weights is None or shape_of(weights) == shape_of(x)))
+    least, greatest, x = native.span(x)
+    require(least >= 0 and whole(minlength) >= 0)
+    counts = np.zeros(max(greatest + 1, minlength), np.intp if weights is None else float)
+    native.add_at(counts, [x], 1 if weights is None else weights)
+    return counts
+
+
+@replaces("large", np.ufunc.at)
+def at(ufunc: np.ufunc, a: Array, indices: Any, b: Any, /) -> None:
+    indices = list(indices) if type(indices) is tuple else [indices]
+    require(ufunc is np.add and max(math.prod(shape_of(index)) for index in indices) >= FEWEST_ELEMENTS)
+    require(len(indices) == len(shape_of(a)), "it is fused only with an integer array for each axis")
+    native.add_at(a, indices, b)
+
+
+@replaces("large", np.take, np.ndarray.take)
+def take(a: Array, indices: Array, axis: int | None = None) -> Array:
+    require((axis is not None or len(shape_of(a)) == 1) and dtype_of(indices).kind == "i")
+    before = (WHOLE,) * axis_of(axis or 0, len(shape_of(a)))
+    taken = item(a, (*before, indices))
+    return native.copy(taken, None, range(len(shape_of(taken))))
