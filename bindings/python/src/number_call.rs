@@ -5,10 +5,13 @@ use pyo3::pyclass::{PyTraverseError, PyVisit};
 use pyo3::types::{PyDict, PyFloat, PyInt, PyTuple};
 use smallvec::{SmallVec, smallvec};
 
-use crate::arrays::{is_rounded, numpy_number};
+use crate::arrays::numpy_number;
 use crate::entry::{Callee, Given, Vectorcall};
 use crate::kernel::Kernel;
 use crate::shared::{Lazy, interned};
+
+/// A larger integer may be a time stamp, for which `lambdify` writes sums in another order than for a float.
+const LARGEST_INTEGER: u64 = 1 << 20;
 
 /// Runs a call of real numbers alone as one row of a kernel. Any other call, and one that gives a NaN, goes to
 /// the subclass's `_call`.
@@ -89,7 +92,7 @@ fn real_number(value: &Bound<'_, PyAny>) -> Option<f64> {
         Ok(float) => Some(float.value()),
         Err(_) => {
             let integer: i64 = value.cast_exact::<PyInt>().ok()?.extract().ok()?;
-            (!is_rounded(integer)).then_some(integer as f64)
+            (integer.unsigned_abs() <= LARGEST_INTEGER).then_some(integer as f64)
         }
     }
 }

@@ -1,4 +1,8 @@
-"""Numbers, sums, products and powers as text. In a typed program, integers stay exact or are doubted."""
+"""Numbers, sums, products and powers as text.
+
+Integers meet one another before they meet a float or a divisor. A typed program then keeps them exact or doubts
+them, and any other refuses those that a float would round.
+"""
 
 import math
 from dataclasses import replace
@@ -10,13 +14,12 @@ from ._script import Doubt, Kind, Script, Value
 _ONE = Value("1", Kind.INTEGER, constant=1)
 
 
-def number(value: Any, is_typed: bool) -> Value:
+def number(value: Any) -> Value:
     if isinstance(value, complex):
         return Value(f"cmplx({value.real!r}, {value.imag!r})", Kind.COMPLEX, constant=value)
     text = str(value).lower() if isinstance(value, int) else repr(float(value))
-    kind = Kind.INTEGER if is_typed and isinstance(value, int) else Kind.REAL
-    is_ratio = is_typed and isinstance(value, Fraction)
-    ratio = (number(value.numerator, True), number(value.denominator, True)) if is_ratio else None
+    kind = Kind.INTEGER if isinstance(value, int) else Kind.REAL
+    ratio = (number(value.numerator), number(value.denominator)) if isinstance(value, Fraction) else None
     return Value(f"({text})" if text.startswith("-") else text, kind, constant=value, ratio=ratio)
 
 
@@ -26,6 +29,8 @@ def _kind(operands: list[Value]) -> Kind:
 
 def _integer(script: Script, formula: str, in_floats: str, operands: list[Value]) -> Value:
     """Wrapping round moves an integer by 2^32 or more, and rounding moves its float by far less."""
+    if not script.is_typed:
+        return script.derived(formula, Kind.INTEGER, operands)
     name = script.assign(formula)
     wraps = Doubt.OVERFLOW, f"abs({name} - ({in_floats})) > 1e9"
     return script.derived(formula, Kind.INTEGER, operands, wraps)
@@ -41,12 +46,29 @@ def _has_fixed_denominator(value: Value) -> bool:
 
 
 def _wide(script: Script, value: Value) -> Value:
-    return replace(value, text=script.assign(f"int64({value.text})"), constant=None)
+    return (
+        replace(value, text=script.assign(f"int64({value.text})"), constant=None)
+        if script.is_typed
+        else value
+    )
+
+
+def _held_by_floats(terms: list[Value]) -> list[Value]:
+    """A large constant becomes its nearest float and the rest, which come last. So `t - constant` is exact."""
+    kept, parts = [], []
+    for term in terms:
+        if term.constant is None or (nearest := int(float(term.constant))) == term.constant:
+            kept.append(term)
+        else:
+            parts += [number(nearest), number(term.constant - nearest)]
+    return kept + parts
 
 
 def add(script: Script, terms: list[Value]) -> Value:
     if len(terms) == 1:
         return terms[0]
+    if _kind(terms) == Kind.INTEGER and not script.is_typed:
+        terms = _held_by_floats(terms)
     texts = [term.text for term in terms]
     if _kind(terms) == Kind.INTEGER:
         return _integer(script, " + ".join(texts), " + ".join(["0.0", *texts]), terms)
@@ -69,13 +91,23 @@ def _add_fractions(script: Script, terms: list[Value]) -> Value:
     common = math.lcm(*[below.constant for _, below in ratios])
     if common >= 2**53:
         return rough
-    scaled = [
-        multiply(script, [_wide(script, above), number(common // below.constant, True)], [])
-        for above, below in ratios
-    ]
-    total = add(script, scaled)
-    formula = f"{total.doubts[Doubt.OVERFLOW]} ? {rough.text} : {total.text}/{common}"
-    return replace(rough, text=script.assign(formula), ratio=(total, number(common, True)))
+    scaled = [_scaled(script, above, common // below.constant) for above, below in ratios]
+    total, varying = add(script, scaled), [each for each in scaled if each.constant is None]
+    if script.is_typed:
+        wraps = total.doubts.get(Doubt.OVERFLOW, "false")
+        formula = f"{wraps} ? {rough.text} : {total.text}/{common}"
+    elif len(varying) == 1 and all(abs(each.constant or 0) < 2**49 for each in scaled):
+        # So small a constant cannot cancel an integer that a float rounds, so there is nothing to refuse.
+        formula = f"({' + '.join(['0.0', *(each.text for each in scaled)])})/{common}"
+    else:
+        formula = f"{total.text}/{common}"
+    return replace(rough, text=script.assign(formula), ratio=(total, number(common)))
+
+
+def _scaled(script: Script, value: Value, factor: int) -> Value:
+    if value.constant is not None and not script.is_typed:
+        return number(value.constant * factor)
+    return multiply(script, [_wide(script, value), *[number(factor)] * (factor != 1)], [])
 
 
 def multiply(script: Script, above: list[Value], below: list[Value]) -> Value:
@@ -83,8 +115,8 @@ def multiply(script: Script, above: list[Value], below: list[Value]) -> Value:
     if len(operands) == 1:
         return operands[0]
     if _kind(operands) == Kind.INTEGER and not below:
-        return _integer(script, "*".join(factor.text for factor in above), _in_floats(above), above)
-    formula = _in_floats(above) + (f"/({_in_floats(below)})" if below else "")
+        return _integer(script, "*".join(factor.text for factor in above), _in_floats(script, above), above)
+    formula = _in_floats(script, above) + (f"/({_in_floats(script, below)})" if below else "")
     value = script.derived(formula, max(_kind(operands), Kind.REAL), operands)
     if _kind(operands) > Kind.INTEGER:
         return value
@@ -95,10 +127,10 @@ def multiply(script: Script, above: list[Value], below: list[Value]) -> Value:
     return replace(value, ratio=(exact[0], exact[1]))
 
 
-def _in_floats(factors: list[Value]) -> str:
+def _in_floats(script: Script, factors: list[Value]) -> str:
     """No two integers meet, since their product could wrap round."""
     texts = [factor.text for factor in factors]
-    starts_whole = len(factors) > 1 and _kind(factors[:2]) == Kind.INTEGER
+    starts_whole = script.is_typed and len(factors) > 1 and _kind(factors[:2]) == Kind.INTEGER
     return "*".join(["1.0", *texts] if starts_whole else texts)
 
 
@@ -127,9 +159,7 @@ def integer_power(script: Script, base: Value, exponent: Value, is_widened: bool
 
 def rounded_ratio(script: Script, ratio: tuple[Value, Value], is_up: bool) -> Value:
     """The floor or the ceiling, which a float could miss."""
-    above, below = (part.text for part in ratio)
-    formula = f"floordiv(int64({above}), {below})" + (
-        f" + (mod(int64({above}), {below}) != 0)" if is_up else ""
-    )
-    by_zero = [] if ratio[1].constant else [(Doubt.ZERO, f"{below} == 0")]
+    above, below = _wide(script, ratio[0]).text, ratio[1].text
+    formula = f"floordiv({above}, {below})" + (f" + (mod({above}, {below}) != 0)" if is_up else "")
+    by_zero = [] if ratio[1].constant or not script.is_typed else [(Doubt.ZERO, f"{below} == 0")]
     return script.derived(formula, Kind.INTEGER, list(ratio), *by_zero)

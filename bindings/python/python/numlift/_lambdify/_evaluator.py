@@ -1,7 +1,7 @@
 """Runs a graph on numbers or arrays: it picks the program for their kinds, and widens the rows that need it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from .._errors import ArgumentError, RunError, WrongTypeError
 from .._inputs import as_array
+from .._nulls import origin_of
 from .._operands import read_all
 from ._evalf import fill_gaps
 from ._graph import RANGES, Graph
@@ -27,7 +28,9 @@ class Evaluator:
         self.graph, self.options = graph, options
         self.program = lru_cache(_MOST_PROGRAMS)(partial(Program, graph, options=options))
         self._is_table = [source.part == "table" for source in graph.inputs]
-        self._whole = Kind.INTEGER if options.get("typed") else Kind.REAL
+        self._row_shapes = [source.row_shape for source in graph.inputs]
+        self._own_axes = list(map(len, self._row_shapes))
+        self._is_typed = bool(options.get("typed"))
         self._bodies = {
             id(step.detail): Evaluator(step.detail, options) for step in graph.steps if step.name in RANGES
         }
@@ -35,7 +38,7 @@ class Evaluator:
 
     def __call__(self, values: Sequence[Any], stays_real: bool = False) -> list[Any]:
         """With `stays_real`, an output that is complex at real inputs is NaN."""
-        arrays = read_all(self.graph.inputs.values(), values)
+        arrays = read_all(self.graph.inputs.values(), values, self._own_axes)
         kinds = tuple(map(self._kind, arrays))
         program = self.program(kinds, False)
         if program.has_calls:
@@ -45,7 +48,8 @@ class Evaluator:
         if not program.doubts and not any(value.escapes for value in program.outputs):
             return outputs
         gaps = [
-            np.isnan(each) if value.escapes else np.False_ for each, value in zip(outputs, program.outputs)
+            _has_nan(each, value.shape) if value.escapes else np.False_
+            for each, value in zip(outputs, program.outputs)
         ]
         masks = [each for each in [*gaps, *flags[: len(program.doubts)]] if np.count_nonzero(each)]
         if not masks:
@@ -66,17 +70,18 @@ class Evaluator:
         picks = rows.ndim > 0 and not self._calls_user
         if picks:
             arrays = [
-                array if is_table or np.ndim(array) == 0 else np.broadcast_to(array, rows.shape)[rows]
-                for array, is_table in zip(arrays, self._is_table)
+                array if is_table or np.ndim(array) == len(own) else _in_rows(array, rows, own)
+                for array, is_table, own in zip(arrays, self._is_table, self._row_shapes)
             ]
         results = program.run(arrays, partial(self._call, True))
-        results = [each if picks else np.broadcast_to(each, rows.shape)[rows] for each in results]
+        shapes = [value.shape for value in program.outputs] + [()] * len(program.doubts)
+        results = [each if picks else _in_rows(each, rows, own) for each, own in zip(results, shapes)]
         outputs = results[: len(program.outputs)]
         for doubt, flag in zip(program.doubts, results[len(outputs) :]):
             if not flag.any():
                 continue
             if stays_real and doubt == Doubt.NOT_REAL:
-                outputs = [np.where(flag, np.nan, each) for each in outputs]
+                outputs = [np.where(flag, np.nan, each.T).T for each in outputs]
                 continue
             index = tuple(np.argwhere(rows)[flag.argmax()].tolist())
             error = RunError(doubt.value + (f" (at the index {index})" if index else ""))
@@ -87,10 +92,11 @@ class Evaluator:
     def _check(self, arrays: list[Any]) -> None:
         """What a kernel checks, for inputs that SciPy or Python gets first."""
         shapes = {}
-        for name, array, is_table in zip(self.graph.inputs.values(), arrays, self._is_table):
+        for (source, name), array in zip(self.graph.inputs.items(), arrays):
             if isinstance(array, (np.ndarray, np.generic)) and array.dtype.kind not in "biufc":
                 raise WrongTypeError(f"`{name}` must hold numbers, but has elements of type `{array.dtype}`")
-            shapes[name] = () if is_table else getattr(array, "shape", ())
+            shape = () if source.part == "table" else getattr(array, "shape", ())
+            shapes[name] = shape[: len(shape) - len(source.row_shape)]
         try:
             np.broadcast_shapes(*shapes.values())
         except ValueError:
@@ -98,10 +104,12 @@ class Evaluator:
 
     def _kind(self, value: Any) -> Kind:
         if isinstance(value, (np.ndarray, np.generic)):
-            code = value.dtype.kind
-            return Kind.COMPLEX if code == "c" else self._whole if code in "biu" else Kind.REAL
-        if isinstance(value, int) and -(2**63) <= value < 2**63:
-            return self._whole
+            # A column of integers with nulls has become floats.
+            own = None if self._is_typed else origin_of(value.dtype)[0]
+            code = value.dtype.kind if own is None else own.kind
+            return Kind.COMPLEX if code == "c" else Kind.INTEGER if code in "biu" else Kind.REAL
+        if isinstance(value, int) and (not self._is_typed or -(2**63) <= value < 2**63):
+            return Kind.INTEGER
         return Kind.COMPLEX if isinstance(value, complex) else Kind.REAL
 
     def _call(self, is_widened: bool, call: Call, operands: list[Any]) -> Any:
@@ -124,11 +132,21 @@ class Evaluator:
 
     def _over_range(self, name: str, operands: list[Any]) -> Any:
         """This graph's sum, product or integral over its first input. The operands start with the bounds."""
-        is_table = [False, *self._is_table]
+        numbers: list[Any] = operands[:2]
+        getters: list[Callable[[Any], Any]] = []
+        for source, operand in zip(list(self.graph.inputs)[1:], operands[2:]):
+            if not source.row_shape and source.part != "table":
+                numbers.append(operand)
+                getters.append(lambda number: number)
+                continue
+            # An array is known by its place in its stack.
+            leading = () if source.part == "table" else operand.shape[:-2]
+            stack = operand.reshape(math.prod(leading), *operand.shape[len(leading) :])
+            numbers.append(np.arange(len(stack)).reshape(leading))
+            getters.append(stack.__getitem__)
 
-        def of_row(first: Any, last: Any, *numbers: Any) -> complex:
-            rest = iter(numbers)
-            others = [each if table else next(rest) for each, table in zip(operands[2:], is_table[2:])]
+        def of_row(first: Any, last: Any, *rest: Any) -> complex:
+            others = [get(each) for get, each in zip(getters, rest)]
 
             def body(variable: Any) -> Any:
                 return self([variable, *others])[0]
@@ -137,14 +155,22 @@ class Evaluator:
                 return integral(body, first, last)
             return sum_or_product(name == "Sum", body, first, last, one_by_one=self._calls_user)
 
-        return by_distinct_rows(of_row, [each for each, table in zip(operands, is_table) if not table])
+        return by_distinct_rows(of_row, numbers)
+
+
+def _has_nan(result: Any, own_shape: tuple[int, ...]) -> Any:
+    return np.isnan(result).any((-2, -1)) if own_shape else np.isnan(result)
+
+
+def _in_rows(array: Any, rows: Any, own_shape: tuple[int, ...]) -> Any:
+    return np.broadcast_to(array, rows.shape + own_shape)[rows]
 
 
 def _merged(first: Any, second: Any, rows: Any, wanted: Any, stays_real: bool) -> Any:
     """`first`, with the values of `second`, which has just `rows`, where they are `wanted`."""
     first = np.asarray(first)
     wanted = np.broadcast_to(wanted, rows.shape)
-    second = np.broadcast_to(second, int(np.count_nonzero(rows)))[wanted[rows]]
+    second = np.broadcast_to(second, (int(np.count_nonzero(rows)), *first.shape[rows.ndim :]))[wanted[rows]]
     if not np.iscomplexobj(first) and np.iscomplexobj(second):
         second = np.where(np.isnan(second), np.nan, second)
         second = real_or_nan(second) if stays_real or not second.imag.any() else second

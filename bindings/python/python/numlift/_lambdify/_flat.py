@@ -13,7 +13,7 @@ from ._script import Kind
 
 _KINDS = {
     float: Kind.REAL,
-    int: Kind.REAL,
+    int: Kind.INTEGER,
     np.float64: Kind.REAL,
     complex: Kind.COMPLEX,
     np.complex128: Kind.COMPLEX,
@@ -48,6 +48,6 @@ class Flat(_NumberCall):
         if self._evaluator.options.get("typed") or not all(each in _KINDS for each in types):
             return None
         program = self._evaluator.program(tuple(_KINDS[each] for each in types), False)
-        # One array holds all the results, so they must be of one kind.
-        is_alike = len({output.kind for output in program.outputs}) == 1
-        return program.last.packed if is_alike and not program.has_calls and not program.doubts else None
+        # One array holds all the results, so they must all be real or all complex.
+        is_alike = len({output.kind == Kind.COMPLEX for output in program.outputs}) == 1
+        return program.last.packed if is_alike and program.is_one_row else None

@@ -9,9 +9,13 @@ class Source(NamedTuple):
     position: int
     """Among the arguments, laid out flat. The variable of a sum or an integral has a negative one."""
     part: str = ""
-    """Empty for the whole argument. Else it is indexed, and this is `element`, `table` or `size`."""
+    """Empty for the whole argument. Else it is indexed, and this is `element` or `table`, or it is a `matrix`."""
     numbers: tuple[int, ...] = ()
-    """The element's indices, or the count of the table's axes, or that count and the axis of the size."""
+    """The element's indices, the count of the table's axes, or the matrix's shape."""
+
+    @property
+    def row_shape(self) -> tuple[int, ...]:
+        return self.numbers if self.part == "matrix" else ()
 
 
 class Step(NamedTuple):
@@ -21,7 +25,11 @@ class Step(NamedTuple):
     | `input` | | its `Source` |
     | `number` | | a `bool`, `int`, `Fraction`, `float` or `complex` |
     | `Mul` | the factors, then the divisors | the count of factors |
-    | `element` | the table, then each index, then each size if there are several | |
+    | `element` | the table or the matrix, then each index | |
+    | `matrix` | the entries, row by row | the shape |
+    | `entry` | the matrix | the two indices |
+    | `solve` | a matrix, and the one that its inverse multiplies | |
+    | `Identity`, `ZeroMatrix` | | the shape |
     | `Sum`, `Product`, `Integral` | the two bounds, then the body's inputs but the first | the body's `Graph` |
     | `call` | | the user's Python function |
 

@@ -2,6 +2,7 @@
 
 import itertools
 import keyword
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -10,7 +11,6 @@ import numpy as np
 from .._errors import ArgumentError, WrongTypeError
 from .._inputs import as_array
 from ._graph import Source
-from ._results import explicit
 
 _UNPACKING = """
 def call(*arguments, **named):
@@ -47,13 +47,20 @@ def nested(args: Any) -> Any:
 
     if isinstance(args, str):
         return sympy.Symbol(args)
-    if isinstance(args, sympy.MatrixSymbol):
-        return explicit(args).tolist()
     if _is_list(args):
         return [nested(each) for each in declared(args)]
     if not isinstance(args, sympy.Basic) or args.is_Number:
         raise WrongTypeError(f"an argument must be a symbol or a list, and `{args!r}` is neither")
     return args
+
+
+def fixed_shape(matrix: Any) -> tuple[int, int]:
+    try:
+        return int(matrix.rows), int(matrix.cols)
+    except TypeError:
+        raise WrongTypeError(
+            f"`{matrix}` has a size that no argument's shape gives: make it a number"
+        ) from None
 
 
 def leaves(parameters: list[Any]) -> Iterator[Any]:
@@ -91,7 +98,7 @@ def unpack(parameters: list[Any], arguments: Any, values: list[Any]) -> None:
 def unpacking(
     parameters: list[Any], sources: list[Source], flat: Callable[..., Any], slowly: Callable[..., Any]
 ) -> Callable[..., Any]:
-    """A function that passes its arguments' parts to `flat`. Keywords, tables and mistakes go to `slowly`.
+    """A function that passes its arguments' parts to `flat`. Keywords, tables, matrices and mistakes go to `slowly`.
 
     It is written as Python, since a loop would cost more than SymPy's whole call. The text has none of the
     user's names. For `[t, [x, y], A]` and `A[2]` it has `[v0, [v1, v2], v3] = arguments` and `v3[2]`.
@@ -126,6 +133,8 @@ def part_of(value: Any, source: Source, symbol: Any) -> Any:
             return value[source.numbers if len(source.numbers) > 1 else source.numbers[0]]
         except (IndexError, KeyError, TypeError):
             raise ArgumentError(f"the value of `{symbol}` has no element {list(source.numbers)}") from None
+    if source.part == "matrix":
+        return _matrix(as_array(value, str(symbol)), source.numbers, symbol)
     table = as_array(value, str(symbol))
     if table.ndim != source.numbers[0]:
         raise ArgumentError(
@@ -134,4 +143,16 @@ def part_of(value: Any, source: Source, symbol: Any) -> Any:
         )
     if hasattr(value, "iloc") and not np.array_equal(value.index, range(len(table))):
         raise WrongTypeError(f"`{symbol}` is indexed by position, and not by label: pass its `.to_numpy()`")
-    return table.ravel() if source.part == "table" else table.shape[source.numbers[1]]
+    return table
+
+
+def _matrix(array: Any, shape: tuple[int, ...], symbol: Any) -> Any:
+    """A flat array may stand for a matrix of one row or one column."""
+    if 1 in shape and array.shape == (math.prod(shape),):
+        return array.reshape(shape)
+    if array.shape[-2:] != shape:
+        raise ArgumentError(
+            f"`{symbol}` has the shape {shape}, which must be that of its value's last two axes, "
+            f"but that has the shape {array.shape}"
+        )
+    return array

@@ -1,6 +1,7 @@
 """A graph, compiled for inputs of given kinds: kernels, and the calls of Python between them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from .._errors import UnknownNameError
@@ -22,6 +23,7 @@ class Program:
     ) -> None:
         writer, outputs = _write(graph, graph.inputs, kinds, is_widened, options)
         script, self._inputs = writer.script, list(graph.inputs.values())
+        compiled = partial(_kernel, script, graph.inputs, options)
         doubts = script.doubts(outputs)
         self.doubts = list(doubts)
         self.outputs = outputs
@@ -33,15 +35,17 @@ class Program:
             ]
             # With only the inputs that it needs, a function of a single number is called on that alone.
             needed = script.needed_for(texts)[1]
-            kernel = (
-                _kernel(script, [name for name in known if name in needed], texts, options) if texts else None
-            )
+            kernel = compiled([name for name in known if name in needed], texts) if texts else None
             self._stages.append(_Stage(call, kernel))
             known[call.result.text] = None
         self.has_calls = bool(self._stages)
-        self.last = _kernel(
-            script, list(known), [*(each.text for each in outputs), *doubts.values()], options
-        )
+        # Whether a packed call gives all that there is to know, with one number for each output.
+        self.is_one_row = not (self.has_calls or doubts or any(each.shape for each in outputs))
+        texts = [*(each.text for each in outputs), *doubts.values()]
+        # A table that only Python reads would be taken for a column.
+        tables = {name for source, name in graph.inputs.items() if source.part == "table"}
+        idle = tables - script.needed_for(texts)[1] if tables and self._stages else set()
+        self.last = compiled([name for name in known if name not in idle], texts)
 
     def run(self, values: Sequence[Any], call: Callable[[Call, list[Any]], Any]) -> Any:
         """Gives the outputs and then the doubts."""
@@ -59,7 +63,7 @@ class Program:
                 for each in stage.operands
             ]
             known[stage.result.text] = call(stage, operands)
-        return self.last(*known.values())
+        return self.last(*[known[name] for name in self.last.inputs])
 
 
 def whole_kernel(graph: Graph, inputs: Mapping[Source, str], options: Mapping[str, Any]) -> Kernel:
@@ -74,12 +78,14 @@ def whole_kernel(graph: Graph, inputs: Mapping[Source, str], options: Mapping[st
         )
     script = writer.script
     texts = [
-        script.assign(f"{script.either(each.doubts.values())} ? nan : {each.text}")
+        script.assign(
+            f"{script.either(each.doubts.values())} ? nan{f'*{each.text}' * bool(each.shape)} : {each.text}"
+        )
         if each.doubts
         else each.text
         for each in outputs
     ]
-    return _kernel(script, list(inputs.values()), texts, options)
+    return _kernel(script, inputs, options, list(inputs.values()), texts)
 
 
 def _write(
@@ -89,19 +95,28 @@ def _write(
     is_widened: bool,
     options: Mapping[str, Any],
 ) -> tuple[Writer, list[Value]]:
-    writer = Writer(Script(), bool(options.get("typed")), is_widened)
+    writer = Writer(Script(bool(options.get("typed"))), is_widened)
     values = {
-        source: Value(name if name.startswith("_") else f"`{name}`", kind)
+        source: Value(name if name.startswith("_") else f"`{name}`", kind, shape=source.row_shape)
         for (source, name), kind in zip(inputs.items(), kinds)
     }
     return writer, writer.write(graph, values)
 
 
-def _kernel(script: Script, inputs: list[str], texts: list[str], options: Mapping[str, Any]) -> Kernel:
+def _kernel(
+    script: Script,
+    sources: Mapping[Source, str],
+    options: Mapping[str, Any],
+    inputs: list[str],
+    texts: list[str],
+) -> Kernel:
+    shapes = {
+        name: source.row_shape for source, name in sources.items() if source.row_shape and name in inputs
+    }
     # A kernel needs an output, even where the result is an empty list.
     outputs = {f"_y{position}": text for position, text in enumerate(texts or ["0"])}
     statements = script.needed_for(texts)[0] + [f"{name} = {text}" for name, text in outputs.items()]
-    return compile("\n".join(statements), inputs, outputs=list(outputs), **options)
+    return compile("\n".join(statements), inputs, outputs=list(outputs), row_shapes=shapes, **options)
 
 
 def _name(value: Value) -> str:

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Generator, Iterable
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any
 
 import mpmath  # type: ignore[import-untyped]
 import sympy
@@ -17,17 +17,16 @@ from .._errors import UnknownNameError
 from ._evalf import number_of
 from ._forms import BY_ORDER, FORMS
 from ._graph import Graph, Source, Step
+from ._matrix_reader import Reading, is_about_matrices, read_matrices
 from ._modules import Implementations
-from ._results import explicit
 from ._rewrites import rewrite_of
 from ._special import is_in_scipy
 from ._symbols import Symbols
 
-_Reading: TypeAlias = Generator[Any, int, int]
-"""Yields each expression that it needs, and is sent its step. So no depth of nesting makes Python recurse."""
-
 # Terms that are written out get SymPy's exact coefficients, as in `x**k/factorial(k)`. More make a loop.
 _MOST_TERMS_WRITTEN = 1000
+# From this size on, a constant that is added to an argument may be the start of time stamps.
+_LEAST_OFFSET = 2**30
 
 
 def read(expressions: list[Any], symbols: Symbols, implementations: Implementations) -> Graph:
@@ -62,10 +61,14 @@ class _Reader:
     def read_whole(self, expr: Any) -> int:
         if not self._implementations.has_own_printer:
             return self.read(expr)
+        if expr.is_Matrix:
+            entries = [self.read_whole(entry) for entry in expr.as_explicit()]
+            return self._add("matrix", entries, tuple(map(int, expr.shape)))
         found, walk = {}, sympy.preorder_traversal(expr)
         for part in walk:
-            if self._symbols.source_of(part) is not None:
-                found[part] = part if part.is_Symbol else sympy.Dummy()
+            is_entry = isinstance(part, MatrixElement) and self._symbols.source_of(part.parent) is not None
+            if is_entry or self._symbols.source_of(part) is not None:
+                found[part] = part if part.is_Symbol or part.is_Matrix else sympy.Dummy()
                 walk.skip()
         function = self._implementations.by_sympy([*found.values()], expr.xreplace(found))
         return self._add("call", map(self.read, found), function)
@@ -87,7 +90,11 @@ class _Reader:
     def _add(self, name: str, operands: Iterable[int] = (), detail: Any = None) -> int:
         step = Step(name, tuple(operands), detail)
         # 1, 1.0 and True are equal, and are not the same number.
-        key = name, step.operands, repr(detail) if name in ("number", "input", "Mul") else id(detail)
+        key = (
+            name,
+            step.operands,
+            repr(detail) if name == "number" or isinstance(detail, (int, tuple)) else id(detail),
+        )
         if key not in self._known:
             self._known[key] = len(self.steps)
             self.steps.append(step)
@@ -126,7 +133,7 @@ class _Reader:
             results.append(argument)
         return results
 
-    def _any(self, expr: Any) -> _Reading:
+    def _any(self, expr: Any) -> Reading:
         if expr.is_Dummy and expr in self._stood_for:
             return self._stood_for[expr]
         if (source := self._source_of(expr)) is not None:
@@ -137,9 +144,11 @@ class _Reader:
             return (yield expr.label)
         if isinstance(expr, sympy.Indexed):
             return (yield from self._element(expr))
-        is_entry = isinstance(expr, MatrixElement) and expr.i.is_Integer and expr.j.is_Integer
-        if is_entry and (entry := explicit(expr.parent)[expr.i, expr.j]) != expr:
-            return (yield entry)
+        is_unknown = (
+            isinstance(expr, MatrixElement) and expr.parent.is_symbol and not self._source_of(expr.parent)
+        )
+        if is_about_matrices(expr) and not is_unknown:
+            return (yield from read_matrices(expr, self._add))
         if isinstance(expr, (sympy.Symbol, sympy.IndexedBase, MatrixElement)):
             raise UnknownNameError(f"`{expr}` is not one of the arguments")
         if isinstance(expr, sympy.Derivative):
@@ -165,7 +174,7 @@ class _Reader:
             return step if value is None else self._number(value)
         return step
 
-    def _by_name(self, name: str, expr: Any) -> _Reading:
+    def _by_name(self, name: str, expr: Any) -> Reading:
         if rewrite := rewrite_of(name, expr):
             return (yield rewrite(*(yield from self._stand_ins(expr.args))))
         match name:
@@ -194,7 +203,7 @@ class _Reader:
             return (yield from self._by_evalf(name, expr))
         return self._add(name, (yield from self._each(expr.args)), type(expr))
 
-    def _by_evalf(self, name: str, expr: Any) -> _Reading:
+    def _by_evalf(self, name: str, expr: Any) -> Reading:
         function = type(expr)
         if not _has_evalf(expr):
             is_constant = isinstance(expr, sympy.Expr) and expr.is_number
@@ -222,7 +231,10 @@ class _Reader:
         )
 
     def _with_differences(self, terms: Iterable[Any]) -> list[Any]:
-        """SymPy makes `1e-9*x - 1e-9*y` of `1e-9*(x - y)`, which would lose the difference of two time stamps."""
+        """SymPy makes `1e-9*x - 1e-9*y` of `1e-9*(x - y)`, which would lose the difference of two time stamps.
+
+        It does the same where `y` is a large number.
+        """
         kept, by_size = [], defaultdict(list)
         for term in terms:
             size, *others = term.args if term.is_Mul and self._source_of(term) is None else [term]
@@ -235,14 +247,18 @@ class _Reader:
                 by_size[abs(size)].append(term)
             else:
                 kept.append(term)
+        constants = [term for term in kept if term.is_Number and term.is_finite]
         for size, group in by_size.items():
-            if len({term.args[0] for term in group}) == 2:
-                difference = sympy.Add(*[sympy.sign(term.args[0]) * term.args[1] for term in group])
+            offsets = [offset for each in constants[:1] if (offset := _offset(each, size)) is not None]
+            if offsets:
+                kept.remove(constants.pop(0))
+            if offsets or len({term.args[0] for term in group}) == 2:
+                difference = sympy.Add(*offsets, *[sympy.sign(term.args[0]) * term.args[1] for term in group])
                 group = [sympy.Mul(size, difference, evaluate=False)]
             kept += group
         return kept
 
-    def _product(self, expr: Any) -> _Reading:
+    def _product(self, expr: Any) -> Reading:
         """A quotient is one division, which rounds once and cannot overflow in a reciprocal."""
         above, below = [], []
         for factor in expr.args:
@@ -256,7 +272,7 @@ class _Reader:
         above = above or [self._number(1)]
         return self._add("Mul", above + below, len(above))
 
-    def _power(self, base: Any, exponent: Any) -> _Reading:
+    def _power(self, base: Any, exponent: Any) -> Reading:
         if exponent is sympy.S.One:
             return (yield base)
         if exponent.is_Rational and exponent.p == 1 and exponent.q in (2, 3):
@@ -267,23 +283,22 @@ class _Reader:
             return self._add("Mul", [self._number(1), (yield from self._power(base, -exponent))], 1)
         return self._add("Pow", [(yield base), (yield exponent)])
 
-    def _piecewise(self, expr: Any) -> _Reading:
+    def _piecewise(self, expr: Any) -> Reading:
         chosen = self._number(math.nan)
         for value, condition in reversed([piece.args for piece in expr.args]):
             step = yield value
             chosen = step if condition is sympy.true else self._add("ITE", [(yield condition), step, chosen])
         return chosen
 
-    def _element(self, expr: Any) -> _Reading:
+    def _element(self, expr: Any) -> Reading:
         position, rank = self._symbols.position_of(expr.base), len(expr.indices)
         if position is None:
             raise UnknownNameError(f"`{expr}` is not one of the arguments, and neither is `{expr.base}`")
         self._tables.add(position)
-        sizes = [self._input(Source(position, "size", (rank, axis))) for axis in range(rank) if rank > 1]
         indices = yield from self._each(expr.indices)
-        return self._add("element", [self._input(Source(position, "table", (rank,))), *indices, *sizes])
+        return self._add("element", [self._input(Source(position, "table", (rank,))), *indices])
 
-    def _over_range(self, name: str, expr: Any) -> _Reading:
+    def _over_range(self, name: str, expr: Any) -> Reading:
         """Takes the outermost range."""
         *inner, (variable, *bounds) = expr.limits
         if len(bounds) != 2:
@@ -310,6 +325,20 @@ class _Reader:
         return self._add(name, [(yield first), (yield last), *map(self._input, others)], graph)
 
 
+def _offset(constant: Any, factor: Any) -> Any:
+    """The large number that SymPy may have multiplied by `factor`, to get this constant."""
+    offset = constant / factor if factor else sympy.S.Zero
+    if (
+        not _LEAST_OFFSET <= abs(offset) < 2**63
+        or factor == 1
+        or (offset.is_Rational and not offset.is_Integer)
+    ):
+        return None
+    if offset.is_Float and float(offset) * float(factor) != float(constant):
+        return None
+    return sympy.Integer(offset) if abs(offset) >= 2**53 else offset
+
+
 def _count_of_terms(expr: Any, outermost: int) -> int:
     """With those of the ranges within. One whose length varies is taken to be as long as the outermost."""
     sizes = [last - first for each in expr.atoms(sympy.Sum, sympy.Product) for _, first, last in each.limits]
@@ -332,7 +361,7 @@ def _plain_number(expr: Any) -> Any:
         return bool(expr)
     if expr.is_Integer and abs(expr.p) < 2**63:
         return int(expr)
-    if expr.is_Rational and max(abs(expr.p), expr.q) < 2**53:
+    if expr.is_Rational and abs(expr.p) < 2**63 and expr.q < 2**53:
         return Fraction(int(expr.p), int(expr.q))
     if expr.is_Number or expr.is_NumberSymbol:
         return float(expr)

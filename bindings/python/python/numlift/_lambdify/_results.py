@@ -24,7 +24,10 @@ class _Matrix:
 
 
 def layout_of(expr: Any, expressions: list[Any], functions: Mapping[str, Any]) -> Any:
-    """Adds the scalar expressions to a list. Gives `expr` with `float`, `bool` or a `_Matrix` for them."""
+    """Adds each result's expression to a list. Gives `expr` with `float`, `bool` or a `_Matrix` for them.
+
+    An explicit matrix is a result for each entry, and a matrix expression just one.
+    """
     import sympy
 
     if isinstance(expr, np.ndarray):
@@ -35,8 +38,6 @@ def layout_of(expr: Any, expressions: list[Any], functions: Mapping[str, Any]) -
     if isinstance(expr, dict):
         return {key: layout_of(each, expressions, functions) for key, each in expr.items()}
     expr = sympy.sympify(expr)
-    if isinstance(expr, sympy.MatrixExpr) and not isinstance(expr, sympy.MatrixBase):
-        expr = explicit(expr)
     if isinstance(expr, (sympy.MatrixBase, sympy.NDimArray)):
         expressions.extend(sympy.flatten(expr.tolist()) if expr.shape else [expr[()]])
         convert = functions.get("ImmutableDenseMatrix") if isinstance(expr, sympy.MatrixBase) else None
@@ -45,14 +46,6 @@ def layout_of(expr: Any, expressions: list[Any], functions: Mapping[str, Any]) -
         raise WrongTypeError(f"`{expr!r}` is not a SymPy expression")
     expressions.append(expr)
     return float if isinstance(expr, sympy.Expr) else bool
-
-
-def explicit(matrix: Any) -> Any:
-    """A matrix expression, element by element."""
-    try:
-        return matrix.as_explicit()
-    except ValueError:
-        raise WrongTypeError(f"`{matrix}` has no fixed shape: give it one, or use an `IndexedBase`") from None
 
 
 def assemble(layout: Any, results: Iterator[Any]) -> Any:

@@ -7,8 +7,6 @@ import sympy
 from sympy import Eq, Not, Piecewise
 from sympy.codegen.numpy_nodes import logaddexp
 
-from ._results import explicit
-
 
 def _of_reciprocal(function: Any, at_zero: Any = None) -> Callable[[Any], Any]:
     def rewrite(x: Any) -> Any:
@@ -62,9 +60,6 @@ REWRITES: dict[tuple[str, int | None], Callable[..., Any]] = {
     ("Equivalent", None): lambda *truths: sympy.Or(sympy.And(*truths), Not(sympy.Or(*truths))),
     ("Contains", 2): lambda x, values: values.as_relational(x),
     ("UnevaluatedExpr", 1): lambda x: x,
-    ("Trace", 1): lambda matrix: explicit(matrix).trace(),
-    ("Determinant", 1): lambda matrix: explicit(matrix).det("berkowitz"),
-    ("DotProduct", 2): lambda a, b: sympy.Add(*[p * q for p, q in zip(explicit(a), explicit(b))]),
 }
 
 

@@ -12,7 +12,7 @@ class Kind(IntEnum):
     """Two kinds meet in the higher one."""
 
     INTEGER = 0
-    """Only in a typed program. Truth values count."""
+    """In a typed program, truth values count. Any other holds it in a float, or fails if that rounds it."""
     REAL = 1
     ANY = 2
     """The text must serve whatever the kernel is given."""
@@ -29,6 +29,7 @@ class Doubt(Enum):
     )
     INDEX = "an index is not a whole number within its array"
     BOUNDS = "the bounds of a Sum or a Product are not whole numbers"
+    POWER = "the power of a matrix is not a whole number"
     OVERFLOW = "an integer is too large for its type: pass floats, or a wider type"
     ZERO = "an integer is divided by zero"
     INTEGRAL = "an Integral does not converge: split its range, or call `doit()` first"
@@ -46,6 +47,8 @@ class Value:
     constant: Any = None
     ratio: "tuple[Value, Value] | None" = None
     """Two integers whose quotient it is."""
+    shape: tuple[int, ...] = ()
+    """That of a matrix. Its doubts hold for all of it."""
 
 
 _NAME = re.compile(r"`[^`]*`|\b_\w+")
@@ -54,14 +57,15 @@ _NAME = re.compile(r"`[^`]*`|\b_\w+")
 class Script:
     """The program's own names start with `_`, and other inputs are in backticks."""
 
-    def __init__(self, counter: Iterator[int] | None = None) -> None:
+    def __init__(self, is_typed: bool, counter: Iterator[int] | None = None) -> None:
+        self.is_typed = is_typed
         self._counter = counter or itertools.count()
         self._statements: list[tuple[set[str], str]] = []
         self._variables: dict[str, str] = {}
 
     def inner(self) -> "Script":
         """For the body of a loop."""
-        return Script(self._counter)
+        return Script(self.is_typed, self._counter)
 
     def new_name(self) -> str:
         return f"_t{next(self._counter)}"

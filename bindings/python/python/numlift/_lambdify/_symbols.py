@@ -7,9 +7,11 @@ from collections.abc import Iterable
 from typing import Any
 
 import sympy
+from sympy.matrices.expressions.matexpr import MatrixElement
 
 from .._errors import ArgumentError
 from ._graph import Source
+from ._parameters import fixed_shape
 
 _CONSTANTS = {"pi", "PI", "e", "inf", "nan", "true", "True", "TRUE", "false", "False", "FALSE"}
 _NAMED = (sympy.Symbol, sympy.Idx, sympy.IndexedBase, sympy.DeferredVector)
@@ -35,7 +37,7 @@ class Symbols:
     def source_of(self, expr: Any) -> Source | None:
         """For an argument, or for an element of one whose indices are numbers."""
         if (position := self.position_of(expr)) is not None:
-            return Source(position)
+            return self._whole(position)
         if isinstance(expr, sympy.Indexed) and all(index.is_Integer for index in expr.indices):
             position, indices = self.position_of(expr.base), expr.indices
         # An element of a `DeferredVector` is a symbol with such a name.
@@ -43,13 +45,26 @@ class Symbols:
             position, indices = self._by_name.get(match[1]), [match[2]]
         return None if position is None else Source(position, "element", tuple(map(int, indices)))
 
+    def place_of(self, expr: Any) -> tuple[Any, Source | None, int | None]:
+        """The expression and its source. An entry of a matrix has that matrix's, and its position in C order."""
+        source = self.source_of(expr)
+        if source is None and isinstance(expr, MatrixElement) and expr.i.is_Integer and expr.j.is_Integer:
+            rows, columns = fixed_shape(expr.parent)
+            return expr, self.source_of(expr.parent), int(expr.i) % rows * columns + int(expr.j) % columns
+        return expr, source, None
+
+    def _whole(self, position: int) -> Source:
+        argument = self._arguments[position]
+        is_matrix = isinstance(argument, sympy.MatrixExpr)
+        return Source(position, "matrix", fixed_shape(argument)) if is_matrix else Source(position)
+
     def inputs(self, used: Iterable[Source]) -> dict[Source, str]:
         """In the order of the arguments, with names. An unused argument still has a share in the shape."""
         sources = set(used)
         indexed = {source.position for source in sources if source.part}
         for position, argument in enumerate(self._arguments):
             if position not in indexed and not isinstance(argument, _ARRAYS):
-                sources.add(Source(position))
+                sources.add(self._whole(position))
         return self._named(sources)
 
     def with_all_elements(self, inputs: Iterable[Source]) -> dict[Source, str]:
@@ -87,6 +102,4 @@ class Symbols:
         name = getattr(self._arguments[source.position], "name", "")
         if not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name) or name in _CONSTANTS:
             return ""
-        if source.part == "size":
-            return f"{name}.shape[{source.numbers[1]}]"
         return f"{name}{list(source.numbers)}" if source.part == "element" else str(name)

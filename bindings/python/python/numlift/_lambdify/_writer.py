@@ -9,10 +9,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from . import _arithmetic
+from .._errors import UnknownNameError
+from . import _arithmetic, _matrices
 from ._forms import ABOVE, BY_ORDER, FORMS, ON_COMPLEX, ON_REALS, Form, Gives, OnComplex
-from ._graph import Graph, Source, Step
+from ._graph import RANGES, Graph, Source, Step
 from ._script import Doubt, Kind, Script, Value
+
+_TAKE_MATRICES = {*_matrices.STEPS, *RANGES, "MatPow", "element", "ITE", "call"}
 
 
 class Call(NamedTuple):
@@ -24,11 +27,11 @@ class Call(NamedTuple):
 
 
 class Writer:
-    def __init__(self, script: Script, is_typed: bool, is_widened: bool) -> None:
+    def __init__(self, script: Script, is_widened: bool) -> None:
         self.script = script
         self.calls: list[Call] = []
-        self._is_typed, self._is_widened = is_typed, is_widened
-        self._whole = Kind.INTEGER if is_typed else Kind.REAL
+        self._is_widened = is_widened
+        self._whole = Kind.INTEGER if script.is_typed else Kind.REAL
 
     def write(self, graph: Graph, inputs: Mapping[Source, Value]) -> list[Value]:
         values: list[Value] = []
@@ -38,9 +41,13 @@ class Writer:
         return [values[output] for output in graph.outputs]
 
     def _step(self, step: Step, operands: list[Value]) -> Value:
+        if step.name not in _TAKE_MATRICES and any(operand.shape for operand in operands):
+            raise UnknownNameError(
+                f"numlift has no `{step.name}` of a matrix: for that of each entry, use `applyfunc`"
+            )
         match step.name:
             case "number":
-                return _arithmetic.number(step.detail, self._is_typed)
+                return _arithmetic.number(step.detail)
             case "Add":
                 return _arithmetic.add(self.script, operands)
             case "Mul":
@@ -55,6 +62,10 @@ class Writer:
                 return self._choice(*operands)
             case "element":
                 return self._element(operands[0], operands[1:])
+            case "MatPow":
+                return _matrices.power(self.script, operands[0], self._on_real_line(operands[1]))
+            case name if name in _matrices.STEPS:
+                return _matrices.write(self.script, step, operands)
             case "Sum" | "Product":
                 return self._loop(step, operands)
             case "Integral":
@@ -92,7 +103,7 @@ class Writer:
         texts = [operand.text for operand in operands]
         formula = template.format(", ".join(texts)) if "{}" in template else template.format(*texts)
         divides = name in ("Mod", "Rem") and kind == Kind.INTEGER and not operands[1].constant
-        by_zero = [(Doubt.ZERO, f"{texts[1]} == 0")] if divides else []
+        by_zero = [(Doubt.ZERO, f"{texts[1]} == 0")] if divides and self.script.is_typed else []
         result = {
             Gives.FRACTION: max(kind, Kind.REAL),
             Gives.SAME: kind,
@@ -109,7 +120,7 @@ class Writer:
             if isinstance(count, float) and base.kind == Kind.INTEGER:
                 base = self.script.derived(f"1.0*{base.text}", Kind.REAL, [base])
             return _arithmetic.whole_power(self.script, base, int(count))
-        if base.kind == exponent.kind == Kind.INTEGER:
+        if base.kind == exponent.kind == Kind.INTEGER and self.script.is_typed:
             return _arithmetic.integer_power(self.script, base, exponent, self._is_widened)
         is_positive = base.constant is not None and base.kind <= Kind.REAL and base.constant > 0
         escapes = not is_positive and exponent.kind not in (Kind.INTEGER, Kind.COMPLEX)
@@ -160,21 +171,21 @@ class Writer:
         ]
         text = self.script.assign(f"{condition.text} ? {yes.text} : {no.text}")
         doubts = self.script.doubts([condition], *taken)
-        return Value(text, max(yes.kind, no.kind), yes.escapes or no.escapes, doubts)
+        shape = yes.shape or no.shape
+        return Value(text, max(yes.kind, no.kind), yes.escapes or no.escapes, doubts, shape=shape)
 
-    def _element(self, table: Value, others: list[Value]) -> Value:
+    def _element(self, table: Value, indices: list[Value]) -> Value:
         """As in Python, a negative index counts from the end. A bad one only raises a doubt, since both
         sides of a choice are computed."""
-        rank = (len(others) + 1) // 2
-        indices = [self._on_real_line(index) for index in others[:rank]]
-        sizes = [size.text for size in others[rank:]] or [f"len({table.text})"]
-        place, checks = "0", []
-        for index, size in zip([index.text for index in indices], sizes):
-            place = f"({place})*{size} + ({index} < 0 ? {index} + {size} : {index})"
+        indices, places, checks = [self._on_real_line(index) for index in indices], [], []
+        for axis, index in enumerate(index.text for index in indices):
+            size = f"len({table.text}, {axis})" if len(indices) > 1 else f"len({table.text})"
+            places.append(f"{index} < 0 ? {index} + {size} : {index}")
             checks.append(f"{index} >= -{size} & {index} < {size} & {index} == floor({index})")
         is_good = self.script.assign(" & ".join(checks))
-        text = self.script.assign(f"{is_good} ? {table.text}[{place}] : 0")
-        return Value(text, table.kind, doubts=self.script.doubts(indices, (Doubt.INDEX, f"!{is_good}")))
+        text = self.script.assign(f"{is_good} ? {table.text}[{', '.join(places)}] : 0")
+        doubts = self.script.doubts([table, *indices], (Doubt.INDEX, f"!{is_good}"))
+        return Value(text, table.kind, table.escapes, doubts)
 
     def _loop(self, step: Step, operands: list[Value]) -> Value:
         """From 5 to 1, SymPy's sum is minus that from 2 to 4, and its product the reciprocal."""
@@ -184,7 +195,7 @@ class Writer:
         is_good = script.assign(f"mod({first}, 1) == 0 & mod({last}, 1) == 0")
         doubts = script.doubts(bounds, (Doubt.BOUNDS, f"!{is_good}"))
 
-        inner, index = Writer(script.inner(), self._is_typed, self._is_widened), script.new_name()
+        inner, index = Writer(script.inner(), self._is_widened), script.new_name()
         (term,) = inner.write(
             step.detail, dict(zip(step.detail.inputs, [Value(index, self._whole), *operands[2:]]))
         )
@@ -200,12 +211,12 @@ class Writer:
         start = "0" if is_sum else "1"
         # A variable keeps the type of its first value, which the inputs decide where they may be of any kind.
         typed_by = [
-            f"{each.text}[0]" if source.part == "table" else each.text
+            each.text + _first_element(source)
             for source, each in zip(list(step.detail.inputs)[1:], operands[2:])
             if each.kind == Kind.ANY
         ]
         initial = {
-            Kind.INTEGER: f"int64({start})",
+            Kind.INTEGER: f"int64({start})" if script.is_typed else start,
             Kind.REAL: f"{start}.0",
             Kind.ANY: f"true ? {start}.0 : " + " + ".join(["0.0", *typed_by]),
             Kind.COMPLEX: f"cmplx({start}, 0)",
@@ -232,7 +243,9 @@ class Writer:
         value = self._call(step, operands)
         sources = [Source(0), Source(0), *list(step.detail.inputs)[1:]]
         are_numbers = [
-            f"!isnan({each.text})" for source, each in zip(sources, operands) if source.part != "table"
+            f"!any(isnan({each.text}))" if each.shape else f"!isnan({each.text})"
+            for source, each in zip(sources, operands)
+            if source.part != "table"
         ]
         fails = Doubt.INTEGRAL, " & ".join([f"isnan({value.text})", *are_numbers])
         return replace(value, doubts=self.script.doubts([value], fails))
@@ -243,3 +256,8 @@ class Writer:
         result = Value(self.script.new_name(), kind, not self._is_widened, doubts)
         self.calls.append(Call(step, operands, result))
         return result
+
+
+def _first_element(source: Source) -> str:
+    axes = source.numbers[0] if source.part == "table" else len(source.row_shape)
+    return str([0] * axes) if axes else ""
