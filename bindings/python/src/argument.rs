@@ -37,15 +37,6 @@ pub enum Data<'py> {
     Accumulator(Array<'py>),
 }
 
-impl From<Value> for Data<'_> {
-    fn from(value: Value) -> Self {
-        match value {
-            Value::Array(table) => Self::Table(table.clone(), table.shape()),
-            number => Self::Value(number),
-        }
-    }
-}
-
 impl<'py> Argument<'py> {
     pub const ABSENT: Self = Self { kind: Kind::ABSENT, loss: Loss::NONE, data: Data::Absent };
 
@@ -253,7 +244,7 @@ impl<'py> Reader<'py> {
     fn copied_table(&self, table: &Bound<'py, Table>) -> PyResult<Argument<'py>> {
         let (table, stored, loss) = table.get().for_program(table.py(), self.is_typed)?;
         let kind = Kind { role: Role::Parameter, ty: table.ty(), stored };
-        Ok(Argument { kind, loss, data: Value::from(table).into() })
+        Ok(Argument { kind, loss, data: Data::Table(table.clone(), table.shape()) })
     }
 
     fn accumulator(&self, value: &Bound<'py, PyAny>, name: &Name) -> PyResult<Argument<'py>> {

@@ -122,6 +122,17 @@ impl Formula {
         }
     }
 
+    /// Fails unless a function of its own can give the derivatives by these names.
+    pub fn check_derivative(&self, function: &str, names: &[String]) -> PyResult<()> {
+        match self.names.iter().find(|name| name.usage == Usage::Accumulator) {
+            Some(Name { text, .. }) => Err(WrongTypeError::new_err(format!(
+                "`{text}` is an accumulator, to which {function} would add a second time: \
+                 give `compile` the option `derivatives`"
+            ))),
+            None => self.check_names(function, names),
+        }
+    }
+
     /// A call in which all inputs but the tables and accumulators are alike.
     pub fn assume(&self, kind: Kind) -> Signature {
         let of = |name: &Name| if name.is_required { kind.for_name(name) } else { Kind::ABSENT };

@@ -30,7 +30,7 @@ pub struct Gradient {
 impl Gradient {
     pub fn new(value: Arc<Formula>, kernel: Bound<'_, PyAny>, names: Vec<String>) -> PyResult<Self> {
         let py = kernel.py();
-        value.check_names("the gradient", &names)?;
+        value.check_derivative("the gradient", &names)?;
         if names.is_empty() {
             return Err(ArgumentError::new_err("`names` is empty: name the inputs to differentiate by"));
         } else if value.options.outputs.len() > 1 || !value.options.derivatives.is_empty() {

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 
-use numlift::Program;
+use numlift::{ElementType, Output, Program};
 
 use crate::argument::Argument;
 use crate::arrays::Shape;
@@ -44,6 +44,10 @@ pub struct Variant {
     pub program: Program,
     /// For each input that is an array, the position of its name and its own.
     arrays: Vec<(usize, usize)>,
+    /// The outputs' types, if each is one number whatever the data is. A call then need not ask for their shapes.
+    pub lone_numbers: Option<Vec<ElementType>>,
+    /// All that it does is to add to accumulators and to shared outputs.
+    pub has_only_sums: bool,
     /// The first run makes the machine code.
     pub has_run: AtomicBool,
     /// See `Formula::gives_truth`.
@@ -55,7 +59,21 @@ impl Variant {
         let supplied = (0..signature.kinds.len()).filter(|&name| signature.kinds[name].role != Role::Absent);
         let arrays =
             supplied.zip(0..).filter(|&(_, input)| program.inputs()[input].ty().is_array()).collect();
-        Self { signature, program, arrays, has_run: AtomicBool::new(false), truths: Lazy::new() }
+        let number = |output: &Output| output.ty().element().filter(|_| !output.ty().is_array());
+        let lone_numbers = match program.is_reduction() && !program.names_axes() {
+            true => program.outputs().iter().map(number).collect(),
+            false => None,
+        };
+        let has_only_sums = program.outputs().iter().all(Output::is_shared);
+        Self {
+            signature,
+            program,
+            arrays,
+            lone_numbers,
+            has_only_sums,
+            has_run: AtomicBool::new(false),
+            truths: Lazy::new(),
+        }
     }
 
     #[inline(always)]

@@ -26,6 +26,15 @@ def test_format_2():
     assert_array_equal(stored("format_2")(t), t + 1, strict=True)
 
 
+def test_format_3():
+    forms = stored("format_3")
+    m, line = np.array([[1.0, 2], [3, 4]]), np.array([[1.0, 1, 1], [0, 0, 2]])
+    assert forms["kernel"](m, line).tolist() == [15, 10]
+    assert forms["ufunc"].signature == "(2,2),(n0)->()"
+    assert forms["gradient"](m, line[0]).tolist() == [3, 0, 0, 3]
+    assert numlift.compile("t[1, 2] + 0", typed=True)(forms["table"]) == 2**60 + 5
+
+
 def test_a_kernels_other_forms_and_a_table():
     forms = stored("forms_0570eef")
     assert forms["packed"](1, 2, 3).tolist() == [2, -3]

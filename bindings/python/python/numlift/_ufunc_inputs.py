@@ -59,6 +59,14 @@ def generalised_elsewhere(ufunc: np.ufunc, inputs: Sequence[Any], is_bare: bool)
             "NumPy would put a mask on the wrong elements of a generalised ufunc's result: "
             "pass the masked array's `.filled(numpy.nan)`"
         )
+    # It would turn a frame on its side, and mask only the result that stands where a null did.
+    if any(
+        library_of(each) == "pandas" and not isinstance(getattr(each, "dtype", None), np.dtype)
+        for each in inputs
+    ):
+        raise WrongTypeError(
+            "pandas cannot pass a DataFrame or a column with nulls to a generalised ufunc: call the kernel itself"
+        )
     if not go_to_dask(inputs):
         return None
     if not is_bare:

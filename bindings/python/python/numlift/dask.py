@@ -150,7 +150,7 @@ class _Job:
     def _axes_of(self, array: Any, position: int) -> tuple[Any, ...]:
         """Those of an input: some of the common ones, and then others that no other input has."""
         own = self._work.inputs[position].own_axes
-        return *self._axes[len(self._axes) - (array.ndim - own) :], *(f"{position}.{k}" for k in range(own))
+        return *self._axes[len(self._axes) - (array.ndim - own) :], *range(-own - 8 * position, -8 * position)
 
     def _reduce(self, start: bytes) -> Any:
         """One pass. It gives totals for each block along the free axes."""

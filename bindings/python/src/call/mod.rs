@@ -75,9 +75,13 @@ impl<'a, 'py> Call<'a, 'py> {
     pub fn run(&self, out: Option<&Bound<'py, PyAny>>, reply: Reply) -> PyResult<Bound<'py, PyAny>> {
         let (py, program, gives_tuple) = (self.py, &self.variant.program, self.formula.options.gives_tuple());
         let mut targets = Targets::new(program, gives_tuple);
-        targets.find(out)?;
-        targets
-            .check_types(self.options.casting, |output| self.formula.gives_truth(py, self.variant, output))?;
+        if let Some(out) = out {
+            let is_truth = |output| self.formula.gives_truth(py, self.variant, output);
+            targets.find(out)?;
+            targets.check_types(self.options.casting, is_truth)?;
+        } else {
+            targets.want_all(self.variant.lone_numbers.as_deref().filter(|_| reply == Reply::Numbers));
+        }
 
         let gil = Gil::new(py);
         let stop = || gil.poll();
@@ -152,6 +156,9 @@ impl<'a, 'py> Call<'a, 'py> {
         }
         if let Some(shape) = &self.options.shape {
             batch.shape(shape);
+        } else if self.variant.has_only_sums && self.part.is_none() && self.arrays().next().is_none() {
+            // Numbers alone are one row, and no output's view is there to show that.
+            batch.shape(&[]);
         }
         if let Some(Part { whole, ranges, input_shapes, totals }) = self.part {
             batch.part(whole, ranges);

@@ -36,18 +36,26 @@ impl<'a, 'py> Targets<'a, 'py> {
         Self { program, gives_tuple, each: SmallVec::new(), whole: None }
     }
 
-    /// Finds a target for each output.
+    /// Finds a target for each output in the caller's `out`.
     #[inline]
-    pub fn find(&mut self, out: Option<&Bound<'py, PyAny>>) -> PyResult<()> {
-        match out {
-            None => self.program.outputs().iter().for_each(|_| self.each.push(Target::Wanted)),
-            Some(out) if Array::exactly(out).is_some() => self.find_in_array(out)?,
-            Some(out) if out.is_instance_of::<PyTuple>() || out.is_instance_of::<PyList>() => {
-                self.find_in_list(out)?
-            }
-            Some(out) => self.find_in_array(out)?,
+    pub fn find(&mut self, out: &Bound<'py, PyAny>) -> PyResult<()> {
+        let is_list = || out.is_instance_of::<PyTuple>() || out.is_instance_of::<PyList>();
+        if Array::exactly(out).is_none() && is_list() {
+            self.find_in_list(out)
+        } else {
+            self.find_in_array(out)
         }
-        Ok(())
+    }
+
+    /// For a call with no `out`. `numbers` has the outputs' types, if they are known to be numbers.
+    #[inline(always)]
+    pub fn want_all(&mut self, numbers: Option<&[ElementType]>) {
+        match numbers {
+            Some(numbers) => {
+                numbers.iter().for_each(|&it| self.each.push(Target::Number(it, Cell::default())))
+            }
+            None => self.program.outputs().iter().for_each(|_| self.each.push(Target::Wanted)),
+        }
     }
 
     /// NumPy's rules, but no complex value loses a part. `is_truth` says whether the output at a position

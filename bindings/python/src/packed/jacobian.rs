@@ -48,7 +48,7 @@ impl Jacobian {
         names: Vec<String>,
         is_sparse: bool,
     ) -> PyResult<Self> {
-        formula.check_names("the Jacobian", &names)?;
+        formula.check_derivative("the Jacobian", &names)?;
         Ok(Self { formula, kernel: kernel.unbind(), names, is_sparse, codes: Codes::default() })
     }
 

@@ -25,10 +25,12 @@ pub struct Stretch {
 pub struct Row<'py> {
     /// The real and complex cells, as `Program::eval_into` takes them.
     pub numbers: SmallVec<[f64; 256]>,
-    /// The other cells that hold a number or a `numlift.Table`.
+    /// The cells with other numbers.
     others: Vec<Value>,
     /// The inputs that take an argument of their own, with their positions.
     wholes: Vec<(usize, Argument<'py>)>,
+    /// How many of those are a `numlift.Table` in the place of a number.
+    tables_for_numbers: usize,
     pub stretches: SmallVec<[Stretch; 4]>,
     /// The count of its cells.
     len: usize,
@@ -58,7 +60,7 @@ impl<'py> Row<'py> {
                 self.add_any(formula, &value)?;
             }
         }
-        if self.len == cells.count() && self.wholes.len() == cells.whole_inputs {
+        if self.len == cells.count() && self.wholes.len() == cells.whole_inputs + self.tables_for_numbers {
             Ok(())
         } else {
             Err(self.misfit(values.py(), formula))
@@ -98,8 +100,10 @@ impl<'py> Row<'py> {
         match data {
             Data::Column(array) => return self.add_array(formula, input, &array, kind, loss),
             Data::Value(value) => self.push(value),
-            Data::Table(table, _) => self.push(table.into()),
-            _ => unreachable!("it was read as numbers"),
+            table => {
+                self.tables_for_numbers += 1;
+                self.wholes.push((input, Argument { kind, loss, data: table }));
+            }
         }
         self.losses.extend((loss != Loss::NONE).then_some((input, loss)));
         self.count(kind, 1);
@@ -183,19 +187,16 @@ impl<'py> Row<'py> {
             Type::Complex => (kind, Complex64::new(number(), number()).into()),
             _ => (kind, others.next().expect("each stretch has its values")),
         };
-        let (mut wholes, mut arguments) = (self.wholes.iter(), Arguments::new());
-        for name in formula.inputs() {
-            match name.fixed_len() {
-                None => arguments.extend(kinds.next().and(wholes.next()).map(|(_, whole)| whole.clone())),
-                Some(len) => {
-                    let cells = kinds.by_ref().take(len).map(&mut with_value);
-                    let argument =
-                        |(kind, value)| Argument { kind, loss: Loss::NONE, data: Data::from(value) };
-                    match name.is_number() {
-                        true => arguments.extend(cells.map(argument)),
-                        false => arguments.push(row_array(py, name, &cells.collect::<Vec<_>>())?),
-                    }
-                }
+        let (mut wholes, mut arguments) = (self.wholes.iter().peekable(), Arguments::new());
+        for (input, name) in formula.inputs().iter().enumerate() {
+            let cells = kinds.by_ref().take(formula.cells.of_input(input).len());
+            if let Some((_, whole)) = wholes.next_if(|(own, _)| *own == input) {
+                arguments.extend(cells.map(|_| whole.clone()));
+            } else if name.is_number() {
+                let argument = |(kind, value)| Argument { kind, loss: Loss::NONE, data: Data::Value(value) };
+                arguments.extend(cells.map(&mut with_value).map(argument));
+            } else {
+                arguments.push(row_array(py, name, &cells.map(&mut with_value).collect::<Vec<_>>())?);
             }
         }
         arguments.resize_with(formula.names.len(), || Argument::ABSENT);
