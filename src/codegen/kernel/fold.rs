@@ -143,8 +143,16 @@ impl Generator<'_> {
         let at = |row| if strands > 1 { At { lane: row, step: None } } else { At { lane, step: Some(row) } };
         // Strands need no such addresses, since their steps are dense.
         let stepping = if strands > 1 { Vec::new() } else { line.stepping() };
-        let opens = strands > 1 || state.folds.iter().any(|fold| fold.must_open());
-        let bounds = [first, if opens { self.lanes.word(0) } else { leaf.end }];
+        // The opening is a turn of the same loop, with an end of 0, so that the row's code is there only once.
+        let must_open = state.folds.iter().any(|fold| fold.must_open());
+        let bounds = if must_open {
+            [first, self.lanes.word(0)]
+        } else if strands > 1 {
+            let all_have_rows = self.lanes.ir.ins().ushr_imm_u(leaf.opened, i64::from(strands.ilog2()));
+            [first, self.lanes.ir.ins().imul(all_have_rows, leaf.end)]
+        } else {
+            [first, leaf.end]
+        };
         let addresses = stepping.iter().map(|&port| self.address_at(line, port, at(first)));
         firsts.push(bounds.into_iter().chain(addresses).collect());
 
@@ -159,12 +167,11 @@ impl Generator<'_> {
         });
         let mut nexts: Copies = [next, bounds[1]].into_iter().chain(moved).collect();
         self.turn_while_less([next, bounds[1]], start, &[&words[..], &[nexts.clone()]].concat());
-        if !opens {
+        if strands == 1 && !must_open {
             self.lanes.ir.seal_block(start);
             return words;
         }
 
-        // The opening is a turn of the same loop, with an end of 0, so that the row's code is there only once.
         let [open, done] = [(); 2].map(|()| self.lanes.ir.create_block());
         self.lanes.ir.ins().brif(bounds[1], done, &arguments(&words), open, &[]);
         self.enter(open);
