@@ -10,7 +10,7 @@ use super::{integer, operator};
 use crate::array::count::Count;
 use crate::error::{Result, Span};
 use crate::graph::ir::expr::{Bits, Real};
-use crate::graph::{ArrayId, Fault, HostOp, Kind, Op, Value, Values};
+use crate::graph::{Fault, HostOp, Kind, Op, Value, Values};
 use crate::math::table::{Builtin, CallSite, Form, Special};
 use crate::math::{Number, random};
 use crate::syntax::ast::*;
@@ -155,7 +155,8 @@ impl<'g> Lowerer<'g> {
             (Special::Diff, &[y, x]) => return self.diff(id, y, x),
             (Special::Jacobian, &[call]) => return self.jacobian(id, call),
             (Special::Cursor, &[array]) => {
-                let call = HostOp::Cursor { array: self.walked(array)?, is_complex: dtype.is_complex() };
+                let line = self.reference(array).and_then(|array| self.line(&array))?;
+                let call = HostOp::Cursor { array: line.id, is_complex: dtype.is_complex() };
                 Datum::Handle(Bits::new(self.builder, self.host(call, &[], &[Kind::Int], site)[0]))
             }
             (Special::Value, &[handle]) => {
@@ -190,15 +191,6 @@ impl<'g> Lowerer<'g> {
             self.require(shown.ge(0.0) & shown.le(most), Fault::Size, site, [shown, self.builder.real(most)]);
         }
         Ok(array)
-    }
-
-    /// The memory that a cursor walks. A variable's is its own, so that the cursor sees its changes.
-    fn walked(&mut self, id: ExprId) -> Result<ArrayId> {
-        let array = self.reference(id)?;
-        if self.ast.is_name(id) && matches!(array.root().source, Source::Slots(_)) {
-            self.wants_memory.extend(array.root().owner);
-        }
-        self.line(&array).map(|line| line.id)
     }
 
     fn next_draw(&mut self) -> Bits<'g> {

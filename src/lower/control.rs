@@ -12,6 +12,7 @@ use std::collections::BTreeMap;
 
 use super::array::{Operand, Source, width};
 use super::frame::{DRAWS, Lowerer};
+use super::recurrence::Recurrence;
 use super::slots::Slot;
 use crate::error::{Result, Span};
 use crate::graph::ir::expr::{Bits, Mask, Real};
@@ -167,16 +168,20 @@ impl<'g> Lowerer<'g> {
                 };
                 let count = |this: &mut Self| {
                     let value = this.next_in_range(range, slot);
-                    counter.map_or(Ok(()), |counter| this.assign_variable(counter, value))
+                    counter.map_or(Ok(()), |counter| this.assign_variable(counter, value)).map(|()| value)
                 };
                 if let Some(passes) = self.passes_to_unroll(id, range) {
                     self.unroll(passes, [ended, slot], site, |this| {
-                        count(this).and_then(|()| this.block(body, false))
+                        count(this).and_then(|_| this.block(body, false))
                     })?;
                 } else {
+                    let recurrences = self.recurrences(facts, range, slot)?;
                     carried.push(slot);
+                    carried.extend(recurrences.iter().flat_map(Recurrence::slots));
                     let goes_on = |this: &mut Self| Ok(this.is_in_range(range, slot) & !this.flag(ended));
-                    self.cycle(&carried, goes_on, |this| count(this).and_then(|()| pass(this)))?;
+                    self.cycle(&carried, goes_on, |this| {
+                        count(this).and_then(|value| this.recur(&recurrences, value, pass))
+                    })?;
                 }
             }
         }

@@ -9,6 +9,7 @@ use super::position::Index;
 use crate::error::{Result, Span};
 use crate::graph::ir::expr::{Bits, Mask, Real};
 use crate::graph::{HostOp, Kind};
+use crate::math::table;
 use crate::syntax::ast::*;
 use crate::syntax::descend;
 use crate::types::shape::{fixed_size, is_small};
@@ -216,5 +217,5 @@ type Arm<'a, 'g> = &'a dyn Fn(&mut Lowerer<'g>) -> Result<Operand<'g>>;
 
 fn part_rule(part: Part) -> Rule {
     let name = if part == Part::Real { "real" } else { "imag" };
-    Rule::Function(crate::math::table::find(name).expect("the library has both"), false)
+    Rule::Function(table::find(name).expect("the library has both"), false)
 }

@@ -24,7 +24,7 @@ pub(super) struct Held<'g> {
     bytes: usize,
     limit: usize,
     /// Then no array is used again, since the cursor could outlast it.
-    has_cursor: bool,
+    pub has_cursor: bool,
     /// Then no temporary is: all that an array has ever held counts for the axes of its elements, and for what a
     /// derivative waits for.
     keeps_temporaries: bool,

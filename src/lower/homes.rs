@@ -1,6 +1,7 @@
 //! Where each array variable lives, and what it starts with.
 //!
-//! A small one lives in slots, unless a first lowering has found that its indices are computed. One that never changes
+//! A small one lives in slots, unless a first lowering has found that its indices are computed, or a cursor
+//! could watch it change. One that never changes
 //! needs no home if it is an input, a constant or a temporary that it can keep.
 
 use super::array::{Array, Operand, Source, VariableId, width};
@@ -43,7 +44,10 @@ impl<'g> Lowerer<'g> {
                 let owner = if argument.is_none() { Some(id) } else { array.owner };
                 self.frame.arrays.insert(variable, Array { owner, ..array });
             }
-            _ if is_small(self.checked.lengths(ty)) && !self.in_memory.contains(&id) => {
+            _ if is_small(self.checked.lengths(ty))
+                && !self.in_memory.contains(&id)
+                && !self.held.has_cursor =>
+            {
                 let home = self.new_home(variable, true)?;
                 first.map_or(Ok(()), |first| self.copy(&home, &first.into()))?;
             }

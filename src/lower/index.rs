@@ -6,7 +6,7 @@ use super::datum::{Datum, parts};
 use super::frame::Lowerer;
 use super::position::{Index, Indices};
 use crate::array::count::Count;
-use crate::error::{Result, Span};
+use crate::error::{Result, Span, clipped};
 use crate::graph::ir::expr::Real;
 use crate::graph::{Fault, Kind, Op};
 use crate::syntax::ast::{ExprId, ExprKind};
@@ -102,7 +102,7 @@ impl<'g> Lowerer<'g> {
 
     /// The fault of an index in `element`.
     fn index_fault(&self, element: ExprId) -> (Fault, Span) {
-        let name = crate::error::clipped(match self.ast[self.ast.base(element)].kind {
+        let name = clipped(match self.ast[self.ast.base(element)].kind {
             ExprKind::Name(symbol) => self.ast.name(symbol),
             _ => self.ast.text(self.ast.base(element)),
         });

@@ -5,6 +5,7 @@ use smallvec::smallvec;
 
 use super::array::{Array, Operand, Source, stored};
 use super::datum::{Datum, from_parts, parts};
+use super::element::MOST_SELECTED;
 use super::frame::Lowerer;
 use super::position::Index;
 use crate::error::Result;
@@ -86,7 +87,7 @@ impl<'g> Lowerer<'g> {
             _ => {
                 // The highest value so far, which turns NaN for good at the first that is out of order.
                 let (lowest, count) = (builder.real(f64::NEG_INFINITY), Index::of(xs.len.into()));
-                let is_short = count.fixed().is_some_and(|count| count <= super::element::MOST_SELECTED);
+                let is_short = count.fixed().is_some_and(|count| count <= MOST_SELECTED);
                 let last = self.walk(
                     [Index::Fixed(0), count],
                     is_short,

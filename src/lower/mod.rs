@@ -31,6 +31,7 @@ mod outputs;
 mod position;
 mod purity;
 mod range;
+mod recurrence;
 mod reduce;
 mod reduce_elements;
 mod regions;

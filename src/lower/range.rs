@@ -3,6 +3,7 @@
 //! In floats that slot is the distance from the start, which keeps counting where the start is too
 //! large to change by one step. In integers it is the value itself, which stops short of wrapping round.
 
+use super::bounds::Interval;
 use super::datum::{Datum, parts};
 use super::frame::Lowerer;
 use super::integer::{compare, compare_in_32_bits};
@@ -32,7 +33,22 @@ pub(super) enum Range<'g> {
     },
 }
 
-impl Range<'_> {
+impl<'g> Range<'g> {
+    pub fn start(self) -> Real<'g> {
+        match self {
+            Range::Floats { start, .. } => start,
+            Range::Integers { start, .. } => start.to_real(Kind::Float),
+        }
+    }
+
+    /// Its step, if that is a constant.
+    pub fn step(self) -> Option<f64> {
+        match self {
+            Range::Floats { sign, stride, .. } => Some(sign.constant()? * stride.constant()?),
+            Range::Integers { step, .. } => step.constant().map(|step| step as f64),
+        }
+    }
+
     /// Its count of passes, if that is a constant.
     pub fn passes(self) -> Option<usize> {
         let (length, stride) = match self {
@@ -124,15 +140,15 @@ impl<'g> Lowerer<'g> {
     pub fn next_in_range(&mut self, range: Range<'g>, slot: Slot) -> Datum<'g> {
         let counter = self.slots.get(slot);
         match range {
-            Range::Floats { start, stop, sign, stride, .. } => {
+            Range::Floats { start, sign, stride, .. } => {
                 let distance = Real::new(self.builder, counter);
                 self.slots.set(slot, (distance + stride).value);
                 let is_plain = start.constant() == Some(0.0) && sign.constant() == Some(1.0);
                 let value = if is_plain { distance } else { start + distance * sign };
-                self.note_counter(value.value, [start.value, stop.value], sign.constant());
+                self.note_counter(value.value, range);
                 value.into()
             }
-            Range::Integers { start, stop, step } => {
+            Range::Integers { step, .. } => {
                 let value = Bits::new(self.builder, counter);
                 let mut next = value + step;
                 if !matches!(step.constant(), Some(1 | -1)) {
@@ -141,30 +157,30 @@ impl<'g> Lowerer<'g> {
                     next = (next.signed_lt(value) ^ is_downwards).select_bits(furthest, next);
                 }
                 self.slots.set(slot, next.value);
-                self.note_counter(
-                    counter,
-                    [start.value, stop.value],
-                    step.constant().map(|step| step as f64),
-                );
+                self.note_counter(counter, range);
                 Datum::Integer(value)
             }
         }
     }
 
-    /// In a pass, a counter lies between its start and its stop.
-    fn note_counter(&mut self, counter: Value, ends: [Value; 2], step: Option<f64>) {
+    fn note_counter(&mut self, counter: Value, range: Range<'g>) {
         self.bounds.note_whole(counter);
-        if let ([Some(start), Some(stop)], Some(step)) =
-            (ends.map(|end| self.bounds.of(self.builder, end)), step)
-        {
-            let ([lowest_start, highest_start], [lowest_stop, highest_stop], one) =
-                (start, stop, Count::fixed(1));
-            let interval = if step > 0.0 {
-                [lowest_start, &highest_stop - &one]
-            } else {
-                [&lowest_stop + &one, highest_start]
-            };
-            self.bounds.note(counter, interval);
-        }
+        self.interval(range).into_iter().for_each(|interval| self.bounds.note(counter, interval));
+    }
+
+    /// In a pass, a counter lies between its start and its stop.
+    pub fn interval(&self, range: Range<'g>) -> Option<Interval> {
+        let ends = match range {
+            Range::Floats { start, stop, .. } => [start.value, stop.value],
+            Range::Integers { start, stop, .. } => [start.value, stop.value],
+        };
+        let [start, stop] = ends.map(|end| self.bounds.of(self.builder, end));
+        let ([lowest_start, highest_start], [lowest_stop, highest_stop], one) =
+            (start?, stop?, Count::fixed(1));
+        Some(if range.step()? > 0.0 {
+            [lowest_start, &highest_stop - &one]
+        } else {
+            [&lowest_stop + &one, highest_start]
+        })
     }
 }

@@ -65,7 +65,11 @@ impl<'g> Lowerer<'g> {
         if keywords.axis.is_none() && counts.as_array().is_none() {
             array = array.flattened().unwrap_or(array);
         }
-        let array = self.for_walks(&array, array.is_small(), call.reduction == Reduction::Variance)?;
+        let array = self.for_walks(
+            &array,
+            array.is_small(),
+            call.reduction == Reduction::Variance && array.weight() > 0,
+        )?;
         let reduced =
             keywords.axes(self.ast)?.resolve(array.lengths.len()).expect("the axes have been checked");
         let along = array.lengths.iter().enumerate().filter(|&(axis, _)| has_axis(reduced, axis));

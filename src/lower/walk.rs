@@ -229,9 +229,12 @@ impl<'g> Lowerer<'g> {
 
     /// Readies a value for a walk that may loop, and may read each element many times.
     pub fn for_walks(&mut self, array: &Array<'g>, unrolls: bool, rereads: bool) -> Result<Array<'g>> {
+        // The lanes' elements lie far apart in the caller's rows, and side by side in the program's memory.
+        let is_gathered =
+            matches!(array.root().source, Source::Caller(input) if !self.checked.inputs[input].is_parameter);
         match &array.source {
             Source::Listed(elements) if !unrolls && elements.len() > MOST_SELECTED => self.in_memory(array),
-            _ if rereads && array.weight() > 0 => self.in_memory(array),
+            _ if rereads && (array.weight() > 0 || is_gathered) => self.in_memory(array),
             _ => Ok(array.clone()),
         }
     }

@@ -142,10 +142,12 @@ impl<'s> Lexer<'s> {
         }
     }
 
-    /// Whether the `(` that was just scanned follows `axis=` or `rows=`, and holds nothing or a list of numbers.
+    /// Whether the `(` that was just scanned follows `axis=`, `rows=` or `zeros(`, and holds nothing or a list of numbers.
     fn opens_tuple(&self) -> bool {
-        if !matches!(self.given.map(|(token, _)| token), [Token::Assign(None), Token::Name("axis" | "rows")])
-        {
+        if !matches!(
+            self.given.map(|(token, _)| token),
+            [Token::Assign(None), Token::Name("axis" | "rows")] | [Token::OpenRound, Token::Name("zeros")]
+        ) {
             return false;
         }
         let mut ahead = self.scanner.clone();

@@ -103,7 +103,7 @@ impl<'s> Scanner<'s> {
                     _ if matches!(word, "size" | "shape") => {
                         "write `sum(1)` to count the rows, or `len(v)` for an array".into()
                     }
-                    _ if word == "T" => "transpose the array before you supply it".into(),
+                    _ if word == "T" => "write `transpose(m)` for an array in each row, or transpose the data before you supply it".into(),
                     _ => "only `.real` and `.imag` can follow a value; a name with a dot goes in backticks"
                         .into(),
                 };

@@ -61,7 +61,7 @@ impl Checker<'_> {
     pub fn count(&mut self, id: ExprId, role: &str) -> Result<Count> {
         self.scalar(id, role)?;
         self.known_count(id).ok_or_else(|| {
-            type_error(self.ast[id].span, format!("{role} settles a shape, so it cannot be computed from data"))
+            type_error(self.ast[id].span, format!("{role} settles a shape, so it must be a count"))
                 .help("write a whole literal, `len` of an array, a sum or product of those, or a variable that is assigned one just once")
         })
     }

@@ -135,9 +135,11 @@ impl Checker<'_> {
                 Ok(self.body.instance.variables[position])
             }
             ExprKind::List(items) => self.list(id, items),
-            ExprKind::Tuple(_) => {
-                Err(type_error(self.ast[id].span, "a tuple can only be the `axis=` of a reduction"))
-            }
+            ExprKind::Tuple(_) => Err(type_error(
+                self.ast[id].span,
+                "a tuple can only be the `axis=` or the `rows=` of a reduction",
+            )
+            .help("write lengths without it, as in `zeros(3, 4)`")),
             ExprKind::Call(name, arguments) => self.call(id, *name, arguments),
             ExprKind::Index(..) if self.checked.names.declarations.contains(&id) => {
                 self.body.histories[self.checked.names.variable(self.ast.base(id))].started_weak = true;

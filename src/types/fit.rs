@@ -4,7 +4,7 @@ use super::infer::Checker;
 use super::shape::{Nature, broadcast, common_length, fixed_size};
 use super::{Dtype, Ty, too_many_bytes, type_error};
 use crate::array::count::{Count, OpenLength};
-use crate::error::{Error, Result, Span};
+use crate::error::{Error, Result, Span, clipped};
 use crate::interface::{MOST_OWN_AXES, SameLength};
 
 impl Checker<'_> {
@@ -52,7 +52,7 @@ impl Checker<'_> {
     pub fn shown(&self, lengths: &[Count]) -> String {
         let name = |OpenLength { input, axis }| {
             let input = input as usize;
-            let name = crate::error::clipped(&self.checked.inputs[input].name);
+            let name = clipped(&self.checked.inputs[input].name);
             match self.checked.lengths(self.checked.input_types[input]).len() {
                 1 => format!("len({name})"),
                 _ => format!("len({name}, {axis})"),

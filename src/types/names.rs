@@ -221,7 +221,7 @@ impl Resolver<'_> {
         let own_end = jump_target(self.loops.len() + 1, false);
         facts.jumps = reach <= jump_target(self.loops.len() + 1, true);
         (facts.breaks, facts.escapes, facts.returns) = (reach <= own_end, reach < own_end, reach == 0);
-        for variables in [&mut facts.assigned, &mut facts.written, &mut facts.indexed] {
+        for variables in [&mut facts.assigned, &mut facts.written, &mut facts.indexed, &mut facts.shifted] {
             variables.sort_unstable();
             variables.dedup();
             self.flow.work += Flow::COPY * variables.len();
@@ -326,6 +326,13 @@ impl Resolver<'_> {
             ExprKind::Index(array, indices) => {
                 self.use_as_array(*array, indices.len());
                 indices.iter().for_each(|&index| self.expr(index));
+                if let (&[index], Some(innermost)) = (&indices[..], self.loops.last_mut())
+                    && let ExprKind::Chain(_, links) = &self.ast[index].kind
+                    && self.ast.is_name(*array)
+                    && self.ast.literal(links[0].1) == Some(1.0)
+                {
+                    innermost.facts.shifted.push(self.names.variable(*array));
+                }
             }
             ExprKind::Slice(bounds) => {
                 self.scope.takes_counts = true;

@@ -129,6 +129,8 @@ pub(crate) struct LoopFacts {
     pub written: Vec<usize>,
     /// The variables that it indexes, or passes to a function that does.
     pub indexed: Vec<usize>,
+    /// Those that its own body reads next to some index, as in `y[k - 1]`.
+    pub shifted: Vec<usize>,
     pub draws: bool,
     /// A jump can cut a pass short.
     pub(super) jumps: bool,
