@@ -116,10 +116,8 @@ impl Checker<'_> {
                 "use another name for the new value, or write `{name}[:] = {value}` to change it"
             )));
         }
-        if let Variable { assignments: 1, origin: Origin::Nowhere, .. } = self.variable(position)
-            && let Some(count) = self.known_count(value)
-        {
-            self.body.counts.insert(position, count);
+        if let Variable { assignments: 1, origin: Origin::Nowhere, .. } = self.variable(position) {
+            self.note_only_value(position, value);
         }
         let ty = self.copied(ty);
         self.assign(name, ty, Some(value)).map(|()| ty)

@@ -41,11 +41,13 @@ impl Checker<'_> {
         let is_last_written = arguments.last().is_some_and(|&last| self.ast.literal(last).is_some());
         let result =
             converted.unwrap_or_else(|| Operation::function(builtin, &dtypes, is_last_written).result);
-        self.on_each(result, &types, site)
+        let ty = self.on_each(result, &types, site)?;
+        let table = arguments[types.iter().position(|ty| ty.is_array()).unwrap_or(0)];
+        self.require_shared(ty, arguments.iter().copied(), table).map(|()| ty)
     }
 
     fn numeric_argument(&mut self, name: Name, builtin: &Builtin, argument: ExprId) -> Result<Ty> {
-        let (text, ty) = (self.ast.name(name.symbol), self.operand(argument)?);
+        let (text, ty) = (self.ast.name(name.symbol), self.operand_or_table(argument)?);
         if !matches!(
             builtin.form,
             Form::Numeric(Typing::Promoting | Typing::ToScalar | Typing::AnyToComplex, _)

@@ -146,7 +146,9 @@ impl Checker<'_> {
                 self.declare(id, Dtype::Float64, 1).map(|()| Ty::Nothing)
             }
             ExprKind::Index(array, indices) => self.indexed(id, *array, indices),
-            ExprKind::Part(operand, _) => self.operand(*operand).map(|ty| self.mapped(ty, Dtype::real)),
+            ExprKind::Part(operand, _) => {
+                self.operand_or_table(*operand).map(|ty| self.mapped(ty, Dtype::real))
+            }
             ExprKind::Unary(UnaryOp::Not, operand) => {
                 self.truth(*operand).map(|ty| self.mapped(ty, Dtype::truth))
             }
@@ -160,11 +162,11 @@ impl Checker<'_> {
     }
 
     fn mapped(&mut self, ty: Ty, map: impl FnOnce(Dtype) -> Dtype) -> Ty {
-        self.copied(ty).map_number(map)
+        if self.nature(ty) == Nature::Table { ty } else { self.copied(ty) }.map_number(map)
     }
 
     fn negation(&mut self, operand: ExprId) -> Result<Ty> {
-        let ty = self.operand(operand)?;
+        let ty = self.operand_or_table(operand)?;
         // The least int64 is written as the negative of one that is too large.
         if self.declarations.typed && self.ast.integer(operand) == Some(i64::MIN.unsigned_abs()) {
             return Ok(Ty::Number(Dtype::WeakInteger(Some(i64::MIN))));
@@ -218,16 +220,15 @@ impl Checker<'_> {
     }
 
     fn chain(&mut self, first: ExprId, links: &[(BinaryOp, ExprId)]) -> Result<Ty> {
-        // A matrix product can take a table.
-        let side =
-            |this: &mut Self, op, id| if op == BinaryOp::MatMul { this.argument(id) } else { this.value(id) };
-        let (mut left, mut span) = (side(self, links[0].0, first)?, self.ast[first].span);
-        for &(op, operand) in links {
-            let right = side(self, op, operand)?;
+        let (mut left, mut span) = (self.argument(first)?, self.ast[first].span);
+        for (position, &(op, operand)) in links.iter().enumerate() {
+            let right = self.argument(operand)?;
             let compares_identity = op.level() == Level::Equality && left.is_handle() && right.is_handle();
             if !op.is_logical() && !compares_identity && op != BinaryOp::MatMul {
-                self.require_operand(first, left)?;
-                self.require_operand(operand, right)?;
+                for (id, ty) in [(first, left), (operand, right)].into_iter().filter(|(_, ty)| ty.is_handle())
+                {
+                    self.require_operand(id, ty)?;
+                }
             }
             let both = Span { end: self.ast[operand].span.end, ..span };
             if op == BinaryOp::Ne && !compares_identity && left.dtype().promote(right.dtype()).is_complex() {
@@ -238,7 +239,17 @@ impl Checker<'_> {
                     (message.into(), format!("for \"differs\", write `!({a} == {b})`"))
                 });
             }
-            (left, span) = (self.result_of(op, (left, span), operand)?, both);
+            let result = self.result_of(op, (left, span), operand)?;
+            if left.is_array() {
+                self.require_shared(result, [operand], first)?;
+            } else {
+                self.require_shared(
+                    result,
+                    links[..position].iter().map(|link| link.1).chain([first]),
+                    operand,
+                )?;
+            }
+            (left, span) = (result, both);
         }
         Ok(left)
     }

@@ -99,7 +99,10 @@ impl Checker<'_> {
         for &operand in operands.iter().filter(|operand| operand.is_array()) {
             lengths = self.broadcast(&lengths, &self.lengths(operand), site)?;
         }
-        self.computed(dtype, lengths, site)
+        let mut arrays = operands.iter().filter(|operand| operand.is_array());
+        let is_table = arrays.all(|&operand| self.nature(operand) == Nature::Table);
+        let ty = self.computed(dtype, lengths, site)?;
+        Ok(if is_table && ty.is_array() { self.shaped(dtype, self.lengths(ty), Nature::Table) } else { ty })
     }
 
     /// Whether a value broadcasts to the shape of a target.

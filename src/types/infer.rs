@@ -1,6 +1,6 @@
 //! Types the statements of a body, and each function once for each set of argument types.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::scope::{Origin, Variable};
 use super::shape::fixed_size;
@@ -46,6 +46,8 @@ pub(super) struct Body {
     pub loop_start: Option<u32>,
     /// The variables that hold a count, and are assigned nothing else.
     pub counts: FxHashMap<usize, Count>,
+    /// Those that are assigned just once, something that is the same in all rows.
+    pub shared_numbers: FxHashSet<usize>,
     first_exit: Span,
     /// The type of an exit that nothing reaches, as after an endless loop.
     unreached_result: Ty,

@@ -27,6 +27,7 @@ mod reduce;
 mod scope;
 pub(crate) mod shape;
 mod sweeps;
+mod tables;
 mod trace;
 mod ty;
 mod uses;

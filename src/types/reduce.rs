@@ -14,7 +14,7 @@ use crate::syntax::ast::*;
 impl Checker<'_> {
     pub fn reduction(&mut self, name: Name, operand: ExprId, keywords: Keywords, site: Span) -> Result<Ty> {
         let filter =
-            keywords.filter.map(|filter| self.truth(filter.value).map(|ty| (filter, ty))).transpose()?;
+            keywords.filter.map(|filter| self.argument(filter.value).map(|ty| (filter, ty))).transpose()?;
         let ty = self.argument(operand)?;
         if let Some((filter, mask)) = filter.filter(|&(_, mask)| !self.fills(mask, ty, site)) {
             let shapes = [mask, ty].map(|ty| self.checked.lengths(ty));
