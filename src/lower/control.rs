@@ -50,7 +50,7 @@ impl<'g> Lowerer<'g> {
 
     fn statement(&mut self, id: StmtId, gives_result: bool) -> Result<()> {
         let temporaries = self.held.temporaries.len();
-        self.site = self.ast[id].span;
+        (self.site, self.frame.first_temporary) = (self.ast[id].span, temporaries);
         let depth_of = |count: f64| self.frame.loops.len() + 1 - count as usize;
         match &self.ast[id].kind {
             StmtKind::Expr(value) | StmtKind::Return(Some(value)) if gives_result => {

@@ -96,6 +96,8 @@ pub(super) struct Frame<'g> {
     /// What its array variables hold.
     pub memory: Vec<ArrayId>,
     pub words_in_slots: usize,
+    /// Where the temporaries of its present statement start. An earlier one can be an argument.
+    pub first_temporary: usize,
     pub unrolled_loops: usize,
     /// For each open loop, a mask: a jump has ended it.
     pub loops: Vec<Slot>,
@@ -115,6 +117,7 @@ impl<'g> Frame<'g> {
             unswept: FxHashMap::default(),
             memory: Vec::new(),
             words_in_slots: 0,
+            first_temporary: 0,
             unrolled_loops: 0,
             loops: Vec::new(),
         }

@@ -112,9 +112,9 @@ impl<'g> Held<'g> {
         self.pools.contains_key(&id)
     }
 
-    /// Whether an array is the latest temporary.
-    pub fn is_temporary(&self, id: ArrayId) -> bool {
-        self.temporaries.last() == Some(&id)
+    /// Whether an array is the latest temporary, and stands at `mark` or later.
+    pub fn is_latest(&self, id: ArrayId, mark: usize) -> bool {
+        self.temporaries.len() > mark && self.temporaries.last() == Some(&id)
     }
 
     pub fn constant(&mut self, builder: &Builder, words: Vec<u64>, site: Span) -> Result<ArrayId> {

@@ -146,7 +146,9 @@ impl<'g> Lowerer<'g> {
                 if value.is_small() { value } else { self.in_memory(&value)? }
             }
             // In a loop, an earlier statement could have the same temporary.
-            &Source::Memory(id) if self.held.is_temporary(id) && self.frame.loops.is_empty() => {
+            &Source::Memory(id)
+                if self.held.is_latest(id, self.frame.first_temporary) && self.frame.loops.is_empty() =>
+            {
                 self.frame.memory.extend(self.held.temporaries.pop());
                 value
             }
