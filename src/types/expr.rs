@@ -96,8 +96,12 @@ impl Checker<'_> {
     fn misuse(&self, id: ExprId, ty: Ty) -> Error {
         let (span, text) = (self.ast[id].span, self.ast.quote(id));
         if self.is_shared(ty) {
-            type_error(span, format!("{text} is a whole array here, but a number is needed"))
-                .help(habits::AS_A_TABLE)
+            let table = self.first_table(id);
+            type_error(
+                self.ast[table].span,
+                format!("{} is a whole array here, but a number is needed", self.ast.quote(table)),
+            )
+            .help(habits::AS_A_TABLE)
         } else if ty.is_array() {
             type_error(span, format!("{text} is {}, but a number is needed here", self.described(ty)))
                 .help("pick an element, as in `v[0]`, or reduce it, as in `sum(v)`")

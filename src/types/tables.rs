@@ -34,6 +34,17 @@ impl Checker<'_> {
         Ok(())
     }
 
+    /// The name that makes an expression a table.
+    pub fn first_table(&self, id: ExprId) -> ExprId {
+        let is_it = |&name: &ExprId| {
+            let (inner, outer) = (self.ast[name].span, self.ast[id].span);
+            self.ast.is_name(name)
+                && (outer.start..outer.end).contains(&inner.start)
+                && self.nature(self.body.instance.ty(name)) == Nature::Table
+        };
+        self.body.instance.exprs().find(is_it).unwrap_or(id)
+    }
+
     fn is_same_in_all_rows(&self, id: ExprId) -> bool {
         let is_table = |&id: &ExprId| self.nature(self.body.instance.ty(id)) == Nature::Table;
         descend(|| match &self.ast[id].kind {
