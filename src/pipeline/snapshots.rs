@@ -6,7 +6,7 @@ use crate::Type;
 use crate::codegen::passes::list_scheduling::list_schedule;
 use crate::codegen::passes::software_pipelining::pipeline_divisions;
 use crate::graph::Graph;
-use crate::graph::derivative::{guard_zero_factors, resolve_derivatives};
+use crate::graph::derivative::{Setting, guard_zero_factors, resolve_derivatives};
 use crate::graph::nest::reductions::for_one_row;
 use crate::graph::passes::dead_code::eliminate_dead_code;
 use crate::graph::passes::fast_math::apply_fast_math;
@@ -63,16 +63,19 @@ fn dead_code() {
     check("dead_code", lowered("v[1]; unused = sqrt(x); v[x] = p; x + p", None), |graph| graph);
 }
 
+fn differentiated(graph: Graph) -> Graph {
+    let setting = Setting { inputs: &[], rules: &mut Default::default(), limits: Default::default() };
+    resolve_derivatives(graph, setting).unwrap()
+}
+
 #[test]
 fn derivatives() {
-    check("derivatives", graph_of("diff(p*x*x + sin(x), x)"), |graph| {
-        resolve_derivatives(graph, NO_LIMIT).unwrap()
-    });
+    check("derivatives", graph_of("diff(p*x*x + sin(x), x)"), |graph| differentiated(graph));
 }
 
 #[test]
 fn zero_factors() {
-    let graph = without_dead_code(resolve_derivatives(graph_of("diff(sqrt(x*x), x)"), NO_LIMIT).unwrap());
+    let graph = without_dead_code(differentiated(graph_of("diff(sqrt(x*x), x)")));
     check("zero_factors", graph, |graph| guard_zero_factors(graph, NO_LIMIT).unwrap());
 }
 
