@@ -4,6 +4,8 @@
 //! program for each set of their types, to `call`, which describes `arrays` to the engine.
 //! `packed`, `gradient`, `ufunc` and `low_level` are a kernel's other forms. `entry` has the ways in from C.
 
+include!(concat!(env!("OUT_DIR"), "/from_python.rs"));
+
 mod argument;
 mod arrays;
 mod call;
