@@ -16,7 +16,7 @@ use super::subscripts::view;
 use crate::arrays::dtype_of;
 use crate::shared::{imported, interned};
 
-unsafe extern "C" {
+from_python! {
     /// Finds a name along a class's bases, and runs no code. Every CPython has it.
     fn _PyType_Lookup(class: *mut PyTypeObject, name: *mut PyObject) -> *mut PyObject;
     fn PyMethod_New(function: *mut PyObject, this: *mut PyObject) -> *mut PyObject;

@@ -21,7 +21,7 @@ use crate::shared::imported;
 /// Each call of a rewritten helper takes some of C's stack, so a deep recursion goes on in its own code.
 const DEEPEST_NESTING: usize = 24;
 
-unsafe extern "C" {
+from_python! {
     static mut PyMethod_Type: ffi::PyTypeObject;
     fn PyMethod_Function(method: *mut PyObject) -> *mut PyObject;
     fn PyMethod_Self(method: *mut PyObject) -> *mut PyObject;
