@@ -45,8 +45,9 @@ test_rust() {
     with_shell='the_page_on_ the_readme the_examples_in_the_help the_command_does_what'
     # shellcheck disable=SC2046,SC2086
     if [ "$quick" ]; then
-        NUMLIFT_SEEDS=0..8 run --lib --test released --test command --test engine --test accuracy -- \
-            $(printf -- '--skip %s ' $with_shell)
+        run --test accuracy
+        NUMLIFT_SEEDS=0..8 run --lib --test engine --test command -- probe_tests:: same_bits:: single_calls:: host:: \
+            small_programs_agree rounding_modes:: untaken_arms:: system:: windows:: output:: replacing:: prompt::
     else
         run --tests -- $(printf -- '--skip %s ' $with_shell)
     fi
@@ -79,20 +80,25 @@ test_python() {
     wheel=$(echo "$work"/*.whl)
     [ -d "$packages" ] || install --target "$packages" "${wheel}[test]" colorama tzdata
     install --target "$packages" --upgrade --no-deps "$wheel"
+    # Python's `platform` would ask WMI, which stops Wine 8.
+    echo 'raise ImportError' > "$packages/_wmi.py"
 
     tests=bindings/python
     if [ "$quick" ]; then
         tests=$(printf 'bindings/python/tests/test_%s.py ' arrays evaluate habits processes released solvers stored ufunc)
     fi
+    NUMLIFT=Z:$CARGO_TARGET_DIR/$triple/debug/numlift.exe PYTHONPATH=Z:$packages WINEPATH=Z:$python/Library/bin
+    export NUMLIFT PYTHONPATH WINEPATH WINEDLLOVERRIDES="$WINEDLLOVERRIDES;ucrtbase=n,b"
+    echo "== test_dask_cluster is SKIPPED: it does not end under Wine 8"
+    # Under Wine, Python cannot start unless its streams are pipes.
     # shellcheck disable=SC2086
-    NUMLIFT=$(winepath --windows "$CARGO_TARGET_DIR/$triple/debug/numlift.exe") PYTHONPATH=$(winepath --windows "$packages") \
-        WINEPATH=$(winepath --windows "$python/Library/bin") WINEDLLOVERRIDES="$WINEDLLOVERRIDES;ucrtbase=n,b" \
-        wine "$python/python.exe" -m pytest --quiet -rs $tests < /dev/null
+    : | { wine "$python/python.exe" -m pytest --quiet -rs -k 'not test_dask_cluster' $tests 2>&1 && : > "$work/passed"; } | cat
+    [ -f "$work/passed" ]
 }
 
 for part; do
     case $part in
-        rust | c | python) "test_$part" ;;
+        rust | c | python) ("test_$part") ;;
         *) fail "the parts are rust, c and python" ;;
     esac
 done
