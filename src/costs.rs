@@ -96,6 +96,12 @@ pub(crate) mod tuning {
     pub const CHEAP_ROW: usize = 48;
     /// Up to this work, a row is quick enough to gain from stores that bypass the caches.
     pub const STREAMED_ROW: usize = 256;
+    /// A loop with no more arithmetic than this for each element that it looks up is quicker without vectors.
+    pub const WORK_PER_LOOKUP: usize = 2;
+    /// The passes of a loop whose count only the data knows, for weighing it against the work around it.
+    pub const USUAL_PASSES: usize = 16;
+    /// The rows in a piece, where each goes along a line of its own. They fill a group, and leave other threads a share.
+    pub const LINES_IN_A_PIECE: usize = 16;
     /// So many ports have their addresses in registers. More are loaded where they are needed.
     pub const HELD_ADDRESSES: usize = 8;
 

@@ -119,6 +119,11 @@ impl Strided {
         self.dimensions.iter().all(is_near) && self.extent().len() < 1 << 31
     }
 
+    /// Whether the elements of its last axis lie side by side.
+    pub fn is_dense(&self) -> bool {
+        self.dimensions.last().is_some_and(|last| last.stride == self.element.size() as isize)
+    }
+
     /// Whether it steps through two axes of a shape as through one.
     pub fn continues(&self, outer: usize, inner: usize, shape: &[usize]) -> bool {
         let [outer_stride, inner_stride] = [outer, inner].map(|axis| self.stride_along(axis, shape.len()));

@@ -148,7 +148,7 @@ impl Generator<'_> {
             Op::Repair(slow) => self.repair(value, slow, None),
             Op::Host(call, site) => self.call_host(value, call, site),
             Op::Check(fault, site) => self.check(value, fault, site),
-            Op::Step(site) => self.step(site),
+            Op::Step(site) => self.step(value, site),
             Op::Part(part) => {
                 let call = self.graph[value].args[0];
                 let count = self.copy_count(call);

@@ -90,12 +90,25 @@ impl<'g> Generator<'g> {
     /// details that go with the request are just those of the first lane.
     pub(super) fn check(&mut self, check: Value, fault: Fault, site: Site) {
         let args = &self.graph[check].args;
-        let mut failing: Copies = self.get(args[0]).iter().map(|&ok| self.lanes.not(ok)).collect();
-        if self.divergent[args[0].index()] {
-            failing = self.narrowed(&failing);
-        }
-        let test = self.any(&failing);
-        let after = self.begin_rare(test, &[]);
+        let holds = self.get(args[0]);
+        let after = if self.target.lanes == 1 {
+            let (after, rare) = (self.lanes.ir.create_block(), self.lanes.ir.create_block());
+            self.lanes.ir.set_cold_block(rare);
+            self.lanes.ir.ins().brif(holds[0], after, &[], rare, &[]);
+            self.enter(rare);
+            after
+        } else if self.divergent[args[0].index()] && self.active.is_some() {
+            let failing: Copies = holds.iter().map(|&ok| self.lanes.not(ok)).collect();
+            let failing = self.narrowed(&failing);
+            let test = self.any(&failing);
+            self.begin_rare(test, &[])
+        } else {
+            let all =
+                holds.into_iter().reduce(|all, ok| self.lanes.ir.ins().band(all, ok)).expect("it has a copy");
+            let failing = self.lanes.not(all);
+            let test = self.lanes.any(failing);
+            self.begin_rare(test, &[])
+        };
         let kinds = [1, 2].map(|position| self.graph[args[position]].kind);
         self.request(Task::Fail(fault, site, kinds), None, &args[1..], 1);
         let failure = self.failure_block();
@@ -103,10 +116,13 @@ impl<'g> Generator<'g> {
         self.enter(after);
     }
 
-    pub(super) fn step(&mut self, site: Site) {
+    pub(super) fn step(&mut self, step: Value, site: Site) {
         let variable = self.steps.expect("a program with loops counts steps");
         let before = self.lanes.ir.use_var(variable);
-        let steps = self.lanes.ir.ins().iadd_imm_u(before, 1);
+        let steps = match self.graph[step].args.first().map(|&count| self.shared_word(count)) {
+            Some(count) => self.lanes.ir.ins().iadd(before, count),
+            None => self.lanes.ir.ins().iadd_imm_u(before, 1),
+        };
         self.lanes.ir.def_var(variable, steps);
         let checkpoint = self.frame_field(offset_of!(Frame, checkpoint));
         let is_due = self.lanes.ir.ins().icmp(IntCC::UnsignedGreaterThan, steps, checkpoint);

@@ -6,17 +6,19 @@ use crate::codegen::KernelIr;
 use crate::codegen::abi::{MOST_GROUP_ROWS, Target};
 use crate::codegen::kernel::key::{KernelKey, specialise};
 use crate::codegen::kernel::{KernelPass, State, generate_batch};
+use crate::codegen::passes::counted_loops::hoist_bookkeeping;
+use crate::codegen::passes::integer_indices::with_integer_indices;
 use crate::codegen::passes::interleave;
 use crate::codegen::passes::lane_width::can_be_narrow;
 use crate::codegen::passes::list_scheduling::list_schedule;
 use crate::codegen::passes::software_pipelining::pipeline_divisions;
 use crate::costs::tuning::CHEAP_ROW;
-use crate::graph::Graph;
 use crate::graph::derivative::haste::without_alarms;
 use crate::graph::nest::fold::Fold;
 use crate::graph::nest::fold_graphs::with_running_states;
 use crate::graph::passes::integer_division::expand_integer_divisions;
 use crate::graph::passes::schedule::{Rows, Schedule, schedule};
+use crate::graph::{Graph, Op};
 
 /// A longer kernel waits for its own instructions, and is slow enough to compile as it is.
 const MOST_SCHEDULED_ALONE: usize = 5000;
@@ -46,6 +48,11 @@ fn in_order(&BatchPass { graph, key, folds }: &BatchPass<'_>, backend: Backend) 
     // The ports are numbered first, since an alarm may be all that reads one.
     let graph = specialise(graph, key);
     let graph = if key.is_hasty { without_alarms(&graph) } else { graph };
+    let looks_up = graph.nodes.iter().any(|node| matches!(node.op, Op::Fetch(_)));
+    let graph = match looks_up && backend.lanes() == 1 {
+        true => hoist_bookkeeping(&schedule(&with_integer_indices(&graph, key), Rows::Many).graph),
+        false => graph,
+    };
     let graph =
         if folds.is_empty() { graph } else { with_running_states(&graph, folds, key.ports.len() as u32) };
     schedule(&expand_integer_divisions(&graph, backend.lanes() == 1).unwrap_or(graph), Rows::Many)

@@ -330,3 +330,51 @@ fn single_calls_take_and_give_arrays() {
     let x = uniform(7, 100);
     assert_eq!(program.call(&[Table::new(&x[..]).into()]).unwrap(), [Table::new(recurrence(&x, 100)).into()]);
 }
+
+const SPARSE: &str = "s = 0; for k in range(start, stop); s += data[k]*x[column[k]]; end; s";
+
+/// The product of three sparse rows, whose bounds and columns are stored as `T`.
+fn sparse_product<T: numlift::Storable>(
+    program: &Program,
+    bounds: [T; 4],
+    columns: [T; 5],
+) -> numlift::Result<[f64; 3]> {
+    let (mut out, mut batch) = ([7.0; 3], program.batch());
+    batch.input("start", View::new(&bounds[..3], &[3])?).input("stop", View::new(&bounds[1..], &[3])?);
+    batch.input("data", &[1.0, 2.0, 3.0, 4.0, 5.0]).input("x", &[1.0, 10.0, 100.0]);
+    batch.input("column", View::new(&columns, &[5])?).output(0, &mut out).run().map(|()| out)
+}
+
+#[test]
+fn a_sparse_product_checks_every_index() {
+    for program in on_each_backend(Program::builder(SPARSE)) {
+        let wanted = [201.0, 0.0, 543.0];
+        assert_eq!(sparse_product(&program, [0, 2, 2, 5], [0, 2, 0, 1, 2]).unwrap(), wanted);
+        assert_eq!(sparse_product(&program, [0_i64, 2, 2, 5], [0, 2, 0, 1, 2]).unwrap(), wanted);
+        assert_eq!(
+            sparse_product(&program, [-0.5, 2.9, 2.0, 5.5], [-0.0, 2.5, 0.9, 1.0, 2.0]).unwrap(),
+            wanted
+        );
+        assert_eq!(sparse_product(&program, [99, 2, 2, 5], [0, 2, 0, 1, 2]).unwrap(), [0.0, 0.0, 543.0]);
+        let failures = [
+            (sparse_product(&program, [0, 2, 2, 6], [0, 2, 0, 1, 2]), "index 5 ", 2),
+            (sparse_product(&program, [-1, 2, 2, 5], [0, 2, 0, 1, 2]), "index -1 ", 0),
+            (sparse_product(&program, [0, 2, 2, 5], [0, 2, 0, -1, 2]), "index -1 ", 2),
+            (sparse_product(&program, [0, 2, 2, 5], [0_i64, 2, 0, (1 << 53) + 1, 2]), "out of range", 2),
+            (sparse_product(&program, [0.0, 2.0, 1e300, 5.0], [0.0; 5]), "index 5 ", 1),
+            (sparse_product(&program, [0.0, 2.0, 2.0, 5.0], [0.0, f64::NAN, 0.0, 0.0, 0.0]), "index NaN ", 0),
+            (sparse_product(&program, [0.0, 2.0, 2.0, 5.0], [0.0, -0.5, 0.0, 0.0, 0.0]), "index -0.5 ", 0),
+        ];
+        for (outcome, words, row) in failures {
+            let error = outcome.unwrap_err();
+            assert!(error.message().contains(words) && error.row() == Some(row), "{error}");
+        }
+    }
+    for (loop_steps, passes) in [(3, true), (2, false)] {
+        let mut limits = Limits::default();
+        limits.loop_steps = loop_steps;
+        for program in on_each_backend(Program::builder(SPARSE).limits(limits)) {
+            assert_eq!(sparse_product(&program, [0, 2, 2, 5], [0; 5]).is_ok(), passes);
+        }
+    }
+}

@@ -290,7 +290,7 @@ impl<'f> Lanes<'f> {
                 let is_number = self.compare(Op::Eq, a, a);
                 self.not(is_number)
             }
-            Op::Lt | Op::Le | Op::Eq | Op::IntEq | Op::IntLt => self.compare(op, a, b),
+            Op::Lt | Op::Le | Op::Eq | Op::IntEq | Op::IntLt | Op::Below => self.compare(op, a, b),
             Op::Convert => self.convert(a, self.kind_of(a), kind),
             Op::ToBits | Op::FromBits => self.cast(self.ty(kind), a),
             Op::IntAdd => self.ir.ins().iadd(a, b),
@@ -344,6 +344,7 @@ impl<'f> Lanes<'f> {
             Op::Le => self.ir.ins().fcmp(FloatCC::LessThanOrEqual, a, b),
             Op::Eq => self.ir.ins().fcmp(FloatCC::Equal, a, b),
             Op::IntEq => self.ir.ins().icmp(IntCC::Equal, a, b),
+            Op::Below => self.ir.ins().icmp(IntCC::UnsignedLessThan, a, b),
             _ => self.ir.ins().icmp(IntCC::SignedLessThan, a, b),
         };
         let ty = self.ty(Kind::Mask);

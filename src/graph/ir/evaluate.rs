@@ -79,6 +79,7 @@ impl Op {
             Op::SarBy => (a >> j.min(width - 1)) as u64,
             Op::IntEq => mask_bits(a == b),
             Op::IntLt => mask_bits(a < b),
+            Op::Below => mask_bits((a as u64) < b as u64),
             Op::And => i & j,
             Op::Or => i | j,
             Op::Xor => i ^ j,

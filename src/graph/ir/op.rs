@@ -92,6 +92,8 @@ pub(crate) enum Op {
     IntEq,
     /// Signed.
     IntLt,
+    /// Unsigned, for `Int` in a kernel of one lane.
+    Below,
     /// These four take integers or masks. `Or` also takes the bits of floats.
     And,
     Or,
@@ -150,7 +152,7 @@ pub(crate) enum Op {
     Deposit(Addition<u32>),
     /// `(ok, a, b)`: fails the row unless `ok`. The two numbers, of any kind, go into the message.
     Check(Fault, Site),
-    /// Counts one pass of a loop in the source against the step limit.
+    /// Counts one pass of a loop in the source against the step limit, or as many as its operand says.
     Step(Site),
 
     If,
@@ -197,7 +199,7 @@ impl Op {
             || matches!(self, Convert | ToBits | FromBits | IntMin | IntMax)
             || matches!(self, Shl(_) | Shr(_) | Sar(_) | ShlBy | ShrBy | SarBy)
             || matches!(self, Floor | Ceil | Trunc | Nearest | Lookup(_))
-            || matches!(self, Lt | Le | Eq | Alarm | IntEq | IntLt | And | Or | Xor | Not | Select)
+            || matches!(self, Lt | Le | Eq | Alarm | IntEq | IntLt | Below | And | Or | Xor | Not | Select)
     }
 
     /// The array that it changes.
@@ -363,6 +365,8 @@ pub(crate) enum Fault {
     Fraction,
     /// An integer of this input that `f64` cannot hold.
     Inexact(NameId),
+    /// A kernel leaves a long loop to that of a single row. It is a limit, so the row runs again.
+    LongLoop,
     /// The count.
     Repeat,
     RangeNan,
@@ -413,6 +417,7 @@ impl Fault {
             Fault::Inexact(array) => {
                 format!("{} has an integer near {a} that float64 cannot hold", name(array))
             }
+            Fault::LongLoop => return Error::new(ErrorKind::Limit, "the loop is too long").at(site),
             Fault::Repeat => format!("the count of `repeat` is {a}, but it must be 0 or more"),
             Fault::RangeNan => "an argument of `range` is NaN".into(),
             Fault::RangeStep => {

@@ -7,16 +7,18 @@
 //! start + bits(2*stride1 + SHIFT) - 2*bits(SHIFT)       bits(i*stride0 + SHIFT)
 //! ```
 
+use smallvec::SmallVec;
+
 use super::dead_code::eliminate_dead_code;
 use super::rewrite::rewrite;
 use super::stored_types::{Fetch, Stored, as_added};
 use crate::error::Result;
 use crate::graph::ir::expr::{Bits, Real};
-use crate::graph::{Addition, Builder, Graph, Kind, Measure, Op, Value, Values};
+use crate::graph::{Addition, Builder, Graph, Kind, Measure, Node, Op, Value, Values};
 use crate::interface::Input;
 
 /// 1.5 * 2^52, so that an offset may be negative.
-const SHIFT: f64 = 6_755_399_441_055_744.0;
+pub(crate) const SHIFT: f64 = 6_755_399_441_055_744.0;
 
 pub(crate) fn has_indices(graph: &Graph) -> bool {
     graph.nodes.iter().any(|node| matches!(node.op, Op::Element { .. } | Op::Accumulate(..)))
@@ -37,7 +39,7 @@ pub(crate) fn resolve_addresses(graph: Graph, inputs: &[Input], stored: &[Option
             match node.op {
                 Op::Element { input, part } => {
                     let (args, array) = (rewriter.get_all(&node.args), input as usize);
-                    let place = Place::new(builder, array, args[0], part, &args[1..]);
+                    let place = Place::new(builder, (array, stored(array)), args[0], part, &args[1..]);
                     let is_near = stored(array).is_some_and(|it| it.is_near) && !node.kind.is_64_bit();
                     let address =
                         is_near.then(|| place.in_32_bits()).flatten().unwrap_or_else(|| place.in_64_bits());
@@ -52,7 +54,8 @@ pub(crate) fn resolve_addresses(graph: Graph, inputs: &[Input], stored: &[Option
                 Op::Accumulate(Addition { sink, part, over }, site) => {
                     let (args, array) = (rewriter.get_all(&node.args), sink.position(inputs.len()));
                     let start = builder.measure(array, Measure::Start);
-                    let terms = Place::new(builder, array, start, part, &args[1..]).in_64_bits();
+                    let terms =
+                        Place::new(builder, (array, stored(array)), start, part, &args[1..]).in_64_bits();
                     let element = stored(array).map_or(Kind::Float.element(), |it| it.element);
                     let operands = [
                         as_added(builder, args[0], element, site),
@@ -75,34 +78,54 @@ struct Place<'g> {
     /// Where the array starts, or the row's does.
     start: Bits<'g>,
     part: u8,
-    /// Each as it was before it became a float.
-    indices: Values,
+    /// The terms of each index, as they were before they became floats, with their axis.
+    terms: SmallVec<[(u8, Value); 4]>,
+    /// The stride of the last axis, if its elements lie side by side.
+    dense: Option<(u8, usize)>,
 }
 
 impl<'g> Place<'g> {
-    fn new(builder: &'g Builder, array: usize, start: Value, part: u8, indices: &[Value]) -> Self {
-        let original = |&index: &Value| {
-            let is_widened = builder.op(index) == Op::Convert && builder.kind(index) == Kind::Float;
-            if is_widened { builder.arg(index, 0) } else { index }
+    fn new(
+        builder: &'g Builder,
+        (array, stored): (usize, Option<Stored>),
+        start: Value,
+        part: u8,
+        indices: &[Value],
+    ) -> Self {
+        let is_whole = |term: &Value| matches!(builder.op(*term), Op::Floor | Op::Trunc);
+        let is_near =
+            |term: &Value| Real::new(builder, *term).constant().is_some_and(|it| it == f64::from(it as i16));
+        let terms = |(axis, &index): (u8, &Value)| {
+            let Node { op, kind, args } = builder.node(index);
+            let terms = match (op, kind) {
+                (Op::Convert, Kind::Float) => args,
+                // The neighbours of a cell share the rest of their offset.
+                (Op::Add, Kind::Float) if args.iter().any(is_whole) && args.iter().any(is_near) => args,
+                _ => Values::from_slice(&[index]),
+            };
+            terms.into_iter().map(move |term| (axis, term))
         };
+        let dense = stored.filter(|it| it.is_dense).map(|it| (indices.len() as u8 - 1, it.element.size()));
         Self {
             builder,
             array,
             start: Bits::new(builder, start),
             part,
-            indices: indices.iter().map(original).collect(),
+            terms: (0..).zip(indices).flat_map(terms).collect(),
+            dense,
         }
     }
 
-    /// The strides and the indices of the axes whose index is constant, or of the others.
+    /// The terms that are constant, or the others, each with its stride.
     fn axes(&self, is_constant: bool) -> impl Iterator<Item = (Real<'g>, Value)> {
         let builder = self.builder;
-        let chosen = (0..)
-            .zip(&self.indices)
-            .filter(move |(_, index)| builder.constant_bits(**index).is_some() == is_constant);
-        chosen.map(move |(axis, &index)| {
-            (Real::new(builder, builder.measure(self.array, Measure::Stride(axis))), index)
-        })
+        let stride = move |axis| match self.dense {
+            Some((last, size)) if last == axis => builder.real(size as f64),
+            _ => Real::new(builder, builder.measure(self.array, Measure::Stride(axis))),
+        };
+        let chosen =
+            self.terms.iter().filter(move |(_, term)| builder.constant_bits(*term).is_some() == is_constant);
+        chosen.map(move |&(axis, term)| (stride(axis), term))
     }
 
     /// The offset along those axes, and the bits of `SHIFT`.

@@ -13,6 +13,8 @@ pub(crate) struct Stored {
     pub must_be_exact: bool,
     /// Each element lies after the first, by less than 2^31 bytes.
     pub is_near: bool,
+    /// The elements of its last axis lie side by side.
+    pub is_dense: bool,
 }
 
 const TWO_TO_63: f64 = 9_223_372_036_854_775_808.0;
@@ -54,12 +56,10 @@ impl<'g> Fetch<'g> {
         let (bits, unused) = (self.bits(part.size() as u8, is_swapped), 64 - 8 * part.size() as u8);
         let exact = match part {
             _ if is_long_integer => {
-                let (number, is_exact) = rounded(bits, part == Int64);
                 if must_be_exact {
-                    let check = Op::Check(Fault::Inexact(builder.name(name)), Site::default());
-                    builder.effect(check, &[is_exact, number, number]);
+                    require_exact(bits, part == Int64, name);
                 }
-                number
+                if part == Int64 { bits.value } else { rounded(bits, false).0 }
             }
             Float64 => bits.real().value,
             Float32 => bits.wrap_to(Kind::Int32).real().value,
@@ -80,6 +80,16 @@ impl<'g> Fetch<'g> {
         }
         bits
     }
+}
+
+fn require_exact(bits: Bits<'_>, is_signed: bool, name: &str) {
+    let (builder, small) = (bits.builder, if is_signed { (bits + (1 << 53)) >> 54 } else { bits >> 53 });
+    builder.begin_if(bits.lift(0).signed_lt(small).value);
+    let (number, is_exact) = rounded(bits, is_signed);
+    builder
+        .effect(Op::Check(Fault::Inexact(builder.name(name)), Site::default()), &[is_exact, number, number]);
+    builder.begin_else();
+    builder.end_if(&[]);
 }
 
 /// The nearest `f64` to an integer, and whether that is exact. Each half is exact in a float of its own.

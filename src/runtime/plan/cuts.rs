@@ -13,8 +13,9 @@ use crate::array::shape::{Shape, Strides, packed_strides};
 use crate::codegen::abi::MOST_GROUP_ROWS;
 use crate::codegen::simd::elements::own_element;
 use crate::costs::bits::{BLOCK_LEAVES, BLOCK_WORDS, BLOCK_WORK, LEAF_STEPS, WIDE_PANEL};
-use crate::costs::tuning::{CACHED_ROWS, FIRST_CHUNK_WORK, OPEN_ENDED_ROWS};
+use crate::costs::tuning::{CACHED_ROWS, FIRST_CHUNK_WORK, LINES_IN_A_PIECE, OPEN_ENDED_ROWS};
 use crate::error::Result;
+use crate::graph::nest::columns::Source;
 use crate::graph::nest::fold_graphs::Chore;
 use crate::graph::nest::passes::Destination;
 use crate::runtime::code::chores::{self, Merger, STATE_GROUP};
@@ -98,10 +99,13 @@ impl<'a> Builder<'a> {
         let is_cached = !is_in_order
             || planned.crosses_lines()
             || stage.ports.iter().zip(&operands).any(|(port, operand)| self.staging(port, operand).is_some());
+        let goes_along_lines = pace.is_open_ended
+            && self.passes.columns_of(stage).any(|it| matches!(it.source, Source::Address(_)));
         // The rows in a piece, and in all those that may run as one.
         let [piece, most] = match () {
             _ if is_cached => [CACHED_ROWS.min(polled); 2],
             _ if stage.uneven().is_some() => [MOST_GROUP_ROWS.min(polled), OPEN_ENDED_ROWS],
+            _ if goes_along_lines => [LINES_IN_A_PIECE.min(polled), polled],
             _ if pace.is_open_ended => [MOST_GROUP_ROWS.min(polled), polled],
             _ if rows(&self.levels.inner().most, &own).saturating_mul(pace.work) <= FIRST_CHUNK_WORK => {
                 [polled; 2]

@@ -195,7 +195,8 @@ impl Layout {
                 axes_of(common.has & !axes.has)
                     .for_each(|axis| own.insert(axis, Dimension { len: 1, stride: 0 }))
             });
-            if overlaps_itself(&array) {
+            // An array output was checked with its own axes, which may be empty.
+            if !output.ty.is_array() && overlaps_itself(&array) {
                 return Err(misfit("output", &output.name, "has elements that may lie in one place"));
             }
             self.outputs.push((array, axes.varies));

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use crate::array::shape::AxisSet;
+use crate::backend::Backend;
 use crate::codegen::kernel::key::KernelKey;
+use crate::codegen::passes::integer_indices::is_bound_by_lookups;
 use crate::error::Result;
 use crate::graph::Op;
 use crate::graph::nest::columns::{Column, Columns, Source};
@@ -18,7 +20,7 @@ use crate::interface::{Input, Type};
 use crate::runtime::call::engine::Engine;
 use crate::runtime::code::cache::Cache;
 use crate::runtime::code::joined::JoinedKernel;
-use crate::runtime::code::kernel::compiling;
+use crate::runtime::code::kernel::{Machine, compiling};
 use crate::runtime::code::stage::Stage;
 use crate::types::Uses;
 
@@ -109,7 +111,11 @@ impl Nest {
 
     fn stage(&self, graph: Graph, inputs: &Arc<[Input]>, folds: &[Fold]) -> Result<Arc<Stage>> {
         let (machine, types) = (self.engine.single().machine, inputs.iter().map(Input::ty).collect());
-        let make = || Ok(Arc::new(Stage::with_folds(graph.clone(), inputs.clone(), folds.to_vec(), machine)));
+        let make = || {
+            let is_scalar = machine.backend.lanes() > 1 && is_bound_by_lookups(&graph);
+            let machine = if is_scalar { Machine { backend: Backend::Scalar, ..machine } } else { machine };
+            Ok(Arc::new(Stage::with_folds(graph.clone(), inputs.clone(), folds.to_vec(), machine)))
+        };
         self.stages
             .get_or_make(&(graph.nodes.clone(), graph.outputs.clone(), folds.to_vec(), types), make)
             .cloned()

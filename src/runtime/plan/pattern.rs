@@ -91,8 +91,8 @@ pub(crate) fn usual_passes(nest: &Nest) -> Result<&StagedPasses> {
 }
 
 fn usual_storage(input: &Input) -> Option<Stored> {
-    let element = input.ty.element().filter(|_| input.ty.is_array())?;
-    Some(Stored { element, is_swapped: false, must_be_exact: false, is_near: true })
+    let element = input.ty.element().filter(|_| !input.shape.is_empty())?;
+    Some(Stored { element, is_swapped: false, must_be_exact: false, is_near: true, is_dense: true })
 }
 
 fn stored_types(nest: &Nest, bindings: &Bindings<'_>) -> Vec<Option<Stored>> {
@@ -108,6 +108,7 @@ fn stored_types(nest: &Nest, bindings: &Bindings<'_>) -> Vec<Option<Stored>> {
             is_swapped,
             must_be_exact: may_round && is_refused(),
             is_near: array.is_near(),
+            is_dense: array.is_dense(),
         })
     };
     bindings.own_axes().iter().enumerate().map(stored).collect()

@@ -71,13 +71,10 @@ fn describe(bindings: &Bindings<'_>, mut visit: impl FnMut([usize; 2], Option<us
     for OwnAxes { array, is_listed } in bindings.own_axes().iter().flatten() {
         let strides =
             array.dimensions.iter().filter(|_| *is_listed).map(|dimension| [dimension.stride as usize, 0]);
-        if !strides
-            .chain([[
-                array.element as usize,
-                usize::from(array.is_swapped) + 2 * usize::from(array.is_near()),
-            ]])
-            .all(|words| visit(words, None))
-        {
+        let form = [array.is_swapped, array.is_near(), array.is_dense()]
+            .into_iter()
+            .fold(0, |bits, flag| 2 * bits + usize::from(flag));
+        if !strides.chain([[array.element as usize, form]]).all(|words| visit(words, None)) {
             return false;
         }
     }

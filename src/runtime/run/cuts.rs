@@ -5,11 +5,11 @@ use std::ptr::with_exposed_provenance_mut;
 use std::sync::Mutex;
 
 use super::forest::Forest;
-use super::job::{Piece, Worker, moved};
+use super::job::{Job, Piece, Worker, moved};
 use super::planes::Lowest;
 use super::threads::{Chunking, Leave, spread};
 use crate::array::shape::Shape;
-use crate::codegen::abi::{Geometry, MOST_GROUP_ROWS};
+use crate::codegen::abi::MOST_GROUP_ROWS;
 use crate::costs::tuning::{FIRST_CHUNK_WORK, OPEN_ENDED_ROWS};
 use crate::error::Result;
 use crate::runtime::call::convert::{Elements, copy};
@@ -84,7 +84,7 @@ impl Worker<'_> {
         let count = |axis: &CutAxis| axis.count(outer.lens);
         let (counts, lowest): (Shape, _) = (cut.axes.iter().map(count).collect(), Mutex::default());
         let (all, chunking, mut forest) =
-            (0..counts.iter().product(), chunking(cut.pace, self.job.geometry), Forest::default());
+            (0..counts.iter().product(), chunking(cut.pace, self.job), Forest::default());
         if all.end <= chunking.first {
             // SAFETY: the caller vouches for the piece.
             forest = unsafe { self.run_pieces(cut, outer, &counts, all, &lowest) }?;
@@ -212,18 +212,19 @@ impl Merge {
     }
 }
 
-pub(super) fn chunking(
+pub(super) fn chunking<'j>(
     Pace { rows, work, is_open_ended, deposits, .. }: Pace,
-    geometry: &[Geometry],
-) -> Chunking<'_> {
-    let in_turn = deposits.then_some(geometry);
-    let first = shrunk(FIRST_CHUNK_WORK, 1) / work.max(1);
-    match is_open_ended {
-        true => Chunking {
-            first: first.min(MOST_GROUP_ROWS / rows.max(1)).max(1),
-            largest: OPEN_ENDED_ROWS / rows.max(1),
-            in_turn,
-        },
-        false => Chunking { first: first.max(1), largest: usize::MAX, in_turn },
+    job: &Job<'j>,
+) -> Chunking<'j> {
+    let (in_turn, first) = (deposits.then_some(job.geometry), shrunk(FIRST_CHUNK_WORK, 1) / work.max(1));
+    if !is_open_ended {
+        return Chunking { first: first.max(1), largest: usize::MAX, is_long: false, in_turn };
+    }
+    let first = first / job.longest_line().max(1);
+    Chunking {
+        first: first.min(MOST_GROUP_ROWS / rows.max(1)).max(1),
+        largest: OPEN_ENDED_ROWS / rows.max(1),
+        is_long: first == 0 && job.longest_line() > 0,
+        in_turn,
     }
 }

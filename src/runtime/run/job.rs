@@ -8,6 +8,7 @@ use super::threads::Leave;
 use crate::array::shape::{Shape, with_first};
 use crate::codegen::abi::Geometry;
 use crate::error::Result;
+use crate::interface::Role;
 use crate::runtime::call::cancel::cancelled;
 use crate::runtime::call::context::Setting;
 use crate::runtime::call::engine::Engine;
@@ -109,6 +110,16 @@ impl<'a> Job<'a> {
     #[inline(always)]
     pub(super) fn setting<'s>(&'s self, stage: &'s Stage) -> Setting<'s> {
         Setting { geometry: self.geometry, ..self.engine.setting(stage, self.seed, self.table_len) }
+    }
+
+    /// The most elements that a row has in a row array which is reached by address.
+    pub(super) fn longest_line(&self) -> usize {
+        let arrays = self.engine.inputs.iter().zip(self.geometry);
+        let lines = arrays.filter(|(input, _)| input.role == Role::RowArray && !input.is_listed);
+        lines
+            .map(|(input, it)| it.lengths[..input.shape.len()].iter().product::<f64>() as usize)
+            .max()
+            .unwrap_or(0)
     }
 
     /// Where an operand has the first row of a piece.

@@ -44,7 +44,7 @@ impl Worker<'_> {
                     outcome.clone().and_then(|()| unsafe { self.run_piece(stagger, copies, index, buffers) });
             }
         };
-        spread(0..stagger.count, chunking(cut.pace, job.geometry), leave, &work, gather)?;
+        spread(0..stagger.count, chunking(cut.pace, job), leave, &work, gather)?;
         outcome
     }
 

@@ -17,6 +17,8 @@ use crate::runtime::call::log::{Turn, Waiting};
 pub(super) struct Chunking<'a> {
     pub first: usize,
     pub largest: usize,
+    /// Each piece is known to be worth a thread, so none needs timing.
+    pub is_long: bool,
     /// If the chunks make additions, which they must do in turn: the arrays of the run.
     pub in_turn: Option<&'a [Geometry]>,
 }
@@ -50,6 +52,13 @@ pub(super) fn spread<T: Send>(
     mut gather: impl FnMut(T),
 ) -> Result<()> {
     let (mut next, mut chunk) = (pieces.start, chunking.within(chunking.first));
+    if chunking.is_long
+        && let Some(helpers) = Helpers::claim(leave.threads, pieces.len())
+    {
+        let all = share(pieces, (chunk, chunking.in_turn), &helpers, leave, work)?;
+        all.into_iter().for_each(gather);
+        return Ok(());
+    }
     while next < pieces.end {
         if (leave.stop)() {
             return Err(cancelled());
