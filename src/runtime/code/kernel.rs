@@ -86,18 +86,13 @@ impl Kernel {
         let (code, referents) = assemble(ir, backend)?;
         let frame_bytes =
             code.frame_bytes + callees.iter().map(|callee| callee.frame_bytes).max().unwrap_or(0);
-        let loaded = Executable::load(&code)?; // TEMP
-        if let Some(dump) = std::env::var_os("NUMLIFT_DUMP") {
-            use std::io::Write;
-            let name = format!("k{:x}_{}", loaded.entry().addr() >> 6 & 0xffff, code.bytes.len());
-            let path = format!("/tmp/perf-{}.map", std::process::id());
-            let mut map = std::fs::OpenOptions::new().create(true).append(true).open(path).unwrap();
-            writeln!(map, "{:x} {:x} {name}", loaded.entry().addr(), code.bytes.len()).unwrap();
-            if dump == "2" {
-                eprintln!("=== {name}\n{code}");
-            }
-        }
-        Ok(Self { code: loaded, group: 1, frame_bytes, _referents: referents, _callees: callees })
+        Ok(Self {
+            code: Executable::load(&code)?,
+            group: 1,
+            frame_bytes,
+            _referents: referents,
+            _callees: callees,
+        })
     }
 
     #[inline]
