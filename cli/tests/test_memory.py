@@ -76,3 +76,36 @@ def many_members():
 def test_an_unusual_shape_takes_little_memory(binary, arguments):
     command = [sys.executable, "-c", MEASURE, binary, "run", *arguments()]
     assert int(subprocess.check_output(command).split()[-1]) < 150 << 20
+
+
+def write_lists(path, x):
+    table = pa.table({"x": pa.FixedSizeListArray.from_arrays(x.ravel(), x.shape[1])})
+    with pa.ipc.new_file(path, table.schema) as writer:
+        writer.write_table(table)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the unit of peak memory differs between systems")
+@pytest.mark.parametrize(
+    ("write", "name", "length"),
+    [(np.save, "x.npy", 3), (np.save, "x.npy", 200_000), (write_lists, "x.arrow", 3)],
+)
+def test_row_arrays_are_not_held(binary, write, name, length):
+    x = np.arange(2 * ROWS, dtype=float).reshape(-1, length)
+    write(name, x)
+    command = [
+        sys.executable,
+        "-c",
+        MEASURE,
+        binary,
+        "run",
+        "x - x[0]",
+        name,
+        "--row-shape",
+        "x=-1",
+        "-o",
+        "out.npy",
+    ]
+    assert int(subprocess.check_output(command)) < x.nbytes
+    assert np.array_equal(np.load("out.npy"), x - x[:, :1])
+    Path(name).unlink()
+    Path("out.npy").unlink()

@@ -131,6 +131,11 @@ impl Program {
         self.nest.rules.is_reduction
     }
 
+    /// Whether a derivative goes back through a reduction, so that the rows cannot come in chunks or parts.
+    pub fn needs_all_rows(&self) -> bool {
+        self.nest.rules.gathered().is_some()
+    }
+
     /// How often its reductions go through the rows, before any output can be written.
     pub fn reduction_passes(&self) -> usize {
         self.nest.rounds(MOST_AXES, AxisSet::MAX).expect("no axis is out of range, or named from both ends")

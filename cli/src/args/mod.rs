@@ -36,6 +36,8 @@ Examples:
   numlift run 'exp(-x) * sin(y)' --range x=0:1:100 --range y=0:pi:50 -o grid.npy
   numlift run 'time > 0 and volts < 12' readings.csv --typed
   numlift run 'max(v, axis=0)' v=grid.npy
+  numlift run 'v/norm(v)' v=grid.npy --row-shape v=50
+  numlift run 'counts[10*random()]++' --rows 1000 --accumulate counts=10
   numlift run '4 * mean(hypot(random(), random()) < 1)' --rows 1e6 --seed 7";
 
 const PLOT_EXAMPLES: &str = "\
@@ -166,6 +168,9 @@ pub struct JobArgs {
     /// Evaluate this many rows, for a formula that reads no column
     #[arg(long, value_name = "N", value_parser = values::count, conflicts_with = "range")]
     pub rows: Option<u64>,
+    /// An array of zeros that the rows add to, such as grid=64x64. It is the output
+    #[arg(long, value_name = "NAME=SHAPE", value_parser = values::accumulator)]
+    pub accumulate: Vec<(String, Vec<usize>)>,
     #[command(flatten)]
     pub formula: FormulaOptions,
     #[command(flatten)]
@@ -185,12 +190,15 @@ pub struct FormulaOptions {
     /// Read the program from a file, in the place of SOURCE
     #[arg(short, long)]
     pub file: Option<PathBuf>,
-    /// Give a name a value, such as 2.5, -inf, 3-4i or 2*pi
+    /// Give a name a value, such as 2.5, -inf, 3-4i, 2*pi or [0, 0, 1]
     #[arg(short = 'D', long, value_name = "NAME=VALUE", value_parser = values::define)]
     pub define: Vec<(String, String)>,
-    /// Give a name a read-only array, from a .npy file or a column of any other
+    /// Give a name a read-only array, from a .npy file or the columns of any other
     #[arg(long, value_name = "NAME=FILE", value_parser = values::table)]
     pub table: Vec<(String, PathBuf)>,
+    /// Give each row an array of this input, such as v=3 or m=3x3. A length of -1 is the data's own
+    #[arg(long, value_name = "NAME=SHAPE", value_parser = values::row_shape)]
+    pub row_shape: Vec<(String, Vec<Option<usize>>)>,
     /// The variables to give [default: the program's value]
     #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = name)]
     pub out: Vec<String>,

@@ -19,10 +19,10 @@ fn evaluate(text: &str, is_typed: bool) -> Option<Value> {
     let mut limits = numlift::Limits::default();
     limits.loop_steps = 1000;
     let builder = Program::builder(text).typed(is_typed).only_declared_inputs(true).limits(limits);
-    builder.build().ok()?.call(&[]).ok()?.pop().filter(|value| value.as_complex().is_some())
+    builder.build().ok()?.call(&[]).ok()?.pop().filter(|value| value.ty().element().is_some())
 }
 
-/// A number, or a formula of constants.
+/// A number, or a formula of constants, which may give an array.
 pub fn number(text: &str, is_typed: bool) -> Parsed<Value> {
     let (notation, cell) = (Notation::default(), text.trim().as_bytes());
     let whole = notation.parse_integer(cell).and_then(|whole| whole.try_into().ok()).map(Value::Int64);
@@ -64,6 +64,32 @@ pub fn define(text: &str) -> Parsed<(String, String)> {
 
 pub fn table(text: &str) -> Parsed<(String, PathBuf)> {
     named(text, "NAME=FILE, such as xs=xs.npy").map(|(name, path)| (name, path.into()))
+}
+
+/// The lengths in `3x3`, where -1 is `None`.
+fn lengths(text: &str) -> Parsed<Vec<Option<usize>>> {
+    let length = |text: &str| match text.trim() {
+        "-1" => Ok(None),
+        text => count(text).ok().filter(|&it| it > 0).and_then(|it| it.try_into().ok()).map(Some).ok_or_else(
+            || {
+                format!(
+                    "`{text}` is not a length; write whole numbers above 0 with `x` between them, such as 3x3"
+                )
+            },
+        ),
+    };
+    text.split(['x', 'X', '×']).map(length).collect()
+}
+
+pub fn row_shape(text: &str) -> Parsed<(String, Vec<Option<usize>>)> {
+    let (name, value) = named(text, "NAME=SHAPE, such as v=3, m=3x3 or line=-1")?;
+    Ok((name, lengths(value)?))
+}
+
+pub fn accumulator(text: &str) -> Parsed<(String, Vec<usize>)> {
+    let (name, value) = named(text, "NAME=SHAPE, such as counts=100 or grid=64x64")?;
+    let shape = lengths(value)?.into_iter().collect::<Option<_>>();
+    Ok((name, shape.ok_or("an accumulator has no data to take a length from")?))
 }
 
 pub fn range(text: &str) -> Parsed<Range> {

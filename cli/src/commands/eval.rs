@@ -1,6 +1,6 @@
 //! `numlift eval`: one evaluation, printed plainly or as JSON.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use numlift::{Program, Value};
 
 use crate::args::EvalArgs;
@@ -8,7 +8,9 @@ use crate::formats::options::ReadOptions;
 use crate::io::target;
 use crate::job::formula::{self, Formula};
 use crate::job::hints::{file_as_source, with_help};
+use crate::terminal::report::Usage;
 use crate::values::print;
+use crate::wording::shown;
 
 pub struct Evaluation {
     pub value: Option<Value>,
@@ -36,11 +38,16 @@ fn print_values(args: &EvalArgs) -> Result<()> {
         &args.formula,
         &ReadOptions::default(),
     )?;
+    if let Some((name, _)) = args.formula.row_shape.iter().find(|(name, _)| formula.value(name).is_none()) {
+        bail!(Usage(format!("--row-shape names {}, which no --table gives", shown(name))));
+    }
     let is_chosen = !args.formula.out.is_empty() || !args.formula.derivatives.is_empty();
     let builder = formula.builder(&args.formula).all_variables(!is_chosen);
     let missing: Vec<_> = formula.open_names().collect();
-    let program =
-        formula::build(builder, &missing, |name| format!("help: give it a value with -D {name}=VALUE"))?;
+    let program = formula::build(builder, &missing, |free, name| match free.is_array() {
+        true => format!("help: give the array with --table {name}=FILE, or as in -D '{name}=[1, 2]'"),
+        false => format!("help: give it a value with -D {name}=VALUE"),
+    })?;
     let Evaluation { value, variables } = evaluate(&program, &formula)?;
     target::print(&if args.json {
         let entries: Vec<_> =
@@ -59,15 +66,19 @@ fn print_values(args: &EvalArgs) -> Result<()> {
     })
 }
 
-/// A value with each number written by `number`, or `None` for a handle.
-fn written(value: &Value, number: fn(&Value) -> Option<String>) -> Option<String> {
+/// A value with each number written by `number`, or `None` for a handle. An array is one list unless `is_nested`.
+fn written(value: &Value, number: fn(&Value) -> Option<String>, is_nested: bool) -> Option<String> {
     let Value::Array(table) = value else { return number(value) };
-    let elements: Option<Vec<_>> = (0..table.len()).map(|position| number(&table.get(position)?)).collect();
-    Some(format!("[{}]", elements?.join(", ")))
+    let mut items: Vec<_> =
+        (0..table.len()).map(|position| number(&table.get(position)?)).collect::<Option<_>>()?;
+    for &length in table.shape()[1..].iter().rev().filter(|_| is_nested && !table.is_empty()) {
+        items = items.chunks(length).map(|line| format!("[{}]", line.join(", "))).collect();
+    }
+    Some(format!("[{}]", items.join(", ")))
 }
 
 pub fn value_text(value: &Value) -> String {
-    written(value, print::value).unwrap_or_else(|| "(a handle)".into())
+    written(value, print::value, true).unwrap_or_else(|| "(a handle)".into())
 }
 
 fn json_number(value: &Value) -> Option<String> {
@@ -83,7 +94,7 @@ fn json_number(value: &Value) -> Option<String> {
 }
 
 fn json(value: &Value) -> String {
-    written(value, json_number).unwrap_or_else(|| "null".into())
+    written(value, json_number, false).unwrap_or_else(|| "null".into())
 }
 
 fn json_string(text: &str) -> String {

@@ -25,7 +25,9 @@ pub(super) struct Part {
 pub struct Data {
     pub(super) parts: Vec<Part>,
     /// The columns by their names in lower case.
-    index: HashMap<String, Vec<Place>>,
+    pub(super) index: HashMap<String, Vec<Place>>,
+    /// Those of the columns that have an array in each row.
+    pub(super) row_shapes: HashMap<Place, Vec<usize>>,
 }
 
 impl Data {

@@ -7,12 +7,13 @@ use arrow_schema::Schema;
 use numlift::Type;
 
 use super::catalog::{Data, Part, Place};
+use super::feed::Feed;
 use super::repeat::{broadcast, repeated};
 use crate::formats::Spool;
-use crate::formats::source::{Chunks, ReadAt, Reading, Request, Source};
+use crate::formats::source::{ReadAt, Reading, Request, Source};
 use crate::values::column::{Chunk, chunk_rows};
-use crate::values::print;
 use crate::values::refusals::Refusals;
+use crate::values::{lists, print};
 use crate::wording::counted;
 
 /// Whether to pass every column through, and how.
@@ -28,6 +29,8 @@ pub struct Table {
     /// How many columns are read as numbers.
     width: usize,
     pub kept: Schema,
+    /// The row shape of each kept column.
+    pub kept_shapes: Vec<Vec<usize>>,
     /// The shape, if it is known before the data is read.
     pub shape: Option<Vec<u64>>,
 }
@@ -51,15 +54,19 @@ impl Data {
     ) -> Result<Table> {
         let used: HashSet<_> = columns.iter().map(|(place, ..)| self.parts[place.source].argument).collect();
         let (width, mut readings) = (columns.len(), vec![Vec::new(); self.parts.len()]);
-        for (slot, (Place { source, column }, ty, refusals)) in columns.into_iter().enumerate() {
-            readings[source].push((slot, Reading { column, ty, refusals }));
+        for (slot, (place, ty, refusals)) in columns.into_iter().enumerate() {
+            let shape = self.row_shape(place).into();
+            readings[place.source].push((slot, Reading { column: place.column, ty, shape, refusals }));
         }
+        let mut kept_shapes = Vec::new();
         let (mut members, mut fields, mut metadata) = (Vec::new(), Vec::new(), None);
         for (index, (Part { mut source, argument }, own)) in self.parts.into_iter().zip(readings).enumerate()
         {
             let (slots, numbers): (Vec<_>, _) = own.into_iter().unzip();
             if keep != Keep::Nothing {
                 let schema = source.kept(keep == Keep::Typed)?;
+                let row_shape = |column| self.row_shapes.get(&Place { source: index, column }).cloned();
+                kept_shapes.extend((0..schema.fields.len()).map(|it| row_shape(it).unwrap_or_default()));
                 fields.extend(schema.fields.iter().cloned());
                 metadata = metadata.or(Some(schema.metadata).filter(|own| !own.is_empty()));
             } else if slots.is_empty() && (index != argument || used.contains(&argument)) {
@@ -77,7 +84,7 @@ impl Data {
         for member in &mut members {
             member.is_repeated = member.source.shape().is_some_and(|own| Some(own) != shape);
         }
-        Ok(Table { shape, members, width, kept })
+        Ok(Table { shape, members, width, kept, kept_shapes })
     }
 }
 
@@ -108,39 +115,6 @@ fn common_shape(members: &[Member]) -> Result<Option<Vec<u64>>> {
     Ok(common)
 }
 
-/// A source's chunks, and what is left of the last.
-struct Feed {
-    chunks: Chunks,
-    rest: Chunk,
-    /// How many rows to have at hand. The blocks of texts end on different rows, so side by side they would
-    /// otherwise cut each other into ever smaller pieces.
-    least: usize,
-}
-
-impl Feed {
-    /// How many rows are at hand, which is 0 only at the end.
-    fn ready(&mut self) -> Result<usize> {
-        let (mut rows, mut chunks) = (self.rest.rows, vec![std::mem::take(&mut self.rest)]);
-        while rows < self.least {
-            let Some(chunk) = self.chunks.next().transpose()? else { break };
-            rows += chunk.rows;
-            chunks.push(chunk);
-        }
-        chunks.retain(|chunk| chunk.rows > 0);
-        self.rest = if chunks.len() == 1 { chunks.remove(0) } else { Chunk::join(&chunks)? };
-        Ok(rows)
-    }
-
-    fn take(&mut self, rows: usize) -> Chunk {
-        let rest = if rows < self.rest.rows {
-            self.rest.slice(rows, self.rest.rows - rows)
-        } else {
-            Chunk::default()
-        };
-        std::mem::replace(&mut self.rest, rest).slice(0, rows)
-    }
-}
-
 impl Member {
     /// Its columns of numbers. Those that cannot be read from any place are set aside first.
     fn arrays(&mut self, whole: &[u64], will_reread: bool) -> Result<Vec<ReadAt>> {
@@ -153,9 +127,13 @@ impl Member {
             return Ok(opened);
         }
 
-        let mut spools =
-            request.numbers.iter().map(|reading| Spool::new(reading.ty)).collect::<Result<Vec<_>>>()?;
-        let request = Request { keep: false, rows: chunk_rows(spools.len()), will_reread, ..request.clone() };
+        let mut spools = request
+            .numbers
+            .iter()
+            .map(|reading| Spool::new(reading.ty, &reading.shape))
+            .collect::<Result<Vec<_>>>()?;
+        let request =
+            Request { keep: false, rows: chunk_rows(request.width()), will_reread, ..request.clone() };
         let mut rows = 0;
         for chunk in source.read(&request)? {
             let chunk = chunk?;
@@ -182,9 +160,9 @@ impl Table {
             && self.members.iter().any(|member| !member.source.broadcasts())
     }
 
-    /// The shape of each column of numbers, for data that has a shape.
+    /// The shape of each column of numbers, where rows of an unknown count are one.
     pub fn column_shapes(&self) -> Vec<Vec<u64>> {
-        let mut shapes = vec![self.shape.clone().unwrap_or_default(); self.width];
+        let mut shapes = vec![self.shape.clone().unwrap_or(vec![1]); self.width];
         for Member { source, request, slots, .. } in &self.members {
             for (reading, &slot) in request.numbers.iter().zip(slots) {
                 source.column_shape(reading.column).into_iter().for_each(|own| shapes[slot] = own);
@@ -204,10 +182,12 @@ impl Table {
         Ok(arrays.into_iter().map(|(_, array)| array).collect())
     }
 
-    /// Starts a pass over the rows. Its chunks leave room for as many more columns as there are `outputs`.
+    /// Starts a pass over the rows. Its chunks leave room for as many more numbers in each as there are `outputs`.
     pub fn rows(&mut self, outputs: usize, will_reread: bool) -> Result<Rows<'_>> {
         let (other_sources, mut feeds) = (self.members.len().saturating_sub(1), Vec::new());
-        let most = chunk_rows((self.width + self.kept.fields.len() + outputs).max(other_sources));
+        let read: usize = self.members.iter().map(|member| member.request.width()).sum();
+        let kept: usize = self.kept_shapes.iter().map(|shape| lists::count(shape)).sum();
+        let most = chunk_rows((read + kept + outputs).max(other_sources));
         for Member { source, request, is_repeated, .. } in &mut self.members {
             let mut chunks =
                 source.read(&Request { rows: most, will_reread, other_sources, ..request.clone() })?;
@@ -216,8 +196,9 @@ impl Table {
                     (source.shape().unwrap_or_default(), self.shape.clone().unwrap_or_default());
                 chunks = repeated(chunks, own, whole, most)?;
             }
+            // The blocks of texts end on different rows, so they would cut each other into ever smaller pieces.
             let least = if other_sources > 0 && source.is_text() { most } else { 1 };
-            feeds.push(Feed { chunks: Box::new(chunks.fuse()), rest: Chunk::default(), least });
+            feeds.push(Feed::new(chunks, least));
         }
         Ok(Rows { table: self, feeds, most, taken: 0 })
     }

@@ -1,6 +1,6 @@
 //! Makes numbers of the typed columns of NumPy, Parquet and Arrow files.
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use arrow_array::{Array, ArrayRef};
 use arrow_cast::cast;
 use arrow_schema::DataType;
@@ -11,7 +11,7 @@ use super::source::{Reading, Request, warn_of_nan};
 use crate::values::column::{self, Chunk};
 use crate::values::elements::widen;
 use crate::values::number::{Notation, Number, is_missing, trim};
-use crate::values::print;
+use crate::values::{lists, print};
 use crate::wording::{printable, shown};
 
 /// Whether a type is a pair of real and imaginary parts, under any of their usual names.
@@ -23,6 +23,7 @@ fn is_complex(data_type: &DataType) -> bool {
 }
 
 pub fn element(data_type: &DataType) -> ElementType {
+    let (_, data_type) = lists::levels(data_type);
     match data_type {
         DataType::Boolean => ElementType::Bool,
         DataType::Int8 => ElementType::Int8,
@@ -83,6 +84,17 @@ impl Converter {
 
     /// A column in the type `ty`, with NaN for each null.
     pub fn column(&mut self, array: &ArrayRef, reading: &Reading) -> Result<ArrayRef> {
+        let elements = lists::elements(array, &reading.shape, self.rows)
+            .with_context(|| format!("the column {}", shown(&self.names[reading.column])))?;
+        Ok(lists::nest(self.elements(&elements, reading)?, &reading.shape))
+    }
+
+    /// The row of an element of the present chunk.
+    fn row(&self, element: usize, reading: &Reading) -> u64 {
+        self.rows + (element / lists::count(&reading.shape)) as u64
+    }
+
+    fn elements(&mut self, array: &ArrayRef, reading: &Reading) -> Result<ArrayRef> {
         let (index, ty, name) = (reading.column, reading.ty, &self.names[reading.column]);
         let array = match self.extensions.get(index).and_then(Option::as_ref) {
             Some(Extension::Period(_)) => {
@@ -103,13 +115,13 @@ impl Converter {
             bail!(
                 "row {} (counted from 0), column {}: a null has no value of the type {ty}\n\
                  help: fill in or leave out such rows, or read the column as floats with NaN for each null: --real {}",
-                self.rows + row as u64,
+                self.row(row, reading),
                 shown(name),
                 printable(name, 60)
             );
         }
         reading.refusals.check_null(|| {
-            format!("{}, row {} (counted from 0)", self.place(reading), self.rows + row as u64)
+            format!("{}, row {} (counted from 0)", self.place(reading), self.row(row, reading))
         })?;
         let filled = widen(&column::nan_for_null(widen(&array, column::as_floats(ty))?), ty)?;
         Ok(column::with_nulls(filled, array.nulls().cloned()))
@@ -143,7 +155,8 @@ impl Converter {
     fn parse(&self, array: &ArrayRef, reading: &Reading) -> Result<ArrayRef> {
         let (name, as_complex) = (&self.names[reading.column], column::is_complex(reading.ty));
         let mut values = Vec::new();
-        for (cell, row) in print::strings(array)?.iter().zip(self.rows..) {
+        for (element, cell) in print::strings(array)?.iter().enumerate() {
+            let row = self.row(element, reading);
             let Some(cell) = cell.filter(|cell| !is_missing(trim(cell.as_bytes()))) else {
                 values.push(None);
                 continue;

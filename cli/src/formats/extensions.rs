@@ -104,6 +104,24 @@ impl Extension {
     }
 }
 
+/// The shape of each row of Arrow's fixed-shape tensor, which is stored as a flat list.
+pub fn tensor_shape(field: &Field) -> Result<Option<Vec<Option<usize>>>> {
+    if field.extension_type_name() != Some("arrow.fixed_shape_tensor") {
+        return Ok(None);
+    }
+    let settings: Value = serde_json::from_str(field.extension_type_metadata().unwrap_or_default())?;
+    let numbers = |key: &str| -> Vec<_> {
+        settings[key].as_array().into_iter().flatten().map(|it| it.as_u64().map(|it| it as usize)).collect()
+    };
+    if !numbers("permutation").is_sorted() {
+        bail!(
+            "the column {} holds tensors with permuted axes\nhelp: save them in C order",
+            shown(field.name())
+        );
+    }
+    Ok(Some(numbers("shape")))
+}
+
 /// The period `count` after that of 1 January 1970, as pandas prints it.
 fn period(count: i64, frequency: &str) -> Option<String> {
     let time = |seconds: i64, form| {

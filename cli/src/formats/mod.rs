@@ -20,11 +20,12 @@ use arrow_schema::{Field, Schema};
 use self::detect::{Content, detect};
 use self::extensions::Extension;
 use self::options::ReadOptions;
-use self::sink::{Format, Sink, Style};
+use self::sink::{Extent, Format, Sink, Style};
 use self::source::{Source, would_lose};
 use crate::io::identity::{is_same_file, of_input};
 use crate::io::origin::Origin;
 use crate::io::target::Target;
+use crate::values::lists;
 use crate::wording::shown;
 
 pub use arrow::pandas::describe_results;
@@ -90,44 +91,48 @@ fn is_alike(content: Content, format: Format) -> bool {
     }
 }
 
-/// `shapes` has that of each column, if they are known beforehand. Only an archive's may differ.
-pub fn create(
-    target: Target,
-    style: Style,
-    schema: Schema,
-    shapes: Option<Vec<Vec<u64>>>,
-) -> Result<Box<dyn Sink>> {
+/// Only in an archive may the columns' rows differ in shape.
+pub fn create(target: Target, style: Style, schema: Schema, extents: Vec<Extent>) -> Result<Box<dyn Sink>> {
     if matches!(style.format, Format::Parquet | Format::Arrow | Format::Arrows) {
         return arrow::writer::open(target, style.format, schema);
     }
     schema.fields.iter().try_for_each(|field| Extension::check_inner(field))?;
-    let extensions: Vec<_> =
-        schema.fields.iter().map(|field| Some((Extension::of(field)?, shown(field.name())))).collect();
-    let plain = schema.fields.iter().zip(&extensions).map(|(field, extension)| match extension {
-        Some((extension, _)) => Field::new(field.name(), extension.plain_type(), true),
-        None => Field::clone(field),
-    });
+    let (mut fields, mut columns) = (Vec::new(), Vec::new());
+    for (field, Extent { own, .. }) in schema.fields.iter().zip(&extents) {
+        let extension = Extension::of(field);
+        fields.push(match &extension {
+            Some(extension) => Field::new(field.name(), extension.plain_type(), true),
+            None if own.is_empty() => Field::clone(field),
+            None => Field::clone(field).with_data_type(lists::levels(field.data_type()).1.clone()),
+        });
+        columns.push((shown(field.name()), extension, own.clone()));
+    }
     let inner = match style.format.is_text() {
-        true => text::writer::open(target, style, &plain.collect())?,
-        false => npy::writer::open(target, style.format, &plain.collect(), shapes)?,
+        true => text::writer::open(target, style, &fields.into(), &extents)?,
+        false => npy::writer::open(target, style.format, &fields.into(), extents)?,
     };
-    Ok(Box::new(WithoutExtensions { inner, extensions }))
+    Ok(Box::new(Plain { inner, columns, rows: 0 }))
 }
 
-/// Gives a format that has no extension types what their values mean.
-struct WithoutExtensions {
+/// Gives a format that has no extension types what their values mean, and in the place of a row array its elements.
+struct Plain {
     inner: Box<dyn Sink>,
-    /// For each column that has one, with the column's name.
-    extensions: Vec<Option<(Extension, String)>>,
+    /// The name, the extension and the row shape of each.
+    columns: Vec<(String, Option<Extension>, Vec<usize>)>,
+    rows: u64,
 }
 
-impl Sink for WithoutExtensions {
+impl Sink for Plain {
     fn write(&mut self, mut columns: Vec<ArrayRef>) -> Result<()> {
-        for (array, extension) in columns.iter_mut().zip(&self.extensions) {
-            if let Some((extension, name)) = extension {
-                *array = extension.plain(array).with_context(|| format!("the column {name}"))?;
-            }
+        let rows = columns[0].len() as u64;
+        for (array, (name, extension, own)) in columns.iter_mut().zip(&self.columns) {
+            let plain = match extension {
+                Some(extension) => extension.plain(array),
+                None => lists::elements(array, own, self.rows),
+            };
+            *array = plain.with_context(|| format!("the column {name}"))?;
         }
+        self.rows += rows;
         self.inner.write(columns)
     }
 

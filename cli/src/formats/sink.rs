@@ -66,6 +66,24 @@ impl Style {
     }
 }
 
+/// The shape of a column that is written.
+#[derive(Clone, Debug, Default)]
+pub struct Extent {
+    /// That of its rows, if it is known beforehand.
+    pub rows: Option<Vec<u64>>,
+    /// That of the array in each row. A number has none.
+    pub own: Vec<usize>,
+}
+
+impl Extent {
+    /// The shape of all its elements.
+    pub fn whole(&self) -> Option<Vec<u64>> {
+        Some(
+            self.rows.as_ref()?.iter().copied().chain(self.own.iter().map(|&length| length as u64)).collect(),
+        )
+    }
+}
+
 pub trait Sink {
     /// Appends rows.
     fn write(&mut self, columns: Vec<ArrayRef>) -> Result<()>;

@@ -7,6 +7,7 @@ use numlift::{ElementType, Type};
 
 use crate::terminal::report;
 use crate::values::column::Chunk;
+use crate::values::lists;
 use crate::values::refusals::Refusals;
 use crate::wording::{counted, shown};
 
@@ -20,6 +21,8 @@ pub type ReadAt = Box<dyn FnMut(u64, usize) -> Result<ArrayRef>>;
 pub struct Reading {
     pub column: usize,
     pub ty: Type,
+    /// That of the array in each row. A number has none.
+    pub shape: Vec<usize>,
     pub refusals: Refusals,
 }
 
@@ -36,6 +39,13 @@ pub struct Request {
     pub is_reduced: bool,
     /// How many are read beside this one, and share the memory.
     pub other_sources: usize,
+}
+
+impl Request {
+    /// How many numbers it takes from each row.
+    pub fn width(&self) -> usize {
+        self.numbers.iter().map(|reading| lists::count(&reading.shape)).sum()
+    }
 }
 
 /// Columns of one length.
@@ -71,6 +81,11 @@ pub trait Source {
     /// A column's own shape, which has 1 for each axis along which it is only repeated.
     fn column_shape(&self, _column: usize) -> Option<Vec<u64>> {
         self.shape()
+    }
+
+    /// The length of each level of a column of lists, where there is a list to show it.
+    fn list_shape(&mut self, _column: usize) -> Result<Vec<Option<usize>>> {
+        Ok(Vec::new())
     }
 
     /// How a column's numbers are stored. Any that have no such type are read as floats.

@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
-use numlift::{ElementType, FreeName, Limit, Limits, Outline, Program, ProgramBuilder, Type, Value};
+use numlift::{ElementType, FreeName, Limit, Limits, Outline, Program, ProgramBuilder, Role, Type, Value};
 
 use crate::args::{self, FormulaOptions};
 use crate::data;
@@ -14,6 +14,7 @@ use crate::io::encoding;
 use crate::io::origin::Origin;
 use crate::io::workers;
 use crate::terminal::report::{self, Usage};
+use crate::values::column;
 use crate::values::number::Notation;
 use crate::wording::{printable, shown};
 
@@ -32,11 +33,22 @@ pub struct Given {
     stored: Option<ElementType>,
     is_rounded: bool,
     has_null: bool,
+    /// It is an array like the program's own, with these lengths, and not a table.
+    row_shape: Option<Vec<Option<usize>>>,
 }
 
 impl Given {
-    pub fn new(name: impl Into<String>, value: Value) -> Self {
-        Self { name: name.into(), value, stored: None, is_rounded: false, has_null: false }
+    fn new(name: impl Into<String>, value: Value) -> Self {
+        Self { name: name.into(), value, stored: None, is_rounded: false, has_null: false, row_shape: None }
+    }
+
+    /// A value that the program may assign to, and slice if it is an array.
+    pub fn variable(name: impl Into<String>, value: Value) -> Self {
+        let row_shape = match &value {
+            Value::Array(table) => Some(table.shape().into_iter().map(Some).collect()),
+            _ => None,
+        };
+        Self { row_shape, ..Self::new(name, value) }
     }
 
     /// That of `-D name=text`.
@@ -46,18 +58,42 @@ impl Given {
         let whole = Notation::default().parse_integer(text.trim().as_bytes()).or_else(computed);
         let is_rounded =
             matches!((&value, whole), (&Value::Scalar(float), Some(whole)) if float as i128 != whole);
-        Ok(Self { stored: whole.map(|_| ElementType::Int64), is_rounded, ..Self::new(name, value) })
+        if let (Value::Array(own), Ok(Value::Array(exact))) = (&value, args::number(text, true)) {
+            let differs = |at| Some(own.get(at)?.as_scalar()? as i128 != exact.get(at)?.as_integer()?.into());
+            let stored = Some(ElementType::Int64).filter(|_| exact.ty() == Type::Int64Array);
+            let is_rounded = own.ty() == Type::Array && (0..own.len()).any(|at| differs(at) == Some(true));
+            return Ok(Self { stored, is_rounded, ..Self::variable(name, value) });
+        }
+        Ok(Self { stored: whole.map(|_| ElementType::Int64), is_rounded, ..Self::variable(name, value) })
     }
 
     fn declare(&self, builder: ProgramBuilder) -> ProgramBuilder {
         let builder = self.stored.into_iter().fold(builder, |builder, it| builder.stored_as(&self.name, it));
-        match self.value.ty() {
-            ty @ (Type::Bool | Type::Int64 | Type::Scalar | Type::Complex) => {
-                builder.weak_parameter(&self.name, ty)
+        let name = &self.name;
+        match (&self.value, &self.row_shape) {
+            (Value::Array(table), None) => {
+                builder.parameter(name, table.ty()).data_shape(name, &table.shape())
             }
-            ty => builder.parameter(&self.name, ty),
+            (Value::Array(table), Some(lengths)) => {
+                let ty = column::number_type(table.ty()).expect("it holds numbers");
+                builder
+                    .parameter(name, ty)
+                    .row_shape(name, lengths.iter().copied())
+                    .data_shape(name, &table.shape())
+            }
+            (value @ (Value::Bool(_) | Value::Int64(_) | Value::Scalar(_) | Value::Complex(_)), _) => {
+                builder.weak_parameter(name, value.ty())
+            }
+            (value, _) => builder.parameter(name, value.ty()),
         }
     }
+}
+
+pub fn accumulator_help(name: &str) -> String {
+    format!(
+        "help: `numlift run` gives an accumulator its shape, as in --accumulate {}=100",
+        printable(name, 60)
+    )
 }
 
 fn read_source(path: &Path) -> Result<String> {
@@ -103,6 +139,13 @@ impl Formula {
             }
             formula.given.push(given);
         }
+        for (name, lengths) in &options.row_shape {
+            let Some(given) = formula.given.iter_mut().find(|given| given.name == *name) else { continue };
+            if !given.value.ty().is_array() {
+                bail!(Usage(format!("--row-shape names {}, which -D makes a number", shown(name))));
+            }
+            given.row_shape = Some(lengths.clone());
+        }
         Ok(formula)
     }
 
@@ -115,9 +158,16 @@ impl Formula {
         self.given.iter().find(|given| given.name == name).map(|given| &given.value)
     }
 
-    /// Fails if reading a given value as floats would change the program's answer.
+    /// Fails if the program adds to a given table, or if reading a value as floats would change its answer.
     pub fn check_given(&self, program: &Program) -> Result<()> {
         for (input, given) in self.given.iter().enumerate() {
+            if program.inputs()[input].role() == Role::Accumulator {
+                bail!(
+                    "the formula adds to {}, but a table is read-only\n{}",
+                    shown(&given.name),
+                    accumulator_help(&given.name)
+                );
+            }
             if given.is_rounded {
                 program.check_rounded(input)?;
             }
@@ -158,18 +208,14 @@ impl Formula {
 pub fn build(
     builder: ProgramBuilder,
     missing: &[&FreeName],
-    advise: impl FnOnce(&str) -> String,
+    advise: impl FnOnce(&FreeName, &str) -> String,
 ) -> Result<Program> {
     let program = builder.build().map_err(|error| {
         let Some(free) = missing.iter().find(|free| error.name() == Some(free.name())) else {
             return error.into();
         };
         let name = printable(free.name(), 60);
-        let advice = if free.is_array() {
-            format!("help: give the array with --table {name}=FILE. A column is no array: `sum(1)` counts its rows")
-        } else {
-            advise(&name)
-        };
+        let advice = if free.is_accumulator() { accumulator_help(free.name()) } else { advise(free, &name) };
         anyhow!("{}\n{advice}", error.to_string().trim_end())
     })?;
     program.warnings().iter().for_each(report::warn);

@@ -4,15 +4,19 @@ use anyhow::{Result, bail};
 use arrow_array::ArrayRef;
 use numlift::{Batch, ElementType, Program, Type};
 
+use super::accumulators::Accumulator;
 use super::formula::Formula;
-use crate::values::column::Chunk;
+use crate::values::column::{self, Chunk};
 use crate::values::refusals::Refusals;
 use crate::wording::shown;
 
 /// A column that is read as numbers.
 pub struct Column {
     pub name: String,
+    /// That of each number.
     pub ty: Type,
+    /// That of the array in each row. A number has none.
+    pub shape: Vec<usize>,
     /// The formula takes it. Those that it takes come first.
     pub is_input: bool,
     pub stored: ElementType,
@@ -22,7 +26,12 @@ pub struct Column {
 
 impl Column {
     pub fn new(name: &str, ty: Type, stored: ElementType, is_input: bool) -> Self {
-        Self { name: name.into(), ty, is_input, stored, refusals: Refusals::default() }
+        Self { name: name.into(), ty, shape: Vec::new(), is_input, stored, refusals: Refusals::default() }
+    }
+
+    /// The type of what one row holds.
+    pub fn whole_type(&self) -> Type {
+        self.ty.array().filter(|_| !self.shape.is_empty()).unwrap_or(self.ty)
     }
 }
 
@@ -33,26 +42,39 @@ pub struct Kernel {
     pub program: Program,
     pub formula: Formula,
     pub columns: Vec<Column>,
+    pub accumulators: Vec<Accumulator>,
 }
 
 impl Kernel {
-    pub fn new(program: Program, formula: Formula, mut columns: Vec<Column>) -> Result<Self> {
-        let is_number = |ty: Type| ty.element().is_some() && !ty.is_array();
-        if let Some(output) = program.outputs().iter().find(|output| !is_number(output.ty())) {
+    pub fn new(
+        program: Program,
+        formula: Formula,
+        mut columns: Vec<Column>,
+        accumulators: Vec<Accumulator>,
+    ) -> Result<Self> {
+        if let Some(output) = program.outputs().iter().find(|output| output.ty().element().is_none()) {
             let (name, ty) = (shown(output.name()), output.ty());
-            bail!("the output {name} has the type {ty}, but a column holds one number for each row");
+            bail!("the output {name} has the type {ty}, but a column holds numbers");
         }
         formula.check_given(&program)?;
         for (column, input) in columns.iter_mut().filter(|column| column.is_input).zip(formula.given.len()..)
         {
             column.refusals = Refusals::new(&program, input, column.stored.is_exact());
         }
-        Ok(Self { program, formula, columns })
+        Ok(Self { program, formula, columns, accumulators })
     }
 
-    /// The name and the type of each result.
+    /// The name of each result, and the type of its numbers.
     pub fn outputs(&self) -> impl ExactSizeIterator<Item = (&str, Type)> {
-        self.program.outputs().iter().map(|output| (output.name(), output.ty()))
+        self.program
+            .outputs()
+            .iter()
+            .map(|output| (output.name(), column::number_type(output.ty()).expect("it is no handle")))
+    }
+
+    /// Whether it reduces the rows anywhere.
+    pub fn reduces(&self) -> bool {
+        self.program.needs_all_rows() || self.program.reduction_passes() > 0
     }
 
     /// The positions of the columns among the program's inputs, which start with the given values.

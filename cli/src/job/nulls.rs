@@ -8,6 +8,7 @@ use numlift::{ProgramBuilder, Type};
 use super::kernel::Kernel;
 use crate::values::column::{self, Chunk, Numbers};
 use crate::values::elements::widen;
+use crate::values::lists;
 
 pub struct Nulls {
     builder: ProgramBuilder,
@@ -35,12 +36,11 @@ impl Nulls {
                 None => dependents.insert(self.builder.dependents(input)?),
             };
             // Through a reduction, a null reaches all rows.
-            let own = chunk.numbers.get(index).filter(|_| kernel.program.reduction_passes() == 0);
+            let own = chunk.numbers.get(index).filter(|_| !kernel.reduces());
             for ((rows, result), _) in
                 untouched.iter_mut().zip(&*results).zip(dependents).filter(|(_, depends)| **depends)
             {
-                let nulls =
-                    own.map_or_else(|| Some(NullBuffer::new_null(result.len())), |own| own.nulls().cloned());
+                let nulls = own.map_or_else(|| Some(NullBuffer::new_null(result.len())), lists::row_nulls);
                 *rows = NullBuffer::union(rows.as_ref(), nulls.as_ref());
             }
         }
@@ -49,15 +49,14 @@ impl Nulls {
             else {
                 continue;
             };
-            let floats = widen(result, column::as_floats(ty))?;
+            let (elements, own) = lists::unnest(result);
+            let (floats, width) = (widen(elements, column::as_floats(ty))?, lists::count(&own));
             let Numbers { re, im } = Numbers::of(&floats);
-            let is_valid = |row: usize| {
-                untouched.is_valid(row) || !re[row].is_nan() && !im.is_some_and(|im| im[row].is_nan())
+            let is_valid = |at: usize| {
+                !re[at].is_nan() && !im.is_some_and(|im| im[at].is_nan()) || untouched.is_valid(at / width)
             };
-            *result = column::with_nulls(
-                result.clone(),
-                Some(BooleanBuffer::collect_bool(re.len(), is_valid).into()),
-            );
+            let nulls = BooleanBuffer::collect_bool(re.len(), is_valid).into();
+            *result = lists::nest(column::with_nulls(elements.clone(), Some(nulls)), &own);
         }
         Ok(())
     }

@@ -27,7 +27,8 @@ impl<'a> Outlet<'a> {
         rows: Option<Rows<'a>>,
         emit: Emit<'a>,
     ) -> Result<Self> {
-        let spools = kernel.outputs().filter(|_| !is_in_order).map(|(_, ty)| Spool::new(ty));
+        let outputs = kernel.outputs().zip(&layout.own);
+        let spools = outputs.filter(|_| !is_in_order).map(|((_, ty), own)| Spool::new(ty, own));
         Ok(Self { layout, spools: spools.collect::<Result<_>>()?, rows, emit })
     }
 

@@ -13,9 +13,10 @@ use numlift::Type;
 
 use super::number::Number;
 
-/// How many rows of `width` columns to hold at once: enough to share among threads, in little memory.
+/// How many rows of `width` numbers to hold at once: enough to share among threads, in little memory.
 pub fn chunk_rows(width: usize) -> usize {
-    numlift::shrunk(((1 << 19) / width.max(1)).clamp(64, 1 << 17), 1)
+    let least = ((1 << 22) / width.max(1)).clamp(1, 64);
+    numlift::shrunk(((1 << 19) / width.max(1)).clamp(least, 1 << 17), 1)
 }
 
 /// Some rows of the data.
@@ -73,6 +74,11 @@ pub fn data_type(ty: Type) -> DataType {
         Type::Complex => DataType::Struct(complex_fields(&DataType::Float64)),
         _ => DataType::Float64,
     }
+}
+
+/// The type of an array's elements, or of the number itself. A handle has none.
+pub fn number_type(ty: Type) -> Option<Type> {
+    Type::for_data(ty.element()?).ok()
 }
 
 pub fn is_complex(ty: Type) -> bool {

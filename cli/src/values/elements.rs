@@ -16,7 +16,7 @@ use arrow_schema::DataType;
 use num_complex::{Complex, Complex32, Complex64};
 use numlift::{Table, Type, View, ViewMut};
 
-use super::column;
+use super::{column, lists};
 
 /// The float nearest to `units` / 10^`scale`. `small` is `units` again, if that fits.
 fn decimal(units: impl std::fmt::Display, small: Option<i128>, scale: i8) -> f64 {
@@ -103,8 +103,9 @@ fn interleave<T: Copy>(re: &[T], im: &[T]) -> Vec<Complex<T>> {
 }
 
 impl Input {
-    /// The column must have one of a program's types, and no null.
+    /// The column, or the array in each of its rows, must have one of a program's types.
     pub fn new(array: &ArrayRef) -> Self {
+        let (array, _) = lists::unnest(array);
         let part = |index| Self::new(array.as_struct().column(index));
         match array.data_type() {
             DataType::Boolean => Self::Bool(array.as_boolean().values().iter().collect()),

@@ -2,6 +2,7 @@
 
 pub mod column;
 pub mod elements;
+pub mod lists;
 pub mod nested;
 pub mod number;
 pub mod print;

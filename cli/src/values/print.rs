@@ -142,8 +142,8 @@ fn usual_strings(array: &ArrayRef) -> Result<Option<StringArray>> {
 }
 
 /// A shape as NumPy writes it.
-pub fn shape(shape: &[u64]) -> String {
-    let sizes: Vec<_> = shape.iter().map(u64::to_string).collect();
+pub fn shape(shape: &[impl ToString]) -> String {
+    let sizes: Vec<_> = shape.iter().map(ToString::to_string).collect();
     format!("({}{})", sizes.join(", "), if shape.len() == 1 { "," } else { "" })
 }
 

@@ -78,6 +78,19 @@ fn tables_come_from_text_with_or_without_a_header() {
 }
 
 #[test]
+fn arrays_are_given_and_printed() {
+    let folder = Folder::with("m.txt", "1 2\n3 4\n");
+    assert_eq!(folder.numlift("eval 'transpose(m)' --table m=m.txt").ok(), "[[1, 3], [2, 4]]\n");
+    assert_eq!(folder.numlift("eval '2*m[:, 0]' --table m=m.txt --row-shape m=2x2").ok(), "[2, 6]\n");
+    let json = numlift("eval 'm = outer(v, [1, 2])' -D v=[1,3] --json").ok();
+    assert_eq!(json, "{\"value\": [1, 2, 3, 6], \"variables\": {\"m\": [1, 2, 3, 6]}}\n");
+    numlift("eval v-1 -D v=[9007199254740993]").fails(&["--typed"]);
+    assert_eq!(numlift("eval v-1 -D v=[9007199254740993] --typed").ok(), "[9007199254740992]\n");
+    folder.numlift("eval m --table m=m.txt --row-shape m=3x2").fails(&["`m`", "(2, 2)", "3, 2)"]);
+    numlift("eval v --row-shape v=2").fails_as_misuse(&["`v`"]);
+}
+
+#[test]
 fn errors_show_the_place_and_the_mend() {
     numlift("eval '1 + sqr(2)'").fails(&["1 + sqr(2)", "^^^", "sqrt"]);
     numlift("eval '2*x'").fails(&["`x`", "-D x=VALUE"]);

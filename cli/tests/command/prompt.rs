@@ -30,7 +30,16 @@ fn blocks_brackets_and_operators_go_on_to_the_next_line() {
 
 #[test]
 fn arrays_keep_their_shape_and_can_be_changed() {
-    assert_eq!(enter("m[1, 2];\nm[1, 2] = 7;\nm[0, 1] = m[1, 2] + 1;\nm\n").ok(), "[0, 0, 8, 0, 0, 7]\n");
+    assert_eq!(enter("m[1, 2];\nm[1, 2] = 7;\nm[0, 1] = m[1, 2] + 1;\nm\n").ok(), "[[0, 8, 0], [0, 0, 7]]\n");
+    // A declared array keeps its flat order, with the first index fastest.
+    assert_eq!(enter("m[1, 1];\nm[0, 0] = [1, 9, 3, 4];\nargmax(m)\nm[1, 0]\n").ok(), "1\n9\n");
+}
+
+#[test]
+fn arrays_are_values() {
+    let entries = "m = [[1, 2], [3, 4]];\nm @ [1, 1]\nans[1:]\nm[0] += 1;\nm = 1i*m;\nm[:, 0]\nm = eye(1)\n";
+    assert_eq!(enter(entries).ok(), "[3, 7]\n[7]\n[0+2i, 0+3i]\n[[1]]\n");
+    assert_eq!(enter("v = zeros(500) + 1;\nv[499] = 3;\nv *= 2;\nsum(v)\n").ok(), "1004\n");
 }
 
 #[test]

@@ -12,7 +12,8 @@ fn the_output_is_named_after_the_last_assignment() {
     assert_eq!(over("x\n1\n2\n", "'a = 2*x; b = a + 1' --out b,x,a").ok(), "b,x,a\n3,1,2\n5,2,4\n");
     assert_eq!(over("x,t\n1,7\n", "'tt = 2*x' --out t,tt").ok(), "t,tt\n7,2\n");
     over("x\n1\n", "'a = x' --out c").fails(&["`c`"]);
-    over("x\n1\n", "'v = [x, 1]' --out v").fails(&["`v`", "array"]);
+    assert_eq!(over("x\n2\n", "'v = [x, 1]'").ok(), "v[0],v[1]\n2,1\n");
+    over("x\n1\n", "'v = [x, 1]; h = cursor(v)' --out h").fails(&["`h`", "handle"]);
 }
 
 #[test]

@@ -21,11 +21,15 @@ use crate::data::Keep;
 use crate::formats::grid::Range;
 use crate::io::target::Target;
 use crate::job::hints::{is_list, with_help};
-use crate::job::{Job, Plan, Repeat};
+use crate::job::{Job, Outcome, Plan, Repeat};
 use crate::terminal::report::{self, Usage};
-use crate::values::column::{Numbers, is_complex};
+use crate::values::column::{self, Numbers, is_complex};
 use crate::values::elements::widen;
+use crate::values::{lists, print};
 use crate::wording::{printable, shown};
+
+/// Of an array in each row.
+const MOST_ELEMENTS: usize = 64;
 
 const TWO_CURVES: &str =
     "for several curves, name each and list them with --out: 'a = sin(x); b = cos(x)' --out a,b";
@@ -87,27 +91,66 @@ pub fn run(mut args: PlotArgs) -> Result<()> {
     })
 }
 
-fn as_floats(arrays: &[ArrayRef]) -> Result<Vec<ArrayRef>> {
-    arrays
-        .iter()
-        .map(|array| widen(array, if array.data_type().is_nested() { Type::Complex } else { Type::Scalar }))
-        .collect()
+/// Each outcome as floats. An array in each row is a column for each element, unless `is_whole`.
+fn as_floats(arrays: &[ArrayRef], is_whole: bool) -> Result<Vec<ArrayRef>> {
+    let mut columns = Vec::new();
+    for (elements, own) in arrays.iter().map(lists::unnest) {
+        let floats =
+            widen(elements, if elements.data_type().is_nested() { Type::Complex } else { Type::Scalar })?;
+        if is_whole || own.is_empty() {
+            columns.push(floats);
+            continue;
+        }
+        let (Numbers { re, im }, width) = (Numbers::of(&floats), lists::count(&own));
+        for element in 0..width {
+            let part = |all: &[f64]| column::real(all.iter().skip(element).step_by(width).copied().collect());
+            columns.push(im.map_or_else(|| part(re), |im| column::from_parts(part(re), part(im), None)));
+        }
+    }
+    Ok(columns)
+}
+
+/// What is drawn, and its shape if that is known. With `is_whole`, an array's own axes are those of the plot.
+fn series(job: &Job, is_whole: bool) -> Result<(Vec<Series>, Option<Vec<u64>>)> {
+    const ONE_AT_A_TIME: &str = "draw them one at a time";
+    job.check_same_shapes(ONE_AT_A_TIME)?;
+    let (outcomes, mut series) = (job.outcomes(), Vec::new());
+    for Outcome { name, ty, extent } in &outcomes {
+        let (own, first) = (&extent.own, &outcomes[0].extent.own);
+        let named = |name: &str| Series { name: label(name, 40), is_complex: is_complex(*ty) };
+        if is_whole && own != first {
+            bail!(
+                "the results have the shapes {} and {}\nhelp: {ONE_AT_A_TIME}",
+                print::shape(first),
+                print::shape(own)
+            );
+        } else if is_whole || own.is_empty() {
+            series.push(named(name));
+        } else if lists::count(own) <= MOST_ELEMENTS {
+            series.extend((0..lists::count(own)).map(|element| named(&format!("{name}[{element}]"))));
+        } else {
+            bail!(
+                "{} has the shape {} in each row, and at most {MOST_ELEMENTS} elements are drawn",
+                shown(name),
+                print::shape(own)
+            );
+        }
+    }
+    let extent = &outcomes[0].extent;
+    Ok((series, if is_whole { extent.whole() } else { extent.rows.clone() }))
 }
 
 fn panels(job: Job, args: &PlotArgs) -> Result<Vec<Panel>> {
-    let series = job
-        .outputs()
-        .map(|(name, ty)| Series { name: label(name, 40), is_complex: is_complex(ty) })
-        .collect();
+    let is_one_array = |it: &Outcome| !it.extent.own.is_empty() && it.extent.rows == Some(Vec::new());
+    let is_whole = job.accumulates() || job.outcomes().iter().all(is_one_array);
+    let (series, shape) = series(&job, is_whole)?;
     // Two ranges are x and y. A matrix has its columns across and its rows upward.
     let index =
         |name: &str, count: u64, low, high| Range { name: name.into(), low, high, count, is_log: false };
-    job.check_same_shapes("draw them one at a time")?;
-    let shape = job.shapes().and_then(|mut shapes| shapes.pop());
     let (axes, across) = match (shape.as_deref(), &args.job.range[..]) {
-        (None | Some([_]), _) => return curves(job, series, args),
-        (Some([]), _) if !job.has_rows() => return curves(job, series, args),
-        (Some(shape), [x, y]) if shape == [x.count, y.count] => {
+        (None | Some([_]), _) => return curves(job, series, is_whole, args),
+        (Some([]), _) if !job.has_rows() => return curves(job, series, is_whole, args),
+        (Some(shape), [x, y]) if shape == [x.count, y.count] && !is_whole => {
             ([x, y].map(|range| Range { name: label(&range.name, 40), ..range.clone() }), 0)
         }
         (Some(&[rows, columns]), _) => (
@@ -121,21 +164,30 @@ fn panels(job: Job, args: &PlotArgs) -> Result<Vec<Panel>> {
     };
     let mut maps = Maps::new(series, axes, across, args);
     job.stream(true, &mut |_, outputs| {
-        maps.add(&as_floats(&outputs)?.iter().map(|output| Numbers::of(output)).collect::<Vec<_>>());
+        maps.add(
+            &as_floats(&outputs, is_whole)?.iter().map(|output| Numbers::of(output)).collect::<Vec<_>>(),
+        );
         Ok(())
     })?;
     maps.finish(args.limits)
 }
 
-fn curves(job: Job, series: Vec<Series>, args: &PlotArgs) -> Result<Vec<Panel>> {
+fn curves(job: Job, series: Vec<Series>, is_whole: bool, args: &PlotArgs) -> Result<Vec<Panel>> {
     let x = match (job.extra(), job.columns()) {
-        _ if !job.has_rows() => None,
+        _ if !job.has_rows() || is_whole => None,
+        (Some((_, name, ty)), _) if ty.is_array() => {
+            bail!("{} is an array, so it cannot be the horizontal axis", shown(name))
+        }
         (Some((_, name, ty)), _) if is_complex(ty) => {
             bail!("{} is complex, so it cannot be the horizontal axis", shown(name))
         }
         (Some((column, name, _)), _) => Some((column, name)),
         // A column against itself would be a straight line.
-        (None, [only]) if !is_complex(only.ty) && job.source().trim().trim_matches('`') != only.name => {
+        (None, [only])
+            if !is_complex(only.ty)
+                && only.shape.is_empty()
+                && job.source().trim().trim_matches('`') != only.name =>
+        {
             Some((0, &*only.name))
         }
         (None, _) => None,
@@ -144,8 +196,10 @@ fn curves(job: Job, series: Vec<Series>, args: &PlotArgs) -> Result<Vec<Panel>> 
     // Along a range, each point follows from the one before, wherever they go.
     let mut curves = Curves::new(series, args, args.job.range.len() == 1);
     job.stream(true, &mut |chunk, outputs| {
-        let (outputs, xs) =
-            (as_floats(&outputs)?, x.map(|column| widen(&chunk.numbers[column], Type::Scalar)).transpose()?);
+        let (outputs, xs) = (
+            as_floats(&outputs, is_whole)?,
+            x.map(|column| widen(&chunk.numbers[column], Type::Scalar)).transpose()?,
+        );
         let outputs: Vec<_> = outputs.iter().map(|output| Numbers::of(output)).collect();
         curves.add(xs.as_ref().map(|xs| Numbers::of(xs).re), &outputs)
     })?;

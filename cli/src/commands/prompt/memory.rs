@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use numlift::{CancelToken, ErrorKind, Outline, Program, Type, Value};
+use numlift::{CancelToken, ErrorKind, Outline, Program, Table, Value};
 
 use crate::args::FormulaOptions;
 use crate::commands::eval::{Evaluation, evaluate};
@@ -30,7 +30,7 @@ enum Supply {
 #[derive(Default)]
 pub struct Memory {
     pub variables: BTreeMap<String, Value>,
-    /// The highest indices of each array that was declared with more than one.
+    /// The highest indices of each array that was declared by them, and so has a flat order.
     bounds: BTreeMap<String, Vec<u64>>,
     pub functions: BTreeMap<String, Function>,
 }
@@ -43,10 +43,6 @@ pub struct Function {
 impl Memory {
     /// Runs an entry, and gives its value. After an error, all is as it was.
     pub fn enter(&mut self, entry: &str) -> Result<Option<Value>> {
-        // An array cannot be named alone in a program, but that is how one asks to see it.
-        if let Some(array @ Value::Array(_)) = self.variables.get(entry.trim().trim_matches('`')) {
-            return Ok(Some(array.clone()));
-        }
         let outline = Outline::new(entry)?;
         let (formula, Evaluation { value, variables }) = interrupt::cancellable(|token| {
             let compile = |supply| self.compile(entry, &outline, supply, token);
@@ -79,7 +75,8 @@ impl Memory {
             }
             self.variables.insert(name, value);
         }
-        if let Some(value @ (Value::Scalar(_) | Value::Complex(_))) = &value {
+        if let Some(value @ (Value::Scalar(_) | Value::Complex(_) | Value::Array(_))) = &value {
+            self.bounds.remove(ANSWER);
             self.variables.insert(ANSWER.into(), value.clone());
         }
         Ok(value)
@@ -102,8 +99,10 @@ impl Memory {
                 // It is replaced as a whole.
                 Value::Array(_) if !is_read() && variable.bounds().is_empty() => {}
                 Value::Array(table) => {
-                    source += &self.restore_array(name, table.len(), value.ty() == Type::ComplexArray);
-                    given.push((saved(name), value.clone()));
+                    let is_promoted = supply == Supply::AssignedAsComplex && variable.is_assigned();
+                    let table = if is_promoted { as_complex(table)? } else { table.clone() };
+                    source += &self.restore_array(name, table.is_complex());
+                    given.push((saved(name), table.into()));
                 }
                 Value::Scalar(re) if supply == Supply::AssignedAsComplex && variable.is_assigned() => {
                     given.push((name.clone(), Value::Complex(re.into())));
@@ -116,9 +115,9 @@ impl Memory {
             formula.free().iter().any(|free| free.name() == name && (free.is_required() || !free.is_array()))
         };
         given.retain(|(name, _)| supply == Supply::All || is_needed(name.clone()));
-        formula.given = given.into_iter().map(|(name, value)| Given::new(name, value)).collect();
+        formula.given = given.into_iter().map(|(name, value)| Given::variable(name, value)).collect();
         let builder = formula.builder(&FormulaOptions::default()).all_variables(true).cancel(token);
-        let program = formula::build(builder, &[], |_| String::new())?;
+        let program = formula::build(builder, &[], |_, _| String::new())?;
         Ok((formula, program))
     }
 
@@ -134,23 +133,20 @@ impl Memory {
         }
     }
 
-    /// A line that declares an array again and fills it. As an input it would be flat and read-only.
-    fn restore_array(&self, name: &str, length: usize, is_complex: bool) -> String {
-        let flat = [length.saturating_sub(1) as u64];
-        let bounds =
-            self.bounds.get(name).filter(|bounds| bounds.len() > 1).map_or(&flat[..], |bounds| bounds);
-        let (mut stride, mut indices) = (1, Vec::new());
-        for bound in bounds {
-            indices.push(format!("` k` / {stride} % {}", bound + 1));
-            stride *= bound + 1;
-        }
-        let bounds: Vec<_> = bounds.iter().map(u64::to_string).collect();
-        let (bounds, indices, zero, table) =
-            (bounds.join(", "), indices.join(", "), if is_complex { "0i" } else { "0" }, saved(name));
-        format!(
-            "`{name}`[{bounds}] = {zero}; ` k` = 0; repeat {length}; `{name}`[{indices}] = `{table}`[` k`]; ` k`++; end\n"
-        )
+    /// A line that makes an array a variable again. An input whose elements change would not be given back.
+    fn restore_array(&self, name: &str, is_complex: bool) -> String {
+        let bounds: Vec<_> = self.bounds.get(name).into_iter().flatten().map(u64::to_string).collect();
+        let declaration = match bounds.len() {
+            0 | 1 => String::new(),
+            _ => format!("`{name}`[{}] = {}; ", bounds.join(", "), if is_complex { "0i" } else { "0" }),
+        };
+        format!("{declaration}`{name}` = `{}`;\n", saved(name))
     }
+}
+
+fn as_complex(table: &Table) -> Result<Table> {
+    let elements: Vec<_> = (0..table.len()).filter_map(|at| table.get(at)?.as_complex()).collect();
+    Ok(Table::complex(elements).with_shape(&table.shape())?)
 }
 
 /// The input that holds an array's earlier values. Names that start with a space are the prompt's own.

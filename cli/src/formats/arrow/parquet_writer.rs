@@ -7,9 +7,9 @@ use std::mem;
 use anyhow::{Context, Result, bail, ensure};
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, IntervalUnit, SchemaRef, TimeUnit};
-use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves};
-use parquet::basic::Compression;
+use parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
+use parquet::basic::{Compression, Type};
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
@@ -107,8 +107,10 @@ impl ParquetWriter {
             .set_offset_index_disabled(true)
             .set_key_value_metadata(Some(pairs.collect()));
         // Computed numbers seldom repeat, so a dictionary would only cost time.
-        for field in schema.fields().iter().filter(|field| field.data_type().is_floating()) {
-            properties = properties.set_column_dictionary_enabled(field.name().as_str().into(), false);
+        for leaf in ArrowSchemaConverter::new().convert(&schema)?.columns() {
+            if matches!(leaf.physical_type(), Type::FLOAT | Type::DOUBLE) {
+                properties = properties.set_column_dictionary_enabled(leaf.path().clone(), false);
+            }
         }
         let (file, factory) =
             ArrowWriter::try_new(Outlet { target, footer: None }, schema, Some(properties.build()))?

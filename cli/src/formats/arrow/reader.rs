@@ -16,9 +16,10 @@ use super::stored_schema::Mends;
 use super::writer::FOOTER_KEY;
 use crate::formats::convert::{Converter, element};
 use crate::formats::detect::Content;
-use crate::formats::extensions::Extension;
+use crate::formats::extensions::{Extension, tensor_shape};
 use crate::formats::source::{Chunks, Request, Source, renamed};
 use crate::io::origin::{Origin, Region};
+use crate::values::lists;
 use crate::wording::shown;
 
 pub struct Arrow {
@@ -170,6 +171,32 @@ impl Source for Arrow {
 
     fn shape(&self) -> Option<Vec<u64>> {
         self.parquet.as_ref().map(|parquet| vec![parquet.rows()])
+    }
+
+    fn list_shape(&mut self, column: usize) -> Result<Vec<Option<usize>>> {
+        let (field, label) = (self.schema.field(column).clone(), self.origin.label.clone());
+        let (mut shape, _) = lists::levels(field.data_type());
+        if !shape.is_empty() {
+            Extension::check_inner(&field).context(label.clone())?;
+        }
+        if let Some(tensor) = tensor_shape(&field).context(label.clone())? {
+            return Ok(tensor);
+        }
+        if shape.contains(&None) && !self.unreadable.contains(&column) {
+            let request = Request { rows: 64, will_reread: true, ..Request::default() };
+            let mut first_lengths = || {
+                for batch in self.batches(vec![column], &request)? {
+                    let lengths = lists::first_lengths(batch?.column(0));
+                    if !lengths.is_empty() {
+                        return Ok(lengths);
+                    }
+                }
+                Ok(Vec::new())
+            };
+            let lengths = guarded(&mut first_lengths).context(label)?;
+            shape.iter_mut().zip(lengths).for_each(|(place, length)| *place = Some(length));
+        }
+        Ok(shape)
     }
 
     fn element(&self, column: usize) -> ElementType {

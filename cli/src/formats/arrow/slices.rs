@@ -13,6 +13,7 @@ use arrow_ipc::{MetadataVersion, root_as_footer, root_as_message};
 use arrow_schema::{DataType, Schema};
 
 use crate::io::origin::Region;
+use crate::values::lists;
 
 pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>>>;
 
@@ -120,6 +121,12 @@ fn locate(file: &Region, messages: &[(u64, u64)], schema: &Schema) -> Option<Vec
 fn slice(buffers: &[Region], data_type: &DataType, start: u64, rows: u64) -> Result<ArrayRef> {
     let [validity, values, text @ ..] = buffers else { anyhow::bail!(DAMAGED) };
     let bits = |buffer| bytes(buffer, start / 8, rows.div_ceil(8)).map(Buffer::from_vec);
+    let nulls = (validity.length() > 0).then(|| bits(validity)).transpose()?;
+    let builder = ArrayData::builder(data_type.clone()).len(rows as usize).null_bit_buffer(nulls);
+    if let &DataType::FixedSizeList(ref item, length) = data_type {
+        let items = slice(&buffers[1..], item.data_type(), start * length as u64, rows * length as u64)?;
+        return Ok(make_array(builder.add_child_data(items.to_data()).build()?));
+    }
     let items = |size: u64, count: u64| bytes(values, start * size, count * size);
     let data = match (data_type, data_type.primitive_width()) {
         (_, Some(size)) => vec![Buffer::from_vec(items(size as u64, rows)?)],
@@ -136,8 +143,6 @@ fn slice(buffers: &[Region], data_type: &DataType, start: u64, rows: u64) -> Res
             vec![offsets.collect(), Buffer::from_vec(text)]
         }
     };
-    let nulls = (validity.length() > 0).then(|| bits(validity)).transpose()?;
-    let builder = ArrayData::builder(data_type.clone()).len(rows as usize).null_bit_buffer(nulls);
     Ok(make_array(builder.buffers(data).align_buffers(true).build()?))
 }
 
@@ -150,8 +155,10 @@ pub fn open(
     rows: usize,
 ) -> Option<Batches> {
     let is_plain = |data_type: &DataType| {
-        data_type.is_primitive()
-            || matches!(data_type, DataType::Boolean | DataType::Utf8 | DataType::LargeUtf8)
+        let (lengths, item) = lists::levels(data_type);
+        !lengths.contains(&None)
+            && (item.is_primitive()
+                || matches!(item, DataType::Boolean | DataType::Utf8 | DataType::LargeUtf8))
     };
     let chosen = schema
         .project(columns)

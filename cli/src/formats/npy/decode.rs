@@ -14,7 +14,7 @@ use numlift::Type;
 
 use super::header::{Element, Member};
 use super::types::{NOT_A_TIME, SHARED_TYPES};
-use crate::values::column;
+use crate::values::{column, lists};
 
 pub fn data_type(element: &Element) -> Result<DataType> {
     let unit = if element.unit.is_empty() { String::new() } else { format!("[{}]", element.unit) };
@@ -51,11 +51,18 @@ pub fn read_items(reader: &mut dyn Read, bytes: usize) -> Result<Buffer> {
 /// One member of every item.
 pub fn array(items: &Buffer, item_size: usize, member: &Member) -> Result<ArrayRef> {
     let Element { kind, size, is_big_endian, .. } = member.element;
+    if !member.shape.is_empty() {
+        let bytes = size * lists::count(&member.shape);
+        let cells: Vec<_> =
+            items.chunks_exact(item_size).map(|item| &item[member.offset..][..bytes]).collect();
+        let each = Member { offset: 0, shape: Vec::new(), ..member.clone() };
+        return Ok(lists::nest(array(&Buffer::from_vec(cells.concat()), size, &each)?, &member.shape));
+    }
     let cells = items.chunks_exact(item_size).map(|item| &item[member.offset..][..size]);
     let is_native = is_big_endian == cfg!(target_endian = "big");
     let part = |offset, size| {
         let element = Element { kind: b'f', size, ..member.element.clone() };
-        array(items, item_size, &Member { name: String::new(), offset, element })
+        array(items, item_size, &Member { offset, element, ..member.clone() })
     };
     let integer = |cell: &[u8]| bits(cell, is_big_endian) as i64;
     let data_type = data_type(&member.element)?;

@@ -187,18 +187,16 @@ fn is_decimal(data_type: &DataType) -> bool {
     data_type.is_numeric() && !data_type.is_integer() && !data_type.is_floating()
 }
 
-/// The type of a structured array.
-pub fn structure(names: &[String], storages: &[Storage]) -> String {
+/// One field in the type of a structured array. `own` is the shape of the array that it holds, if any.
+pub fn field(name: &str, storage: &Storage, own: &[usize]) -> String {
     let escape = |character: char| match character {
         _ if character.is_control() || "'\\".contains(character) => {
             format!("\\x{:02x}", u32::from(character))
         }
         _ => character.to_string(),
     };
-    let field = |(name, storage): (&String, &Storage)| {
-        format!("('{}', {})", name.chars().map(escape).collect::<String>(), storage.descr())
-    };
-    format!("[{}]", names.iter().zip(storages).map(field).collect::<Vec<_>>().join(", "))
+    let shape = if own.is_empty() { String::new() } else { format!(", {}", print::shape(own)) };
+    format!("('{}', {}{shape})", name.chars().map(escape).collect::<String>(), storage.descr())
 }
 
 /// A header whose length does not depend on the size of the first axis, so that it can be rewritten.

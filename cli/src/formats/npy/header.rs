@@ -12,7 +12,7 @@ use crate::wording::shown;
 
 const MAX_HEADER_BYTES: u32 = 4 << 20;
 const MAX_ITEM_BYTES: usize = 16 << 20;
-/// Beyond this many columns, an array in a field is one column of raw bytes.
+/// Beyond this many columns, an array in a field is one column: of lists if it holds plain values, or else of raw bytes.
 const MAX_MEMBERS: usize = 4096;
 const MAX_CALLS_PER_BYTE: usize = 200;
 
@@ -32,6 +32,8 @@ pub struct Member {
     pub name: String,
     pub offset: usize,
     pub element: Element,
+    /// That of an array which is too long for a column of each element.
+    pub shape: Vec<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -116,7 +118,7 @@ fn add_members(
                 Some(*offset + element.size).filter(|&end| end <= MAX_ITEM_BYTES).ok_or_else(damaged)?;
             let is_padding = element.kind == b'V' && name.is_empty();
             if !is_padding {
-                members.push(Member { name: name.into(), offset: *offset, element });
+                members.push(Member { name: name.into(), offset: *offset, element, shape: Vec::new() });
             }
             *offset = end;
             return Ok(());
@@ -159,15 +161,23 @@ fn add_array(
     let bytes = count.checked_mul(size as u64).filter(|&bytes| bytes <= (MAX_ITEM_BYTES - *offset) as u64);
     let bytes = bytes.ok_or_else(damaged)? as usize;
     if count.saturating_mul(inner.len().max(1) as u64) > MAX_MEMBERS.saturating_sub(members.len()) as u64 {
-        let element = Element { kind: b'V', size: bytes, is_big_endian: false, unit: String::new() };
-        members.push(Member { name: name.into(), offset: *offset, element });
+        let (element, shape) = match &inner[..] {
+            [only]
+                if only.name.is_empty() && only.shape.is_empty() && only.element.size == size && size > 0 =>
+            {
+                (only.element.clone(), sizes.iter().map(|&size| size as usize).collect())
+            }
+            _ => (Element { kind: b'V', size: bytes, is_big_endian: false, unit: String::new() }, Vec::new()),
+        };
+        members.push(Member { name: name.into(), offset: *offset, element, shape });
     } else {
         for (index, member) in
             (0..count as usize).flat_map(|index| inner.iter().map(move |member| (index, member)))
         {
             let dot = if member.name.is_empty() || member.name.starts_with('[') { "" } else { "." };
-            let (offset, element) = (*offset + index * size + member.offset, member.element.clone());
-            members.push(Member { name: format!("{name}[{index}]{dot}{}", member.name), offset, element });
+            let (name, offset) =
+                (format!("{name}[{index}]{dot}{}", member.name), *offset + index * size + member.offset);
+            members.push(Member { name, offset, ..member.clone() });
         }
     }
     *offset += bytes;

@@ -14,7 +14,7 @@ use crate::formats::source::{Chunks, ReadAt, Reading, Request, Source, renamed, 
 use crate::io::origin::Origin;
 use crate::io::transpose::Transposed;
 use crate::values::column::chunk_rows;
-use crate::values::print;
+use crate::values::{lists, print};
 
 /// One field of a wider item is not worth reading the whole item for, again and again.
 const MAX_SCATTERED_ITEM_BYTES: usize = 64;
@@ -107,6 +107,10 @@ impl Source for Npy {
         true
     }
 
+    fn list_shape(&mut self, column: usize) -> Result<Vec<Option<usize>>> {
+        Ok(self.header.members[column].shape.iter().copied().map(Some).collect())
+    }
+
     fn element(&self, column: usize) -> ElementType {
         decode::data_type(&self.header.members[column].element)
             .map_or(ElementType::Float64, |own| element(&own))
@@ -133,7 +137,8 @@ impl Source for Npy {
     }
 
     fn kept(&mut self, _: bool) -> Result<Schema> {
-        let types = self.header.members.iter().map(|member| decode::data_type(&member.element));
+        let data_type = |it: &Member| Ok(lists::data_type(decode::data_type(&it.element)?, &it.shape));
+        let types = self.header.members.iter().map(data_type);
         Ok(schema(&self.names, types.collect::<Result<Vec<_>>>().context(self.origin.label.clone())?))
     }
 

@@ -12,11 +12,12 @@ use arrow_schema::Fields;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
-use super::encode::{Storage, Survey, header, structure};
-use crate::formats::sink::{Format, Sink, distinct_names, without_dictionary};
+use super::encode::{Storage, Survey, field, header};
+use crate::formats::sink::{Extent, Format, Sink, distinct_names, without_dictionary};
 use crate::io::origin::scratch_file;
 use crate::io::target::Target;
 use crate::terminal::report;
+use crate::values::lists;
 use crate::wording::shown;
 
 /// Bounds the memory that very wide text takes as it is padded.
@@ -40,22 +41,42 @@ fn member_name(name: &str) -> String {
     plain
 }
 
-/// What a header says.
-struct Contents {
-    names: Vec<String>,
-    storages: Vec<Storage>,
-    /// That of each column.
-    shapes: Option<Vec<Vec<u64>>>,
-    rows: u64,
+/// What a header says of one column.
+struct Stored {
+    name: String,
+    storage: Storage,
+    extent: Extent,
+    /// How many elements it has been given.
+    elements: u64,
 }
 
-impl Contents {
+impl Stored {
+    fn width(&self) -> usize {
+        lists::count(&self.extent.own)
+    }
+
+    fn size(&self) -> usize {
+        self.storage.size() * self.width()
+    }
+}
+
+/// The columns of one array.
+struct Contents<'a>(&'a [Stored]);
+
+impl Contents<'_> {
     fn header(&self) -> Vec<u8> {
-        let descr = match &self.storages[..] {
-            [only] => only.descr(),
-            all => structure(&self.names, all),
+        let first = &self.0[0];
+        let mut shape =
+            first.extent.rows.clone().unwrap_or_else(|| vec![first.elements / first.width() as u64]);
+        let descr = if let [only] = self.0 {
+            shape.extend(only.extent.own.iter().map(|&length| length as u64));
+            only.storage.descr()
+        } else {
+            let fields: Vec<_> =
+                self.0.iter().map(|it| field(&it.name, &it.storage, &it.extent.own)).collect();
+            format!("[{}]", fields.join(", "))
         };
-        let header = header(&descr, self.shapes.as_ref().map_or(&[self.rows][..], |shapes| &shapes[0]));
+        let header = header(&descr, &shape);
         let length = String::from_utf8_lossy(&header[12..]).chars().count() + 2;
         if length > MAX_HEADER_CHARACTERS {
             report::warn_once(format!(
@@ -66,17 +87,21 @@ impl Contents {
     }
 
     fn write_items(&self, columns: &[ArrayRef], writer: &mut dyn Write) -> Result<()> {
-        let (rows, item_size) = (columns[0].len(), self.storages.iter().map(Storage::size).sum::<usize>());
+        let (rows, item_size) =
+            (columns[0].len() / self.0[0].width(), self.0.iter().map(Stored::size).sum::<usize>());
         let step = numlift::shrunk(PIECE_BYTES, 1).div_ceil(item_size);
         for start in (0..rows).step_by(step) {
             let count = step.min(rows - start);
-            let encode = |index: usize| self.storages[index].encode(&columns[index].slice(start, count));
+            let encode = |index: usize| {
+                let width = self.0[index].width();
+                self.0[index].storage.encode(&columns[index].slice(start * width, count * width))
+            };
             if columns.len() == 1 {
                 writer.write_all(&encode(0)?)?;
                 continue;
             }
             let (mut items, mut offset) = (vec![0; count * item_size], 0);
-            for (index, size) in self.storages.iter().map(Storage::size).enumerate() {
+            for (index, size) in self.0.iter().map(Stored::size).enumerate() {
                 for (item, value) in items.chunks_exact_mut(item_size).zip(encode(index)?.chunks_exact(size))
                 {
                     item[offset..offset + size].copy_from_slice(value);
@@ -89,19 +114,27 @@ impl Contents {
     }
 }
 
+fn count_elements(contents: &mut [Stored], columns: &[ArrayRef]) {
+    contents.iter_mut().zip(columns).for_each(|(stored, column)| stored.elements += column.len() as u64);
+}
+
+/// A column with a row shape comes as its elements.
 pub fn open(
     mut target: Target,
     format: Format,
     fields: &Fields,
-    shapes: Option<Vec<Vec<u64>>>,
+    extents: Vec<Extent>,
 ) -> Result<Box<dyn Sink>> {
-    let storages = fields.iter().map(|field| Storage::new(without_dictionary(field.data_type()))).collect();
     let name = |own: &String| if format == Format::Npz { member_name(own) } else { own.clone() };
     let names: Vec<_> = fields.iter().map(|field| name(field.name())).collect();
-    let contents = Contents { names: distinct_names(names.iter()), storages, shapes, rows: 0 };
+    let has_shapes = extents.iter().all(|extent| extent.rows.is_some());
+    let storages = fields.iter().map(|field| Storage::new(without_dictionary(field.data_type())));
+    let columns = distinct_names(names.iter()).into_iter().zip(storages).zip(extents);
+    let contents: Vec<_> =
+        columns.map(|((name, storage), extent)| Stored { name, storage, extent, elements: 0 }).collect();
     let is_settled = fields.iter().all(|field| !field.is_nullable());
-    if format == Format::Npy && is_settled && (contents.shapes.is_some() || target.seekable().is_some()) {
-        target.write_all(&contents.header())?;
+    if format == Format::Npy && is_settled && (has_shapes || target.seekable().is_some()) {
+        target.write_all(&Contents(&contents).header())?;
         return Ok(Box::new(Direct { target, contents }));
     }
     let (fields, surveys) = (fields.clone(), vec![Survey::default(); fields.len()]);
@@ -119,19 +152,19 @@ pub fn open(
 /// Writes an array whose type is known from the start.
 struct Direct {
     target: Target,
-    contents: Contents,
+    contents: Vec<Stored>,
 }
 
 impl Sink for Direct {
     fn write(&mut self, columns: Vec<ArrayRef>) -> Result<()> {
-        self.contents.rows += columns[0].len() as u64;
-        self.contents.write_items(&columns, &mut self.target)
+        count_elements(&mut self.contents, &columns);
+        Contents(&self.contents).write_items(&columns, &mut self.target)
     }
 
     fn finish(mut self: Box<Self>) -> Result<Target> {
         if let Some(file) = self.target.seekable() {
             file.rewind()?;
-            self.target.write_all(&self.contents.header())?;
+            self.target.write_all(&Contents(&self.contents).header())?;
         }
         Ok(self.target)
     }
@@ -141,7 +174,7 @@ impl Sink for Direct {
 struct Staged {
     target: Target,
     format: Format,
-    contents: Contents,
+    contents: Vec<Stored>,
     fields: Fields,
     surveys: Vec<Survey>,
     stage: File,
@@ -166,7 +199,7 @@ fn unstage(mut file: &File, start: u64) -> Result<ArrayRef> {
 
 impl Sink for Staged {
     fn write(&mut self, columns: Vec<ArrayRef>) -> Result<()> {
-        self.contents.rows += columns[0].len() as u64;
+        count_elements(&mut self.contents, &columns);
         let columns = columns
             .iter()
             .map(|array| cast(array, without_dictionary(array.data_type())))
@@ -179,7 +212,7 @@ impl Sink for Staged {
 
     fn finish(self: Box<Self>) -> Result<Target> {
         let Self { mut target, format, mut contents, fields, surveys, stage, starts } = *self;
-        for ((storage, survey), field) in contents.storages.iter_mut().zip(surveys).zip(&fields) {
+        for ((Stored { storage, .. }, survey), field) in contents.iter_mut().zip(surveys).zip(&fields) {
             let change;
             (*storage, change) = survey.storage(without_dictionary(field.data_type()));
             if let Some(change) = change {
@@ -190,14 +223,7 @@ impl Sink for Staged {
             }
         }
         let write_array = |columns: std::ops::Range<usize>, writer: &mut dyn Write| {
-            let (names, storages) =
-                (contents.names[columns.clone()].into(), contents.storages[columns.clone()].into());
-            let array = Contents {
-                names,
-                storages,
-                shapes: contents.shapes.as_ref().map(|shapes| shapes[columns.clone()].into()),
-                rows: contents.rows,
-            };
+            let array = Contents(&contents[columns.clone()]);
             writer.write_all(&array.header())?;
             starts.iter().try_for_each(|chunk| {
                 let values = chunk[columns.clone()].iter().map(|&start| unstage(&stage, start));
@@ -205,13 +231,13 @@ impl Sink for Staged {
             })
         };
         if format == Format::Npy {
-            write_array(0..contents.names.len(), &mut target)?;
+            write_array(0..contents.len(), &mut target)?;
             return Ok(target);
         }
         let mut archive = ZipWriter::new_stream(BufWriter::new(&mut target));
         let options =
             SimpleFileOptions::default().compression_method(CompressionMethod::Stored).large_file(true);
-        for (index, name) in contents.names.iter().enumerate() {
+        for (index, Stored { name, .. }) in contents.iter().enumerate() {
             archive.start_file(format!("{name}.npy"), options)?;
             write_array(index..index + 1, &mut archive)?;
         }

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int64Type;
 use arrow_array::{Array, ArrayRef, StringArray};
@@ -12,16 +12,16 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 use numlift::Type;
 
-use super::parse::records::mark;
-use crate::formats::sink::{Format, Sink, Style};
+use super::parse::records::{MAX_COLUMNS, mark};
+use crate::formats::sink::{Extent, Format, Sink, Style};
 use crate::io::target::Target;
 use crate::io::workers::Ordered;
 use crate::terminal::report;
 use crate::values::column::Numbers;
 use crate::values::elements::widen;
 use crate::values::number::NO_BREAK_SPACE;
-use crate::values::print;
 use crate::values::spreadsheet::needs_apostrophe;
+use crate::values::{lists, print};
 use crate::wording::{counted, printable};
 
 /// How many cells one job formats.
@@ -35,18 +35,30 @@ enum Stream {
 struct TextSink {
     stream: Stream,
     style: Style,
+    /// How many cells of a line each column fills.
+    widths: Arc<[usize]>,
     /// It waits for the first rows, so that a run that fails at once prints nothing.
     header: Option<Lines>,
     jobs: Ordered<Result<Lines>>,
     defused: u64,
 }
 
-pub fn open(target: Target, style: Style, fields: &Fields) -> Result<Box<dyn Sink>> {
+/// A column with a row shape comes as its elements, and they are named `v[0]`, `v[1]` and so on in C order.
+pub fn open(target: Target, style: Style, fields: &Fields, extents: &[Extent]) -> Result<Box<dyn Sink>> {
+    let widths: Arc<[usize]> = extents.iter().map(|extent| lists::count(&extent.own)).collect();
+    let cells: usize = widths.iter().sum();
+    ensure!(
+        cells <= MAX_COLUMNS.max(fields.len()),
+        "a row would have {cells} cells, and text holds at most {MAX_COLUMNS}\nhelp: write a .npy file"
+    );
     let style = Style { is_for_terminal: target.is_terminal(), ..style };
     let mut header = Lines::new(style, 0);
-    for field in fields {
-        header.push_text(field.name().as_bytes());
-        header.text.push(header.delimiter);
+    for (field, Extent { own, .. }) in fields.iter().zip(extents) {
+        for element in 0..lists::count(own) {
+            let index = if own.is_empty() { String::new() } else { format!("[{element}]") };
+            header.push_text(format!("{}{index}", field.name()).as_bytes());
+            header.text.push(header.delimiter);
+        }
     }
     header.end_line();
     let stream = if style.is_gzip {
@@ -54,7 +66,14 @@ pub fn open(target: Target, style: Style, fields: &Fields) -> Result<Box<dyn Sin
     } else {
         Stream::Plain(target)
     };
-    Ok(Box::new(TextSink { stream, style, header: Some(header), jobs: Ordered::default(), defused: 0 }))
+    Ok(Box::new(TextSink {
+        stream,
+        style,
+        widths,
+        header: Some(header),
+        jobs: Ordered::default(),
+        defused: 0,
+    }))
 }
 
 impl TextSink {
@@ -78,12 +97,13 @@ impl TextSink {
 
 impl Sink for TextSink {
     fn write(&mut self, columns: Vec<ArrayRef>) -> Result<()> {
-        let (rows, step, style) =
-            (columns[0].len(), numlift::shrunk(JOB_CELLS, 1).div_ceil(columns.len()), self.style);
+        let (rows, style) = (columns[0].len() / self.widths[0], self.style);
+        let step = numlift::shrunk(JOB_CELLS, 1).div_ceil(self.widths.iter().sum());
         for start in (0..rows).step_by(step) {
-            let part: Vec<_> =
-                columns.iter().map(|column| column.slice(start, step.min(rows - start))).collect();
-            self.jobs.push(move || Lines::format(&part, style));
+            let (count, widths) = (step.min(rows - start), self.widths.clone());
+            let slice = |(column, width): (&ArrayRef, &usize)| column.slice(start * width, count * width);
+            let part: Vec<_> = columns.iter().zip(&*widths).map(slice).collect();
+            self.jobs.push(move || Lines::format(&part, &widths, style));
             if self.jobs.is_full() {
                 self.put_oldest()?;
             }
@@ -149,25 +169,26 @@ impl Lines {
         Self { text: Vec::with_capacity(20 * cells), delimiter, style, defused: 0 }
     }
 
-    fn format(columns: &[ArrayRef], style: Style) -> Result<Self> {
-        let rows = columns[0].len();
-        let mut lines = Self::new(style, rows * columns.len());
+    fn format(columns: &[ArrayRef], widths: &[usize], style: Style) -> Result<Self> {
+        let mut lines = Self::new(style, columns.iter().map(Array::len).sum());
         let widened = columns.iter().map(widened).collect::<Result<Vec<_>>>()?;
         let cells: Vec<_> =
             widened.iter().map(|(array, is_single)| (Cells::of(array, *is_single), array.nulls())).collect();
-        for row in 0..rows {
-            for (column, nulls) in &cells {
-                match *column {
-                    _ if nulls.is_some_and(|nulls| nulls.is_null(row)) => lines.push_text(b""),
-                    Cells::Floats(numbers, is_single) => {
-                        print::push_number(&mut lines.text, numbers.get(row), is_single)
+        for row in 0..columns[0].len() / widths[0] {
+            for (&(column, nulls), width) in cells.iter().zip(widths) {
+                for at in row * width..(row + 1) * width {
+                    match column {
+                        _ if nulls.is_some_and(|nulls| nulls.is_null(at)) => lines.push_text(b""),
+                        Cells::Floats(numbers, is_single) => {
+                            print::push_number(&mut lines.text, numbers.get(at), is_single)
+                        }
+                        Cells::Integers(values) => {
+                            lines.text.extend_from_slice(itoa::Buffer::new().format(values[at]).as_bytes())
+                        }
+                        Cells::Text(cells) => lines.push_text(cells.value(at).as_bytes()),
                     }
-                    Cells::Integers(values) => {
-                        lines.text.extend_from_slice(itoa::Buffer::new().format(values[row]).as_bytes())
-                    }
-                    Cells::Text(cells) => lines.push_text(cells.value(row).as_bytes()),
+                    lines.text.push(lines.delimiter);
                 }
-                lines.text.push(lines.delimiter);
             }
             lines.end_line();
         }
