@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs the library in a temporary folder. Then builds and runs the example, the tests and each
+# Installs the library in a temporary folder. Then builds and runs the examples, the tests and each
 # program in the manual against it.
 #
 # PROFILE=library tests an optimised build. RUNNER goes before each program, as in
@@ -42,6 +42,7 @@ from_manual() {
 
 check "the example, with the shared library" $c "$here/examples/springs.c" $shared
 check "the example, with the static library" $c "$here/examples/springs.c" $static
+check "the example of a field" $c "$here/examples/particles.c" $shared
 for test in "$here"/tests/*.c; do
     check "tests/${test##*/}" $c -pthread "$test" $shared
 done
@@ -55,6 +56,7 @@ check "the manual's C++" "${CXX:-c++}" -std=c++17 -pedantic -Wall -Wextra -Werro
 if command -v "${FC:-gfortran}" > /dev/null; then
     from_manual fortran f90
     check "the manual's Fortran" "${FC:-gfortran}" -std=f2018 -Wall -Werror manual1.f90 $shared
+    check "the Fortran example" "${FC:-gfortran}" -std=f2018 -Wall -Werror "$here/examples/forces.f90" $shared
 else
-    echo "== the manual's Fortran is SKIPPED: ${FC:-gfortran} is not installed"
+    echo "== Fortran is SKIPPED: ${FC:-gfortran} is not installed"
 fi

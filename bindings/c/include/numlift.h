@@ -50,6 +50,9 @@ typedef int32_t numlift_limit;
 // A function that must be cast to its real type before a call. See numlift_program_function.
 typedef void (*numlift_function)(void);
 
+// How the rows use an input. It is 0 after a failure.
+typedef int32_t numlift_role;
+
 // One byte, which is true unless it is 0.
 #define NUMLIFT_ELEMENT_BOOL 101
 
@@ -137,10 +140,10 @@ typedef void (*numlift_function)(void);
 // Two doubles: the real part and then the imaginary part.
 #define NUMLIFT_COMPLEX 2
 
-// A read-only array of scalars, which all rows share.
+// An array of scalars. As an input it is a table, an accumulator or a row array, as its role says.
 #define NUMLIFT_TABLE 3
 
-// A read-only array of complex values, which all rows share.
+// An array of complex values.
 #define NUMLIFT_COMPLEX_TABLE 4
 
 // A bool. Only a typed program has this type and the ones that follow.
@@ -158,20 +161,35 @@ typedef void (*numlift_function)(void);
 // Two floats: the real part and then the imaginary part.
 #define NUMLIFT_COMPLEX64 9
 
-// A table of bool.
+// An array of bool.
 #define NUMLIFT_BOOL_TABLE 10
 
-// A table of int32_t.
+// An array of int32_t.
 #define NUMLIFT_INT32_TABLE 11
 
-// A table of int64_t.
+// An array of int64_t.
 #define NUMLIFT_INT64_TABLE 12
 
-// A table of float.
+// An array of float.
 #define NUMLIFT_FLOAT32_TABLE 13
 
-// A table of pairs of floats.
+// An array of pairs of floats.
 #define NUMLIFT_COMPLEX64_TABLE 14
+
+// A number for each row.
+#define NUMLIFT_ROLE_COLUMN 1
+
+// One number for all rows.
+#define NUMLIFT_ROLE_PARAMETER 2
+
+// An array that has a row shape.
+#define NUMLIFT_ROLE_ROW_ARRAY 3
+
+// One array that all rows read.
+#define NUMLIFT_ROLE_TABLE 4
+
+// One array that all rows add to.
+#define NUMLIFT_ROLE_ACCUMULATOR 5
 
 #ifdef __cplusplus
 extern "C" {
@@ -184,7 +202,8 @@ const char *numlift_version(void);
 struct numlift_batch *numlift_batch_new(const struct numlift_program *program);
 
 // Binds an input to a column, which is read during each run. `data` points at row 0, and `stride` is
-// the count of bytes from one row to the next. It may be negative, or 0 to repeat one value.
+// the count of bytes from one row to the next. It may be negative, or 0 to repeat one value. Each row of a
+// row array has its elements in C order with no gaps, and its shape must be fixed.
 numlift_status numlift_batch_input(struct numlift_batch *batch,
                                    const char *name,
                                    const double *data,
@@ -193,9 +212,21 @@ numlift_status numlift_batch_input(struct numlift_batch *batch,
 // Binds an input to an array, which is read during each run. `data` points at the element whose indices
 // are all 0. `shape` has the length of each of `rank` axes, and `strides` the count of bytes from one
 // element to the next along each. They may be negative or 0. Null `strides` stand for C order with no gaps.
+//
+// The last axes of a row array belong to one row. A table is read where it lies, whatever its size.
 numlift_status numlift_batch_input_array(struct numlift_batch *batch,
                                          const char *name,
                                          const void *data,
+                                         numlift_element element,
+                                         size_t rank,
+                                         const size_t *shape,
+                                         const ptrdiff_t *strides);
+
+// Binds an accumulator to an array, described as for numlift_batch_input_array. Each run adds to what it
+// holds, in the order of the rows. It may not overlap any other array.
+numlift_status numlift_batch_accumulator(struct numlift_batch *batch,
+                                         const char *name,
+                                         void *data,
                                          numlift_element element,
                                          size_t rank,
                                          const size_t *shape,
@@ -239,8 +270,9 @@ numlift_status numlift_batch_output_array(struct numlift_batch *batch,
                                           const size_t *shape,
                                           const ptrdiff_t *strides);
 
-// Finds the shape that an output has, given the input arrays that are bound now. It sets `*rank`, and fills
-// `shape`, which has room for `room` axes. Too little room is an error, after which `*rank` is still set.
+// Finds the shape that an output has, given the input arrays that are bound now: that of the rows, and then
+// its own if it is an array. It sets `*rank`, and fills `shape`, which has room for `room` axes. Too little
+// room is an error, after which `*rank` is still set.
 numlift_status numlift_batch_output_shape(const struct numlift_batch *batch,
                                           const char *name,
                                           size_t *rank,
@@ -275,8 +307,8 @@ void numlift_batch_free(struct numlift_batch *batch);
 // Starts a program that has declarations or options. The source is copied.
 struct numlift_builder *numlift_builder_new(const char *source);
 
-// Declares an input that has a value for each row, or a table. Declared inputs and parameters come
-// first, in the order of their declaration.
+// Declares an input that has a value for each row, a table or an accumulator. Declared inputs and parameters
+// come first, in the order of their declaration.
 numlift_status numlift_builder_input(struct numlift_builder *builder, const char *name, numlift_type type);
 
 // Declares an input that has one value for a whole batch. Work that depends on parameters alone is
@@ -284,6 +316,21 @@ numlift_status numlift_builder_input(struct numlift_builder *builder, const char
 numlift_status numlift_builder_parameter(struct numlift_builder *builder,
                                          const char *name,
                                          numlift_type type);
+
+// Makes an input a row array, with `rank` axes of its own that have these lengths. A length of -1 is the
+// data's own. Declare the input by the type of its elements. As a parameter, it is one array for all rows.
+numlift_status numlift_builder_row_shape(struct numlift_builder *builder,
+                                         const char *name,
+                                         size_t rank,
+                                         const ptrdiff_t *lengths);
+
+// Shows the whole shape of the data for a table, an accumulator or a row array. Its count of axes and its
+// small last lengths are compiled in, which lets the program take a part, as `r[j]` of a table of shape
+// (n, 3). Without it, a table has as many axes as it has indices.
+numlift_status numlift_builder_data_shape(struct numlift_builder *builder,
+                                          const char *name,
+                                          size_t rank,
+                                          const size_t *shape);
 
 // Makes an undeclared name an error. Otherwise it is one more input.
 numlift_status numlift_builder_only_declared_inputs(struct numlift_builder *builder, bool only);
@@ -297,6 +344,11 @@ numlift_status numlift_builder_output(struct numlift_builder *builder, const cha
 // Adds the derivative of each output by an input. The derivatives follow the outputs, row by row of
 // the Jacobian, and are named as "dy/dx".
 numlift_status numlift_builder_derivative(struct numlift_builder *builder, const char *name);
+
+// Makes the program give the derivative of its one output by this input, as "dy/dx", and not the output
+// itself. Each call adds an input. For a reduction over the rows, the derivative by a column or a table has
+// a slope for each of its elements.
+numlift_status numlift_builder_gradient(struct numlift_builder *builder, const char *name);
 
 // Adds a column to the Jacobian that numlift_builder_build_jacobian makes: the derivatives by this input.
 numlift_status numlift_builder_jacobian_input(struct numlift_builder *builder, const char *name);
@@ -429,7 +481,8 @@ struct numlift_program *numlift_compile(const char *source);
 numlift_function numlift_program_function(const struct numlift_program *program);
 
 // One call, with checks. There is one double for each scalar input or output, and two for each
-// complex one. The two arrays may overlap. It does no work for each input, so it suits a large system.
+// complex one. A row array, or an output that is an array, has its elements in C order. The arguments and
+// the results may overlap. It does no work for each input, so it suits a large system.
 numlift_status numlift_program_eval(const struct numlift_program *program,
                                     const double *arguments,
                                     size_t argument_count,
@@ -437,7 +490,8 @@ numlift_status numlift_program_eval(const struct numlift_program *program,
                                     size_t result_count);
 
 // One call of any program that takes and gives numbers, a typed one too. There is a pointer for each
-// input and for each output, to a number of its type. No result is written before all arguments are read.
+// input and for each output, to a number of its type, or one for each element of an array in C order. No
+// result is written before all arguments are read.
 numlift_status numlift_program_call(const struct numlift_program *program,
                                     const void *const *arguments,
                                     size_t argument_count,
@@ -453,6 +507,15 @@ const char *numlift_program_input_name(const struct numlift_program *program, si
 // An input's type.
 numlift_type numlift_program_input_type(const struct numlift_program *program, size_t index);
 
+// How the rows use an input.
+numlift_role numlift_program_input_role(const struct numlift_program *program, size_t index);
+
+// The count of an input's own axes. A number has none.
+size_t numlift_program_input_rank(const struct numlift_program *program, size_t index);
+
+// The length of one of those axes, or -1 if it is the data's own.
+ptrdiff_t numlift_program_input_length(const struct numlift_program *program, size_t index, size_t axis);
+
 // The count of outputs, derivatives included.
 size_t numlift_program_output_count(const struct numlift_program *program);
 
@@ -462,6 +525,12 @@ const char *numlift_program_output_name(const struct numlift_program *program, s
 
 // An output's type. Where the text comes from a user, check it before you cast or bind.
 numlift_type numlift_program_output_type(const struct numlift_program *program, size_t index);
+
+// The count of an output's own axes. A number has none.
+size_t numlift_program_output_rank(const struct numlift_program *program, size_t index);
+
+// The length of one of those axes, or -1 if it follows from the data.
+ptrdiff_t numlift_program_output_length(const struct numlift_program *program, size_t index, size_t axis);
 
 // Whether all its outputs are reductions over rows, so that a batch of columns writes just one row.
 bool numlift_program_is_reduction(const struct numlift_program *program);

@@ -57,34 +57,41 @@ pub(crate) fn decode(code: Element) -> Result<ElementType> {
     })
 }
 
+type Shape = SmallVec<[usize; 4]>;
+
 /// Where an array's elements lie.
 #[derive(Clone)]
 pub struct Array {
     data: *mut u8,
     element: ElementType,
-    /// A column has none: each run gives its length.
-    shape: Option<SmallVec<[usize; 4]>>,
+    /// A column lacks the first axis here: each run gives its length.
+    shape: Shape,
+    is_column: bool,
     strides: SmallVec<[isize; 4]>,
 }
 
 impl Array {
-    /// Rows of doubles for a value of this type. Only an input `may_repeat` one row.
+    /// Rows of doubles for a value of this type, or for an array of the shape `own` in C order. Only an input
+    /// `may_repeat` one row.
     pub fn column(
         name: &str,
-        ty: numlift::Type,
+        (ty, own): (numlift::Type, &[Option<usize>]),
         data: *mut f64,
         stride: isize,
         may_repeat: bool,
     ) -> Result<Self> {
         let is_complex = ty.element().is_some_and(ElementType::is_complex);
         let element = if is_complex { ElementType::Complex128 } else { ElementType::Float64 };
-        let size = element.size();
+        let shape = fixed(name, own)?;
+        let mut strides =
+            strides_in_c_order(&[&[1], &shape[..]].concat(), element).ok_or_else(|| too_large(name))?;
+        let size = std::mem::replace(&mut strides[0], stride).unsigned_abs();
         if stride.unsigned_abs() < size && !(may_repeat && stride == 0) {
             return Err(Failure::argument(format!(
                 "`{name}` has a stride of {stride} bytes, but each {ty} takes {size}"
             )));
         }
-        Ok(Self { data: data.cast(), element, shape: None, strides: SmallVec::from_slice(&[stride]) })
+        Ok(Self { data: data.cast(), element, shape, is_column: true, strides })
     }
 
     /// `shape` and `strides` must be null, or have `rank` entries.
@@ -103,16 +110,19 @@ impl Array {
             // SAFETY: as above.
             false => SmallVec::from_slice(unsafe { &*elements(strides, rank, "strides")? }),
         };
-        Ok(Self { data: data.cast(), element, shape: Some(shape.into()), strides })
+        Ok(Self { data: data.cast(), element, shape: shape.into(), is_column: false, strides })
     }
 
-    /// The array's own shape, or else that of a column, once it is known to lie in the address space.
-    fn checked_shape<'a>(&'a self, name: &str, column: Option<&'a [usize]>) -> Result<&'a [usize]> {
+    /// The shape and the strides, once they are known to lie in the address space. A column has these `rows`.
+    fn checked_layout(&self, name: &str, rows: Option<&[usize]>) -> Result<(Shape, &[isize])> {
         let lacks_length =
             || Failure::argument(format!("`{name}` is a column, whose length only numlift_batch_run gives"));
-        let shape = self.shape.as_deref().or(column).ok_or_else(lacks_length)?;
+        let rows = if self.is_column { rows.ok_or_else(lacks_length)? } else { &[] };
+        let shape: Shape = rows.iter().chain(&self.shape).copied().collect();
+        let strides =
+            &self.strides[self.strides.len().checked_sub(shape.len()).ok_or_else(lacks_length)?..];
         if shape.contains(&0) {
-            return Ok(shape);
+            return Ok((shape, strides));
         }
         if self.data.is_null() {
             return Err(null(name));
@@ -120,23 +130,32 @@ impl Array {
         let reach = |bytes: isize, (&len, stride): (&usize, &isize)| {
             bytes.checked_add(stride.checked_abs()?.checked_mul((len - 1).try_into().ok()?)?)
         };
-        let bytes = shape.iter().zip(&self.strides).try_fold(self.element.size() as isize, reach);
-        bytes.map(|_| shape).ok_or_else(|| too_large(name))
+        let bytes = shape.iter().zip(strides).try_fold(self.element.size() as isize, reach);
+        bytes.map(|_| (shape, strides)).ok_or_else(|| too_large(name))
     }
 
-    /// The memory must have the elements while the view lives. `column` is the shape of a column.
+    /// The memory must have the elements while the view lives. `column` is the shape of a column's rows.
     pub unsafe fn view(&self, name: &str, column: Option<&[usize]>) -> Result<View<'_>> {
-        let shape = self.checked_shape(name, column)?;
+        let (shape, strides) = self.checked_layout(name, column)?;
         // SAFETY: the caller vouches for it.
-        Ok(unsafe { View::from_raw_parts(self.data, self.element, shape, &self.strides[..shape.len()]) })
+        Ok(unsafe { View::from_raw_parts(self.data, self.element, &shape, strides) })
     }
 
     /// As `view`, and the elements must be writable.
     pub unsafe fn view_mut(&self, name: &str, column: Option<&[usize]>) -> Result<ViewMut<'_>> {
-        let shape = self.checked_shape(name, column)?;
+        let (shape, strides) = self.checked_layout(name, column)?;
         // SAFETY: the caller vouches for it.
-        Ok(unsafe { ViewMut::from_raw_parts(self.data, self.element, shape, &self.strides[..shape.len()]) })
+        Ok(unsafe { ViewMut::from_raw_parts(self.data, self.element, &shape, strides) })
     }
+}
+
+/// The lengths of an array that is given without a shape.
+pub fn fixed(name: &str, lengths: &[Option<usize>]) -> Result<Shape> {
+    lengths.iter().copied().collect::<Option<_>>().ok_or_else(|| {
+        Failure::argument(format!(
+            "`{name}` has a length that the program leaves open, so bind it as an array"
+        ))
+    })
 }
 
 fn strides_in_c_order(shape: &[usize], element: ElementType) -> Option<SmallVec<[isize; 4]>> {

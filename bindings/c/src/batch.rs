@@ -2,7 +2,7 @@
 
 use std::ffi::{c_char, c_void};
 
-use numlift::{CancelToken, Complex64, Input, Output, Table, Type};
+use numlift::{CancelToken, Complex64, Input, Output, Role, Table, Type};
 
 use crate::array::{Array, Element};
 use crate::bindings::{Bindings, Source};
@@ -75,7 +75,8 @@ pub unsafe extern "C" fn numlift_batch_new(program: *const Program) -> *mut Batc
 }
 
 /// Binds an input to a column, which is read during each run. `data` points at row 0, and `stride` is
-/// the count of bytes from one row to the next. It may be negative, or 0 to repeat one value.
+/// the count of bytes from one row to the next. It may be negative, or 0 to repeat one value. Each row of a
+/// row array has its elements in C order with no gaps, and its shape must be fixed.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_batch_input(
     batch: *mut Batch,
@@ -84,7 +85,11 @@ pub unsafe extern "C" fn numlift_batch_input(
     stride: isize,
 ) -> Status {
     let make = |input: &Input| {
-        Array::column(input.name(), input.ty(), data.cast_mut(), stride, true).map(Source::Array)
+        let (name, own) = (input.name(), input.shape());
+        if matches!(input.role(), Role::Table | Role::Accumulator) {
+            return Err(Failure::argument(format!("`{name}` is one array for all rows, and no column")));
+        }
+        Array::column(name, (input.ty(), own), data.cast_mut(), stride, true).map(Source::Array)
     };
     // SAFETY: C vouches for its pointers.
     unsafe { bind(batch, name, make) }
@@ -93,6 +98,8 @@ pub unsafe extern "C" fn numlift_batch_input(
 /// Binds an input to an array, which is read during each run. `data` points at the element whose indices
 /// are all 0. `shape` has the length of each of `rank` axes, and `strides` the count of bytes from one
 /// element to the next along each. They may be negative or 0. Null `strides` stand for C order with no gaps.
+///
+/// The last axes of a row array belong to one row. A table is read where it lies, whatever its size.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_batch_input_array(
     batch: *mut Batch,
@@ -107,6 +114,26 @@ pub unsafe extern "C" fn numlift_batch_input_array(
     unsafe {
         bind(batch, name, |input| {
             Array::shaped(input.name(), data.cast_mut(), element, rank, shape, strides).map(Source::Array)
+        })
+    }
+}
+
+/// Binds an accumulator to an array, described as for numlift_batch_input_array. Each run adds to what it
+/// holds, in the order of the rows. It may not overlap any other array.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_batch_accumulator(
+    batch: *mut Batch,
+    name: *const c_char,
+    data: *mut c_void,
+    element: Element,
+    rank: usize,
+    shape: *const usize,
+    strides: *const isize,
+) -> Status {
+    // SAFETY: C vouches for its pointers.
+    unsafe {
+        bind(batch, name, |input| {
+            Array::shaped(input.name(), data, element, rank, shape, strides).map(Source::Accumulator)
         })
     }
 }
@@ -186,7 +213,9 @@ pub unsafe extern "C" fn numlift_batch_output(
 ) -> Status {
     // SAFETY: C vouches for its pointers.
     unsafe {
-        bind_output(batch, name, |output| Array::column(output.name(), output.ty(), data, stride, false))
+        bind_output(batch, name, |output| {
+            Array::column(output.name(), (output.ty(), &output.shape()), data, stride, false)
+        })
     }
 }
 
@@ -208,8 +237,9 @@ pub unsafe extern "C" fn numlift_batch_output_array(
     }
 }
 
-/// Finds the shape that an output has, given the input arrays that are bound now. It sets `*rank`, and fills
-/// `shape`, which has room for `room` axes. Too little room is an error, after which `*rank` is still set.
+/// Finds the shape that an output has, given the input arrays that are bound now: that of the rows, and then
+/// its own if it is an array. It sets `*rank`, and fills `shape`, which has room for `room` axes. Too little
+/// room is an error, after which `*rank` is still set.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_batch_output_shape(
     batch: *const Batch,

@@ -1,6 +1,6 @@
 //! What a batch's inputs and outputs are bound to, and the runs over that.
 
-use numlift::{CancelToken, ErrorKind, Input, Output, Program, Value};
+use numlift::{CancelToken, ErrorKind, Input, Output, Program, Role, Value};
 
 use crate::array::Array;
 use crate::error::{Failure, Result};
@@ -9,6 +9,7 @@ use crate::error::{Failure, Result};
 pub enum Source {
     Value(Value),
     Array(Array),
+    Accumulator(Array),
 }
 
 pub struct Bindings {
@@ -57,18 +58,21 @@ impl Bindings {
         let column = rows.as_ref().map(std::slice::from_ref);
         // SAFETY: the caller vouches for the memory.
         let mut batch = unsafe { self.with_inputs(column) }?;
-        let mut reduced = None;
+        let mut shapes = None;
         if let Some(shape) = column {
             batch.shape(shape);
             // A reduction's column is one row, and that is written after all others are read.
             match self.program.is_reduction() {
-                true => reduced = Some(batch.shapes()?),
+                true => shapes = Some(batch.shapes()?),
                 false => _ = batch.refuse_overlap(),
             }
         }
         for (position, (output, array)) in self.program.outputs().iter().zip(&self.outputs).enumerate() {
             if let Some(array) = array {
-                let column = reduced.as_ref().map(|shapes| shapes.output(position)).or(column);
+                let column = match &shapes {
+                    Some(shapes) => shapes.output(position).strip_suffix(shapes.own_shape(position)),
+                    None => column.map(|rows| if output.is_shared() { &[] } else { rows }),
+                };
                 // SAFETY: as above.
                 batch.output(position, unsafe { array.view_mut(output.name(), column) }?);
             }
@@ -92,8 +96,14 @@ impl Bindings {
                 None => &mut batch,
                 Some(Source::Value(value)) => batch.input(position, value),
                 Some(Source::Array(array)) => {
+                    let is_shared = input.role() == Role::RowArray && input.is_parameter();
+                    let column = if is_shared { Some(&[][..]) } else { column };
                     // SAFETY: the caller vouches for the memory.
                     batch.input(position, unsafe { array.view(input.name(), column) }?)
+                }
+                Some(Source::Accumulator(array)) => {
+                    // SAFETY: as above, and the run refuses one that overlaps another array.
+                    batch.accumulator(position, unsafe { array.view_mut(input.name(), None) }?)
                 }
             };
         }

@@ -36,16 +36,26 @@ struct Settings {
     inner: ProgramBuilder,
     outputs: Vec<String>,
     derivatives: Vec<String>,
+    gradient: Vec<String>,
     jacobian_inputs: Vec<String>,
     functions: Vec<Declared>,
     limits: Limits,
 }
 
 impl Settings {
-    fn complete(&self) -> ProgramBuilder {
+    fn complete(&self) -> Result<ProgramBuilder> {
+        if !self.gradient.is_empty() && !self.derivatives.is_empty() {
+            return Err(Failure::argument(
+                "a program gives its outputs with derivatives or a gradient, but not both",
+            ));
+        }
         let builder =
             self.inner.clone().outputs(&self.outputs).derivatives(&self.derivatives).limits(self.limits);
-        self.functions.iter().fold(builder, |builder, declared| builder.function(declared.function.clone()))
+        let builder = if self.gradient.is_empty() { builder } else { builder.gradient(&self.gradient) };
+        Ok(self
+            .functions
+            .iter()
+            .fold(builder, |builder, declared| builder.function(declared.function.clone())))
     }
 
     fn change(&mut self, change: impl FnOnce(ProgramBuilder) -> ProgramBuilder) -> Result<()> {
@@ -82,6 +92,7 @@ pub unsafe extern "C" fn numlift_builder_new(source: *const c_char) -> *mut Buil
             inner,
             outputs: Vec::new(),
             derivatives: Vec::new(),
+            gradient: Vec::new(),
             jacobian_inputs: Vec::new(),
             functions: Vec::new(),
             limits: Limits::default(),
@@ -90,8 +101,8 @@ pub unsafe extern "C" fn numlift_builder_new(source: *const c_char) -> *mut Buil
     })
 }
 
-/// Declares an input that has a value for each row, or a table. Declared inputs and parameters come
-/// first, in the order of their declaration.
+/// Declares an input that has a value for each row, a table or an accumulator. Declared inputs and parameters
+/// come first, in the order of their declaration.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_builder_input(
     builder: *mut Builder,
@@ -115,6 +126,46 @@ pub unsafe extern "C" fn numlift_builder_parameter(
 ) -> Status {
     let declare = |settings: &mut Settings, name: &str| {
         decode(r#type).and_then(|ty| settings.change(|inner| inner.parameter(name, ty)))
+    };
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit_named(builder, name, declare) }
+}
+
+/// Makes an input a row array, with `rank` axes of its own that have these lengths. A length of -1 is the
+/// data's own. Declare the input by the type of its elements. As a parameter, it is one array for all rows.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_row_shape(
+    builder: *mut Builder,
+    name: *const c_char,
+    rank: usize,
+    lengths: *const isize,
+) -> Status {
+    let declare = |settings: &mut Settings, name: &str| {
+        // SAFETY: C vouches for its pointers.
+        let lengths = unsafe { &*elements(lengths, rank, "lengths")? };
+        if let Some(length) = lengths.iter().find(|&&length| length < -1) {
+            return Err(Failure::argument(format!("`{name}` cannot have a length of {length}")));
+        }
+        settings.change(|inner| inner.row_shape(name, lengths.iter().map(|&it| usize::try_from(it).ok())))
+    };
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit_named(builder, name, declare) }
+}
+
+/// Shows the whole shape of the data for a table, an accumulator or a row array. Its count of axes and its
+/// small last lengths are compiled in, which lets the program take a part, as `r[j]` of a table of shape
+/// (n, 3). Without it, a table has as many axes as it has indices.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_data_shape(
+    builder: *mut Builder,
+    name: *const c_char,
+    rank: usize,
+    shape: *const usize,
+) -> Status {
+    let declare = |settings: &mut Settings, name: &str| {
+        // SAFETY: C vouches for its pointers.
+        let shape = unsafe { &*elements(shape, rank, "shape")? };
+        settings.change(|inner| inner.data_shape(name, shape))
     };
     // SAFETY: C vouches for its pointers.
     unsafe { edit_named(builder, name, declare) }
@@ -157,6 +208,19 @@ pub unsafe extern "C" fn numlift_builder_output(builder: *mut Builder, name: *co
 pub unsafe extern "C" fn numlift_builder_derivative(builder: *mut Builder, name: *const c_char) -> Status {
     let add = |settings: &mut Settings, name: &str| {
         settings.derivatives.push(name.into());
+        Ok(())
+    };
+    // SAFETY: C vouches for its pointers.
+    unsafe { edit_named(builder, name, add) }
+}
+
+/// Makes the program give the derivative of its one output by this input, as "dy/dx", and not the output
+/// itself. Each call adds an input. For a reduction over the rows, the derivative by a column or a table has
+/// a slope for each of its elements.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_builder_gradient(builder: *mut Builder, name: *const c_char) -> Status {
+    let add = |settings: &mut Settings, name: &str| {
+        settings.gradient.push(name.into());
         Ok(())
     };
     // SAFETY: C vouches for its pointers.
@@ -312,7 +376,7 @@ pub unsafe extern "C" fn numlift_builder_build(builder: *const Builder) -> *mut 
         // SAFETY: C vouches for its pointers.
         let Builder { settings, mistake } = unsafe { shared(builder, "builder") }?;
         mistake.check()?;
-        Ok(Program::new(settings.complete().build()?))
+        Ok(Program::new(settings.complete()?.build()?))
     })
 }
 
@@ -329,7 +393,7 @@ pub unsafe extern "C" fn numlift_builder_build_jacobian(builder: *const Builder)
                 "the Jacobian has no columns: name them with numlift_builder_jacobian_input",
             ));
         }
-        Ok(Jacobian::new(settings.complete().build_jacobian(&settings.jacobian_inputs)?))
+        Ok(Jacobian::new(settings.complete()?.build_jacobian(&settings.jacobian_inputs)?))
     })
 }
 

@@ -6,12 +6,14 @@ use std::sync::OnceLock;
 use numlift::{NativeFunction, Value};
 use smallvec::{SmallVec, smallvec};
 
+use crate::array::fixed;
 use crate::error::{Failure, Result, Status, c_string, status, value};
 use crate::pointer::{create, destroy, elements, shared, text, with_doubles};
-use crate::types::{Type, encode};
-use crate::values::{check_place, read_number, write_number};
+use crate::types::{Role, Type, encode, encode_role};
+use crate::values::{check_place, read_value, write_value};
 
 type Values = SmallVec<[Value; 8]>;
+type Counts = SmallVec<[usize; 8]>;
 
 /// A function that must be cast to its real type before a call. See numlift_program_function.
 pub type Function = Option<unsafe extern "C" fn()>;
@@ -80,7 +82,8 @@ pub unsafe extern "C" fn numlift_program_function(program: *const Program) -> Fu
 }
 
 /// One call, with checks. There is one double for each scalar input or output, and two for each
-/// complex one. The two arrays may overlap. It does no work for each input, so it suits a large system.
+/// complex one. A row array, or an output that is an array, has its elements in C order. The arguments and
+/// the results may overlap. It does no work for each input, so it suits a large system.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_program_eval(
     program: *const Program,
@@ -98,7 +101,8 @@ pub unsafe extern "C" fn numlift_program_eval(
 }
 
 /// One call of any program that takes and gives numbers, a typed one too. There is a pointer for each
-/// input and for each output, to a number of its type. No result is written before all arguments are read.
+/// input and for each output, to a number of its type, or one for each element of an array in C order. No
+/// result is written before all arguments are read.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_program_call(
     program: *const Program,
@@ -111,21 +115,45 @@ pub unsafe extern "C" fn numlift_program_call(
     status(|| unsafe {
         let inner = &shared(program, "program")?.inner;
         let (inputs, outputs) = (inner.inputs(), inner.outputs());
-        check_count("arguments", inputs.len(), argument_count)?;
-        check_count("results", outputs.len(), result_count)?;
-        let arguments = inputs.iter().zip(&*elements(arguments, argument_count, "arguments")?);
-        let taken: Values = arguments
-            .map(|(input, &data)| read_number(input.name(), input.ty(), data))
+        let input_counts = inputs.iter().map(|input| count(input.name(), input.ty(), input.shape()));
+        let input_counts = input_counts.collect::<Result<Counts>>()?;
+        let output_counts = outputs.iter().map(|output| count(output.name(), output.ty(), &output.shape()));
+        let output_counts = output_counts.collect::<Result<Counts>>()?;
+        check_count("arguments", input_counts.iter().sum(), argument_count)?;
+        check_count("results", output_counts.iter().sum(), result_count)?;
+
+        let arguments = shares(&*elements(arguments, argument_count, "arguments")?, &input_counts);
+        let taken: Values = inputs
+            .iter()
+            .zip(arguments)
+            .map(|(input, data)| read_value(input, data))
             .collect::<Result<_>>()?;
-        let places = &*elements(results, result_count, "results")?;
-        for (output, &place) in outputs.iter().zip(places) {
-            check_place(output.name(), output.ty(), place)?;
+        let places = shares(&*elements(results, result_count, "results")?, &output_counts);
+        for (output, places) in outputs.iter().zip(places.clone()) {
+            places.iter().try_for_each(|&place| check_place(output.name(), output.ty(), place))?;
         }
-        let mut given: Values = smallvec![Value::Scalar(0.0); result_count];
+        let mut given: Values = smallvec![Value::Scalar(0.0); outputs.len()];
         inner.call_into(&taken, &mut given)?;
-        given.iter().zip(places).for_each(|(value, &place)| write_number(value, place));
+        given.iter().zip(places).for_each(|(value, places)| write_value(value, places));
         Ok(())
     })
+}
+
+/// How many numbers a value has in a single call.
+fn count(name: &str, ty: numlift::Type, shape: &[Option<usize>]) -> Result<usize> {
+    let not_a_number =
+        |_| Failure::argument(format!("`{name}` is not a number: its type is {ty}, with no fixed shape"));
+    Ok(fixed(name, shape).map_err(not_a_number)?.iter().product())
+}
+
+/// Cuts `all` into parts of these lengths.
+fn shares<'a, T>(mut all: &'a [T], counts: &'a [usize]) -> impl Iterator<Item = &'a [T]> + Clone {
+    counts.iter().map(move |&count| all.split_off(..count).expect("the counts have been checked"))
+}
+
+fn length(shape: &[Option<usize>], axis: usize) -> Result<isize> {
+    let missing = || Failure::argument(format!("there is no axis {axis}: the array has {}", shape.len()));
+    Ok(shape.get(axis).ok_or_else(missing)?.map_or(-1, |length| length as isize))
 }
 
 fn check_count(role: &str, wanted: usize, given: usize) -> Result<()> {
@@ -156,6 +184,31 @@ pub unsafe extern "C" fn numlift_program_input_type(program: *const Program, ind
     unsafe { ask(program, |program| encode(item(program.inner.inputs(), index, "input")?.ty())) }
 }
 
+/// How the rows use an input.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_input_role(program: *const Program, index: usize) -> Role {
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, |program| Ok(encode_role(item(program.inner.inputs(), index, "input")?.role()))) }
+}
+
+/// The count of an input's own axes. A number has none.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_input_rank(program: *const Program, index: usize) -> usize {
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, |program| Ok(item(program.inner.inputs(), index, "input")?.shape().len())) }
+}
+
+/// The length of one of those axes, or -1 if it is the data's own.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_input_length(
+    program: *const Program,
+    index: usize,
+    axis: usize,
+) -> isize {
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, |program| length(item(program.inner.inputs(), index, "input")?.shape(), axis)) }
+}
+
 /// The count of outputs, derivatives included.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn numlift_program_output_count(program: *const Program) -> usize {
@@ -176,6 +229,24 @@ pub unsafe extern "C" fn numlift_program_output_name(program: *const Program, in
 pub unsafe extern "C" fn numlift_program_output_type(program: *const Program, index: usize) -> Type {
     // SAFETY: C vouches for its pointers.
     unsafe { ask(program, |program| encode(item(program.inner.outputs(), index, "output")?.ty())) }
+}
+
+/// The count of an output's own axes. A number has none.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_output_rank(program: *const Program, index: usize) -> usize {
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, |program| Ok(item(program.inner.outputs(), index, "output")?.shape().len())) }
+}
+
+/// The length of one of those axes, or -1 if it follows from the data.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn numlift_program_output_length(
+    program: *const Program,
+    index: usize,
+    axis: usize,
+) -> isize {
+    // SAFETY: C vouches for its pointers.
+    unsafe { ask(program, |program| length(&item(program.inner.outputs(), index, "output")?.shape(), axis)) }
 }
 
 /// Whether all its outputs are reductions over rows, so that a batch of columns writes just one row.

@@ -9,9 +9,9 @@ pub type Type = i32;
 pub const NUMLIFT_SCALAR: Type = 1;
 /// Two doubles: the real part and then the imaginary part.
 pub const NUMLIFT_COMPLEX: Type = 2;
-/// A read-only array of scalars, which all rows share.
+/// An array of scalars. As an input it is a table, an accumulator or a row array, as its role says.
 pub const NUMLIFT_TABLE: Type = 3;
-/// A read-only array of complex values, which all rows share.
+/// An array of complex values.
 pub const NUMLIFT_COMPLEX_TABLE: Type = 4;
 /// A bool. Only a typed program has this type and the ones that follow.
 pub const NUMLIFT_BOOL: Type = 5;
@@ -23,16 +23,40 @@ pub const NUMLIFT_INT64: Type = 7;
 pub const NUMLIFT_FLOAT32: Type = 8;
 /// Two floats: the real part and then the imaginary part.
 pub const NUMLIFT_COMPLEX64: Type = 9;
-/// A table of bool.
+/// An array of bool.
 pub const NUMLIFT_BOOL_TABLE: Type = 10;
-/// A table of int32_t.
+/// An array of int32_t.
 pub const NUMLIFT_INT32_TABLE: Type = 11;
-/// A table of int64_t.
+/// An array of int64_t.
 pub const NUMLIFT_INT64_TABLE: Type = 12;
-/// A table of float.
+/// An array of float.
 pub const NUMLIFT_FLOAT32_TABLE: Type = 13;
-/// A table of pairs of floats.
+/// An array of pairs of floats.
 pub const NUMLIFT_COMPLEX64_TABLE: Type = 14;
+
+/// How the rows use an input. It is 0 after a failure.
+pub type Role = i32;
+
+/// A number for each row.
+pub const NUMLIFT_ROLE_COLUMN: Role = 1;
+/// One number for all rows.
+pub const NUMLIFT_ROLE_PARAMETER: Role = 2;
+/// An array that has a row shape.
+pub const NUMLIFT_ROLE_ROW_ARRAY: Role = 3;
+/// One array that all rows read.
+pub const NUMLIFT_ROLE_TABLE: Role = 4;
+/// One array that all rows add to.
+pub const NUMLIFT_ROLE_ACCUMULATOR: Role = 5;
+
+pub fn encode_role(role: numlift::Role) -> Role {
+    match role {
+        numlift::Role::Column => NUMLIFT_ROLE_COLUMN,
+        numlift::Role::Parameter => NUMLIFT_ROLE_PARAMETER,
+        numlift::Role::RowArray => NUMLIFT_ROLE_ROW_ARRAY,
+        numlift::Role::Table => NUMLIFT_ROLE_TABLE,
+        numlift::Role::Accumulator => NUMLIFT_ROLE_ACCUMULATOR,
+    }
+}
 
 const TYPES: [(Type, numlift::Type); 14] = [
     (NUMLIFT_SCALAR, numlift::Type::Scalar),

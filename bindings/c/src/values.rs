@@ -2,8 +2,9 @@
 
 use std::ffi::c_void;
 
-use numlift::{Complex32, Complex64, Table, Type, Value};
+use numlift::{Complex32, Complex64, Input, Table, Type, Value};
 
+use crate::array::fixed;
 use crate::error::{Failure, Result};
 use crate::pointer::{elements, null};
 
@@ -31,17 +32,47 @@ pub unsafe fn read_number(name: &str, ty: Type, data: *const c_void) -> Result<V
     })
 }
 
-/// Checks that `write_number` can take a value of this type, at this place.
+/// An input of a single call. Each of `data` must be null, or point at one of its numbers.
+pub unsafe fn read_value(input: &Input, data: &[*const c_void]) -> Result<Value> {
+    let (name, ty) = (input.name(), input.ty());
+    let Some(element) = ty.element().filter(|_| ty.is_array()) else {
+        // SAFETY: the caller vouches for it.
+        return unsafe { read_number(name, ty, data[0]) };
+    };
+    let size = element.size();
+    let mut words = vec![0_u64; (data.len() * size).div_ceil(8)];
+    for (index, &number) in data.iter().enumerate() {
+        if number.is_null() {
+            return Err(null(name));
+        }
+        // SAFETY: as above, and `words` has room for each.
+        unsafe { words.as_mut_ptr().cast::<u8>().add(index * size).copy_from(number.cast(), size) };
+    }
+    // SAFETY: `words` has so many elements.
+    let table = unsafe { read_table(name, ty, words.as_ptr().cast(), data.len()) }?;
+    Ok(table.with_shape(&fixed(name, input.shape())?)?.into())
+}
+
+/// Checks that `write_value` can take a value of this type, at this place.
 pub fn check_place(name: &str, ty: Type, place: *mut c_void) -> Result<()> {
-    match ty.array() {
+    match ty.element() {
         None => Err(not_a_number(name, ty)),
         Some(_) if place.is_null() => Err(null(name)),
         Some(_) => Ok(()),
     }
 }
 
+/// There must be a place for each of the value's numbers, as `write_number` needs it.
+pub unsafe fn write_value(value: &Value, places: &[*mut c_void]) {
+    for (position, &place) in places.iter().enumerate() {
+        let element = if let Value::Array(table) = value { table.get(position) } else { None };
+        // SAFETY: the caller vouches for it.
+        unsafe { write_number(element.as_ref().unwrap_or(value), place) }
+    }
+}
+
 /// `place` must have room for a number of the value's type. It need not be aligned.
-pub unsafe fn write_number(value: &Value, place: *mut c_void) {
+unsafe fn write_number(value: &Value, place: *mut c_void) {
     // SAFETY: the caller vouches for it.
     unsafe {
         match *value {

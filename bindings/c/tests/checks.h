@@ -27,6 +27,7 @@ static inline numlift_program *build(numlift_builder *builder) {
 
 /* A batch outlives its program. */
 static inline numlift_batch *batch_of(numlift_program *program) {
+    CHECK(program);
     numlift_batch *batch = numlift_batch_new(program);
     numlift_program_free(program);
     CHECK(batch);
