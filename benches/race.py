@@ -3,6 +3,7 @@
 
     formulas   workloads.toml, against NumPy, numexpr, Numba, symjit, JAX, Dr.Jit and gcc
     jobs       whole jobs: grids, pairs, reductions, other types, gradients and large systems
+    loops      inner loops of simulations: vectors and matrices in each row, fields, deposits and lines
     solvers    a fit and a stiff system from start to end, with compiling
     calls      what one small call costs
     features   reductions, random numbers and derivatives
@@ -18,8 +19,8 @@ import os
 from dataclasses import asdict
 from pathlib import Path
 
-SUITES = ["formulas", "jobs", "solvers", "calls", "features", "layouts"]
-DRAWN = {"formulas", "jobs"}
+SUITES = ["formulas", "jobs", "loops", "solvers", "calls", "features", "layouts"]
+DRAWN = {"formulas", "jobs", "loops"}
 
 
 def positive(text: str) -> int:
@@ -53,9 +54,9 @@ def parse_arguments(suite: str) -> argparse.Namespace:
     arguments = parser.parse_args()
     arguments.suite = arguments.suite or [suite]
     if (arguments.svg or arguments.names) and not DRAWN & set(arguments.suite):
-        parser.error("--svg and the names of workloads need the suite `formulas` or `jobs`")
-    if {"jobs", "solvers"} & set(arguments.suite) and arguments.threads > 1:
-        parser.error("the jobs and the solvers run on one thread")
+        parser.error("--svg and the names of workloads need the suite `formulas`, `jobs` or `loops`")
+    if {"jobs", "loops", "solvers"} & set(arguments.suite) and arguments.threads > 1:
+        parser.error("the jobs, the loops and the solvers run on one thread")
     return arguments
 
 
@@ -69,7 +70,7 @@ def main(suite: str = "formulas") -> None:
     from contest.workload import load
 
     workloads = load(arguments.workloads)
-    known = [*workloads, *jobs.JOBS]
+    known = [*workloads, *jobs.JOBS, *jobs.LOOPS]
     if unknown := set(arguments.names) - set(known):
         raise SystemExit(f"no workload is named {min(unknown)}: there are {', '.join(known)}")
     names = arguments.names or known
@@ -77,7 +78,8 @@ def main(suite: str = "formulas") -> None:
     settings = Settings(arguments.rows, arguments.threads, arguments.rounds)
     suites = {
         "formulas": lambda: formulas.race(chosen, settings),
-        "jobs": lambda: jobs.race([name for name in names if name in jobs.JOBS], settings),
+        "jobs": lambda: jobs.race(names, settings),
+        "loops": lambda: jobs.race_loops(names, settings),
         "solvers": lambda: solvers.race(settings),
         "calls": lambda: extras.calls(settings),
         "features": lambda: extras.features(workloads.get("black-scholes"), settings),

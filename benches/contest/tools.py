@@ -32,6 +32,15 @@ def on_numlift(source: str, inputs: dict[str, Any], out: Array | None = None, **
     return partial(numlift.compile(source, list(inputs), threads=1, **options), *inputs.values(), out=out)
 
 
+def zeroed(accumulator: Array, fill: Run) -> Run:
+    def run() -> Array:
+        accumulator.fill(0)
+        fill()
+        return accumulator
+
+    return run
+
+
 def on_numba_text(inputs: list[str], formulas: list[str], y: Array, out: Array) -> Run:
     lines = [f"{name} = values[{k}]" for k, name in enumerate(inputs)]
     lines += [f"out[{k}] = {formula}" for k, formula in enumerate(formulas)]
