@@ -464,6 +464,8 @@ pub(crate) struct Declarations {
     pub derivatives: Vec<String>,
     /// Give back the derivatives alone, with a slope for each element of a column that is reduced.
     pub is_gradient: bool,
+    /// The outputs will be differentiated into a sparse matrix.
+    pub is_jacobian: bool,
     /// Name, real part, and imaginary part if it is complex.
     pub constants: Vec<(String, f64, Option<f64>)>,
     pub hosts: Vec<HostSignature>,

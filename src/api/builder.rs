@@ -313,8 +313,9 @@ impl ProgramBuilder {
 
     /// Compiles the derivative of each output by each of these inputs. After
     /// [`derivatives`](Self::derivatives), the rows that belong to those are a Hessian.
-    pub fn build_jacobian(self, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Jacobian> {
+    pub fn build_jacobian(mut self, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Jacobian> {
         let inputs = names(inputs);
+        self.declarations.is_jacobian = true;
         let (program, sparsity) =
             self.compile(move |source, declarations| analyse_jacobian(source, declarations, &inputs))?;
         Ok(Jacobian::new(program, sparsity))

@@ -8,7 +8,7 @@
 
 use smallvec::smallvec;
 
-use super::array::{Array, Operand, Source};
+use super::array::{Array, Operand, Source, width};
 use super::datum::{Datum, each_part, map_parts, widened};
 use super::frame::{DRAWS, Lowerer};
 use super::position::{Index, Indices};
@@ -16,9 +16,10 @@ use crate::array::count::Count;
 use crate::error::{Result, Span};
 use crate::graph::ir::expr::{Bits, Real};
 use crate::graph::{Op, Pullback, Values};
+use crate::interface::Role;
 use crate::math::Number;
 use crate::syntax::ast::{ExprId, ExprKind};
-use crate::types::shape::is_small;
+use crate::types::shape::{fixed_size, is_small};
 use crate::types::{BETWEEN_ROWS, Dtype, Instance, Origin, type_error};
 
 impl<'g> Lowerer<'g> {
@@ -40,10 +41,12 @@ impl<'g> Lowerer<'g> {
             let variables = self.elements(&x, x.lengths())?;
             return self.by_variables(y, (&variables, x.lengths()), dtype, site);
         }
-        let (builder, result) =
-            (self.builder, self.scratch(&[y.lengths(), x.lengths()].concat(), dtype, false)?);
-        let into = result.whole_memory().expect("it is in memory");
-        self.held.gradients.insert(into);
+        let (builder, lengths) = (self.builder, [y.lengths(), x.lengths()].concat());
+        // One that is only as large as the caller's table is counted later, if it turns out to be no output.
+        if y.as_array().is_some() || self.checked.inputs[input].role() != Role::Table {
+            self.held.reserve(fixed_size(&lengths).unwrap_or(0).saturating_mul(width(dtype)), site)?;
+        }
+        let into = self.held.take_for_gradient(builder, &lengths, dtype);
         builder.effect(Op::Clear(into), &[]);
         self.for_each_element(y.lengths(), |this, at| {
             let target = widened(this.broadcast_element(y, at)?.cast(dtype).number(), dtype.is_complex());
@@ -62,7 +65,7 @@ impl<'g> Lowerer<'g> {
             }
             Ok(())
         })?;
-        Ok(result.into())
+        Ok(Array::new(&lengths, dtype, Source::Memory(into)).into())
     }
 
     /// `variables` are the elements of a small shape.

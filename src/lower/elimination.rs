@@ -11,6 +11,7 @@ use super::frame::Lowerer;
 use super::position::Index;
 use crate::array::count::Count;
 use crate::error::Result;
+use crate::graph::ir::expr::Mask;
 use crate::math::Number;
 use crate::types::shape::is_small;
 use crate::types::{Dtype, side};
@@ -126,6 +127,11 @@ impl<'g> Lowerer<'g> {
         let one = Datum::from(builder.real(1.0)).as_type(work.element);
         let determinant =
             self.walk([Index::Fixed(0), equations], unrolls, smallvec![one], &mut |this, step, product| {
+                let mut product = product[0].number();
+                if passes_zero && this.checked.has_derivatives {
+                    let is_moved = this.put_off_empty_column(system, step)?;
+                    product = map_parts(product, |part| is_moved.select(-part, part));
+                }
                 let (best, next) = (this.largest_pivot(system, step)?, step.plus(builder, 1));
                 this.for_each([step, columns], unrolls, |this, column| {
                     let (upper, lower) =
@@ -152,10 +158,30 @@ impl<'g> Lowerer<'g> {
                 })?;
                 let stays = best.eq(builder, step);
                 let signed = map_parts(pivot.number(), |part| stays.select(part, -part));
-                Ok(smallvec![Datum::Number(product[0].number().times(signed))])
+                Ok(smallvec![Datum::Number(product.times(signed))])
             })?;
         // Adding 0 turns -0 into 0.
         Ok(Datum::Number(map_parts(determinant[0].number(), |part| part + 0.0)))
+    }
+
+    /// Swaps a column that has only zeros left with the last, and tells where it has. The determinant is 0 either way,
+    /// but only as the last pivot does that column pass the slopes of all its entries on.
+    fn put_off_empty_column(&mut self, system: &System<'g>, step: Index<'g>) -> Result<Mask<'g>> {
+        let (builder, &System { ref work, equations, unrolls, .. }) = (self.builder, system);
+        let last = equations.stepped(builder, Index::Fixed(1), -1);
+        let is_last = Datum::Truth(step.eq(builder, last));
+        let stays = self.walk([step, equations], unrolls, smallvec![is_last], &mut |this, row, stays| {
+            Ok(smallvec![Datum::Truth(
+                stays[0].is_nonzero() | this.element(work, &[row, step])?.is_nonzero()
+            )])
+        })?;
+        let is_moved = !stays[0].is_nonzero();
+        self.for_each([step, equations], unrolls, |this, row| {
+            let (own, other) = (this.element(work, &[row, step])?, this.element(work, &[row, last])?);
+            this.store(work, &[row, step], Datum::select(is_moved, other, own, work.element))?;
+            this.store(work, &[row, last], Datum::select(is_moved, own, other, work.element))
+        })?;
+        Ok(is_moved)
     }
 
     /// The first line from `step` down whose entry in that column is the largest, by the sum of its parts' sizes.

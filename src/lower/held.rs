@@ -51,9 +51,7 @@ impl<'g> Held<'g> {
             bytes: 0,
             limit,
             has_cursor: checked.callees.has_cursor(),
-            keeps_temporaries: checked.reduces_rows
-                || checked.callees.has_derivative()
-                || !checked.derivatives.is_empty(),
+            keeps_temporaries: checked.reduces_rows || checked.has_derivatives,
             pools: FxHashMap::default(),
             free: HashMap::default(),
             temporaries: Vec::new(),
@@ -91,6 +89,16 @@ impl<'g> Held<'g> {
         let id = builder.add_array(Storage::Local(pool.1.clone()));
         self.pools.insert(id, pool);
         Ok(id)
+    }
+
+    /// Memory for a `Gradient` to fill. The caller reserves it, unless it need not count against a row.
+    pub fn take_for_gradient(&mut self, builder: &Builder, lengths: &[Count], element: Dtype) -> ArrayId {
+        let words = &Count::product(lengths) * &Count::fixed(width(element));
+        let id = builder.add_array(Storage::Local(words.clone()));
+        self.pools.insert(id, (None, words, element.strong()));
+        self.temporaries.push(id);
+        self.gradients.insert(id);
+        id
     }
 
     /// Frees the temporaries from the one at `mark` on.

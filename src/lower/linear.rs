@@ -10,6 +10,7 @@ use super::position::{Index, Indices};
 use super::walk::State;
 use crate::array::count::Count;
 use crate::error::Result;
+use crate::graph::derivative::root_of;
 use crate::graph::ir::expr::Real;
 use crate::graph::{Kind, Value};
 use crate::math::Number;
@@ -167,7 +168,7 @@ impl<'g> Lowerer<'g> {
         let one = builder.real(1.0);
         let plain = squares(self, one)?;
         if array.element.kind() != Kind::Float {
-            return Ok(Datum::from(plain.sqrt()).cast(dtype));
+            return Ok(root_of(plain.sqrt().to_kind(dtype.kind()), plain).into());
         }
         builder.begin_if((plain.ge(least) & plain.lt(f64::INFINITY)).value);
         builder.begin_else();
@@ -176,6 +177,6 @@ impl<'g> Lowerer<'g> {
         let back = is_large.select(scale, scale.recip());
         self.held.forget_all();
         let merged: Vec<Value> = builder.end_if(&[(plain.value, scaled.value), (one.value, back.value)]);
-        Ok((Real::new(builder, merged[0]).sqrt() * Real::new(builder, merged[1])).into())
+        Ok(root_of(Real::new(builder, merged[0]).sqrt() * Real::new(builder, merged[1]), plain).into())
     }
 }

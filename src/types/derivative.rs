@@ -75,7 +75,12 @@ impl Checker<'_> {
 
     fn slopes(&mut self, of: Ty, by: Ty, site: Span) -> Result<Ty> {
         let lengths = [self.checked.lengths(of), self.checked.lengths(by)].concat();
-        self.computed(of.dtype().promote(by.dtype()).inexact(), lengths, site)
+        let dtype = of.dtype().promote(by.dtype()).inexact();
+        // One that is only as large as the caller's table does not count against a row.
+        if of.is_number() && self.nature(by) == Nature::Table {
+            return Ok(self.shaped(dtype, lengths, Nature::Value));
+        }
+        self.computed(dtype, lengths, site)
     }
 }
 

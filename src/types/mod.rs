@@ -115,6 +115,8 @@ pub(crate) struct Checked {
     pub outputs: Vec<Wanted>,
     /// The positions of the inputs that each output is differentiated by.
     pub derivatives: Vec<usize>,
+    /// Its text takes a derivative, or the caller does.
+    pub has_derivatives: bool,
     pub reduces_rows: bool,
     pub uses: Uses,
     pub warnings: Warnings,
@@ -142,6 +144,9 @@ pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
     let mut shapes = Shapes::default();
     let input_types = inputs::types(&inputs, &mut shapes);
     let mut checked = Checked {
+        has_derivatives: callees.has_derivative()
+            || declarations.is_jacobian
+            || !declarations.derivatives.is_empty(),
         callees,
         names,
         inputs,

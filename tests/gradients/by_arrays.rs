@@ -3,7 +3,7 @@
 use numlift::{Complex64, ElementType, Program, ProgramBuilder, Table, Type, View, ViewMut};
 
 use crate::assert_near;
-use crate::differences::{check_gradient, differences, everywhere, outputs, picks, shaped, smooth};
+use crate::differences::{check_gradient, differences, everywhere, line, outputs, picks, shaped, smooth};
 
 /// Lengths of `u`, each with whether the program is told.
 const LINES: [(usize, bool); 4] = [(3, true), (11, true), (70, true), (5, false)];
@@ -46,6 +46,27 @@ fn linear_algebra_has_derivatives_at_every_size() {
             let got = everywhere(&builder(&format!("diff({target}, m)")), &inputs).remove(0);
             assert_near(&got.values, &differences(&builder(target), &inputs, "m", size * size), 1e-5, target);
         }
+    }
+}
+
+#[test]
+fn a_singular_matrix_and_the_square_of_a_norm_at_zero_are_no_corners() {
+    for (size, is_fixed) in [(3, true), (4, true), (9, true), (5, false)] {
+        let builder = |source: &str| shaped(source).row_shape("m", [is_fixed.then_some(size); 2]);
+        let mut m = smooth(1, &[3, size, size]);
+        for (matrix, column) in m.values.chunks_mut(size * size).zip([0, 1, size - 1]) {
+            matrix.iter_mut().skip(column).step_by(size).for_each(|entry| *entry = 0.0);
+        }
+        let inputs = [("m", m)];
+        let got = everywhere(&builder("diff(det(m), m)"), &inputs).remove(0);
+        assert_near(&got.values, &differences(&builder("det(m)"), &inputs, "m", size * size), 1e-6, "det");
+    }
+    for shape @ (len, _) in LINES {
+        let hessian =
+            everywhere(&with_line("diff(diff(norm(u)^2, u), u)", shape), &[("u", line(&vec![0.0; len]))]);
+        let twice_identity: Vec<f64> =
+            (0..len * len).map(|at| 2.0 * f64::from(at % (len + 1) == 0)).collect();
+        assert_eq!(hessian[0].values, twice_identity);
     }
 }
 

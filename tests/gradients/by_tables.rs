@@ -117,8 +117,11 @@ fn the_size_of_the_table_does_not_count_against_a_row() {
     for (&k, x) in k.1.values.iter().zip(&x.1.values) {
         expected[k as usize] += 2.0 * (w.1.values[k as usize] - x);
     }
-    let builder = shaped("diff(sum((w[k] - x)^2), w)").limits(limits);
-    assert!(outputs(&builder.build().unwrap(), &[w, k, x]).unwrap() == [line(&expected)]);
+    let inputs = [w, k, x];
+    for source in ["diff(sum((w[k] - x)^2), w)", "diff(sum((w[k] - x)^2, axis=0), w)"] {
+        let builder = shaped(source).limits(limits).data_shape("w", &[100_000]);
+        assert!(outputs(&builder.build().unwrap(), &inputs).unwrap() == [line(&expected)]);
+    }
     assert_eq!(
         everywhere(&shaped("diff(sum(w[k]) + w[1]^2, w)"), &[("w", line(&[1.0, 3.0])), ("k", line(&[]))]),
         [line(&[0.0, 6.0])]

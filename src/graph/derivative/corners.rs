@@ -1,5 +1,5 @@
 //! Rewrites smooth functions whose formulas have corners, before any derivative is taken: the square
-//! of `abs` or `hypot`, and a product over rows, some of which may be zero.
+//! of `abs`, `hypot` or `norm`, and a product over rows, some of which may be zero.
 
 use super::reductions::{Domain, factored_product};
 use super::request::is_derivative;
@@ -67,7 +67,7 @@ fn smooth_product(rewriter: &mut Rewriter<'_>, value: Value, order: usize) {
     rewriter.replace_results(value, results.iter().zip(formula).map(smooth).collect());
 }
 
-/// The `abs` or `hypot` that a node squares.
+/// The `abs`, `hypot` or `norm` that a node squares.
 fn squared_norm(graph: &Graph, node: &Node) -> Option<Value> {
     let is_two =
         |exponent: &Node| matches!(exponent.op, Op::Const(bits) if exponent.kind.to_f64(bits) == 2.0);
@@ -77,7 +77,8 @@ fn squared_norm(graph: &Graph, node: &Node) -> Option<Value> {
         _ => return None,
     };
     let norm = if let Op::NotAnalytic(_) = graph[base].op { graph[base].args[0] } else { base };
-    (graph[norm].op == Op::Abs || call_of(graph, &graph[norm], "hypot").is_some()).then_some(base)
+    let is_call = |name| call_of(graph, &graph[norm], name).is_some();
+    (graph[norm].op == Op::Abs || is_call("hypot") || is_call("root_of")).then_some(base)
 }
 
 /// The arguments, if the node is the result of this routine.
@@ -109,6 +110,7 @@ fn sum_of_squares<'g>(rewriter: &Rewriter<'g>, norm: Value, depth: u32) -> Real<
         (_, Some(&[x, y])) if depth > 0 => {
             sum_of_squares(rewriter, x, depth - 1) + sum_of_squares(rewriter, y, depth - 1)
         }
+        _ if let Some(&[_, square]) = call_of(rewriter.old, node, "root_of") => real(rewriter, square),
         _ => square(norm),
     }
 }

@@ -40,7 +40,7 @@ use request::{Request, is_derivative};
 
 pub(crate) use intent::flat_derivatives;
 pub(crate) use jacobian::{Rows, Sparsity, Unknown};
-pub(crate) use stand_in::with_slope_of;
+pub(crate) use stand_in::{root_of, with_slope_of};
 pub(crate) use zero_factors::guard_zero_factors;
 
 /// Each round copies the whole graph, which grows as a power of the order. So the rounds after these get only

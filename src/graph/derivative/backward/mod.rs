@@ -119,8 +119,7 @@ pub(super) fn without_dead_records(graph: Graph, array_bytes: usize) -> Result<G
         return Ok(graph);
     }
     let message = format!(
-        "the arrays are too large: with what a derivative keeps of each pass of a loop, they pass the limit of \
-         {array_bytes} bytes for one row"
+        "the arrays are too large: with those of a derivative, they pass the limit of {array_bytes} bytes for one row"
     );
     Err(Error::past(Limit::ArrayBytes, message))
 }
