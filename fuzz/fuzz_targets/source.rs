@@ -1,14 +1,14 @@
 //! Any text, through the lexer, the parser and the rest of the compiler.
 //!
 //! It must give a short error, or else a program that has the same outcome on every back end. Each text
-//! is tried over flat columns, and then over a grid, with types and without.
+//! is tried over flat columns, and then over a grid, with types and without, and then with the caller's arrays.
 
 #![no_main]
 
 use std::array::from_fn;
 
 use libfuzzer_sys::fuzz_target;
-use numlift::{Backend, ErrorKind, Limits, Program, ProgramBuilder, Table, Type, Value, View, ViewMut};
+use numlift::{Backend, ErrorKind, Limits, Program, ProgramBuilder, Role, Table, Type, Value, View, ViewMut};
 
 fuzz_target!(|source: &str| {
     let mut limits = Limits::default();
@@ -18,6 +18,8 @@ fuzz_target!(|source: &str| {
     compare(builder.clone(), outcomes);
     let shaped = builder.shaped(true);
     compare(shaped.clone(), outcome_on_a_grid);
+    let with_arrays = shaped.clone().row_shape("u", [3]).row_shape("m", [3, 3]).row_shape("l", [None]);
+    compare(with_arrays, outcome_with_arrays);
     let types = [
         ("p", Type::Bool),
         ("i", Type::Int32),
@@ -96,6 +98,39 @@ fn outcome_on_a_grid(program: &Program) -> String {
         batch.first_row(0).output(0, ViewMut::new(&mut results, shape)?).run()?;
         drop(batch);
         Ok(results)
+    };
+    run().inspect_err(check).map_or("an error".into(), |results| format!("{results:?}"))
+}
+
+/// Every output and every accumulator. Each open length is 4, and the row arrays are in Fortran's order.
+fn outcome_with_arrays(program: &Program) -> String {
+    const ROWS: usize = 11;
+    let numbers: [f64; 256] = from_fn(|at| (at % 7) as f64 / 2.0);
+    let shape_of = |input: &numlift::Input| -> Vec<usize> {
+        let rows = (!input.is_parameter()).then_some(ROWS);
+        rows.into_iter().chain(input.shape().iter().map(|len| len.unwrap_or(4))).collect()
+    };
+    let zeros = |shape: &[usize]| vec![numlift::Complex64::ZERO; shape.iter().product()];
+    let run = || {
+        let mut accumulators: Vec<_> = program.inputs().iter().map(|input| zeros(&shape_of(input))).collect();
+        let (mut results, mut batch) = (Vec::new(), program.batch());
+        for ((position, input), sums) in program.inputs().iter().enumerate().zip(&mut accumulators) {
+            let shape = shape_of(input);
+            let strides: Vec<_> =
+                (0..shape.len()).map(|axis| shape[..axis].iter().product::<usize>() as isize).collect();
+            match input.role() {
+                Role::Accumulator => batch.accumulator(position, ViewMut::new(sums, &shape)?),
+                _ => batch.input(position, View::strided(&numbers, 0, &shape, &strides)?),
+            };
+        }
+        let shapes = batch.shape(&[ROWS]).shapes()?;
+        results.extend((0..program.outputs().len()).map(|position| zeros(shapes.output(position))));
+        for (position, result) in results.iter_mut().enumerate() {
+            batch.output(position, ViewMut::new(result, shapes.output(position))?);
+        }
+        batch.first_row(0).run()?;
+        drop(batch);
+        Ok((results, accumulators))
     };
     run().inspect_err(check).map_or("an error".into(), |results| format!("{results:?}"))
 }

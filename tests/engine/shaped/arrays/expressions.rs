@@ -47,6 +47,16 @@ impl Expr {
         apply(&format!("({number})"), [], number.abs(), move |_| Dual::constant(number).into())
     }
 
+    /// A typed program would give a variable the type of a first value that is an integer.
+    pub fn as_float(self) -> Self {
+        Self { text: format!("1.0*{}", self.text), ..self }
+    }
+
+    pub fn zeros_like_u() -> Self {
+        let zeros = |it: &[Array]| Array::each(it, |_| Dual::default());
+        apply("zeros(len($))", [Self::name("u", 0.0)], 0.0, zeros)
+    }
+
     pub fn wrapped(self, period: usize) -> Self {
         each(&format!("wrap($, {period})"), [self], period as f64, move |it| it[0].wrapped(period))
     }
@@ -110,6 +120,8 @@ pub struct Grower<'r> {
     pub has_variables: bool,
     /// The counters of the open loops, each with the length that it stays under.
     pub counters: Vec<(&'static str, usize)>,
+    /// What can be added to the first counter, within the same length.
+    pub offset: f64,
     pub may_fail: bool,
 }
 
@@ -125,6 +137,9 @@ impl Grower<'_> {
 
     pub fn index(&mut self, len: usize) -> Expr {
         match (self.random.usize(..12), self.counters.iter().find(|&&(_, end)| end <= len)) {
+            (0..3, Some(&("i", end))) if self.offset != 0.0 => {
+                plus(Expr::name("i", end as f64), Expr::number(self.offset))
+            }
             (0..6, Some(&(counter, end))) => Expr::name(counter, end as f64),
             (0..4, _) => Expr::number(self.random.usize(..len) as f64),
             (4, _) if self.may_fail => self.leaf(Form::Number).wrapped(len + 1),

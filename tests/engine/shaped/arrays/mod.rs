@@ -51,6 +51,8 @@ struct Case {
     rows: Vec<usize>,
     data: Vec<Datum>,
     body: Block,
+    /// It is a typed program, whose inputs are all `f64`.
+    is_typed: bool,
     memory: Vec<Guarded>,
 }
 
@@ -71,10 +73,12 @@ impl Case {
             table: table.clone(),
             has_variables: false,
             counters: vec![],
+            offset: 0.0,
             may_fail,
         };
         let (body, own) = (grower.program(size, liberties), FORMS.map(|form| grower.shape(form)));
-        let mut case = Self { random, rows, data: Vec::new(), body, memory: Vec::new() };
+        let is_typed = random.usize(..4) == 0;
+        let mut case = Self { random, rows, data: Vec::new(), body, is_typed, memory: Vec::new() };
 
         let is_open = case.random.bool();
         for (form, own) in FORMS.into_iter().zip(own) {
@@ -118,7 +122,8 @@ impl Case {
         own: &[usize],
         element: Option<ElementType>,
     ) {
-        let element = element.unwrap_or_else(|| REAL_ELEMENTS[self.random.usize(..8)]);
+        let element =
+            element.unwrap_or_else(|| REAL_ELEMENTS[if self.is_typed { 0 } else { self.random.usize(..8) }]);
         let placed = self.place(&[outer, own].concat(), element, role != Role::Accumulator);
         placed.fill(|| f64::from(self.random.i8(-3..=3)).into());
         self.data.push(Datum { name, role, own: own.len(), values: read(&placed), placed });
@@ -126,7 +131,7 @@ impl Case {
 
     /// A table or an accumulator is an input only if the source has its name.
     fn builder(&self, source: &str) -> ProgramBuilder {
-        let mut builder = Program::builder(source).shaped(true);
+        let mut builder = Program::builder(source).shaped(true).typed(self.is_typed);
         for datum in self.data.iter().filter(|datum| datum.role != Role::Column) {
             let own = datum.shapes().1;
             let lengths = |open: [bool; 2]| -> Vec<_> {
@@ -166,15 +171,13 @@ impl Case {
         scopes
     }
 
-    /// The outputs, and then the accumulators, which start from their first values.
+    /// The outputs, and then the accumulators. An output may be written over an input of its shape.
     fn run(&mut self, program: &Program) -> numlift::Result<Vec<Array>> {
         let mut batch = program.batch();
         for datum in &self.data {
             let is_input = program.inputs().iter().any(|input| input.name() == datum.name);
-            if datum.role == Role::Accumulator {
-                let mut values = datum.values.items.iter();
-                datum.placed.fill(|| Complex64::from(values.next().unwrap().value));
-            }
+            let mut values = datum.values.items.iter();
+            datum.placed.fill(|| Complex64::from(values.next().unwrap().value));
             match datum.role {
                 Role::Accumulator if is_input => batch.accumulator(datum.name, datum.placed.view_mut()),
                 _ if is_input => batch.input(datum.name, datum.placed.view()),
@@ -182,17 +185,27 @@ impl Case {
             };
         }
         let shapes = batch.shapes()?;
-        let mut outputs = Vec::new();
+        let (mut outputs, mut overwritten) = (Vec::new(), Vec::new());
         for position in 0..program.outputs().len() {
-            outputs.push(self.place(shapes.output(position), ElementType::Float64, false));
-            outputs[position].fill(|| f64::NAN.into());
+            let can_take = |&&Datum { name, role, placed: Placed { ref layout, .. }, .. }: &&Datum| {
+                let is_free = role != Role::Accumulator && !overwritten.contains(&name);
+                let holds = layout.element == ElementType::Float64 && !layout.strides.contains(&0);
+                is_free && holds && layout.shape == shapes.output(position)
+            };
+            if let Some(datum) = self.data.iter().find(can_take).filter(|_| self.random.usize(..3) == 0) {
+                overwritten.push(datum.name);
+                outputs.push(datum.placed.clone());
+            } else {
+                outputs.push(self.place(shapes.output(position), ElementType::Float64, false));
+                outputs[position].fill(|| f64::NAN.into());
+            }
             batch.output(position, outputs[position].view_mut());
         }
         batch.run()?;
         let (accumulators, others): (Vec<_>, Vec<_>) =
             self.data.iter().partition(|it| it.role == Role::Accumulator);
         assert!(
-            others.iter().all(|it| numbers(&read(&it.placed)) == numbers(&it.values)),
+            others.iter().all(|it| overwritten.contains(&it.name) || numbers(&read(&it.placed)) == numbers(&it.values)),
             "an input has changed"
         );
         Ok(outputs.iter().chain(accumulators.iter().map(|it| &it.placed)).map(read).collect())
@@ -200,11 +213,9 @@ impl Case {
 
     fn describe(&self, seed: u64, source: &str) -> String {
         let layouts = self.data.iter().map(|datum| format!("{}: {:?}\n", datum.name, datum.placed.layout));
-        let is_open = self.data.iter().any(|datum| datum.role == Role::Shared(true));
-        format!(
-            "seed {seed}, with the length of `u` open: {is_open}\n{source}\n{}",
-            layouts.collect::<String>()
-        )
+        let (is_open, is_typed) =
+            (self.data.iter().any(|datum| datum.role == Role::Shared(true)), self.is_typed);
+        format!("seed {seed}, typed: {is_typed}, open: {is_open}\n{source}\n{}", layouts.collect::<String>())
     }
 }
 

@@ -65,9 +65,47 @@ fn update(
 
 impl Grower<'_> {
     pub fn program(&mut self, size: usize, liberties: Liberties) -> Block {
-        let first = FORMS.map(|form| assignment(VARIABLES[form as usize], self.expression(form, 1)));
+        let mut first = FORMS.map(|form| self.expression(form, 1).within(LARGEST).as_float());
+        let sweeps = self.random.usize(..3) == 0;
+        if sweeps {
+            first[Form::N as usize] =
+                if self.random.bool() { Expr::name("u", LARGEST) } else { Expr::zeros_like_u() };
+        }
         self.has_variables = true;
-        sequence(first.into_iter().chain((0..size).map(|_| self.statement(2, liberties))).collect())
+        let mut blocks: Vec<Block> =
+            VARIABLES.into_iter().zip(first).map(|(name, value)| assignment(name, value)).collect();
+        blocks.extend(sweeps.then(|| self.recurrence(liberties)));
+        blocks.extend((0..size).map(|_| self.statement(2, liberties)));
+        sequence(blocks)
+    }
+
+    /// A loop that writes each element of the line `b` from the one before, which the compiler treats apart.
+    fn recurrence(&mut self, liberties: Liberties) -> Block {
+        let (n, (range, offset)) =
+            (self.n, self.pick(&[("len(u)", 0.0), ("1, len(u)", -1.0), ("len(u) - 2, -1, -1", 1.0)]));
+        let mut passes: Vec<usize> = (usize::from(offset < 0.0)..n - usize::from(offset > 0.0)).collect();
+        if offset > 0.0 {
+            passes.reverse();
+        }
+        self.counters.push(("i", n));
+        self.offset = offset;
+        let counter = Expr::name("i", n as f64);
+        let neighbour = Expr::name("b", LARGEST).indexed(vec![plus(counter.clone(), Expr::number(offset))]);
+        let value = plus(neighbour, self.expression(Form::Number, 1)).within(LARGEST);
+        let mut body = vec![update("b", vec![counter], "= $", value, |_, new| new)];
+        body.extend(self.random.bool().then(|| self.statement(1, liberties)));
+        self.random.shuffle(&mut body);
+        (self.offset, _) = (0.0, self.counters.pop());
+        let body = sequence(body);
+        Block {
+            text: format!("for i in range({range})\n{}end\n", body.text),
+            meaning: Rc::new(move |scope| {
+                passes.iter().try_for_each(|&pass| {
+                    scope.insert("i", Dual::constant(pass as f64).into());
+                    (body.meaning)(scope)
+                })
+            }),
+        }
     }
 
     fn block(&mut self, depth: usize, liberties: Liberties) -> Block {
