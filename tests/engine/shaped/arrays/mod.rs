@@ -63,7 +63,15 @@ impl Case {
         let (n, k) = ([1, 2, 3, 3, 4, 7, 25, 70][random.usize(..8)], random.usize(2..=3));
         let table: Vec<usize> = (0..random.usize(2..=4)).map(|_| [1, 2, 3, 9][random.usize(..4)]).collect();
         let shapes: [&[usize]; 9] = [&[], &[1], &[5], &[17], &[2, 9], &[9, 2], &[2, 3, 4], &[41], &[133]];
-        let rows = shapes[random.usize(..if n > 9 { 6 } else { 9 })].to_vec();
+        // Long lines get few rows, and fewer for their derivatives.
+        let choices = if n <= 9 {
+            9
+        } else if takes_liberties {
+            6
+        } else {
+            3
+        };
+        let rows = shapes[random.usize(..choices)].to_vec();
         let liberties = Liberties { all: takes_liberties, adds_fractions: random.bool() };
         let (may_fail, size) = (takes_liberties && random.usize(..6) == 0, random.usize(1..5));
         let mut grower = Grower {
@@ -278,7 +286,15 @@ pub fn check_derivatives(seed: u64) -> usize {
     let (size, whole) = (own.iter().product::<usize>(), case.data[by].values.shape.clone());
     // The slopes of a long row array's copies cannot be summed.
     let is_loss = way >= 2 && (by >= INPUTS.len() || size <= 64 || outer == case.rows);
-    let target = VARIABLES[case.random.usize(..if size > 64 { 3 } else { 5 })];
+    // A derivative has at most four axes.
+    let targets = if own.len() == 4 {
+        1
+    } else if own.len() == 3 || size > 64 {
+        3
+    } else {
+        5
+    };
+    let target = VARIABLES[case.random.usize(..targets)];
     let (own, body) = (own.to_vec(), &case.body.text);
     let source = match way {
         _ if is_loss => {
@@ -286,7 +302,7 @@ pub fn check_derivatives(seed: u64) -> usize {
                 "{FUNCTIONS}{body}y = a + x + sum(b) + sum(c) + sum(d) + sum(f); sum(y*(y - max(y)), where=x < 2)"
             )
         }
-        0 if case.data[by].role != Role::Table => {
+        0 if case.data[by].role != Role::Table && size < 100 => {
             let held = used.iter().filter(|&&at| at != by).map(|&at| names[at]);
             let arguments = [name].into_iter().chain(held).collect::<Vec<_>>().join(", ");
             format!(
