@@ -187,7 +187,10 @@ impl Formula {
     #[inline(always)]
     fn known(&self, py: Python<'_>, serves: impl Fn(&Variant) -> bool) -> Option<Arc<Variant>> {
         let mut variants = self.variants.borrow(py);
-        let found = variants.iter().rposition(|variant| serves(variant))?;
+        let mut found = variants.len().checked_sub(1)?;
+        while !serves(&variants[found]) {
+            found = found.checked_sub(1)?;
+        }
         let variant = variants[found].clone();
         if found + 1 < variants.len() {
             variants[found..].rotate_left(1);

@@ -1,6 +1,8 @@
 //! NumPy's types as the engine's element types, and back.
 
 use std::ffi::{c_int, c_long};
+use std::ptr::null_mut;
+use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
 use numlift::ElementType;
 use numpy::npyffi::NPY_TYPES::*;
@@ -51,11 +53,20 @@ pub fn type_number(element: ElementType) -> c_int {
 
 #[inline]
 pub fn dtype_of(py: Python<'_>, element: ElementType) -> Bound<'_, PyArrayDescr> {
-    // SAFETY: for a built-in type, NumPy gives a new reference to its descriptor.
-    unsafe {
-        let descriptor = PY_ARRAY_API.PyArray_DescrFromType(py, type_number(element));
-        Bound::from_owned_ptr(py, descriptor.cast()).cast_into_unchecked()
+    // SAFETY: it is a descriptor that is never freed.
+    unsafe { Bound::from_borrowed_ptr(py, descriptor_of(py, element).cast()).cast_into_unchecked() }
+}
+
+/// It is kept for ever, since asking NumPy costs a good part of a small call.
+#[inline]
+pub(super) fn descriptor_of(py: Python<'_>, element: ElementType) -> *mut PyArray_Descr {
+    static FOUND: [AtomicPtr<PyArray_Descr>; TYPES.len()] = [const { AtomicPtr::new(null_mut()) }; _];
+    let found = &FOUND[element as usize];
+    if found.load(Relaxed).is_null() {
+        // SAFETY: for a built-in type, NumPy gives a new reference to its descriptor.
+        found.store(unsafe { PY_ARRAY_API.PyArray_DescrFromType(py, type_number(element)) }, Relaxed);
     }
+    found.load(Relaxed)
 }
 
 /// How far results may be narrowed on their way into `out`, by NumPy's names.

@@ -5,10 +5,12 @@ use std::ptr::null_mut;
 
 use numlift::{ElementType, Value};
 use numpy::{PY_ARRAY_API, PyArray1, PyArrayDescrMethods};
+use pyo3::ffi::{PyObject, PyType_GenericAlloc};
 use pyo3::prelude::*;
 use smallvec::{SmallVec, smallvec};
 
 use super::array::array_type;
+use super::format::descriptor_of;
 use super::{Array, dtype_of};
 
 /// The memory layout of new arrays, by NumPy's letters.
@@ -84,11 +86,16 @@ impl<'py> Array<'py> {
 /// The NumPy scalar whose bytes start these words.
 #[inline]
 pub fn numpy_number(py: Python<'_>, element: ElementType, mut words: [u64; 2]) -> PyResult<Bound<'_, PyAny>> {
-    let dtype = dtype_of(py, element);
-    // SAFETY: no element is larger than the words. NumPy copies it, and gives a new object or null.
+    let (descriptor, value) = (descriptor_of(py, element), words.as_mut_ptr());
+    // SAFETY: each call gives a new object or null. A number of these types has its eight bytes straight after the
+    // object's head, as `numpy/arrayscalars.h` says. NumPy copies any other, and none is larger than the words.
     unsafe {
-        let made =
-            PY_ARRAY_API.PyArray_Scalar(py, words.as_mut_ptr().cast(), dtype.as_dtype_ptr(), null_mut());
-        Bound::from_owned_ptr_or_err(py, made)
+        if !matches!(element, ElementType::Float64 | ElementType::Int64) {
+            let made = PY_ARRAY_API.PyArray_Scalar(py, value.cast(), descriptor, null_mut());
+            return Bound::from_owned_ptr_or_err(py, made);
+        }
+        let made = Bound::from_owned_ptr_or_err(py, PyType_GenericAlloc((*descriptor).fields.typeobj, 0))?;
+        made.as_ptr().byte_add(size_of::<PyObject>()).cast::<u64>().write(words[0]);
+        Ok(made)
     }
 }

@@ -145,6 +145,11 @@ impl<'a, 'py> Call<'a, 'py> {
                 .loss
                 .check(&self.variant.program, position)
                 .map_err(|error| exception(self.py, &error))?;
+            // A test for the usual one is quicker than a jump through a table.
+            if let Data::Column(array) = &argument.data {
+                batch.input(position, array.view()?);
+                continue;
+            }
             match &argument.data {
                 Data::Value(value) => batch.input(position, value),
                 Data::Table(table, _) => batch.input(position, table),
@@ -193,7 +198,7 @@ impl<'a, 'py> Call<'a, 'py> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn execute<'b>(
         &self,
         gil: &Gil<'py>,

@@ -45,12 +45,12 @@ class BySize:
     def _length(self, values: tuple[Any, ...], position: int, axis: int) -> int:
         matrix, shape = self._arguments[position], np.shape(values[position])
         if len(shape) == 1 and 1 in matrix.shape:
-            return shape[0]
+            return int(shape[0])
         if len(shape) < 2:
             raise ArgumentError(
                 f"`{matrix}` has the shape {matrix.shape}, but its value has the shape {shape}"
             )
-        return shape[axis]
+        return int(shape[axis])
 
     def _for_sizes(self, sizes: tuple[int, ...]) -> Any:
         numbers = dict(zip(self._places, map(sympy.Integer, sizes)))
