@@ -37,6 +37,9 @@ pub(crate) mod bits {
     /// The results that a block has side by side where they are dense, so that runs are long enough to prefetch.
     pub const WIDE_PANEL: usize = 512;
 
+    /// With this much work on 32 bits, twice the lanes are worth a trip through a buffer to states of 64.
+    pub const WORTH_NARROWING: u32 = 20;
+
     /// The work of moving one element.
     pub const ELEMENT_WORK: usize = 8;
     /// The price of a unit of work on one vector. A processor has about three units that can do it.

@@ -4,7 +4,7 @@ use smallvec::smallvec;
 
 use super::fold::{Fold, Words};
 use crate::graph::ir::expr::Mask;
-use crate::graph::passes::dead_code::reorder;
+use crate::graph::passes::dead_code::{eliminate_dead_code, reorder};
 use crate::graph::passes::rewrite::rewrite_with_outputs;
 use crate::graph::{Builder, Graph, Kind, Op, Outcome, Value, Values};
 
@@ -96,6 +96,36 @@ pub(crate) fn with_wide_operands(graph: &Graph, folds: &[Fold]) -> Graph {
     replacing_operands(graph, folds, |builder, _, row| {
         row.iter().map(|&operand| builder.convert(operand, builder.kind(operand).widened())).collect()
     })
+}
+
+/// The graph with operands of 32 bits, where they were widened from those.
+pub(crate) fn with_narrow_operands(graph: &Graph, folds: &[Fold]) -> Graph {
+    let narrow = |builder: &Builder, _, row: &[Value]| row.iter().map(|&it| narrowed(builder, it)).collect();
+    eliminate_dead_code(replacing_operands(graph, folds, narrow), |_| true)
+}
+
+/// The same number in 32 bits, if it was widened, and so is the constant that stands for a row that is left out.
+fn narrowed(builder: &Builder, value: Value) -> Value {
+    let (kind, arg) = (builder.kind(value), |position| builder.arg(value, position));
+    match builder.op(value) {
+        Op::Convert
+            if matches!(
+                (builder.kind(arg(0)), kind),
+                (Kind::Int32, Kind::Int | Kind::Float) | (Kind::Float32, Kind::Float)
+            ) =>
+        {
+            arg(0)
+        }
+        Op::Select if builder.constant_bits(arg(2)).is_some() => {
+            let yes = if builder.op(arg(1)) == Op::Convert { narrowed(builder, arg(1)) } else { arg(1) };
+            let is_literal = builder.constant_bits(yes).is_some() && kind.is_float();
+            let narrow = if is_literal { Kind::Float32 } else { builder.kind(yes) };
+            let arms = [arg(1), arg(2)].map(|arm| builder.add(Op::Convert, narrow, &[arm]));
+            let is_exact = arms.map(|arm| builder.add(Op::Convert, kind, &[arm])) == [arg(1), arg(2)];
+            if is_exact { builder.add(Op::Select, narrow, &[arg(0), arms[0], arms[1]]) } else { value }
+        }
+        _ => value,
+    }
 }
 
 /// The graph with the next states in place of the operands. It reads the present states as the columns from

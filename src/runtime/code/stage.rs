@@ -11,11 +11,11 @@ use crate::codegen::abi::{Entry, has_open_locals, local_offsets};
 use crate::codegen::kernel::key::KernelKey;
 use crate::codegen::passes::lane_width::can_be_narrow;
 use crate::codegen::simd::elements::{can_load, can_store, own_element};
-use crate::costs::bits::{ELEMENT_WORK, LEAF_STEPS, MOST_STRANDS};
+use crate::costs::bits::{ELEMENT_WORK, LEAF_STEPS, MOST_STRANDS, WORTH_NARROWING};
 use crate::error::Result;
 use crate::graph::derivative::haste::words_behind_alarms;
 use crate::graph::nest::fold::Fold;
-use crate::graph::nest::fold_graphs::row_outputs;
+use crate::graph::nest::fold_graphs::{row_outputs, with_narrow_operands};
 use crate::graph::{Graph, Kind, Measure, Node, Op, Outcome, Storage};
 use crate::interface::Input;
 use crate::runtime::fork::OnceBox;
@@ -48,6 +48,8 @@ pub(crate) struct Stage {
     pub hasty_words: Vec<usize>,
     /// Its kernels can have lanes of 32 bits.
     pub can_be_narrow: bool,
+    /// Only the states of its folds have 64 bits, and its rows gain enough from narrow lanes to run apart from them.
+    pub has_narrow_operands: bool,
     /// Those of its local arrays, unless some length is open.
     pub(crate) local_offsets: Option<Vec<usize>>,
     /// Which inputs it reads.
@@ -100,6 +102,16 @@ impl Stage {
         };
         let width = |outcome: &Outcome| if let Outcome::Parts(parts) = outcome { parts.len() } else { 0 };
         let (worst_cost, can_fail) = (total(Op::worst_cost), has(Op::can_fail));
+        let is_narrow = can_be_narrow(&graph);
+        let has_narrow_operands = !(folds.is_empty() || is_narrow || has(|op| op == Op::Alarm))
+            && graph
+                .nodes
+                .iter()
+                .filter(|node| node.kind.is_32_bit())
+                .map(|node| node.op.cost())
+                .sum::<u32>()
+                >= WORTH_NARROWING
+            && can_be_narrow(&with_narrow_operands(&graph, &folds));
         let may_be_hasty = !folds.is_empty() && row_outputs(&graph, &folds) == 0;
         Self {
             ports: ports(&graph, &inputs, &folds),
@@ -107,7 +119,8 @@ impl Stage {
                 .then(|| words_behind_alarms(&graph, &folds))
                 .flatten()
                 .unwrap_or_default(),
-            can_be_narrow: can_be_narrow(&graph),
+            can_be_narrow: is_narrow,
+            has_narrow_operands,
             folds,
             most_rows_between_polls: most_rows_between_polls(&graph, worst_cost),
             can_fail,
@@ -141,9 +154,11 @@ impl Stage {
         self.most_rows_between_polls
     }
 
-    /// Whether its rows can run in a kernel that folds, which cannot stop within a leaf.
+    /// Whether its rows are to run in a kernel that folds, which cannot stop within a leaf.
     pub fn can_fold(&self) -> bool {
-        !self.can_fail && self.most_rows_between_polls >= LEAF_STEPS * MOST_STRANDS
+        !self.can_fail
+            && !self.has_narrow_operands
+            && self.most_rows_between_polls >= LEAF_STEPS * MOST_STRANDS
     }
 
     /// The work in one row, with its loads, its stores and its folds.

@@ -16,10 +16,11 @@ use crate::costs::bits::{BLOCK_LEAVES, BLOCK_WORDS, BLOCK_WORK, LEAF_STEPS, WIDE
 use crate::costs::tuning::{CACHED_ROWS, FIRST_CHUNK_WORK, LINES_IN_A_PIECE, OPEN_ENDED_ROWS};
 use crate::error::Result;
 use crate::graph::nest::columns::Source;
+use crate::graph::nest::fold::Fold;
 use crate::graph::nest::fold_graphs::Chore;
 use crate::graph::nest::passes::Destination;
 use crate::runtime::code::chores::{self, Merger, STATE_GROUP};
-use crate::runtime::code::stage::{Port, Stage};
+use crate::runtime::code::stage::Stage;
 use crate::shrink::shrunk;
 
 /// How a pass that folds cuts its rows.
@@ -32,6 +33,11 @@ pub(super) struct Blocks {
     pub most_results: usize,
     /// Those of its buffers, for each result.
     pub words: usize,
+}
+
+/// What holds each operand of the widened folds.
+fn operand_words(folds: &[Fold]) -> impl Iterator<Item = ElementType> {
+    folds.iter().flat_map(|fold| fold.widened().neutral_row()).map(|(kind, _)| own_element(kind, false))
 }
 
 impl Pace {
@@ -69,13 +75,12 @@ impl<'a> Builder<'a> {
         }
         if let Duty::Collect(address, stride) = planned.duty {
             let stage = self.nest.operands_of(stage)?;
-            let column = |(operand, port): (usize, &Port)| Operand {
+            let column = |(operand, element)| Operand {
                 base: Base::Collected,
-                element: Some(port.element),
+                element: Some(element),
                 ..self.space.words_at(address + operand * stride, pass.domain.axes)
             };
-            let columns: Vec<Operand> =
-                stage.ports[operands.len()..].iter().enumerate().map(column).collect();
+            let columns: Vec<Operand> = operand_words(&pass.folds).enumerate().map(column).collect();
             return self.map(planned, &stage, [operands, columns].concat());
         }
         if planned.folds() {
@@ -226,14 +231,14 @@ impl<'a> Builder<'a> {
             operands.extend([waiting, states]);
             steps = self.sweep(stage, operands, &own, loops, Some(word_stride));
         } else {
-            // Rows that can fail, or take long, run apart from the folds.
+            // Rows that can fail, take long or have narrower lanes run apart from the folds.
             let (of_operands, first) = (self.nest.operands_of(stage)?, operands.len());
             let depth = self.levels.depth();
-            operands.extend(
-                of_operands.ports[first..]
-                    .iter()
-                    .map(|port| self.levels.buffer(depth, &own, loops.lanes, port.element)),
-            );
+            for (port, word) in of_operands.ports[first..].iter().zip(operand_words(&pass.folds)) {
+                // The interpreter folds only words.
+                let element = if stage.runs_row_by_row() { word } else { port.element };
+                operands.push(self.levels.buffer(depth, &own, loops.lanes, element));
+            }
             steps.extend(self.map(planned, &of_operands, operands.clone())?);
             let mut buffers = operands.drain(first..);
             for &fold in &pass.folds {

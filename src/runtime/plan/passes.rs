@@ -11,7 +11,7 @@ use crate::graph::Op;
 use crate::graph::nest::columns::{Column, Columns, Source};
 use crate::graph::nest::extents::{Extents, OwnAxes, ShapeRules};
 use crate::graph::nest::fold::Fold;
-use crate::graph::nest::fold_graphs::with_wide_operands;
+use crate::graph::nest::fold_graphs::{with_narrow_operands, with_wide_operands};
 use crate::graph::nest::passes::{Pass, Temporary, split};
 use crate::graph::nest::pattern::Pattern;
 use crate::graph::nest::rounds::Rounds;
@@ -106,7 +106,8 @@ impl Nest {
 
     /// The stage that gives the operands of another's folds as outputs.
     pub fn operands_of(&self, stage: &Stage) -> Result<Arc<Stage>> {
-        compiling(|| self.stage(with_wide_operands(&stage.graph, &stage.folds), &stage.inputs, &[]))
+        let with_operands = if stage.has_narrow_operands { with_narrow_operands } else { with_wide_operands };
+        compiling(|| self.stage(with_operands(&stage.graph, &stage.folds), &stage.inputs, &[]))
     }
 
     fn stage(&self, graph: Graph, inputs: &Arc<[Input]>, folds: &[Fold]) -> Result<Arc<Stage>> {

@@ -1,6 +1,6 @@
 //! Lines of each length at which strands, leaves and bundles end.
 
-use numlift::Backend;
+use numlift::{Backend, Type, View};
 
 use super::{run, shaped};
 use crate::{bits, on_each_backend};
@@ -72,4 +72,59 @@ fn a_variance_keeps_its_digits_whichever_row_is_its_pivot() {
             assert!(variances(1.0, f64::INFINITY).iter().all(|it| it.is_nan()), "{case}");
         }
     }
+}
+
+fn view(values: &[f32]) -> View<'_> {
+    View::new(values, &[values.len()]).unwrap()
+}
+
+/// The rows of these run in narrow lanes, apart from their folds.
+#[test]
+fn costly_rows_of_32_bits_are_folded_as_if_they_were_stored_first() {
+    let mut random = fastrand::Rng::with_seed(2);
+    let typed = |source: &str| shaped(source).typed(true).input("a", Type::Float32);
+    let costly = ["tanh(exp(a))", "int32(1000*sin(a))"];
+    for (rows, reduction) in [
+        (0, "sum(#)"),
+        (0, "mean(#, where=a > 0)"),
+        (0, "var(#, where=a > 0)"),
+        (1, "sum(#)"),
+        (1, "mean(#)"),
+    ] {
+        let source = format!("float64({})", reduction.replace('#', costly[rows]));
+        let a: Vec<f32> = (0..1500).map(|_| 4.0 * random.f32() - 2.0).collect();
+        let mut values = vec![0.0_f64; a.len()];
+        typed(&format!("float64({})", costly[rows]))
+            .build()
+            .unwrap()
+            .batch()
+            .input(0, view(&a))
+            .output(0, &mut values)
+            .run()
+            .unwrap();
+        let counted: Vec<f64> = values
+            .iter()
+            .zip(&a)
+            .filter(|(_, a)| **a > 0.0 || !source.contains("where"))
+            .map(|it| *it.0)
+            .collect();
+        let (sum, count) = (counted.iter().sum::<f64>(), counted.len() as f64);
+        let expected = match &reduction[..3] {
+            "sum" => sum,
+            "mea" => sum / count,
+            _ => counted.iter().map(|x| (x - sum / count).powi(2)).sum::<f64>() / count,
+        };
+        for program in on_each_backend(typed(&source)) {
+            let (mut whole, mut chunked, mut totals) = ([0.0_f64], [0.0_f64], program.totals());
+            program.batch().input(0, view(&a)).output(0, &mut whole).run().unwrap();
+            a.chunks(700)
+                .for_each(|chunk| program.batch().input(0, view(chunk)).accumulate(&mut totals).unwrap());
+            totals.finish_pass();
+            program.batch().output(0, &mut chunked).totals(&totals).run().unwrap();
+            let case = format!("{source} on {}: {whole:?}, {chunked:?}, {expected}", program.backend());
+            assert!(whole == chunked && (whole[0] / expected - 1.0).abs() < 2e-7, "{case}");
+        }
+    }
+    let listing = typed("sum(tanh(exp(a)))").backend(Backend::Simd128).build().unwrap().explain().unwrap();
+    assert!(listing.contains("simd128: 4 lanes"), "{listing}");
 }
