@@ -23,11 +23,13 @@ impl Sweep {
 
 /// How many of the first steps can share a kernel.
 pub(super) fn joinable(steps: &[Step]) -> usize {
-    let mut nodes = 0;
+    let (mut nodes, mut backend) = (0, None);
     let joins = |step: &&Step| {
         let Step::Sweep(sweep) = step else { return false };
         nodes += sweep.launch.stage.graph.nodes.len();
-        sweep.is_one_call() && nodes <= MOST_JOINED_NODES
+        // A key suits only the vectors of its own stage's back end.
+        let own = sweep.launch.stage.machine.backend;
+        sweep.is_one_call() && nodes <= MOST_JOINED_NODES && *backend.get_or_insert(own) == own
     };
     steps.iter().take_while(joins).count()
 }
