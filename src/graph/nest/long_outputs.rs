@@ -1,6 +1,8 @@
 //! Lets a pass write a long array in its output's own memory, and not in a local array first.
 
 use crate::array::ElementType;
+use crate::array::count::Count;
+use crate::costs::tuning::MOST_REREAD_WORDS;
 use crate::error::Result;
 use crate::graph::ir::expr::{Bits, Real};
 use crate::graph::passes::rewrite::rewrite_with_outputs;
@@ -32,7 +34,9 @@ pub(super) fn place_outputs(mut graph: Graph, placed: &[Placed]) -> Result<Graph
             _ => false,
         });
         let is_alone = placed.iter().filter(|other| other.array == it.array).count() == 1;
-        if is_alone && !is_walked && matches!(graph.storage(it.array), Storage::Local(_)) {
+        let is_read = graph.nodes.iter().any(|node| node.op == Op::Load(it.array));
+        let pays = |words: &Count| !is_read || words.constant().is_none_or(|words| words > MOST_REREAD_WORDS);
+        if is_alone && !is_walked && matches!(graph.storage(it.array), Storage::Local(words) if pays(words)) {
             (graph.arrays[it.array.0 as usize], starts[it.array.0 as usize]) = (own(it), Some(it.start));
         } else {
             copied.push(it);
