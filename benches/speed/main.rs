@@ -5,6 +5,7 @@ mod by_hand;
 mod calls;
 mod compiling;
 mod large_calls;
+mod matrix_calls;
 mod report;
 mod throughput;
 mod workloads;
@@ -13,11 +14,12 @@ use workloads::Workload;
 
 type Section = (&'static str, fn(&[Workload]));
 
-const SECTIONS: [Section; 7] = [
+const SECTIONS: [Section; 8] = [
     ("batches", throughput::batches),
     ("fast", throughput::fast_mode),
     ("threads", throughput::threads),
     ("calls", calls::single_calls),
+    ("matrices", |_| matrix_calls::beside_rust()),
     ("large", |_| large_calls::beside_c()),
     ("compile", compiling::workloads),
     ("scaling", |_| compiling::scaling()),
