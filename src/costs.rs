@@ -104,7 +104,7 @@ pub(crate) mod tuning {
     /// The passes of a loop whose count only the data knows, for weighing it against the work around it.
     pub const USUAL_PASSES: usize = 16;
     /// The rows in a piece, where each goes along a line of its own. They fill a group, and leave other threads a share.
-    pub const LINES_IN_A_PIECE: usize = 16;
+    pub const LINES_IN_A_PIECE: usize = 32;
     /// An output of up to so many words that a row reads again is made in a local array, whose lanes lie side by side.
     pub const MOST_REREAD_WORDS: usize = 1024;
     /// So many ports have their addresses in registers. More are loaded where they are needed.

@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::graph::nest::columns::{Column, Source};
 use crate::graph::nest::passes::Pass;
 use crate::graph::{HostOp, Op};
+use crate::interface::Type;
 use crate::runtime::code::kernel::{Purpose, listings};
 use crate::runtime::code::launch::{PortLayout, with_ports};
 use crate::runtime::code::stage::{Port, Stage};
@@ -22,7 +23,7 @@ impl Program {
     /// Cranelift IR and its machine code. The text is for people, and its form may change.
     pub fn explain(&self) -> Result<String> {
         let mut text = section("Types", &self.types());
-        if !self.outputs().iter().all(|output| output.ty().is_number()) {
+        if self.gives_handle() {
             return Ok(text + &self.explain_stage(self.engine.single(), &KernelKey::default())?);
         }
         let passes = usual_passes(&self.nest).map_err(|error| self.locate(error))?;
@@ -38,6 +39,10 @@ impl Program {
             text += &self.explain_stage(stage, &dense_key(passes, pass, stage))?;
         }
         Ok(text)
+    }
+
+    fn gives_handle(&self) -> bool {
+        self.outputs().iter().any(|output| output.ty() == Type::Handle)
     }
 
     fn types(&self) -> String {
@@ -66,7 +71,9 @@ impl Program {
         let ([ir, code], [lanes, group]) = listings(&stage.graph, purpose, stage.machine)?;
         let how = match reason {
             Some(reason) => format!("scalar, one row at a time on one thread, because {reason}"),
-            None => format!("{}: {lanes} lanes, {group} rows in each pass of the loop", self.backend()),
+            None => {
+                format!("{}: {lanes} lanes, {group} rows in each pass of the loop", stage.machine.backend)
+            }
         };
         Ok([section("Kernel", &how), graph, section("Cranelift IR", &ir), section("Machine code", &code)]
             .concat())
@@ -79,8 +86,7 @@ impl Program {
             _ => None,
         });
         let Some((call, site)) = impure else {
-            let has_others = !self.outputs().iter().all(|output| output.ty().is_number());
-            return has_others.then(|| "an output is an array or a handle".into());
+            return self.gives_handle().then(|| "an output is a handle".into());
         };
         let cause = match call {
             HostOp::Function(index) if !graph.hosts[index as usize].is_pure => {

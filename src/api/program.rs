@@ -136,9 +136,10 @@ impl Program {
         self.nest.rules.gathered().is_some()
     }
 
-    /// How often its reductions go through the rows, before any output can be written.
+    /// How often its reductions go through the rows, before any output can be written. It is 0 for a program that
+    /// [needs all rows](Self::needs_all_rows), whose totals refuse any.
     pub fn reduction_passes(&self) -> usize {
-        self.nest.rounds(MOST_AXES, AxisSet::MAX).expect("no axis is out of range, or named from both ends")
+        self.nest.rounds(MOST_AXES, AxisSet::MAX).unwrap_or(0)
     }
 
     /// Starts its reductions over rows that come in chunks.

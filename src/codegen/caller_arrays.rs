@@ -11,6 +11,7 @@ use smallvec::{SmallVec, smallvec};
 use super::abi::{ENTRY_HEADER, Frame, Geometry, Loops, Request, Task, entry_words};
 use super::simd::elements::exact_kind;
 use super::simd::lanes::MEMORY;
+use super::simd::pairs::Place;
 use super::{Copies, Generator, pick};
 use crate::array::ElementType;
 use crate::graph::{Kind, Measure, Op, Value};
@@ -23,6 +24,13 @@ pub(super) struct Addresses {
     kind: Kind,
     /// Inactive lanes have valid ones too.
     are_all_valid: bool,
+}
+
+/// For each copy, the pairs of its even lanes and those of its odd ones.
+pub(super) struct Pairs {
+    address: [Value; 2],
+    block: Option<ir::Block>,
+    vectors: SmallVec<[[ir::Value; 2]; 4]>,
 }
 
 impl Generator<'_> {
@@ -51,13 +59,24 @@ impl Generator<'_> {
         self.lanes.first_lane(words)
     }
 
-    pub(super) fn fetch(&mut self, fetch: Value, element: ElementType) -> Copies {
+    pub(super) fn fetch(&mut self, fetch: Value, element: ElementType, half: u8) -> Copies {
         let (node, [first, second]) = (&self.graph[fetch], [0, 1].map(|at| self.graph[fetch].args[at]));
         let (shared, own) = if self.divergent[first.index()] { (second, first) } else { (first, second) };
         if !self.divergent[own.index()] {
             let [shared, own] = [shared, own].map(|term| self.shared_word(term));
             let address = self.lanes.address(shared, own, 0);
-            return smallvec![self.lanes.splat_element(element, node.kind, address, 0)];
+            return smallvec![self.lanes.splat_element(
+                element.part(),
+                node.kind,
+                address,
+                8 * usize::from(half)
+            )];
+        }
+        let (address, block) = ([first, second], self.lanes.ir.current_block());
+        if self.pairs.as_ref().is_some_and(|pairs| (pairs.address, pairs.block) == (address, block))
+            && element.is_complex()
+        {
+            return self.halves(half);
         }
         let (mut lanes, kind) = (self.get(own), self.graph[own].kind);
         if self.divergent[shared.index()] {
@@ -70,7 +89,29 @@ impl Generator<'_> {
         let shared = (!self.divergent[shared.index()]).then(|| self.shared_word(shared));
         // Each row's array has the element that an active row has.
         let are_all_valid = shared.is_some() && own == first;
-        self.read_lanes(Addresses { shared, own: lanes, kind, are_all_valid }, element, node.kind)
+        let addresses = Addresses { shared, own: lanes, kind, are_all_valid };
+        if !element.is_complex() {
+            return self.read_lanes(addresses, element, node.kind);
+        }
+        let addresses = if are_all_valid { addresses } else { self.without_inactive(addresses) };
+        let load = |copy: usize| {
+            let places = self.lane_addresses(&addresses, copy);
+            [0, 1].map(|first| {
+                let places: SmallVec<[Place; 4]> =
+                    places[first..].iter().step_by(2).map(|&it| (it, 0)).collect();
+                self.lanes.load_pairs(&places)
+            })
+        };
+        self.pairs = Some(Pairs { address, block, vectors: (0..addresses.own.len()).map(load).collect() });
+        self.halves(half)
+    }
+
+    fn halves(&mut self, half: u8) -> Copies {
+        let vectors = &self.pairs.as_ref().expect("they have been fetched").vectors;
+        vectors
+            .iter()
+            .map(|both| self.lanes.pick_within_pairs(Kind::Float, &both.map(|it| (it, half.into()))))
+            .collect()
     }
 
     /// Those of a word of the output at a position, whose row starts at `start`.

@@ -111,6 +111,7 @@ impl<'a> Generator<'a> {
             values: vec![Copies::new(); graph.nodes.len()],
             is_rare_test: rare_tests(graph),
             summaries: FxHashMap::default(),
+            pairs: None,
             result_kinds: result_kinds(graph),
             active: None,
             regions: Vec::new(),

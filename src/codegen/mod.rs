@@ -84,6 +84,8 @@ struct Generator<'a> {
     is_rare_test: Vec<bool>,
     /// For each rare test, what `summary` gave where it was made.
     summaries: FxHashMap<Value, ir::Value>,
+    /// The last pairs that were fetched, for their other halves.
+    pairs: Option<caller_arrays::Pairs>,
     result_kinds: requests::ResultKinds,
     /// The lanes that are running, unless all are.
     active: Option<Copies>,
@@ -122,7 +124,7 @@ impl Generator<'_> {
                     self.root_on_both_units(value)
                 }
                 op if op.is_primitive() => self.primitive(value, Self::get),
-                Op::Fetch(element) => self.fetch(value, element),
+                Op::Fetch(element, half) => self.fetch(value, element, half),
                 Op::Load(array) => self.load_element(value, array),
                 Op::Repair(slow) if self.target.copies > 1 => {
                     self.repair(value, slow, Some(Source { start, leaf }));

@@ -48,7 +48,7 @@ fn in_order(&BatchPass { graph, key, folds }: &BatchPass<'_>, backend: Backend) 
     // The ports are numbered first, since an alarm may be all that reads one.
     let graph = specialise(graph, key);
     let graph = if key.is_hasty { without_alarms(&graph) } else { graph };
-    let looks_up = graph.nodes.iter().any(|node| matches!(node.op, Op::Fetch(_)));
+    let looks_up = graph.nodes.iter().any(|node| matches!(node.op, Op::Fetch(..)));
     let graph = match looks_up && backend.lanes() == 1 {
         true => hoist_bookkeeping(&schedule(&with_integer_indices(&graph, key), Rows::Many).graph),
         false => graph,

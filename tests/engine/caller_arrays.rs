@@ -378,3 +378,29 @@ fn a_sparse_product_checks_every_index() {
         }
     }
 }
+
+#[test]
+fn neighbouring_elements_of_a_table_come_together() {
+    let (r, j) = (uniform(8, 15), [4.0, 9.0, 0.0, 3.0, 4.0, -1.0, 1.0, 2.0, 2.0, 0.0, 4.0]);
+    let waves: Vec<Complex64> = r.chunks(3).map(|r| Complex64::new(r[0], r[2])).collect();
+    let source = "j >= 0 and j < 5 ? r[j, 2] - 2*r[j, 0] + r[j, 1]*imag(z[j]) + real(z[j]) : 7";
+    for program in
+        on_each_backend(Program::builder(source).input("z", Type::ComplexArray).data_shape("r", &[5, 3]))
+    {
+        let (mut out, mut batch) = ([0.0; 11], program.batch());
+        batch
+            .input("r", view(&r, &[5, 3]))
+            .input("z", &waves)
+            .input("j", &j)
+            .output(0, &mut out)
+            .run()
+            .unwrap();
+        let wanted = |j: f64| {
+            r.chunks(3)
+                .nth(j as usize)
+                .filter(|_| j >= 0.0)
+                .map_or(7.0, |r| r[2] - 2.0 * r[0] + r[1] * r[2] + r[0])
+        };
+        assert_eq!(out, j.map(wanted));
+    }
+}

@@ -51,7 +51,8 @@ pub(crate) fn is_bound_by_lookups(graph: &Graph) -> bool {
             Some((*depth, node))
         })
     }
-    let lookups = || with_depths(graph).filter(|(depth, node)| *depth > 0 && matches!(node.op, Op::Fetch(_)));
+    let lookups =
+        || with_depths(graph).filter(|(depth, node)| *depth > 0 && matches!(node.op, Op::Fetch(..)));
     let divergent = lookups().next().map(|_| divergent(graph));
     if !divergent.is_some_and(|divergent| lookups().any(|(_, node)| divergent[node.args[1].index()])) {
         return false;
@@ -112,7 +113,7 @@ impl Twins<'_> {
             Op::Column { input: port, .. } | Op::Port { port, .. } => {
                 self.key.ports.get(port as usize)?.element?
             }
-            Op::Fetch(element) => element,
+            Op::Fetch(element, _) => element,
             Op::Convert => self.graph[self.graph[value].args[0]].kind.element(),
             _ => return None,
         };
@@ -370,7 +371,7 @@ impl Twins<'_> {
                     );
                 }
             }
-            (Op::Fetch(_), &[start, offset]) if let Some(terms) = self.terms(rewriter, [start, offset]) => {
+            (Op::Fetch(..), &[start, offset]) if let Some(terms) = self.terms(rewriter, [start, offset]) => {
                 rewriter.replace(value, builder.add(node.op, node.kind, &terms.map(|term| term.value)));
             }
             _ => rewriter.copy(value),

@@ -221,7 +221,7 @@ impl State {
             Op::Reduce(reduction, call, _) => Op::Reduce(reduction, call, Site::default()),
             Op::Check(fault, _) => Op::Check(fault, Site::default()),
             Op::Load(array) if !self.graph.storage(array).is_own() => node.op,
-            Op::Part(_) | Op::Element { .. } | Op::Fetch(_) => node.op,
+            Op::Part(_) | Op::Element { .. } | Op::Fetch(..) => node.op,
             op if op.is_pure() => op,
             _ => return None,
         };

@@ -120,8 +120,9 @@ impl<'g> Interpreter<'g> {
                 let words: Words = node.args.iter().map(|&arg| self.word(arg)).collect();
                 self.results[at] = environment.host(call, site, &words)?;
             }
-            Op::Fetch(element) => {
-                self.bits[at] = environment.fetch(args[0].wrapping_add(args[1]), element, node.kind)
+            Op::Fetch(element, half) => {
+                let address = args[0].wrapping_add(args[1]) + 8 * u64::from(half);
+                self.bits[at] = environment.fetch(address, element.part(), node.kind)
             }
             Op::Deposit(addition) => environment.deposit(addition.sink, args[1], args[0])?,
             Op::Clear(array) | Op::Load(array) | Op::Store(array)

@@ -146,8 +146,9 @@ pub(crate) enum Op {
     },
     /// `(value, indices…)`
     Accumulate(Addition, Site),
-    /// `(address, offset)`: the real element at their sum. An offset of 32 bits is not negative.
-    Fetch(ElementType),
+    /// `(address, offset)`: the real element at their sum, or this half of the `Complex128` there. An offset of
+    /// 32 bits is not negative.
+    Fetch(ElementType, u8),
     /// `(value, address)`: an addition to the array at a position among the inputs and then the outputs.
     Deposit(Addition<u32>),
     /// `(ok, a, b)`: fails the row unless `ok`. The two numbers, of any kind, go into the message.
@@ -229,7 +230,7 @@ impl Op {
         match self {
             Op::Const(_) | Op::ToBits | Op::FromBits | Op::Part(_) => 0,
             Op::Div | Op::ChainDiv | Op::Load(_) | Op::Store(_) => 10,
-            Op::Element { .. } | Op::Fetch(_) | Op::Accumulate(..) | Op::Deposit(_) => 10,
+            Op::Element { .. } | Op::Fetch(..) | Op::Accumulate(..) | Op::Deposit(_) => 10,
             Op::Sqrt | Op::IntDiv | Op::IntFloorDiv => 18,
             Op::Host(..) => 200,
             _ => 1,

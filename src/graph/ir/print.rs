@@ -66,7 +66,7 @@ fn mnemonic(op: Op, kind: Kind) -> String {
         Op::TableSorted(array) => format!("sorted a{}", array.0),
         Op::Measure(array, measure) => format!("{measure:?} of {array}").to_lowercase(),
         Op::Element { input, part } => format!("element {input}{}", part_name(part.into())),
-        Op::Fetch(element) => format!("fetch {element}"),
+        Op::Fetch(element, half) => format!("fetch {element}{}", part_name(half.into())),
         Op::Accumulate(it, _) => format!("add to {:?}{}", it.sink, part_name(it.part.into())).to_lowercase(),
         Op::Deposit(it) => format!("deposit in {}", it.sink),
         Op::Check(Fault::Index(_), _) => "check index".into(),

@@ -35,7 +35,7 @@ impl Builder {
             | (Op::ToBits, Op::FromBits)
             | (Op::FromBits, Op::ToBits) => Some(self.arg(a, 0)),
             (Op::Abs, Op::Neg | Op::Abs) => Some(self.add(Op::Abs, kind, &[self.arg(a, 0)])),
-            (Op::Floor | Op::Trunc, Op::Fetch(element)) if element.is_exact() => Some(a),
+            (Op::Floor | Op::Trunc, Op::Fetch(element, _)) if element.is_exact() => Some(a),
             (Op::Floor | Op::Trunc, Op::Convert) if self.kind(self.arg(a, 0)).is_integer() => Some(a),
             (Op::Shl(0) | Op::Shr(0) | Op::Sar(0), _) => Some(a),
             (Op::Convert, _) if self.kind(a) == kind => Some(a),

@@ -88,7 +88,7 @@ fn check_kinds(graph: &Graph, node: &Node) -> Verdict {
         Clear(array) => is_effect && is_local(array) && own_operands(array).is_empty(),
         Element { .. } => kinds.first() == Some(&Kind::Int) && kinds[1..].iter().all(|it| it.is_number()),
         Accumulate(..) => is_effect && !kinds.is_empty() && kinds[1..].iter().all(|it| it.is_number()),
-        Fetch(_) => !is_effect && matches!(kinds[..], [Kind::Int, offset] if offset.is_integer()),
+        Fetch(..) => !is_effect && matches!(kinds[..], [Kind::Int, offset] if offset.is_integer()),
         Deposit(_) => is_effect && matches!(kinds[..], [Kind::Float | Kind::Int, Kind::Int]),
         Load(array) => {
             kind.is_number()

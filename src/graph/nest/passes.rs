@@ -418,7 +418,7 @@ impl Splitter {
                     node.args.clear();
                 }
                 // A test that values share can reach one with other axes. No result depends on that one.
-                let reads_memory = matches!(node.op, Op::Column { .. } | Op::Load(_) | Op::Fetch(_));
+                let reads_memory = matches!(node.op, Op::Column { .. } | Op::Load(_) | Op::Fetch(..));
                 let axes = self.columns.of(node.op).map_or(reach[at].axes, |column| column.axes);
                 if reads_memory && axes & !goal.pass.domain.axes != 0 {
                     node.op = Op::Const(0);

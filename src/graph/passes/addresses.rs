@@ -12,6 +12,7 @@ use smallvec::SmallVec;
 use super::dead_code::eliminate_dead_code;
 use super::rewrite::rewrite;
 use super::stored_types::{Fetch, Stored, as_added};
+use crate::array::ElementType;
 use crate::error::Result;
 use crate::graph::ir::expr::{Bits, Real};
 use crate::graph::{Addition, Builder, Graph, Kind, Measure, Node, Op, Value, Values};
@@ -37,6 +38,19 @@ pub(crate) fn resolve_addresses(graph: Graph, inputs: &[Input], stored: &[Option
         |rewriter, value, node| {
             let builder = rewriter.builder;
             match node.op {
+                Op::Element { input, part }
+                    if let mut args = rewriter.get_all(&node.args)
+                        && let (array, Some(stored)) = (input as usize, stored(input as usize))
+                        && let Some(half) =
+                            half_of_pair(builder, &inputs[array], stored, part, &mut args[1..]) =>
+                {
+                    let address =
+                        Place::new(builder, (array, Some(stored)), args[0], 0, &args[1..]).in_64_bits();
+                    rewriter.replace(
+                        value,
+                        builder.add(Op::Fetch(ElementType::Complex128, half), node.kind, &address),
+                    );
+                }
                 Op::Element { input, part } => {
                     let (args, array) = (rewriter.get_all(&node.args), input as usize);
                     let place = Place::new(builder, (array, stored(array)), args[0], part, &args[1..]);
@@ -69,6 +83,28 @@ pub(crate) fn resolve_addresses(graph: Graph, inputs: &[Input], stored: &[Option
         },
     );
     Ok(eliminate_dead_code(resolved?, |_| true))
+}
+
+/// One load gives two `f64` that lie side by side. This says which of such a pair a part is, if it is in one, and
+/// moves the indices to the first.
+fn half_of_pair(
+    builder: &Builder,
+    input: &Input,
+    stored: Stored,
+    part: u8,
+    indices: &mut [Value],
+) -> Option<u8> {
+    match (stored.element, input.shape.last()?, indices.last_mut()?) {
+        _ if stored.is_swapped => None,
+        (ElementType::Complex128, ..) => Some(part),
+        (ElementType::Float64, &Some(len @ 2..), last) if stored.is_dense && part == 0 => {
+            let index = builder.kind(*last).to_f64(builder.constant_bits(*last)?) as usize;
+            let first = (index & !1).min(len - 2);
+            *last = builder.real(first as f64).value;
+            u8::try_from(index - first).ok()
+        }
+        _ => None,
+    }
 }
 
 /// A part of an element.

@@ -38,7 +38,7 @@ pub(super) struct Fetch<'g> {
 
 impl<'g> Fetch<'g> {
     pub fn as_element(&self, element: ElementType, kind: Kind) -> Value {
-        self.builder.add(Op::Fetch(element), kind, &self.address)
+        self.builder.add(Op::Fetch(element, 0), kind, &self.address)
     }
 
     pub fn number(

@@ -23,7 +23,7 @@ use crate::codegen::abi::{ENTRY_HEADER, Geometry, LogCursor, entry_words};
 use crate::error::{Error, ErrorKind, Result};
 
 /// The words of a log at first, which stay in the nearest cache.
-const FIRST_WORDS: usize = 1 << 10;
+const FIRST_WORDS: usize = 1 << 11;
 /// The rows of a group that needs more than these run one by one.
 const MOST_WORDS: usize = 1 << 19;
 /// The words that take the additions of inactive lanes.

@@ -202,9 +202,9 @@ fn ports(graph: &Graph, inputs: &[Input], folds: &[Fold]) -> Vec<Port> {
     columns.dedup_by_key(|&mut (input, _)| input);
     let port = |input, kind, is_complex| Port { input, kind, element: own_element(kind, is_complex) };
     let column = |(input, kind): (usize, Kind)| port(Some(input), kind, inputs[input].ty.is_complex());
-    let output = |outcome: &Outcome| match outcome {
-        Outcome::Parts(parts) => port(None, graph[parts[0]].kind, parts.len() == 2),
-        _ => port(None, Kind::None, false),
+    let output = |outcome: &Outcome| {
+        let parts = outcome.parts();
+        port(None, parts.first().map_or(Kind::None, |&part| graph[part].kind), parts.len() == 2)
     };
     columns
         .into_iter()
