@@ -18,6 +18,11 @@ pub(crate) fn store(bytes: usize) -> f32 {
     if bytes > 8 << 20 { 16.0 } else { 6.0 }
 }
 
+/// Work in `float32` that gains more from twice the lanes than a pass of its own costs. It gets one only up to a size,
+/// so that no huge temporary comes to exist for that.
+pub(crate) const WORTH_NARROW_LANES: f32 = 22.0;
+pub(crate) const MOST_SPLIT_BYTES: usize = 64 << 20;
+
 /// A longer chain of values is computed before it grows, which bounds every recursion.
 pub(crate) const DEEPEST: u32 = 160;
 /// A loop's values are computed after this many operations, so that its later turns find their plan again.
@@ -45,6 +50,8 @@ pub(crate) const MOST_PATCHES: u8 = 4;
 /// The elements of a mask that show how many it selects. Under one in so many, the selection is made first.
 pub(crate) const SAMPLED_ELEMENTS: usize = 512;
 pub(crate) const SPARSEST_MASK: usize = 10;
+/// Under one in so many, NumPy skips through a mask in memory sooner than a kernel goes through the array.
+pub(crate) const SPARSEST_STORED_MASK: usize = 40;
 /// Up to here, a copy in any order of memory is quicker than the start of a kernel.
 pub(crate) const SMALL_COPY: usize = 2048;
 

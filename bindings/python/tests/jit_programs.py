@@ -73,6 +73,10 @@ class Writer:
                 f"({x}[:, :, None] - {y}[:, None, :5]).min(2)",
                 f"{x}[order]",
                 f"({x}.ravel()[places] + 1)",
+                f"{x}[places % {n}, places.T // {n}]",
+                f"{x}[:, :2][places % {n}].max(2)",
+                f"{x}[:3][:, places % {n}].min(0)",
+                f"sum({x} * j for j in range(2))",
                 f"blend({x}, {y})",
                 f"np.sort({x})",
             ]
@@ -107,6 +111,9 @@ class Writer:
             f"np.add.at({name}, (order % 3, order % 2), 1)",
             f"log.append({self.pick([value, self.line(value), value + '.max()', f'{name}[{mask}] + 1'])})",
             f"log.append(({name}[{mask}] > 70).sum())",
+            f"np.add.at({name}, (places % {self.side}, places // {self.side}), {self.square(1)} > 50)",
+            f"log.append({self.square(1)}[:, :3][{self.pick(['places', 'places.T'])} % {self.side}])",
+            f"log.append({self.square(1)}[:2][:, {self.pick(['places', 'places.T'])} % {self.side}])",
             f"scramble({name})",
             f"{name} = {other} + {name}[:5]",
         ]

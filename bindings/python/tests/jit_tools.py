@@ -5,10 +5,11 @@ import itertools
 import linecache
 import warnings
 
-import numlift
 import numpy as np
 import scipy.special
 from numpy.testing import assert_allclose, assert_array_equal
+
+import numlift
 
 SIDE = 40
 

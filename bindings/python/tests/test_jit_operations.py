@@ -2,11 +2,12 @@
 
 import itertools
 
-import numlift
 import numpy as np
 import pytest
 import scipy.special
 from jit_tools import check, defined
+
+import numlift
 
 FLOATS = [
     0.0,
@@ -53,12 +54,10 @@ INTEGERS = [
 EXACT = """add subtract multiply divide floor_divide remainder fmod negative positive absolute fabs sign square
     reciprocal sqrt maximum minimum fmax fmin floor ceil trunc rint heaviside less less_equal greater greater_equal
     equal not_equal isnan isinf isfinite logical_and logical_or logical_xor logical_not bitwise_and bitwise_or
-    bitwise_xor invert left_shift right_shift conjugate""".split()
+    bitwise_xor invert left_shift right_shift conjugate"""
 ROUNDED = """power deg2rad radians rad2deg degrees exp log sin cos tan sinh cosh tanh exp2 expm1 log2 log10 log1p
-    cbrt arcsin arccos arctan arcsinh arccosh arctanh arctan2 hypot logaddexp""".split()
-SPECIAL = (
-    "expit logit xlogy erf erfc erfcx erfinv ndtr ndtri gamma gammaln psi j0 j1 y0 y1 i0 i1 k0 k1".split()
-)
+    cbrt arcsin arccos arctan arcsinh arccosh arctanh arctan2 hypot logaddexp"""
+SPECIAL = "expit logit xlogy erf erfc erfcx erfinv ndtr ndtri gamma gammaln psi j0 j1 y0 y1 i0 i1 k0 k1"
 
 
 def values(code):
@@ -80,12 +79,16 @@ def attempts(expressions):
         f"try: found.append({it})\n    except Exception as error: found.append(repr(error))"
         for it in expressions
     ]
-    return defined("def program(x, y):\n    found = []\n    " + "\n    ".join(lines) + "\n    return found\n")
+    return defined(
+        "def program(x, y):\n    x, y, found = x[::-1], y[::-1], []\n    "
+        + "\n    ".join(lines)
+        + "\n    return found\n"
+    )
 
 
 def calls(module, names):
     owner = np if module == "np" else scipy.special
-    return [f"{module}.{name}({', '.join('xy'[: getattr(owner, name).nin])})" for name in names]
+    return [f"{module}.{name}({', '.join('xy'[: getattr(owner, name).nin])})" for name in names.split()]
 
 
 def agree(expressions, first, second, tolerance=0):
@@ -112,7 +115,7 @@ def test_exact_operations_have_numpys_bits(types):
 
 @pytest.mark.parametrize("types", ["dd", "ff", "id"])
 def test_functions_are_within_their_bounds(types):
-    assert agree(calls("np", ROUNDED), *types, tolerance=8) == len(ROUNDED)
+    assert agree(calls("np", ROUNDED), *types, tolerance=8) == len(ROUNDED.split())
 
 
 @pytest.mark.parametrize("code", "df")
@@ -121,7 +124,7 @@ def test_scipys_functions_have_its_values_at_the_edges(code):
     expressions = [
         it.replace("(x", "(np.where(abs(x) < 1e9, x, x*np.inf)") for it in calls("special", SPECIAL)
     ]
-    assert agree(expressions, code, code, tolerance=2000) >= len(SPECIAL)
+    assert agree(expressions, code, code, tolerance=2000) >= len(SPECIAL.split())
 
 
 @pytest.mark.parametrize("types", ["DD", "FF", "Dd"])
@@ -130,7 +133,7 @@ def test_complex_operations_follow_numpy(types):
         "add subtract multiply divide negative absolute conjugate square equal not_equal isnan isinf isfinite"
     )
     names += " sqrt exp log sin cos sinh cosh logical_and less sign maximum"
-    assert agree([*calls("np", names.split()), "(x + 0).real * 2", "np.angle(x)"], *types, tolerance=16) >= 20
+    assert agree([*calls("np", names), "(x + 0).real * 2", "np.angle(x)"], *types, tolerance=16) >= 20
 
 
 @pytest.mark.parametrize("code", "dfliB?")

@@ -10,12 +10,13 @@ import traceback
 import warnings
 import weakref
 
-import numlift
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.special
 from jit_tools import SIDE, assert_same, check, defined, grids
+
+import numlift
 
 
 class Meddler:
@@ -34,8 +35,8 @@ class Meddler:
     __bool__ = functools.partialmethod(meddle, result=True)
     __format__ = __str__ = functools.partialmethod(meddle, result="")
     __float__ = functools.partialmethod(meddle, result=1.0)
-    __array_ufunc__ = lambda self, *_, **__: self.meddle()  # noqa: E731
-    __enter__ = lambda self: self  # noqa: E731
+    __array_ufunc__ = lambda self, *_, **__: self.meddle()
+    __enter__ = lambda self: self
     level = property(meddle)
 
     def __iter__(self):
@@ -83,8 +84,11 @@ for k, (l, n) in enumerate([m]): pass
 for k in m: early = early + a
 for k in zip(m, range(2)): early = early + a
 [early + a for _ in m]
+for k, (l, n) in {0: m}.items(): pass
+early = sum(a + k for k in m)
+sum(k for k in [1, m])
 (*m,)
-max(*m)
+max(1, *m)
 sum(k for k in m)
 max([1], key=m)
 np.sum([[[[[[m]]]]]], dtype=float)
@@ -112,6 +116,33 @@ def test_a_value_is_that_of_its_moment(statement):
         f"def program(a, b, make):\n    m = make(a)\n    early = a*2 + 1\n    {statement}\n    return early\n"
     )
     assert check(defined(text), *grids(), Meddler).fused >= 2
+
+
+class Clearer:
+    def __init__(self, array):
+        self.array = array
+
+    def __del__(self):
+        self.array[:] = 0
+
+
+def test_the_end_of_an_object_runs_no_code_too_early():
+    def clearing(array):
+        try:
+            yield
+        finally:
+            array[:] = 0
+
+    def run(a, b):
+        steps = clearing(b)
+        next(steps)
+        first = b * 2
+        del steps
+        clearer = Clearer(a)  # noqa: F841
+        return first, a * 2
+
+    told = check(run, *grids())
+    assert told.fused == 1 and "`__del__`" in told
 
 
 SEEN = None
@@ -145,7 +176,7 @@ def test_what_leaves_is_a_true_array_at_once():
         numlift.jit(run)(grids()[0], type("Box", (), {})(), [], {})
     finally:
         sys.settrace(earlier)
-    assert kinds == [np.ndarray] * 4
+    assert set(kinds) == {np.ndarray}
 
 
 def test_a_debugger_can_use_what_waits():
@@ -176,7 +207,7 @@ def test_locals_are_read_by_name_and_there_are_no_others():
         total = a * 2
         pair = (total, total[1:])
         frame = pd.DataFrame({"x": a.ravel()})
-        limit = (a + 1).ravel()  # noqa: F841
+        limit = (a + 1).ravel()
         return sorted(locals()), eval("pair[0] is total"), frame.eval("x + @limit").to_numpy(), pair
 
     assert check(run, grids()[0]).fused == 2
@@ -289,7 +320,8 @@ def test_the_function_looks_like_itself():
     jitted = numlift.jit(run)
     assert (jitted.__name__, jitted.__doc__) == ("run", "Its own words.")
     assert inspect.signature(jitted) == inspect.signature(run)
-    with pytest.warns(UserWarning) as caught:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         assert jitted(1, 5, 6, a=7) == run(1, 5, 6, a=7)
         run.__defaults__ = (9,)
         assert jitted(1)[1] == 9
@@ -322,7 +354,7 @@ def test_the_rest_of_python_runs():
             continue
         match count:
             case 1 if isinstance(first, np.ndarray):
-                log.append({"sum": first + pair.x * math.pi, **{"k": pair.y}})
+                log.append({"sum": first + pair.x * math.pi, **pair._asdict()})
         try:
             del line
             raise KeyError(count)

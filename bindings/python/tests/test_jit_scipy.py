@@ -7,7 +7,7 @@ import pytest
 from jit_tools import check
 
 scipy = pytest.importorskip("scipy")
-from scipy import cluster, constants, integrate, optimize, signal, spatial, special, stats  # noqa: E402
+from scipy import cluster, constants, integrate, optimize, signal, spatial, special, stats
 
 random = np.random.default_rng(3)
 x, y = random.uniform(0.05, 0.95, (2, 3000))

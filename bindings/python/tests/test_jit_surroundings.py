@@ -4,16 +4,19 @@ import copy
 import multiprocessing
 import os
 import pickle
+import re
 import subprocess
 import sys
 import textwrap
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
-import numlift
 import numpy as np
 import pytest
 from jit_tools import assert_same, grids
+
+import numlift
 
 
 @numlift.jit(threads=1)
@@ -21,9 +24,9 @@ def smooth(a):
     return (a[1:] + a[:-1]) / 2
 
 
-def python(*arguments, **options):
+def python(*arguments):
     done = subprocess.run(
-        [sys.executable, *arguments], capture_output=True, text=True, timeout=200, **options
+        [sys.executable, *arguments], capture_output=True, text=True, timeout=200, check=False
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
@@ -195,3 +198,11 @@ def test_peak_memory_is_not_above_numpys(function, share):
     (a,), jitted = grids(1, shape=(700, 700)), numlift.jit(function)
     jitted(a[:50, :50])
     assert peak(jitted, a) < share * peak(function, a)
+
+
+def test_the_manual_shows_what_its_examples_print(tmp_path):
+    page = (Path(__file__).parents[3] / "docs" / "jit.md").read_text("utf-8")
+    blocks = re.findall(r"^```(python|text)\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
+    code, shown = ("".join(text for own, text in blocks if own == kind) for kind in ("python", "text"))
+    (tmp_path / "example.py").write_text(code)
+    assert python(tmp_path / "example.py") == shown

@@ -6,6 +6,7 @@ use numlift::ElementType;
 use smallvec::SmallVec;
 
 use super::{Shape, Strides, Window};
+use crate::costs::{SAMPLED_ELEMENTS, SPARSEST_STORED_MASK};
 
 /// Where the elements of an array lie.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -57,6 +58,22 @@ impl Region {
     pub(crate) fn is_same(&self, other: &Self) -> bool {
         (self.address, self.element, &self.shape) == (other.address, other.element, &other.shape)
             && self.long_axes().eq(other.long_axes())
+    }
+
+    /// Whether a mask with no gaps selects very few elements, by a sample.
+    ///
+    /// # Safety
+    ///
+    /// The region must be readable.
+    pub unsafe fn is_nearly_all_false(&self) -> bool {
+        let (size, step) = (self.size(), (self.size() / SAMPLED_ELEMENTS) | 1);
+        // SAFETY: with no gaps, each byte of the span is an element.
+        let is_set =
+            |&address: &usize| unsafe { std::ptr::with_exposed_provenance::<u8>(address).read() } != 0;
+        size >= 16 * SAMPLED_ELEMENTS
+            && self.span().len() == size
+            && !self.may_overlap_itself()
+            && self.span().step_by(step).filter(is_set).count() * SPARSEST_STORED_MASK < size / step
     }
 
     /// False only if each element has a place of its own.

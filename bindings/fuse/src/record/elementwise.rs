@@ -142,7 +142,12 @@ impl Recorder {
             _ => working,
         };
         let size = shape.iter().product();
-        let pass = if is_dense { costs::pass(size) } else { costs::general_pass(size) };
+        // NumPy takes 32 bytes at a time, and their result is too small to be worth not storing.
+        let is_bytes = |it: &Value| it.element().size() == 1 && it.0.leaf().is_some();
+        if is_dense && element == Bool && operands.iter().filter_map(Operand::value).all(is_bytes) {
+            return None;
+        }
+        let pass = if is_dense || shape.len() == 1 { costs::pass(size) } else { costs::general_pass(size) };
         let function = if operation.is_costly() { costs::function(size) } else { 0.0 };
         self.count(pass + function, operation.is_exact && !working.is_complex());
         Some(Value::packed((element, shape, &order), Form::Apply(formula), converted))

@@ -149,6 +149,25 @@ impl Recorder {
         Array::new(buffer, None)
     }
 
+    /// Gives a new value to an array that nothing else refers to, if it would lie as the old one did. That is quicker
+    /// than making an array.
+    pub fn recycle(&mut self, array: &Array, value: &Value) -> bool {
+        let (buffer, node) = (&array.buffer, &value.0);
+        let fits = (buffer.element, buffer.shape, buffer.strides) == (node.element, node.shape, node.strides)
+            && matches!(
+                (&*buffer.contents.borrow(), &*node.form.borrow()),
+                (Contents::Pending(_), Form::Apply(_))
+            )
+            && array.is_owner()
+            && array.is_alone()
+            && Rc::strong_count(node) == 1;
+        if fits {
+            self.refill(buffer, value.clone());
+            buffer.patches.set(0);
+        }
+        fits
+    }
+
     /// Gives a buffer a new value, which must have its type, shape and strides.
     pub(crate) fn refill(&mut self, buffer: &Rc<Buffer>, value: Value) {
         buffer.contents.replace(Contents::Pending(value));

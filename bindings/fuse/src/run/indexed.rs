@@ -78,8 +78,8 @@ impl<H: Host> Graph<H> {
         let Some(shape) = Shape::of(&[&whole[..first], &common, &whole[end..]].concat()) else {
             return Ok(None);
         };
-        let is_short = whole[..first].iter().chain(&whole[end..]).product::<usize>() <= LONGEST_LOOKED_UP;
-        if !(is_short
+        let taken: usize = whole[..first].iter().chain(&whole[end..]).product();
+        if !(taken <= LONGEST_LOOKED_UP
             && is_native(table.element())
             && whole.len() <= MOST_INDICES
             && crate::array::is_usable(&shape))
@@ -102,7 +102,9 @@ impl<H: Host> Graph<H> {
                     .view(&index, &Window::reshaped(index.shape(), &padded).expect("it adds only 1s")),
             );
         }
-        let mut order = layout::of_result(common.len(), indices.iter().map(|index| index.0.geometry()));
+        // NumPy follows the order of the indices only where each takes one element.
+        let voters = indices.iter().filter(|_| taken == 1);
+        let mut order = layout::of_result(common.len(), voters.map(|index| index.0.geometry()));
         order.iter_mut().for_each(|axis| *axis += first);
         table
             .order()

@@ -49,6 +49,7 @@ pub struct Callee {
     _key: Py<PyAny>,
     pub effect: Effect,
     pub operation: Option<&'static Operation>,
+    pub is_concatenate: bool,
     /// The package's own version.
     pub substitute: Option<(Py<PyAny>, When)>,
     /// For a Python function, the code that defers.
@@ -100,7 +101,15 @@ pub fn callee_of(function: &Object<'_>) -> PyResult<Option<Rc<Callee>>> {
         _ => When::Deferred,
     };
     let substitute = facts.3.map(|(own, name)| (own, when(&name)));
-    let callee = Rc::new(Callee { _key: key.clone().unbind(), effect, operation, substitute, rewritten });
+    let is_concatenate = function.is(imported!(py, "numpy", "concatenate"));
+    let callee = Rc::new(Callee {
+        _key: key.clone().unbind(),
+        effect,
+        operation,
+        is_concatenate,
+        substitute,
+        rewritten,
+    });
     if KNOWN.borrow(py).0.len() >= MOST_KNOWN {
         forget_callees(py);
     }

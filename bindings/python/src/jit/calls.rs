@@ -15,6 +15,7 @@ use super::elementwise::{apply, apply_into, may_be_large, or_decline};
 use super::function::{Binding, Function};
 use super::objects::{array_type, as_array, is_simple, is_unique, items_of};
 use super::session::{Objects, REWRITTEN_CALL, Session, current, deferred_in};
+use super::small;
 use crate::entry::enter;
 use crate::shared::imported;
 
@@ -106,7 +107,14 @@ fn dispatch<'py>(
     if session.is_explaining() && may_be_large(arguments.values) && !function.is_instance_of::<PyType>() {
         session.tell_left(py, function, arguments.values)?;
     }
-    arguments.pass_to(function)
+    let made = arguments.pass_to(function)?;
+    // SAFETY: the object keeps its class alive.
+    if unsafe { (*made.get_type_ptr()).tp_finalize }.is_some()
+        && imported!(py, "numlift._jit._rules", "has_finalizer").call1((&made,))?.is_truthy()?
+    {
+        session.stop_deferring(&made)?;
+    }
+    Ok(made)
 }
 
 fn retire_if_temporary(object: &Object<'_>) {
@@ -142,6 +150,12 @@ fn defer<'py>(
     {
         return Ok(Some(made));
     }
+    if let (true, [parts], None) = (callee.is_concatenate, arguments.values, arguments.keys)
+        && let Some(made) = items_of(parts).map(small::concatenate).transpose()?.flatten()
+    {
+        session.count_small();
+        return Ok(Some(made));
+    }
     let (own, when) = or_decline!(&callee.substitute);
     let is_large =
         |value: &Object<'_>| items_of(value).is_some_and(|items| items.len() <= 64 && may_be_large(items));
@@ -162,7 +176,7 @@ fn ufunc<'py>(
     let (inputs, rest) = or_decline!(arguments.values.split_at_checked(operation.arity));
     let is_out = |key: &Object<'_>| key.cast::<PyString>().is_ok_and(|key| key == "out");
     match (rest, arguments.keys()) {
-        ([], []) => apply(session, operation, inputs, None),
+        ([], []) => apply(session, operation, inputs, (None, None)),
         // NumPy warns of a third argument to `maximum` and `minimum`.
         ([_], []) if operation.name.ends_with("imum") => Ok(None),
         ([out], keys) if keys.len() <= 1 && keys.iter().all(is_out) => {
@@ -206,8 +220,11 @@ fn run_known<'py>(
         }
         (Effect::Keeps, [_, kept @ ..]) => session.prepare(py, kept)?,
         (Effect::Iterates, _) => {
+            let inner = session.quiet_iterator.take();
             let is_quiet = |value: &Object<'_>| {
-                items_of(value).is_some() || is_simple(value) && as_array(value).is_none()
+                is_container(value)
+                    || inner.as_ref().is_some_and(|it| it.is(value))
+                    || is_simple(value) && as_array(value).is_none()
             };
             // An iterator over an array reads it only as it goes, as a subscript would.
             for value in values.iter().filter(|value| !is_quiet(value)) {

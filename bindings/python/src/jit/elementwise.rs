@@ -136,12 +136,12 @@ fn small_steps(objects: &[Object<'_>]) -> Option<u8> {
     steps.max().filter(|&steps| steps <= MOST_SMALL_STEPS)
 }
 
-/// An operation's result. `like` is an operand whose order of memory it takes.
+/// An operation's result. `like` is an operand whose order of memory it takes, and `spent` one that is a temporary.
 pub fn apply<'py>(
     session: &'static Session,
     operation: &'static Operation,
     objects: &[Object<'py>],
-    like: Option<usize>,
+    (like, spent): (Option<usize>, Option<usize>),
 ) -> PyResult<Option<Object<'py>>> {
     let (py, small_steps) = (objects[0].py(), or_decline!(small_steps(objects)));
     or_decline!(session.may_defer(py)?.then_some(()));
@@ -153,9 +153,16 @@ pub fn apply<'py>(
         }
         let order = like.and_then(|like| operands.list[like].value()).map(Value::order);
         let value = or_decline!(graph.recorder.apply(operation, &operands.list, order));
-        Ok(Some(operands.result(graph, value)))
+        let own =
+            spent.and_then(|spent| deferred_of(&objects[spent])).filter(|own| own.small_steps == small_steps);
+        let is_recycled =
+            own.is_some_and(|own| own.array().is_some_and(|array| graph.recorder.recycle(array, &value)));
+        Ok(Some((!is_recycled).then(|| operands.result(graph, value))))
     })?;
-    session.defer(py, Deferred { stand: or_decline!(stand), is_writable: true, small_steps }).map(Some)
+    match or_decline!(stand) {
+        Some(stand) => session.defer(py, Deferred { stand, is_writable: true, small_steps }).map(Some),
+        None => Ok(spent.map(|spent| session.defer_again(&objects[spent]))),
+    }
 }
 
 /// Where a kernel may store.

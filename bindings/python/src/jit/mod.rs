@@ -38,7 +38,7 @@ pub fn module(py: Python<'_>) -> PyResult<Bound<'_, PyModule>> {
         callees: forget_callees has_operation;
         operators: binary unary in_place;
         primitives: add_at span sum_selection apply copy full is_deferred is_selection contiguity order_like join places reduce reshape roll transpose broadcast;
-        statements: iterate keys last manage plain settle truth unpack;
+        statements: drop iterate keys last manage plain settle truth unpack;
         subscripts: item set_item hold_item update_item;
     }
     module.add("call", calls::entry(py)?)?;

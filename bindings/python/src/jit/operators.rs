@@ -4,7 +4,7 @@
 //! expression, and plus 2 if the right one is. Only of those does a count of one reference show a temporary.
 
 use numlift::ElementType;
-use numlift_fuse::{Operand, Operation, types};
+use numlift_fuse::{Array, Operand, Operation, types};
 use numpy::PyUntypedArrayMethods;
 use numpy::npyffi::{NPY_ARRAY_OWNDATA, NPY_ARRAY_WRITEABLE};
 use pyo3::ffi::{self, PyObject};
@@ -172,7 +172,14 @@ pub fn binary<'py>(left: &Object<'py>, right: &Object<'py>, code: usize) -> PyRe
             keeps_type && is_reused(&operands[side], &operands[1 - side]).is_some()
         });
         let made = match operation_for(code, &operands) {
-            Some(operation) => apply(session, operation, &operands, like)?,
+            Some(operation) => {
+                let spent = (0..2).find(|&side| {
+                    is_temporary[side]
+                        && deferred_of(&operands[side])
+                            .is_some_and(|it| it.array().is_some_and(Array::is_owner))
+                });
+                apply(session, operation, &operands, (like, spent))?
+            }
             None if operator.ufunc == "matmul" => super::callees::substitute_matmul(session, &operands)?,
             None => None,
         };
@@ -201,7 +208,7 @@ pub fn binary<'py>(left: &Object<'py>, right: &Object<'py>, code: usize) -> PyRe
 pub fn unary<'py>(operand: &Object<'py>, code: usize) -> PyResult<Object<'py>> {
     let (session, operator, operands) = (current()?, &OPERATORS[code / 4], std::slice::from_ref(operand));
     if let Some(operation) = OPERATORS[code / 4].operation.filter(|_| may_be_large(operands)) {
-        if let Some(made) = apply(session, operation, operands, None)? {
+        if let Some(made) = apply(session, operation, operands, (None, None))? {
             return Ok(made);
         }
         session.prepare(operand.py(), operands)?;
@@ -232,7 +239,7 @@ pub fn update<'py>(
         // A number has no operator in place, so `total += array` makes an array.
         let made = match as_array(left).is_some() || is_deferred(left) {
             true => apply_into(session, operation, &operands, left, spent)?.map(|()| left.clone()),
-            false => apply(session, operation, &operands, None)?,
+            false => apply(session, operation, &operands, (None, None))?,
         };
         if let Some(made) = made {
             return Ok(made);

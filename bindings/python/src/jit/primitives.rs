@@ -77,7 +77,7 @@ pub fn order_like(array: &Object<'_>) -> PyResult<Vec<usize>> {
 #[pyo3(signature = (name, *operands))]
 pub fn apply<'py>(name: &str, operands: &Bound<'py, pyo3::types::PyTuple>) -> PyResult<Object<'py>> {
     let operation = required(Operation::named(name).filter(|operation| operation.arity == operands.len()))?;
-    required(elementwise::apply(current()?, operation, operands.as_slice(), None)?)
+    required(elementwise::apply(current()?, operation, operands.as_slice(), (None, None))?)
 }
 
 /// A new array with the same elements. With no order it has that of `empty_like`.

@@ -48,6 +48,8 @@ pub struct Session {
     last_deferral: Cell<u64>,
     /// `None` once other code may have changed what floating-point errors do.
     may_defer: Cell<Option<bool>>,
+    /// The outermost call that has made an object whose end, which nothing announces, runs Python code.
+    wary_call: Cell<u64>,
     /// Inside one of the package's own versions of NumPy's functions, whose temporaries are not wanted.
     pub is_substituting: Cell<bool>,
     /// The last iterator that a call gave and that runs no other code, until a loop takes it.
@@ -111,6 +113,7 @@ impl Session {
             saved: 0.0.into(),
             last_deferral: 0.into(),
             may_defer: None.into(),
+            wary_call: 0.into(),
             is_substituting: false.into(),
             quiet_iterator: None.into(),
             listener: None.into(),
@@ -191,7 +194,13 @@ impl Session {
         if self.may_defer.get().is_none() {
             self.may_defer.set(Some(imported!(py, "numlift._jit._rules", "may_defer").call0()?.is_truthy()?));
         }
-        Ok(self.may_defer.get() == Some(true))
+        Ok(self.may_defer.get() == Some(true) && self.wary_call.get() != self.call.get())
+    }
+
+    /// An object's `__del__` may free or change the memory of an array, as that of `SharedMemory` does.
+    pub fn stop_deferring(&self, object: &Object<'_>) -> PyResult<()> {
+        self.wary_call.set(self.call.get());
+        self.tell(object.py(), "warned", (object,))
     }
 
     pub fn forget_error_state(&self) {
@@ -254,6 +263,13 @@ impl Session {
             self.settle(py)?;
         }
         Ok(object)
+    }
+
+    /// A temporary that has been given a new value.
+    pub fn defer_again<'py>(&self, object: &Object<'py>) -> Object<'py> {
+        deferred_of(object).inspect(|deferred| deferred.set_wanted(!self.is_substituting.get()));
+        self.last_deferral.set(self.helpers.get());
+        object.clone()
     }
 
     fn listed<'py>(&self, py: Python<'py>) -> Objects<'py> {

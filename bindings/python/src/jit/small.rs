@@ -1,4 +1,4 @@
-//! Arithmetic on `float64` arrays that are too small to defer. NumPy spends nearly all its time on those in choosing
+//! Arithmetic and joins of `float64` arrays that are too small to defer. NumPy spends nearly all its time on those in choosing
 //! a loop and making a result, and here both are known. The bits are NumPy's, and so is any floating-point error.
 
 use std::hint::black_box;
@@ -12,6 +12,7 @@ use numpy::npyffi::{
 };
 use numpy::{PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
+use smallvec::SmallVec;
 
 use super::Object;
 use super::elementwise::or_decline;
@@ -158,4 +159,22 @@ pub fn apply<'py>(
         }
     }
     Ok(Some(made))
+}
+
+/// Lines, one after another.
+pub fn concatenate<'py>(parts: &[Object<'py>]) -> PyResult<Option<Object<'py>>> {
+    let line = |part| {
+        as_array(part).filter(|it| it.ndim() == 1).and_then(|it| Some((lines_of(it, it.shape())?, it.len())))
+    };
+    let lines: SmallVec<[(Lines, usize); 4]> = or_decline!(parts.iter().map(line).collect());
+    let size = lines.iter().map(|&(_, len)| len).sum();
+    or_decline!((1..FEWEST_ELEMENTS).contains(&size).then_some(()));
+    let made = Array::allocate(parts[0].py(), ElementType::Float64, &[size], None)?;
+    let elements = lines.iter().flat_map(|&(line, len)| {
+        (0..len as isize).map(move |place| line.first.wrapping_offset(place * line.steps[1]))
+    });
+    let to = made.data().cast::<f64>();
+    // SAFETY: each is an element of a part, and the new array has room for them all.
+    elements.enumerate().for_each(|(place, from)| unsafe { to.add(place).write(from.cast::<f64>().read()) });
+    Ok(Some(made.object.into_any()))
 }

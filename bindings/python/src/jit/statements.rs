@@ -7,8 +7,9 @@ use pyo3::types::{PyDict, PyIterator, PyString};
 use super::Object;
 use super::attributes::set_attribute;
 use super::deferred::{deferred_of, is_deferred};
+use super::memory::KEPT_BESIDE_OTHERS;
 use super::objects::{is_simple, items_of};
-use super::session::{Session, current, rescue};
+use super::session::{Session, current, deferred_in, rescue};
 use super::subscripts::set_item;
 use crate::shared::{imported, interned};
 
@@ -21,7 +22,9 @@ pub fn settle(py: Python<'_>, object: Option<&Object<'_>>) -> PyResult<()> {
         if !session.is_idle() {
             session.tell(py, "stopped", ())?;
         }
-        return session.settle(py);
+        session.settle(py)?;
+        session.store.trim(py, KEPT_BESIDE_OTHERS);
+        return Ok(());
     };
     rescue(object)
 }
@@ -50,6 +53,16 @@ pub fn truth(object: Object<'_>) -> PyResult<Object<'_>> {
 #[pyo3(signature = (object, /))]
 pub fn keys(object: Object<'_>) -> PyResult<Object<'_>> {
     if object.is_exact_instance_of::<PyDict>() { Ok(object) } else { plain(object) }
+}
+
+/// A local that is about to be deleted.
+#[pyfunction]
+#[pyo3(signature = (object, /))]
+pub fn drop(object: &Object<'_>) -> PyResult<()> {
+    match deferred_in(std::slice::from_ref(object)) {
+        Some(_) => Ok(()),
+        None => current()?.settle_for(object),
+    }
 }
 
 /// The last use of a local. It is a hint: other code may still read the local by its name.
@@ -84,7 +97,8 @@ pub fn unpack(object: Object<'_>, depth: usize) -> PyResult<Object<'_>> {
 #[pyo3(signature = (object, depth, /))]
 pub fn iterate(object: Object<'_>, depth: usize) -> PyResult<Object<'_>> {
     let (py, session) = (object.py(), current()?);
-    let is_known = session.quiet_iterator.take().is_some_and(|iterator| iterator.is(&object));
+    let is_known = session.quiet_iterator.take().is_some_and(|iterator| iterator.is(&object))
+        || object.is_exact_instance_of::<PyDict>();
     if !is_known {
         prepare_unpacking(session, &object, 1)?;
     }

@@ -61,10 +61,14 @@ fn is_basic(array: &Object<'_>, index: &Object<'_>) -> bool {
     as_array(array).is_some() && parts_of(index).iter().all(is_part)
 }
 
-/// Whether it is a mask that has an element for each of the array's, and there are enough of those.
+/// Whether it is a mask that has an element for each of the array's, and is worth a kernel.
 fn is_mask_of(array: &Object<'_>, index: &Object<'_>) -> bool {
     let is_mask = match as_array(index) {
-        Some(index) => region_of(index).is_some_and(|region| region.element == ElementType::Bool),
+        Some(index) => region_of(index).is_some_and(|region| {
+            // SAFETY: the array is alive.
+            region.element == ElementType::Bool
+                && (is_deferred(array) || !unsafe { region.is_nearly_all_false() })
+        }),
         None => deferred_of(index)
             .is_some_and(|it| it.array().is_some_and(|it| it.element() == ElementType::Bool)),
     };

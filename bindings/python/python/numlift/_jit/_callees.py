@@ -6,7 +6,6 @@ import functools
 import math
 import sys
 import sysconfig
-import time
 from collections.abc import Callable
 from types import CodeType, FunctionType
 from typing import Any
@@ -37,16 +36,17 @@ _READERS: dict[object, dict[int, str]] = {
             delete diag diagonal diff digitize dstack dtype einsum empty empty_like errstate expand_dims eye finfo
             flatnonzero flip fliplr flipud full full_like geomspace gradient histogram histogram2d hstack identity iinfo
             imag indices inner insert interp isclose iscomplexobj isin isrealobj isscalar issubdtype ix_ kron linspace
-            logspace meshgrid moveaxis ndim nonzero ones ones_like pad partition polyval promote_types ravel
+            logspace meshgrid moveaxis ndarray ndim nonzero ones ones_like pad partition polyval promote_types ravel
             ravel_multi_index real repeat reshape result_type roll rot90 searchsorted select shape sinc size sort split
             squeeze swapaxes take_along_axis tensordot tile transpose trapezoid tri tril tril_indices triu triu_indices
             unique unravel_index vdot vstack where zeros zeros_like
             bool_ complex64 complex128 float32 float64 int32 int64""",
     },
     np.ndarray: {
+        1: "conj conjugate",
         2: "all any argmax argmin dot max min round",
         3: "clip cumprod cumsum mean prod std sum take trace var",
-        _ANY: """argsort astype conj conjugate copy diagonal flatten item nonzero ravel repeat reshape searchsorted
+        _ANY: """argsort astype copy diagonal flatten item nonzero ravel repeat reshape searchsorted
             squeeze swapaxes tolist transpose view""",
     },
     np.ufunc: {3: "outer", 4: "accumulate reduce"},
@@ -55,7 +55,6 @@ _READERS: dict[object, dict[int, str]] = {
     },
     math: {_ANY: " ".join(name for name in vars(math) if not name.startswith("_"))},
     cmath: {_ANY: "cos exp log phase sin sqrt"},
-    time: {0: "monotonic perf_counter process_time time"},
 }
 #: The same for modules that the program may not have imported.
 _LATE_READERS = {
@@ -67,7 +66,7 @@ _LATE_READERS = {
 _EFFECTS: dict[object, str] = {
     len: "len",
     isinstance: "isinstance",
-    **dict.fromkeys([enumerate, reversed, zip], "iterates"),
+    **dict.fromkeys([enumerate, reversed, zip, dict.items, dict.keys, dict.values], "iterates"),
     **dict.fromkeys([list.append, list.pop, dict.get], "keeps"),
     **dict.fromkeys(
         [np.copyto, np.fill_diagonal, np.put, np.putmask, np.ndarray.fill, np.ndarray.sort], "writes first"
@@ -103,7 +102,10 @@ def why_not_rewritten(function: FunctionType) -> str | None:
 
 @functools.cache
 def _readers(late: tuple[str, ...]) -> dict[object, int]:
-    tables = {**_READERS, **{sys.modules[name]: _LATE_READERS[name] for name in late}}
+    tables: dict[object, dict[int, str]] = {
+        **_READERS,
+        **{sys.modules[name]: _LATE_READERS[name] for name in late},
+    }
     found = (
         (getattr(owner, name, None), most)
         for owner, table in tables.items()
@@ -130,12 +132,12 @@ def describe(function: Any) -> Facts:
     substitute = SUBSTITUTES.get(function)
     if isinstance(function, np.ufunc):
         # Other ufuncs may call Python.
-        name, special = function.__name__, sys.modules.get("scipy.special._ufuncs")
+        name, inputs, special = function.__name__, function.nin, sys.modules.get("scipy.special._ufuncs")
         if vars(np).get(name) is function:
-            return "reads", function.nin, name, substitute, None
+            return "reads", inputs, name, substitute, None
         if special and vars(special).get(name) is function:
             own = functools.partial(_special, name)
-            return "reads", function.nin, None, (own, "large") if native.has_operation(name) else None, None
+            return "reads", inputs, None, (own, "large") if native.has_operation(name) else None, None
     most = _readers(tuple(name for name in _LATE_READERS if name in sys.modules)).get(function)
     if most is not None:
         return "reads", most, "absolute" if function is abs else None, substitute, None

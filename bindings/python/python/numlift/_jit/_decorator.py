@@ -22,7 +22,7 @@ _PICKLE_FORMAT = 1
 class Jitted(native.Function, Generic[Parameters, Result]):  # type: ignore[misc]
     """A function that `numlift.jit` has decorated. `__wrapped__` is the original."""
 
-    __wrapped__: FunctionType
+    __wrapped__: Any
     __qualname__: str
     _options: tuple[bool, int | None]
 
@@ -56,8 +56,8 @@ class Jitted(native.Function, Generic[Parameters, Result]):  # type: ignore[misc
 
     def __reduce__(self) -> Any:
         """As a function is: by its name. Dask and joblib send those of a script or a notebook by value."""
-        is_named = _named(self.__module__, self.__qualname__) is self
-        if is_named and self.__module__ != "__main__":
+        is_named = _named(self.__module__, getattr(self, "__qualname__", "")) is self
+        if is_named and (self.__module__ != "__main__" or not isinstance(self.__wrapped__, FunctionType)):
             return self.__qualname__
         function = self._named_copy if is_named else self.__wrapped__
         return restore, (_PICKLE_FORMAT, function, self._options, _texts(self.__wrapped__))
@@ -71,7 +71,7 @@ class Jitted(native.Function, Generic[Parameters, Result]):  # type: ignore[misc
         return made
 
 
-_rules.PASSIVE_DESCRIPTORS += (Jitted,)  # type: ignore[assignment]
+_rules.PASSIVE_DESCRIPTORS += (Jitted,)
 
 
 def _named(module: str, name: str) -> object:
@@ -103,11 +103,12 @@ def restore(
     """Stored pickles call this by name, so it must stay here and keep reading every earlier format."""
     if version > _PICKLE_FORMAT:
         raise ArgumentError(f"this function was pickled in format {version}: upgrade numlift")
-    name = function.__qualname__.removesuffix("._named_copy")
-    known = _named(function.__module__, name)
-    if isinstance(known, Jitted) and vars(known).get("_named_copy") is function:
-        return known
-    function.__qualname__ = name
+    if getattr(function, "__qualname__", "").endswith("._named_copy"):
+        name = function.__qualname__.removesuffix("._named_copy")
+        known = _named(function.__module__, name)
+        if isinstance(known, Jitted) and vars(known).get("_named_copy") is function:
+            return known
+        function.__qualname__ = name
     carry(texts)
     return jit(function, fast=options[0], threads=options[1])
 

@@ -1,5 +1,6 @@
 """Substitutes that work on each element, but are no plain ufuncs."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,12 @@ import numpy as np
 from ._helpers import native
 from ._substitutes import Array, attribute, dtype_of, is_array, item, replaces, require, shape_of
 
+_WRITTEN_IN_PYTHON: list[Any] = [np.gradient, np.polyval, np.sinc, np.trapezoid]
 #: NumPy's functions whose own Python is rewritten, like a helper of the user's.
-REWRITTEN: list[Any] = [each.__wrapped__ for each in (np.gradient, np.polyval, np.sinc, np.trapezoid)]  # type: ignore[attr-defined]
+REWRITTEN = [original.__wrapped__ for original in _WRITTEN_IN_PYTHON]
 
-for _original in (np.gradient, np.polyval, np.sinc, np.trapezoid):
-    replaces("large", _original)(
-        lambda *given, _own=_original.__wrapped__, **named: native.call(_own, *given, **named)  # type: ignore[attr-defined]
-    )
+for _original in _WRITTEN_IN_PYTHON:
+    replaces("large", _original)(functools.partial(native.call, _original.__wrapped__))
 
 
 @replaces("large", np.where)
@@ -46,6 +46,7 @@ def round(a: Array, /, decimals: int = 0) -> Array:
 
 @replaces("large", np.ndarray.conj, np.ndarray.conjugate)
 def conjugate(a: Array, /) -> Array:
+    require(dtype_of(a).kind in "ifc")
     return native.apply("conjugate", a) if dtype_of(a).kind == "c" else a
 
 

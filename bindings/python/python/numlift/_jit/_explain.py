@@ -18,7 +18,6 @@ from ._substitutes import SUBSTITUTES
 
 _OWN_FOLDERS = (os.path.dirname(__file__), os.path.dirname(np.__file__))
 _TYPES = {np.dtype(code) for code in ("?", "i4", "i8", "f4", "f8", "c8", "c16")}
-_TYPE_ADVICE = "kernels compute in bool, int32, int64, float32, float64, complex64 and complex128"
 
 
 @dataclass
@@ -70,7 +69,7 @@ def _reason(what: Any, operands: tuple[Any, ...]) -> str:
         found = why_not_rewritten(what) or rewritten(what)
         return found if isinstance(found, str) else "the calls are nested too deeply"
     if name in ("index", "store"):
-        return "this kind of index is not fused"
+        return "this kind of index is not fused, or NumPy is quicker with it"
     is_ufunc = isinstance(what, str | np.ufunc) and native.has_operation(name.removesuffix(" in place"))
     if not is_ufunc and not any(what is known for known in SUBSTITUTES):
         return "numlift has no kernel for it"
@@ -87,8 +86,8 @@ def _reason(what: Any, operands: tuple[Any, ...]) -> str:
             return f"a `{type(operand).__name__}` has rules of its own; pass a plain `ndarray`"
     for array in arrays:
         if array.dtype not in _TYPES:
-            return f"an array is of {array.dtype}, and {_TYPE_ADVICE}"
-    if name.endswith(" in place"):
+            return f"kernels do not compute in {array.dtype}; use `astype`"
+    if name.endswith(" in place") or all(array.dtype == bool for array in arrays):
         return "it is one pass over memory as it stands"
     return "these types or arguments are not fused"
 
@@ -96,7 +95,7 @@ def _reason(what: Any, operands: tuple[Any, ...]) -> str:
 class Listener:
     """The native helpers call its methods."""
 
-    def __init__(self, function: FunctionType) -> None:
+    def __init__(self, function: object) -> None:
         self.function = function
         self.lines: dict[tuple[str, int], Line] = {}
         self.refusal = ""
@@ -132,6 +131,11 @@ class Listener:
         what = _name(cause[0]) if cause else "this line"
         self.line().notes[f"all that waited was computed, because {what} may run other code"] += 1
 
+    def warned(self, made: object) -> None:
+        self.line().notes[
+            f"nothing later was fused, because {_name(type(made))} has a `__del__`; make it outside"
+        ] += 1
+
     def rested(self) -> None:
         self.line().notes["ran as plain Python, because fusing gained nothing here"] += 1
 
@@ -139,7 +143,12 @@ class Listener:
         fused, passes = (
             sum(getattr(line, part) for line in self.lines.values()) for part in ("fused", "passes")
         )
-        name, code = self.function.__qualname__, rewritten(self.function)
+        name = getattr(self.function, "__qualname__", repr(self.function))
+        code = (
+            rewritten(self.function)
+            if isinstance(self.function, FunctionType)
+            else "it is no Python function"
+        )
         if isinstance(code, str):
             rows = [f"{name} ran as it is, because {code}"]
         else:

@@ -9,7 +9,7 @@ from ._helpers import FEWEST_ELEMENTS, native
 from ._substitutes import WHOLE, Array, axis_of, dtype_of, item, replaces, require, shape_of, whole
 
 
-@replaces("large", np.bincount)
+@replaces("deferred", np.bincount)
 def bincount(x: Array, /, weights: Array = None, minlength: int = 0) -> Array:
     require(len(shape_of(x)) == 1 and (weights is None or shape_of(weights) == shape_of(x)))
     least, greatest, x = native.span(x)
@@ -24,6 +24,7 @@ def at(ufunc: np.ufunc, a: Array, indices: Any, b: Any, /) -> None:
     indices = list(indices) if type(indices) is tuple else [indices]
     require(ufunc is np.add and max(math.prod(shape_of(index)) for index in indices) >= FEWEST_ELEMENTS)
     require(len(indices) == len(shape_of(a)), "it is fused only with an integer array for each axis")
+    require(len(indices) > 1 or any(map(native.is_deferred, [*indices, b])), "it is one pass as it stands")
     native.add_at(a, indices, b)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._helpers import add, divide, multiply, native, subtract
-from ._substitutes import Array, attribute, axis_of, dtype_of, is_array, replaces, require, shape_of, wholes
+from ._substitutes import Array, attribute, dtype_of, is_array, replaces, require, shape_of, wholes
 
 apply, call = native.apply, native.call
 

@@ -40,7 +40,7 @@ def rewritten(function: FunctionType) -> CodeType | str:
         classes = [name for name, is_function in source.scopes if not is_function]
         rewriter = _Rewriter({*code.co_varnames, *code.co_cellvars}, classes[-1] if classes else "")
         made = source.compile(rewriter.definition(source.tree))
-    except (RecursionError, SyntaxError):
+    except (RecursionError, SyntaxError, ValueError):
         return "it is nested too deeply, or declares a global inside a loop"
     return (
         _linked(made, rewriter.constants) if made.co_freevars == code.co_freevars else "its scope is unusual"
@@ -66,7 +66,8 @@ def _place(node: ast.expr | ast.stmt) -> dict[str, Any]:
 
 
 def _changed(node: Any, **fields: object) -> Any:
-    made = type(node).__new__(type(node))
+    kind: Any = type(node)
+    made = kind.__new__(kind)
     made.__dict__.update(node.__dict__, **fields)
     return made
 
@@ -331,7 +332,14 @@ class _Rewriter:
     on_Return = on_Expr
 
     def on_Delete(self, node: ast.Delete) -> ast.stmt | None:
-        return node if all(isinstance(target, ast.Name) for target in node.targets) else None
+        """The end of an object can run its code."""
+        if not all(isinstance(target, ast.Name) and target.id in self.local_names for target in node.targets):
+            return None
+        place = _place(node)
+        steps: list[ast.stmt] = []
+        for target in node.targets:
+            steps += [self.effect("drop", target, _changed(target, ctx=_LOAD)), ast.Delete([target], **place)]
+        return ast.If(ast.Constant(True, **place), steps, [], **place)
 
     def on_FunctionDef(self, node: ast.FunctionDef) -> ast.stmt | None:
         return (

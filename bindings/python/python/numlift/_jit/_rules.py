@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy._core.umath import _extobj_contextvar as _error_state  # type: ignore[attr-defined]
+from numpy._core.umath import _extobj_contextvar as _error_state
 
 from ._helpers import native
 
@@ -18,17 +18,17 @@ PLAIN_TYPES: list[tuple[type, np.dtype[Any] | None]] = [
     *((number, np.dtype(number)) for number in _NUMBERS),
     *((type(np.dtype(number)), None) for number in _NUMBERS),
     *((own, None) for own in (bool, int, float, complex, str, bytes, range, type(None), type(...))),
-    *((own, None) for own in (np.finfo, np.iinfo, np.ufunc, type(np._NoValue))),  # type: ignore[attr-defined]
+    *((own, None) for own in (np.finfo, np.iinfo, np.ufunc, type(vars(np)["_NoValue"]))),
 ]
 
 #: What a class can hold whose `__get__` and `__set__` run no Python code.
-PASSIVE_DESCRIPTORS = (
+PASSIVE_DESCRIPTORS: tuple[type, ...] = (
     types.FunctionType,
     types.MemberDescriptorType,
     types.MethodDescriptorType,
     staticmethod,
     classmethod,
-    type(collections.namedtuple("Pair", "first").first),  # type: ignore[misc]
+    type(vars(collections.namedtuple("Pair", "first"))["first"]),
 )
 
 #: Callables that live long, so that what is known of each is worth keeping.
@@ -59,6 +59,10 @@ def _may_raise(filters: list[Any]) -> bool:
     return False
 
 
+def has_finalizer(made: object) -> bool:
+    return isinstance(getattr(type(made), "__del__", None), types.FunctionType)
+
+
 def context_methods(manager: object) -> tuple[object, object] | None:
     """`__enter__` and `__exit__` as `with` finds them, or None for an object that it refuses."""
     own = type(manager)
@@ -82,9 +86,9 @@ def _forward(name: str) -> Callable[..., Any]:
 
 def _teach_deferred() -> None:
     """A debugger or a signal handler can meet a deferred array. It becomes a true one at any touch."""
-    binary = "add sub mul truediv floordiv mod divmod pow matmul and or xor lshift rshift".split()
+    binary = "add sub mul truediv floordiv mod divmod pow matmul and or xor lshift rshift"
     others = "lt le eq ne gt ge neg pos abs invert bool int float complex index len iter contains str format"
-    names = [side + name for name in binary for side in ("", "r", "i")] + others.split()
+    names = [side + name for name in binary.split() for side in ("", "r", "i")] + others.split()
     for name in [f"__{name}__" for name in [*names, "getitem", "setitem"]]:
         if hasattr(np.ndarray, name):
             setattr(native.Deferred, name, _forward(name))

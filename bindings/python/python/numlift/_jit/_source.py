@@ -4,6 +4,8 @@ import __future__
 
 import ast
 import copy
+import functools
+import itertools
 import linecache
 import sys
 from collections.abc import Iterator
@@ -54,7 +56,7 @@ class Source:
 def source_of(function: FunctionType) -> Source | None:
     code = function.__code__
     parts = getattr(code, "co_qualname", function.__qualname__).split(".")
-    scopes = [(name, after == "<locals>") for name, after in zip(parts, parts[1:]) if name != "<locals>"]
+    scopes = [(name, after == "<locals>") for name, after in itertools.pairwise(parts) if name != "<locals>"]
     modules = [name for name in _names(code) if isinstance(function.__globals__.get(name), ModuleType)]
     for text, module in _parsed(function):
         for tree in _definitions(module, code):
@@ -102,8 +104,9 @@ def _parsed(function: FunctionType) -> Iterator[tuple[str, ast.Module]]:
     if first <= len(lines) and code.co_name != "<lambda>":
         head = "\n" * (first - 2) + "if 1:\n" if lines[first - 1][0].isspace() else "\n" * (first - 1)
         blocks = (head + "".join(lines[first - 1 : last + more]) for more in range(_MOST_CLOSING_LINES))
-        yield from next(([found] for block in blocks for found in _parse(block)), [])
-    yield from _parse(_carried.get(key_of(code), ""))
+        yield from next(filter(None, map(_parse, blocks)), [])
+    if key_of(code) in _carried:
+        yield from _parse(_carried[key_of(code)])
     yield from _parse("".join(lines))
     if code.co_filename == "<string>" and "-c" in sys.orig_argv[:-1]:
         yield from _parse(sys.orig_argv[sys.orig_argv.index("-c") + 1])
@@ -112,12 +115,13 @@ def _parsed(function: FunctionType) -> Iterator[tuple[str, ast.Module]]:
             yield from _parse(text)
 
 
-def _parse(text: str) -> Iterator[tuple[str, ast.Module]]:
+@functools.lru_cache(maxsize=2)
+def _parse(text: str) -> list[tuple[str, ast.Module]]:
+    """Each lambda needs the whole of its file."""
     try:
-        if text:
-            yield text, ast.parse(text)
+        return [(text, ast.parse(text))] if text else []
     except (SyntaxError, ValueError):
-        return
+        return []
 
 
 def _typed_statements(name: str) -> Iterator[str]:
@@ -140,7 +144,7 @@ def _definitions(module: ast.Module, code: CodeType) -> Iterator[Definition]:
     while waiting:
         node = waiting.pop()
         if isinstance(node, ast.FunctionDef) and node.name == code.co_name:
-            if min(part.lineno for part in [node, *node.decorator_list]) == code.co_firstlineno:
+            if min([node.lineno, *(part.lineno for part in node.decorator_list)]) == code.co_firstlineno:
                 yield node
                 continue
         elif isinstance(node, ast.Lambda) and (node.lineno, "<lambda>") == (

@@ -2,10 +2,11 @@
 
 import copy
 
-import numlift
 import numpy as np
 import pytest
 from jit_tools import SIDE, check, defined, grids
+
+import numlift
 
 # Each expression with the passes over memory that it takes. `a` and `b` are squares, and `i` holds indices.
 EXACT = {
@@ -146,9 +147,9 @@ def test_methods_and_closures_are_fused():
         def scaled(value, power=2):
             return value**power * scale
 
-        rod = Rod(u)
+        rod, (shrunk,) = Rod(u), [lambda value: value / scale]
         early = u + 1
-        return scaled(rod.step() + early) + (lambda value: value / scale)(u)
+        return scaled(rod.step() + early) + shrunk(u)
 
     assert check(run, grids()[0], 3).notes == []
 
@@ -235,6 +236,7 @@ def test_arithmetic_on_small_arrays_is_numpys():
         a[1:] += a[:-1]
         b[::2, ::-1] /= np.float32(3)
         found = [kept * 2 - a / kept, 1 - b[1:, 1:], b.T * b.T, b.T + b, (b - b[0]) * b, kept]
+        found += [np.concatenate((a[::-2], b[:, 1], a[:0])), np.concatenate([b, b]), np.concatenate([a, [1]])]
         try:
             kept /= a - a
         except RuntimeWarning:
@@ -253,3 +255,27 @@ def test_arrays_of_many_axes_are_left_to_numpy():
         return wide * 2, many + 1, np.roll(many, 1, 0).sum(0), np.zeros(many.shape), many[many > 0], a[many]
 
     check(run, grids()[0], np.zeros((3,) * 7, int))
+
+
+def test_what_numpy_does_sooner_is_left_to_it():
+    def run(a, few, many):
+        a[few] = 0
+        a[many] += 1
+        return few | many
+
+    (a,) = grids(1, shape=(100, 100))
+    told = check(run, a, a < 1.2, a > 50)
+    assert [line.fused > 0 for line in told.lines.values()] == [False, True, False]
+
+
+def test_a_result_takes_over_the_memory_of_an_operand_that_has_ended():
+    def run(a):
+        ordered = np.sort(a)
+        address, kept = ordered.ctypes.data, np.sort(a)
+        ordered, other = ordered * 2 + 1, kept * 2
+        return ordered.ctypes.data == address, other, kept
+
+    (a,) = grids(1)
+    is_reused, *others = numlift.jit(run)(a)
+    assert is_reused
+    np.testing.assert_array_equal(others, run(a)[1:])
