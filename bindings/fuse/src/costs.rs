@@ -45,6 +45,8 @@ pub(crate) const LONGEST_LOOKED_UP: usize = 8;
 pub(crate) const KEPT_RANGES: usize = 12;
 /// A store waits as a patch on the old value if it covers at least one part in this many.
 pub(crate) const SMALLEST_PATCH: usize = 8;
+/// Past this many elements, a copy of the old ones no longer stays in the caches.
+pub(crate) const LARGE_STENCIL: usize = 1 << 18;
 /// Each patch on a patch multiplies the boxes.
 pub(crate) const MOST_PATCHES: u8 = 4;
 /// The elements of a mask that show how many it selects. Under one in so many, the selection is made first.

@@ -279,3 +279,12 @@ def test_a_result_takes_over_the_memory_of_an_operand_that_has_ended():
     is_reused, *others = numlift.jit(run)(a)
     assert is_reused
     np.testing.assert_array_equal(others, run(a)[1:])
+
+
+def test_a_large_stencil_in_place_reads_the_old_values():
+    def run(u):
+        u[1:-1, 1:-1] += 0.1 * (u[2:, 1:-1] + u[:-2, 1:-1] - u[1:-1, 2:] * u[-2:0:-1, :-2])
+        u[1:-1] = u[2:] + u[:-2] + np.roll(u[1:-1], 1, 0)
+        u[1:-1] = u[2:] - u[:-2]
+
+    assert check(run, *grids(1, shape=(530, 530))).passes == 3

@@ -188,7 +188,8 @@ impl<H: Host> Graph<H> {
         Some(leaf)
     }
 
-    /// Computes values, and writes one more to a region. Only that one may read the region, element for element.
+    /// Computes values, and writes one more to a region. Only that one may read the region, and unless it is one
+    /// box, only element for element.
     pub(super) fn compute(
         &mut self,
         targets: &[Value],
@@ -289,7 +290,7 @@ impl<H: Host> Graph<H> {
             made.into_iter().for_each(|(value, leaf)| self.recorder.settle(&value, leaf));
             step.finished.iter().for_each(|&item| values[item] = None);
             self.passes += 1;
-            self.spent += LAUNCH * step.launches.len() as f64 + costs::pass(elements);
+            self.spent += LAUNCH * step.launches.len() as f64 + costs::pass(elements * step.roots.len());
         }
         Ok(())
     }

@@ -32,8 +32,8 @@ fn number(item: usize, slots: &[Slot]) -> (ElementType, &Bits) {
 
 /// # Safety
 ///
-/// The slots must hold live memory, laid out as in the listing that the launch was planned for. An output may overlap
-/// an input only element for element.
+/// The slots must hold live memory, laid out as in the listing that the launch was planned for. A copy may overlap
+/// its source only element for element.
 pub(super) unsafe fn launch(
     launch: &Launch,
     slots: &[Slot],

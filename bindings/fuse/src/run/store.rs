@@ -9,7 +9,7 @@ use super::copy::copy_elements;
 use super::graph::Graph;
 use super::host::{Failure, Host};
 use crate::array::{Region, Window};
-use crate::costs::{self, MOST_PATCHES, SMALLEST_PATCH};
+use crate::costs::{self, LARGE_STENCIL, MOST_PATCHES, SMALLEST_PATCH};
 use crate::record::{Array, Form, Formula, Leaf, Recorder, Value};
 
 /// What stands in the way of a write.
@@ -38,6 +38,13 @@ fn is_reached(value: &Value, walk: u64) -> bool {
         node.mark.set((walk, found.into()));
     }
     node.mark.get().1 != 0
+}
+
+fn has_join(value: &Value, walk: u64) -> bool {
+    let node = &value.0;
+    node.mark.replace((walk, 0)).0 != walk
+        && (matches!(*node.form.borrow(), Form::Join(_))
+            || node.operands.borrow().iter().any(|it| has_join(it, walk)))
 }
 
 fn find_crossings(value: &Value, region: &Region, walk: u64, found: &mut Vec<Value>) {
@@ -151,6 +158,15 @@ impl<H: Host> Graph<H> {
     fn resolve(&mut self, hazards: Hazards, region: &Region, mut new: Option<Value>) -> Result<(), Failure> {
         let bytes = |values: &[Value]| values.iter().map(|value| value.0.bytes()).sum::<usize>();
         let (whole, crossing) = (region.size() * region.element.size(), bytes(&hazards.crossings));
+        // The engine gives a large stencil in place only a few lines of temporary, but sees one box at a time.
+        let is_stencil = hazards.crossings.len() > 1
+            && hazards.crossings.iter().all(|it| it.0.leaf().is_some() && it.0.shape == region.shape);
+        if is_stencil && hazards.readers.is_empty() && region.size() > LARGE_STENCIL {
+            self.walks += 2;
+            if !new.as_ref().is_some_and(|new| has_join(new, self.walks)) {
+                return self.compute(&[], new.map(|new| (new, region)));
+            }
+        }
         let apart = bytes(&hazards.readers) + crossing.min(whole);
         if apart > 0 && hazards.span().len() <= apart + apart / 8 {
             self.snapshot(&hazards)?;

@@ -24,6 +24,8 @@ const DEEPEST_CONTAINER: usize = 4;
 /// The nanoseconds that a helper adds to what it leaves to Python, and those of a substitute's own Python.
 const HELPER: f64 = 60.0;
 const SUBSTITUTE: f64 = 1000.0;
+/// Those that it takes to turn a deferred object into an array.
+const EXPOSING: f64 = 400.0;
 /// Those that an operation on small arrays saves.
 const SMALL_OPERATION: f64 = 420.0;
 /// Those that the call of a rewritten function adds.
@@ -319,6 +321,7 @@ impl Session {
         let mut sharers = self.listed(py);
         let shares = |own: &Array| arrays().any(|array| array.shares_buffer(own));
         sharers.retain(|object| deferred_of(object).is_some_and(|it| it.shown().is_some_and(shares)));
+        self.saved.update(|saved| saved - EXPOSING * sharers.len() as f64);
         deferred::expose(&sharers)
     }
 

@@ -108,7 +108,8 @@ pub fn apply<'py>(
     let model = or_decline!(operands.iter().filter_map(as_array).find(|array| array.ndim() > 0));
     let (py, shape, size) = (model.py(), model.shape(), model.len());
     or_decline!((1..FEWEST_ELEMENTS).contains(&size).then_some(()));
-    let numbers = operands.each_ref().map(float_of);
+    let is_array = |operand| as_array(operand).is_some_and(|array| array.ndim() > 0);
+    let numbers = operands.each_ref().map(|operand| if is_array(operand) { None } else { float_of(operand) });
     let lines = |side: usize| match &numbers[side] {
         Some(number) => Some(Lines { first: from_ref(number).cast(), steps: [0, 0] }),
         None => lines_of(as_array(&operands[side])?, shape),
