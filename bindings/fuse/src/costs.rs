@@ -18,11 +18,6 @@ pub(crate) fn store(bytes: usize) -> f32 {
     if bytes > 8 << 20 { 16.0 } else { 6.0 }
 }
 
-/// Work in `float32` that gains more from twice the lanes than a pass of its own costs. It gets one only up to a size,
-/// so that no huge temporary comes to exist for that.
-pub(crate) const WORTH_NARROW_LANES: f32 = 22.0;
-pub(crate) const MOST_SPLIT_BYTES: usize = 64 << 20;
-
 /// A longer chain of values is computed before it grows, which bounds every recursion.
 pub(crate) const DEEPEST: u32 = 160;
 /// A loop's values are computed after this many operations, so that its later turns find their plan again.

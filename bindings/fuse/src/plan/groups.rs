@@ -13,14 +13,11 @@
 
 use std::ops::Range;
 
-use numlift::ElementType;
 use smallvec::{SmallVec, smallvec};
 
 use super::listing::{Listing, Need};
 use crate::array::{AxisSet, Index, Map, Shape, compose, has_axis};
-use crate::costs::{
-    self, LOAD, MOST_KERNEL_NODES, MOST_KERNEL_RESULTS, MOST_SPLIT_BYTES, WORTH_NARROW_LANES,
-};
+use crate::costs::{self, LOAD, MOST_KERNEL_NODES, MOST_KERNEL_RESULTS};
 use crate::record::{Form, Node};
 
 /// A range of each axis of a group.
@@ -42,10 +39,6 @@ pub(super) struct Group {
     /// Each axis and place where a join cuts its rows.
     seams: Vec<(usize, isize)>,
     nodes: usize,
-    /// It has a sum of `float32`. That is kept in `float64`, which halves the lanes of the whole pass.
-    widens: bool,
-    /// It has costly work in `float32`, which needs all its lanes.
-    is_narrow: bool,
     /// It overwrites memory, so it may take in no values that read that in another order.
     is_store: bool,
 }
@@ -147,18 +140,6 @@ fn estimate(listing: &Listing) -> Vec<(f32, bool)> {
     found
 }
 
-fn is_wide_fold(node: &Node) -> bool {
-    node.element == ElementType::Float32
-        && matches!(*node.form.borrow(), Form::Reduce("sum" | "mean" | "var" | "std", _))
-}
-
-fn is_narrow_work(node: &Node, work: f32) -> bool {
-    node.element == ElementType::Float32
-        && work >= WORTH_NARROW_LANES
-        && node.bytes() <= MOST_SPLIT_BYTES
-        && matches!(*node.form.borrow(), Form::Apply(_))
-}
-
 impl Group {
     /// The seams that a join would add in one of its uses.
     fn seams_of(
@@ -213,17 +194,13 @@ pub(super) fn cut(listing: &Listing) -> Cut {
         if is_leaf || (uses.is_empty() && item.need < Need::Target) {
             continue;
         }
-        let is_narrow = is_narrow_work(&item.value.0, estimates[position].0);
         if cutter.is_stored(position, &uses, estimates[position]) {
-            let group = cutter.home(position, &uses, is_narrow);
+            let group = cutter.home(position, &uses);
             cutter.groups[group].roots.push(position);
             homes[position] = Some(group);
             uses = smallvec![cutter.groups[group].whole(group, item.value.shape())];
         }
-        for used in &uses {
-            cutter.groups[used.group].is_narrow |= is_narrow && !used.is_broadcast();
-            cutter.pass_down(position, used);
-        }
+        uses.iter().for_each(|used| cutter.pass_down(position, used));
     }
     Cut { groups: cutter.groups, homes }
 }
@@ -252,13 +229,11 @@ impl<'a> Cutter<'a> {
         must || (times - 1.0) * work > costs::store(node.bytes()) + times * LOAD
             // The engine takes a row's place for a value that moves along all the axes.
             || (has_places && uses.iter().any(Use::is_broadcast))
-            || (is_narrow_work(node, work)
-                && uses.iter().any(|used| self.groups[used.group].widens && !used.is_broadcast()))
             || (work > 4.0 * LOAD && uses.iter().any(|used| self.groups[used.group].nodes > MOST_KERNEL_NODES))
     }
 
     /// The group that is to compute and store an item.
-    fn home(&mut self, item: usize, uses: &[Use], is_narrow: bool) -> usize {
+    fn home(&mut self, item: usize, uses: &[Use]) -> usize {
         let (node, listed) = (self.node(item), &self.listing.items[item]);
         let (rows, reduced, join) = match *node.form.borrow() {
             Form::Reduce(_, axes) => (&self.node(listed.operands[0]).shape, axes, None),
@@ -273,7 +248,6 @@ impl<'a> Cutter<'a> {
                 within.peek().is_some() || !group.is_store && (group.reduced == 0 || reduced != 0);
             group.shape == *rows
                 && is_welcome
-                && !(is_narrow && group.widens || is_wide_fold(node) && group.is_narrow)
                 && group.nodes <= MOST_KERNEL_NODES
                 && group.roots.len() < MOST_KERNEL_RESULTS
                 && within.all(|used| used.map == map)
@@ -289,7 +263,6 @@ impl<'a> Cutter<'a> {
             self.groups.push(group);
         }
         self.groups[position].reduced |= reduced;
-        self.groups[position].widens |= is_wide_fold(node);
         position
     }
 
