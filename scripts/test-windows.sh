@@ -53,7 +53,7 @@ test_rust() {
     fi
 
     # Wine has no `sh`. So the tests that need one run on Linux, where `numlift` is a script that starts Wine.
-    printf '#!/bin/sh\nexec wine "%s" "$@"\n' "$CARGO_TARGET_DIR/$triple/debug/numlift.exe" > "$work/numlift"
+    printf '#!/bin/sh\nLC_ALL=C.UTF-8 exec wine "%s" "$@"\n' "$CARGO_TARGET_DIR/$triple/debug/numlift.exe" > "$work/numlift"
     chmod +x "$work/numlift"
     # shellcheck disable=SC2086
     NUMLIFT_FOLDER=$work cargo test $workspace --test released --test command -- $with_shell

@@ -4,6 +4,9 @@
 #include <math.h>
 #include <pthread.h>
 #include <unistd.h>
+#ifdef _WIN32
+#define pipe(ends) _pipe(ends, 16, 0)
+#endif
 
 #include "checks.h"
 
