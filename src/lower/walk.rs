@@ -22,6 +22,9 @@ const SHORT: usize = 9;
 /// The numbers that pass from one element to the next. Each keeps its type.
 pub(super) type State<'g> = SmallVec<[Datum<'g>; 2]>;
 
+/// Gives the state after the element at some indices.
+type Step<'s, 'g> = &'s mut dyn FnMut(&mut Lowerer<'g>, &[Index<'g>], State<'g>) -> Result<State<'g>>;
+
 type Step<'s, 'g, At> = &'s mut dyn FnMut(&mut Lowerer<'g>, At, State<'g>) -> Result<State<'g>>;
 
 impl<'g> Lowerer<'g> {
@@ -85,7 +88,7 @@ impl<'g> Lowerer<'g> {
         lengths: &[Count],
         unrolls: bool,
         first: State<'g>,
-        step: &mut dyn FnMut(&mut Self, &[Index<'g>], State<'g>) -> Result<State<'g>>,
+        step: Step<'_, 'g>,
     ) -> Result<State<'g>> {
         let Some((length, rest)) = lengths.split_first() else { return step(self, &[], first) };
         if fixed_size(lengths) == Some(0) {

@@ -70,7 +70,7 @@ fn differentiated(graph: Graph) -> Graph {
 
 #[test]
 fn derivatives() {
-    check("derivatives", graph_of("diff(p*x*x + sin(x), x)"), |graph| differentiated(graph));
+    check("derivatives", graph_of("diff(p*x*x + sin(x), x)"), differentiated);
 }
 
 #[test]

@@ -256,3 +256,14 @@ def test_a_derivative_through_a_reduction_needs_one_chunk(on_dask):
     loss, slopes = on_dask(kernel, w, k, y, chunks=-1)
     assert_allclose(loss, ((w[k] - y) ** 2).sum())
     assert_allclose(slopes, np.bincount(k, 2 * (w[k] - y)), strict=True)
+
+
+def test_a_gradient_joins_values_with_an_axis_of_one():
+    x, m = np.ones((4, 3)), np.arange(12.0).reshape(4, 3)
+    kernel = numlift.compile("sum(x*m, axis=1, keepdims=True) - k", ["x", "m", "k"])
+    assert kernel.gradient(["x"])(x, m, np.ones((4, 1))).tolist() == m[:, None].tolist()
+
+
+def test_a_loss_of_one_row_has_a_derivative_by_a_long_table():
+    slopes = numlift.compile("diff(sum((w[k] - x)^2), w)", ["w", "k", "x"])(np.ones(100), 1, 3.0)
+    assert slopes.tolist() == [0, -4] + [0] * 98

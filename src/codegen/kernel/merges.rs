@@ -155,7 +155,7 @@ impl Generator<'_> {
     pub(super) fn apply(&mut self, chore: &Graph, sets: &[&[Copies]]) -> Vec<Copies> {
         let columns: Vec<&Copies> = sets.iter().copied().flatten().collect();
         let mut outputs = vec![Copies::new(); chore.outputs.len()];
-        for copy in 0..columns[0].len() {
+        for (copy, _) in columns[0].iter().enumerate() {
             let mut values: Vec<ir::Value> = Vec::with_capacity(chore.nodes.len());
             for node in &chore.nodes {
                 values.push(match node.op {

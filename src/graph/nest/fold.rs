@@ -144,6 +144,7 @@ impl Fold {
             Fold::PlainVariance => {
                 let [value] = reals(builder, row);
                 // It is NaN for an infinite value.
+                #[expect(clippy::eq_op)]
                 let distance = value - value;
                 values([value, distance, distance, builder.real(1.0)])
             }

@@ -31,8 +31,7 @@ pub unsafe fn bind_new<'py>(
     let product = |shape: &[usize]| shape.iter().fold(1_usize, |count, &len| count.saturating_mul(len));
     let (element, rows) = (joined_element(py, outputs)?, product(leading));
     let trailing = |position: usize| match shapes.output(position) {
-        shape if shape.starts_with(leading) => Ok(&shape[leading.len()..]),
-        shape if rows == 1 => Ok(shape),
+        shape if let Some(rest) = without_leading(shape, leading) => Ok(rest),
         shape => Err(ArgumentError::new_err(format!(
             "`{}` has the shape {}, and cannot be joined along the last axis of values of the shape {}",
             outputs[position].name(),
@@ -58,6 +57,13 @@ pub unsafe fn bind_new<'py>(
         start = start.wrapping_add(product(own) * rows * size);
     }
     Ok(result)
+}
+
+/// The axes of a shape after those that `leading` has. Either may have more axes of length 1.
+fn without_leading<'s>(shape: &'s [usize], leading: &[usize]) -> Option<&'s [usize]> {
+    leading.iter().filter(|&&len| len != 1).try_fold(shape, |rest, len| {
+        rest[rest.iter().take_while(|&&own| own == 1).count()..].strip_prefix(&[*len])
+    })
 }
 
 /// Those of C order, where the last is `step`.
