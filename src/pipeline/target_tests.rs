@@ -14,6 +14,7 @@ use crate::codegen::abi::{Entry, Forward, MOST_GROUP_ROWS, Target};
 use crate::codegen::kernel::key::{Access, Field, KernelKey, column_inputs};
 use crate::codegen::{KernelIr, forwarder, needs_frame, preserving_caller};
 use crate::graph::nest::fold::Fold;
+use crate::graph::passes::addresses::resolve_addresses;
 use crate::graph::{Graph, Kind, Op};
 use crate::interface::{Declarations, Input};
 
@@ -92,7 +93,8 @@ impl Case {
         let declarations =
             Declarations { inputs: inputs.into(), typed: ty != Type::Scalar, ..Default::default() };
         let (lowered, _) = analyse(source, &declarations).unwrap();
-        let (mut graph, inputs) = (lowered.graph, lowered.inputs);
+        let inputs = lowered.inputs;
+        let mut graph = resolve_addresses(lowered.graph, &inputs, &[]).unwrap();
         // The rows' numbers are one more column, of which there is no array.
         let counter = Op::Column { input: inputs.len() as u32, part: 0 };
         graph.nodes.iter_mut().filter(|node| node.op == Op::Row).for_each(|node| node.op = counter);
@@ -297,11 +299,12 @@ fn records_are_stored_in_pairs_of_words_at_every_width() {
     }
 }
 
-const SOURCES: [&str; 4] = [
+const SOURCES: [&str; 5] = [
     "sin(x)^2.5 + exp(-x)*erf(x) % atan2(x, 2) + rint(x) + gamma(x)",
     "sqrt(z)/log(z + x)",
     "v[5]; k = 0; while k < x; if k % 2; v[k] = t[k]; continue; end; k += random(); end; v[x]",
     "interp(x, t, t) + gauss()",
+    "if y > 0; grid[x, y] += z*t[y, x]; end; x",
 ];
 
 /// A case with each kind of loop, and each way to reach a port.

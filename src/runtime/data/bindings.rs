@@ -290,7 +290,10 @@ impl<'a> Bindings<'a> {
     pub fn is_shaped(&self) -> bool {
         let has_axes = self.shape.as_ref().is_some_and(|shape| shape.len() != 1);
         let has_shared_output = self.outputs().iter().any(|binding| matches!(binding, Binding::Shared(_)));
-        has_axes || has_shared_output || self.part.is_some() || self.all.iter().any(|binding| matches!(binding, Binding::View(_)))
+        has_axes
+            || has_shared_output
+            || self.part.is_some()
+            || self.all.iter().any(|binding| matches!(binding, Binding::View(_)))
     }
 
     pub fn output<T: Element>(&self, output: usize) -> Option<&[T]> {
