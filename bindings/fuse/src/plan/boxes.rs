@@ -90,7 +90,7 @@ impl Printer<'_> {
         let (group, listing) = (&self.cut.groups[self.group], self.listing);
         let root = |&item: &usize| {
             let map = broadcast_map(&rows, listing.items[item].value.shape());
-            let name = self.name(item, map.clone())?;
+            let name = self.name(item, map)?;
             let adds = matches!(*listing.items[item].value.0.form.borrow(), Form::Additions);
             Ok((!adds).then(|| (name, self.port(item, map))))
         };
@@ -178,8 +178,8 @@ impl Printer<'_> {
         let ty = program_type(node.element);
         let is_elsewhere = self.cut.homes[item].is_some_and(|home| home != self.group);
         Ok(match *node.form.borrow() {
-            Form::Memory(_) => self.input(Source::Array(self.port(item, map.clone())), ty),
-            _ if is_elsewhere => self.input(Source::Array(self.port(item, map.clone())), ty),
+            Form::Memory(_) => self.input(Source::Array(self.port(item, *map)), ty),
+            _ if is_elsewhere => self.input(Source::Array(self.port(item, *map)), ty),
             Form::Number(_) => self.input(Source::Number(Parameter::Item(item)), ty),
             Form::Places => {
                 let Index { start, step, along } = map[0];
@@ -200,7 +200,7 @@ impl Printer<'_> {
                 if formula.is_copy() { names[0] } else { self.assign(formula.text, &names) }
             }
             Form::Join(axis) => {
-                let (mut map, mut parts) = (map.clone(), operands.iter());
+                let (mut map, mut parts) = (*map, operands.iter());
                 let part = loop {
                     let &part = parts.next().expect("the index is in range");
                     match shape(part)[axis] as isize {
@@ -237,7 +237,7 @@ impl Printer<'_> {
                 self.assign(&element, &names)
             }
             Form::Additions => {
-                let (shape, strides) = self.listing.destination.clone();
+                let (shape, strides) = self.listing.destination;
                 let sums = Port { item, offset: 0, element: node.element, shape, strides };
                 let sums = self.input(Source::Sums(sums), table_type(node.element));
                 let (element, mut names) = self.element(sums, &operands[1..], map)?;

@@ -286,8 +286,7 @@ impl<'a> Cutter<'a> {
                 let (index, mut start) = (used.map[axis], 0);
                 for &part in operands {
                     let end = start + shape(part)[axis] as isize;
-                    let (mut narrowed, within) =
-                        (through(used.map.clone()), places_within(index, start, end));
+                    let (mut narrowed, within) = (through(used.map), places_within(index, start, end));
                     narrowed.map[axis].start -= start;
                     narrowed.map = broadcast_map(&narrowed.map, shape(part));
                     if index.step != 0 {

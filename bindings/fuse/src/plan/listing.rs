@@ -149,7 +149,7 @@ impl Listing {
         let Item { value: Value(node), need, .. } = &self.items[item];
         match node.leaf() {
             Some(leaf) => leaf.region.strides,
-            None if *need == Need::Store => self.destination.1.clone(),
+            None if *need == Need::Store => self.destination.1,
             None => node.storage_strides(),
         }
     }

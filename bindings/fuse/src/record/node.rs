@@ -122,7 +122,7 @@ impl Value {
         match &*self.0.form.borrow() {
             Form::Memory(leaf) => Some(leaf.clone()),
             Form::View(map) => self.0.operands.borrow()[0].0.leaf().map(|leaf| {
-                let window = Window { shape: self.0.shape, map: map.clone() };
+                let window = Window { shape: self.0.shape, map: *map };
                 Leaf { region: leaf.region.view(&window), memory: leaf.memory.clone() }
             }),
             _ => None,

@@ -88,7 +88,7 @@ impl Recorder {
                 return self.leaf(Leaf { region: leaf.region.view(window), memory: leaf.memory.clone() });
             }
             Form::View(map) => (crate::array::compose(map, &window.map), node.operands.borrow()[0].clone()),
-            _ => (window.map.clone(), value.clone()),
+            _ => (window.map, value.clone()),
         };
         let array = (node.element, window.shape, window.locate(&node.strides).1);
         Value::new(array, Form::View(map), smallvec![source])

@@ -106,11 +106,10 @@ pub fn class(py: Python<'_>) -> PyResult<Option<Object<'_>>> {
         flags: (ffi::Py_TPFLAGS_DEFAULT | ffi::Py_TPFLAGS_DISALLOW_INSTANTIATION) as _,
         slots: slots.as_mut_ptr(),
     };
-    // SAFETY: Python copies what it needs from the specification, but for the name, which is static.
     let make = || {
-        Ok(unsafe { Bound::from_owned_ptr_or_err(py, ffi::PyType_FromSpec(&mut spec))? }
-            .into_ptr()
-            .expose_provenance())
+        // SAFETY: Python copies what it needs from the specification, but for the name, which is static.
+        let class = unsafe { Bound::from_owned_ptr_or_err(py, ffi::PyType_FromSpec(&mut spec))? };
+        Ok(class.into_ptr().expose_provenance())
     };
     CLASS.get_or_make(py, make)?;
     // SAFETY: the static keeps it alive.

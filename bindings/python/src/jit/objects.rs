@@ -187,14 +187,12 @@ pub fn items_of<'a, 'py>(object: &'a Object<'py>) -> Option<&'a [Object<'py>]> {
         return Some(tuple.as_slice());
     }
     let len = object.cast_exact::<PyList>().ok()?.len();
+    if len == 0 {
+        return Some(&[]);
+    }
+    let list = object.as_ptr().cast::<ffi::PyListObject>();
     // SAFETY: a list holds that many pointers, none of them null, and a `Bound` is such a pointer.
-    Some(if len == 0 {
-        &[]
-    } else {
-        unsafe {
-            std::slice::from_raw_parts((*object.as_ptr().cast::<ffi::PyListObject>()).ob_item.cast(), len)
-        }
-    })
+    Some(unsafe { std::slice::from_raw_parts((*list).ob_item.cast(), len) })
 }
 
 /// The start, the stop and the step of a slice.
