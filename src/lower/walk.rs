@@ -22,10 +22,8 @@ const SHORT: usize = 9;
 /// The numbers that pass from one element to the next. Each keeps its type.
 pub(super) type State<'g> = SmallVec<[Datum<'g>; 2]>;
 
-/// Gives the state after the element at some indices.
-type Step<'s, 'g> = &'s mut dyn FnMut(&mut Lowerer<'g>, &[Index<'g>], State<'g>) -> Result<State<'g>>;
-
 type Step<'s, 'g, At> = &'s mut dyn FnMut(&mut Lowerer<'g>, At, State<'g>) -> Result<State<'g>>;
+type ShapeStep<'s, 'g> = &'s mut dyn FnMut(&mut Lowerer<'g>, &[Index<'g>], State<'g>) -> Result<State<'g>>;
 
 impl<'g> Lowerer<'g> {
     /// Passes a state through each index from `start` up to `stop`. A loop may not write to slots.
@@ -88,7 +86,7 @@ impl<'g> Lowerer<'g> {
         lengths: &[Count],
         unrolls: bool,
         first: State<'g>,
-        step: Step<'_, 'g>,
+        step: ShapeStep<'_, 'g>,
     ) -> Result<State<'g>> {
         let Some((length, rest)) = lengths.split_first() else { return step(self, &[], first) };
         if fixed_size(lengths) == Some(0) {
