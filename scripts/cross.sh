@@ -89,11 +89,11 @@ use_compiler() {
     export "CC_$name=$2" "AR_$name=$3" "CARGO_TARGET_$(echo "$name" | tr '[:lower:]' '[:upper:]')_LINKER=$2"
 }
 
-# use_zig TRIPLE ZIG_TARGET: Zig links for macOS and for an old glibc. cargo-zigbuild adapts the arguments that
-# rustc gives it. One linker for cargo and for maturin lets them share a build.
+# use_zig TRIPLE ZIG_TARGET [OPTIONS]: Zig links for macOS and for an old glibc. cargo-zigbuild adapts the arguments
+# that rustc gives it. One linker for cargo and for maturin lets them share a build.
 use_zig() {
     need_tools 'ziglang~=0.17.0' 'cargo-zigbuild~=0.24.0'
-    printf '#!/bin/sh\nexec cargo-zigbuild zig cc -- -target %s -fno-sanitize=all "$@"\n' "$2" > "$cross/$2-cc"
+    printf '#!/bin/sh\nexec cargo-zigbuild zig cc -- -target %s -fno-sanitize=all %s "$@"\n' "$2" "${3:-}" > "$cross/$2-cc"
     printf '#!/bin/sh\nexec cargo-zigbuild zig ar -- "$@"\n' > "$cross/zig-ar"
     chmod +x "$cross/$2-cc" "$cross/zig-ar"
     use_compiler "$1" "$cross/$2-cc" "$cross/zig-ar"

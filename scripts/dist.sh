@@ -35,6 +35,13 @@ trap 'rm -rf "$work" "$notices"' EXIT
 trap exit INT TERM
 mkdir -p "$out"
 
+# stub FILE LIBRARY: the command's crates name libraries that only Apple's SDK has, but it calls nothing in them. The
+# stub has no symbols, so any call would fail to link.
+stub() {
+    mkdir -p "$(dirname "$cross/stubs/$1")"
+    printf -- '--- !tapi-tbd\ntbd-version: 4\ntargets: [ arm64-macos ]\ninstall-name: %s\n...\n' "$2" > "$cross/stubs/$1"
+}
+
 prepare() {
     case $1 in
         linux-x86_64 | linux-aarch64)
@@ -48,7 +55,10 @@ prepare() {
         macos-arm64)
             triple=aarch64-apple-darwin
             export MACOSX_DEPLOYMENT_TARGET=11.0
-            use_zig $triple aarch64-macos.11.0-none
+            stub libobjc.tbd /usr/lib/libobjc.A.dylib
+            stub Foundation.framework/Foundation.tbd /System/Library/Frameworks/Foundation.framework/Foundation
+            stub CoreFoundation.framework/CoreFoundation.tbd /System/Library/Frameworks/CoreFoundation.framework/CoreFoundation
+            use_zig $triple aarch64-macos.11.0-none "-L'$cross/stubs' -F'$cross/stubs' -Wl,-dead_strip_dylibs"
             ;;
         *) fail "there is no part $1; the head of this script lists them" ;;
     esac
