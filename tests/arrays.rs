@@ -174,9 +174,9 @@ fn elimination_takes_each_rows_own_pivots() {
         let (inverse, determinant) = (either("inv(m)"), either("[det(m)]"));
         let solutions = [&v, &sides].map(|b| everywhere("solve(m, b)", &[&m, b]));
         let complex_miss = everywhere("z = m + 1i*transpose(m)/9; abs(z @ solve(z, 1i*b) - 1i*b)", &[&m, &v]);
-        for row in 0..ROWS {
+        for (row, expected) in determinants.iter().enumerate() {
             assert_near(&product(m.row(row), inverse.row(row), size), &identity, 1e-13, "inv");
-            assert_near(&[determinant.row(row)[0] / determinants[row]], &[1.0], 1e-13, "det");
+            assert_near(&[determinant.row(row)[0] / expected], &[1.0], 1e-13, "det");
             assert_near(complex_miss.row(row), &vec![0.0; size], 1e-13, "complex");
             for (solution, b) in solutions.iter().zip([&v, &sides]) {
                 assert_near(&product(m.row(row), solution.row(row), size), b.row(row), 1e-13, "solve");

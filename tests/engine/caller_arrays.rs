@@ -174,8 +174,9 @@ fn a_table_of_any_type_is_read_in_either_byte_order() {
                     .output(0, &mut out)
                     .run()
                     .unwrap();
-                let wanted =
-                    |row: usize| if row % 3 > 0 { number(3 - row % 2 * 3 + row % 3).into() } else { 9.0 };
+                let wanted = |row: usize| {
+                    if !row.is_multiple_of(3) { number(3 - row % 2 * 3 + row % 3).into() } else { 9.0 }
+                };
                 assert_eq!(out, std::array::from_fn(wanted), "{element} {is_swapped}");
             }
         }

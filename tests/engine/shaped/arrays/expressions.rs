@@ -35,8 +35,10 @@ pub struct Expr {
     /// No element is larger.
     pub bound: f64,
     /// `None` for an index that is out of range.
-    pub meaning: Rc<dyn Fn(&Scope) -> Option<Array>>,
+    pub meaning: Rc<Meaning>,
 }
+
+type Meaning = dyn Fn(&Scope) -> Option<Array>;
 
 impl Expr {
     pub fn name(name: &'static str, bound: f64) -> Self {
@@ -48,7 +50,7 @@ impl Expr {
     }
 
     /// A typed program would give a variable the type of a first value that is an integer.
-    pub fn as_float(self) -> Self {
+    pub fn into_float(self) -> Self {
         Self { text: format!("1.0*{}", self.text), ..self }
     }
 

@@ -13,8 +13,10 @@ pub const ACCUMULATORS: [&str; 2] = ["g", "h"];
 pub struct Block {
     pub text: String,
     /// `None` for an index that is out of range.
-    pub meaning: Rc<dyn Fn(&mut Scope) -> Option<()>>,
+    pub meaning: Rc<Effect>,
 }
+
+type Effect = dyn Fn(&mut Scope) -> Option<()>;
 
 /// What a program may do, beyond what has a derivative in reverse.
 #[derive(Clone, Copy, Default)]
@@ -65,7 +67,7 @@ fn update(
 
 impl Grower<'_> {
     pub fn program(&mut self, size: usize, liberties: Liberties) -> Block {
-        let mut first = FORMS.map(|form| self.expression(form, 1).within(LARGEST).as_float());
+        let mut first = FORMS.map(|form| self.expression(form, 1).within(LARGEST).into_float());
         let sweeps = self.random.usize(..3) == 0;
         if sweeps {
             first[Form::N as usize] =
