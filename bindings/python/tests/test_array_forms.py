@@ -267,3 +267,9 @@ def test_a_gradient_joins_values_with_an_axis_of_one():
 def test_a_loss_of_one_row_has_a_derivative_by_a_long_table():
     slopes = numlift.compile("diff(sum((w[k] - x)^2), w)", ["w", "k", "x"])(np.ones(100), 1, 3.0)
     assert slopes.tolist() == [0, -4] + [0] * 98
+
+
+def test_a_derivative_by_a_float32_table_is_summed_in_float64():
+    w, x = np.zeros(100, np.float32), np.full(300_000, 0.1, np.float32)
+    slopes = numlift.compile("diff(sum(w[0]*x), w)", ["w", "x"], typed=True)(w, x)
+    assert slopes.dtype == np.float32 and slopes[0] == np.float32(x.sum(dtype=float))

@@ -58,7 +58,8 @@ def pickled_table(values):
 @pytest.mark.parametrize("code", ["i8", "u8"])
 def test_a_rounded_table(code, wrap):
     table = wrap(np.array([START, STAMP], code))
-    with pytest.raises(numlift.ArgumentError, match="typed"):
+    # A plain array is read where it lies, so the row that reads the element finds the fault.
+    with pytest.raises(numlift.RunError if wrap is np.array else numlift.ArgumentError, match="typed"):
         numlift.compile("v[1] - v[0]")(table)
     assert numlift.compile("v[1]/2")(table) == STAMP / 2
 

@@ -11,8 +11,9 @@ use crate::array::overlap::{Overlap, overlap, overlaps_itself};
 use crate::array::shape::{Shape, packed_strides, shape_text};
 use crate::array::strided::{Dimension, Strided};
 use crate::codegen::abi::Geometry;
+use crate::codegen::simd::elements::own_element;
 use crate::error::{Result, quoted};
-use crate::graph::Outcome;
+use crate::graph::{Kind, Outcome};
 use crate::interface::{Input, Output, Role, Type};
 use crate::runtime::call::aligned::zeroed;
 use crate::runtime::call::convert::{copy_array, fill_with_zeros};
@@ -233,8 +234,10 @@ impl<'a> Parted<'a> {
             else {
                 continue;
             };
+            // Sums over the rows are kept in 64 bits.
+            let kind = if output.is_shared { Kind::Float } else { output.ty.kind() };
             let (element, whole) =
-                (output.ty.element().expect("it holds numbers"), self.wholes[position].clone());
+                (own_element(kind, output.ty.number().is_complex()), self.wholes[position].clone());
             let is_reachable =
                 own.element == element && !own.is_swapped && (output.is_shared || as_words(own).is_some());
             if let Some(whole) =
