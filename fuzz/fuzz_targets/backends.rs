@@ -6,6 +6,8 @@
 
 #[path = "../../tests/engine/generated/mod.rs"]
 mod generated;
+#[path = "../../tests/engine/guarded.rs"]
+mod guarded;
 #[path = "../../tests/engine/shaped"]
 mod shaped {
     pub mod arrays;
