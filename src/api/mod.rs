@@ -37,7 +37,7 @@ pub fn compile(source: &str) -> Result<Program> {
 }
 
 /// The names that a caller could supply to a program, in the order of their first use. Use it to
-/// look up the data, and so its types, before compiling. The default [`Limits`] apply.
+/// look up the data, and so its types, before compiling. The default [`Limits`](crate::Limits) apply.
 ///
 /// ```
 /// let names = numlift::scan("r = 2*pi*f; r*gain[0]")?;
