@@ -8,7 +8,8 @@
 //! entry 1    b0 b1 b2 b3       a0 b0  a1 b1  a2 b2  a3 b3
 //! ```
 //!
-//! Where threads share the rows, each chunk's additions wait for those of the chunk before.
+//! Where threads share the rows, each chunk's additions wait for those of the chunk before. A kernel that need not
+//! wait makes most additions by itself: see `codegen/deposits.rs`.
 
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
@@ -26,7 +27,8 @@ use crate::error::{Error, ErrorKind, Result};
 const FIRST_WORDS: usize = 1 << 11;
 /// The rows of a group that needs more than these run one by one.
 const MOST_WORDS: usize = 1 << 19;
-/// The words that take the additions of inactive lanes.
+/// The words that take the additions of inactive lanes. Entries hold their addresses, so they lie apart from the log,
+/// which moves as it grows.
 const IDLE_WORDS: usize = 8;
 /// The most additions that a chunk holds back before it waits for its turn.
 const MOST_WAITING: usize = 1 << 16;
@@ -85,7 +87,7 @@ impl<'a> Turn<'a> {
     }
 
     /// Whether additions can be made at once. Those that have waited are then made.
-    fn is_on(&self) -> bool {
+    pub fn is_on(&self) -> bool {
         if !self.has_come.get() && self.finished.load(Ordering::Acquire) == self.chunk {
             self.has_come.set(true);
             // SAFETY: only `Log::flush` adds to the list, whose caller vouches for them and for the turn.
@@ -114,6 +116,7 @@ impl<'a> Log<'a> {
     pub fn new(rows: Logged, geometry: &'a [Geometry], turn: Option<&'a Turn<'a>>) -> (Self, LogCursor) {
         let mut log = Self { rows, geometry, turn, scratch: Scratch::take() };
         log.scratch.words.resize(FIRST_WORDS, 0);
+        log.scratch.slots.resize(IDLE_WORDS, 0);
         let cursor = log.cursor(0);
         (log, cursor)
     }
@@ -124,9 +127,10 @@ impl<'a> Log<'a> {
 
     /// For a log that holds so many words of entries.
     fn cursor(&mut self, used: usize) -> LogCursor {
-        let (entry, words) = (entry_words(self.group()), &mut self.scratch.words);
-        let idle = words.as_mut_ptr().expose_provenance();
-        LogCursor { next: idle + 8 * (IDLE_WORDS + used), last: idle + 8 * (words.len() - entry), idle }
+        let last = self.scratch.words.len() - entry_words(self.group());
+        let first = self.scratch.words.as_mut_ptr().expose_provenance();
+        let idle = self.scratch.slots.as_mut_ptr().expose_provenance();
+        LogCursor { next: first + 8 * used, last: first + 8 * last, idle }
     }
 
     /// Applies the entries, but for those of the group at `unfinished`, and gives the words of those.
@@ -140,8 +144,8 @@ impl<'a> Log<'a> {
         unfinished: Option<[usize; 2]>,
         stop: Stop<'_>,
     ) -> Result<Range<usize>> {
-        let (group, end) = (self.group(), (cursor.next - cursor.idle) / 8);
-        let (words, entry) = (&self.scratch.words[IDLE_WORDS..end], entry_words(group));
+        let (group, end) = (self.group(), (cursor.next - self.scratch.words.as_ptr().addr()) / 8);
+        let (words, entry) = (&self.scratch.words[..end], entry_words(group));
         let lanes = if let Logged::Groups { lanes, .. } = self.rows { lanes } else { 1 };
         let is_unfinished = |words: &&[u64]| unfinished == Some([words[0] as usize, words[1] as usize]);
         let kept = match self.rows {
@@ -156,7 +160,10 @@ impl<'a> Log<'a> {
                 None => apply(self.geometry, additions),
                 Some(turn) => {
                     let mut waiting = turn.waiting.0.borrow_mut();
-                    additions.for_each(|addition| waiting.push(addition));
+                    // They can outlast the log and its idle words.
+                    let is_idle =
+                        |it: &Addition| (it.address as usize).wrapping_sub(cursor.idle) < 8 * IDLE_WORDS;
+                    additions.for_each(|addition| waiting.extend(Some(addition).filter(|it| !is_idle(it))));
                     if waiting.len() > MOST_WAITING {
                         drop(waiting);
                         turn.wait(stop)?;
@@ -182,7 +189,7 @@ impl<'a> Log<'a> {
         // SAFETY: the caller vouches for the entries. Whatever happens, none is applied twice.
         let kept = unsafe { self.flush(full, Some(running), stop) }?;
         let words = &mut self.scratch.words;
-        words.copy_within(kept.clone(), IDLE_WORDS);
+        words.copy_within(kept.clone(), 0);
         let is_crowded = 2 * kept.len() > words.len();
         if is_crowded && words.len() >= MOST_WORDS {
             return Err(Error::new(ErrorKind::Limit, "a group of rows makes too many additions"));
@@ -276,17 +283,13 @@ unsafe fn apply(geometry: &[Geometry], additions: impl Additions) {
             )
         };
     }
-    let mut types = geometry.iter().filter_map(|array| array.sums);
-    let first = types.next();
-    match first.filter(|&first| types.all(|other| other == first)) {
-        Some((ElementType::Float64, false)) => add!(f64, |old, value| old + f64::from_bits(value)),
-        Some((ElementType::Float32, false)) => {
-            add!(f32, |old, value| (f64::from(old) + f64::from_bits(value)) as f32)
-        }
-        Some((ElementType::Int64 | ElementType::UInt64, false)) => add!(u64, u64::wrapping_add),
-        Some((ElementType::Int32 | ElementType::UInt32, false)) => {
-            add!(u32, |old: u32, value| old.wrapping_add(value as u32))
-        }
+    let mut types = geometry.iter().filter(|array| array.sums.is_some()).map(Geometry::plain_sums);
+    let first = types.next().flatten();
+    match first.filter(|_| types.all(|other| other == first)) {
+        Some(ElementType::Float64) => add!(f64, |old, value| old + f64::from_bits(value)),
+        Some(ElementType::Float32) => add!(f32, |old, value| (f64::from(old) + f64::from_bits(value)) as f32),
+        Some(ElementType::Int64) => add!(u64, u64::wrapping_add),
+        Some(ElementType::Int32) => add!(u32, |old: u32, value| old.wrapping_add(value as u32)),
         _ => additions.for_each(|Addition { address, value, array }| {
             let (element, is_swapped) = geometry[array as usize].sums.expect("it is an accumulator");
             let place = Elements { address: address as usize, stride: 0, element, is_swapped };
