@@ -5,7 +5,7 @@ use crate::array::ElementType;
 use crate::array::shape::{axes_of, has_axis};
 use crate::backend::Backend;
 use crate::codegen::abi::{Entry, MOST_GROUP_ROWS};
-use crate::codegen::kernel::key::KernelKey;
+use crate::codegen::kernel::key::{KernelKey, sums};
 use crate::costs::bits::MOST_STRANDS;
 use crate::error::Result;
 use crate::graph::nest::columns::{Column, Source};
@@ -128,6 +128,7 @@ fn dense_key(passes: &StagedPasses, pass: &Pass, stage: &Stage) -> KernelKey {
         strands,
         has_leaves: folds,
         is_hasty: !stage.hasty_words.is_empty(),
+        sums: sums(&stage.graph, |_, kind| Some(kind.element())),
         ..KernelKey::default()
     };
     with_ports(key, &stage.ports.iter().map(layout).chain(states).collect::<Vec<_>>())

@@ -100,6 +100,17 @@ impl Geometry {
         }
         this
     }
+
+    /// The type that a kernel adds to it in, if one can.
+    pub fn plain_sums(&self) -> Option<ElementType> {
+        use ElementType::*;
+        match self.sums? {
+            (float @ (Float32 | Float64), false) => Some(float),
+            (Int32 | UInt32, false) => Some(Int32),
+            (Int64 | UInt64, false) => Some(Int64),
+            _ => None,
+        }
+    }
 }
 
 /// Where a kernel logs its next addition. An entry has the line, the first lane and the array's position, and from

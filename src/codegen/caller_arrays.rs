@@ -1,14 +1,13 @@
-//! Reads and writes the caller's arrays by address, a lane at a time, and logs additions to accumulators.
+//! Reads and writes the caller's arrays by address, a lane at a time.
 //!
 //! An inactive lane's address may be anything, so it is sent to memory that nobody reads.
 
 use std::mem::offset_of;
 
-use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder};
 use smallvec::{SmallVec, smallvec};
 
-use super::abi::{ENTRY_HEADER, Frame, Geometry, Loops, Request, Task, entry_words};
+use super::abi::{Frame, Geometry};
 use super::simd::elements::exact_kind;
 use super::simd::lanes::MEMORY;
 use super::simd::pairs::Place;
@@ -203,42 +202,5 @@ impl Generator<'_> {
             addresses.shared.map_or(own, |shared| self.lanes.address(shared, own, 0))
         };
         (0..count).map(address).collect()
-    }
-
-    /// Writes an entry of the log, after asking for room if there is none.
-    pub(super) fn deposit(&mut self, deposit: Value, array: u32) {
-        let (args, group) = (&self.graph[deposit].args, self.target.group());
-        let [next, last] =
-            [offset_of!(Frame, log.next), offset_of!(Frame, log.last)].map(|at| self.frame_field(at));
-        let is_full = self.lanes.ir.ins().icmp(IntCC::UnsignedGreaterThan, next, last);
-        let after = self.begin_rare(is_full, &[]);
-        let exchange = self.exchange(3 * self.target.copies);
-        self.send(Request { task: Task::MakeRoom, rows: group, operands: 0 }, exchange);
-        let (status, failure) = (self.lanes.load_word(exchange, 0), self.failure_block());
-        self.lanes.ir.ins().brif(status, failure, &[], after, &[]);
-        self.enter(after);
-
-        let entry = self.frame_field(offset_of!(Frame, log.next));
-        let [line, lane] = [offset_of!(Loops, failed_line), offset_of!(Loops, failed_lane)]
-            .map(|at| self.frame_field(offset_of!(Frame, loops) + at));
-        for (position, word) in [line, lane, self.lanes.word(array as usize)].into_iter().enumerate() {
-            self.lanes.store(word, entry, 8 * position);
-        }
-        let (values, addresses) = (self.get(args[0]), self.get(args[1]));
-        for copy in 0..self.target.copies {
-            let mut places = pick(&addresses, copy);
-            if let Some(active) = self.active.as_ref().map(|active| active[copy]) {
-                // Each lane has a word of its own, so that no addition waits for another.
-                let first = self.lanes.load_splat(Kind::Int, self.frame, offset_of!(Frame, log.idle));
-                let offsets = self.lanes.vector(Kind::Int, |lane| 8 * lane as u64);
-                let idle = self.lanes.ir.ins().iadd(first, offsets);
-                places = self.lanes.select(Kind::Int, active, places, idle);
-            }
-            let offset = 8 * ENTRY_HEADER + self.vector_offset(copy);
-            self.lanes.store(places, entry, offset);
-            self.lanes.store(pick(&values, copy), entry, offset + 8 * group);
-        }
-        let next = self.lanes.ir.ins().iadd_imm_u(entry, 8 * entry_words(group) as i64);
-        self.lanes.store(next, self.frame, offset_of!(Frame, log.next));
     }
 }

@@ -112,6 +112,7 @@ impl<'a> Generator<'a> {
             is_rare_test: rare_tests(graph),
             summaries: FxHashMap::default(),
             pairs: None,
+            held: Vec::new(),
             result_kinds: result_kinds(graph),
             active: None,
             regions: Vec::new(),

@@ -9,6 +9,7 @@ mod arrays;
 mod caller_arrays;
 mod closure;
 mod control;
+mod deposits;
 mod entry;
 pub(crate) mod kernel;
 pub(crate) mod large;
@@ -86,6 +87,8 @@ struct Generator<'a> {
     summaries: FxHashMap<Value, ir::Value>,
     /// The last pairs that were fetched, for their other halves.
     pairs: Option<caller_arrays::Pairs>,
+    /// The additions that each group makes at its end, in order.
+    held: Vec<deposits::Held>,
     result_kinds: requests::ResultKinds,
     /// The lanes that are running, unless all are.
     active: Option<Copies>,

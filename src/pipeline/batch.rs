@@ -11,6 +11,7 @@ use crate::codegen::passes::integer_indices::with_integer_indices;
 use crate::codegen::passes::interleave;
 use crate::codegen::passes::lane_width::can_be_narrow;
 use crate::codegen::passes::list_scheduling::list_schedule;
+use crate::codegen::passes::neighbour_checks::merge_neighbour_checks;
 use crate::codegen::passes::software_pipelining::pipeline_divisions;
 use crate::costs::tuning::CHEAP_ROW;
 use crate::graph::derivative::haste::without_alarms;
@@ -51,7 +52,7 @@ fn in_order(&BatchPass { graph, key, folds }: &BatchPass<'_>, backend: Backend) 
     let looks_up = graph.nodes.iter().any(|node| matches!(node.op, Op::Fetch(..)));
     let graph = match looks_up && backend.lanes() == 1 {
         true => hoist_bookkeeping(&schedule(&with_integer_indices(&graph, key), Rows::Many).graph),
-        false => graph,
+        false => merge_neighbour_checks(&graph).unwrap_or(graph),
     };
     let graph =
         if folds.is_empty() { graph } else { with_running_states(&graph, folds, key.ports.len() as u32) };

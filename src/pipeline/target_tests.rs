@@ -11,7 +11,7 @@ use crate::array::ElementType;
 use crate::backend::Backend::{self, Avx2, Avx512, Scalar, Simd128};
 use crate::backend::{MachineCode, native, wide};
 use crate::codegen::abi::{Entry, Forward, MOST_GROUP_ROWS, Target};
-use crate::codegen::kernel::key::{Access, Field, KernelKey, column_inputs};
+use crate::codegen::kernel::key::{Access, Field, KernelKey, column_inputs, sums};
 use crate::codegen::{KernelIr, forwarder, needs_frame, preserving_caller};
 use crate::graph::nest::fold::Fold;
 use crate::graph::passes::addresses::resolve_addresses;
@@ -103,7 +103,12 @@ impl Case {
         let column = |input| inputs.get(input as usize).map_or(numbers, |input: &Input| dense(input.ty));
         let ports =
             column_inputs(&graph).into_iter().map(column).chain([dense(lowered.outputs[0].ty)]).collect();
-        let key = KernelKey { ports, largest_group: MOST_GROUP_ROWS, ..KernelKey::default() };
+        let key = KernelKey {
+            ports,
+            largest_group: MOST_GROUP_ROWS,
+            sums: sums(&graph, |_, kind| Some(kind.element())),
+            ..KernelKey::default()
+        };
         Self { graph, inputs, key, folds: Vec::new() }
     }
 
@@ -299,12 +304,14 @@ fn records_are_stored_in_pairs_of_words_at_every_width() {
     }
 }
 
-const SOURCES: [&str; 5] = [
+const SOURCES: [&str; 7] = [
     "sin(x)^2.5 + exp(-x)*erf(x) % atan2(x, 2) + rint(x) + gamma(x)",
     "sqrt(z)/log(z + x)",
     "v[5]; k = 0; while k < x; if k % 2; v[k] = t[k]; continue; end; k += random(); end; v[x]",
     "interp(x, t, t) + gauss()",
     "if y > 0; grid[x, y] += z*t[y, x]; end; x",
+    "i = floor(x); grid[i] += y; grid[i + 1] -= y*t[i - 1]; x",
+    "for k in range(x); grid[k] += y; end; x",
 ];
 
 /// A case with each kind of loop, and each way to reach a port.

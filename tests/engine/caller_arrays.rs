@@ -267,6 +267,82 @@ fn a_row_may_add_more_than_a_log_holds() {
 }
 
 #[test]
+fn a_log_grows_while_some_lanes_are_idle() {
+    for program in on_each_backend(Program::builder(DEPOSIT)) {
+        check_deposits(&program, 5, &(0..37).map(|row| f64::from(row * 40)).collect::<Vec<_>>());
+    }
+}
+
+/// Without a loop a kernel adds by itself, unless it must wait for another thread.
+#[test]
+fn the_corners_of_cells_are_added_in_the_order_of_the_rows() {
+    let source = "i = floor(x); wide[i] += w; wide[i + 1] -= w/3; narrow[i - 1] += w
+        if w > 0; narrow[i] += w/7; counts[i]++; else; small[0] -= 3; end; wide[0] += sin(w)^2";
+    for program in on_each_backend(Program::builder(source).threads(2)) {
+        let many = if program.backend() == Backend::Interpreter { 2000 } else { 300_000 };
+        for rows in ROWS.into_iter().chain([many]) {
+            let (x, w): (Vec<f64>, _) =
+                (uniform(7, rows).iter().map(|x| 3.0 + 2.0 * x).collect(), uniform(8, rows));
+            let mut squares = vec![0.0; rows];
+            numlift::compile("sin(w)^2")
+                .unwrap()
+                .batch()
+                .input("w", &w)
+                .output(0, &mut squares)
+                .run()
+                .unwrap();
+            let mut wanted = ([1.0; 6], [1_f32; 6], [0_i64; 6], [0_u32]);
+            let mut got = wanted;
+            for ((i, w), square) in x.iter().map(|&x| x as usize).zip(&w).zip(squares) {
+                let (wide, narrow, counts, small) = &mut wanted;
+                wide[i] += w;
+                wide[i + 1] -= w / 3.0;
+                narrow[i - 1] = (f64::from(narrow[i - 1]) + w) as f32;
+                if *w > 0.0 {
+                    narrow[i] = (f64::from(narrow[i]) + w / 7.0) as f32;
+                    counts[i] += 1;
+                } else {
+                    small[0] = small[0].wrapping_sub(3);
+                }
+                wide[0] += square;
+            }
+            let mut batch = program.batch();
+            batch.input("x", &x).input("w", &w).accumulator("wide", &mut got.0);
+            batch.accumulator("narrow", ViewMut::new(&mut got.1, &[6]).unwrap());
+            batch.accumulator("counts", ViewMut::new(&mut got.2, &[6]).unwrap());
+            batch.accumulator("small", ViewMut::new(&mut got.3, &[1]).unwrap()).run().unwrap();
+            drop(batch);
+            assert_eq!(got, wanted, "{rows} rows on {}", program.backend());
+        }
+    }
+}
+
+#[test]
+fn each_neighbour_of_a_cell_is_checked() {
+    for program in on_each_backend(Program::builder("i = floor(x); t[i] + t[i + 2] + t[i - 1]")) {
+        for (odd, index) in
+            [(0.5, Some("-1")), (1.0, None), (7.9, None), (8.0, Some("10")), (f64::NAN, Some("NaN"))]
+        {
+            let (t, mut x, mut out) = (counting(10), [4.0; 37], [0.0; 37]);
+            x[21] = odd;
+            let outcome =
+                program.batch().input("t", view(&t, &[10])).input("x", &x).output(0, &mut out).run();
+            match (outcome, index) {
+                (Ok(()), None) => assert_eq!(out[21], 3.0 * odd.floor() + 1.0),
+                (Err(error), Some(index)) => {
+                    assert!(
+                        error.message().to_lowercase().contains(&index.to_lowercase())
+                            && error.row() == Some(21),
+                        "{error}"
+                    )
+                }
+                (outcome, _) => panic!("{odd} gives {outcome:?}"),
+            }
+        }
+    }
+}
+
+#[test]
 fn accumulators_of_any_numeric_type() {
     let builder = Program::builder("bytes[k] += 100; singles[k] += 0.5; waves[k] += 1 - 2i; counts[k]--");
     for program in on_each_backend(builder) {

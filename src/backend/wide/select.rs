@@ -263,6 +263,7 @@ impl<'k> Selector<'k> {
             }
             Opcode::Imul => self.emit(Code::Imul_r64_rm64, Form::Destructive, Some(result), args),
             Opcode::Isub => self.emit(Code::Sub_r64_rm64, Form::Destructive, Some(result), args),
+            Opcode::Band => self.emit(Code::And_r64_rm64, Form::Destructive, Some(result), args),
             Opcode::Popcnt => self.emit(Code::Popcnt_r64_rm64, Form::Memory, Some(result), args),
             Opcode::Umin => {
                 self.emit(Code::Cmp_r64_rm64, Form::Memory, None, args);

@@ -4,7 +4,7 @@
 //! and then, if it folds, one for its levels and one for all the words of its results. No length is part of a key.
 
 use crate::array::ElementType;
-use crate::graph::{Graph, Op};
+use crate::graph::{Addition, Graph, Kind, Op};
 
 /// The last ports of a kernel that folds.
 pub(crate) const FOLD_PORTS: usize = 2;
@@ -58,6 +58,8 @@ pub(crate) struct KernelKey {
     pub prefetch: u16,
     /// Its outputs are aligned, come in whole groups, and bypass the caches.
     pub streams: bool,
+    /// The position and the element of each array that it adds to, unless it logs its additions.
+    pub sums: Vec<(u32, ElementType)>,
 }
 
 impl KernelKey {
@@ -78,6 +80,31 @@ pub(crate) fn column_inputs(graph: &Graph) -> Vec<u32> {
     inputs.sort_unstable();
     inputs.dedup();
     inputs
+}
+
+/// `KernelKey::sums`, where `stored` gives an array's element from its position and the kind that is added to it.
+///
+/// A loop makes any number of additions, so those need the log. A lone one is as quick there, and does not hold up the
+/// next group while its address is computed.
+pub(crate) fn sums(
+    graph: &Graph,
+    stored: impl Fn(usize, Kind) -> Option<ElementType>,
+) -> Vec<(u32, ElementType)> {
+    let (mut loops, mut sums) = (0, Vec::new());
+    for node in &graph.nodes {
+        loops += i32::from(node.op == Op::Loop) - i32::from(node.op == Op::EndLoop);
+        let Op::Deposit(Addition { sink, .. }) = node.op else { continue };
+        match stored(sink as usize, graph[node.args[0]].kind) {
+            Some(element) if loops == 0 => sums.push((sink, element)),
+            _ => return Vec::new(),
+        }
+    }
+    if sums.len() < 2 {
+        return Vec::new();
+    }
+    sums.sort_unstable_by_key(|&(sink, _)| sink);
+    sums.dedup();
+    sums
 }
 
 /// The graph with its leaves numbered by port. Those that differ from lane to lane and from turn to turn of the

@@ -199,14 +199,14 @@ impl Generator<'_> {
     }
 
     /// Starts a loop, and gives its block and what it carries. The caller seals the block.
-    pub(super) fn begin_turns(&mut self, firsts: &[Copies]) -> (ir::Block, Vec<Copies>) {
+    pub(in crate::codegen) fn begin_turns(&mut self, firsts: &[Copies]) -> (ir::Block, Vec<Copies>) {
         let start = self.lanes.ir.create_block();
         self.lanes.ir.ins().jump(start, &arguments(firsts));
         self.lanes.ir.switch_to_block(start);
         (start, self.parameters(start, firsts))
     }
 
-    pub(super) fn turn_while_less(
+    pub(in crate::codegen) fn turn_while_less(
         &mut self,
         [count, end]: [ir::Value; 2],
         start: ir::Block,

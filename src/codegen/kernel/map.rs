@@ -33,6 +33,7 @@ impl Generator<'_> {
         let in_place: Vec<usize> =
             (0..key.ports.len()).filter(|&port| key.ports[port].is_in_place && may_overlap).collect();
         self.spare_bytes = in_place.len() * self.saved_bytes();
+        self.hold_deposits(&key.sums);
 
         self.for_each_line(key, |this, line| {
             let zero = this.lanes.word(0);
@@ -63,11 +64,13 @@ impl Generator<'_> {
                 let [at, ahead] =
                     [lane, this.lanes.ir.ins().umin(next, last)].map(|lane| At { lane, step: None });
                 this.prefetch_ports(line, at, graph.outputs.len());
+                this.clear_deposits();
                 this.statements(row_start..graph.nodes.len(), &mut |this, node| match node.op {
                     Op::Ahead => this.leaf_at(line, &graph[node.args[0]], ahead),
                     _ => this.leaf_at(line, node, at),
                 });
                 this.store_outputs(line, key.ports.len() - graph.outputs.len(), &graph.outputs, at);
+                this.make_deposits(lane, line.short_rows.is_some().then_some(last));
                 let ends = &graph.nodes[graph.nodes.len() - carries.len()..];
                 ends.iter().map(|node| this.get(node.args[1])).collect()
             };

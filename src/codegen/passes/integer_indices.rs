@@ -15,6 +15,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::neighbour_checks::{checked_range, constant};
 use crate::array::ElementType;
 use crate::codegen::kernel::key::KernelKey;
 use crate::costs::tuning::{USUAL_PASSES, WORK_PER_LOOKUP};
@@ -24,7 +25,7 @@ use crate::graph::passes::dead_code::eliminate_dead_code;
 use crate::graph::passes::dependence::divergent;
 use crate::graph::passes::rewrite::{Rewriter, rewrite};
 use crate::graph::passes::schedule::{Rows, Schedule, schedule};
-use crate::graph::{Fault, Graph, Kind, Measure, Node, Op, Value};
+use crate::graph::{Graph, Kind, Measure, Node, Op, Value};
 
 /// A sum of small numbers is exact in floats, if it has no more terms than this.
 const MOST_TERMS: u8 = 8;
@@ -98,15 +99,6 @@ struct Twins<'g> {
 }
 
 impl Twins<'_> {
-    fn constant(&self, value: Value) -> Option<f64> {
-        let node = &self.graph[value];
-        if let (Op::Const(bits), Kind::Float) = (node.op, node.kind) {
-            Some(f64::from_bits(bits))
-        } else {
-            None
-        }
-    }
-
     /// The integer elements that a float is read from.
     fn stored(&self, value: Value) -> Option<ElementType> {
         let element = match self.graph[value].op {
@@ -132,9 +124,9 @@ impl Twins<'_> {
                 .filter(|_| sum.op == Op::Add && sum.args.contains(&carry));
             // No run lasts long enough to count past 2^53 in such steps.
             let step = other
-                .and_then(|&term| self.constant(term))
+                .and_then(|&term| constant(self.graph, term))
                 .filter(|step| [1.0, 2.0, 3.0, 4.0].contains(step));
-            if let (Some(step), Some(0.0)) = (step, self.constant(graph[carry].args[0])) {
+            if let (Some(step), Some(0.0)) = (step, constant(self.graph, graph[carry].args[0])) {
                 self.steps.insert(carry, step as u64);
             }
         }
@@ -149,7 +141,7 @@ impl Twins<'_> {
                         Large
                     }
                 }
-                _ if self.constant(value).is_some_and(|it| it == f64::from(it as i32)) => Small(1),
+                _ if constant(self.graph, value).is_some_and(|it| it == f64::from(it as i32)) => Small(1),
                 Op::Carry if self.steps.contains_key(&value) => Small(1),
                 Op::Measure(_, Measure::Length(_) | Measure::Stride(_)) => Large,
                 Op::Floor | Op::Trunc => {
@@ -178,8 +170,8 @@ impl Twins<'_> {
     fn find_origins(&mut self) {
         for node in self.graph.nodes.iter().filter(|node| node.op == Op::Add) {
             for [carry, origin] in [[node.args[0], node.args[1]], [node.args[1], node.args[0]]] {
-                let is_whole =
-                    self.wholeness[origin.index()] != Wholeness::Unknown && self.constant(origin).is_none();
+                let is_whole = self.wholeness[origin.index()] != Wholeness::Unknown
+                    && constant(self.graph, origin).is_none();
                 if self.steps.contains_key(&carry)
                     && origin < carry
                     && is_whole
@@ -194,11 +186,8 @@ impl Twins<'_> {
     fn merge_checks(&mut self) {
         let (graph, mut firsts) = (self.graph, FxHashMap::default());
         for (check, node) in graph.iter() {
-            match (node.op, &node.args[..]) {
-                (Op::Check(Fault::Index(_), _), &[test, index, length])
-                    if self.is_range_test(test, index, length)
-                        && matches!(graph[length].op, Op::Const(_) | Op::Measure(..)) =>
-                {
+            match (node.op, checked_range(graph, node)) {
+                (_, Some([index, length])) if matches!(graph[length].op, Op::Const(_) | Op::Measure(..)) => {
                     let first = *firsts.entry(index).or_insert(check);
                     self.merged_checks.entry(check).or_insert_with(|| (first == check).then(Vec::new));
                     self.merged_checks
@@ -219,7 +208,7 @@ impl Twins<'_> {
         let with_step = |at: usize| {
             self.steps
                 .get(&terms[at])
-                .filter(|&&step| self.constant(terms[1 - at]) == Some(step as f64))
+                .filter(|&&step| constant(self.graph, terms[1 - at]) == Some(step as f64))
                 .map(|&step| (terms[at], step))
         };
         with_step(0).or(with_step(1))
@@ -288,7 +277,7 @@ impl Twins<'_> {
         let product = |[a, b]: [Value; 2]| self.twin(rewriter, a, 0) * self.twin(rewriter, b, 0);
         terms
             .into_iter()
-            .filter(|_| self.constant(sum) == Some(SHIFT))
+            .filter(|_| constant(self.graph, sum) == Some(SHIFT))
             .map(product)
             .reduce(|sum, term| sum + term)
     }
@@ -307,18 +296,6 @@ impl Twins<'_> {
                 is_plain_sum.then(|| self.terms(rewriter, [inner.args[0], inner.args[1]]))??;
             Some([copied(base) + fixed, offset])
         })
-    }
-
-    /// Whether a test says no more than that an index is from 0 to below a length.
-    fn is_range_test(&self, test: Value, index: Value, length: Value) -> bool {
-        let is_side = |test: Value| match (self.graph[test].op, &self.graph[test].args[..]) {
-            (Op::Le, &[zero, other]) => other == index && self.constant(zero) == Some(0.0),
-            (Op::Lt, &[other, end]) => (other, end) == (index, length),
-            _ => false,
-        };
-        let node = &self.graph[test];
-        self.graph[index].kind == Kind::Float
-            && (is_side(test) || node.op == Op::And && node.args.iter().all(|&it| is_side(it)))
     }
 
     fn visit(&mut self, rewriter: &mut Rewriter<'_>, value: Value) {

@@ -124,7 +124,9 @@ impl<'g> Interpreter<'g> {
                 let address = args[0].wrapping_add(args[1]) + 8 * u64::from(half);
                 self.bits[at] = environment.fetch(address, element.part(), node.kind)
             }
-            Op::Deposit(addition) => environment.deposit(addition.sink, args[1], args[0])?,
+            Op::Deposit(addition) => {
+                environment.deposit(addition.sink, args[1].wrapping_add(args[2]), args[0])?
+            }
             Op::Clear(array) | Op::Load(array) | Op::Store(array)
                 if let Storage::Output { position, element } = *graph.storage(array) =>
             {

@@ -149,7 +149,7 @@ pub(crate) enum Op {
     /// `(address, offset)`: the real element at their sum, or this half of the `Complex128` there. An offset of
     /// 32 bits is not negative.
     Fetch(ElementType, u8),
-    /// `(value, address)`: an addition to the array at a position among the inputs and then the outputs.
+    /// `(value, address, offset)`: an addition to the array at a position among the inputs and then the outputs.
     Deposit(Addition<u32>),
     /// `(ok, a, b)`: fails the row unless `ok`. The two numbers, of any kind, go into the message.
     Check(Fault, Site),

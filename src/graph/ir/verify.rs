@@ -89,7 +89,7 @@ fn check_kinds(graph: &Graph, node: &Node) -> Verdict {
         Element { .. } => kinds.first() == Some(&Kind::Int) && kinds[1..].iter().all(|it| it.is_number()),
         Accumulate(..) => is_effect && !kinds.is_empty() && kinds[1..].iter().all(|it| it.is_number()),
         Fetch(..) => !is_effect && matches!(kinds[..], [Kind::Int, offset] if offset.is_integer()),
-        Deposit(_) => is_effect && matches!(kinds[..], [Kind::Float | Kind::Int, Kind::Int]),
+        Deposit(_) => is_effect && matches!(kinds[..], [Kind::Float | Kind::Int, Kind::Int, Kind::Int]),
         Load(array) => {
             kind.is_number()
                 && storage(array).is_some()

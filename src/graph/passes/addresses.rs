@@ -68,13 +68,10 @@ pub(crate) fn resolve_addresses(graph: Graph, inputs: &[Input], stored: &[Option
                 Op::Accumulate(Addition { sink, part, over }, site) => {
                     let (args, array) = (rewriter.get_all(&node.args), sink.position(inputs.len()));
                     let start = builder.measure(array, Measure::Start);
-                    let terms =
+                    let [address, offset] =
                         Place::new(builder, (array, stored(array)), start, part, &args[1..]).in_64_bits();
                     let element = stored(array).map_or(Kind::Float.element(), |it| it.element);
-                    let operands = [
-                        as_added(builder, args[0], element, site),
-                        builder.add(Op::IntAdd, Kind::Int, &terms),
-                    ];
+                    let operands = [as_added(builder, args[0], element, site), address, offset];
                     builder.effect(Op::Deposit(Addition { sink: array as u32, part, over }), &operands);
                 }
                 _ => rewriter.copy(value),

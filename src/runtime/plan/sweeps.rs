@@ -8,7 +8,7 @@ use super::steps::{Base, Convert, Operand, Step, Sweep, is_worth_aligning};
 use crate::array::ElementType;
 use crate::array::shape::{AxisSet, Shape, axes_where};
 use crate::codegen::abi::LANES;
-use crate::codegen::kernel::key::KernelKey;
+use crate::codegen::kernel::key::{KernelKey, sums};
 use crate::costs::bits::{LATENCY, LEAF_STEPS};
 use crate::costs::tuning::{
     CALL_ROWS, CHEAP_ROW, FAR_AHEAD_BYTES, HELD_ADDRESSES, NEXT_GROUP_BYTES, STREAMED_ROW,
@@ -100,6 +100,7 @@ impl Builder<'_> {
                 true => NEXT_GROUP_BYTES,
                 false => FAR_AHEAD_BYTES * u16::from(self.is_distant),
             },
+            sums: sums(&stage.graph, |array, _| self.bindings.geometry()[array].plain_sums()),
             ..KernelKey::default()
         };
         let all = axes_where(self.space.layout.shape.len(), |axis| self.space.layout.shape[axis] != 1);

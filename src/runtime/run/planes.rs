@@ -110,6 +110,13 @@ impl Worker<'_> {
             if !launch.stage.deposits {
                 return context.run_loops(kernel, loops);
             }
+            // Additions that must wait for their turn need the log. That kernel has the same groups.
+            let kernel = match !launch.key.sums.is_empty()
+                && self.leave.turn.is_some_and(|turn| !turn.is_on())
+            {
+                true => launch.variant(|key| key.sums.clear()).map_err(|error| ([usize::MAX; 2], error))?,
+                false => kernel,
+            };
             let rows = Logged::Groups { group: kernel.group, lanes: plane.lens[LANES] };
             context.logging(rows, self.leave.turn, |context| context.run_loops(kernel, loops))
         }

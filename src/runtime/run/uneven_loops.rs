@@ -128,7 +128,7 @@ impl Worker<'_> {
         };
         let (addresses, ports): (_, Vec<_>) =
             part.ports.iter().filter_map(|port| port.input).map(place).chain(outputs).unzip();
-        let launch = Launch::new(part, &ports, KernelKey { ports: Vec::new(), ..whole.key })?;
+        let launch = Launch::new(part, &ports, KernelKey { ports: Vec::new(), ..whole.key.clone() })?;
         let setting = self.job.setting(part);
         // SAFETY: the caller vouches for the ports.
         unsafe {
