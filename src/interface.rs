@@ -425,7 +425,11 @@ impl DeclaredShape {
                 .zip(own)
                 .map(|(given, &len)| given.or((len > 0 || must_be_fixed).then_some(len)))
                 .collect(),
-            _ => self.given[..].into(),
+            // A length of 1 broadcasts.
+            Some(own) => {
+                self.given.iter().zip(own).map(|(given, &len)| given.or((len == 1).then_some(1))).collect()
+            }
+            None => self.given[..].into(),
         }
     }
 
@@ -464,8 +468,8 @@ pub(crate) struct Declarations {
     pub derivatives: Vec<String>,
     /// Give back the derivatives alone, with a slope for each element of a column that is reduced.
     pub is_gradient: bool,
-    /// The outputs will be differentiated into a sparse matrix.
-    pub is_jacobian: bool,
+    /// The inputs by which the outputs will be differentiated into a sparse matrix, if they will.
+    pub jacobian: Option<Vec<String>>,
     /// Name, real part, and imaginary part if it is complex.
     pub constants: Vec<(String, f64, Option<f64>)>,
     pub hosts: Vec<HostSignature>,

@@ -315,7 +315,7 @@ impl ProgramBuilder {
     /// [`derivatives`](Self::derivatives), the rows that belong to those are a Hessian.
     pub fn build_jacobian(mut self, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Jacobian> {
         let inputs = names(inputs);
-        self.declarations.is_jacobian = true;
+        self.declarations.jacobian = Some(inputs.clone());
         let (program, sparsity) =
             self.compile(move |source, declarations| analyse_jacobian(source, declarations, &inputs))?;
         Ok(Jacobian::new(program, sparsity))

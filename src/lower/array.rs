@@ -22,7 +22,6 @@ use crate::graph::ArrayId;
 use crate::math::table::Builtin;
 use crate::syntax::ast::BinaryOp;
 use crate::types::Dtype;
-use crate::types::shape::is_small;
 
 /// A variable, by its function and its position there.
 pub(super) type VariableId = (Option<usize>, usize);
@@ -109,10 +108,6 @@ pub(super) enum Reading {
 impl<'g> Array<'g> {
     pub fn new(lengths: &[Count], element: Dtype, source: Source<'g>) -> Self {
         Self { lengths: lengths.into(), element, source, owner: None }
-    }
-
-    pub fn is_small(&self) -> bool {
-        is_small(&self.lengths)
     }
 
     /// Axes without a pick are taken whole.

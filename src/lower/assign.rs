@@ -90,6 +90,7 @@ impl<'g> Lowerer<'g> {
         if self.leave_to_sweep(self.checked.names.variable(name), array)? {
             return Ok(value);
         }
+        self.renew(name, array)?;
         let home = self.home(self.checked.names.variable(name))?;
         let target = if is_flat { self.in_flat_order(&home)? } else { home };
         self.put_and_give(&Place::Array(target), value, site)
@@ -98,7 +99,7 @@ impl<'g> Lowerer<'g> {
     /// Stores a value, and gives it as it was.
     fn put_and_give(&mut self, place: &Place<'g>, mut value: Operand<'g>, site: Span) -> Result<Operand<'g>> {
         if let (Place::Array(target), Operand::Array(array)) = (place, &value)
-            && !array.is_small()
+            && !self.is_small(&array.lengths)
         {
             if array.lengths == target.lengths && array.element.strong() == target.element {
                 return self.put(place, &value, site).map(|()| target.clone().into());

@@ -51,6 +51,10 @@ impl<'g> Lowerer<'g> {
     fn statement(&mut self, id: StmtId, gives_result: bool) -> Result<()> {
         let temporaries = self.held.temporaries.len();
         (self.site, self.frame.first_temporary) = (self.ast[id].span, temporaries);
+        self.frame.assigned = match self.ast[id].kind {
+            StmtKind::Expr(value) if let ExprKind::Assign(target, ..) = self.ast[value].kind => Some(target),
+            _ => None,
+        };
         let depth_of = |count: f64| self.frame.loops.len() + 1 - count as usize;
         match &self.ast[id].kind {
             StmtKind::Expr(value) | StmtKind::Return(Some(value)) if gives_result => {

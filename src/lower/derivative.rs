@@ -19,7 +19,7 @@ use crate::graph::{Op, Pullback, Values};
 use crate::interface::Role;
 use crate::math::Number;
 use crate::syntax::ast::{ExprId, ExprKind};
-use crate::types::shape::{fixed_size, is_small};
+use crate::types::shape::fixed_size;
 use crate::types::{BETWEEN_ROWS, Dtype, Instance, Origin, type_error};
 
 impl<'g> Lowerer<'g> {
@@ -37,7 +37,7 @@ impl<'g> Lowerer<'g> {
     ) -> Result<Operand<'g>> {
         let x = self.input(input)?;
         self.site = site;
-        if is_small(x.lengths()) {
+        if self.is_small(x.lengths()) {
             let variables = self.elements(&x, x.lengths())?;
             return self.by_variables(y, (&variables, x.lengths()), dtype, site);
         }
@@ -77,7 +77,7 @@ impl<'g> Lowerer<'g> {
         site: Span,
     ) -> Result<Operand<'g>> {
         let whole = [y.lengths(), lengths].concat();
-        if is_small(&whole) {
+        if self.is_small(&whole) {
             let mut slopes = Vec::new();
             for target in self.elements(y, y.lengths())? {
                 slopes.extend(variables.iter().map(|&variable| self.slope(target, variable, dtype, site)));
@@ -132,7 +132,7 @@ impl<'g> Lowerer<'g> {
             }
         }
         let (point, own, dtype) = (arguments[0].clone(), self.dtype(given[0]), self.dtype(id));
-        if !is_small(point.lengths()) {
+        if !self.is_small(point.lengths()) {
             if let Some(&handle) = given.iter().find(|&&it| self.frame.instance.ty(it).is_handle()) {
                 let message = "`jacobian` runs the function once for each element of a long array, so it takes no handle";
                 return Err(type_error(self.ast[handle].span, message).needs_fixed_lengths());
@@ -239,7 +239,7 @@ impl<'g> Lowerer<'g> {
     fn input_in(&mut self, value: &Operand<'g>) -> Result<Option<usize>> {
         match value.as_array().map(|array| &array.source) {
             Some(&Source::Caller(input)) => return Ok(Some(input)),
-            None | Some(Source::Listed(_) | Source::Slots(_)) if is_small(value.lengths()) => {}
+            None | Some(Source::Listed(_) | Source::Slots(_)) if self.is_small(value.lengths()) => {}
             _ => return Ok(None),
         }
         let parts = |this: &mut Self, value: &Operand<'g>| -> Result<Values> {

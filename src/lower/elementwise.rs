@@ -13,7 +13,7 @@ use crate::array::count::Count;
 use crate::error::{Result, Span};
 use crate::graph::Kind;
 use crate::syntax::ast::{BinaryOp, ExprId};
-use crate::types::shape::{broadcast, common_length, is_small};
+use crate::types::shape::{broadcast, common_length};
 use crate::types::{Dtype, Operation};
 
 /// The most operations that wait in one formula.
@@ -52,7 +52,7 @@ impl<'g> Lowerer<'g> {
         site: Span,
     ) -> Result<Operand<'g>> {
         let (lengths, dtype) = (common_shape(operands.iter().map(|it| &it.0)), self.in_mode(dtype));
-        let (unrolls, mut weight) = (is_small(&lengths), 1);
+        let (unrolls, mut weight) = (self.is_small(&lengths), 1);
         for (operand, _) in &mut operands {
             if let Operand::Array(array) = operand {
                 let is_repeated =

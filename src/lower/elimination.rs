@@ -5,15 +5,15 @@
 
 use smallvec::smallvec;
 
-use super::array::{Array, Operand, Pick, Source, WHOLE};
+use super::array::{Array, Operand, Pick, Source, WHOLE, width};
 use super::datum::{Datum, each_part, map_parts, parts};
 use super::frame::Lowerer;
 use super::position::Index;
 use crate::array::count::Count;
 use crate::error::Result;
-use crate::graph::ir::expr::Mask;
+use crate::graph::ir::expr::{Mask, Real};
+use crate::graph::{Kind, Value};
 use crate::math::Number;
-use crate::types::shape::is_small;
 use crate::types::{Dtype, side};
 
 /// The largest matrix whose determinant and inverse are taken from its cofactors.
@@ -41,15 +41,32 @@ impl<'g> Lowerer<'g> {
     }
 
     pub fn inverse(&mut self, matrix: &Array<'g>, dtype: Dtype) -> Result<Operand<'g>> {
-        let lengths = vec![side(&matrix.lengths); 2];
+        let (builder, lengths) = (self.builder, vec![side(&matrix.lengths); 2]);
+        let identity = Array::new(&lengths, dtype.real(), Source::Identity);
         let Some((cofactors, determinant)) = self.cofactors(matrix, dtype)? else {
-            let identity = Array::new(&lengths, dtype.real(), Source::Identity);
             return self.solve(matrix, &identity, dtype).map(Operand::Array);
         };
-        let one = Number::Scalar(self.builder.float(dtype.kind(), 1.0));
+        let one = Number::Scalar(builder.float(dtype.kind(), 1.0));
         let (factor, size) = (one.divide(determinant, self.declarations.fast), cofactors.len().isqrt());
         let entry = |at: usize| Datum::Number(cofactors[at % size * size + at / size].times(factor));
-        Ok(Array::new(&lengths, dtype, Source::Listed((0..cofactors.len()).map(entry).collect())).into())
+        let mut entries: Vec<Datum> = (0..cofactors.len()).map(entry).collect();
+        if size > 1 {
+            // Products of three entries leave the range of floats long before an inverse does. Those rows eliminate.
+            let least = libm::scalbn(1.0, if dtype.kind() == Kind::Float { -900 } else { -100 });
+            let all = cofactors.into_iter().fold(determinant, Number::plus);
+            builder.begin_if((magnitude(determinant).ge(least) & magnitude(all).lt(least.recip())).value);
+            builder.begin_else();
+            let solved = self.solve(matrix, &identity, dtype)?;
+            let solved = self.elements(&solved.into(), &lengths)?;
+            self.held.forget_all();
+            let pairs = entries.iter().zip(solved).flat_map(|(own, other)| {
+                own.as_type(dtype).values().into_iter().zip(other.as_type(dtype).values())
+            });
+            let merged = builder.end_if(&pairs.collect::<Vec<_>>());
+            let number = |parts: &[Value]| Datum::of_parts(builder, parts[0], parts.get(1).copied());
+            entries = merged.chunks(width(dtype)).map(number).collect();
+        }
+        Ok(Array::new(&lengths, dtype, Source::Listed(entries.into())).into())
     }
 
     /// Those of a matrix that is small enough, in C order, and its determinant.
@@ -79,7 +96,7 @@ impl<'g> Lowerer<'g> {
     pub fn solve(&mut self, matrix: &Array<'g>, right: &Array<'g>, dtype: Dtype) -> Result<Array<'g>> {
         let (builder, sides) = (self.builder, right.lengths.get(1).cloned().unwrap_or(Count::fixed(1)));
         let lengths = [&[side(&matrix.lengths)], &right.lengths[1..]].concat();
-        let system = self.system(matrix, &sides, is_small(&lengths), dtype)?;
+        let system = self.system(matrix, &sides, self.is_small(&lengths), dtype)?;
         let System { ref work, equations, columns, unrolls } = system;
         let last = if lengths.len() == 1 { Pick::At(equations) } else { Pick::From(equations, 1) };
         let solution = work.part(&lengths, vec![WHOLE, last]);
@@ -109,7 +126,7 @@ impl<'g> Lowerer<'g> {
         dtype: Dtype,
     ) -> Result<System<'g>> {
         let square = vec![side(&matrix.lengths); 2];
-        let (lengths, unrolls) = ([square[0].clone(), &square[0] + sides], are_few && is_small(&square));
+        let (lengths, unrolls) = ([square[0].clone(), &square[0] + sides], are_few && self.is_small(&square));
         let work = self.scratch(&lengths, dtype, unrolls)?;
         self.copy(&work.part(&square, Vec::new()), &matrix.clone().into())?;
         let [equations, columns] = lengths.map(|length| Index::of_count(self.builder, &length));
@@ -184,13 +201,11 @@ impl<'g> Lowerer<'g> {
         Ok(is_moved)
     }
 
-    /// The first line from `step` down whose entry in that column is the largest, by the sum of its parts' sizes.
+    /// The first line from `step` down whose entry in that column is the largest.
     fn largest_pivot(&mut self, system: &System<'g>, step: Index<'g>) -> Result<Index<'g>> {
         let (builder, &System { ref work, equations, unrolls, .. }) = (self.builder, system);
         let candidate = |this: &mut Self, row: Index<'g>| {
-            let size =
-                each_part(this.entry(work, row, step)?).map(|part| part.abs()).reduce(|re, im| re + im);
-            Ok([size.expect("a number has a part"), row.real(builder).to_kind(work.element.kind())])
+            Ok([magnitude(this.entry(work, row, step)?), row.real(builder).to_kind(work.element.kind())])
         };
         let first = candidate(self, step)?.into_iter().map(Datum::from).collect();
         let best =
@@ -204,4 +219,9 @@ impl<'g> Lowerer<'g> {
         }
         Ok(Index::of(best[1]))
     }
+}
+
+/// The sum of its parts' sizes.
+fn magnitude(number: Number<'_>) -> Real<'_> {
+    each_part(number).map(Real::abs).reduce(|re, im| re + im).expect("a number has a part")
 }

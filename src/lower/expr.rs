@@ -12,7 +12,7 @@ use crate::graph::{HostOp, Kind};
 use crate::math::table;
 use crate::syntax::ast::*;
 use crate::syntax::descend;
-use crate::types::shape::{fixed_size, is_small};
+use crate::types::shape::fixed_size;
 use crate::types::{Dtype, Ty};
 
 impl<'g> Lowerer<'g> {
@@ -103,7 +103,8 @@ impl<'g> Lowerer<'g> {
         let ty = self.frame.instance.ty(id);
         let (lengths, dtype) = (self.checked.lengths(ty), ty.dtype());
         let is_written_out = |&item: &ExprId| matches!(self.ast[item].kind, ExprKind::List(_));
-        if is_small(&lengths[1..]) || (items.iter().all(is_written_out) && fixed_size(lengths).is_some()) {
+        if self.is_small(&lengths[1..]) || (items.iter().all(is_written_out) && fixed_size(lengths).is_some())
+        {
             let mut elements = Vec::new();
             for &item in items {
                 let (value, site) = (self.operand(item)?, self.ast[item].span);
@@ -205,7 +206,7 @@ impl<'g> Lowerer<'g> {
             return Ok(chosen.into());
         }
         let lengths = self.checked.lengths(ty);
-        let chosen = &self.scratch(lengths, ty.dtype(), is_small(lengths))?;
+        let chosen = &self.scratch(lengths, ty.dtype(), self.is_small(lengths))?;
         let [yes, no] =
             arms.map(|arm| move |this: &mut Self| arm(this).and_then(|it| this.copy(chosen, &it)));
         self.branch(condition, yes, no)?;

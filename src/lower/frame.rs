@@ -9,13 +9,15 @@ use super::cores::Cores;
 use super::datum::{Datum, from_parts};
 use super::held::Held;
 use super::narrow::NarrowComparisons;
+use super::renewals::Homes;
 use super::slots::{Slot, Slots};
+use crate::array::count::Count;
 use crate::error::{Result, Span};
 use crate::graph::ir::expr::Bits;
 use crate::graph::{ArrayId, Builder, Kind};
 use crate::interface::{Declarations, SMALL_ARRAY};
 use crate::syntax::ast::{Ast, ExprId, StmtId, StmtKind};
-use crate::types::shape::is_small;
+use crate::types::shape::{fixed_size, is_within};
 use crate::types::{Checked, Dtype, Instance, Origin, Scope, Ty, too_large};
 
 /// How many reads and writes of elements count as one operation. Most add nothing to the graph, but take time.
@@ -44,6 +46,8 @@ pub(super) struct Lowerer<'g> {
     pub open_walks: usize,
     pub reduces_arrays: bool,
     pub unrolling: Unrolling,
+    /// The most elements of a small array.
+    pub most_listed: usize,
     spent: usize,
     pub narrow: NarrowComparisons,
     pub open_regions: usize,
@@ -93,6 +97,10 @@ pub(super) struct Frame<'g> {
     pub arrays: FxHashMap<usize, Array<'g>>,
     /// The first values of the lines that a loop will sweep, unless they were stored after all.
     pub unswept: FxHashMap<usize, Option<Array<'g>>>,
+    /// The homes that variables had when the innermost region began, if they have been renewed since.
+    pub left_homes: Homes<'g>,
+    /// The name that the present statement assigns to, if that is what it is.
+    pub assigned: Option<ExprId>,
     /// What its array variables hold.
     pub memory: Vec<ArrayId>,
     pub words_in_slots: usize,
@@ -115,6 +123,8 @@ impl<'g> Frame<'g> {
             array_result: None,
             arrays: FxHashMap::default(),
             unswept: FxHashMap::default(),
+            left_homes: Homes::new(),
+            assigned: None,
             memory: Vec::new(),
             words_in_slots: 0,
             first_temporary: 0,
@@ -147,6 +157,10 @@ impl<'g> Lowerer<'g> {
         };
         // Only the elements of a list can each have a slope that is summed over rows.
         let has_slopes = |input: &usize| declarations.is_gradient && checked.derivatives.contains(input);
+        // Only in a list is it known which elements depend on which, as a sparse matrix must.
+        let is_unknown = |name: &str| declarations.jacobian.iter().flatten().any(|it| it == name);
+        let unknowns =
+            checked.inputs.iter().zip(&checked.input_types).filter(|(it, _)| is_unknown(it.name()));
         Self {
             ast,
             checked,
@@ -163,6 +177,9 @@ impl<'g> Lowerer<'g> {
             open_walks: 0,
             reduces_arrays: false,
             unrolling: Unrolling::default(),
+            most_listed: unknowns
+                .filter_map(|(_, &ty)| fixed_size(checked.lengths(ty)))
+                .fold(SMALL_ARRAY, usize::max),
             spent: 0,
             narrow: NarrowComparisons::default(),
             open_regions: 0,
@@ -208,7 +225,7 @@ impl<'g> Lowerer<'g> {
         let gives = |&last: &StmtId| matches!(self.ast[last].kind, StmtKind::Expr(_) | StmtKind::Return(_));
         if instance.result.is_array() && (instance.exits > 1 || !body.last().is_some_and(gives)) {
             self.frame.array_result =
-                Some(self.scratch(lengths, instance.result.dtype(), is_small(lengths))?);
+                Some(self.scratch(lengths, instance.result.dtype(), self.is_small(lengths))?);
         }
         self.block(body, true)?;
         Ok(match self.frame.array_result.take() {
@@ -230,10 +247,15 @@ impl<'g> Lowerer<'g> {
         self.held.give_back(inner.words_in_slots);
         self.held.temporaries.extend(inner.memory);
         // A large value may still read them.
-        if value.as_array().is_none_or(Array::is_small) {
+        if value.as_array().is_none_or(|array| self.is_small(&array.lengths)) {
             self.held.release(temporaries);
         }
         Ok(value)
+    }
+
+    /// Whether an array of this shape is a list of values, and its loops are unrolled.
+    pub fn is_small(&self, lengths: &[Count]) -> bool {
+        is_within(lengths, self.most_listed)
     }
 
     /// Counts reads and writes of elements against the limit on the program's size.

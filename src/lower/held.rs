@@ -25,9 +25,10 @@ pub(super) struct Held<'g> {
     limit: usize,
     /// Then no array is used again, since the cursor could outlast it.
     pub has_cursor: bool,
-    /// Then no temporary is: all that an array has ever held counts for the axes of its elements, and for what a
-    /// derivative waits for.
-    keeps_temporaries: bool,
+    /// Nor is one then, since all that an array has ever held counts for the axes of its elements.
+    reduces_rows: bool,
+    /// Then no temporary is, since the same goes for what a derivative waits for.
+    has_derivatives: bool,
     pools: FxHashMap<ArrayId, Pool>,
     free: HashMap<Pool, Vec<ArrayId>>,
     /// Those that are free again when a statement ends, oldest first.
@@ -51,7 +52,8 @@ impl<'g> Held<'g> {
             bytes: 0,
             limit,
             has_cursor: checked.callees.has_cursor(),
-            keeps_temporaries: checked.reduces_rows || checked.has_derivatives,
+            reduces_rows: checked.reduces_rows,
+            has_derivatives: checked.has_derivatives,
             pools: FxHashMap::default(),
             free: HashMap::default(),
             temporaries: Vec::new(),
@@ -105,7 +107,7 @@ impl<'g> Held<'g> {
     pub fn release(&mut self, mark: usize) {
         for id in self.temporaries.drain(mark..) {
             let pool = &self.pools[&id];
-            if !self.has_cursor && (pool.0.is_some() || !self.keeps_temporaries) {
+            if !self.has_cursor && !self.reduces_rows && (pool.0.is_some() || !self.has_derivatives) {
                 self.free.entry(pool.clone()).or_default().push(id);
             }
         }

@@ -15,11 +15,11 @@ use crate::graph::Op;
 use crate::graph::ir::expr::Bits;
 use crate::interface::Role;
 use crate::syntax::ast::ExprId;
-use crate::types::shape::{Nature, fixed_size, is_small};
+use crate::types::shape::{Nature, fixed_size};
 use crate::types::{Origin, Ty};
 
 impl<'g> Lowerer<'g> {
-    fn id_of(&self, variable: usize) -> VariableId {
+    pub fn id_of(&self, variable: usize) -> VariableId {
         (self.frame.instance.function, variable)
     }
 
@@ -44,7 +44,7 @@ impl<'g> Lowerer<'g> {
                 let owner = if argument.is_none() { Some(id) } else { array.owner };
                 self.frame.arrays.insert(variable, Array { owner, ..array });
             }
-            _ if is_small(self.checked.lengths(ty))
+            _ if self.is_small(self.checked.lengths(ty))
                 && !self.in_memory.contains(&id)
                 && !self.held.has_cursor =>
             {
@@ -143,7 +143,7 @@ impl<'g> Lowerer<'g> {
         let value = Array { element: ty.dtype(), owner: None, ..value.clone() };
         let kept = match &value.source {
             Source::Listed(elements) if self.constant_words(elements, value.element).is_some() => {
-                if value.is_small() { value } else { self.in_memory(&value)? }
+                if self.is_small(&value.lengths) { value } else { self.in_memory(&value)? }
             }
             // In a loop, an earlier statement could have the same temporary.
             &Source::Memory(id)
@@ -161,7 +161,7 @@ impl<'g> Lowerer<'g> {
     /// Whether the program reads a row array as a list of numbers, and not where it lies.
     pub fn is_listed(&self, input: usize) -> bool {
         self.checked.inputs[input].role() == Role::RowArray
-            && is_small(self.checked.lengths(self.checked.input_types[input]))
+            && self.is_small(self.checked.lengths(self.checked.input_types[input]))
             && !self.indexed_inputs.contains(&input)
     }
 

@@ -13,11 +13,12 @@ use crate::error::Result;
 use crate::graph::derivative::root_of;
 use crate::graph::ir::expr::Real;
 use crate::graph::{Kind, Value};
+use crate::interface::SMALL_ARRAY;
 use crate::math::Number;
 use crate::math::table::Linear;
 use crate::syntax::ast::{BinaryOp, ExprId};
 use crate::types::Dtype;
-use crate::types::shape::{common_length, is_small, product_shape};
+use crate::types::shape::{common_length, product_shape};
 
 /// The most terms of a product of large matrices that are added without a loop.
 const FEW_TERMS: usize = 8;
@@ -36,7 +37,7 @@ impl<'g> Lowerer<'g> {
             Linear::Cross => self.cross([a, b], lengths, dtype),
             Linear::Outer => {
                 let flat = [(self.flatten(&a.0)?, a.1), (self.flatten(&b.0)?, b.1)];
-                let [a, b] = self.factors(flat, is_small(lengths), true)?;
+                let [a, b] = self.factors(flat, self.is_small(lengths), true)?;
                 self.generate(lengths, dtype, |this, at| this.term(&a, &at[..1], &b, &at[1..]).map(|it| it.0))
             }
             Linear::Norm => self.norm(&a.0, dtype).map(Operand::Single),
@@ -44,17 +45,19 @@ impl<'g> Lowerer<'g> {
             Linear::Trace => {
                 let [rows, columns] = [0, 1].map(|axis| self.builder.count(&a.0.lengths[axis]));
                 let count = Index::of(rows.lesser(columns).into());
-                let matrix = self.for_walks(&a.0, a.0.is_small(), false)?;
-                self.add_up(count, a.0.is_small(), dtype, |this, at| this.element(&matrix, &[at; 2]))
-                    .map(Operand::Single)
+                let matrix = self.for_walks(&a.0, self.is_small(&a.0.lengths), false)?;
+                self.add_up(count, self.is_small(&a.0.lengths), dtype, |this, at| {
+                    this.element(&matrix, &[at; 2])
+                })
+                .map(Operand::Single)
             }
             Linear::Cumsum => {
                 let (line, sums) = (
-                    self.for_walks(&a.0, a.0.is_small(), false)?,
-                    self.scratch(lengths, dtype, a.0.is_small())?,
+                    self.for_walks(&a.0, self.is_small(&a.0.lengths), false)?,
+                    self.scratch(lengths, dtype, self.is_small(&a.0.lengths))?,
                 );
                 let first = smallvec![self.before_any_term(dtype)];
-                self.walk_shape(lengths, a.0.is_small(), first, &mut |this, at, sum| {
+                self.walk_shape(lengths, self.is_small(&a.0.lengths), first, &mut |this, at, sum| {
                     let next = this.element(&line, at).and_then(|term| this.added(sum[0], term, dtype))?;
                     this.store(&sums, at, next).map(|()| smallvec![next])
                 })?;
@@ -70,9 +73,9 @@ impl<'g> Lowerer<'g> {
         let [left, right] = factors.each_ref().map(|factor| factor.0.lengths.clone());
         let lengths = product_shape(&left, &right);
         let terms = common_length(&left[left.len() - 1], &right[0]).expect("the shapes have been checked");
-        let is_unrolled = factors.iter().all(|factor| factor.0.is_small())
+        let is_unrolled = factors.iter().all(|factor| self.is_small(&factor.0.lengths))
             || terms.constant().is_some_and(|it| it <= FEW_TERMS);
-        let (unrolls, [a, b]) = (is_unrolled && is_small(&lengths), factors);
+        let (unrolls, [a, b]) = (is_unrolled && self.is_small(&lengths), factors);
         let a = (self.for_walks(&a.0, unrolls, right.len() > 1)?, a.1);
         let b = (self.for_walks(&b.0, unrolls, left.len() > 1)?, b.1);
         let terms = Index::of_count(self.builder, terms);
@@ -85,7 +88,7 @@ impl<'g> Lowerer<'g> {
     }
 
     fn cross(&mut self, factors: [Factor<'g>; 2], lengths: &[Count], dtype: Dtype) -> Result<Operand<'g>> {
-        let [a, b] = self.factors(factors, is_small(lengths), true)?;
+        let [a, b] = self.factors(factors, self.is_small(lengths), true)?;
         self.generate(lengths, dtype, |this, at| {
             let (line, last) = at.split_at(at.len() - 1);
             let after = |steps: usize| -> Indices<'g> {
@@ -128,7 +131,7 @@ impl<'g> Lowerer<'g> {
             .map(|it| it.0)
     }
 
-    /// The sum of so many terms, from the first to the last.
+    /// The sum of so many terms, from the first to the last. A long one in `float32` would lose most of its digits.
     fn add_up(
         &mut self,
         count: Index<'g>,
@@ -136,33 +139,41 @@ impl<'g> Lowerer<'g> {
         dtype: Dtype,
         mut term: impl FnMut(&mut Self, Index<'g>) -> Result<Datum<'g>>,
     ) -> Result<Datum<'g>> {
-        let is_empty = count.eq(self.builder, Index::Fixed(0));
+        let is_widened =
+            dtype.kind() == Kind::Float32 && count.fixed().is_none_or(|count| count > SMALL_ARRAY);
+        let (wide, is_empty) =
+            (if is_widened { dtype.untyped() } else { dtype }, count.eq(self.builder, Index::Fixed(0)));
         let first =
-            Datum::select(is_empty, Datum::zero(self.builder, dtype), self.before_any_term(dtype), dtype);
+            Datum::select(is_empty, Datum::zero(self.builder, wide), self.before_any_term(wide), wide);
         let sum = self.walk([Index::Fixed(0), count], unrolls, smallvec![first], &mut |this, at, sum| {
-            term(this, at).and_then(|term| this.added(sum[0], term, dtype)).map(|sum| smallvec![sum])
+            term(this, at).and_then(|term| this.added(sum[0], term, wide)).map(|sum| smallvec![sum])
         })?;
-        Ok(sum[0])
+        Ok(if is_widened { sum[0].cast(dtype) } else { sum[0] })
     }
 
     /// The squares are summed in `f64`. In the rare rows where that sum is too large or too small, they are summed
     /// again, scaled by a power of two.
     fn norm(&mut self, array: &Array<'g>, dtype: Dtype) -> Result<Datum<'g>> {
         let [scale, least] = [600, -900].map(|exponent| libm::scalbn(1.0, exponent));
-        let (builder, array) = (self.builder, self.for_walks(array, array.is_small(), false)?);
+        let (builder, array) = (self.builder, self.for_walks(array, self.is_small(&array.lengths), false)?);
         let squares = |this: &mut Self, factor: Real<'g>| -> Result<Real<'g>> {
             let first: State = smallvec![builder.real(0.0).into()];
-            let sum = this.walk_shape(&array.lengths, array.is_small(), first, &mut |this, at, sum| {
-                let element = this.element(&array, at)?.double();
-                let square = each_part(element)
-                    .map(|part| part * factor)
-                    .map(|part| part * part)
-                    .reduce(|re, im| re + im);
-                let square =
-                    Number::Scalar(square.expect("a number has a part")).not_analytic(&[element], this.site);
-                let (sum, square) = (parts(sum[0].number()).0, parts(square).0);
-                Ok(smallvec![if sum.constant() == Some(0.0) { square } else { sum + square }.into()])
-            })?;
+            let sum = this.walk_shape(
+                &array.lengths,
+                this.is_small(&array.lengths),
+                first,
+                &mut |this, at, sum| {
+                    let element = this.element(&array, at)?.double();
+                    let square = each_part(element)
+                        .map(|part| part * factor)
+                        .map(|part| part * part)
+                        .reduce(|re, im| re + im);
+                    let square = Number::Scalar(square.expect("a number has a part"))
+                        .not_analytic(&[element], this.site);
+                    let (sum, square) = (parts(sum[0].number()).0, parts(square).0);
+                    Ok(smallvec![if sum.constant() == Some(0.0) { square } else { sum + square }.into()])
+                },
+            )?;
             Ok(parts(sum[0].number()).0)
         };
         let one = builder.real(1.0);

@@ -35,6 +35,7 @@ mod recurrence;
 mod reduce;
 mod reduce_elements;
 mod regions;
+mod renewals;
 mod slots;
 mod unroll;
 mod walk;

@@ -9,7 +9,7 @@ use crate::array::count::Count;
 use crate::error::{Result, Span};
 use crate::graph::{Outcome, Values};
 use crate::interface::Output;
-use crate::types::shape::{fixed_size, is_small};
+use crate::types::shape::fixed_size;
 use crate::types::{Dtype, Source, Ty};
 
 impl<'g> Lowerer<'g> {
@@ -72,7 +72,7 @@ impl<'g> Lowerer<'g> {
         // Only a list can be a result of reductions, which has fewer rows than the inputs.
         let is_gradient = own_memory.is_some_and(|id| self.held.gradients.contains(&id));
         let may_be_reduced = self.reduces_arrays && fixed_size(lengths).is_some() && !is_gradient;
-        if may_be_reduced || (own_memory.is_none() && is_small(lengths)) {
+        if may_be_reduced || (own_memory.is_none() && self.is_small(lengths)) {
             let elements = self.elements(&array.into(), lengths)?;
             return Ok(Outcome::Parts(
                 elements.iter().flat_map(|element| element.parts_as(dtype)).collect::<Values>(),

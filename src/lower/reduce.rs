@@ -100,6 +100,9 @@ impl<'g> Lowerer<'g> {
         }
         let lengths = self.checked.lengths(ty);
         let (elements, masks) = (self.elements(&value, lengths)?, self.elements(&counts, lengths)?);
+        if elements.is_empty() {
+            return Err(type_error(site, "an array with no elements cannot be reduced over rows"));
+        }
         let mut rows: Vec<Values> = Vec::new();
         for (&element, mask) in elements.iter().zip(masks) {
             let counted = self.broadcast(call.term(element), &[element]);
@@ -107,9 +110,13 @@ impl<'g> Lowerer<'g> {
         }
         // All elements are one call, so that they count the same rows.
         let (axes, keeps_dimensions) = (keywords.axes(self.ast)?, keywords.keeps_dimensions(self.ast)?);
+        let keyword = if keywords.rows.is_some() { "rows" } else { "axis" };
         let operands = rows.iter().flatten().copied().collect();
-        let number =
-            self.calls.number(self.builder, ReductionCall { axes, keeps_dimensions, operands }, site);
+        let number = self.calls.number(
+            self.builder,
+            ReductionCall { axes, keyword, keeps_dimensions, operands },
+            site,
+        );
         let builder = self.builder;
         let reduce = |operands: &Values| {
             let (&is_counted, parts) = operands.split_last().expect("the mask comes last");

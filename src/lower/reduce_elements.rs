@@ -19,7 +19,7 @@ use crate::math::Number;
 use crate::math::piecewise::{tally_tie, with_mean_slope};
 use crate::math::table;
 use crate::syntax::ast::ExprId;
-use crate::types::shape::{Nature, is_small};
+use crate::types::shape::Nature;
 use crate::types::{Dtype, Keywords};
 
 /// The elements that make one result.
@@ -67,7 +67,7 @@ impl<'g> Lowerer<'g> {
         }
         let array = self.for_walks(
             &array,
-            array.is_small(),
+            self.is_small(&array.lengths),
             call.reduction == Reduction::Variance && array.weight() > 0,
         )?;
         let reduced =
@@ -99,7 +99,7 @@ impl<'g> Lowerer<'g> {
         first: State<'g>,
         step: impl Fn(&Self, Term<'_, 'g>, State<'g>) -> State<'g>,
     ) -> Result<State<'g>> {
-        let unrolls = terms.array.is_small() && is_small(terms.lengths);
+        let unrolls = self.is_small(&terms.array.lengths) && self.is_small(terms.lengths);
         self.walk_shape(terms.lengths, unrolls, first, &mut |this, at, state| {
             let (mut inner, mut outer) = (at.iter(), terms.kept.iter());
             let index = |axis| if has_axis(terms.reduced, axis) { inner.next() } else { outer.next() };

@@ -28,11 +28,17 @@ impl<'g> Lowerer<'g> {
         let (builder, mark) = (self.builder, self.slots.mark());
         self.open_regions += 1;
         builder.begin_if(condition.value);
-        yes(self)?;
+        let ((), left) = self.noting_moves(yes)?;
+        let taken = self.swap_homes(&left);
         let first = self.slots.rewind(mark);
         self.held.forget_all();
         builder.begin_else();
-        no(self)?;
+        // A variable ends where the first arm has left it.
+        let ((), mut homes) = self.noting_moves(no)?;
+        homes.extend(taken);
+        self.move_to(&homes)?;
+        left.into_iter()
+            .for_each(|(variable, home)| _ = self.frame.left_homes.entry(variable).or_insert(home));
         let second = self.slots.rewind(mark);
         self.held.forget_all();
         self.open_regions -= 1;
@@ -95,10 +101,10 @@ impl<'g> Lowerer<'g> {
         builder.check_size()?;
         self.slots.set_all(carried, &carries);
         self.held.forget_all();
-        let goes_on = head(self)?;
+        let goes_on = self.moving_back(head)?;
         let exits = self.slots.get_all(carried);
         builder.loop_while(goes_on.value);
-        body(self)?;
+        self.moving_back(body)?;
         let nexts: Vec<_> = carries.into_iter().zip(self.slots.get_all(carried)).collect();
         self.slots.rewind(mark);
         self.held.forget_all();

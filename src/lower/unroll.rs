@@ -24,10 +24,16 @@ impl<'g> Lowerer<'g> {
             self.checked.names.loops[&id].indexed.iter().filter_map(|it| self.frame.arrays.get(it));
         let is_listed =
             indexed.any(|array| matches!(array.root().source, Source::Slots(_) | Source::Listed(_)));
-        let passes = range.passes().filter(|&passes| is_listed && (1..=MOST_PASSES).contains(&passes))?;
-        let work = passes * self.frame.instance.loop_work[&id];
-        let fits = (1 + self.unrolling.copies) * work <= LARGEST_NEST
-            && self.unrolling.added + work <= self.declarations.limits.graph_nodes / SHARE_OF_LIMIT;
+        let limit = self.declarations.limits.graph_nodes;
+        // A loop over a Jacobian's unknowns would make each entry depend on them all.
+        let [most_passes, largest_nest, most_added] = match self.declarations.jacobian.is_some() {
+            true => [self.most_listed, limit / 2, limit / 2],
+            false => [MOST_PASSES, LARGEST_NEST, limit / SHARE_OF_LIMIT],
+        };
+        let passes = range.passes().filter(|&passes| is_listed && (1..=most_passes).contains(&passes))?;
+        let work = passes.saturating_mul(self.frame.instance.loop_work[&id]);
+        let nest = work.saturating_mul(1 + self.unrolling.copies);
+        let fits = nest <= largest_nest && self.unrolling.added.saturating_add(work) <= most_added;
         self.unrolling.added += if fits { work } else { 0 };
         fits.then_some(passes)
     }

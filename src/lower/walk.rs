@@ -14,7 +14,7 @@ use crate::graph::ir::expr::Real;
 use crate::graph::{Op, Value};
 use crate::syntax::descend;
 use crate::types::Dtype;
-use crate::types::shape::{fixed_size, is_small};
+use crate::types::shape::fixed_size;
 
 /// The most elements of the last axes of a large array that one pass of a loop takes: a 3 x 3 matrix.
 const SHORT: usize = 9;
@@ -107,7 +107,7 @@ impl<'g> Lowerer<'g> {
         mut act: impl FnMut(&mut Self, &[Index<'g>]) -> Result<()>,
     ) -> Result<()> {
         let step = &mut |this: &mut Self, at: &[Index<'g>], state| act(this, at).map(|()| state);
-        self.walk_shape(lengths, is_small(lengths), State::new(), step).map(drop)
+        self.walk_shape(lengths, self.is_small(lengths), State::new(), step).map(drop)
     }
 
     /// The array with these elements, each computed once and at once. With no axes it is a number.
@@ -120,7 +120,7 @@ impl<'g> Lowerer<'g> {
         if lengths.is_empty() {
             return element(self, &[]).map(Operand::Single);
         }
-        if is_small(lengths) {
+        if self.is_small(lengths) {
             let elements = self.listed(lengths, element)?;
             return Ok(Array::new(lengths, dtype, Source::Listed(elements.into())).into());
         }
@@ -183,7 +183,7 @@ impl<'g> Lowerer<'g> {
             Source::Listed(_) | Source::Zeros | Source::Identity => {
                 Ok(Array { owner: None, ..array.clone() })
             }
-            _ if array.is_small() => self.duplicate(array),
+            _ if self.is_small(&array.lengths) => self.duplicate(array),
             _ => Ok(array.clone()),
         }
     }
@@ -261,7 +261,7 @@ impl<'g> Lowerer<'g> {
                 self.duplicate(array)?.into()
             }
             (Operand::Array(array), _) => {
-                self.for_walks(array, target.is_small(), array.lengths != target.lengths)?.into()
+                self.for_walks(array, self.is_small(&target.lengths), array.lengths != target.lengths)?.into()
             }
         };
         self.for_each_element(&target.lengths, |this, at| {

@@ -168,6 +168,21 @@ impl Checker<'_> {
         Err(self.misfit(&problem, [held, ty].map(|ty| self.checked.lengths(ty)), span))
     }
 
+    /// For a part of an array that a function changes.
+    pub(super) fn require_writable_part(&self, part: ExprId) -> Result<()> {
+        let name = self.ast.base(part);
+        if self.nature(self.body.instance.ty(name)) != Nature::Table {
+            return Ok(());
+        }
+        let message = format!(
+            "the function changes {}, but a table from the caller is read-only",
+            self.ast.quote(part)
+        );
+        Err(type_error(self.ast[part].span, message).help(
+            "change a copy of it in a variable. To add to an accumulator, pass all of that, and the index",
+        ))
+    }
+
     fn require_writable(&self, id: ExprId, target: ExprId) -> Result<()> {
         let name = self.ast.base(target);
         let position = self.checked.names.variable(name);

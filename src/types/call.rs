@@ -71,6 +71,12 @@ impl Checker<'_> {
             Ok((self.passed(argument)?, takes_counts.then(|| self.known_count(argument)).flatten()))
         };
         let types = arguments.iter().map(typed).collect::<Result<_>>()?;
+        for (&argument, parameter) in arguments.iter().zip(&self.checked.names.scopes[function].variables) {
+            let is_part = self.ast.is_place(argument) && !self.ast.is_name(argument);
+            if is_part && parameter.may_change() && self.body.instance.ty(argument).is_array() {
+                self.require_writable_part(argument)?;
+            }
+        }
         let is_in_main = self.body.instance.function.is_none();
         let position = self.instantiate(function, types, span).map_err(|error| match error.kind() {
             ErrorKind::Type if is_in_main => error.label(span, "in this call"),

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::infer::Checker;
-use super::shape::{Nature, is_small};
+use super::shape::{Nature, is_within};
 use super::{Dtype, Ty, habits, type_error};
 use crate::array::count::Count;
 use crate::error::{Result, clipped};
@@ -66,7 +66,7 @@ impl Checker<'_> {
             }
         }
         let rest = &lengths[indices.len()..];
-        if nature == Nature::Table && !is_small(rest) {
+        if nature == Nature::Table && !is_within(rest, SMALL_ARRAY) {
             let (text, shape) = (clipped(self.ast.text(array)), self.shown(&lengths));
             let message = format!(
                 "a part of a table has a fixed shape of up to {SMALL_ARRAY} elements, but `{text}` has the shape {shape}"

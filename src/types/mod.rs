@@ -145,7 +145,7 @@ pub(crate) fn check(ast: &Ast, declarations: &Declarations) -> Result<Checked> {
     let input_types = inputs::types(&inputs, &mut shapes);
     let mut checked = Checked {
         has_derivatives: callees.has_derivative()
-            || declarations.is_jacobian
+            || declarations.jacobian.is_some()
             || !declarations.derivatives.is_empty(),
         callees,
         names,

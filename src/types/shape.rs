@@ -5,7 +5,6 @@ use std::ops::Index;
 use foldhash::HashMap;
 
 use crate::array::count::Count;
-use crate::interface::SMALL_ARRAY;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct ShapeId(u32);
@@ -55,10 +54,11 @@ pub(crate) fn fixed_size(lengths: &[Count]) -> Option<usize> {
     lengths.iter().try_fold(1, |size: usize, length| Some(size.saturating_mul(length.constant()?)))
 }
 
-pub(crate) fn is_small(lengths: &[Count]) -> bool {
+/// Whether the shape is fixed, with no more than so many elements.
+pub(crate) fn is_within(lengths: &[Count], most: usize) -> bool {
     // An empty array can have a long axis.
-    lengths.iter().all(|length| length.constant().is_some_and(|length| length <= SMALL_ARRAY))
-        && fixed_size(lengths).is_some_and(|size| size <= SMALL_ARRAY)
+    lengths.iter().all(|length| length.constant().is_some_and(|length| length <= most))
+        && fixed_size(lengths).is_some_and(|size| size <= most)
 }
 
 /// One of two lengths that must be equal, unless they cannot be. If either is open, only the data can tell.

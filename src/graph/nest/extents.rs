@@ -14,6 +14,8 @@
 //! It reads the graph as it was lowered. A derivative or an optimisation may drop an operand, and must
 //! not change a shape by that.
 
+use std::cell::OnceCell;
+
 use rustc_hash::FxHashMap;
 
 use super::gatherings::{Gathering, Onto};
@@ -28,6 +30,8 @@ use crate::graph::{ArrayId, Axes, CallId, Graph, Op, Outcome, Pullback, Site, Va
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct ReductionCall {
     pub axes: Axes,
+    /// The one that names them: `axis` or `rows`.
+    pub keyword: &'static str,
     pub keeps_dimensions: bool,
     /// The parts of its argument, and its mask.
     pub operands: Values,
@@ -190,10 +194,12 @@ impl ShapeRules {
     pub fn extents(&self, ndim: usize, long: AxisSet, inputs: &[OwnAxes], outputs: usize) -> Result<Extents> {
         let (named, common) = (self.named_axes(ndim)?, OwnAxes { has: all_axes(ndim), varies: long });
         let of_array = |own: OwnAxes| Extent { own, reads_array: own.has != 0, ..Extent::default() };
-        let argument = |call: &ReductionCall, known: &[Extent]| {
-            let joined =
-                call.operands.iter().fold(Extent::default(), |all, part| all.join(known[part.index()]));
-            if joined.reads_array { joined } else { of_array(common) }
+        // A call on an array has a node for each element, and they all have the argument's axes.
+        let arguments = vec![OnceCell::new(); self.calls.len()];
+        let argument = |id: usize, call: &ReductionCall, known: &[Extent]| {
+            let join =
+                || call.operands.iter().fold(Extent::default(), |all, part| all.join(known[part.index()]));
+            Some(*arguments[id].get_or_init(join)).filter(|it| it.reads_array).unwrap_or(of_array(common))
         };
         let extents =
             spread(&self.graph, Control::OverStores, |node, reached: Extent, known| match node.op {
@@ -201,7 +207,8 @@ impl ShapeRules {
                 Op::Row | Op::Place(_) => of_array(common),
                 Op::Host(call, _) if self.graph.is_impure(call) => reached.join(of_array(common)),
                 Op::Reduce(_, id, _) if let Some((call, _)) = &self.calls[id.index()] => {
-                    let (OwnAxes { has, varies }, kept) = (argument(call, known).own, !named[id.index()]);
+                    let (OwnAxes { has, varies }, kept) =
+                        (argument(id.index(), call, known).own, !named[id.index()]);
                     let own = OwnAxes {
                         has: if call.keeps_dimensions { has } else { has & kept },
                         varies: varies & kept,
@@ -217,11 +224,11 @@ impl ShapeRules {
             });
 
         let (mut domains, mut free) = (vec![Domain::default(); self.calls.len()], common.has);
-        for ((call, named), domain) in self.calls.iter().zip(named).zip(&mut domains) {
+        for (id, ((call, named), domain)) in self.calls.iter().zip(named).zip(&mut domains).enumerate() {
             let Some((call, site)) = call else { continue };
-            let argument = argument(call, &extents);
+            let argument = argument(id, call, &extents);
             self.check_lined_up(argument)?;
-            check_numbering(call.axes, argument.own.has, ndim, *site)?;
+            check_numbering(call, argument.own.has, ndim, *site)?;
             *domain = Domain { axes: argument.own.varies, reduced: argument.own.varies & named };
             free &= !named & (domain.axes | !long);
         }
@@ -291,7 +298,12 @@ fn of_outputs<'a, T: Level>(graph: &'a Graph, known: &'a [T]) -> impl Iterator<I
 }
 
 /// Checks that NumPy, which counts the argument's own axes, would take the same ones.
-fn check_numbering(axes: Axes, has: AxisSet, ndim: usize, site: Site) -> Result<()> {
+fn check_numbering(
+    &ReductionCall { axes, keyword, .. }: &ReductionCall,
+    has: AxisSet,
+    ndim: usize,
+    site: Site,
+) -> Result<()> {
     let own: Vec<usize> = axes_of(has).collect();
     let from_start = |axis: isize, count: usize| if axis < 0 { axis + count as isize } else { axis } as usize;
     for axis in axes.named().filter(|_| axes != Axes::ALL) {
@@ -300,8 +312,8 @@ fn check_numbering(axes: Axes, has: AxisSet, ndim: usize, site: Site) -> Result<
             let ways = [meant as isize, meant as isize - ndim as isize];
             let agrees = |&way: &isize| own.get(from_start(way, own.len())) == Some(&meant);
             ways.into_iter().find(agrees).map_or_else(
-                || format!("give each reduction inside it `keepdims=True`, and write `axis={meant}`"),
-                |way| format!("write `axis={way}`"),
+                || format!("give each reduction inside it `keepdims=True`, and write `{keyword}={meant}`"),
+                |way| format!("write `{keyword}={way}`"),
             )
         };
         let (message, help) = match by_numpy {

@@ -28,13 +28,17 @@ pub(crate) fn check_inputs(engine: &Engine, bindings: &Bindings<'_>) -> Result<(
 }
 
 pub(super) fn check_element(input: &Input, element: ElementType) -> Result<()> {
-    let is_fit = match input.role {
-        Role::Accumulator => {
-            element != ElementType::Bool && (element.is_complex() || !input.ty.number().is_complex())
+    let refuse = |problem: String| Err(misfit("accumulator", &input.name, &problem));
+    match input.role {
+        Role::Accumulator if element == ElementType::Bool => {
+            refuse("holds bool, which cannot count: give it integers or floats".into())
         }
-        _ => holds(input.ty.number(), element),
-    };
-    if is_fit { Ok(()) } else { Err(wrong_element("input", &input.name, input.ty, element)) }
+        Role::Accumulator if input.ty.number().is_complex() && !element.is_complex() => {
+            refuse(format!("holds {element}, but the program adds complex values to it"))
+        }
+        role if role == Role::Accumulator || holds(input.ty.number(), element) => Ok(()),
+        _ => Err(wrong_element("input", &input.name, input.ty, element)),
+    }
 }
 
 pub(crate) fn check_outputs(engine: &Engine, bindings: &Bindings<'_>) -> Result<()> {
