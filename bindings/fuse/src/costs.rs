@@ -44,9 +44,16 @@ pub(crate) const SMALLEST_PATCH: usize = 8;
 pub(crate) const LARGE_STENCIL: usize = 1 << 18;
 /// Each patch on a patch multiplies the boxes.
 pub(crate) const MOST_PATCHES: u8 = 4;
-/// The elements of a mask that show how many it selects. Under one in so many, the selection is made first.
+/// A patch writes all the zeros around it. Past this many bytes of those, their pages had better stay untouched.
+pub(crate) const MOST_WRITTEN_ZEROS: usize = 4 << 20;
+/// The elements of a mask that show how many it selects. Under this share, the selection is made first.
 pub(crate) const SAMPLED_ELEMENTS: usize = 512;
-pub(crate) const SPARSEST_MASK: usize = 10;
+pub(crate) const SPARSEST_MASK: f32 = 0.1;
+/// Up to this work on each element of a selection, or to this on all, a sample takes longer than it could save.
+pub(crate) const UNSAMPLED_WORK: f32 = 4.0;
+pub(crate) const UNSAMPLED_TOTAL: f32 = 32_000.0;
+/// Past this work on elements that are not selected, NumPy picks the others and puts them back sooner.
+pub(crate) const MOST_WASTED_WORK: f32 = 120.0;
 /// Under one in so many, NumPy skips through a mask in memory sooner than a kernel goes through the array.
 pub(crate) const SPARSEST_STORED_MASK: usize = 40;
 /// Up to here, a copy in any order of memory is quicker than the start of a kernel.
@@ -71,7 +78,7 @@ pub(crate) fn general_pass(elements: usize) -> f64 {
     1200.0 + 0.7 * elements as f64
 }
 
-/// What NumPy takes longer than a kernel for an elementary function, or for a lookup.
+/// What NumPy takes longer than a kernel for an elementary function, or for `add.at`.
 pub(crate) fn function(elements: usize) -> f64 {
     2.0 * elements as f64
 }

@@ -22,4 +22,4 @@ pub use array::{
 };
 pub use costs::FEWEST_ELEMENTS;
 pub use record::{Array, Fold, Memory, Operand, Operation, Recorder, Value};
-pub use run::{Failure, Graph, Host, Job, Ledger, Options};
+pub use run::{Failure, Graph, Host, Job, Ledger, Mask, Options};

@@ -3,6 +3,10 @@
 import copy
 import itertools
 import linecache
+import subprocess
+import sys
+import textwrap
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -29,6 +33,19 @@ def defined(text, name="program"):
     scope = {"np": np, "special": scipy.special, "__name__": "programs"}
     exec(compile(text, path, "exec"), scope)
     return scope[name]
+
+
+def python(*arguments):
+    done = subprocess.run(
+        [sys.executable, *arguments], capture_output=True, text=True, timeout=200, check=False
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def script(path, text):
+    (path / "script.py").write_text("import numlift, numpy as np\n" + textwrap.dedent(text))
+    return python(path / "script.py")
 
 
 def arrays_in(value):
@@ -80,3 +97,12 @@ def check(function, *arguments, ulps=0):
         assert_same([told.result, arrays_in(ours)], [wanted, arrays_in(plain)], ulps)
     assert sharing([told.result, ours]) == sharing([wanted, plain])
     return told
+
+
+def peak(function, *arguments):
+    tracemalloc.start()
+    try:
+        function(*arguments)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 import pytest
-from jit_tools import SIDE, check, defined, grids
+from jit_tools import SIDE, assert_same, check, defined, grids
 
 import numlift
 
@@ -45,7 +45,7 @@ EXACT = {
     "a.ravel()[i] + b.ravel()[i - 1600]": 3,
     "a[i // 40, i % 40] * 2": 3,
     "a[:, :3][i % 40] + b[i % 40, 1, None][:, :1]": None,
-    "np.take(a + b, i % 40, axis=1)[:2]": None,
+    "np.take(a + b, i % 40, axis=1)[:2], a.ravel().take(i // 2) + 1": None,
     "np.bincount(i % 7), np.bincount(i, a.ravel()*2, 1700)": 4,
 }
 ROUNDED = {
@@ -288,3 +288,116 @@ def test_a_large_stencil_in_place_reads_the_old_values():
         u[1:-1] = u[2:] - u[:-2]
 
     assert check(run, *grids(1, shape=(530, 530))).passes == 3
+
+
+def rests(told):
+    return sum(count for line in told.lines.values() for note, count in line.notes.items() if "plain" in note)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "for k in range(50): s = 0.5*(s + 2/s)",
+        "s = [((s - k)**2).max() for k in range(50)]",
+        "for k in range(50): s *= 0.5",
+    ],
+)
+def test_work_on_a_sparse_selection_is_done_on_its_elements(statement):
+    function = defined(f"def program(a):\n    s = a[a > 99]\n    {statement}\n    return s\n")
+    assert check(function, *grids(1, shape=(200, 200))).fused < 8
+
+
+def test_plain_lookups_are_left_to_numpy():
+    def jump(p):
+        for _ in range(100):
+            p = p[p]
+            p.tobytes()
+        return p
+
+    i = np.arange(2000) * 7 % 2000
+    assert rests(check(jump, i)) > 80
+    assert (
+        check(
+            lambda a, i: (a.take(i, axis=0), a.argmax(), i // 7), *grids(1, shape=(2000, 8)), i.astype("i4")
+        ).fused
+        == 0
+    )
+
+
+def test_an_empty_array_is_not_written():
+    def run(a, make):
+        # This leaves a free block of that size.
+        first = (a + 1)[a > 99.9].tolist()
+        return first, make(a.shape)
+
+    (a,), jitted = grids(1), numlift.jit(run)
+    assert_same(jitted(a, np.zeros), run(a, np.zeros))
+    assert_same(jitted(a, np.empty)[1], a + 1)
+
+
+def test_numpys_own_python_is_no_barrier():
+    def run(a, b):
+        waiting = a * 2
+        return waiting + np.gradient(b, axis=0) + np.sinc(b) + np.trapezoid(b, axis=1) + np.polyval([1, 2], b)
+
+    assert [note for note in check(run, *grids(), ulps=200).notes if "other code" in note] == []
+
+
+# The bits of each may not be NumPy's. `x` is in memory, and `y` waits at first.
+ROUNDING = [
+    "np.exp(x)",
+    "np.sum(x)",
+    "p @ p[0]",
+    "np.mean(y), np.std(y, 0), np.sum(y*x), np.sum(y), (p*2).reshape(11, 100, 3) @ p[0]",
+    "np.linalg.norm(y)",
+    "np.vdot(y, y)",
+    "np.exp(means)",
+    "chosen.sum()",
+]
+SAMPLES = [np.random.default_rng(1).normal(size=shape) for shape in (1100, (1100, 3))]
+
+
+@pytest.mark.parametrize("first", [0, 7])
+@pytest.mark.parametrize("expression", ROUNDING)
+def test_each_turn_of_a_loop_gives_the_same_bits(expression, first):
+    text = f"""def program(x, p):
+    found, y, means, chosen = set(), x*1.1, p.reshape(11, 300).mean(0), x[x > -1]
+    for k in range(40):
+        if k >= {first}:
+            found.add(np.concatenate([{expression}], None).tobytes())
+    return len(found)
+"""
+    check(defined(text), *SAMPLES)
+
+
+def test_a_sum_over_two_axes_keeps_its_bits_when_its_operand_is_stored():
+    def run(a):
+        found, y = set(), np.exp(a) * a[0] + 1
+        for _ in range(3):
+            found.add((y.sum(), (y * a).sum()))
+            y.tobytes()
+        return len(found)
+
+    for seed in range(8):
+        check(run, np.random.default_rng(seed).normal(size=(300, 301)))
+
+
+@pytest.mark.parametrize("idle_calls", [0, 2])
+@pytest.mark.parametrize("expression", ROUNDING[:3])
+def test_each_call_gives_the_same_bits(expression, idle_calls):
+    jitted = numlift.jit(defined(f"def program(x, p, gain):\n    return {expression} if gain else 0\n"))
+    found = set()
+    for _ in range(12):
+        assert not any(jitted(*SAMPLES, 0.0) for _ in range(idle_calls))
+        found.add(jitted(*SAMPLES, 1.0).tobytes())
+    assert len(found) == 1
+
+
+def test_small_arguments_do_not_spoil_later_large_ones():
+    def run(rod):
+        return np.exp(rod.slope).sum()
+
+    jitted = numlift.jit(run)
+    for _ in range(9):
+        jitted(Rod(np.ones(5)))
+    assert jitted.explain(Rod(np.ones(5000))).fused == 2

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import scipy.special
-from jit_tools import check, defined
+from jit_tools import check, defined, grids
 
 import numlift
 
@@ -152,3 +152,19 @@ def test_powers_by_numbers(code):
 @pytest.mark.parametrize("code", "dfliBh?D")
 def test_casts_are_numpys_for_nan_and_out_of_range(code):
     assert agree([f"x.astype({to!r})" for to in "dfli?DFB"], code, code) >= 3
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "(a*2).sum(keepdims=True).max(0).squeeze(0), np.squeeze((a*2)[0, :1], axis=0)",
+        "(-0.0*a).sum(), (-0.0*a).mean(0), (-0.0*a)[:, None, :3].repeat(20, 1).mean(2), (-0.0*a).astype('f').sum(1)",
+        "np.signbit(np.sum(-(a*0j)).imag), (-0.0*a).reshape(400, 4).repeat(2, 0) @ np.ones(4)",
+        "np.clip(-0.0*a, np.array(0.0), np.array([1.0])), np.clip(-0.0*a, 0*a[:, :1], a[:, :1])",
+        "np.nan_to_num(wide), np.nanmean(wide, -1) > 0, np.nanstd(wide, -1) > 0, np.prod(wide, -1, float)",
+        "np.full(2000, None), np.full_like(a, None), np.pad(a, 1, constant_values=None)",
+    ],
+)
+def test_corners_of_shapes_zeros_and_orders(expression):
+    wide = "np.broadcast_to(a[:, :3], (40, 40, 3))"
+    check(defined(f"def program(a):\n    wide = {wide}\n    return {expression}\n"), grids()[0])

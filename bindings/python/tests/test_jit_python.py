@@ -402,3 +402,69 @@ def test_subclasses_keep_their_own_rules():
         got, wanted = jitted(a.astype(dtype), b), run(a.astype(dtype), b)
         assert_same(got, wanted)
         assert got.dtype.char == wanted.dtype.char
+
+
+class Typed:
+    """Says what it is added to."""
+
+    def __rmul__(self, _):
+        return self
+
+    __radd__ = __rmul__
+
+    def __add__(self, other):
+        return type(other).__name__
+
+
+@pytest.mark.parametrize("first", [np.float64(3), 1.5, Typed()])
+def test_a_sum_may_start_with_any_term(first):
+    assert check(lambda a, first: sum(2 * term for term in [first, a]), grids()[0], first).fused == 1
+
+
+@pytest.mark.parametrize("caught", ["MemoryError", "(KeyError, Exception)", ""])
+def test_an_array_that_is_too_large_fails_inside_its_try(caught):
+    text = f"""def program(a):
+    line = np.broadcast_to(a[0, 0], 10**6)
+    try:
+        table = line[:, None] - line
+        a += 1
+    except {caught}:
+        return "in parts"
+    return table
+"""
+    try:
+        np.empty((10**6, 10**6))
+    except MemoryError:
+        check(defined(text), grids()[0])
+    else:
+        pytest.skip("this system promises any amount of memory")
+
+
+@pytest.mark.parametrize(
+    "call", ["np.sum(*5)", "len(**a)", "Pair(x=1, **{'x': 2})", "a.sum(*5)", "np.arange(start=5000)"]
+)
+def test_an_error_in_a_call_names_the_function(call):
+    text = f"def program(a, Pair):\n    try: {call}\n    except TypeError as error: return str(error)\n"
+    assert check(defined(text), grids()[0], Pair).result
+
+
+def test_methods_that_python_takes_for_class_methods_are():
+    class Base:
+        @numlift.jit
+        def __init_subclass__(cls, size):
+            cls.size = size
+
+        @numlift.jit
+        def __class_getitem__(cls, key):
+            return cls, key
+
+    class Derived(Base, size=3):
+        pass
+
+    assert (Derived.size, Derived[1]) == (3, (Derived, 1))
+
+
+def test_new_defaults_reach_the_calls():
+    jitted = numlift.jit(lambda a, k=1, *, n=1: a * k * n)
+    jitted.__defaults__, jitted.__kwdefaults__ = (5,), {"n": 2}
+    assert jitted(1) == 10

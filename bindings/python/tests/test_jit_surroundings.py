@@ -7,14 +7,12 @@ import pickle
 import re
 import subprocess
 import sys
-import textwrap
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
-from jit_tools import assert_same, grids
+from jit_tools import assert_same, check, defined, grids, peak, python, script
 
 import numlift
 
@@ -22,19 +20,6 @@ import numlift
 @numlift.jit(threads=1)
 def smooth(a):
     return (a[1:] + a[:-1]) / 2
-
-
-def python(*arguments):
-    done = subprocess.run(
-        [sys.executable, *arguments], capture_output=True, text=True, timeout=200, check=False
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
-def script(path, text):
-    (path / "script.py").write_text("import numlift, numpy as np\n" + textwrap.dedent(text))
-    return python(path / "script.py")
 
 
 TYPED = """import numlift, numpy as np
@@ -156,15 +141,6 @@ def test_ctrl_c_stops_a_long_kernel(tmp_path):
     assert script(tmp_path, text) == "0.0\nstopped 0.0\n"
 
 
-def peak(function, *arguments):
-    tracemalloc.start()
-    try:
-        function(*arguments)
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
 def pairs(a):
     distance = np.abs(a[0, :, None] - a[1])
     return np.exp(-distance).sum(axis=1)
@@ -198,6 +174,54 @@ def test_peak_memory_is_not_above_numpys(function, share):
     (a,), jitted = grids(1, shape=(700, 700)), numlift.jit(function)
     jitted(a[:50, :50])
     assert peak(jitted, a) < share * peak(function, a)
+
+
+PEAKS = [
+    "return [(a*k)[a > 99] for k in range(20)]",
+    "return [np.sort(a)[a > 99] for k in range(20)]",
+    "s = a[a > 99]; t = s*2 + 1; u = s*s; return t, u, t/u, s - 1",
+    "return a[a > 70]*2 + 1",
+    "s = a[a > 99]; a += 1; return s",
+    "s = []\n    for k in range(20): s.append((a*k)[a > 99])",
+    "i = np.arange(2000); return [(a*k)[i] for k in range(20)]",
+    "i, t = np.arange(2000), 0\n    for k in range(20): t = t + (a*k)[i]\n    return t",
+    "i, t = np.arange(len(a)), 0\n    for k in range(20): t = t + (a*k)[i]\n    return t",
+    "with np.errstate(all='raise'): return (a*2 + 1)*3 - 4",
+    "with np.errstate(all='raise'): return 2*-(a*2)**2/np.float64(3)",
+    "a = a.astype('g'); return (a*a + a)*a",
+    "a = a.astype('u8'); return ((a*3 + 1) >> 2) ^ 5",
+    "return rebinding(np.cumsum(a))",
+    "return rebinding(a*2)",
+    "return sum(np.sort(a) for k in range(4))",
+]
+
+
+@pytest.mark.parametrize("body", PEAKS)
+def test_what_waits_keeps_no_more_alive_than_numpy(body):
+    text = "def rebinding(v):\n    v = np.sort(v); v = np.cumsum(v); return np.sort(v)\n"
+    function, (a,) = defined(f"{text}def program(a):\n    {body}\n"), grids(1, shape=(400_000,))
+    jitted = numlift.jit(function)
+    check(function, a)
+    # Blocks that an earlier call has left free would hide a part of the peak.
+    numlift.jit(lambda: print(end=""))()
+    assert peak(jitted, a) < peak(function, a) + a.nbytes / 4
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the resident pages from /proc")
+def test_zeros_that_are_not_written_take_no_memory():
+    def run():
+        a = np.zeros((4000, 2000))
+        a[:500] = 1
+        return a
+
+    def growth(function):
+        before = int(Path("/proc/self/statm").read_text().split()[1])
+        made = function()
+        return int(Path("/proc/self/statm").read_text().split()[1]) - before, made
+
+    (ours, got), (theirs, wanted) = growth(numlift.jit(run)), growth(run)
+    assert ours < 2 * theirs
+    assert_same(got, wanted)
 
 
 def test_the_manual_shows_what_its_examples_print(tmp_path):

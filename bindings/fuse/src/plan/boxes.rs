@@ -219,8 +219,15 @@ impl Printer<'_> {
                 let operand = self.spread(operand, Self::long_axes(&self.shape));
                 let named: String =
                     (0..map.len()).filter(|&it| has_axis(axes, it)).map(|it| format!("{it},")).collect();
-                let formula =
+                let mut formula =
                     format!("{function}($0, axis=({}), keepdims=True)", named.trim_end_matches(','));
+                // NumPy starts from zero, which takes the sign from a sum of negative zeros.
+                if matches!(function, "sum" | "mean") && !node.element.is_exact() {
+                    formula = match node.element.is_complex() {
+                        true => format!("$_z = {formula}\ncmplx(real($_z) + 0, imag($_z) + 0)"),
+                        false => formula + " + 0",
+                    };
+                }
                 Name { moves: operand.moves & !axes, ..self.assign(&formula, &[operand]) }
             }
             Form::Lookup => {

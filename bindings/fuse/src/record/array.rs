@@ -25,6 +25,8 @@ pub(crate) struct Buffer {
     pub wanted: Cell<usize>,
     /// The stores into parts of it that wait.
     pub patches: Cell<u8>,
+    /// Nothing has been written to it, so any memory will do for its value.
+    pub is_unset: Cell<bool>,
     /// The recorder has it in its list.
     pub is_listed: Cell<bool>,
 }
@@ -99,6 +101,16 @@ impl Array {
     pub fn set_wanted(&self, is_wanted: bool) {
         let was_wanted = self.is_wanted.replace(is_wanted);
         self.buffer.wanted.update(|count| count + usize::from(is_wanted) - usize::from(was_wanted));
+    }
+
+    /// Whether it or another view of its buffer is likely to be read again.
+    pub fn is_wanted(&self) -> bool {
+        self.buffer.wanted.get() > 0
+    }
+
+    /// Says that its elements may be anything until the first store, as those of `empty` may.
+    pub fn unset(&self) {
+        self.buffer.is_unset.set(true);
     }
 
     /// Where its whole buffer lies, if that is stored.

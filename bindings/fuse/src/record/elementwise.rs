@@ -1,6 +1,6 @@
 //! Operations on each element, with NumPy's types, shapes and order of memory.
 
-use numlift::ElementType::{self, Bool, Float32, Float64};
+use numlift::ElementType::{self, Bool, Float32, Float64, Int32};
 use smallvec::smallvec;
 
 use super::node::{Form, Value};
@@ -8,7 +8,7 @@ use super::operations::{Operation, Typing};
 use super::recorder::Recorder;
 use crate::array::types::{Kind, is_native, kind, promote_all, real_part, widened};
 use crate::array::{Number, Shape, broadcast_shapes, layout};
-use crate::costs;
+use crate::costs::{self, FEWEST_ELEMENTS};
 
 /// What an operation takes.
 #[derive(Clone)]
@@ -147,9 +147,20 @@ impl Recorder {
         if is_dense && element == Bool && operands.iter().filter_map(Operand::value).all(is_bytes) {
             return None;
         }
+        // It also divides whole vectors by one integer, which a kernel cannot.
+        if let ("floor_divide", Int32, [Operand::Value(own), divisor]) = (operation.name, working, operands)
+            && own.0.leaf().is_some()
+            && divisor.value().is_none()
+        {
+            return None;
+        }
+        if !operation.is_exact || working.is_complex() {
+            // Once they are in memory, NumPy gets so few elements. They must have the same bits before that.
+            (size >= FEWEST_ELEMENTS).then(|| self.round_otherwise())??;
+        }
         let pass = if is_dense || shape.len() == 1 { costs::pass(size) } else { costs::general_pass(size) };
         let function = if operation.is_costly() { costs::function(size) } else { 0.0 };
-        self.count(pass + function, operation.is_exact && !working.is_complex());
+        self.count(pass + function);
         Some(Value::packed((element, shape, &order), Form::Apply(formula), converted))
     }
 

@@ -25,7 +25,7 @@ impl Recorder {
         (layout::is_order(&order, shape.len()) && is_usable(&shape)).then_some(())?;
         let element = promote_all(parts.iter().map(Value::element))?;
         let parts = parts.iter().map(|part| self.cast(part.clone(), element)).collect::<Option<_>>()?;
-        self.count(costs::general_pass(shape.iter().product()), true);
+        self.count(costs::general_pass(shape.iter().product()));
         Some(Value::packed((element, shape, &order), Form::Join(axis), parts))
     }
 

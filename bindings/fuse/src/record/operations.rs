@@ -33,7 +33,7 @@ pub struct Operation {
     pub(super) typing: Typing,
     /// For `bool`, integers, floats and complex numbers. An empty one is left to NumPy.
     formulas: [&'static str; 4],
-    work: f32,
+    pub(crate) work: f32,
     /// For real operands, it has NumPy's bits.
     pub(super) is_exact: bool,
 }

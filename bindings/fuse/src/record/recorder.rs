@@ -23,6 +23,8 @@ pub struct Recorder {
     pub(crate) inexact: u64,
     /// About the nanoseconds that NumPy would have taken for them.
     pub(crate) spared: f64,
+    /// Operations whose last bits may not be NumPy's are beyond it for now.
+    pub is_exact_only: bool,
 }
 
 /// Drops the dead entries when the list would have to grow.
@@ -96,7 +98,7 @@ impl Recorder {
 
     /// A value with these elements, broadcast to a shape, whose array has its axes in this order.
     pub fn copy(&mut self, value: Value, shape: &[usize], order: &[usize]) -> Option<Value> {
-        Self::arranged(value, shape, order).inspect(|copy| self.count(costs::pass(copy.0.size()), true))
+        Self::arranged(value, shape, order).inspect(|copy| self.count(costs::pass(copy.0.size())))
     }
 
     /// The same, where NumPy would have made no copy.
@@ -108,10 +110,14 @@ impl Recorder {
     }
 
     /// Counts an operation, which would have taken NumPy this much longer than it took to record.
-    pub(crate) fn count(&mut self, nanoseconds: f64, is_exact: bool) {
+    pub(crate) fn count(&mut self, nanoseconds: f64) {
         self.operations += 1;
-        self.inexact += u64::from(!is_exact);
         self.spared += nanoseconds;
+    }
+
+    /// Comes before an operation whose last bits may not be NumPy's.
+    pub fn round_otherwise(&mut self) -> Option<()> {
+        (!self.is_exact_only).then(|| self.inexact += 1)
     }
 
     /// A new array with the elements of a value.
@@ -143,6 +149,7 @@ impl Recorder {
             contents: contents(value).into(),
             wanted: Cell::new(0),
             patches: Cell::new(0),
+            is_unset: Cell::new(false),
             is_listed: Cell::new(true),
         });
         enlist(&mut self.buffers, &buffer);
@@ -171,6 +178,7 @@ impl Recorder {
     /// Gives a buffer a new value, which must have its type, shape and strides.
     pub(crate) fn refill(&mut self, buffer: &Rc<Buffer>, value: Value) {
         buffer.contents.replace(Contents::Pending(value));
+        buffer.is_unset.set(false);
         if !buffer.is_listed.replace(true) {
             enlist(&mut self.buffers, buffer);
         }

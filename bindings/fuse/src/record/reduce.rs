@@ -67,14 +67,14 @@ impl Recorder {
         let mut result = if is_short {
             self.unrolled(fold, &value, axes[0])?
         } else {
-            self.count(
-                costs::general_pass(value.0.size()),
-                working.is_exact() || matches!(fold.0, "min" | "max" | "argmin" | "argmax"),
-            );
+            if !(working.is_exact() || matches!(fold.0, "min" | "max" | "argmin" | "argmax")) {
+                self.round_otherwise()?;
+            }
+            self.count(costs::general_pass(value.0.size()));
             let array = (if is_position { Int64 } else { working }, shape, &*order);
             Value::packed(array, Form::Reduce(fold.0, reduced), smallvec![value])
         };
-        if fold.0 == "sum" && !working.is_exact() && is_short {
+        if matches!(fold.0, "sum" | "mean") && !working.is_exact() && is_short {
             // NumPy starts from zero, which takes the sign from a sum of negative zeros.
             result = self.apply_named("add", &[Operand::Value(result), Operand::Weak(Number::Integer(0))])?;
         }

@@ -9,9 +9,7 @@ use super::host::{Failure, Host};
 use super::launch::{Slot, launch};
 use super::reuse::{find_dying, has_own_memory};
 use crate::array::{Region, Window};
-use crate::costs::{
-    self, DEEPEST, KEPT_PLANS, LAUNCH, NEW_PLAN, OPERATIONS_IN_A_LOOP, SAMPLED_ELEMENTS, SPARSEST_MASK,
-};
+use crate::costs::{self, DEEPEST, KEPT_PLANS, LAUNCH, NEW_PLAN, OPERATIONS_IN_A_LOOP};
 use crate::plan::{Cache, Launch, Listing, Need, Plan, plan};
 use crate::record::{Array, Buffer, Contents, Form, Leaf, Memory, Node, Recorder, Value};
 
@@ -59,6 +57,8 @@ pub struct Graph<H> {
     seen: FxHashSet<u64>,
     /// The count of operations when a loop's values were last computed.
     last_turn: u64,
+    /// The values that were wanted when a loop last started a turn.
+    pub(super) carried: Vec<Weak<Node>>,
     /// What is computed now is a small part of each value, which says nothing of what is worth storing.
     is_sampling: bool,
 }
@@ -81,6 +81,7 @@ impl<H: Host> Graph<H> {
             planning: 0.0,
             seen,
             last_turn: 0,
+            carried: Vec::new(),
             is_sampling: false,
         }
     }
@@ -113,7 +114,16 @@ impl<H: Host> Graph<H> {
 
     /// Puts the buffers of these arrays in memory.
     pub fn realise<'a>(&mut self, arrays: impl IntoIterator<Item = &'a Array>) -> Result<(), Failure> {
-        let values: Vec<Value> = arrays.into_iter().filter_map(|array| array.buffer.value()).collect();
+        let mut values = Vec::new();
+        for Array { buffer, .. } in arrays {
+            values.extend(buffer.value());
+            if let Some(unset) = buffer.value().filter(|it| buffer.is_unset.get() && it.0.leaf().is_none()) {
+                let leaf = self.allocate(&unset, false)?;
+                self.recorder.settle(&unset, leaf);
+                // NumPy would have written nothing either.
+                self.spent += costs::pass(unset.0.size());
+            }
+        }
         self.compute(&values, None)
     }
 
@@ -126,30 +136,23 @@ impl<H: Host> Graph<H> {
         Ok((region, memory))
     }
 
-    /// Whether a mask selects so few elements that a costly function had better be computed for those alone. It looks
-    /// at a sample: evenly spaced places of the first axis.
-    pub fn is_sparse(&mut self, mask: &Value) -> Result<bool, Failure> {
-        let (shape, mut window) = (mask.shape(), Window::whole(mask.shape()));
-        let axis = (0..shape.len()).find(|&axis| shape[axis] > 1).unwrap_or(0);
-        // An odd step seldom keeps time with a pattern.
-        let step = (mask.0.size() / SAMPLED_ELEMENTS).clamp(1, shape[axis].div_ceil(4)) | 1;
-        (window.shape[axis], window.map[axis].step) = (shape[axis].div_ceil(step), step as isize);
-        let sample = self.recorder.view(mask, &window);
-        let sample = Recorder::arranged(sample, &window.shape, &mask.order()).expect("it has that shape");
+    /// Where a copy of a small part of a value lies. The rest need not be computed.
+    pub fn locate_part(
+        &mut self,
+        value: &Value,
+        window: &Window,
+    ) -> Result<(Region, Rc<dyn Memory>), Failure> {
+        let part = self.recorder.view(value, window);
+        let part = Recorder::arranged(part, &window.shape, &value.order()).expect("it has that shape");
         self.is_sampling = true;
-        let found = self.locate(&sample);
+        let found = self.locate(&part);
         self.is_sampling = false;
-        let (Region { address, element, .. }, _memory) = found?;
-        assert_eq!(element.size(), 1);
-        // SAFETY: a copy has no gaps, and its memory is alive.
-        let bytes = unsafe {
-            std::slice::from_raw_parts(std::ptr::with_exposed_provenance::<u8>(address), window.size())
-        };
-        Ok(bytes.iter().filter(|&&byte| byte != 0).count() * SPARSEST_MASK < bytes.len())
+        found
     }
 
     /// Says that a loop starts another turn.
     pub fn turn(&mut self) -> Result<(), Failure> {
+        self.carried = self.wanted().map(|value| Rc::downgrade(&value.0)).collect();
         if self.recorder.operations - self.last_turn < OPERATIONS_IN_A_LOOP.into() {
             return Ok(());
         }
@@ -159,18 +162,11 @@ impl<H: Host> Graph<H> {
         self.compute(&values, None)
     }
 
-    /// Computes all that is deferred, if that takes no more than so many bytes.
-    pub fn realise_within(&mut self, bytes: usize) -> Result<(), Failure> {
-        let values: Vec<Value> = self.pending().filter_map(|buffer| buffer.value()).collect();
-        let fits = values.iter().map(|value| value.0.bytes()).sum::<usize>() <= bytes;
-        self.compute(if fits { &values } else { &[] }, None)
-    }
-
     pub(super) fn pending(&self) -> impl Iterator<Item = Rc<Buffer>> + use<'_, H> {
         self.recorder.buffers.iter().filter_map(Weak::upgrade)
     }
 
-    fn wanted(&self) -> impl Iterator<Item = Value> + use<'_, H> {
+    pub(super) fn wanted(&self) -> impl Iterator<Item = Value> + use<'_, H> {
         self.pending().filter(|buffer| buffer.wanted.get() > 0).filter_map(|buffer| buffer.value())
     }
 

@@ -25,8 +25,11 @@ impl<H: Host> Graph<H> {
         let axes: Shape = (0..value.shape().len()).collect();
         let wide =
             self.recorder.cast(value.clone(), Int64).filter(|_| kind(value.element()) == Kind::Integer);
+        let spared = self.recorder.spared;
         let mut extreme = |name| self.recorder.reduce(Fold::named(name)?, wide.clone()?, &axes, true);
         let (Some(least), Some(greatest)) = (extreme("min"), extreme("max")) else { return Ok(None) };
+        // NumPy checks indices as it goes.
+        self.recorder.spared = spared;
         // The indices are about to be used.
         let _held = self.recorder.hold(value.clone());
         self.compute(&[least.clone(), greatest.clone()], None)?;
@@ -112,7 +115,7 @@ impl<H: Host> Graph<H> {
             .filter(|axis| !(first..end).contains(axis))
             .for_each(|&axis| order.push(place(axis)));
         self.compute(std::slice::from_ref(table), None)?;
-        self.recorder.count(costs::function(shape.iter().product()), true);
+        self.recorder.count(costs::general_pass(shape.iter().product()));
         Ok(Some(Value::packed((table.element(), shape, &order), Form::Lookup, operands)))
     }
 
@@ -136,6 +139,9 @@ impl<H: Host> Graph<H> {
         let Some(shape) = broadcast_shapes(indices.iter().map(Value::shape)).filter(fits) else {
             return Ok(None);
         };
+        if !region.element.is_exact() && self.recorder.round_otherwise().is_none() {
+            return Ok(None);
+        }
         let mut operands = SmallVec::<[Value; 3]>::from_elem(value, 1);
         for (index, &len) in indices.iter().zip(&region.shape) {
             let Some(index) = self.checked(index, len)? else { return Ok(None) };
@@ -144,7 +150,7 @@ impl<H: Host> Graph<H> {
         let held: Vec<_> = operands.iter().map(|operand| self.recorder.hold(operand.clone())).collect();
         self.protect(region)?;
         drop(held);
-        self.recorder.count(costs::function(shape.iter().product()), region.element.is_exact());
+        self.recorder.count(costs::function(shape.iter().product()));
         let order: Shape = (0..shape.len()).collect();
         let additions = Value::packed((region.element, shape, &order), Form::Additions, operands);
         self.compute(&[], Some((additions, region))).map(Some)

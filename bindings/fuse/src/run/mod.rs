@@ -5,8 +5,10 @@ mod graph;
 mod host;
 mod indexed;
 mod launch;
+mod mask;
 mod reuse;
 mod store;
 
 pub use graph::{Graph, Ledger, Options};
 pub use host::{Failure, Host, Job};
+pub use mask::Mask;

@@ -1,7 +1,7 @@
 //! Stores. A value never changes, so before memory is written, what still reads it is computed or given a copy.
 
 use std::ops::Range;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 use smallvec::{SmallVec, smallvec};
 
@@ -9,8 +9,8 @@ use super::copy::copy_elements;
 use super::graph::Graph;
 use super::host::{Failure, Host};
 use crate::array::{Region, Window};
-use crate::costs::{self, LARGE_STENCIL, MOST_PATCHES, SMALLEST_PATCH};
-use crate::record::{Array, Form, Formula, Leaf, Recorder, Value};
+use crate::costs::{self, LARGE_STENCIL, MOST_PATCHES, MOST_WRITTEN_ZEROS, SMALLEST_PATCH};
+use crate::record::{Array, Form, Formula, Leaf, Memory, Recorder, Value};
 
 /// What stands in the way of a write.
 #[derive(Default)]
@@ -73,6 +73,36 @@ impl<H: Host> Graph<H> {
         self.resolve(hazards, region, None)
     }
 
+    /// Computes all that reads some memory, if that takes no more than so many bytes.
+    pub fn realise_readers(
+        &mut self,
+        is_meant: impl Fn(&Rc<dyn Memory>) -> bool,
+        bytes: usize,
+    ) -> Result<(), Failure> {
+        self.walks += 2;
+        let (walk, leaves) = (self.walks, self.recorder.leaves.iter().filter_map(Weak::upgrade));
+        leaves
+            .filter(|it| it.leaf().is_some_and(|it| is_meant(&it.memory)))
+            .for_each(|it| it.mark.set((walk, 1)));
+        let values = self.pending().filter_map(|buffer| buffer.value());
+        let readers: Vec<Value> = values.filter(|value| is_reached(value, walk)).collect();
+        let fits = readers.iter().map(|value| value.0.bytes()).sum::<usize>() <= bytes;
+        self.compute(if fits { &readers } else { &[] }, None)
+    }
+
+    /// Comes before a sum over several axes, whose order depends on how the arrays that it reads lie. What outlives a
+    /// loop's turns is in memory for the later ones, so it must be for the first.
+    pub fn realise_carried(&mut self, summed: &Value) -> Result<(), Failure> {
+        let is_carried = |value: &Value| self.carried.iter().any(|it| it.as_ptr() == Rc::as_ptr(&value.0));
+        let mut values: Vec<Value> = self.wanted().filter(is_carried).collect();
+        values.retain(|value| {
+            self.walks += 2;
+            value.0.mark.set((self.walks, 1));
+            is_reached(summed, self.walks)
+        });
+        self.compute(&values, None)
+    }
+
     /// Writes a value, which must have the region's type and broadcast to its shape. `spent` is an array that is never
     /// read again, such as the temporary that the value came from.
     ///
@@ -95,9 +125,12 @@ impl<H: Host> Graph<H> {
     pub fn store(&mut self, array: &Array, value: Value, spent: Option<&Array>) -> Result<(), Failure> {
         let buffer = &array.buffer;
         let window = array.window.as_deref().cloned().unwrap_or_else(|| Window::whole(&buffer.shape));
-        let share = buffer.shape.iter().product::<usize>() / window.size();
+        let size = buffer.shape.iter().product::<usize>();
+        let (share, untouched) = (size / window.size(), (size - window.size()) * buffer.element.size());
+        let spares_pages = untouched > MOST_WRITTEN_ZEROS
+            && buffer.value().is_some_and(|it| it.0.filling() == Some([0; 16]));
         let patch = window.inverse().filter(|_| share == 1 || buffer.patches.get() < MOST_PATCHES);
-        let mut patch = patch.filter(|_| share <= SMALLEST_PATCH);
+        let mut patch = patch.filter(|_| share <= SMALLEST_PATCH && !spares_pages);
         if let Some((whole, _memory)) = array.storage() {
             // In place is best, unless the old elements are still needed. Then new memory spares their copy.
             let region = array.within(&whole);
@@ -120,7 +153,7 @@ impl<H: Host> Graph<H> {
         let new = self.recorder.patched(&old, &corner, patch);
         let is_whole = inverse.shape == buffer.shape;
         buffer.patches.update(|patches| if is_whole { patches } else { patches + 1 });
-        self.recorder.count(costs::pass(window.size()), true);
+        self.recorder.count(costs::pass(window.size()));
         self.recorder.refill(buffer, new);
         Ok(())
     }

@@ -168,7 +168,14 @@ pub fn set_attribute<'py>(
             && !is_deferred(object)
             && in_class(class, name).map_or(Ok(true), |found| is_passive(&found))?
         {
-            session.prepare(value.py(), std::slice::from_ref(value))?;
+            // SAFETY: it gives a new reference, or null with an error, and runs no code for such an attribute.
+            let old = unsafe {
+                Bound::from_owned_ptr_or_err(
+                    value.py(),
+                    ffi::PyObject_GenericGetAttr(object.as_ptr(), name.as_ptr()),
+                )
+            };
+            session.replace(old.ok(), value)?;
         } else {
             session.settle_for(object)?;
         }

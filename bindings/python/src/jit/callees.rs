@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use numlift_fuse::Operation;
-use pyo3::exceptions::{PyException, PyMemoryError};
+use pyo3::exceptions::PyNotImplementedError;
 use pyo3::ffi;
 use pyo3::prelude::*;
 use pyo3::types::{PyCFunction, PyFunction, PyModule};
@@ -52,8 +52,8 @@ pub struct Callee {
     pub is_concatenate: bool,
     /// The package's own version.
     pub substitute: Option<(Py<PyAny>, When)>,
-    /// For a Python function, the code that defers.
-    pub rewritten: Option<(Py<PyAny>, Gate)>,
+    /// For a Python function, the code that defers, and a gate for small arguments and one for large ones.
+    pub rewritten: Option<(Py<PyAny>, [Gate; 2])>,
 }
 
 struct Known(FxHashMap<usize, Rc<Callee>>);
@@ -94,7 +94,7 @@ pub fn callee_of(function: &Object<'_>) -> PyResult<Option<Rc<Callee>>> {
         _ => Effect::Unknown,
     };
     let (operation, rewritten) =
-        (facts.2.as_deref().and_then(Operation::named), facts.4.map(|code| (code, Gate::new())));
+        (facts.2.as_deref().and_then(Operation::named), facts.4.map(|code| (code, Default::default())));
     let when = |name: &str| match name {
         "always" => When::Always,
         "large" => When::Large,
@@ -150,12 +150,16 @@ pub fn substitute<'py>(
             parts.iter().filter_map(deferred_of).for_each(|part| part.set_wanted(!was_substituting));
             Ok(Some(made))
         }
-        Err(error)
-            if error.is_instance_of::<PyException>(py) && !error.is_instance_of::<PyMemoryError>(py) =>
-        {
-            session.tell(py, "declined", (error.into_value(py),)).map(|()| None)
+        Err(error) => {
+            let error = error.into_value(py).into_bound(py).into_any();
+            let is_own = error.is_exact_instance_of::<PyNotImplementedError>()
+                || imported!(py, "numlift._jit._rules", "is_refusal").call1((&error,))?.is_truthy()?;
+            if is_own {
+                session.tell(py, "declined", (error,)).map(|()| None)
+            } else {
+                Err(PyErr::from_value(error))
+            }
         }
-        Err(error) => Err(error),
     }
 }
 

@@ -6,15 +6,17 @@ use numlift_fuse::Operation;
 use pyo3::ffi::{self, PyObject};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple, PyType};
+use smallvec::SmallVec;
 
 use super::Object;
 use super::arguments::{Arguments, with_code};
 use super::callees::{Callee, Effect, When, callee_of, substitute};
 use super::deferred::{deferred_of, is_deferred};
 use super::elementwise::{apply, apply_into, may_be_large, or_decline};
+use super::ends::is_harmless;
 use super::function::{Binding, Function};
 use super::objects::{array_type, as_array, is_simple, is_unique, items_of};
-use super::session::{Objects, REWRITTEN_CALL, Session, current, deferred_in};
+use super::session::{REWRITTEN_CALL, Session, current, deferred_in};
 use super::small;
 use crate::entry::enter;
 use crate::shared::imported;
@@ -28,9 +30,9 @@ from_python! {
     fn PyMethod_Self(method: *mut PyObject) -> *mut PyObject;
 }
 
-/// `call(function, *arguments, **keywords)`
-pub fn entry(py: Python<'_>) -> PyResult<Object<'_>> {
-    unsafe extern "C" fn call(
+/// `call(function, *arguments, **keywords)`, or `hand_over(results, function, ...)` with the bits of `Arguments`.
+pub fn entry<const HAS_RESULTS: bool>(py: Python<'_>) -> PyResult<Object<'_>> {
+    unsafe extern "C" fn call<const HAS_RESULTS: bool>(
         _: *mut PyObject,
         values: *const *mut PyObject,
         count: isize,
@@ -43,10 +45,11 @@ pub fn entry(py: Python<'_>) -> PyResult<Object<'_>> {
                 let all = Arguments::new(py, values, count as usize, &keys);
                 let function = all
                     .positional()
-                    .first()
+                    .get(usize::from(HAS_RESULTS))
                     .ok_or_else(|| pyo3::exceptions::PyTypeError::new_err("nothing to call"))?;
-                result =
-                    dispatch(current()?, function, Arguments { values: &all.values[1..], ..all })?.into_ptr();
+                let results = if HAS_RESULTS { all.values[0].extract()? } else { 0 };
+                let values = &all.values[1 + usize::from(HAS_RESULTS)..];
+                result = dispatch(current()?, function, Arguments { values, results, ..all })?.into_ptr();
                 Ok(())
             })
         };
@@ -54,7 +57,7 @@ pub fn entry(py: Python<'_>) -> PyResult<Object<'_>> {
     }
     let definition = Box::leak(Box::new(ffi::PyMethodDef {
         ml_name: c"call".as_ptr(),
-        ml_meth: ffi::PyMethodDefPointer { PyCFunctionFastWithKeywords: call },
+        ml_meth: ffi::PyMethodDefPointer { PyCFunctionFastWithKeywords: call::<HAS_RESULTS> },
         ml_flags: ffi::METH_FASTCALL | ffi::METH_KEYWORDS,
         ml_doc: std::ptr::null(),
     }));
@@ -67,7 +70,7 @@ pub fn call_with<'py>(
     function: &Object<'py>,
     values: &[Object<'py>],
 ) -> PyResult<Object<'py>> {
-    dispatch(session, function, Arguments { values, keys: None })
+    dispatch(session, function, Arguments { values, keys: None, results: 0 })
 }
 
 fn dispatch<'py>(
@@ -83,9 +86,14 @@ fn dispatch<'py>(
             (Borrowed::from_ptr(py, PyMethod_Function(method)), Borrowed::from_ptr(py, PyMethod_Self(method)))
         };
         retire_if_temporary(&this);
-        let values: Objects<'py> =
-            [this.to_owned()].into_iter().chain(arguments.values.iter().cloned()).collect();
-        return dispatch(session, &inner, Arguments { values: &values, ..arguments });
+        // They are only lent, since NumPy's `resize` and the search for temporaries count references.
+        let pointers: SmallVec<[_; 8]> =
+            [&*this].into_iter().chain(arguments.values).map(Bound::as_ptr).collect();
+        // SAFETY: a `Bound` is such a pointer.
+        let values = unsafe { std::slice::from_raw_parts(pointers.as_ptr().cast(), pointers.len()) };
+        let ends_too = is_unique(function) && !is_harmless(&this) && as_array(&this).is_none();
+        let results = arguments.results << 1 | u32::from(ends_too);
+        return dispatch(session, &inner, Arguments { values, results, ..arguments });
     }
     if let Ok(binding) = function.cast_exact::<Binding>() {
         return dispatch(session, binding.get().function.bind(py), arguments);
@@ -107,7 +115,7 @@ fn dispatch<'py>(
     if session.is_explaining() && may_be_large(arguments.values) && !function.is_instance_of::<PyType>() {
         session.tell_left(py, function, arguments.values)?;
     }
-    let made = arguments.pass_to(function)?;
+    let made = arguments.hand_to(function)?;
     // SAFETY: the object keeps its class alive.
     if unsafe { (*made.get_type_ptr()).tp_finalize }.is_some()
         && imported!(py, "numlift._jit._rules", "has_finalizer").call1((&made,))?.is_truthy()?
@@ -131,17 +139,16 @@ fn defer<'py>(
     arguments: Arguments<'_, 'py>,
 ) -> PyResult<Option<Object<'py>>> {
     let py = function.py();
-    if let Some((code, gate)) = &callee.rewritten {
+    if let Some((code, gates)) = &callee.rewritten {
         or_decline!((session.nesting.get() < DEEPEST_NESTING).then_some(()));
-        if !gate.admits(session, py)? {
-            return arguments.pass_to(function).map(Some);
-        }
+        let gate = &gates[usize::from(may_be_large(arguments.values))];
+        let Some(trial) = gate.admit(session, py)? else { return arguments.hand_to(function).map(Some) };
         arguments.values.iter().filter_map(deferred_of).for_each(|deferred| deferred.set_wanted(true));
-        let (twin, before) = (with_code(function, code.bind(py))?, session.ledger().saved);
         session.nesting.update(|depth| depth + 1);
-        let made = arguments.pass_to(&twin);
+        let run = || arguments.hand_to(&with_code(function, code.bind(py))?);
+        let made = session.run(py, arguments.results().map(|(_, value)| value), run);
         session.nesting.update(|depth| depth - 1);
-        gate.judge(session.ledger().saved > before + REWRITTEN_CALL);
+        gate.judge(session, trial, REWRITTEN_CALL);
         return made.map(Some);
     }
     arguments.values.iter().for_each(retire_if_temporary);
@@ -218,7 +225,12 @@ fn run_known<'py>(
             }
             .map(Some);
         }
-        (Effect::Keeps, [_, kept @ ..]) => session.prepare(py, kept)?,
+        (Effect::Keeps, [_, kept @ ..]) => {
+            session.publish(py, kept)?;
+            let made = arguments.pass_to(function)?;
+            // What `pop` gives may end at once.
+            return session.release(&made, 1).map(|()| Some(made));
+        }
         (Effect::Iterates, _) => {
             let inner = session.quiet_iterator.take();
             let is_quiet = |value: &Object<'_>| {
@@ -256,7 +268,7 @@ fn run_known<'py>(
         }
         _ => return Ok(None),
     }
-    if session.is_explaining() && effect != Effect::Keeps && may_be_large(values) {
+    if session.is_explaining() && may_be_large(values) {
         session.tell_left(py, function, values)?;
     }
     arguments.pass_to(function).map(Some)

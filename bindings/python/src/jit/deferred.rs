@@ -8,7 +8,7 @@ use std::ffi::c_int;
 use std::ptr::with_exposed_provenance_mut;
 use std::rc::Rc;
 
-use numlift_fuse::{Array, Region};
+use numlift_fuse::{Array, Mask, Region};
 use numpy::{PY_ARRAY_API, PyUntypedArrayMethods};
 use pyo3::ffi::{self, PyObject, PyTypeObject};
 use pyo3::prelude::*;
@@ -28,7 +28,9 @@ pub enum Stand {
     /// `values[mask]`, whose length is not known yet. Both have one shape.
     Selection {
         values: Array,
-        mask: Rc<Array>,
+        mask: Rc<Mask>,
+        /// The graph is not told, or it would store all the values.
+        is_wanted: Cell<bool>,
     },
     /// The call was interrupted before it was computed.
     Lost,
@@ -45,6 +47,13 @@ pub struct Deferred {
     pub is_writable: bool,
     /// The operations on few elements that led to it.
     pub small_steps: u8,
+}
+
+impl Stand {
+    pub fn selection(values: Array, mask: Rc<Mask>) -> Self {
+        values.set_wanted(false);
+        Self::Selection { values, mask, is_wanted: true.into() }
+    }
 }
 
 impl From<Stand> for Deferred {
@@ -67,10 +76,10 @@ impl Deferred {
     }
 
     pub fn set_wanted(&self, is_wanted: bool) {
-        if let Stand::Array(array) | Stand::Part(array, _) | Stand::Selection { values: array, .. } =
-            &self.stand
-        {
-            array.set_wanted(is_wanted);
+        match &self.stand {
+            Stand::Array(array) | Stand::Part(array, _) => array.set_wanted(is_wanted),
+            Stand::Selection { is_wanted: own, .. } => own.set(is_wanted),
+            Stand::Lost => {}
         }
     }
 }
@@ -144,6 +153,28 @@ pub fn new<'py>(py: Python<'py>, roll: &'static Roll, deferred: Deferred) -> PyR
         listed.push(object.as_ptr());
         Ok(object)
     }
+}
+
+/// Moves a deferred object or an array, to which only its caller's stack refers, into a new one, and leaves a husk.
+pub fn moved<'py>(object: &Object<'py>) -> PyResult<Object<'py>> {
+    let py = object.py();
+    let made = match roll_of(object) {
+        Some(roll) => new(py, roll, Stand::Lost.into())?,
+        None => numpy::PyArray1::<u8>::zeros(py, 0, false).into_any(),
+    };
+    assert!(is_unique(object) && made.get_type_ptr() == object.get_type_ptr());
+    // SAFETY: both have one class. A shell's place in its roll stays, and nothing points into an array.
+    unsafe {
+        let (old, new) = (object.as_ptr(), made.as_ptr());
+        if is_deferred(object) {
+            std::mem::swap(&mut (*old.cast::<Shell>()).deferred, &mut (*new.cast::<Shell>()).deferred);
+            unlist(old);
+        } else {
+            let body = (*array_type()).tp_basicsize as usize - size_of::<PyObject>();
+            std::ptr::swap_nonoverlapping(old.add(1).cast::<u8>(), new.add(1).cast(), body);
+        }
+    }
+    Ok(made)
 }
 
 /// Gives an object another meaning. One that is lost leaves its session.

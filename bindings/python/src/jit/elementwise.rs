@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use numlift::ElementType;
 use numlift_fuse::{
-    Array, FEWEST_ELEMENTS, Failure, Graph, Operand, Operation, Region, Shape, Value, Window,
+    Array, FEWEST_ELEMENTS, Failure, Graph, Mask, Operand, Operation, Region, Shape, Value, Window,
     broadcast_shapes, types,
 };
 use numpy::PyUntypedArrayMethods;
@@ -49,7 +49,7 @@ pub fn may_be_large(operands: &[Object<'_>]) -> bool {
 /// The elements that an array has now, deferred or not. A selection has no shape yet, so it is none.
 pub fn value_of(graph: &mut Graph<Numpy>, object: &Object<'_>) -> Result<Option<Value>, Failure> {
     if let Some(array) = as_array(object) {
-        let (region, memory) = (or_decline!(region_of(array)), graph.host.0.loan(array));
+        let (region, memory) = (or_decline!(region_of(array)), or_decline!(graph.host.0.loan(array)));
         // SAFETY: the loan keeps it alive. Each helper that writes protects it, and other code runs after a barrier.
         return Ok(Some(unsafe { graph.recorder.borrow(region, memory) }));
     }
@@ -84,7 +84,7 @@ pub fn size_of(object: &Object<'_>) -> usize {
 /// The operands of an operation. With a mask they stand for the elements that it selects.
 pub struct Operands {
     pub list: SmallVec<[Operand; 3]>,
-    pub mask: Option<Rc<Array>>,
+    pub mask: Option<Rc<Mask>>,
 }
 
 impl Operands {
@@ -96,9 +96,10 @@ impl Operands {
             let number = if deferred.is_some() { None } else { number_of(object) };
             let operand = match (number, deferred.as_ref().map(|it| &it.stand)) {
                 (Some(number), _) => number,
-                (_, Some(Stand::Selection { values, mask })) => {
+                (_, Some(Stand::Selection { values, mask, is_wanted })) => {
                     let first = operands.mask.get_or_insert_with(|| mask.clone());
-                    or_decline!(graph.read(first)?.is_same(&graph.read(mask)?).then_some(()));
+                    or_decline!(graph.read(&first.array)?.is_same(&graph.read(&mask.array)?).then_some(()));
+                    first.is_reused.update(|is_reused| is_reused || mask.is_reused.get() || is_wanted.get());
                     Operand::Value(graph.read(values)?)
                 }
                 _ => {
@@ -111,10 +112,23 @@ impl Operands {
         Ok((!has_array || operands.mask.is_none()).then_some(operands))
     }
 
+    /// An operation on them. `order` replaces the order of memory that follows from them.
+    fn apply(
+        &self,
+        graph: &mut Graph<Numpy>,
+        operation: &'static Operation,
+        order: Option<Shape>,
+    ) -> Result<Option<Value>, Failure> {
+        match &self.mask {
+            Some(mask) => graph.apply_within(mask, operation, &self.list),
+            None => Ok(graph.recorder.apply(operation, &self.list, order)),
+        }
+    }
+
     /// What stands for a result of them.
     pub fn result(self, graph: &mut Graph<Numpy>, value: Value) -> Stand {
         match self.mask {
-            Some(mask) => Stand::Selection { values: graph.recorder.hold(value), mask },
+            Some(mask) => Stand::selection(graph.recorder.hold(value), mask),
             None => Stand::Array(graph.recorder.array(value)),
         }
     }
@@ -147,12 +161,8 @@ pub fn apply<'py>(
     or_decline!(session.may_defer(py)?.then_some(()));
     let stand = session.with(py, |graph| {
         let operands = or_decline!(Operands::read(graph, objects)?);
-        if let (Some(mask), true) = (&operands.mask, operation.is_costly()) {
-            let mask = graph.read(mask)?;
-            or_decline!((!graph.is_sparse(&mask)?).then_some(()));
-        }
         let order = like.and_then(|like| operands.list[like].value()).map(Value::order);
-        let value = or_decline!(graph.recorder.apply(operation, &operands.list, order));
+        let value = or_decline!(operands.apply(graph, operation, order)?);
         let own =
             spent.and_then(|spent| deferred_of(&objects[spent])).filter(|own| own.small_steps == small_steps);
         let is_recycled =
@@ -236,9 +246,11 @@ pub fn apply_into(
     or_decline!(session.may_defer(py)?.then_some(()));
     let (own, spent) = (deferred_of(out), spent.and_then(deferred_of));
     if let Some(Stand::Selection { values, .. }) = own.as_ref().map(|it| &it.stand) {
+        // Its old elements are never read again.
+        own.as_ref().inspect(|own| own.set_wanted(false));
         let stand = session.with(py, |graph| {
             let operands = or_decline!(Operands::read(graph, objects)?.filter(|_| objects[0].is(out)));
-            let value = or_decline!(graph.recorder.apply(operation, &operands.list, None));
+            let value = or_decline!(operands.apply(graph, operation, None)?);
             or_decline!(types::is_same_kind(value.element(), values.element()).then_some(()));
             let value = or_decline!(graph.recorder.cast(value, values.element()));
             Ok(Some(operands.result(graph, value)))

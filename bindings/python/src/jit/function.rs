@@ -1,28 +1,32 @@
 //! A decorated function. It has no frame of its own, so the function's caller stays its caller.
 
-use std::cell::Cell;
+use std::cell::RefCell;
 use std::hash::{Hash, Hasher};
 
 use numlift_fuse::Options;
 use numpy::PyUntypedArrayMethods;
-use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyInt, PyTuple};
+use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyString, PyTuple, PyType};
 use pyo3::{PyTraverseError, PyVisit};
-use rustc_hash::FxHasher;
+use rustc_hash::{FxHashMap, FxHasher};
 
 use super::Object;
 use super::arguments::{Arguments, with_code};
 use super::callees::callee_of;
+use super::ends::referents;
 use super::gate::Backoff;
-use super::objects::{as_array, items_of};
-use super::session::{REWRITTEN_CALL, Session};
+use super::objects::{as_array, integer_of};
+use super::session::{REWRITTEN_CALL, Session, is_interruption};
 use crate::entry::{Vectorcall, enter};
 use crate::shared::imported;
 use crate::threads::default_threads;
 
 /// Arrays that are not among the arguments can grow unseen, so a trial comes this often.
 const LONGEST_REST: u32 = 31;
+/// A function that has met this many kinds of arguments starts afresh.
+const MOST_KEYS: usize = 256;
+/// The arguments, and the items or attributes of each, that a key tells of.
+const MOST_HASHED: usize = 16;
 
 #[pyclass(frozen, subclass, module = "numlift._native")]
 pub struct Function {
@@ -30,24 +34,40 @@ pub struct Function {
     function: Py<PyAny>,
     is_fast: bool,
     threads: Option<usize>,
-    /// For arguments of the sizes that last gained nothing.
-    backoff: Cell<(u64, Backoff)>,
+    /// By the key of the arguments.
+    backoffs: RefCell<FxHashMap<u64, Backoff>>,
 }
 
 // SAFETY: it is touched only with the GIL.
 unsafe impl Sync for Function {}
 
-/// A hash of the arguments' rough sizes.
-fn sizes(values: &[Object<'_>], depth: usize, hasher: &mut FxHasher) {
-    for value in values.iter().take(16) {
-        if let Some(array) = as_array(value) {
-            array.len().leading_zeros().hash(hasher);
-        } else if value.is_exact_instance_of::<PyInt>() {
-            value.extract::<i64>().is_ok_and(|integer| integer >= 32).hash(hasher);
-        } else if let Some(items) = items_of(value).filter(|_| depth > 0) {
-            sizes(items, depth - 1, hasher);
+/// Adds the rough sizes of the arrays that an object is or holds to a hash.
+fn sizes(object: &Object<'_>, depth: usize, hasher: &mut FxHasher) {
+    if let Some(array) = as_array(object) {
+        array.len().leading_zeros().hash(hasher);
+    } else if depth > 0 && !object.is_instance_of::<PyType>() {
+        let mut count = 0;
+        referents(object, |held| {
+            sizes(held, depth - 1, hasher);
+            count += 1;
+            count < MOST_HASHED
+        });
+    }
+}
+
+/// What is likely to decide whether a call gains: sizes, and the flags and names that choose among branches.
+fn key_of(arguments: &[Object<'_>]) -> u64 {
+    let mut hasher = FxHasher::default();
+    for value in arguments.iter().take(MOST_HASHED) {
+        if value.is_exact_instance_of::<PyInt>() {
+            integer_of(value).map(|it| (it.clamp(-1, 8), it.leading_zeros())).hash(&mut hasher);
+        } else if value.is_exact_instance_of::<PyBool>() || value.is_exact_instance_of::<PyString>() {
+            value.hash().ok().hash(&mut hasher);
+        } else if !value.is_exact_instance_of::<PyFloat>() {
+            sizes(value, 2, &mut hasher);
         }
     }
+    hasher.finish()
 }
 
 impl Function {
@@ -66,14 +86,9 @@ impl Function {
         arguments: Arguments<'_, 'py>,
         listener: Option<Py<PyAny>>,
     ) -> PyResult<Object<'py>> {
-        let (function, mut hasher, (known, mut backoff)) =
-            (self.function.bind(py), FxHasher::default(), self.backoff.get());
-        sizes(arguments.values, 1, &mut hasher);
-        if known != hasher.finish() || listener.is_some() {
-            backoff = Backoff::default();
-        } else if backoff.rest > 0 {
-            backoff.rest -= 1;
-            self.backoff.set((known, backoff));
+        let (function, key) = (self.function.bind(py), key_of(arguments.values));
+        let rests = |backoff: &mut Backoff| backoff.rested().map(|rested| *backoff = rested);
+        if listener.is_none() && self.backoffs.borrow_mut().get_mut(&key).and_then(rests).is_some() {
             return arguments.pass_to(function);
         }
         super::objects::prepare(py)?;
@@ -83,25 +98,26 @@ impl Function {
         };
         let twin = with_code(function, code.bind(py))?;
         let Some(session) = Session::enter(py) else { return arguments.pass_to(function) };
-        let (before, options) = (session.ledger(), session.options());
+        let backoff = || self.backoffs.borrow().get(&key).copied().unwrap_or_default();
+        let (trial, options) = (backoff().start(session), session.options());
         let outer = listener.map(|listener| session.listener.replace(Some(listener)));
         let outcome = session.settle(py).and_then(|()| {
             session.set_options(self.options());
-            let outcome = arguments.pass_to(&twin);
+            let outcome = session.run(py, std::iter::empty(), || arguments.pass_to(&twin));
             // A traceback keeps the locals alive, but nobody wants to wait for them after Ctrl-C.
-            let is_interrupted =
-                outcome.as_ref().is_err_and(|error| !error.is_instance_of::<PyException>(py));
-            let settled = if is_interrupted { Ok(()) } else { session.settle(py) };
+            let settled = if is_interruption(py, &outcome) { Ok(()) } else { session.settle(py) };
             outcome.and_then(|made| settled.map(|()| made))
         });
         session.abandon(py);
         session.set_options(options);
         outer.map(|outer| session.listener.replace(outer));
-        // NumPy's last bits could differ from the kernels', and a function must give the same each time.
-        let after = session.ledger();
-        let has_gained = after.inexact > before.inexact
-            || after.saved + after.planning > before.saved + before.planning + REWRITTEN_CALL;
-        self.backoff.set((hasher.finish(), backoff.judged(has_gained, LONGEST_REST)));
+        // Later calls are spared the plans.
+        let cost = REWRITTEN_CALL - (session.ledger().planning - trial.before.planning);
+        let judged = backoff().judged(session, trial, cost, LONGEST_REST);
+        if self.backoffs.borrow().len() >= MOST_KEYS {
+            self.backoffs.take();
+        }
+        self.backoffs.borrow_mut().insert(key, judged);
         session.leave(py);
         outcome
     }
@@ -132,7 +148,13 @@ impl Function {
     #[new]
     fn new(function: Py<PyAny>, fast: bool, threads: Option<&Object<'_>>) -> PyResult<Self> {
         let threads = threads.map(crate::options::thread_count).transpose()?;
-        Ok(Self { entry: Vectorcall(vectorcall), function, is_fast: fast, threads, backoff: Cell::default() })
+        Ok(Self {
+            entry: Vectorcall(vectorcall),
+            function,
+            is_fast: fast,
+            threads,
+            backoffs: RefCell::default(),
+        })
     }
 
     #[pyo3(signature = (*positional, **keywords))]
@@ -168,13 +190,14 @@ impl Function {
         values: &Bound<'py, PyTuple>,
         keys: &Bound<'py, PyTuple>,
     ) -> PyResult<Object<'py>> {
-        if keys.len() > values.len()
-            || !keys.iter().all(|key| key.is_exact_instance_of::<pyo3::types::PyString>())
-        {
+        if keys.len() > values.len() || !keys.iter().all(|key| key.is_exact_instance_of::<PyString>()) {
             return Err(pyo3::exceptions::PyTypeError::new_err("each key is a string, and has a value"));
         }
-        let arguments =
-            Arguments { values: values.as_slice(), keys: Some(keys).filter(|keys| !keys.is_empty()) };
+        let arguments = Arguments {
+            values: values.as_slice(),
+            keys: Some(keys).filter(|keys| !keys.is_empty()),
+            results: 0,
+        };
         self.run(values.py(), arguments, Some(listener))
     }
 
@@ -218,7 +241,7 @@ impl Binding {
         Vectorcall::call(this, |own| &own.entry, positional, keywords)
     }
 
-    fn __getattribute__<'py>(&self, name: &Bound<'py, pyo3::types::PyString>) -> PyResult<Object<'py>> {
+    fn __getattribute__<'py>(&self, name: &Bound<'py, PyString>) -> PyResult<Object<'py>> {
         let (py, found) = (name.py(), self.function.bind(name.py()).getattr(name)?);
         if name == "explain" {
             imported!(py, "functools", "partial").call1((found, &self.instance))

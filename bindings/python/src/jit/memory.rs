@@ -2,7 +2,9 @@
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
+use std::ffi::CStr;
 use std::mem::{ManuallyDrop, swap};
+use std::ptr::from_mut;
 use std::rc::{Rc, Weak};
 
 use numlift::ElementType;
@@ -12,10 +14,11 @@ use numpy::npyffi::{
 };
 use numpy::{PY_ARRAY_API, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
+use pyo3::types::PyMemoryView;
 use rustc_hash::FxHashMap;
 
 use super::Object;
-use super::objects::{array_over, as_array, fields, is_unique};
+use super::objects::{array_over, as_array, base_of, fields, is_unique};
 use crate::arrays::dtype_of;
 use crate::call::Gil;
 
@@ -23,6 +26,8 @@ use crate::call::Gil;
 pub const KEPT_BETWEEN_CALLS: usize = 32 << 20;
 /// No more than this is kept while other memory is taken, so the peak stays near what is in use.
 pub const KEPT_BESIDE_OTHERS: usize = 2 << 20;
+/// Smaller blocks are not worth a search for who has them.
+const SMALLEST_ORPHAN: usize = 64 << 10;
 /// From this many elements on, other threads may run beside a kernel.
 const WORTH_RELEASING: usize = 1 << 15;
 
@@ -33,6 +38,8 @@ pub struct Store {
     free: RefCell<Vec<(usize, Py<PyAny>)>>,
     /// The callers' arrays that values read, by the address of the object.
     loans: RefCell<FxHashMap<usize, Weak<Loan>>>,
+    /// The blocks that are in use, by their own address.
+    blocks: RefCell<FxHashMap<usize, Weak<Block>>>,
     /// Objects whose end may run other code, which must not happen in the middle of the graph's work.
     parting: RefCell<Vec<Py<PyAny>>>,
     /// Why the graph's last request failed.
@@ -67,6 +74,7 @@ unsafe fn attached<'py>() -> Python<'py> {
 
 impl Drop for Block {
     fn drop(&mut self) {
+        self.store.blocks.borrow_mut().remove(&from_mut(self).addr());
         match self.owner.take() {
             Some(owner) if self.is_given.get() => self.store.release(owner),
             owner => self.store.free.borrow_mut().extend(owner.map(|owner| (self.bytes, owner))),
@@ -92,9 +100,19 @@ impl Store {
         }
     }
 
-    /// Lets go of what waits for that, and of free blocks until no more than `bytes` are left.
-    pub fn trim(&self, _: Python<'_>, bytes: usize) {
+    #[inline]
+    pub fn has_parting(&self) -> bool {
+        !self.parting.borrow().is_empty()
+    }
+
+    /// Lets go of what waits for that.
+    pub fn part(&self) {
         drop(self.parting.take());
+    }
+
+    /// The same, and of free blocks until no more than `bytes` are left.
+    pub fn trim(&self, _: Python<'_>, bytes: usize) {
+        self.part();
         self.trim_blocks(bytes);
     }
 
@@ -110,28 +128,63 @@ impl Store {
         }
     }
 
-    /// What keeps an array's memory alive.
-    pub fn loan(&'static self, array: &Bound<'_, PyUntypedArray>) -> Rc<dyn Memory> {
-        // SAFETY: an array keeps its base alive.
-        let base = unsafe { Borrowed::from_ptr_or_opt(array.py(), fields(array).base) };
-        let is_view = fields(array).flags & NPY_ARRAY_OWNDATA == 0;
+    fn block(&'static self, bytes: usize, owner: Object<'_>) -> Rc<dyn Memory> {
+        let block =
+            Rc::new(Block { store: self, bytes, owner: Some(owner.unbind()).into(), is_given: false.into() });
+        self.blocks.borrow_mut().insert(Rc::as_ptr(&block).addr(), Rc::downgrade(&block));
+        block
+    }
+
+    /// What keeps an array's memory alive, if anything can.
+    pub fn loan(&'static self, array: &Bound<'_, PyUntypedArray>) -> Option<Rc<dyn Memory>> {
+        keeps_its_memory(array).then_some(())?;
+        let (base, is_view) = (base_of(array), fields(array).flags & NPY_ARRAY_OWNDATA == 0);
         let owner = base.as_deref().filter(|base| is_view && as_array(base).is_some()).unwrap_or(array);
         let mut loans = self.loans.borrow_mut();
         let entry = loans.entry(owner.as_ptr().addr()).or_default();
-        entry.upgrade().unwrap_or_else(|| {
+        Some(entry.upgrade().unwrap_or_else(|| {
             let loan = Rc::new(Loan { store: self, owner: ManuallyDrop::new(owner.clone().unbind()) });
             *entry = Rc::downgrade(&loan);
             loan
-        })
+        }))
     }
 
-    /// The bytes of the arrays that NumPy would have freed, and that only deferred values still hold.
-    pub fn orphaned_bytes(&self, py: Python<'_>) -> usize {
-        let bytes = |loan: Rc<Loan>| {
+    /// The memory that NumPy would have freed, and that only deferred values still hold: the bytes of each, by the
+    /// address of what keeps it alive. `is_shown` says whether a deferred object has a block.
+    pub fn orphans(&self, py: Python<'_>, is_shown: impl Fn(usize) -> bool) -> FxHashMap<usize, usize> {
+        let lent = |loan: Rc<Loan>| {
             let array = as_array(loan.owner.bind(py)).filter(|array| is_unique(array))?;
-            Some(array.len() * array.dtype().itemsize())
+            Some((Rc::as_ptr(&loan).addr(), array.len() * array.dtype().itemsize()))
         };
-        self.loans.borrow().values().filter_map(Weak::upgrade).filter_map(bytes).sum()
+        let own = |block: Rc<Block>| {
+            let address = Rc::as_ptr(&block).addr();
+            let is_orphan = match block.is_given.get() {
+                true => is_unique(block.owner.borrow().as_ref()?.bind(py)),
+                false => block.bytes >= SMALLEST_ORPHAN && !is_shown(address),
+            };
+            is_orphan.then_some((address, block.bytes))
+        };
+        let (loans, blocks) = (self.loans.borrow(), self.blocks.borrow());
+        let blocks = blocks.values().filter_map(Weak::upgrade).filter_map(own);
+        loans.values().filter_map(Weak::upgrade).filter_map(lent).chain(blocks).collect()
+    }
+}
+
+/// An array over a bare address, a mapping or an object of `ctypes` does not. Whoever made it frees the memory, as
+/// `SharedMemory` does, and the collector can bring that about at any time.
+fn keeps_its_memory(array: &Bound<'_, PyUntypedArray>) -> bool {
+    // SAFETY: the object keeps its class alive, and that its name.
+    let is_of = |object: &Object<'_>, module: &[u8]| unsafe {
+        CStr::from_ptr((*object.get_type_ptr()).tp_name).to_bytes().starts_with(module)
+    };
+    match base_of(array).as_deref() {
+        _ if fields(array).flags & NPY_ARRAY_OWNDATA != 0 => true,
+        None => false,
+        Some(base) if let Some(base) = as_array(base) => keeps_its_memory(base),
+        Some(base) if base.is_exact_instance_of::<PyMemoryView>() => {
+            base.getattr("obj").is_ok_and(|it| !is_of(&it.get_type(), b"_ctypes."))
+        }
+        Some(base) => !is_of(base, b"mmap.") && !is_of(&base.get_type(), b"_ctypes."),
     }
 }
 
@@ -203,9 +256,7 @@ unsafe impl Host for Numpy {
             // SAFETY: the block has that many bytes.
             unsafe { first.write_bytes(0, bytes) };
         }
-        let block =
-            Block { store: self.0, bytes, owner: Some(owner.unbind()).into(), is_given: false.into() };
-        Ok((first.expose_provenance(), Rc::new(block)))
+        Ok((first.expose_provenance(), self.0.block(bytes, owner)))
     }
 
     fn reclaim(&self, memory: &Rc<dyn Memory>, address: usize, bytes: usize) -> Option<Rc<dyn Memory>> {
@@ -219,10 +270,8 @@ unsafe impl Host for Numpy {
         let is_whole =
             (fields(array).data.addr(), array.len() * array.dtype().itemsize()) == (address, bytes);
         let is_free = is_unique(owner) && fields(array).weakreflist.is_null() && fields(array).base.is_null();
-        (is_whole && is_free && fields(array).flags & flags == flags).then(|| {
-            let owner = Some(owner.clone().unbind()).into();
-            Rc::new(Block { store: self.0, bytes, owner, is_given: false.into() }) as Rc<dyn Memory>
-        })
+        (is_whole && is_free && fields(array).flags & flags == flags)
+            .then(|| self.0.block(bytes, owner.clone()))
     }
 
     fn run(&self, elements: usize, may_stop: bool, job: Job<'_>) -> Result<(), Failure> {

@@ -10,12 +10,14 @@ mod callees;
 mod calls;
 mod deferred;
 mod elementwise;
+mod ends;
 mod function;
 mod gate;
 mod memory;
 mod objects;
 mod operators;
 mod primitives;
+mod selections;
 mod session;
 mod small;
 mod statements;
@@ -37,13 +39,16 @@ pub fn module(py: Python<'_>) -> PyResult<Bound<'_, PyModule>> {
         attributes: attribute method set_attribute hold_attribute update_attribute;
         callees: forget_callees has_operation;
         operators: binary unary in_place;
-        primitives: add_at span sum_selection apply copy full is_deferred is_selection contiguity order_like join places reduce reshape roll transpose broadcast;
-        statements: drop iterate keys last manage plain settle truth unpack;
+        gate: end_turn;
+        primitives: add_at span sum_selection apply copy full is_broadcast is_deferred is_selection is_spent round_otherwise contiguity order_like join places reduce reshape roll transpose broadcast;
+        statements: begin catching drop iterate keys last manage plain publish settle settled settling truth unpack;
         subscripts: item set_item hold_item update_item;
     }
-    module.add("call", calls::entry(py)?)?;
+    module.add("call", calls::entry::<false>(py)?)?;
+    module.add("hand_over", calls::entry::<true>(py)?)?;
     module.add("Deferred", deferred::class(py)?)?;
     module.add("FEWEST_ELEMENTS", numlift_fuse::FEWEST_ELEMENTS)?;
+    module.add("pins", statements::Pins)?;
     module.add("OPERATORS", operators::names())?;
     module.add_class::<function::Binding>()?;
     module.add_class::<function::Function>()?;
@@ -51,5 +56,7 @@ pub fn module(py: Python<'_>) -> PyResult<Bound<'_, PyModule>> {
     module.add_class::<statements::Items>()?;
     module.add_class::<statements::Manager>()?;
     module.add_class::<statements::Target>()?;
+    gate::fill_slots(py);
+    statements::fill_slots(py);
     Ok(module)
 }

@@ -74,6 +74,11 @@ pub fn fields<'a>(array: &'a Bound<'_, PyUntypedArray>) -> &'a PyArrayObject_fie
     unsafe { &(*array.as_array_ptr()).fields }
 }
 
+pub fn base_of<'a, 'py>(array: &'a Bound<'py, PyUntypedArray>) -> Option<Borrowed<'a, 'py, PyAny>> {
+    // SAFETY: an array keeps its base alive.
+    unsafe { Borrowed::from_ptr_or_opt(array.py(), fields(array).base) }
+}
+
 /// `None` unless it is exactly the type that NumPy gives its results.
 #[inline]
 pub fn element_in(dtype: &Bound<'_, PyArrayDescr>) -> Option<ElementType> {
@@ -206,6 +211,10 @@ pub fn slice_parts<'a, 'py>(object: &'a Object<'py>) -> Option<&'a [Object<'py>;
 
 /// Whether nothing else refers to it.
 pub fn is_unique(object: &Object<'_>) -> bool {
+    references(object) == 1
+}
+
+pub fn references(object: &Object<'_>) -> isize {
     // SAFETY: it is alive.
-    unsafe { ffi::Py_REFCNT(object.as_ptr()) == 1 }
+    unsafe { ffi::Py_REFCNT(object.as_ptr()) }
 }

@@ -5,16 +5,16 @@
 
 use numlift::ElementType;
 use numlift_fuse::{Array, Operand, Operation, types};
-use numpy::PyUntypedArrayMethods;
 use numpy::npyffi::{NPY_ARRAY_OWNDATA, NPY_ARRAY_WRITEABLE};
+use numpy::{PyArrayDescrMethods, PyUntypedArrayMethods};
 use pyo3::ffi::{self, PyObject};
 use pyo3::prelude::*;
-use pyo3::types::{PyFloat, PyInt, PyList};
+use pyo3::types::{PyComplex, PyFloat, PyInt, PyList};
 
 use super::Object;
 use super::deferred::{deferred_of, is_deferred};
 use super::elementwise::{apply, apply_into, may_be_large, or_decline, shape_of, size_of};
-use super::objects::{as_array, element_in, fields, is_unique, number_of};
+use super::objects::{as_array, element_in, fields, is_unique, number_of, references};
 use super::session::{Session, current};
 use super::small::{self, Arithmetic, Place};
 
@@ -137,6 +137,36 @@ fn is_reused(own: &Object<'_>, other: &Object<'_>) -> Option<()> {
         .then_some(())
 }
 
+/// Whether `own` is a large array in memory, of any type of numbers, with the shape and the type of the result.
+fn can_hold_result(operator: &Operator, own: &Object<'_>, other: &Object<'_>) -> bool {
+    let flags = NPY_ARRAY_OWNDATA | NPY_ARRAY_WRITEABLE;
+    let Some(array) = as_array(own).filter(|array| fields(array).flags & flags == flags) else {
+        return false;
+    };
+    let dtype = array.dtype();
+    let kinds: &[u8] = match operator.ufunc {
+        _ if other.is_exact_instance_of::<PyComplex>() => b"c",
+        _ if other.is_exact_instance_of::<PyFloat>() => b"fc",
+        "divide" | "power" => b"fc",
+        "invert" | "bitwise_and" | "bitwise_or" | "bitwise_xor" if !other.is_exact_instance_of::<PyInt>() => {
+            b"biu"
+        }
+        _ => b"iufc",
+    };
+    let has_type = || {
+        let own = as_array(other).map(|other| other.dtype().num());
+        own.map_or_else(|| other.get_type().is(dtype.typeobj()), |own| own == dtype.num())
+    };
+    let fits = || {
+        as_array(other).is_none_or(|other| other.ndim() == 0 || other.shape() == array.shape())
+            && (has_type() || matches!(number_of(other), Some(Operand::Weak(_))))
+    };
+    array.len() * dtype.itemsize() >= WORTH_REUSING
+        && kinds.contains(&dtype.kind())
+        && dtype.is_native_byteorder() != Some(false)
+        && fits()
+}
+
 /// NumPy's operator takes short cuts with a number for an exponent, and some of them change the type.
 fn is_odd_power(base: &Object<'_>, exponent: &Object<'_>) -> bool {
     match (element_of(base), number_of(exponent)) {
@@ -171,6 +201,9 @@ pub fn binary<'py>(left: &Object<'py>, right: &Object<'py>, code: usize) -> PyRe
             let keeps_type = operator.ufunc != "divide" || element_of(left).is_some_and(|it| !it.is_exact());
             keeps_type && is_reused(&operands[side], &operands[1 - side]).is_some()
         });
+        for (operand, _) in operands.iter().zip(is_temporary).filter(|it| it.1) {
+            deferred_of(operand).inspect(|deferred| deferred.set_wanted(false));
+        }
         let made = match operation_for(code, &operands) {
             Some(operation) => {
                 let spent = (0..2).find(|&side| {
@@ -186,13 +219,19 @@ pub fn binary<'py>(left: &Object<'py>, right: &Object<'py>, code: usize) -> PyRe
         if let Some(made) = made {
             return Ok(made);
         }
-        for (operand, _) in operands.iter().zip(is_temporary).filter(|it| it.1) {
-            deferred_of(operand).inspect(|deferred| deferred.set_wanted(false));
-        }
         session.prepare(py, &operands)?;
         session.tell_left(py, operator.ufunc, &operands)?;
         // NumPy sees no temporary in a call that comes from C, so this does what it would have.
-        if let Some(side) = like.filter(|_| operands.iter().all(|operand| as_array(operand).is_some())) {
+        let is_spare = |&side: &usize| {
+            let is_power = (operator.ufunc, side) == ("power", 0) && as_array(right).is_none();
+            // The stack and `operands` have a reference each.
+            (may_reuse[side] || is_power)
+                && is_temporary[side]
+                && references(&operands[side]) == 2
+                && can_hold_result(operator, &operands[side], &operands[1 - side])
+        };
+        let like = like.filter(|_| operands.iter().all(|operand| as_array(operand).is_some()));
+        if let Some(side) = like.or_else(|| (0..2).find(is_spare)) {
             session.prepare_write(&operands[side], &[])?;
             return run(operator.in_place, &operands[side], &operands[1 - side]);
         }
@@ -208,11 +247,16 @@ pub fn binary<'py>(left: &Object<'py>, right: &Object<'py>, code: usize) -> PyRe
 pub fn unary<'py>(operand: &Object<'py>, code: usize) -> PyResult<Object<'py>> {
     let (session, operator, operands) = (current()?, &OPERATORS[code / 4], std::slice::from_ref(operand));
     if let Some(operation) = OPERATORS[code / 4].operation.filter(|_| may_be_large(operands)) {
+        let is_temporary = code & 1 != 0 && is_unique(operand);
+        deferred_of(operand).filter(|_| is_temporary).inspect(|deferred| deferred.set_wanted(false));
         if let Some(made) = apply(session, operation, operands, (None, None))? {
             return Ok(made);
         }
         session.prepare(operand.py(), operands)?;
         session.tell_left(operand.py(), operator.ufunc, operands)?;
+        if is_temporary && is_unique(operand) && can_hold_result(operator, operand, operand) {
+            return operand.py().import("numpy")?.call_method1(operator.ufunc, (operand, operand));
+        }
     }
     session.prepare(operand.py(), operands)?;
     run(operator.plain, operand, operand)
@@ -235,6 +279,7 @@ pub fn update<'py>(
         (left.py(), &OPERATORS[code / 4], (code & 2 != 0 && is_unique(right)).then_some(right));
     let operands = [left.clone(), right.clone()];
     let is_large = may_be_large(&operands);
+    spent.and_then(deferred_of).inspect(|deferred| deferred.set_wanted(false));
     if let Some(operation) = is_large.then(|| operation_for(code, &operands)).flatten() {
         // A number has no operator in place, so `total += array` makes an array.
         let made = match as_array(left).is_some() || is_deferred(left) {
@@ -248,7 +293,7 @@ pub fn update<'py>(
     if !session.is_idle() {
         // A list takes in what it is given, and looks no closer at what it has.
         let is_list = left.is_exact_instance_of::<PyList>() && right.is_exact_instance_of::<PyList>();
-        if is_list { session.prepare(py, &operands[1..])? } else { session.prepare_write(left, &operands)? }
+        if is_list { session.publish(py, &operands[1..])? } else { session.prepare_write(left, &operands)? }
     }
     if is_large {
         session.tell_left(py, format!("{} in place", operator.ufunc), &operands)?;

@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use numlift::ElementType;
 use numlift_fuse::{
-    FEWEST_ELEMENTS, Failure, Fold, Graph, Memory, Number, Operand, Operation, Region, Shape, Strides, Value,
-    Window, layout,
+    Array, FEWEST_ELEMENTS, Failure, Fold, Graph, Memory, Number, Operand, Operation, Region, Shape, Strides,
+    Value, Window, layout,
 };
 use numpy::{PyArrayDescr, PyArrayDescrMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::PyNotImplementedError;
@@ -52,6 +52,19 @@ pub fn is_selection(object: &Object<'_>) -> bool {
     deferred_of(object).is_some_and(|deferred| matches!(deferred.stand, Stand::Selection { .. }))
 }
 
+/// Whether it is deferred, and not likely to be read again. One that is may be in memory by a loop's next turn, so
+/// that must not decide who rounds its sums.
+#[pyfunction]
+pub fn is_spent(object: &Object<'_>) -> bool {
+    deferred_of(object).is_some_and(|deferred| deferred.shown().is_some_and(|array| !array.is_wanted()))
+}
+
+/// Comes before exact operations that stand for one which NumPy rounds otherwise.
+#[pyfunction]
+pub fn round_otherwise(py: Python<'_>) -> PyResult<()> {
+    required(current()?.with(py, |graph| Ok(graph.recorder.round_otherwise()))?)
+}
+
 fn geometry(array: &Object<'_>) -> PyResult<(Shape, Strides, usize)> {
     if let Some(array) = as_array(array) {
         return Ok((required(Shape::of(array.shape()))?, array.strides().into(), array.dtype().itemsize()));
@@ -64,6 +77,13 @@ fn geometry(array: &Object<'_>) -> PyResult<(Shape, Strides, usize)> {
 #[pyfunction]
 pub fn contiguity(array: &Object<'_>) -> PyResult<(bool, bool)> {
     geometry(array).map(|(shape, strides, size)| layout::contiguity(&shape, &strides, size))
+}
+
+/// Whether it has the same elements all along some axis.
+#[pyfunction]
+pub fn is_broadcast(array: &Object<'_>) -> bool {
+    geometry(array)
+        .is_ok_and(|(shape, strides, _)| shape.iter().zip(&strides).any(|(&len, &it)| len > 1 && it == 0))
 }
 
 /// The order of `empty_like`.
@@ -102,7 +122,7 @@ pub fn copy<'py>(
     session.defer(array.py(), required(stand)?)
 }
 
-/// An array that holds a number, or another array broadcast.
+/// An array that holds a number, or another array broadcast. With `None` it may hold anything.
 #[pyfunction]
 pub fn full<'py>(
     shape: Vec<usize>,
@@ -111,14 +131,19 @@ pub fn full<'py>(
     order: Vec<usize>,
 ) -> PyResult<Object<'py>> {
     let element = required(element_in(dtype))?;
-    record(filling.py(), |graph| {
+    let made = record(filling.py(), |graph| {
         let operand = match number_of(filling) {
             Some(number) => number,
+            None if filling.is_none() => Operand::Typed(Number::Bool(false), ElementType::Bool),
             None => Operand::Value(or_decline!(value_of(graph, filling)?)),
         };
         let value = or_decline!(graph.recorder.convert(&operand, element));
         Ok(graph.recorder.copy(value, &shape, &order))
-    })
+    })?;
+    deferred_of(&made)
+        .filter(|_| filling.is_none())
+        .inspect(|own| own.array().into_iter().for_each(Array::unset));
+    Ok(made)
 }
 
 /// `arange(len)`
@@ -196,6 +221,9 @@ pub fn reduce<'py>(
         let value = or_decline!(value_of(graph, array)?.filter(|value| is_large(value.shape())));
         let named = |axes: Vec<isize>| axes.into_iter().map(|axis| from_start(axis, &value)).collect();
         let axes: Vec<usize> = axes.map_or_else(|| (0..value.shape().len()).collect(), named);
+        if axes.len() > 1 && matches!(name, "sum" | "mean" | "var" | "std") && !value.element().is_exact() {
+            graph.realise_carried(&value)?;
+        }
         Ok(graph.recorder.reduce(fold, value, &axes, keeps_axes))
     })?)?;
     match value.shape() {
@@ -217,7 +245,9 @@ pub fn sum_selection<'py>(selection: &Object<'py>, is_counted: bool) -> PyResult
     let py = selection.py();
     let found = current()?.with(py, |graph| {
         let Operands { list, mask } = or_decline!(Operands::read(graph, std::slice::from_ref(selection))?);
-        let mask = graph.read(&*or_decline!(mask))?;
+        // One that is read again may be made by then, and its sum must keep its bits.
+        let is_exact = list[0].value().is_some_and(|values| values.element().is_exact());
+        let mask = graph.read(&or_decline!(mask.filter(|mask| is_exact || !mask.is_reused.get())).array)?;
         let zero = Operand::Typed(Number::Bool(false), ElementType::Bool);
         let choice = [Operand::Value(mask.clone()), list[0].clone(), zero];
         let chosen =

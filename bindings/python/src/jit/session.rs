@@ -1,19 +1,23 @@
 //! The deferred arrays of one thread, for as long as it is inside a decorated function.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, LazyCell, RefCell};
 use std::rc::Rc;
 
-use numlift_fuse::{Array, Failure, Graph, Ledger, Options, Region};
+use numlift_fuse::{Array, Failure, Graph, Ledger, Memory, Options, Region, Window};
 use numpy::PyUntypedArray;
-use pyo3::exceptions::PyRuntimeError;
+use pyo3::exceptions::{PyException, PyRuntimeError};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::Object;
 use super::deferred::{self, Deferred, Roll, Stand, deferred_of, is_deferred};
+use super::ends::{Ending, is_harmless, referents};
 use super::memory::{KEPT_BESIDE_OTHERS, KEPT_BETWEEN_CALLS, Numpy, Store};
-use super::objects::{array_over, as_array, bytes_of, is_simple, items_of, region_of, slice_parts};
+use super::objects::{as_array, bytes_of, is_simple, items_of, references, region_of, slice_parts};
+use super::selections::select;
+use crate::arrays::dtype_of;
 use crate::shared::{UnderGil, imported};
 
 /// Each barrier and each store looks at all the deferred arrays.
@@ -21,6 +25,8 @@ const MOST_DEFERRED: usize = 400;
 /// A larger or deeper container is not searched, and counts as other code's.
 const MOST_ITEMS: usize = 64;
 const DEEPEST_CONTAINER: usize = 4;
+/// From this many bytes on, an array may be more than the system gives.
+const WORTH_ASKING: usize = 64 << 20;
 /// The nanoseconds that a helper adds to what it leaves to Python, and those of a substitute's own Python.
 const HELPER: f64 = 60.0;
 const SUBSTITUTE: f64 = 1000.0;
@@ -56,6 +62,14 @@ pub struct Session {
     pub is_substituting: Cell<bool>,
     /// The last iterator that a call gave and that runs no other code, until a loop takes it.
     pub quiet_iterator: Cell<Option<Py<PyAny>>>,
+    /// The frame of the rewritten function that runs, which keeps its locals past its return.
+    pub frame: Cell<Option<Py<PyAny>>>,
+    /// What names hold that are being assigned to, each with the depth of its function.
+    pins: RefCell<Vec<(usize, Py<PyAny>)>>,
+    /// The `try` statements around what runs that would catch a `MemoryError`.
+    pub catchers: Cell<isize>,
+    /// An error that came where none can be raised. The next helper raises it.
+    pub late_error: Cell<Option<Box<PyErr>>>,
     /// What `explain` listens with.
     pub listener: RefCell<Option<Py<PyAny>>>,
 }
@@ -79,7 +93,24 @@ pub fn current() -> PyResult<&'static Session> {
     let session =
         CURRENT.get().ok_or_else(|| PyRuntimeError::new_err("this code runs only inside numlift.jit"))?;
     session.helpers.update(|count| count + 1);
-    Ok(session)
+    session.late_error.take().map_or(Ok(session), |error| Err(*error))
+}
+
+/// This thread's session, unless it has none or a signal handler has interrupted its kernel.
+pub fn available() -> Option<&'static Session> {
+    CURRENT.get().filter(|session| !session.is_busy())
+}
+
+/// This thread's session, if plain code may run with nothing done first.
+#[inline]
+pub fn at_rest() -> Option<&'static Session> {
+    let session = CURRENT.get().filter(|it| it.roll.borrow().is_empty() && !it.store.has_parting());
+    session.inspect(|session| session.forget_error_state())
+}
+
+#[inline]
+pub fn has_pins() -> bool {
+    CURRENT.get().is_some_and(|session| !session.pins.borrow().is_empty())
 }
 
 /// Computes a deferred object that other code has got hold of, as a debugger or another thread can.
@@ -118,6 +149,10 @@ impl Session {
             wary_call: 0.into(),
             is_substituting: false.into(),
             quiet_iterator: None.into(),
+            frame: None.into(),
+            pins: RefCell::default(),
+            catchers: 0.into(),
+            late_error: None.into(),
             listener: None.into(),
         }))
     }
@@ -130,6 +165,7 @@ impl Session {
             let session = session.unwrap_or_else(|| all.push_mut(Pooled(Self::new())).0);
             *calls += 1;
             session.call.set(*calls);
+            session.catchers.set(0);
             session.graph.borrow_mut().begin();
             CURRENT.set(Some(session));
             session
@@ -158,7 +194,10 @@ impl Session {
     pub fn is_idle(&self) -> bool {
         let is_idle = self.roll.borrow().is_empty();
         if is_idle {
-            self.may_defer.set(None);
+            self.forget_error_state();
+            if self.store.has_parting() {
+                self.store.part();
+            }
         }
         is_idle
     }
@@ -191,6 +230,11 @@ impl Session {
         self.graph.borrow_mut().options = options;
     }
 
+    /// Says whether NumPy gets all that a kernel would round otherwise, and gives what was said before.
+    pub fn set_exact_only(&self, is_exact_only: bool) -> bool {
+        std::mem::replace(&mut self.graph.borrow_mut().recorder.is_exact_only, is_exact_only)
+    }
+
     /// Kernels raise no floating-point errors, so NumPy does the work while those are asked for.
     pub fn may_defer(&self, py: Python<'_>) -> PyResult<bool> {
         if self.may_defer.get().is_none() {
@@ -205,6 +249,7 @@ impl Session {
         self.tell(object.py(), "warned", (object,))
     }
 
+    #[inline]
     pub fn forget_error_state(&self) {
         self.may_defer.set(None);
     }
@@ -260,6 +305,12 @@ impl Session {
         let deferred = deferred.into();
         deferred.set_wanted(!self.is_substituting.get());
         self.last_deferral.set(self.helpers.get());
+        if let Some(array) = deferred.array().filter(|array| self.catchers.get() > 0 && array.is_owner())
+            && array.shape().iter().product::<usize>() * array.element().size() >= WORTH_ASKING
+        {
+            // This raises NumPy's error where it can be caught, and touches no page.
+            imported!(py, "numpy", "empty").call1((array.shape(), dtype_of(py, array.element())))?;
+        }
         let object = deferred::new(py, &self.roll, deferred)?;
         if self.roll.borrow().len() > MOST_DEFERRED {
             self.settle(py)?;
@@ -285,6 +336,7 @@ impl Session {
         if !self.is_idle() {
             self.may_defer.set(None);
             self.realise(py, &self.listed(py))?;
+            self.store.part();
         }
         Ok(())
     }
@@ -299,6 +351,70 @@ impl Session {
         Ok(())
     }
 
+    /// Comes before an object loses so many references.
+    pub fn release(&self, object: &Object<'_>, references: usize) -> PyResult<()> {
+        let is_loud = !is_harmless(object)
+            && !self.is_idle()
+            && Ending::of(object.py(), std::iter::repeat_n(object, references))?.is_loud;
+        if is_loud { self.settle_for(object) } else { Ok(()) }
+    }
+
+    fn depth(&self) -> usize {
+        self.entries.get() + self.nesting.get()
+    }
+
+    /// Keeps the old value of a name until the new one is assigned.
+    pub fn pin(&self, object: &Object<'_>) {
+        self.pins.borrow_mut().push((self.depth(), object.clone().unbind()));
+    }
+
+    /// Lets go of what the function that runs has pinned.
+    #[inline]
+    pub fn unpin(&self, py: Python<'_>) -> PyResult<()> {
+        let next = || self.pins.borrow_mut().pop_if(|pin| pin.0 >= self.depth());
+        std::iter::from_fn(next).try_for_each(|(_, object)| self.release(object.bind(py), 1))
+    }
+
+    /// Calls a rewritten function, and then lets its locals end. `temporaries` are arguments that end with the call.
+    pub fn run<'a, 'py: 'a>(
+        &self,
+        py: Python<'py>,
+        temporaries: impl Iterator<Item = &'a Object<'py>>,
+        call: impl FnOnce() -> PyResult<Object<'py>>,
+    ) -> PyResult<Object<'py>> {
+        let outer = self.frame.take();
+        let outcome = call();
+        let frame = self.frame.replace(outer).map(|frame| frame.into_bound(py));
+        self.unpin(py)?;
+        if let Some(error) = self.late_error.take() {
+            return Err(*error);
+        }
+        if self.is_idle() {
+            return outcome;
+        }
+        if is_interruption(py, &outcome) {
+            // The locals are given up, but for those that a closure may show to the caller.
+            let mut cells = Objects::new();
+            frame.inspect(|frame| {
+                referents(frame, |it| {
+                    let is_cell = it.get_type_ptr() == &raw mut pyo3::ffi::PyCell_Type;
+                    cells.extend((is_cell && references(it) > 1).then(|| it.clone()));
+                    true
+                })
+            });
+            for held in cells.iter().filter_map(|cell| cell.getattr("cell_contents").ok()) {
+                self.realise(py, &deferred_in(&[held]).unwrap_or_default())?;
+            }
+            return outcome;
+        }
+        let ending = Ending::of(py, temporaries.map(|it| it as &Object<'py>).chain(&frame))?;
+        if ending.is_loud {
+            ending.deferred.iter().for_each(|object| deferred::replace(object, Stand::Lost.into()));
+            self.settle(py)?;
+        }
+        outcome
+    }
+
     /// Gives up what is deferred.
     pub fn abandon(&self, py: Python<'_>) {
         self.listed(py).iter().for_each(|object| deferred::replace(object, Stand::Lost.into()));
@@ -306,17 +422,16 @@ impl Session {
 
     /// Turns these objects into arrays, with all that share their buffers.
     pub fn realise<'py>(&self, py: Python<'py>, objects: &[Object<'py>]) -> PyResult<()> {
-        let asked: SmallVec<[Rc<Deferred>; 4]> = objects.iter().filter_map(deferred_of).collect();
+        let mut asked: SmallVec<[Rc<Deferred>; 4]> = objects.iter().filter_map(deferred_of).collect();
         if asked.is_empty() {
             return Ok(());
         }
+        // A selection must let go of all its values before the next is made.
+        asked.retain(|deferred| deferred.shown().is_some());
         let arrays = || asked.iter().filter_map(|deferred| deferred.shown());
         self.with(py, |graph| graph.realise(arrays()))?;
         for object in objects {
-            if let Some(Stand::Selection { values, mask }) = deferred_of(object).as_ref().map(|it| &it.stand)
-            {
-                self.select(object, values, mask)?;
-            }
+            self.select(object)?;
         }
         let mut sharers = self.listed(py);
         let shares = |own: &Array| arrays().any(|array| array.shares_buffer(own));
@@ -325,15 +440,25 @@ impl Session {
         deferred::expose(&sharers)
     }
 
-    fn select(&self, object: &Object<'_>, values: &Array, mask: &Array) -> PyResult<()> {
-        let py = object.py();
-        let (values, mask) = self.with(py, |graph| {
-            graph.realise([values, mask])?;
-            let (values, mask) = (graph.read(values)?, graph.read(mask)?);
-            Ok((graph.locate(&values)?, graph.locate(&mask)?))
+    fn select_all(&self, py: Python<'_>) -> PyResult<()> {
+        self.listed(py).iter().try_for_each(|object| self.select(object))
+    }
+
+    /// Turns an object into an array, if it is a selection.
+    fn select(&self, object: &Object<'_>) -> PyResult<()> {
+        let (py, own) = (object.py(), deferred_of(object));
+        let Some(Stand::Selection { values, mask, .. }) = own.as_ref().map(|it| &it.stand) else {
+            return Ok(());
+        };
+        let picked = select(py, (values, mask), |array, part: Option<&Window>| {
+            self.with(py, |graph| {
+                let value = graph.read(array)?;
+                match part {
+                    Some(part) => graph.locate_part(&value, part),
+                    None => graph.locate(&value),
+                }
+            })
         })?;
-        // SAFETY: the memory is held until the end of this function, and the result is a copy.
-        let picked = unsafe { array_over(py, &values.0, false)?.get_item(array_over(py, &mask.0, false)?)? };
         if is_deferred(object) {
             deferred::become_array(object, picked);
         }
@@ -355,18 +480,55 @@ impl Session {
 
     /// Comes before NumPy makes a large array. What is deferred may not keep more alive than NumPy would.
     pub fn make_room(&self, py: Python<'_>) -> PyResult<()> {
-        let orphaned = if self.is_idle() { 0 } else { self.store.orphaned_bytes(py) };
-        if orphaned > KEPT_BESIDE_OTHERS {
-            self.with(py, |graph| graph.realise_within(orphaned))?;
+        if !self.is_idle() && self.orphans(py).values().sum::<usize>() > KEPT_BESIDE_OTHERS {
+            self.select_all(py)?;
+            let orphans = self.orphans(py);
+            let is_orphan = |memory: &Rc<dyn Memory>| orphans.contains_key(&Rc::as_ptr(memory).addr());
+            self.with(py, |graph| graph.realise_readers(is_orphan, orphans.values().sum()))?;
         }
         self.store.trim(py, KEPT_BESIDE_OTHERS);
         Ok(())
     }
 
+    fn orphans(&self, py: Python<'_>) -> FxHashMap<usize, usize> {
+        let block =
+            |object: &Object<'_>| Some(Rc::as_ptr(&deferred_of(object)?.shown()?.storage()?.1).addr());
+        let shown = LazyCell::new(|| self.listed(py).iter().filter_map(block).collect::<Vec<_>>());
+        self.store.orphans(py, |address| shown.contains(&address))
+    }
+
+    /// Comes before other threads can see these objects, and so may write to the arrays among them.
+    pub fn publish<'py>(&self, py: Python<'py>, objects: &[Object<'py>]) -> PyResult<()> {
+        self.prepare(py, objects)?;
+        for object in objects.iter().take_while(|_| !self.is_idle()) {
+            match (as_array(object), items_of(object)) {
+                (Some(array), _) => self.protect(array, None)?,
+                (_, Some(items)) => self.publish(py, &Objects::from(items))?,
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Comes before a value takes the place of another in an object.
+    pub fn replace(&self, old: Option<Object<'_>>, value: &Object<'_>) -> PyResult<()> {
+        if old.as_ref().is_some_and(|old| old.is(value)) && as_array(value).is_some() {
+            return Ok(());
+        }
+        self.publish(value.py(), std::slice::from_ref(value))?;
+        old.map_or(Ok(()), |old| self.release(&old, 2))
+    }
+
     /// Comes before NumPy writes to an array, or to a part of it.
     pub fn protect(&self, array: &Bound<'_, PyUntypedArray>, part: Option<Region>) -> PyResult<()> {
         match part.or_else(|| region_of(array)).or_else(|| bytes_of(array)) {
-            Some(region) if !self.is_idle() => self.with(array.py(), |graph| graph.protect(&region)),
+            Some(region)
+                if !self.is_idle() && self.with(array.py(), |graph| Ok(graph.is_read(&region)))? =>
+            {
+                // The graph would keep all the values of a selection.
+                self.select_all(array.py())?;
+                self.with(array.py(), |graph| graph.protect(&region))
+            }
             _ => Ok(()),
         }
     }
@@ -377,6 +539,11 @@ impl Session {
         self.prepare(target.py(), std::slice::from_ref(target))?;
         as_array(target).map_or(Ok(()), |array| self.protect(array, None))
     }
+}
+
+/// Whether a call was ended by Ctrl-C or the like.
+pub fn is_interruption<T>(py: Python<'_>, outcome: &PyResult<T>) -> bool {
+    outcome.as_ref().is_err_and(|error| !error.is_instance_of::<PyException>(py))
 }
 
 /// Whether NumPy can take an object and run no other code. It adds the deferred objects in it to `found`.

@@ -171,11 +171,17 @@ pub fn concatenate<'py>(parts: &[Object<'py>]) -> PyResult<Option<Object<'py>>> 
     let size = lines.iter().map(|&(_, len)| len).sum();
     or_decline!((1..FEWEST_ELEMENTS).contains(&size).then_some(()));
     let made = Array::allocate(parts[0].py(), ElementType::Float64, &[size], None)?;
-    let elements = lines.iter().flat_map(|&(line, len)| {
-        (0..len as isize).map(move |place| line.first.wrapping_offset(place * line.steps[1]))
-    });
-    let to = made.data().cast::<f64>();
-    // SAFETY: each is an element of a part, and the new array has room for them all.
-    elements.enumerate().for_each(|(place, from)| unsafe { to.add(place).write(from.cast::<f64>().read()) });
+    let mut to = made.data().cast::<f64>();
+    for (Lines { first, steps: [_, step] }, len) in lines {
+        // SAFETY: each is an element of a part, and the new array has room for them all.
+        unsafe {
+            match step {
+                8 => to.copy_from_nonoverlapping(first.cast(), len),
+                _ => (0..len)
+                    .for_each(|k| to.add(k).write(first.offset(k as isize * step).cast::<f64>().read())),
+            }
+            to = to.add(len);
+        }
+    }
     Ok(Some(made.object.into_any()))
 }

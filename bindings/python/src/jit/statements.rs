@@ -1,16 +1,21 @@
-//! The places where Python runs an object's code with no call: tests, loops, unpacking and `with`.
+//! The places where Python runs an object's code with no call: tests, loops, unpacking, `with` and the ends of objects.
 
-use pyo3::ffi;
+use std::ptr::null_mut;
+
+use pyo3::PyTypeInfo;
+use pyo3::ffi::{self, PyObject};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyIterator, PyString};
 
 use super::Object;
 use super::attributes::set_attribute;
 use super::deferred::{deferred_of, is_deferred};
+use super::ends::{Ending, is_harmless};
 use super::memory::KEPT_BESIDE_OTHERS;
-use super::objects::{is_simple, items_of};
-use super::session::{Session, current, deferred_in, rescue};
+use super::objects::{is_simple, items_of, references};
+use super::session::{Session, at_rest, available, current, has_pins, rescue};
 use super::subscripts::set_item;
+use crate::entry::enter;
 use crate::shared::{imported, interned};
 
 /// The barrier, before code that was not rewritten. With an object, it computes that from any thread.
@@ -29,7 +34,22 @@ pub fn settle(py: Python<'_>, object: Option<&Object<'_>>) -> PyResult<()> {
     rescue(object)
 }
 
-/// An operand of what Python does by itself, or a value that other threads will be able to see.
+/// The barrier, after a value.
+#[pyfunction]
+#[pyo3(signature = (object, /))]
+pub fn settled(object: Object<'_>) -> PyResult<Object<'_>> {
+    settle(object.py(), None).map(|()| object)
+}
+
+/// A value that other threads will be able to see.
+#[pyfunction]
+#[pyo3(signature = (object, /))]
+pub fn publish(object: Object<'_>) -> PyResult<Object<'_>> {
+    current()?.publish(object.py(), std::slice::from_ref(&object))?;
+    Ok(object)
+}
+
+/// An operand of what Python does by itself.
 #[pyfunction]
 #[pyo3(signature = (object, /))]
 pub fn plain(object: Object<'_>) -> PyResult<Object<'_>> {
@@ -59,18 +79,53 @@ pub fn keys(object: Object<'_>) -> PyResult<Object<'_>> {
 #[pyfunction]
 #[pyo3(signature = (object, /))]
 pub fn drop(object: &Object<'_>) -> PyResult<()> {
-    match deferred_in(std::slice::from_ref(object)) {
-        Some(_) => Ok(()),
-        None => current()?.settle_for(object),
+    // The local and the call have a reference each.
+    current()?.release(object, 2)
+}
+
+/// `pins[name]` comes before a name is assigned to, and `-pins` after that. Slots are Python's quickest ways into C.
+#[pyclass(frozen, module = "numlift._native")]
+pub struct Pins;
+
+unsafe extern "C" fn pin(_: *mut PyObject, old: *mut PyObject) -> *mut PyObject {
+    // SAFETY: Python calls a slot with the GIL and live objects.
+    unsafe {
+        let old = Bound::ref_from_ptr(Python::assume_attached(), &old);
+        none_unless(!is_harmless(old) && enter(|_| current().map(|session| session.pin(old))) != 0)
     }
+}
+
+unsafe extern "C" fn unpin(_: *mut PyObject) -> *mut PyObject {
+    // SAFETY: as above.
+    unsafe { none_unless(has_pins() && enter(|py| current()?.unpin(py)) != 0) }
+}
+
+fn none_unless(has_failed: bool) -> *mut PyObject {
+    // SAFETY: its callers have the GIL.
+    if has_failed { null_mut() } else { unsafe { ffi::Py_NewRef(ffi::Py_None()) } }
+}
+
+/// Starts a rewritten function.
+#[pyfunction]
+pub fn begin(py: Python<'_>) -> PyResult<()> {
+    // SAFETY: it gives a borrowed reference or null.
+    let frame = unsafe { Bound::from_borrowed_ptr_or_opt(py, ffi::PyEval_GetFrame().cast()) };
+    current().map(|session| session.frame.set(frame.map(Bound::unbind)))
+}
+
+/// Comes with 1 before the body of a `try` that would catch a `MemoryError`, and with -1 after it.
+#[pyfunction]
+#[pyo3(signature = (step, /))]
+pub fn catching(step: isize) -> PyResult<()> {
+    current().map(|session| session.catchers.update(|count| count + step))
 }
 
 /// The last use of a local. It is a hint: other code may still read the local by its name.
 #[pyfunction]
 #[pyo3(signature = (object, /))]
 pub fn last<'a, 'py>(object: &'a Object<'py>) -> &'a Object<'py> {
-    // SAFETY: it is alive. The local and the call have a reference each, and any more are another name's.
-    if is_deferred(object) && unsafe { ffi::Py_REFCNT(object.as_ptr()) } <= 2 {
+    // The local and the call have a reference each, and any more are another name's.
+    if is_deferred(object) && references(object) <= 2 {
         deferred_of(object).inspect(|deferred| deferred.set_wanted(false));
     }
     object
@@ -92,28 +147,39 @@ pub fn unpack(object: Object<'_>, depth: usize) -> PyResult<Object<'_>> {
     Ok(object)
 }
 
-/// What a loop goes over, whose items are unpacked to this depth.
+/// What a loop goes over, whose items are unpacked to this depth. Unless a name has it, it may end with the loop.
 #[pyfunction]
-#[pyo3(signature = (object, depth, /))]
-pub fn iterate(object: Object<'_>, depth: usize) -> PyResult<Object<'_>> {
+#[pyo3(signature = (object, depth, is_named, /))]
+pub fn iterate<'py>(object: &Object<'py>, depth: usize, is_named: bool) -> PyResult<Object<'py>> {
     let (py, session) = (object.py(), current()?);
-    let is_known = session.quiet_iterator.take().is_some_and(|iterator| iterator.is(&object))
+    let is_known = session.quiet_iterator.take().is_some_and(|iterator| iterator.is(object))
         || object.is_exact_instance_of::<PyDict>();
     if !is_known {
-        prepare_unpacking(session, &object, 1)?;
+        prepare_unpacking(session, object, 1)?;
     }
-    let is_quiet = is_known || items_of(&object).is_some() || is_simple(&object);
+    let is_quiet = (is_known || items_of(object).is_some() || is_simple(object))
+        && (is_named || is_harmless(object) || !Ending::of(py, [object])?.is_loud);
     if is_quiet && depth == 0 {
-        return Ok(object);
+        return Ok(object.clone());
     }
-    Ok(Bound::new(py, Items { iterator: object.try_iter()?.unbind(), is_quiet, depth })?.into_any())
+    Ok(Bound::new(py, Items { iterator: object.try_iter()?.unbind(), is_quiet, depth: Some(depth) })?
+        .into_any())
+}
+
+/// The items of a rewritten generator, for code that is not.
+#[pyfunction]
+#[pyo3(signature = (iterator, /))]
+pub fn settling(iterator: Py<PyIterator>) -> Items {
+    Items { iterator, is_quiet: true, depth: None }
 }
 
 #[pyclass(frozen, module = "numlift._native")]
 pub struct Items {
     iterator: Py<PyIterator>,
+    /// Neither its steps nor its end run other code.
     is_quiet: bool,
-    depth: usize,
+    /// With none, a barrier follows each item.
+    depth: Option<usize>,
 }
 
 #[pymethods]
@@ -121,15 +187,52 @@ impl Items {
     fn __iter__(this: Bound<'_, Self>) -> Bound<'_, Self> {
         this
     }
+}
 
-    fn __next__<'py>(&self, py: Python<'py>) -> PyResult<Option<Object<'py>>> {
-        let (session, mut iterator) = (current()?, self.iterator.bind(py).clone());
-        if !self.is_quiet && !session.is_idle() {
-            session.settle_for(&iterator)?;
+/// `next(items)`. While nothing is deferred, it needs nothing of PyO3's.
+unsafe extern "C" fn next_item(this: *mut PyObject) -> *mut PyObject {
+    // SAFETY: Python calls this slot with the GIL and `Items`. An iterator gives a new reference or null.
+    unsafe {
+        let own = Bound::ref_from_ptr(Python::assume_attached(), &this).cast_unchecked::<Items>().get();
+        let is_loud = !own.is_quiet && at_rest().is_none();
+        if is_loud && enter(|py| current()?.settle_for(own.iterator.bind(py))) != 0 {
+            return null_mut();
         }
-        let item = iterator.next().transpose()?;
-        item.as_ref().map_or(Ok(()), |item| prepare_unpacking(session, item, self.depth))?;
-        Ok(item)
+        let item = ffi::PyIter_Next(own.iterator.as_ptr());
+        let prepare = |py: Python<'_>| match own.depth {
+            Some(depth) => prepare_unpacking(current()?, Bound::ref_from_ptr(py, &item), depth),
+            None => current()?.settle(py),
+        };
+        if item.is_null() || at_rest().is_some() || enter(prepare) == 0 {
+            return item;
+        }
+        ffi::Py_DECREF(item);
+        null_mut()
+    }
+}
+
+pub fn fill_slots(py: Python<'_>) {
+    // SAFETY: a class on the heap has tables of its own, and none of these slots is in use yet.
+    unsafe {
+        (*Items::type_object_raw(py)).tp_iternext = Some(next_item);
+        (*(*Pins::type_object_raw(py)).tp_as_mapping).mp_subscript = Some(pin);
+        (*(*Pins::type_object_raw(py)).tp_as_number).nb_negative = Some(unpin);
+    }
+}
+
+/// A loop that is left early ends its generator, whose `finally` then runs.
+impl Drop for Items {
+    fn drop(&mut self) {
+        if let Some(session) = available().filter(|_| !self.is_quiet) {
+            // SAFETY: Python ends an object with the GIL.
+            let py = unsafe { Python::assume_attached() };
+            let unwinding = PyErr::take(py);
+            if let Err(error) = session.release(self.iterator.bind(py), 1) {
+                session.abandon(py);
+                session.late_error.set(Some(error.into()));
+            }
+            unwinding.into_iter().for_each(|error| error.restore(py));
+        }
     }
 }
 

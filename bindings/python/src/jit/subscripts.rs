@@ -11,6 +11,7 @@ use pyo3::types::{PyDict, PyInt, PyString, PyTuple};
 use super::Object;
 use super::deferred::{Deferred, Stand, deferred_of, is_deferred};
 use super::elementwise::{Destination, Operands, may_be_large, or_decline, shape_of, value_of};
+use super::memory::KEPT_BESIDE_OTHERS;
 use super::objects::{as_array, integer_of, is_unique, items_of, region_of, slice_parts};
 use super::operators::update;
 use super::session::{Session, current};
@@ -111,17 +112,28 @@ pub fn look_up<'py>(
     or_decline!(picked.iter().try_for_each(|part| slicer.pick(integer_of(part)?)));
     or_decline!((parts.len() <= shape.len() && rest.iter().all(is_whole)).then_some(()));
     let window = or_decline!(slicer.finish());
+    let is_wanted = |own: Rc<Deferred>| !is_unique(array) && own.shown().is_some_and(Array::is_wanted);
+    let (is_spent, size) =
+        (deferred_of(array).is_some_and(|own| !is_wanted(own)), shape.iter().product::<usize>());
+    if let Some(own) = deferred_of(array) {
+        // The whole of the table is stored once, and not each view of it that is looked into.
+        session.with(py, |graph| graph.realise(own.shown()))?;
+        session.make_room(py)?;
+    }
     let made = session.with(py, |graph| {
         let indices =
             indices.iter().map(|index| value_of(graph, index)).collect::<Result<Option<Vec<_>>, _>>()?;
         let indices = or_decline!(indices.filter(|all| all.iter().all(|index| !index.shape().is_empty())));
-        // The whole of the table is stored once, and not each view of it that is looked into.
-        if let Some(own) = deferred_of(array) {
-            graph.realise(own.shown())?;
-        }
         let table = or_decline!(value_of(graph, array)?);
         let table = graph.recorder.view(&table, &window);
-        Ok(graph.look_up(&table, first, &indices)?.map(|value| graph.recorder.array(value)))
+        let found = or_decline!(graph.look_up(&table, first, &indices)?);
+        let found = graph.recorder.array(found);
+        // While it waits, it keeps all of the table alive.
+        let is_large = size * found.element().size() > KEPT_BESIDE_OTHERS;
+        if is_spent && (is_large || 4 * found.shape().iter().product::<usize>() <= size) {
+            graph.realise([&found])?;
+        }
+        Ok(Some(found))
     })?;
     session.defer(py, Stand::Array(or_decline!(made))).map(Some)
 }
@@ -144,9 +156,7 @@ fn defer_item<'py>(
     let stand = session.with(py, |graph| {
         let values = or_decline!(value_of(graph, array)?.filter(|values| types::is_native(values.element())));
         let mask = or_decline!(value_of(graph, index)?);
-        let mask = Rc::new(graph.recorder.hold(mask));
-        mask.set_wanted(false);
-        Ok(Some(Stand::Selection { values: graph.recorder.hold(values), mask }))
+        Ok(Some(Stand::selection(graph.recorder.hold(values), Rc::new(graph.mask(mask)))))
     })?;
     session.defer(py, or_decline!(stand)).map(Some)
 }
@@ -182,7 +192,7 @@ fn store_through_mask(
         let operands = or_decline!(Operands::read(graph, std::slice::from_ref(value))?);
         let (old, mask) = (or_decline!(value_of(graph, array)?), or_decline!(value_of(graph, mask)?));
         let fits = match &operands.mask {
-            Some(own) => graph.read(own)?.is_same(&mask),
+            Some(own) => graph.read(&own.array)?.is_same(&mask),
             None => operands.list[0].value().is_none(),
         };
         let new = or_decline!(graph.recorder.convert(&operands.list[0], old.element()).filter(|_| fits));
@@ -241,7 +251,7 @@ pub fn set_item<'py>(
     if is_lookup(container, index)
         && (container.is_exact_instance_of::<PyDict>() || slice_parts(index).is_none())
     {
-        session.prepare(py, std::slice::from_ref(value))?;
+        session.replace(container.get_item(index).ok(), value)?;
         return container.set_item(index, value);
     }
     let operands = [container.clone(), index.clone(), value.clone()];

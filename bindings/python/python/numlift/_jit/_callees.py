@@ -49,6 +49,7 @@ _READERS: dict[object, dict[int, str]] = {
         _ANY: """argsort astype copy diagonal flatten item nonzero ravel repeat reshape searchsorted
             squeeze swapaxes tolist transpose view""",
     },
+    np.lib.array_utils: {_ANY: "normalize_axis_index normalize_axis_tuple"},
     np.ufunc: {3: "outer", 4: "accumulate reduce"},
     np.linalg: {
         _ANY: "cholesky det eig eigh eigvals eigvalsh inv lstsq matrix_power norm pinv qr slogdet solve svd"

@@ -17,6 +17,7 @@ Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
 _PICKLE_FORMAT = 1
+_FORWARDED = ("__code__", "__defaults__", "__kwdefaults__", "__globals__", "__closure__")
 
 
 class Jitted(native.Function, Generic[Parameters, Result]):  # type: ignore[misc]
@@ -41,9 +42,20 @@ class Jitted(native.Function, Generic[Parameters, Result]):  # type: ignore[misc
 
     def __getattr__(self, name: str) -> Any:
         """`__code__`, `__defaults__` and their kin are the function's."""
-        if name in ("__code__", "__defaults__", "__kwdefaults__", "__globals__", "__closure__"):
+        if name in _FORWARDED:
             return getattr(self.__wrapped__, name)
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in _FORWARDED:
+            setattr(self.__wrapped__, name, value)
+        else:
+            super().__setattr__(name, value)
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        """`type` does this by itself only for a true function."""
+        if name in ("__init_subclass__", "__class_getitem__", "__new__"):
+            type.__setattr__(owner, name, staticmethod(self) if name == "__new__" else classmethod(self))
 
     def __repr__(self) -> str:
         return f"<numlift.jit of {self.__wrapped__!r}>"

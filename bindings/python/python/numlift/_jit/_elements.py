@@ -26,6 +26,14 @@ def clip(a: Array, a_min: Any, a_max: Any) -> Array:
     require(is_array(a))
     if a_min is None or a_max is None:
         return native.apply("minimum", a, a_max) if a_min is None else native.apply("maximum", a, a_min)
+    if is_array(a_min) or is_array(a_max):
+        # NumPy breaks a tie of zeros otherwise where both bounds stay the same along its inner loop.
+        inner = native.order_like(a)[-1] - len(shape_of(a))
+        bounds = [it for it in (a_min, a_max) if is_array(it) and not native.is_broadcast(it)]
+        require(
+            dtype_of(a).kind != "f"
+            or any(len(shape_of(it)) >= -inner and shape_of(it)[inner] > 1 for it in bounds)
+        )
     # A bound that is NaN makes every element so.
     are_numbers = not (is_array(a_min) or is_array(a_max)) and a_min <= a_max
     return native.apply("clip" if are_numbers else "clip by arrays", a, a_min, a_max)
@@ -61,6 +69,7 @@ def nan_to_num(x: Array, *, nan: float = 0.0, posinf: Any = None, neginf: Any = 
     require(
         dtype_of(x).kind == "f" and all(type(it) in (int, float, type(None)) for it in (nan, posinf, neginf))
     )
+    require(not native.is_broadcast(x))
     most = float(np.finfo(dtype_of(x)).max)
     high, low = most if posinf is None else posinf, -most if neginf is None else neginf
     made = native.apply("where", native.apply("isnan", x), nan, x)

@@ -1,5 +1,6 @@
 """The native helpers, and the operators as functions for the substitutes."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -27,12 +28,26 @@ def total(items: Iterator[Any]) -> Any:
     first = next(items, items)
     if type(first) not in (np.ndarray, native.Deferred):
         native.settle()
-        return sum(() if first is items else itertools.chain([first], items))
+        return sum(() if first is items else itertools.chain([first], native.settling(items)))
     found = add(0, first)
     del first
     for each in items:
-        found = add(found, each)
+        # It is a temporary to NumPy, which writes the sum over it.
+        terms = [each, found]
+        del each, found
+        found = native.binary(terms.pop(), terms.pop(), CODES["Add"] + 3)
     return found
 
 
-native.total, native.sum = total, sum
+class _Spread(functools.partial[Any]):
+    """Calls a function with `*` or `**`, and has its name for Python's errors about those."""
+
+    def __getattribute__(self, name: str) -> Any:
+        return getattr(super().__getattribute__("args")[0], name)
+
+    def __str__(self) -> str:
+        return str(super().__getattribute__("args")[0])
+
+
+native.total, native.sum, native.NameError = total, sum, NameError
+native.spread = functools.partial(_Spread, native.call)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._helpers import FEWEST_ELEMENTS, native
-from ._substitutes import WHOLE, Array, axis_of, dtype_of, item, replaces, require, shape_of, whole
+from ._substitutes import Array, axis_of, dtype_of, item, replaces, require, shape_of, whole
 
 
 @replaces("deferred", np.bincount)
@@ -28,9 +28,9 @@ def at(ufunc: np.ufunc, a: Array, indices: Any, b: Any, /) -> None:
     native.add_at(a, indices, b)
 
 
-@replaces("large", np.take, np.ndarray.take)
+@replaces("deferred", np.take, np.ndarray.take)
 def take(a: Array, indices: Array, axis: int | None = None) -> Array:
-    require((axis is not None or len(shape_of(a)) == 1) and dtype_of(indices).kind == "i")
-    before = (WHOLE,) * axis_of(axis or 0, len(shape_of(a)))
-    taken = item(a, (*before, indices))
+    require(native.is_deferred(indices) and len(shape_of(a)) == 1, "it is one pass as it stands")
+    require(dtype_of(indices).kind == "i" and axis_of(axis or 0, 1) == 0)
+    taken = item(a, indices)
     return native.copy(taken, None, range(len(shape_of(taken))))

@@ -11,29 +11,36 @@ from ._substitutes import WHOLE, Array, dtype_of, item, order_of, replaces, requ
 _SMALL = "the array is small"
 
 
+def _filled(shape: Any, filling: Any, dtype: Any, order: str, like: Array = None) -> Array:
+    """With None for a filling, it may hold anything."""
+    lengths = wholes(shape)
+    require(math.prod(lengths) >= FEWEST_ELEMENTS or like is not None, _SMALL)
+    own = dtype_of(like) if dtype is None and like is not None else np.dtype(dtype)
+    return native.full(lengths, filling, own, order_of(order, len(lengths), like))
+
+
 @replaces("always", np.full)
 def full(shape: Any, fill_value: Any, dtype: Any = None, order: str = "C") -> Array:
-    lengths = wholes(shape)
-    require(math.prod(lengths) >= FEWEST_ELEMENTS, _SMALL)
+    require(fill_value is not None)
     if dtype is None:
         dtype = dtype_of(fill_value) if native.is_deferred(fill_value) else np.result_type(fill_value)
-    return native.full(lengths, fill_value, np.dtype(dtype), order_of(order, len(lengths)))
+    return _filled(shape, fill_value, dtype, order)
 
 
 @replaces("always", np.zeros)
 def zeros(shape: Any, dtype: Any = None, order: str = "C") -> Array:
-    return full(shape, False, np.dtype(dtype), order)
+    return _filled(shape, False, dtype, order)
 
 
 @replaces("always", np.ones)
 def ones(shape: Any, dtype: Any = None, order: str = "C") -> Array:
-    return full(shape, True, np.dtype(dtype), order)
+    return _filled(shape, True, dtype, order)
 
 
 @replaces("large", np.full_like)
 def full_like(a: Array, fill_value: Any, dtype: Any = None, order: str = "K") -> Array:
-    shape, own = shape_of(a), dtype_of(a) if dtype is None else np.dtype(dtype)
-    return native.full(shape, fill_value, own, order_of(order, len(shape), a))
+    require(fill_value is not None)
+    return _filled(shape_of(a), fill_value, dtype, order, a)
 
 
 @replaces("large", np.zeros_like)
@@ -48,13 +55,12 @@ def ones_like(a: Array, dtype: Any = None, order: str = "K") -> Array:
 
 @replaces("large", np.empty_like)
 def empty_like(prototype: Array, /, dtype: Any = None, order: str = "K") -> Array:
-    return full_like(prototype, False, dtype, order)
+    return _filled(shape_of(prototype), None, dtype, order, prototype)
 
 
 @replaces("always", np.empty)
 def empty(shape: Any, dtype: Any = None, order: str = "C") -> Array:
-    """Zeros are as good as anything, and stores into them can wait."""
-    return zeros(shape, dtype, order)
+    return _filled(shape, None, dtype, order)
 
 
 def _steps(count: int, start: float, step: float) -> Array:
@@ -63,7 +69,7 @@ def _steps(count: int, start: float, step: float) -> Array:
 
 
 @replaces("always", np.arange)
-def arange(start: Any, stop: Any = None, step: Any = 1, dtype: Any = None) -> Array:
+def arange(start: Any, /, stop: Any = None, step: Any = 1, dtype: Any = None) -> Array:
     start, stop = (0, start) if stop is None else (start, stop)
     require(
         all(

@@ -48,20 +48,23 @@ def matmul(a: Array, b: Array, /) -> Any:
     require(left[-1] == right[-2 if len(right) > 1 else 0])
     if len(left) == len(right) == 1:
         require(
-            (native.is_deferred(a) or native.is_deferred(b)) and left[0] >= _SHORTEST_VECTOR,
+            (native.is_spent(a) or native.is_spent(b)) and left[0] >= _SHORTEST_VECTOR,
             "BLAS is as quick",
         )
         return native.reduce("sum", multiply(a, b), None, False)
     require(left[-1] <= _LONGEST and len(left) > 1 and (len(right) == 1 or right[-1] <= _LONGEST), _LONG)
     # NumPy orders a stack of products as its operands' stacks lie.
     require(all(len(shape_of(each)) <= 3 or native.contiguity(each)[0] for each in (a, b)))
+    if len(left) == 2 and len(right) <= 2:
+        is_gain = left[0] >= _SHORTEST_VECTOR and (len(right) == 1 or native.is_spent(a))
+        require(is_gain, "BLAS is as quick")
     if len(right) == 1:
         terms = (multiply(item(a, (..., k)), item(b, slice(k, k + 1))) for k in range(left[-1]))
     else:
-        require(len(left) > 2 or len(right) > 2 or native.is_deferred(a), _LONG)
         parts = [slice(k, k + 1) for k in range(left[-1])]
         terms = (multiply(item(a, (..., part)), item(b, (..., part, WHOLE))) for part in parts)
-    return _in_c_order(functools.reduce(add, terms))
+    native.round_otherwise()
+    return _in_c_order(add(functools.reduce(add, terms), 0))
 
 
 @replaces("large", np.dot, np.ndarray.dot)
@@ -72,7 +75,7 @@ def dot(a: Array, b: Array, /) -> Any:
 
 @replaces("deferred", np.vdot)
 def vdot(a: Array, b: Array, /) -> Any:
-    require(shape_of(a) == shape_of(b))
+    require(shape_of(a) == shape_of(b) and (native.is_spent(a) or native.is_spent(b)))
     _require_floats(a, b)
     return native.reduce("sum", multiply(native.apply("conjugate", a), b), None, False)
 
@@ -85,4 +88,5 @@ def einsum(subscripts: str, a: Array, b: Array, /) -> Any:
     require(labels == others and labels.isalpha() and labels.isascii() and shape_of(a) == shape_of(b))
     require(len(set(labels)) == len(labels) == len(shape_of(a)) and len(kept) <= 1 and kept in labels)
     _require_floats(a, b)
+    native.round_otherwise()
     return native.reduce("sum", multiply(a, b), [axis for axis, it in enumerate(labels) if it != kept], False)

@@ -10,6 +10,8 @@ from ._helpers import add, divide, multiply, native, subtract
 from ._substitutes import Array, attribute, dtype_of, is_array, replaces, require, shape_of, wholes
 
 apply, call = native.apply, native.call
+#: NumPy adds up fewer floats that it has in memory sooner than a kernel starts.
+_SMALLEST_SUM = 1 << 14
 
 
 def reduce(name: str, a: Array, axis: Any = None, keepdims: bool = False) -> Any:
@@ -25,15 +27,22 @@ def _as_floats(a: Array, dtype: Any) -> Array:
     if dtype is None:
         return a
     require(np.dtype(dtype).kind == "f", "it is fused only for a `dtype=` of floats")
+    require(not native.is_broadcast(a))
     return native.copy(a, np.dtype(dtype))
 
 
 def _total(name: str, a: Array, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
+    if name == "sum" and axis is None and not (native.is_spent(a) or native.is_selection(a)):
+        require(attribute(a, "size") >= _SMALLEST_SUM or dtype_of(a).kind not in "fc", "NumPy is as quick")
     return reduce(name, _as_floats(a, dtype), axis, keepdims)
 
 
 def _plain(name: str, a: Array, axis: Any = None, *, keepdims: bool = False) -> Any:
     require(type(axis) is not tuple or not name.startswith("arg"))
+    if name.startswith("arg") and not native.is_deferred(a):
+        require(
+            axis is not None and len(shape_of(a)) > 1 and dtype_of(a) != bool, "it is one pass as it stands"
+        )
     return reduce(name, a, axis, keepdims)
 
 
@@ -93,7 +102,7 @@ def ptp(a: Array, axis: Any = None, *, keepdims: bool = False) -> Any:
 
 
 def _without_nan(a: Array, filling: float) -> Array:
-    require(dtype_of(a).kind == "f")
+    require(dtype_of(a).kind == "f" and not native.is_broadcast(a))
     return apply("where", apply("isnan", a), filling, a)
 
 
@@ -117,6 +126,7 @@ def nanmean(a: Array, axis: Any = None, *, keepdims: bool = False) -> Any:
 def nanvar(a: Array, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Any:
     require(type(ddof) is int and ddof >= 0)
     distance = apply("where", apply("isnan", a), 0, subtract(a, nanmean(a, axis, keepdims=True)))
+    native.round_otherwise()
     squares = reduce("sum", multiply(distance, distance), axis, keepdims)
     return divide(squares, subtract(_count_of_numbers(a, axis, keepdims, ddof + 1), ddof))
 
@@ -142,7 +152,7 @@ for _name in ("min", "max", "argmin", "argmax"):
 @replaces("large", np.linalg.norm)
 def norm(x: Array, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
     # BLAS is quicker for one array in memory.
-    require(axis is not None or ord is not None or native.is_deferred(x))
+    require(axis is not None or ord is not None or native.is_spent(x))
     count = len(shape_of(x)) if axis is None else len(wholes(axis))
     x = x if dtype_of(x).kind in "fc" else native.copy(x, np.dtype(float))
     if count == 1 and ord in (1, np.inf):

@@ -1,7 +1,8 @@
 """Rewrites a function so that all that can touch an array goes through the native helpers.
 
     u[1:] += dt*f(u)       ->  update_item(hold_item(u, 1:), binary(dt, call(f, u), MULT), ADD)
-    for x in xs: body      ->  for x in iterate(xs, 0): (rewritten body if -gate else body)
+    for x in xs: body      ->  for x in iterate(xs, 0, True): (rewritten body if -gate else body)
+    x = y                  ->  pins[x]; x = y; -pins
     import scipy           ->  settle(); import scipy
 
 The last line is the rule for all that is not listed here: compute what is deferred, and then run the original.
@@ -11,6 +12,7 @@ The helpers and gates are constants of the code, so the function gets no new nam
 import ast
 import copy
 import inspect
+import sys
 from collections.abc import Callable, Sequence
 from types import CodeType, FunctionType
 from typing import Any
@@ -22,7 +24,18 @@ from ._source import Definition, source_of
 _MARK = "\0numlift.jit "
 _SUSPENDS = inspect.CO_GENERATOR | inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
 #: The helpers that do not hand on the array that they are given.
-_CONSUMERS = {"binary", "unary", "in_place", "item", "set_item", "update_item", "attribute", "method", "call"}
+_CONSUMERS = {
+    "binary",
+    "unary",
+    "in_place",
+    "item",
+    "set_item",
+    "update_item",
+    "attribute",
+    "method",
+    "call",
+    "hand_over",
+}
 _LOAD = ast.Load()
 
 
@@ -37,8 +50,10 @@ def rewritten(function: FunctionType) -> CodeType | str:
         source = source_of(function)
         if source is None:
             return "its source was not found, or has changed; define it in a file or a notebook's cell"
+        if sys.version_info >= (3, 14) and "resize" in code.co_names and _resizes_a_name(source.tree):
+            return "NumPy's `resize` would count more references to its array; pass `refcheck=False`"
         classes = [name for name, is_function in source.scopes if not is_function]
-        rewriter = _Rewriter({*code.co_varnames, *code.co_cellvars}, classes[-1] if classes else "")
+        rewriter = _Rewriter(code, classes[-1] if classes else "")
         made = source.compile(rewriter.definition(source.tree))
     except (RecursionError, SyntaxError, ValueError):
         return "it is nested too deeply, or declares a global inside a loop"
@@ -84,6 +99,27 @@ def _is_result(node: ast.expr) -> bool:
     return isinstance(node, ast.BinOp | ast.UnaryOp | ast.Compare | ast.Call | ast.Subscript)
 
 
+def _assigned(*nodes: ast.AST) -> dict[str, ast.Name]:
+    """A read of each name that is assigned to in them."""
+    names = (part for node in nodes for part in ast.walk(node) if isinstance(part, ast.Name))
+    return {name.id: _changed(name, ctx=_LOAD) for name in names if isinstance(name.ctx, ast.Store)}
+
+
+def _caught(node: ast.Try) -> set[str]:
+    """The names in its `except` clauses."""
+    kinds = [handler.type or ast.Name("BaseException") for handler in node.handlers]
+    return {getattr(part, "id", "") for kind in kinds for part in ast.walk(kind)}
+
+
+def _resizes_a_name(tree: ast.AST) -> bool:
+    """From Python 3.14 on that works only where the compiler borrows the local, which other code around it can prevent."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.Expr(ast.Call(ast.Attribute(ast.Name(), "resize"), _, [])):
+                return True
+    return False
+
+
 def _depth(target: ast.expr) -> int:
     """The levels of unpacking."""
     if isinstance(target, ast.Tuple | ast.List):
@@ -94,9 +130,12 @@ def _depth(target: ast.expr) -> int:
 class _Rewriter:
     """It leaves the tree as it is, since loops keep their original bodies too."""
 
-    def __init__(self, local_names: set[str], class_name: str) -> None:
-        self.local_names, self.class_name = local_names, class_name.lstrip("_")
-        self.constants: dict[str, object] = {_MARK: native}
+    def __init__(self, code: CodeType, class_name: str) -> None:
+        self.local_names, self.class_name = {*code.co_varnames, *code.co_cellvars}, class_name.lstrip("_")
+        #: The locals that hold nothing yet, unless a loop is around the statement that is being rewritten.
+        self.unbound = set(code.co_varnames[code.co_argcount + code.co_kwonlyargcount :])
+        self.loops = 0
+        self.constants: dict[str, object] = {}
         self.uses = Uses()
         #: The arguments of the helpers that could be told of a last use.
         self.argument_lists: list[list[ast.expr]] = []
@@ -106,7 +145,7 @@ class _Rewriter:
         if isinstance(made, ast.Lambda):
             made.body = self.expression(made.body)
         else:
-            made.body = self.block(made.body)
+            made.body = [self.effect("begin", made.body[0]), *self.block(made.body)]
         last = self.uses.last_reads()
         for arguments in self.argument_lists:
             for position, read in enumerate(arguments):
@@ -115,9 +154,11 @@ class _Rewriter:
         return made
 
     def native(self, attribute: str, near: ast.expr | ast.stmt) -> ast.expr:
-        # On one line, so that Python does not move the call that it is part of.
-        place = {**_place(near), "end_lineno": near.lineno, "end_col_offset": near.col_offset}
-        return ast.Attribute(ast.Constant(_MARK, **place), attribute, _LOAD, **place)
+        mark, place = _MARK + attribute, _place(near)
+        self.constants[mark] = getattr(native, attribute)
+        test, own, other = (ast.Constant(it, **place) for it in (True, mark, None))
+        # Python warns of a call of a bare string. It drops this test, and so only loads the constant.
+        return ast.IfExp(test, own, other, **place)
 
     def helper(self, name: str, near: ast.expr | ast.stmt, *arguments: ast.expr | int | str) -> ast.Call:
         place = _place(near)
@@ -188,7 +229,8 @@ class _Rewriter:
             return node
         if isinstance(node.op, ast.Not):
             return _changed(node, operand=self.test(node.operand))
-        return self.helper("unary", node, self.expression(node.operand), CODES[type(node.op).__name__])
+        code = CODES[type(node.op).__name__] + _is_result(node.operand)
+        return self.helper("unary", node, self.expression(node.operand), code)
 
     def on_BoolOp(self, node: ast.BoolOp) -> Any:
         tested = [self.helper("truth", value, self.expression(value)) for value in node.values[:-1]]
@@ -209,7 +251,8 @@ class _Rewriter:
         return _changed(node, left=left, comparators=others)
 
     def on_NamedExpr(self, node: ast.NamedExpr) -> Any:
-        return _changed(node, value=self.plain(node.value))
+        self.unbound.discard(node.target.id)
+        return _changed(node, value=self.helper("settled", node, self.expression(node.value)))
 
     def on_Subscript(self, node: ast.Subscript) -> ast.expr:
         return self.helper("item", node, self.expression(node.value), self.expression(node.slice))
@@ -221,7 +264,7 @@ class _Rewriter:
     def on_Attribute(self, node: ast.Attribute) -> ast.expr:
         return self.helper("attribute", node, self.expression(node.value), self.attribute_name(node))
 
-    def on_Call(self, node: ast.Call) -> ast.expr:
+    def on_Call(self, node: ast.Call) -> ast.expr | None:
         own, near = node.func, node
         match node:
             case ast.Call(ast.Name("sum"), [ast.GeneratorExp() as items], []) if made := self.on_ListComp(
@@ -231,6 +274,9 @@ class _Rewriter:
                 return ast.IfExp(
                     is_sum, self.helper("total", node, made), self.after_barrier(node), **_place(node)
                 )
+            # These would count the helpers' references.
+            case ast.Call(ast.Attribute(attr="resize" | "getrefcount") | ast.Name("getrefcount")):
+                return None
         if isinstance(own, ast.Attribute):
             function: ast.expr = self.helper(
                 "method", own, self.expression(own.value), self.attribute_name(own)
@@ -240,7 +286,14 @@ class _Rewriter:
                 near = _changed(node, lineno=own.end_lineno, col_offset=0)
         else:
             function = self.expression(own)
-        made = self.helper("call", near, function, *map(self.expression, node.args))
+        given, values = [*node.args, *(it.value for it in node.keywords)], map(self.expression, node.args)
+        results = sum(_is_result(value) << position for position, value in enumerate(given[:31]))
+        if any(isinstance(it, ast.Starred) for it in node.args) or not all(it.arg for it in node.keywords):
+            made = ast.Call(self.helper("spread", near, function), list(values), [], **_place(near))
+        elif results:
+            made = self.helper("hand_over", near, results, function, *values)
+        else:
+            made = self.helper("call", near, function, *values)
         for keyword in node.keywords:
             value = self.expression(keyword.value)
             made.keywords.append(
@@ -295,28 +348,63 @@ class _Rewriter:
             )
             for loop in node.generators
         ]
-        gate = self.ask(self.gate(), ast.USub(), node.elt)
-        item = ast.IfExp(gate, self.expression(node.elt), node.elt, **_place(node.elt))
+        gate = self.gate()
+        tried = self.helper("end_turn", node.elt, gate, self.expression(node.elt))
+        item = ast.IfExp(self.ask(gate, ast.USub(), node.elt), tried, node.elt, **_place(node.elt))
         self.uses.loops.append((start, len(self.uses.events)))
         return _changed(node, elt=item, generators=loops)
 
     def items(self, iterable: ast.expr, target: ast.expr) -> ast.expr:
-        return self.helper("iterate", iterable, self.expression(iterable), _depth(target))
+        is_named = isinstance(iterable, ast.Name)
+        return self.helper("iterate", iterable, self.expression(iterable), _depth(target), is_named)
 
     # Statements
 
     def block(self, nodes: Sequence[ast.stmt]) -> list[ast.stmt]:
-        made = []
+        made: list[ast.stmt] = []
         for node in nodes:
-            rule: Callable[[ast.stmt], ast.stmt | None] | None = getattr(
+            rule: Callable[[ast.stmt], ast.stmt | list[ast.stmt] | None] | None = getattr(
                 self, f"on_{type(node).__name__}", None
             )
             statement = rule(node) if rule else None
             if statement is None:
                 self.note_reads(node)
-                made.append(self.effect("settle", node))
-            made.append(statement or node)
+                self.unbound -= _assigned(node).keys()
+                statement = [self.effect("settle", node), node]
+            made += statement if isinstance(statement, list) else [statement]
         return made
+
+    def pin(self, read: ast.Name) -> ast.stmt:
+        place = _place(read)
+        return ast.Expr(ast.Subscript(self.native("pins", read), read, _LOAD, **place), **place)
+
+    def drop(self, read: ast.Name) -> ast.stmt:
+        return self.effect("drop", read, read)
+
+    def with_old_values(
+        self, helper: Callable[[ast.Name], ast.stmt], names: dict[str, ast.Name]
+    ) -> list[ast.stmt]:
+        """Shows a helper what these names hold, before it is replaced and so may end."""
+        made: list[ast.stmt] = []
+        for name, read in names.items():
+            if self.loops or name not in self.unbound:
+                place = _place(read)
+                handler = ast.ExceptHandler(
+                    self.native("NameError", read), None, [ast.Pass(**place)], **place
+                )
+                made.append(ast.Try([helper(read)], [handler], [], [], **place))
+        self.unbound -= names.keys()
+        return made
+
+    def loop_body(self, nodes: list[ast.stmt]) -> list[ast.stmt]:
+        self.loops += 1
+        made = self.block(nodes)
+        self.loops -= 1
+        return made
+
+    def followed(self, body: list[ast.stmt], helper: str, *arguments: int | str) -> ast.stmt:
+        """With a helper after it, however it ends."""
+        return ast.Try(body, [], [], [self.effect(helper, body[-1], *arguments)], **_place(body[0]))
 
     def effect(self, name: str, near: ast.stmt | ast.expr, *arguments: ast.expr | int | str) -> ast.stmt:
         return ast.Expr(self.helper(name, near, *arguments), **_place(near))
@@ -331,7 +419,7 @@ class _Rewriter:
 
     on_Return = on_Expr
 
-    def on_Delete(self, node: ast.Delete) -> ast.stmt | None:
+    def on_Delete(self, node: ast.Delete) -> list[ast.stmt] | None:
         """The end of an object can run its code."""
         if not all(isinstance(target, ast.Name) and target.id in self.local_names for target in node.targets):
             return None
@@ -339,7 +427,7 @@ class _Rewriter:
         steps: list[ast.stmt] = []
         for target in node.targets:
             steps += [self.effect("drop", target, _changed(target, ctx=_LOAD)), ast.Delete([target], **place)]
-        return ast.If(ast.Constant(True, **place), steps, [], **place)
+        return steps
 
     def on_FunctionDef(self, node: ast.FunctionDef) -> ast.stmt | None:
         return (
@@ -382,10 +470,13 @@ class _Rewriter:
             )
         depth = max(map(_depth, node.targets))
         if any(map(self.is_shared, node.targets)):
-            value = self.helper("plain", node, value)
+            value = self.helper("publish", node, value)
         elif depth > isinstance(node.value, ast.Tuple):
             value = self.helper("unpack", node, value, depth)
-        return _changed(node, value=value, targets=[self.target(target) for target in node.targets])
+        made = _changed(node, value=value, targets=[self.target(target) for target in node.targets])
+        pins = self.with_old_values(self.pin, _assigned(*node.targets))
+        unpin = ast.UnaryOp(ast.USub(), self.native("pins", node), **_place(node))
+        return [*pins, made, ast.Expr(unpin, **_place(node))] if pins else made
 
     def on_AnnAssign(self, node: ast.AnnAssign) -> Any:
         return self.on_Assign(ast.Assign([node.target], node.value, **_place(node))) if node.value else None
@@ -407,7 +498,7 @@ class _Rewriter:
         # The array lives on under its name, so this read is never the last.
         self.on_Name(_changed(read))
         if self.is_shared(target):
-            value = self.helper("plain", node, value)
+            value = self.helper("publish", node, value)
         return ast.Assign([target], value, **_place(node))
 
     def on_If(self, node: ast.If) -> Any:
@@ -419,24 +510,31 @@ class _Rewriter:
         if self.is_shared(node.target):
             return None
         items, start = self.items(node.iter, node.target), len(self.uses.events)
-        target, gate = self.target(node.target), self.ask(self.gate(), ast.USub(), node)
-        body = ast.If(gate, self.block(node.body), node.body, **_place(node))
+        target, gate, names = self.target(node.target), self.gate(), _assigned(node.target)
+        drops, tried = self.with_old_values(self.drop, names), self.loop_body(node.body)
+        tried += self.with_old_values(
+            self.drop, {it: names[it] for it in _assigned(*node.body) if it in names}
+        )
+        body = ast.If(self.ask(gate, ast.USub(), node), tried, node.body, **_place(node))
         self.uses.loops.append((start, len(self.uses.events)))
-        return _changed(node, iter=items, target=target, body=[body], orelse=self.block(node.orelse))
+        made = _changed(node, iter=items, target=target, body=[body], orelse=self.block(node.orelse))
+        return [*drops, self.followed([made], "end_turn", gate)]
 
     def on_While(self, node: ast.While) -> Any:
         start, gate = len(self.uses.events), self.gate()
         test = ast.IfExp(
             self.ask(gate, ast.USub(), node), self.test(node.test), node.test, **_place(node.test)
         )
-        body = ast.If(self.ask(gate, ast.UAdd(), node), self.block(node.body), node.body, **_place(node))
+        body = ast.If(self.ask(gate, ast.UAdd(), node), self.loop_body(node.body), node.body, **_place(node))
         self.uses.loops.append((start, len(self.uses.events)))
-        return _changed(node, test=test, body=[body], orelse=self.block(node.orelse))
+        made = _changed(node, test=test, body=[body], orelse=self.block(node.orelse))
+        return self.followed([made], "end_turn", gate)
 
     def on_With(self, node: ast.With) -> Any:
         targets = [item.optional_vars for item in node.items if item.optional_vars]
         if any(map(self.is_shared, targets)):
             return None
+        self.unbound -= _assigned(*node.items).keys()
         items = [
             ast.withitem(
                 self.helper("manage", item.context_expr, self.expression(item.context_expr)),
@@ -447,10 +545,17 @@ class _Rewriter:
         return _changed(node, items=items, body=self.block(node.body))
 
     def on_Try(self, node: ast.Try) -> Any:
+        if "MemoryError" in _caught(node):
+            return None
         body, orelse = self.block(node.body), self.block(node.orelse)
+        if _caught(node) & {"Exception", "BaseException"}:
+            body = [self.effect("catching", node.body[0], 1), self.followed(body, "catching", -1)]
+        # With the error end the frames that it has left, and their locals.
         handlers = [
             _changed(
-                handler, type=handler.type and self.expression(handler.type), body=self.block(handler.body)
+                handler,
+                type=handler.type and self.expression(handler.type),
+                body=[self.followed(self.block(handler.body), "settle")],
             )
             for handler in node.handlers
         ]

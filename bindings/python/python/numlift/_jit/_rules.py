@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import traceback
 import types
 import warnings
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy._core.umath import _extobj_contextvar as _error_state
 
+from .._errors import Error
 from ._helpers import native
 
 _NUMBERS = {np.dtype(code).type for code in "?" + np.typecodes["AllInteger"] + np.typecodes["AllFloat"]}
@@ -19,6 +21,7 @@ PLAIN_TYPES: list[tuple[type, np.dtype[Any] | None]] = [
     *((type(np.dtype(number)), None) for number in _NUMBERS),
     *((own, None) for own in (bool, int, float, complex, str, bytes, range, type(None), type(...))),
     *((own, None) for own in (np.finfo, np.iinfo, np.ufunc, type(vars(np)["_NoValue"]))),
+    *((own, None) for own in {base for number in _NUMBERS for base in number.__mro__[1:-1]} - _NUMBERS),
 ]
 
 #: What a class can hold whose `__get__` and `__set__` run no Python code.
@@ -57,6 +60,14 @@ def _may_raise(filters: list[Any]) -> bool:
             if not (message or module or line):
                 return False
     return False
+
+
+def is_refusal(error: BaseException) -> bool:
+    """Whether a substitute failed by itself. A signal handler's error has its frame, and one from a thread its class."""
+    own = (TypeError, ValueError, LookupError, ArithmeticError, AttributeError, RuntimeError, Warning)
+    modules = [str(frame.f_globals.get("__name__")) for frame, _ in traceback.walk_tb(error.__traceback__)]
+    packages = {module.partition(".")[0] for module in [type(error).__module__, *modules]}
+    return isinstance(error, (*own, Error)) and packages <= {"builtins", "numlift", "numpy"}
 
 
 def has_finalizer(made: object) -> bool:

@@ -85,7 +85,7 @@ def squeeze(a: Array, /, axis: int | None = None) -> Array:
     shape = shape_of(a)
     if axis is None:
         return native.reshape(a, [length for length in shape if length != 1]) if 1 in shape else a
-    require(shape[whole(axis)] == 1)
+    require(shape[whole(axis)] == 1 and len(shape) > 1)
     return along(a, axis_of(axis, len(shape)), 0)
 
 
@@ -168,7 +168,7 @@ def pad(array: Array, pad_width: Any, mode: str = "constant", **keywords: Any) -
         not keywords and mode in ("constant", "edge", "wrap", "symmetric", "reflect"),
         "that mode is not fused",
     )
-    require(value is None or np.isscalar(value))
+    require(mode != "constant" or np.isscalar(value))
     ndim, (is_c, is_fortran) = len(shape_of(array)), native.contiguity(array)
     widths = np.broadcast_to(pad_width, (ndim, 2))
     require(widths.dtype.kind == "i" and widths.min() >= 0)
