@@ -71,9 +71,12 @@ impl<'a, 'py> Arguments<'a, 'py> {
         let is_worth_it =
             |it: &Object<'_>| is_unique(it) && (roll_of(it).is_some() || as_array(it).is_some_and(is_large));
         let mut handed = self.results().filter(|(_, value)| is_worth_it(value)).peekable();
-        // A build with no GIL has a larger header, and counts otherwise.
-        let is_possible =
-            || size_of::<PyObject>() == 2 * size_of::<usize>() && function.py().version_info() >= (3, 11);
+        // A build with no GIL has a larger header, and counts otherwise. Later versions may take their references later.
+        let is_possible = || {
+            size_of::<PyObject>() == 2 * size_of::<usize>()
+                && function.py().version_info() >= (3, 11)
+                && function.py().version_info() < (3, 15)
+        };
         if !(function.is_exact_instance_of::<PyFunction>() && handed.peek().is_some() && is_possible()) {
             return self.pass_to(function);
         }
