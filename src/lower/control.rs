@@ -51,10 +51,7 @@ impl<'g> Lowerer<'g> {
     fn statement(&mut self, id: StmtId, gives_result: bool) -> Result<()> {
         let temporaries = self.held.temporaries.len();
         (self.site, self.frame.first_temporary) = (self.ast[id].span, temporaries);
-        self.frame.assigned = match self.ast[id].kind {
-            StmtKind::Expr(value) if let ExprKind::Assign(target, ..) = self.ast[value].kind => Some(target),
-            _ => None,
-        };
+        self.frame.statement = Some(id);
         let depth_of = |count: f64| self.frame.loops.len() + 1 - count as usize;
         match &self.ast[id].kind {
             StmtKind::Expr(value) | StmtKind::Return(Some(value)) if gives_result => {
@@ -221,7 +218,8 @@ impl<'g> Lowerer<'g> {
             arrays.chain(frame.array_result.iter().filter(|_| facts.returns)).map(|array| array.root())
         {
             if let (Source::Slots(first), Some(size @ 1..)) = (&home.source, fixed_size(&home.lengths)) {
-                homes.insert(*first, size * width(home.element));
+                homes
+                    .insert(*first, size * width(home.element) + usize::from(self.axes_slot(home).is_some()));
             }
         }
         carried.extend(homes.into_iter().flat_map(|(first, count)| first..first + count));

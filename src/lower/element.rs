@@ -39,7 +39,8 @@ impl<'g> Lowerer<'g> {
             }
             &Source::Slots(first) => {
                 let candidates = self.candidates(array, indices)?;
-                select(candidates.iter().map(|&(at, is_it)| (self.in_slots(first, at, dtype), is_it)), dtype)
+                let choices = candidates.iter().map(|&(at, is_it)| (self.in_slots(first, at, dtype), is_it));
+                self.beside(select(choices, dtype), self.axes_slot(array).map(|slot| self.slots.get(slot)))
             }
             &Source::Memory(id) => {
                 let position = self.position(array, indices);
@@ -81,6 +82,12 @@ impl<'g> Lowerer<'g> {
         match array.source {
             _ if fixed_size(&array.lengths) == Some(0) => {}
             Source::Slots(first) => {
+                if let Some(slot) = self.axes_slot(array) {
+                    let given =
+                        value.values().into_iter().chain(indices.iter().map(|index| index.value(builder)));
+                    let axes = self.beside(Real::new(builder, self.slots.get(slot)).into(), given);
+                    self.slots.set(slot, axes.values()[0]);
+                }
                 for (at, is_it) in self.candidates(array, &indices)? {
                     let merged = select([(self.in_slots(first, at, dtype), is_it), (value, is_it)], dtype);
                     (first + at * width(dtype)..)

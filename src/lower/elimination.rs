@@ -51,8 +51,9 @@ impl<'g> Lowerer<'g> {
         let entry = |at: usize| Datum::Number(cofactors[at % size * size + at / size].times(factor));
         let mut entries: Vec<Datum> = (0..cofactors.len()).map(entry).collect();
         if size > 1 {
-            // Products of three entries leave the range of floats long before an inverse does. Those rows eliminate.
-            let least = libm::scalbn(1.0, if dtype.kind() == Kind::Float { -900 } else { -100 });
+            // A determinant, and the square of it in a slope, leave the range of floats long before an inverse does.
+            // Those rows eliminate.
+            let least = libm::scalbn(1.0, if dtype.kind() == Kind::Float { -300 } else { -60 });
             let all = cofactors.into_iter().fold(determinant, Number::plus);
             builder.begin_if((magnitude(determinant).ge(least) & magnitude(all).lt(least.recip())).value);
             builder.begin_else();

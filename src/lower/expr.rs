@@ -117,7 +117,7 @@ impl<'g> Lowerer<'g> {
                     elements.push(element.coerce(dtype, site)?.as_type(dtype));
                 }
             }
-            return Ok(Array::new(lengths, dtype, Source::Listed(elements.into())));
+            return Ok(Array::new(lengths, dtype, Source::Listed(self.stacked(elements).into())));
         }
         let list = self.scratch(lengths, dtype, false)?;
         for (position, &item) in items.iter().enumerate() {

@@ -99,8 +99,8 @@ pub(super) struct Frame<'g> {
     pub unswept: FxHashMap<usize, Option<Array<'g>>>,
     /// The homes that variables had when the innermost region began, if they have been renewed since.
     pub left_homes: Homes<'g>,
-    /// The name that the present statement assigns to, if that is what it is.
-    pub assigned: Option<ExprId>,
+    /// The one that is being lowered.
+    pub statement: Option<StmtId>,
     /// What its array variables hold.
     pub memory: Vec<ArrayId>,
     pub words_in_slots: usize,
@@ -124,7 +124,7 @@ impl<'g> Frame<'g> {
             arrays: FxHashMap::default(),
             unswept: FxHashMap::default(),
             left_homes: Homes::new(),
-            assigned: None,
+            statement: None,
             memory: Vec::new(),
             words_in_slots: 0,
             first_temporary: 0,

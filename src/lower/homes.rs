@@ -112,7 +112,10 @@ impl<'g> Lowerer<'g> {
             let words = fixed_size(&lengths).unwrap_or(0) * width(dtype);
             self.held.reserve(words, site)?;
             self.frame.words_in_slots += words;
-            self.scratch(&lengths, dtype, true)?
+            let elements = self.scratch(&lengths, dtype, true)?;
+            // For `axes_slot`.
+            self.slots.push(self.builder.real(0.0).value);
+            elements
         } else {
             let id = self.held.take(self.builder, owner, (&lengths, dtype), site)?;
             self.frame.memory.push(id);

@@ -37,8 +37,7 @@ impl<'g> Lowerer<'g> {
         let ((), mut homes) = self.noting_moves(no)?;
         homes.extend(taken);
         self.move_to(&homes)?;
-        left.into_iter()
-            .for_each(|(variable, home)| _ = self.frame.left_homes.entry(variable).or_insert(home));
+        self.note_left(left);
         let second = self.slots.rewind(mark);
         self.held.forget_all();
         self.open_regions -= 1;
@@ -101,10 +100,16 @@ impl<'g> Lowerer<'g> {
         builder.check_size()?;
         self.slots.set_all(carried, &carries);
         self.held.forget_all();
-        let goes_on = self.moving_back(head)?;
+        // A variable starts each pass where it was before the loop, and ends where the head has left it.
+        let (goes_on, left) = self.noting_moves(head)?;
+        let last = left.keys().map(|variable| (*variable, self.frame.arrays[variable].clone())).collect();
         let exits = self.slots.get_all(carried);
         builder.loop_while(goes_on.value);
-        self.moving_back(body)?;
+        let ((), mut homes) = self.noting_moves(body)?;
+        homes.extend(left.clone());
+        self.move_to(&homes)?;
+        self.swap_homes(&last);
+        self.note_left(left);
         let nexts: Vec<_> = carries.into_iter().zip(self.slots.get_all(carried)).collect();
         self.slots.rewind(mark);
         self.held.forget_all();

@@ -6,10 +6,10 @@
 
 use std::collections::BTreeMap;
 
-use super::array::{Array, Reading, Source};
+use super::array::{Array, Reading};
 use super::frame::Lowerer;
 use crate::error::Result;
-use crate::syntax::ast::ExprId;
+use crate::syntax::ast::{ExprId, ExprKind, StmtKind};
 
 /// Some variables, each with a home.
 pub(super) type Homes<'g> = BTreeMap<usize, Array<'g>>;
@@ -18,19 +18,41 @@ impl<'g> Lowerer<'g> {
     /// Comes before a value is stored in all of the variable with this name.
     pub fn renew(&mut self, name: ExprId, value: &Array<'g>) -> Result<()> {
         let variable = self.checked.names.variable(name);
-        // Within an expression, some operand may still refer to the old memory. So may a cursor.
-        let is_safe = self.frame.assigned == Some(name) && !self.held.has_cursor;
         let is_first = self.open_regions == 0 && !self.frame.arrays.contains_key(&variable);
-        if self.checked.reduces_rows && is_safe && !is_first {
-            let old = self.home(variable)?;
-            let is_own = matches!(old.root().source, Source::Memory(_))
-                && old.root().owner == Some(self.id_of(variable));
-            if is_own && value.reading(&old) == Reading::Nowhere {
-                self.frame.arrays.remove(&variable);
-                self.frame.left_homes.entry(variable).or_insert(old);
-            }
+        if !self.checked.reduces_rows || is_first {
+            return Ok(());
+        }
+        let old = self.home(variable)?;
+        if old.root().owner != Some(self.id_of(variable)) {
+            return Ok(());
+        }
+        // A short value has been read already.
+        if let Some(slot) = self.axes_slot(old.root()) {
+            self.slots.set(slot, self.builder.real(0.0).value);
+        }
+        // Within an expression, some operand may still refer to the old memory. So may a cursor.
+        let is_safe = self.is_statement_target(name) && !self.held.has_cursor;
+        if is_safe && old.whole_memory().is_some() && value.reading(&old) == Reading::Nowhere {
+            self.frame.arrays.remove(&variable);
+            self.frame.left_homes.entry(variable).or_insert(old);
         }
         Ok(())
+    }
+
+    /// Whether the present statement is a chain of assignments to names, and this is one.
+    fn is_statement_target(&self, name: ExprId) -> bool {
+        let Some(&StmtKind::Expr(mut rest)) = self.frame.statement.map(|id| &self.ast[id].kind) else {
+            return false;
+        };
+        while let ExprKind::Assign(target, None, value) = self.ast[rest].kind
+            && self.ast.is_name(target)
+        {
+            if target == name {
+                return true;
+            }
+            rest = value;
+        }
+        false
     }
 
     /// Runs a part of a region, and gives the homes that variables have left in it.
@@ -55,9 +77,9 @@ impl<'g> Lowerer<'g> {
             .try_for_each(|(variable, old)| self.copy(&homes[&variable], &old.into()))
     }
 
-    /// Runs a part of a loop, which leaves each variable where it was.
-    pub fn moving_back<T>(&mut self, part: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let (value, left) = self.noting_moves(part)?;
-        self.move_to(&left).map(|()| value)
+    /// After a region, in which these variables have moved for good.
+    pub fn note_left(&mut self, left: Homes<'g>) {
+        left.into_iter()
+            .for_each(|(variable, home)| _ = self.frame.left_homes.entry(variable).or_insert(home));
     }
 }

@@ -25,9 +25,10 @@ impl<'g> Lowerer<'g> {
         let is_listed =
             indexed.any(|array| matches!(array.root().source, Source::Slots(_) | Source::Listed(_)));
         let limit = self.declarations.limits.graph_nodes;
-        // A loop over a Jacobian's unknowns would make each entry depend on them all.
+        // A loop over a Jacobian's unknowns would make each entry depend on them all. Its work is overrated, since
+        // a name that is indexed counts as a whole array.
         let [most_passes, largest_nest, most_added] = match self.declarations.jacobian.is_some() {
-            true => [self.most_listed, limit / 2, limit / 2],
+            true => [self.most_listed, 4 * limit, 4 * limit],
             false => [MOST_PASSES, LARGEST_NEST, limit / SHARE_OF_LIMIT],
         };
         let passes = range.passes().filter(|&passes| is_listed && (1..=most_passes).contains(&passes))?;

@@ -19,8 +19,8 @@ def norm(a):
     return np.linalg.norm(a, axis=-1)
 
 
-# `m` has an axis of rows that `v` and `c` lack, and no reduction of theirs may count it.
-REASSIGNED = {
+# `m` has an axis of rows that `v` and `c` lack.
+ASSIGNED = {
     SQUARES + "sum(f(m)) + sum(f(v))": lambda m, v, c: (m * m).sum() + (v * v).sum(),
     "d = m - 1; e = sum(norm(d)); d = v - 1; e + sum(norm(d))": (
         lambda m, v, c: norm(m - 1).sum() + norm(v - 1).sum()
@@ -44,15 +44,28 @@ REASSIGNED = {
     "d = v; b = 0; for k in range(5); b += norm(d); d = k*v; if k == c; break; end; end; sum(b + norm(d))": (
         lambda m, v, c: ((1 + c * (c - 1) / 2 + c) * norm(v)).sum()
     ),
+    "d = 2*m; u = d = v*1; sum(d[0] + u[1])": lambda m, v, c: v[:, :2].sum(),
+    "d = 2*m; dowhile 0; d = v*1; end; sum(d[0])": lambda m, v, c: v[:, 0].sum(),
+    "d = v; k = 0; dowhile k < c; d = d[0]*v; k++; end; sum(d[1])": (
+        lambda m, v, c: (v[:, 0] ** np.maximum(c, 1) * v[:, 1]).sum()
+    ),
+    # A store into a part keeps the array's axes.
+    "d = 2*m; d[:] = v; sum(d[0])": lambda m, v, c: 4 * v[:, 0].sum(),
+    "d = 2*m; for j in range(len(d)); d[j] = v[j]; end; sum(d[0])": lambda m, v, c: 4 * v[:, 0].sum(),
+    "d = 2*v; d[0] = m[0]; sum(d[1])": lambda m, v, c: 8 * v[:, 1].sum(),
+    "function f(y, x); y[:] = x; endfunc; d = zeros(len(v)); f(d, m); f(d, v); sum(d[0])": (
+        lambda m, v, c: 4 * v[:, 0].sum()
+    ),
+    "sum([v, m][0, 1])": lambda m, v, c: 4 * v[:, 1].sum(),
 }
 
 
 @pytest.mark.parametrize("length", LENGTHS)
-@pytest.mark.parametrize("source", REASSIGNED)
-def test_an_array_that_is_assigned_again_loses_its_old_axes(source, length):
+@pytest.mark.parametrize("source", ASSIGNED)
+def test_an_array_has_the_axes_of_all_since_its_last_assignment(source, length):
     m, v, c = uniform(0, 1, (4, 3, length)), uniform(0, 1, (3, length)), np.arange(3)
     got = on(source, dict(m=-1, v=-1), m=m, v=v, c=c)
-    assert_allclose(got, REASSIGNED[source](m, v, c), rtol=1e-13, strict=True)
+    assert_allclose(got, ASSIGNED[source](m, v, c), rtol=1e-13, strict=True)
 
 
 def test_long_lines_are_reduced_over_rows():
@@ -79,6 +92,21 @@ def test_the_jacobian_of_a_stencil_is_sparse(source, length):
     got = numlift.compile(source, ["y", "a"], row_shapes=dict(y=length)).jacobian("y", sparse=True)(y, 2.0)
     assert got.nnz == np.count_nonzero(wanted)
     assert_array_equal(got.toarray(), wanted)
+
+
+@pytest.mark.parametrize(
+    "index", ["(k + 1) % len(y)", "mod(k - 1, len(y))", "max(k - 1, 0)", "floordiv(k, 2)"]
+)
+def test_the_jacobian_is_sparse_at_any_boundary(index):
+    source = f"d = zeros(len(y)); for k in range(len(y)); d[k] = y[{index}]; end; d"
+    y = np.arange(100.0)
+    kernel = numlift.compile(source, row_shapes=dict(y=100))
+    got = kernel.jacobian("y", sparse=True)(y)
+    assert got.nnz == 100
+    assert_array_equal(
+        got @ y,
+        [eval(index, vars(np) | dict(k=k, y=y, max=max, floordiv=np.floor_divide)) for k in range(100)],
+    )
 
 
 def test_a_long_product_of_float32_keeps_its_digits():

@@ -293,6 +293,11 @@ impl Routine {
         let builder = arguments[0].builder;
         let mut args: Values = arguments.iter().map(|argument| argument.value).collect();
         let kind = builder.agree(&mut args);
+        // Indices are made of these, and one that is known keeps its array out of memory.
+        let is_exact = matches!(self.name, "min" | "max" | "clamp" | "fmod" | "modulo" | "floordiv");
+        if is_exact && kind == Kind::Float && args.iter().all(|&arg| builder.constant_bits(arg).is_some()) {
+            return (self.expand)(&args.iter().map(|&value| Real { builder, value }).collect::<Parts>());
+        }
         float_results(builder, Op::Call(Static(self)), &args, kind, self.results)
     }
 }
