@@ -46,6 +46,19 @@ def with_local(make, a):
     return a*2
 def with_argument(h, a):
     return a*2
+def paired(make, a):
+    return make(a), a*2
+def closed(make, a):
+    h = make(a)
+    return lambda: (h, a*2)[1]
+class Doubler(Box):
+    @property
+    def twice(self):
+        return self.a*2
+def doubler(make, a):
+    made = Doubler(make(a))
+    made.a = a
+    return made
 def failing(make, a):
     h = make(a)
     raise KeyError
@@ -67,6 +80,20 @@ ENDS = [
     "for h in range(1): h = make(a); y = a*2\n    h = 0",
     "y = with_local(make, a)",
     "y = with_argument(make(a), a)",
+    "y = with_argument([make(a)], a)",
+    "y = with_argument((make(a), 1), a)",
+    "y = with_argument({0: make(a)}, a)",
+    "y = with_argument(make(a) if a.ndim else a, a)",
+    "y = with_argument(None or make(a), a)",
+    "y = with_argument(*[make(a), a])",
+    "y = with_argument(**{'h': make(a), 'a': a})",
+    "y = Box(make(a)).doubled(*[a])",
+    "y = closed(make, a)()",
+    "y = paired(make, a)[1]",
+    "y = [make(a), a*2][1]",
+    "y = [doubler(make, a), a + 1][0].twice",
+    "h = make(a); y = a*2\n    def h(): pass",
+    "h = [make(a)]; k = [h[0]]; y = a*2; h, k = 1, 2",
     "y = Box(make(a)).doubled(a)",
     "try: failing(make, a)\n    except KeyError: y = a*2",
 ]
@@ -92,6 +119,43 @@ def test_a_value_is_computed_before_a_loop_ends_its_generator(way_out):
     return y
 """
     assert check(defined(CLEARERS + text), grids()[0]).fused == 1
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "try: h = {}[0]\n    except KeyError: del h",
+        "with contextlib.suppress(KeyError): h = {}[0]\n    del h",
+        "try: h, k = [h]\n    except ValueError: del h",
+        "global H; H = h; del h; H = forget(watch); return H",
+    ],
+)
+def test_an_assignment_keeps_no_object_alive(statement):
+    text = f"""def forget(watch):
+    global H
+    H = None
+    return watch() is None
+def program():
+    h = Box(); watch = weakref.ref(h)
+    {statement}
+    return watch() is None, sorted(locals())
+"""
+    check(defined(CLEARERS + text))
+
+
+def test_a_frame_that_an_error_has_left_in_a_loop_keeps_its_line():
+    def failing(a):
+        for _ in range(3):
+            a = a * 2
+            a = a + a[:5]
+
+    def run(a):
+        try:
+            failing(a)
+        except ValueError as error:
+            return error.__traceback__.tb_next.tb_frame.f_lineno
+
+    check(run, grids()[0])
 
 
 def test_the_end_of_a_harmless_object_cuts_no_formula():

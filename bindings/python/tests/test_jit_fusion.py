@@ -84,6 +84,13 @@ STORES = {
     "a[:] = a/a[1]": None,
     "a -= (a*2).max(axis=0)": None,
     "a[a > 50] = 0": 1,
+    "return np.divide(a, b - 9, out=np.zeros_like(a), where=b > 50) + 1": 1,
+    "return np.add(a, b[0], out=a, where=b > 50), np.sqrt(b - 9, out=b, where=b > 9)": None,
+    "np.multiply(i, 3, out=i, where=i > 9); np.subtract(a, 1, out=a.astype('f4'), where=b > 9)": None,
+    "np.copyto(a, 1, where=b > 50)": 1,
+    "c = a*2; np.copyto(c, b[0], where=a > b); return c + 1": 1,
+    "np.copyto(a, a.T, where=b > 50); np.copyto(i, 7, where=i % 3 == 0)": None,
+    "np.copyto(a[::2], b[::2], where=b[0] > 9); np.copyto(a, b.astype('f4'), where=b > 70)": None,
     "a[a > b] += np.sqrt(b[a > b])": 1,
     "np.multiply(a + 1, b, out=b); np.sqrt(b + a, b)": 2,
     "np.add.at(a, (i % 40, i % 7), b.ravel()*2)": 3,
@@ -101,6 +108,27 @@ def test_a_store_is_fused(statement):
     told = check(function, *grids(), np.arange(SIDE**2))
     assert told.fused > 0
     assert STORES[statement] is None or (told.passes, told.notes) == (STORES[statement], [])
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "np.copyto(i, 1.5, where=a > 9)",
+        "np.copyto(i.astype('i4'), 2**40, where=a > 9)",
+        "np.copyto(a, 2**70, where=a > 9)",
+        "np.copyto(a, 1, where=i*1)",
+        "np.copyto(a[0], a*2, where=a > 9)",
+        "np.copyto(a, a[a > 9], where=a > 9)",
+        "np.copyto(np.broadcast_to(a, a.shape), 1, where=a > 9)",
+        "np.divide(i, 2, out=i, where=a > 9)",
+        "np.add(a, 1, a, out=a, where=a > 9)",
+        "np.add(a, 1, out=(a,), where=a > 9)",
+        "np.sqrt(a*2, out=a, where=False)",
+    ],
+)
+def test_an_odd_store_with_where_is_numpys(statement):
+    text = f"def program(a, i):\n    try: {statement}\n    except Exception as error: return repr(error)\n"
+    check(defined(text), grids()[0], grids(dtype=int)[0])
 
 
 def laplacian(u):
@@ -357,14 +385,12 @@ ROUNDING = [
 SAMPLES = [np.random.default_rng(1).normal(size=shape) for shape in (1100, (1100, 3))]
 
 
-@pytest.mark.parametrize("first", [0, 7])
 @pytest.mark.parametrize("expression", ROUNDING)
-def test_each_turn_of_a_loop_gives_the_same_bits(expression, first):
+def test_each_turn_of_a_loop_gives_the_same_bits(expression):
     text = f"""def program(x, p):
     found, y, means, chosen = set(), x*1.1, p.reshape(11, 300).mean(0), x[x > -1]
     for k in range(40):
-        if k >= {first}:
-            found.add(np.concatenate([{expression}], None).tobytes())
+        found.add(np.concatenate([{expression}], None).tobytes())
     return len(found)
 """
     check(defined(text), *SAMPLES)
@@ -382,15 +408,96 @@ def test_a_sum_over_two_axes_keeps_its_bits_when_its_operand_is_stored():
         check(run, np.random.default_rng(seed).normal(size=(300, 301)))
 
 
-@pytest.mark.parametrize("idle_calls", [0, 2])
 @pytest.mark.parametrize("expression", ROUNDING[:3])
-def test_each_call_gives_the_same_bits(expression, idle_calls):
-    jitted = numlift.jit(defined(f"def program(x, p, gain):\n    return {expression} if gain else 0\n"))
-    found = set()
-    for _ in range(12):
-        assert not any(jitted(*SAMPLES, 0.0) for _ in range(idle_calls))
-        found.add(jitted(*SAMPLES, 1.0).tobytes())
-    assert len(found) == 1
+def test_each_call_gives_the_same_bits(expression):
+    jitted = numlift.jit(defined(f"def program(x, p):\n    return {expression}\n"))
+    assert len({jitted(*SAMPLES).tobytes() for _ in range(12)}) == 1
+
+
+@pytest.mark.parametrize("size", [3000, 40_000])
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "s.sum()",
+        "s.mean()",
+        "s.std()",
+        "np.nanvar(s)",
+        "np.exp(s).sum()",
+        "np.linalg.norm(s*2)",
+        "(s*2)@s",
+        "np.add.reduce(s)",
+    ],
+)
+def test_each_reduction_of_a_selection_gives_the_same_bits(expression, size):
+    text = f"""def program(x):
+    s, found = x[x > 0.3], []
+    for k in range(3):
+        found.append({expression})
+        s.tobytes()
+    return len(set(found)), found
+"""
+    function = defined(text)
+    for seed in range(6):
+        check(function, np.random.default_rng(seed).random(size), ulps=200)
+
+
+def test_each_function_of_a_sparse_selection_gives_the_same_bits():
+    def run(a):
+        s = a[a < 5]
+        return np.array_equal(np.tanh(s), np.tanh(s))
+
+    check(run, *grids(1, shape=(200, 200)))
+
+
+def test_a_loop_that_mostly_idles_rests_after_a_sum():
+    def run(a):
+        found, u = [], 1.0
+        for k in range(300):
+            if k == 0:
+                found.append(np.exp(a / 99).sum())
+            u *= 0.99
+        return found, u
+
+    assert rests(check(run, grids()[0], ulps=200)) > 250
+
+
+def test_idle_turns_and_calls_do_not_spoil_later_ones():
+    def step(a, dt):
+        return np.exp(a * dt).sum() if dt else 0.0
+
+    def run(a):
+        return [np.exp(a / k).sum() if k > 2 else 0.0 for k in range(20)]
+
+    (a,), jitted = grids(1), numlift.jit(step)
+    for _ in range(3):
+        jitted(a, 0.0)
+    told = jitted.explain(a, 0.01)
+    assert_same(told.result, step(a, 0.01), ulps=200)
+    assert told.fused == 3 and check(run, a, ulps=200).fused >= 3 * 15
+
+
+def test_an_empty_array_has_one_value():
+    def run(a):
+        # This leaves a free block of that size.
+        (a + 1)[a > 99.9].tolist()
+        unset = np.empty(a.shape)
+        copied, zeros = unset.copy(), (unset == 0).sum()
+        return unset.tobytes() == copied.tobytes(), zeros == (unset == 0).sum()
+
+    check(run, grids()[0])
+
+
+def test_explain_gives_no_reason_of_an_earlier_call():
+    def run(a, mask):
+        np.zeros(3)
+        np.putmask(a, mask, 1.0)
+        np.zeros(3)
+        np.copyto(a, 2.0, where=mask)
+
+    (a,) = grids(1)
+    notes = check(run, a, a > 50).notes
+    assert "left to NumPy: `putmask`, because numlift has no kernel for it" in notes
+    assert not any("small" in note for note in notes)
 
 
 def test_small_arguments_do_not_spoil_later_large_ones():

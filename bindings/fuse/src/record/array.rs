@@ -25,7 +25,7 @@ pub(crate) struct Buffer {
     pub wanted: Cell<usize>,
     /// The stores into parts of it that wait.
     pub patches: Cell<u8>,
-    /// Nothing has been written to it, so any memory will do for its value.
+    /// It has been neither written nor read, so any memory will do for its value.
     pub is_unset: Cell<bool>,
     /// The recorder has it in its list.
     pub is_listed: Cell<bool>,
@@ -108,7 +108,7 @@ impl Array {
         self.buffer.wanted.get() > 0
     }
 
-    /// Says that its elements may be anything until the first store, as those of `empty` may.
+    /// Says that its elements may be anything until it is first used, as those of `empty` may.
     pub fn unset(&self) {
         self.buffer.is_unset.set(true);
     }

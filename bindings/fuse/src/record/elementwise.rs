@@ -156,7 +156,7 @@ impl Recorder {
         }
         if !operation.is_exact || working.is_complex() {
             // Once they are in memory, NumPy gets so few elements. They must have the same bits before that.
-            (size >= FEWEST_ELEMENTS).then(|| self.round_otherwise())??;
+            (size >= FEWEST_ELEMENTS).then(|| self.round_otherwise())?;
         }
         let pass = if is_dense || shape.len() == 1 { costs::pass(size) } else { costs::general_pass(size) };
         let function = if operation.is_costly() { costs::function(size) } else { 0.0 };

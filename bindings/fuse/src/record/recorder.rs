@@ -23,8 +23,6 @@ pub struct Recorder {
     pub(crate) inexact: u64,
     /// About the nanoseconds that NumPy would have taken for them.
     pub(crate) spared: f64,
-    /// Operations whose last bits may not be NumPy's are beyond it for now.
-    pub is_exact_only: bool,
 }
 
 /// Drops the dead entries when the list would have to grow.
@@ -115,9 +113,9 @@ impl Recorder {
         self.spared += nanoseconds;
     }
 
-    /// Comes before an operation whose last bits may not be NumPy's.
-    pub fn round_otherwise(&mut self) -> Option<()> {
-        (!self.is_exact_only).then(|| self.inexact += 1)
+    /// Counts an operation whose last bits may not be NumPy's.
+    pub fn round_otherwise(&mut self) {
+        self.inexact += 1;
     }
 
     /// A new array with the elements of a value.

@@ -68,7 +68,7 @@ impl Recorder {
             self.unrolled(fold, &value, axes[0])?
         } else {
             if !(working.is_exact() || matches!(fold.0, "min" | "max" | "argmin" | "argmax")) {
-                self.round_otherwise()?;
+                self.round_otherwise();
             }
             self.count(costs::general_pass(value.0.size()));
             let array = (if is_position { Int64 } else { working }, shape, &*order);

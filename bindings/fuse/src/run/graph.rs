@@ -109,6 +109,8 @@ impl<H: Host> Graph<H> {
         if let Some(deep) = array.buffer.value().filter(|value| value.0.depth.get() > DEEPEST) {
             self.compute(&[deep], None)?;
         }
+        // What has been read as zeros must stay so.
+        array.buffer.is_unset.set(false);
         Ok(self.recorder.current(array))
     }
 

@@ -139,8 +139,8 @@ impl<H: Host> Graph<H> {
         let Some(shape) = broadcast_shapes(indices.iter().map(Value::shape)).filter(fits) else {
             return Ok(None);
         };
-        if !region.element.is_exact() && self.recorder.round_otherwise().is_none() {
-            return Ok(None);
+        if !region.element.is_exact() {
+            self.recorder.round_otherwise();
         }
         let mut operands = SmallVec::<[Value; 3]>::from_elem(value, 1);
         for (index, &len) in indices.iter().zip(&region.shape) {

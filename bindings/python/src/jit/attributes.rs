@@ -9,7 +9,7 @@ use super::Object;
 use super::callees::{Effect, callee_of};
 use super::deferred::{Deferred, Side, Stand, deferred_of, is_deferred};
 use super::elementwise::or_decline;
-use super::objects::{array_type, as_array, is_simple};
+use super::objects::{array_type, as_array, is_simple, is_unique};
 use super::operators::update;
 use super::session::{Session, current};
 use super::subscripts::view;
@@ -96,10 +96,28 @@ fn describe<'py>(
     }
 }
 
+/// `is_result` says that the object is that of an expression, and so may end here.
 #[pyfunction]
-#[pyo3(signature = (object, name, /))]
-pub fn attribute<'py>(object: &Object<'py>, name: &Bound<'py, PyString>) -> PyResult<Object<'py>> {
-    let (py, session) = (object.py(), current()?);
+#[pyo3(signature = (object, name, is_result = false, /))]
+pub fn attribute<'py>(
+    object: &Object<'py>,
+    name: &Bound<'py, PyString>,
+    is_result: bool,
+) -> PyResult<Object<'py>> {
+    let session = current()?;
+    let found = read(session, object, name)?;
+    if is_result && is_unique(object) {
+        session.release(object, 1)?;
+    }
+    Ok(found)
+}
+
+fn read<'py>(
+    session: &'static Session,
+    object: &Object<'py>,
+    name: &Bound<'py, PyString>,
+) -> PyResult<Object<'py>> {
+    let py = object.py();
     if is_deferred(object) {
         if let Some(found) = describe(session, object, name.to_str()?)? {
             return Ok(found);
@@ -147,7 +165,7 @@ pub fn method<'py>(object: &Object<'py>, name: &Bound<'py, PyString>) -> PyResul
         Some(function) if function.get_type_ptr() == &raw mut ffi::PyMethodDescr_Type => unsafe {
             Bound::from_owned_ptr_or_err(py, PyMethod_New(function.as_ptr(), object.as_ptr()))
         },
-        _ => attribute(object, name),
+        _ => attribute(object, name, false),
     }
 }
 
@@ -190,7 +208,7 @@ pub fn hold_attribute<'py>(
     object: Object<'py>,
     name: Bound<'py, PyString>,
 ) -> PyResult<(Object<'py>, Object<'py>, Object<'py>)> {
-    let old = attribute(&object, &name)?;
+    let old = attribute(&object, &name, false)?;
     Ok((object, name.into_any(), old))
 }
 

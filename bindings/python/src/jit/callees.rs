@@ -10,7 +10,7 @@ use pyo3::types::{PyCFunction, PyFunction, PyModule};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Object;
-use super::deferred::{deferred_of, is_deferred};
+use super::deferred::{deferred_of, is_deferred, is_selection};
 use super::elementwise::{or_decline, shape_of};
 use super::gate::Gate;
 use super::session::Session;
@@ -167,9 +167,14 @@ pub fn substitute_matmul<'py>(
     session: &'static Session,
     [left, right]: &[Object<'py>; 2],
 ) -> PyResult<Option<Object<'py>>> {
-    let (py, (own, _)) = (left.py(), or_decline!(shape_of(left).zip(shape_of(right))));
-    let may_fuse = own.last().is_some_and(|&len| len <= 4)
-        || (own.len() == 1 && (is_deferred(left) || is_deferred(right)));
+    let py = left.py();
+    let may_fuse = match shape_of(left).zip(shape_of(right)) {
+        Some((own, _)) => {
+            own.last().is_some_and(|&len| len <= 4)
+                || (own.len() == 1 && (is_deferred(left) || is_deferred(right)))
+        }
+        None => is_selection(left) || is_selection(right),
+    };
     or_decline!(may_fuse.then_some(()));
     let matmul = imported!(py, "numlift._jit._products", "matmul");
     substitute(session, py, || matmul.call1((left, right)))

@@ -13,7 +13,6 @@ use super::arguments::{Arguments, with_code};
 use super::callees::{Callee, Effect, When, callee_of, substitute};
 use super::deferred::{deferred_of, is_deferred};
 use super::elementwise::{apply, apply_into, may_be_large, or_decline};
-use super::ends::is_harmless;
 use super::function::{Binding, Function};
 use super::objects::{array_type, as_array, is_simple, is_unique, items_of};
 use super::session::{REWRITTEN_CALL, Session, current, deferred_in};
@@ -23,6 +22,8 @@ use crate::shared::imported;
 
 /// Each call of a rewritten helper takes some of C's stack, so a deep recursion goes on in its own code.
 const DEEPEST_NESTING: usize = 24;
+/// The tuples and dictionaries of a call with `*` or `**` have no more references than this to an argument.
+const SPREAD_REFERENCES: usize = 8;
 
 from_python! {
     static mut PyMethod_Type: ffi::PyTypeObject;
@@ -31,8 +32,8 @@ from_python! {
 }
 
 /// `call(function, *arguments, **keywords)`, or `hand_over(results, function, ...)` with the bits of `Arguments`.
-pub fn entry<const HAS_RESULTS: bool>(py: Python<'_>) -> PyResult<Object<'_>> {
-    unsafe extern "C" fn call<const HAS_RESULTS: bool>(
+pub fn entry<const HAS_RESULTS: bool, const IS_SPREAD: bool>(py: Python<'_>) -> PyResult<Object<'_>> {
+    unsafe extern "C" fn call<const HAS_RESULTS: bool, const IS_SPREAD: bool>(
         _: *mut PyObject,
         values: *const *mut PyObject,
         count: isize,
@@ -49,7 +50,16 @@ pub fn entry<const HAS_RESULTS: bool>(py: Python<'_>) -> PyResult<Object<'_>> {
                     .ok_or_else(|| pyo3::exceptions::PyTypeError::new_err("nothing to call"))?;
                 let results = if HAS_RESULTS { all.values[0].extract()? } else { 0 };
                 let values = &all.values[1 + usize::from(HAS_RESULTS)..];
-                result = dispatch(current()?, function, Arguments { values, results, ..all })?.into_ptr();
+                let (session, arguments) = (current()?, Arguments { values, results, ..all });
+                let made = dispatch(session, function, arguments)?;
+                // Temporaries end with the call, and the function may be one.
+                if IS_SPREAD {
+                    session.release_all(all.values, SPREAD_REFERENCES)?;
+                } else if !session.is_idle() {
+                    let temporaries = arguments.results().map(|(_, value)| value);
+                    session.release_all(temporaries.chain(is_unique(function).then_some(function)), 1)?;
+                }
+                result = made.into_ptr();
                 Ok(())
             })
         };
@@ -57,7 +67,7 @@ pub fn entry<const HAS_RESULTS: bool>(py: Python<'_>) -> PyResult<Object<'_>> {
     }
     let definition = Box::leak(Box::new(ffi::PyMethodDef {
         ml_name: c"call".as_ptr(),
-        ml_meth: ffi::PyMethodDefPointer { PyCFunctionFastWithKeywords: call::<HAS_RESULTS> },
+        ml_meth: ffi::PyMethodDefPointer { PyCFunctionFastWithKeywords: call::<HAS_RESULTS, IS_SPREAD> },
         ml_flags: ffi::METH_FASTCALL | ffi::METH_KEYWORDS,
         ml_doc: std::ptr::null(),
     }));
@@ -91,8 +101,7 @@ fn dispatch<'py>(
             [&*this].into_iter().chain(arguments.values).map(Bound::as_ptr).collect();
         // SAFETY: a `Bound` is such a pointer.
         let values = unsafe { std::slice::from_raw_parts(pointers.as_ptr().cast(), pointers.len()) };
-        let ends_too = is_unique(function) && !is_harmless(&this) && as_array(&this).is_none();
-        let results = arguments.results << 1 | u32::from(ends_too);
+        let results = arguments.results << 1;
         return dispatch(session, &inner, Arguments { values, results, ..arguments });
     }
     if let Ok(binding) = function.cast_exact::<Binding>() {
@@ -146,7 +155,7 @@ fn defer<'py>(
         arguments.values.iter().filter_map(deferred_of).for_each(|deferred| deferred.set_wanted(true));
         session.nesting.update(|depth| depth + 1);
         let run = || arguments.hand_to(&with_code(function, code.bind(py))?);
-        let made = session.run(py, arguments.results().map(|(_, value)| value), run);
+        let made = session.run(py, run);
         session.nesting.update(|depth| depth - 1);
         gate.judge(session, trial, REWRITTEN_CALL);
         return made.map(Some);
@@ -181,13 +190,23 @@ fn ufunc<'py>(
     arguments: Arguments<'_, 'py>,
 ) -> PyResult<Option<Object<'py>>> {
     let (inputs, rest) = or_decline!(arguments.values.split_at_checked(operation.arity));
-    let is_out = |key: &Object<'_>| key.cast::<PyString>().is_ok_and(|key| key == "out");
+    let is_named = |key: &Object<'_>, name: &str| key.cast::<PyString>().is_ok_and(|key| key == name);
     match (rest, arguments.keys()) {
         ([], []) => apply(session, operation, inputs, (None, None)),
         // NumPy warns of a third argument to `maximum` and `minimum`.
         ([_], []) if operation.name.ends_with("imum") => Ok(None),
-        ([out], keys) if keys.len() <= 1 && keys.iter().all(is_out) => {
+        ([out], keys) if keys.len() <= 1 && keys.iter().all(|key| is_named(key, "out")) => {
             Ok(apply_into(session, operation, inputs, out, None)?.map(|()| out.clone()))
+        }
+        // A costly function on all the elements could lose to NumPy's on a few.
+        (_, keys)
+            if matches!(operation.name, "add" | "subtract" | "multiply" | "divide" | "sqrt")
+                && keys.iter().any(|key| is_named(key, "where")) =>
+        {
+            let py = keys[0].py();
+            let masked = imported!(py, "numlift._jit._elements", "MASKED").get_item(operation.name)?;
+            or_decline!(deferred_in(arguments.values));
+            substitute(session, py, || arguments.pass_to(&masked))
         }
         _ => Ok(None),
     }

@@ -136,6 +136,11 @@ pub fn deferred_of(object: &Object<'_>) -> Option<Rc<Deferred>> {
     is_deferred(object).then(|| unsafe { (*object.as_ptr().cast::<Shell>()).deferred.clone() })
 }
 
+#[pyfunction]
+pub fn is_selection(object: &Object<'_>) -> bool {
+    deferred_of(object).is_some_and(|deferred| matches!(deferred.stand, Stand::Selection { .. }))
+}
+
 /// The list that an object is in, unless it is lost.
 pub fn roll_of(object: &Object<'_>) -> Option<&'static Roll> {
     // SAFETY: as above.

@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 use smallvec::SmallVec;
 
 use super::Object;
-use super::deferred::{self, Deferred, Side, Stand, deferred_of, is_deferred};
+use super::deferred::{self, Deferred, Side, Stand, deferred_of, is_deferred, is_selection};
 use super::memory::Numpy;
 use super::objects::{as_array, number_of, region_of, writable_region};
 use super::session::Session;
@@ -169,6 +169,14 @@ pub fn apply<'py>(
             own.is_some_and(|own| own.array().is_some_and(|array| graph.recorder.recycle(array, &value)));
         Ok(Some((!is_recycled).then(|| operands.result(graph, value))))
     })?;
+    if stand.is_none()
+        && operation.is_costly()
+        && let Some(selection) = objects.iter().find(|it| is_selection(it))
+    {
+        // Once it is made a kernel would get it, so NumPy may not round the first result.
+        session.realise(py, std::slice::from_ref(selection))?;
+        return apply(session, operation, objects, (like, spent));
+    }
     match or_decline!(stand) {
         Some(stand) => session.defer(py, Deferred { stand, is_writable: true, small_steps }).map(Some),
         None => Ok(spent.map(|spent| session.defer_again(&objects[spent]))),

@@ -99,11 +99,11 @@ impl Function {
         let twin = with_code(function, code.bind(py))?;
         let Some(session) = Session::enter(py) else { return arguments.pass_to(function) };
         let backoff = || self.backoffs.borrow().get(&key).copied().unwrap_or_default();
-        let (trial, options) = (backoff().start(session), session.options());
+        let (before, options) = (session.ledger(), session.options());
         let outer = listener.map(|listener| session.listener.replace(Some(listener)));
         let outcome = session.settle(py).and_then(|()| {
             session.set_options(self.options());
-            let outcome = session.run(py, std::iter::empty(), || arguments.pass_to(&twin));
+            let outcome = session.run(py, || arguments.pass_to(&twin));
             // A traceback keeps the locals alive, but nobody wants to wait for them after Ctrl-C.
             let settled = if is_interruption(py, &outcome) { Ok(()) } else { session.settle(py) };
             outcome.and_then(|made| settled.map(|()| made))
@@ -112,8 +112,8 @@ impl Function {
         session.set_options(options);
         outer.map(|outer| session.listener.replace(outer));
         // Later calls are spared the plans.
-        let cost = REWRITTEN_CALL - (session.ledger().planning - trial.before.planning);
-        let judged = backoff().judged(session, trial, cost, LONGEST_REST);
+        let cost = REWRITTEN_CALL - (session.ledger().planning - before.planning);
+        let judged = backoff().judged(session, before, cost, LONGEST_REST);
         if self.backoffs.borrow().len() >= MOST_KEYS {
             self.backoffs.take();
         }

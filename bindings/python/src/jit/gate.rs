@@ -3,8 +3,8 @@
 //! A gate goes by counts and never by a clock, and starts afresh in each outermost call. So a call with the same
 //! arguments takes the same way, and gives the same bits.
 //!
-//! A kernel's `exp` or `sum` may round otherwise than NumPy's, so the code behind one gate gets only one of the two.
-//! Once a kernel has done such work the gate stays open, and once the gate has rested NumPy does all of it.
+//! A kernel's `exp` or `sum` may round otherwise than NumPy's, so a trial with such work counts as a gain. Code that
+//! does the same each time then never rests, and keeps its bits.
 
 use std::cell::{Cell, RefCell};
 
@@ -30,39 +30,22 @@ const MOST_FRUITLESS_HELPERS: u64 = 200;
 pub struct Backoff {
     misses: u8,
     rest: u32,
-    has_rested: bool,
-    has_rounded: bool,
-}
-
-/// One run of the rewritten code.
-#[derive(Clone, Copy)]
-pub struct Trial {
-    pub before: Ledger,
-    was_exact_only: bool,
 }
 
 impl Backoff {
     /// After one more plain turn, if one is due.
     #[inline]
     pub fn rested(self) -> Option<Self> {
-        Some(Self { rest: self.rest.checked_sub(1)?, has_rested: true, ..self })
+        Some(Self { rest: self.rest.checked_sub(1)?, ..self })
     }
 
-    pub fn start(self, session: &Session) -> Trial {
-        let was_exact_only = session.set_exact_only(true);
-        session.set_exact_only(was_exact_only || self.has_rested);
-        Trial { before: session.ledger(), was_exact_only }
-    }
-
-    /// After a trial, which must have saved more than `cost` nanoseconds.
-    pub fn judged(self, session: &Session, trial: Trial, cost: f64, longest_rest: u32) -> Self {
-        session.set_exact_only(trial.was_exact_only);
+    /// After a trial that started with the ledger `before`, and must have saved more than `cost` nanoseconds.
+    pub fn judged(self, session: &Session, before: Ledger, cost: f64, longest_rest: u32) -> Self {
         let after = session.ledger();
-        let has_rounded = self.has_rounded || after.inexact > trial.before.inexact;
-        let stays_open = has_rounded || after.saved > trial.before.saved + cost;
+        let stays_open = after.inexact > before.inexact || after.saved > before.saved + cost;
         let misses = if stays_open { 0 } else { (self.misses + 1).min(PATIENCE + 8) };
         let rest = misses.checked_sub(PATIENCE).map_or(0, |more| (4 << (2 * more)) - 1);
-        Self { misses, rest: rest.min(longest_rest), has_rounded, ..self }
+        Self { misses, rest: rest.min(longest_rest) }
     }
 }
 
@@ -74,10 +57,10 @@ pub struct Gate {
     /// The outermost call that the next two fields are about.
     call: Cell<Option<Call>>,
     backoff: Cell<Backoff>,
-    /// The turn of a loop that runs, if that is a trial.
-    trial: Cell<Option<Trial>>,
+    /// The ledger at the start of the turn that runs, if that is a trial.
+    trial: Cell<Option<Ledger>>,
     /// The same for the calls of other threads.
-    others: RefCell<Vec<(Call, Backoff, Option<Trial>)>>,
+    others: RefCell<Vec<(Call, Backoff, Option<Ledger>)>>,
 }
 
 // SAFETY: it is touched only with the GIL.
@@ -104,12 +87,12 @@ impl Gate {
         }
     }
 
-    /// A trial, if the rewritten code is to run. If not, nothing is deferred any longer.
-    pub fn admit(&self, session: &'static Session, py: Python<'_>) -> PyResult<Option<Trial>> {
+    /// The ledger, if the rewritten code is to run. If not, nothing is deferred any longer.
+    pub fn admit(&self, session: &'static Session, py: Python<'_>) -> PyResult<Option<Ledger>> {
         self.claim(session);
         let may_rest = |_: &_| session.is_idle() || session.fruitless_helpers() > MOST_FRUITLESS_HELPERS;
         let Some(rested) = self.backoff.get().rested().filter(may_rest) else {
-            return Ok(Some(self.backoff.get().start(session)));
+            return Ok(Some(session.ledger()));
         };
         self.backoff.set(rested);
         session.tell(py, "rested", ())?;
@@ -118,7 +101,7 @@ impl Gate {
         Ok(None)
     }
 
-    pub fn judge(&self, session: &'static Session, trial: Trial, cost: f64) {
+    pub fn judge(&self, session: &'static Session, trial: Ledger, cost: f64) {
         self.claim(session);
         self.backoff.update(|backoff| backoff.judged(session, trial, cost, LONGEST_REST));
     }

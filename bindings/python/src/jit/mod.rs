@@ -38,17 +38,19 @@ pub fn module(py: Python<'_>) -> PyResult<Bound<'_, PyModule>> {
     add! {
         attributes: attribute method set_attribute hold_attribute update_attribute;
         callees: forget_callees has_operation;
+        deferred: is_selection;
         operators: binary unary in_place;
         gate: end_turn;
-        primitives: add_at span sum_selection apply copy full is_broadcast is_deferred is_selection is_spent round_otherwise contiguity order_like join places reduce reshape roll transpose broadcast;
-        statements: begin catching drop iterate keys last manage plain publish settle settled settling truth unpack;
+        primitives: add_at span sum_selection apply copy full is_broadcast is_deferred is_spent round_otherwise contiguity order_like join places reduce reshape roll transpose broadcast;
+        statements: begin catching drop_all iterate keys last manage plain publish settle settled settling truth unpack;
         subscripts: item set_item hold_item update_item;
     }
-    module.add("call", calls::entry::<false>(py)?)?;
-    module.add("hand_over", calls::entry::<true>(py)?)?;
+    module.add("call", calls::entry::<false, false>(py)?)?;
+    module.add("call_spread", calls::entry::<false, true>(py)?)?;
+    module.add("hand_over", calls::entry::<true, false>(py)?)?;
     module.add("Deferred", deferred::class(py)?)?;
     module.add("FEWEST_ELEMENTS", numlift_fuse::FEWEST_ELEMENTS)?;
-    module.add("pins", statements::Pins)?;
+    module.add("drop", statements::Dropper)?;
     module.add("OPERATORS", operators::names())?;
     module.add_class::<function::Binding>()?;
     module.add_class::<function::Function>()?;

@@ -47,22 +47,23 @@ pub fn is_deferred(object: &Object<'_>) -> bool {
     deferred::is_deferred(object)
 }
 
-#[pyfunction]
-pub fn is_selection(object: &Object<'_>) -> bool {
-    deferred_of(object).is_some_and(|deferred| matches!(deferred.stand, Stand::Selection { .. }))
-}
-
 /// Whether it is deferred, and not likely to be read again. One that is may be in memory by a loop's next turn, so
 /// that must not decide who rounds its sums.
 #[pyfunction]
 pub fn is_spent(object: &Object<'_>) -> bool {
-    deferred_of(object).is_some_and(|deferred| deferred.shown().is_some_and(|array| !array.is_wanted()))
+    deferred_of(object).is_some_and(|deferred| match &deferred.stand {
+        Stand::Selection { mask, is_wanted, .. } => mask.has_work() && !is_wanted.get(),
+        _ => deferred.shown().is_some_and(|array| !array.is_wanted()),
+    })
 }
 
 /// Comes before exact operations that stand for one which NumPy rounds otherwise.
 #[pyfunction]
 pub fn round_otherwise(py: Python<'_>) -> PyResult<()> {
-    required(current()?.with(py, |graph| Ok(graph.recorder.round_otherwise()))?)
+    current()?.with(py, |graph| {
+        graph.recorder.round_otherwise();
+        Ok(())
+    })
 }
 
 fn geometry(array: &Object<'_>) -> PyResult<(Shape, Strides, usize)> {
@@ -239,7 +240,8 @@ fn number<'py>(py: Python<'py>, (region, _): &(Region, Rc<dyn Memory>)) -> PyRes
     numpy_number(py, region.element, words)
 }
 
-/// The sum of a selection, which is that of a choice, and if asked for also its length.
+/// The sum of a selection, which is that of a choice, and if asked for also its length. It gives neither if
+/// the selection must be made first.
 #[pyfunction]
 pub fn sum_selection<'py>(selection: &Object<'py>, is_counted: bool) -> PyResult<Vec<Object<'py>>> {
     let py = selection.py();
@@ -261,7 +263,7 @@ pub fn sum_selection<'py>(selection: &Object<'py>, is_counted: bool) -> PyResult
         let locate = |sum| graph.read(sum).and_then(|value| graph.locate(&value));
         sums.iter().map(locate).collect::<Result<Vec<_>, _>>().map(Some)
     })?;
-    required(found)?.iter().map(|place| number(py, place)).collect()
+    found.iter().flatten().map(|place| number(py, place)).collect()
 }
 
 /// The least and the greatest of some integers, and an array of those whose range is known from then on.

@@ -64,8 +64,6 @@ pub struct Session {
     pub quiet_iterator: Cell<Option<Py<PyAny>>>,
     /// The frame of the rewritten function that runs, which keeps its locals past its return.
     pub frame: Cell<Option<Py<PyAny>>>,
-    /// What names hold that are being assigned to, each with the depth of its function.
-    pins: RefCell<Vec<(usize, Py<PyAny>)>>,
     /// The `try` statements around what runs that would catch a `MemoryError`.
     pub catchers: Cell<isize>,
     /// An error that came where none can be raised. The next helper raises it.
@@ -108,11 +106,6 @@ pub fn at_rest() -> Option<&'static Session> {
     session.inspect(|session| session.forget_error_state())
 }
 
-#[inline]
-pub fn has_pins() -> bool {
-    CURRENT.get().is_some_and(|session| !session.pins.borrow().is_empty())
-}
-
 /// Computes a deferred object that other code has got hold of, as a debugger or another thread can.
 pub fn rescue(object: &Object<'_>) -> PyResult<()> {
     let py = object.py();
@@ -150,7 +143,6 @@ impl Session {
             is_substituting: false.into(),
             quiet_iterator: None.into(),
             frame: None.into(),
-            pins: RefCell::default(),
             catchers: 0.into(),
             late_error: None.into(),
             listener: None.into(),
@@ -228,11 +220,6 @@ impl Session {
 
     pub fn set_options(&self, options: Options) {
         self.graph.borrow_mut().options = options;
-    }
-
-    /// Says whether NumPy gets all that a kernel would round otherwise, and gives what was said before.
-    pub fn set_exact_only(&self, is_exact_only: bool) -> bool {
-        std::mem::replace(&mut self.graph.borrow_mut().recorder.is_exact_only, is_exact_only)
     }
 
     /// Kernels raise no floating-point errors, so NumPy does the work while those are asked for.
@@ -353,39 +340,32 @@ impl Session {
 
     /// Comes before an object loses so many references.
     pub fn release(&self, object: &Object<'_>, references: usize) -> PyResult<()> {
-        let is_loud = !is_harmless(object)
-            && !self.is_idle()
-            && Ending::of(object.py(), std::iter::repeat_n(object, references))?.is_loud;
-        if is_loud { self.settle_for(object) } else { Ok(()) }
+        self.release_all([object], references)
     }
 
-    fn depth(&self) -> usize {
-        self.entries.get() + self.nesting.get()
-    }
-
-    /// Keeps the old value of a name until the new one is assigned.
-    pub fn pin(&self, object: &Object<'_>) {
-        self.pins.borrow_mut().push((self.depth(), object.clone().unbind()));
-    }
-
-    /// Lets go of what the function that runs has pinned.
+    /// The same for several, which may share what ends with them.
     #[inline]
-    pub fn unpin(&self, py: Python<'_>) -> PyResult<()> {
-        let next = || self.pins.borrow_mut().pop_if(|pin| pin.0 >= self.depth());
-        std::iter::from_fn(next).try_for_each(|(_, object)| self.release(object.bind(py), 1))
+    pub fn release_all<'a, 'py: 'a>(
+        &self,
+        objects: impl IntoIterator<Item = &'a Object<'py>>,
+        references: usize,
+    ) -> PyResult<()> {
+        let mut doubtful = objects.into_iter().filter(|it| !is_harmless(it) && !self.is_idle()).peekable();
+        let Some(&first) = doubtful.peek() else { return Ok(()) };
+        let losses = doubtful.flat_map(|it| std::iter::repeat_n(it, references));
+        let is_loud = Ending::of(first.py(), losses)?.is_loud;
+        if is_loud { self.settle_for(first) } else { Ok(()) }
     }
 
-    /// Calls a rewritten function, and then lets its locals end. `temporaries` are arguments that end with the call.
-    pub fn run<'a, 'py: 'a>(
+    /// Calls a rewritten function, and then lets its locals end.
+    pub fn run<'py>(
         &self,
         py: Python<'py>,
-        temporaries: impl Iterator<Item = &'a Object<'py>>,
         call: impl FnOnce() -> PyResult<Object<'py>>,
     ) -> PyResult<Object<'py>> {
         let outer = self.frame.take();
         let outcome = call();
         let frame = self.frame.replace(outer).map(|frame| frame.into_bound(py));
-        self.unpin(py)?;
         if let Some(error) = self.late_error.take() {
             return Err(*error);
         }
@@ -407,7 +387,7 @@ impl Session {
             }
             return outcome;
         }
-        let ending = Ending::of(py, temporaries.map(|it| it as &Object<'py>).chain(&frame))?;
+        let ending = Ending::of(py, &frame)?;
         if ending.is_loud {
             ending.deferred.iter().for_each(|object| deferred::replace(object, Stand::Lost.into()));
             self.settle(py)?;

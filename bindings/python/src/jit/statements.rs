@@ -5,7 +5,7 @@ use std::ptr::null_mut;
 use pyo3::PyTypeInfo;
 use pyo3::ffi::{self, PyObject};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyIterator, PyString};
+use pyo3::types::{PyDict, PyIterator, PyString, PyTuple};
 
 use super::Object;
 use super::attributes::set_attribute;
@@ -13,7 +13,7 @@ use super::deferred::{deferred_of, is_deferred};
 use super::ends::{Ending, is_harmless};
 use super::memory::KEPT_BESIDE_OTHERS;
 use super::objects::{is_simple, items_of, references};
-use super::session::{Session, at_rest, available, current, has_pins, rescue};
+use super::session::{Session, at_rest, available, current, rescue};
 use super::subscripts::set_item;
 use crate::entry::enter;
 use crate::shared::{imported, interned};
@@ -75,34 +75,26 @@ pub fn keys(object: Object<'_>) -> PyResult<Object<'_>> {
     if object.is_exact_instance_of::<PyDict>() { Ok(object) } else { plain(object) }
 }
 
-/// A local that is about to be deleted.
+/// What several names hold that are about to be assigned to.
 #[pyfunction]
-#[pyo3(signature = (object, /))]
-pub fn drop(object: &Object<'_>) -> PyResult<()> {
-    // The local and the call have a reference each.
-    current()?.release(object, 2)
+#[pyo3(signature = (objects, /))]
+pub fn drop_all(objects: &Bound<'_, PyTuple>) -> PyResult<()> {
+    // A name and the tuple have a reference each.
+    current()?.release_all(objects.as_slice(), 2)
 }
 
-/// `pins[name]` comes before a name is assigned to, and `-pins` after that. Slots are Python's quickest ways into C.
+/// `drop[name]` comes before a name is assigned to or deleted. A slot is Python's quickest way into C.
 #[pyclass(frozen, module = "numlift._native")]
-pub struct Pins;
+pub struct Dropper;
 
-unsafe extern "C" fn pin(_: *mut PyObject, old: *mut PyObject) -> *mut PyObject {
+unsafe extern "C" fn drop_one(_: *mut PyObject, old: *mut PyObject) -> *mut PyObject {
     // SAFETY: Python calls a slot with the GIL and live objects.
     unsafe {
         let old = Bound::ref_from_ptr(Python::assume_attached(), &old);
-        none_unless(!is_harmless(old) && enter(|_| current().map(|session| session.pin(old))) != 0)
+        // The name and the stack have a reference each.
+        let has_failed = !is_harmless(old) && enter(|_| current()?.release(old, 2)) != 0;
+        if has_failed { null_mut() } else { ffi::Py_NewRef(ffi::Py_None()) }
     }
-}
-
-unsafe extern "C" fn unpin(_: *mut PyObject) -> *mut PyObject {
-    // SAFETY: as above.
-    unsafe { none_unless(has_pins() && enter(|py| current()?.unpin(py)) != 0) }
-}
-
-fn none_unless(has_failed: bool) -> *mut PyObject {
-    // SAFETY: its callers have the GIL.
-    if has_failed { null_mut() } else { unsafe { ffi::Py_NewRef(ffi::Py_None()) } }
 }
 
 /// Starts a rewritten function.
@@ -215,8 +207,7 @@ pub fn fill_slots(py: Python<'_>) {
     // SAFETY: a class on the heap has tables of its own, and none of these slots is in use yet.
     unsafe {
         (*Items::type_object_raw(py)).tp_iternext = Some(next_item);
-        (*(*Pins::type_object_raw(py)).tp_as_mapping).mp_subscript = Some(pin);
-        (*(*Pins::type_object_raw(py)).tp_as_number).nb_negative = Some(unpin);
+        (*(*Dropper::type_object_raw(py)).tp_as_mapping).mp_subscript = Some(drop_one);
     }
 }
 

@@ -161,9 +161,10 @@ fn defer_item<'py>(
     session.defer(py, or_decline!(stand)).map(Some)
 }
 
+/// `is_result` says that the container is that of an expression, and so may end here.
 #[pyfunction]
-#[pyo3(signature = (container, index, /))]
-pub fn item<'py>(container: &Object<'py>, index: &Object<'py>) -> PyResult<Object<'py>> {
+#[pyo3(signature = (container, index, is_result = false, /))]
+pub fn item<'py>(container: &Object<'py>, index: &Object<'py>, is_result: bool) -> PyResult<Object<'py>> {
     let (py, session) = (container.py(), current()?);
     let is_advanced = parts_of(index).iter().any(is_array) && is_array(container);
     if (is_advanced || is_deferred(container))
@@ -178,7 +179,11 @@ pub fn item<'py>(container: &Object<'py>, index: &Object<'py>) -> PyResult<Objec
         session.tell_left(py, "index", &[container.clone(), index.clone()])?;
         session.make_room(py)?;
     }
-    container.get_item(index)
+    let found = container.get_item(index)?;
+    if is_result && is_unique(container) {
+        session.release(container, 1)?;
+    }
+    Ok(found)
 }
 
 /// `array[mask] = value` is a choice between the new and the old elements.
@@ -274,7 +279,7 @@ pub fn hold_item<'py>(
     container: Object<'py>,
     index: Object<'py>,
 ) -> PyResult<(Object<'py>, Object<'py>, Object<'py>)> {
-    let old = item(&container, &index)?;
+    let old = item(&container, &index, false)?;
     Ok((container, index, old))
 }
 

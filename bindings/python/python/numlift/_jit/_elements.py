@@ -21,6 +21,30 @@ def where(condition: Array, x: Any, y: Any, /) -> Array:
     return native.apply("where", condition, x, y)
 
 
+@replaces("large", np.copyto)
+def copyto(dst: Array, src: Any, *, where: Any = True) -> None:
+    require(is_array(where) and dtype_of(where).kind == "b", "it is fused only with a mask for `where=`")
+    require(any(map(native.is_deferred, (dst, src, where))), "it is one pass over memory as it stands")
+    dtype, shapes = dtype_of(dst), [shape_of(it) for it in (dst, src, where) if is_array(it)]
+    is_number = type(src) is int or (type(src) is float and dtype.kind != "i")
+    require(dtype.kind in "ifc" and (is_number or dtype_of(src) == dtype))
+    # The other elements are written back, so none may lie where another does.
+    require(np.broadcast_shapes(*shapes) == shapes[0] and any(native.contiguity(dst)))
+    native.set_item(native.apply("where", where, src, dst), dst, ..., True)
+
+
+def _masked(name: str, /, *inputs: Any, out: Array, where: Array) -> Array:
+    require(any(map(native.is_deferred, (*inputs, out, where))), "it is one pass over memory as it stands")
+    copyto(out, native.apply(name, *inputs), where=where)
+    return out
+
+
+#: The ufuncs with `out=` and `where=`, by their names.
+MASKED = {
+    name: functools.partial(_masked, name) for name in ("add", "subtract", "multiply", "divide", "sqrt")
+}
+
+
 @replaces("large", np.clip)
 def clip(a: Array, a_min: Any, a_max: Any) -> Array:
     require(is_array(a))

@@ -92,13 +92,20 @@ def _reason(what: Any, operands: tuple[Any, ...]) -> str:
     return "these types or arguments are not fused"
 
 
+def _instruction() -> object:
+    """The one whose helper has called the listener."""
+    frame = sys._getframe(2)
+    return id(frame.f_code), frame.f_lasti
+
+
 class Listener:
     """The native helpers call its methods."""
 
     def __init__(self, function: object) -> None:
         self.function = function
         self.lines: dict[tuple[str, int], Line] = {}
-        self.refusal = ""
+        #: Why a substitute has last declined, by the instruction that called it.
+        self.refusals: dict[object, str] = {}
         self.caller = sys._getframe(1)
 
     def line(self) -> Line:
@@ -116,10 +123,10 @@ class Listener:
             line.passes += passes
 
     def declined(self, error: Exception) -> None:
-        self.refusal = str(error) if isinstance(error, NotImplementedError) else ""
+        self.refusals = {_instruction(): str(error) if isinstance(error, NotImplementedError) else ""}
 
     def left(self, what: Any, operands: tuple[Any, ...]) -> None:
-        refusal, self.refusal = self.refusal, ""
+        refusal = self.refusals.pop(_instruction(), "")
         arrays = [operand for operand in operands if isinstance(operand, np.ndarray)]
         is_view = any(what is known and when == "deferred" for known, (_, when) in SUBSTITUTES.items())
         if any(array.size >= FEWEST_ELEMENTS for array in arrays) and (refusal or not is_view):

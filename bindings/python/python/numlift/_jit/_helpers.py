@@ -50,4 +50,4 @@ class _Spread(functools.partial[Any]):
 
 
 native.total, native.sum, native.NameError = total, sum, NameError
-native.spread = functools.partial(_Spread, native.call)
+native.spread = functools.partial(_Spread, native.call_spread)

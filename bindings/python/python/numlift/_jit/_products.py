@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._helpers import add, multiply, native, subtract
-from ._substitutes import WHOLE, Array, dtype_of, item, order_of, replaces, require, shape_of
+from ._substitutes import WHOLE, Array, dtype_of, item, made, order_of, replaces, require, shape_of
 
 _LONGEST = 4
 #: From here on, not storing a vector saves more than the start of a reduction costs.
@@ -43,6 +43,7 @@ def cross(a: Array, b: Array) -> Array:
 
 @replaces("large", np.matmul)
 def matmul(a: Array, b: Array, /) -> Any:
+    a, b = made(a), made(b)
     left, right = shape_of(a), shape_of(b)
     _require_floats(a, b)
     require(left[-1] == right[-2 if len(right) > 1 else 0])
@@ -75,6 +76,7 @@ def dot(a: Array, b: Array, /) -> Any:
 
 @replaces("deferred", np.vdot)
 def vdot(a: Array, b: Array, /) -> Any:
+    a, b = made(a), made(b)
     require(shape_of(a) == shape_of(b) and (native.is_spent(a) or native.is_spent(b)))
     _require_floats(a, b)
     return native.reduce("sum", multiply(native.apply("conjugate", a), b), None, False)

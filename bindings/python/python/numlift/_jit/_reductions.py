@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._helpers import add, divide, multiply, native, subtract
-from ._substitutes import Array, attribute, dtype_of, is_array, replaces, require, shape_of, wholes
+from ._substitutes import Array, attribute, dtype_of, is_array, made, replaces, require, shape_of, wholes
 
 apply, call = native.apply, native.call
 #: NumPy adds up fewer floats that it has in memory sooner than a kernel starts.
@@ -16,7 +16,9 @@ _SMALLEST_SUM = 1 << 14
 
 def reduce(name: str, a: Array, axis: Any = None, keepdims: bool = False) -> Any:
     if name == "sum" and axis is None and keepdims is False and native.is_selection(a):
-        return native.sum_selection(a, False)[0]
+        for total in native.sum_selection(a, False):
+            return total
+    a = made(a) if name in ("sum", "mean", "var", "std") else a
     require(type(axis) is not list)
     return native.reduce(
         name, a, axis if axis is None else [axis] if type(axis) is int else wholes(axis), keepdims
@@ -32,7 +34,12 @@ def _as_floats(a: Array, dtype: Any) -> Array:
 
 
 def _total(name: str, a: Array, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
-    if name == "sum" and axis is None and not (native.is_spent(a) or native.is_selection(a)):
+    is_whole_sum = name == "sum" and axis is None
+    if is_whole_sum and keepdims is False and native.is_selection(a):
+        for total in native.sum_selection(_as_floats(a, dtype), False):
+            return total
+    a = made(a)
+    if is_whole_sum and not native.is_spent(a):
         require(attribute(a, "size") >= _SMALLEST_SUM or dtype_of(a).kind not in "fc", "NumPy is as quick")
     return reduce(name, _as_floats(a, dtype), axis, keepdims)
 
@@ -74,12 +81,16 @@ for _names, _substitute, _when in [
 
 @replaces("large", np.mean, np.ndarray.mean)
 def mean(a: Array, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
-    if not native.is_selection(a):
-        return _total("mean", a, axis, dtype, keepdims=keepdims)
-    require(axis is None and dtype is None and not keepdims and dtype_of(a).kind in "fc")
-    total, count = native.sum_selection(a, True)
-    require(count)
-    return total / int(count)
+    is_plain = axis is None and dtype is None and not keepdims
+    if (
+        is_plain
+        and native.is_selection(a)
+        and dtype_of(a).kind in "fc"
+        and (sums := native.sum_selection(a, True))
+    ):
+        require(sums[1])
+        return sums[0] / int(sums[1])
+    return _total("mean", a, axis, dtype, keepdims=keepdims)
 
 
 @replaces("large", np.ufunc.reduce)
@@ -125,6 +136,7 @@ def nanmean(a: Array, axis: Any = None, *, keepdims: bool = False) -> Any:
 @replaces("large", np.nanvar)
 def nanvar(a: Array, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Any:
     require(type(ddof) is int and ddof >= 0)
+    a = made(a)
     distance = apply("where", apply("isnan", a), 0, subtract(a, nanmean(a, axis, keepdims=True)))
     native.round_otherwise()
     squares = reduce("sum", multiply(distance, distance), axis, keepdims)
@@ -151,6 +163,7 @@ for _name in ("min", "max", "argmin", "argmax"):
 
 @replaces("large", np.linalg.norm)
 def norm(x: Array, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    x = made(x)
     # BLAS is quicker for one array in memory.
     require(axis is not None or ord is not None or native.is_spent(x))
     count = len(shape_of(x)) if axis is None else len(wholes(axis))

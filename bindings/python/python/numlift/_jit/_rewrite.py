@@ -2,11 +2,11 @@
 
     u[1:] += dt*f(u)       ->  update_item(hold_item(u, 1:), binary(dt, call(f, u), MULT), ADD)
     for x in xs: body      ->  for x in iterate(xs, 0, True): (rewritten body if -gate else body)
-    x = y                  ->  pins[x]; x = y; -pins
+    x = y                  ->  new = y; drop[x]; x = new; del new
     import scipy           ->  settle(); import scipy
 
 The last line is the rule for all that is not listed here: compute what is deferred, and then run the original.
-The helpers and gates are constants of the code, so the function gets no new name.
+The helpers and gates are constants of the code, and `new` is bound only within its line, so `locals()` has no new name.
 """
 
 import ast
@@ -37,6 +37,8 @@ _CONSUMERS = {
     "hand_over",
 }
 _LOAD = ast.Load()
+#: The local that has a value on its way to its targets. No program can spell it.
+_NEW = ".new"
 
 
 def rewritten(function: FunctionType) -> CodeType | str:
@@ -97,6 +99,11 @@ def _is_constant(node: ast.expr) -> bool:
 def _is_result(node: ast.expr) -> bool:
     """Whether the interpreter holds a reference of its own to the value."""
     return isinstance(node, ast.BinOp | ast.UnaryOp | ast.Compare | ast.Call | ast.Subscript)
+
+
+def _may_end(node: ast.expr) -> bool:
+    """Whether the value may have no owner but the interpreter's stack."""
+    return not (isinstance(node, ast.Name) or _is_constant(node))
 
 
 def _assigned(*nodes: ast.AST) -> dict[str, ast.Name]:
@@ -255,14 +262,21 @@ class _Rewriter:
         return _changed(node, value=self.helper("settled", node, self.expression(node.value)))
 
     def on_Subscript(self, node: ast.Subscript) -> ast.expr:
-        return self.helper("item", node, self.expression(node.value), self.expression(node.slice))
+        container, index = self.expression(node.value), self.expression(node.slice)
+        return self.helper("item", node, container, index, *[True] * _may_end(node.value))
 
     def on_Slice(self, node: ast.Slice) -> Any:
         lower, upper, step = (part and self.expression(part) for part in (node.lower, node.upper, node.step))
         return _changed(node, lower=lower, upper=upper, step=step)
 
     def on_Attribute(self, node: ast.Attribute) -> ast.expr:
-        return self.helper("attribute", node, self.expression(node.value), self.attribute_name(node))
+        owner, name = self.expression(node.value), self.attribute_name(node)
+        return self.helper("attribute", node, owner, name, *[True] * _may_end(node.value))
+
+    def argument(self, node: ast.expr) -> ast.expr:
+        """A choice may be a local that the stack only borrows. A helper's result is the stack's own."""
+        made = self.expression(node)
+        return self.helper("unpack", node, made, 0) if isinstance(node, ast.IfExp | ast.BoolOp) else made
 
     def on_Call(self, node: ast.Call) -> ast.expr | None:
         own, near = node.func, node
@@ -286,8 +300,8 @@ class _Rewriter:
                 near = _changed(node, lineno=own.end_lineno, col_offset=0)
         else:
             function = self.expression(own)
-        given, values = [*node.args, *(it.value for it in node.keywords)], map(self.expression, node.args)
-        results = sum(_is_result(value) << position for position, value in enumerate(given[:31]))
+        given, values = [*node.args, *(it.value for it in node.keywords)], map(self.argument, node.args)
+        results = sum(_may_end(value) << position for position, value in enumerate(given[:31]))
         if any(isinstance(it, ast.Starred) for it in node.args) or not all(it.arg for it in node.keywords):
             made = ast.Call(self.helper("spread", near, function), list(values), [], **_place(near))
         elif results:
@@ -295,7 +309,7 @@ class _Rewriter:
         else:
             made = self.helper("call", near, function, *values)
         for keyword in node.keywords:
-            value = self.expression(keyword.value)
+            value = self.argument(keyword.value)
             made.keywords.append(
                 _changed(keyword, value=value if keyword.arg else self.helper("keys", node, value))
             )
@@ -374,25 +388,21 @@ class _Rewriter:
             made += statement if isinstance(statement, list) else [statement]
         return made
 
-    def pin(self, read: ast.Name) -> ast.stmt:
-        place = _place(read)
-        return ast.Expr(ast.Subscript(self.native("pins", read), read, _LOAD, **place), **place)
+    def drop(self, *reads: ast.Name) -> ast.stmt:
+        place = _place(reads[0])
+        if len(reads) > 1:
+            return self.effect("drop_all", reads[0], ast.Tuple(list(reads), _LOAD, **place))
+        return ast.Expr(ast.Subscript(self.native("drop", reads[0]), reads[0], _LOAD, **place), **place)
 
-    def drop(self, read: ast.Name) -> ast.stmt:
-        return self.effect("drop", read, read)
-
-    def with_old_values(
-        self, helper: Callable[[ast.Name], ast.stmt], names: dict[str, ast.Name]
-    ) -> list[ast.stmt]:
-        """Shows a helper what these names hold, before it is replaced and so may end."""
+    def drops(self, names: dict[str, ast.Name]) -> list[ast.stmt]:
+        """Shows the helpers what these names hold, before it is replaced and so may end."""
+        reads = [read for name, read in names.items() if self.loops or name not in self.unbound]
         made: list[ast.stmt] = []
-        for name, read in names.items():
-            if self.loops or name not in self.unbound:
-                place = _place(read)
-                handler = ast.ExceptHandler(
-                    self.native("NameError", read), None, [ast.Pass(**place)], **place
-                )
-                made.append(ast.Try([helper(read)], [handler], [], [], **place))
+        # Each alone, since another may be unbound, and then together, since they may share an object.
+        for group in [[read] for read in reads] + [reads] * (len(reads) > 1):
+            near, place = group[0], _place(group[0])
+            handler = ast.ExceptHandler(self.native("NameError", near), None, [ast.Pass(**place)], **place)
+            made.append(ast.Try([self.drop(*group)], [handler], [], [], **place))
         self.unbound -= names.keys()
         return made
 
@@ -426,15 +436,13 @@ class _Rewriter:
         place = _place(node)
         steps: list[ast.stmt] = []
         for target in node.targets:
-            steps += [self.effect("drop", target, _changed(target, ctx=_LOAD)), ast.Delete([target], **place)]
+            steps += [self.drop(_changed(target, ctx=_LOAD)), ast.Delete([target], **place)]
         return steps
 
-    def on_FunctionDef(self, node: ast.FunctionDef) -> ast.stmt | None:
-        return (
-            node
-            if self.is_made_quietly(node) and not node.decorator_list and node.name in self.local_names
-            else None
-        )
+    def on_FunctionDef(self, node: ast.FunctionDef) -> list[ast.stmt] | None:
+        is_quiet = self.is_made_quietly(node) and not node.decorator_list and node.name in self.local_names
+        drops = self.drops({node.name: ast.Name(node.name, _LOAD, **_place(node))})
+        return [*drops, node] if is_quiet else None
 
     def on_Assert(self, node: ast.Assert) -> Any:
         return _changed(node, test=self.test(node.test), msg=node.msg and self.plain(node.msg))
@@ -474,9 +482,14 @@ class _Rewriter:
         elif depth > isinstance(node.value, ast.Tuple):
             value = self.helper("unpack", node, value, depth)
         made = _changed(node, value=value, targets=[self.target(target) for target in node.targets])
-        pins = self.with_old_values(self.pin, _assigned(*node.targets))
-        unpin = ast.UnaryOp(ast.USub(), self.native("pins", node), **_place(node))
-        return [*pins, made, ast.Expr(unpin, **_place(node))] if pins else made
+        drops, place = self.drops(_assigned(*node.targets)), _place(node)
+        if not drops:
+            return made
+        store, load, delete = (ast.Name(_NEW, it, **place) for it in (ast.Store(), _LOAD, ast.Del()))
+        assign, forget = _changed(made, value=load), ast.Delete([delete], **place)
+        may_fail = not all(isinstance(target, ast.Name) for target in node.targets)
+        last = [ast.Try([assign], [], [], [forget], **place)] if may_fail else [assign, forget]
+        return [ast.Assign([store], value, **place), *drops, *last]
 
     def on_AnnAssign(self, node: ast.AnnAssign) -> Any:
         return self.on_Assign(ast.Assign([node.target], node.value, **_place(node))) if node.value else None
@@ -511,14 +524,12 @@ class _Rewriter:
             return None
         items, start = self.items(node.iter, node.target), len(self.uses.events)
         target, gate, names = self.target(node.target), self.gate(), _assigned(node.target)
-        drops, tried = self.with_old_values(self.drop, names), self.loop_body(node.body)
-        tried += self.with_old_values(
-            self.drop, {it: names[it] for it in _assigned(*node.body) if it in names}
-        )
+        drops, tried = self.drops(names), self.loop_body(node.body)
+        tried += self.drops({it: names[it] for it in _assigned(*node.body) if it in names})
         body = ast.If(self.ask(gate, ast.USub(), node), tried, node.body, **_place(node))
         self.uses.loops.append((start, len(self.uses.events)))
         made = _changed(node, iter=items, target=target, body=[body], orelse=self.block(node.orelse))
-        return [*drops, self.followed([made], "end_turn", gate)]
+        return [*drops, made, self.effect("end_turn", node, gate)]
 
     def on_While(self, node: ast.While) -> Any:
         start, gate = len(self.uses.events), self.gate()
@@ -528,7 +539,7 @@ class _Rewriter:
         body = ast.If(self.ask(gate, ast.UAdd(), node), self.loop_body(node.body), node.body, **_place(node))
         self.uses.loops.append((start, len(self.uses.events)))
         made = _changed(node, test=test, body=[body], orelse=self.block(node.orelse))
-        return self.followed([made], "end_turn", gate)
+        return [made, self.effect("end_turn", node, gate)]
 
     def on_With(self, node: ast.With) -> Any:
         targets = [item.optional_vars for item in node.items if item.optional_vars]

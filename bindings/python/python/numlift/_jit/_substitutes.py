@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from ._helpers import native
+from ._helpers import FEWEST_ELEMENTS, native
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 #: An `ndarray` or a deferred one. Only the helpers may touch it.
@@ -41,6 +41,18 @@ def require(condition: object, reason: str = "") -> None:
 
 def is_array(value: object) -> bool:
     return type(value) is np.ndarray or type(value) is native.Deferred
+
+
+def made(array: Array) -> Array:
+    """A selection as it will come once it, or the one that it is computed from, has been made.
+
+    The same code then rounds its sums the first time and later: `s` is in memory, and `s*2` waits.
+    """
+    if not native.is_selection(array):
+        return array
+    is_spent = native.is_spent(array)
+    native.plain(array)
+    return native.copy(array) if is_spent and array.size >= FEWEST_ELEMENTS else array
 
 
 def shape_of(array: Array) -> Shape:
