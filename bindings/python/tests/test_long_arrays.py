@@ -64,17 +64,17 @@ ASSIGNED = {
 @pytest.mark.parametrize("source", ASSIGNED)
 def test_an_array_has_the_axes_of_all_since_its_last_assignment(source, length):
     m, v, c = uniform(0, 1, (4, 3, length)), uniform(0, 1, (3, length)), np.arange(3)
-    got = on(source, dict(m=-1, v=-1), m=m, v=v, c=c)
+    got = on(source, {"m": -1, "v": -1}, m=m, v=v, c=c)
     assert_allclose(got, ASSIGNED[source](m, v, c), rtol=1e-13, strict=True)
 
 
 def test_long_lines_are_reduced_over_rows():
     v = uniform(0, 1, (4, 3000))
-    assert_allclose(on("v - mean(v, rows=all)", dict(v=-1), v=v), v - v.mean(axis=0), atol=1e-15)
+    assert_allclose(on("v - mean(v, rows=all)", {"v": -1}, v=v), v - v.mean(axis=0), atol=1e-15)
     with pytest.raises(numlift.Error, match="no elements cannot be reduced over rows"):
-        on("sum(v, rows=all)", dict(v=0), v=np.ones((5, 0)))
+        on("sum(v, rows=all)", {"v": 0}, v=np.ones((5, 0)))
     with pytest.raises(numlift.Error, match="write `rows=-1`"):
-        on("sum(v, rows=0) + m", dict(v=2, m=2), v=np.ones((3, 2)), m=np.ones((4, 3, 2)))
+        on("sum(v, rows=0) + m", {"v": 2, "m": 2}, v=np.ones((3, 2)), m=np.ones((4, 3, 2)))
 
 
 @pytest.mark.parametrize("length", [*LENGTHS, 400])
@@ -89,7 +89,7 @@ def test_the_jacobian_of_a_stencil_is_sparse(source, length):
     y, wanted = uniform(1, 2, length), np.eye(length, k=1) - np.eye(length, k=-1)
     wanted[[0, -1]] = 0
     wanted += np.diag(-4 * y)
-    got = numlift.compile(source, ["y", "a"], row_shapes=dict(y=length)).jacobian("y", sparse=True)(y, 2.0)
+    got = numlift.compile(source, ["y", "a"], row_shapes={"y": length}).jacobian("y", sparse=True)(y, 2.0)
     assert got.nnz == np.count_nonzero(wanted)
     assert_array_equal(got.toarray(), wanted)
 
@@ -100,21 +100,24 @@ def test_the_jacobian_of_a_stencil_is_sparse(source, length):
 def test_the_jacobian_is_sparse_at_any_boundary(index):
     source = f"d = zeros(len(y)); for k in range(len(y)); d[k] = y[{index}]; end; d"
     y = np.arange(100.0)
-    kernel = numlift.compile(source, row_shapes=dict(y=100))
+    kernel = numlift.compile(source, row_shapes={"y": 100})
     got = kernel.jacobian("y", sparse=True)(y)
     assert got.nnz == 100
     assert_array_equal(
         got @ y,
-        [eval(index, vars(np) | dict(k=k, y=y, max=max, floordiv=np.floor_divide)) for k in range(100)],
+        [
+            eval(index, vars(np) | {"k": k, "y": y, "max": max, "floordiv": np.floor_divide})
+            for k in range(100)
+        ],
     )
 
 
 def test_a_long_product_of_float32_keeps_its_digits():
     v = np.full(1_000_000, 0.1, np.float32)
-    got = on("dot(v, v)", dict(v=-1), dict(typed=True), v=v)
+    got = on("dot(v, v)", {"v": -1}, {"typed": True}, v=v)
     assert_allclose(got, np.float32(v.astype(float) @ v.astype(float)), rtol=2e-7, strict=True)
 
 
 def test_an_open_length_of_one_broadcasts():
     a, b = uniform(0, 1, (5, 100, 3)), uniform(0, 1, (5, 100, 1))
-    assert_array_equal(on("a*b", dict(a=(-1, -1), b=(-1, -1)), a=a, b=b), a * b)
+    assert_array_equal(on("a*b", {"a": (-1, -1), "b": (-1, -1)}, a=a, b=b), a * b)
