@@ -169,10 +169,8 @@ pub(crate) unsafe fn copy(from: Elements, to: Elements, len: usize) -> bool {
                 Bool | Int8 | UInt8 => each(from, to, len, |bits: u8| bits),
             },
             (Int64, Float64) if !from.is_swapped && !to.is_swapped => {
-                let mut sizes = 0;
-                each(from, to, len, |integer: i64| {
-                    sizes |= integer.wrapping_add(1 << 53) as u64;
-                    integer as f64
+                let sizes = each_with_marks(from, to, len, |integer: i64| {
+                    (nearest_float(integer), integer.wrapping_add(1 << 53) as u64)
                 });
                 return sizes >> 54 != 0 && (0..len).any(|position| from.read(position).rounds());
             }
@@ -258,18 +256,36 @@ pub(crate) unsafe fn zero(address: usize, stride: isize, size: usize, len: usize
 ///
 /// As for `copy`, with elements of the sizes of `A` and `B`.
 #[inline]
-unsafe fn each<A: Copy, B>(from: Elements, to: Elements, len: usize, mut change: impl FnMut(A) -> B) {
+unsafe fn each<A: Copy, B>(from: Elements, to: Elements, len: usize, change: impl Fn(A) -> B) {
+    // SAFETY: the caller vouches for both.
+    unsafe { each_with_marks(from, to, len, |value| (change(value), 0)) };
+}
+
+/// As `each`, but `change` also gives some bits for each element. Returns their union.
+///
+/// # Safety
+///
+/// As for `each`.
+#[inline]
+unsafe fn each_with_marks<A: Copy, B>(
+    from: Elements,
+    to: Elements,
+    len: usize,
+    change: impl Fn(A) -> (B, u64),
+) -> u64 {
     let (source, target) =
         (with_exposed_provenance::<A>(from.address), with_exposed_provenance_mut::<B>(to.address));
     macro_rules! run {
         ($from_stride:expr, $to_stride:expr) => {
-            for position in 0..len as isize {
+            (0..len as isize).fold(0, |union, position| {
                 // SAFETY: the caller vouches for both.
                 unsafe {
-                    let value = source.wrapping_byte_offset(position * $from_stride).read_unaligned();
-                    target.wrapping_byte_offset(position * $to_stride).write_unaligned(change(value));
+                    let (value, marks) =
+                        change(source.wrapping_byte_offset(position * $from_stride).read_unaligned());
+                    target.wrapping_byte_offset(position * $to_stride).write_unaligned(value);
+                    union | marks
                 }
-            }
+            })
         };
     }
     if len < SHORTEST_VECTOR_RUN || to.stride != size_of::<B>() as isize {
@@ -288,7 +304,13 @@ unsafe fn each<A: Copy, B>(from: Elements, to: Elements, len: usize, mut change:
                 stride => run!(stride, to_size),
             }
         },
-    );
+    )
+}
+
+/// `integer as f64`, in steps that AVX2 has for vectors. Each half is exact, so only their sum rounds.
+#[inline]
+fn nearest_float(integer: i64) -> f64 {
+    f64::from((integer >> 32) as i32) * 4_294_967_296.0 + f64::from(integer as u32)
 }
 
 fn from_half(bits: u16) -> f64 {
@@ -318,7 +340,18 @@ fn to_half(value: f64) -> u16 {
 
 #[cfg(test)]
 mod tests {
-    use super::{from_half, to_half};
+    use super::{from_half, nearest_float, to_half};
+
+    #[test]
+    fn integers_round_as_a_cast_does() {
+        for power in (0..64).map(|bit| 1_i64 << bit) {
+            for integer in (-2100..2100).map(|step| power.wrapping_add(step)) {
+                for integer in [integer, integer.wrapping_neg()] {
+                    assert_eq!(nearest_float(integer).to_bits(), (integer as f64).to_bits(), "{integer}");
+                }
+            }
+        }
+    }
 
     #[test]
     fn halves_convert_both_ways_and_ties_go_to_even() {
