@@ -143,9 +143,14 @@ def test_wrong_arguments_are_refused():
 
 
 def test_sympy_is_imported_only_when_it_is_used():
-    subprocess.run(
-        [sys.executable, "-c", "import numlift, sys; assert 'sympy' not in sys.modules"], check=True
-    )
+    script = """if True:
+        import numlift, sys
+        assert "lambdify" in dir(numlift) and not hasattr(numlift, "lambdas")
+        assert "numlift._lambdify" not in sys.modules
+        from numlift import *
+        assert callable(lambdify) and "sympy" not in sys.modules
+    """
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ array([32., 34.])
 array([ 5., 13.])
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import _ufunc_folds, _ufunc_pickling  # noqa: F401 (a fork could strand a later import)
 from ._errors import (
@@ -23,7 +23,6 @@ from ._errors import (
     WrongTypeError,
 )
 from ._jit import Jitted, jit
-from ._lambdify import Lambdified, lambdify
 from ._native import (
     _PICKLE_FORMAT,
     Kernel,
@@ -61,6 +60,22 @@ __all__ = [
     "set_num_threads",
     "validate",
 ]
+
+if TYPE_CHECKING:
+    from ._lambdify import Lambdified, lambdify
+else:
+
+    def __getattr__(name: str) -> Any:
+        """Only SymPy's users wait for `_lambdify`, which would be over a third of the time to import."""
+        if name not in ("Lambdified", "lambdify"):
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from . import _lambdify
+
+        return getattr(_lambdify, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def _restore_kernel(version: int, source: str, options: dict[str, Any]) -> Kernel:
