@@ -36,9 +36,11 @@ if [ ! -f "$random" ]; then
     x86_64-w64-mingw32-gcc -shared -o "$random" "$work/random.def"
 fi
 
+# Some tests ask for terabytes. Windows refuses them, but Wine would fill the memory with its table of their pages.
+runner="prlimit --as=$((64 << 30)) wine"
+
 test_rust() {
-    # A test asks for terabytes. Windows refuses them, but Wine would fill the memory with its table of their pages.
-    export CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER="prlimit --as=$((64 << 30)) wine"
+    export CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER="$runner"
     workspace='--locked --workspace --exclude numlift-python --features ndarray --no-fail-fast'
     # shellcheck disable=SC2086
     run() { cargo test $workspace --target $triple "$@"; }
@@ -71,7 +73,8 @@ test_python() {
         micromamba create --quiet --yes --platform win-64 --prefix "$python" --channel conda-forge python=3.12
     fi
     scripts/dist.sh --python 3.12 --only wheels --profile dev --out "$work" windows-x86_64
-    packages=$cross/windows-packages
+    # `numlift.jit` knows other people's code by this name.
+    packages=$cross/windows/site-packages
     install() {
         "$cross/tools/bin/pip" install --quiet --disable-pip-version-check --no-compile --only-binary :all: \
             --platform win_amd64 --python-version 3.12 "$@"
@@ -92,7 +95,7 @@ test_python() {
     echo "== test_dask_cluster is SKIPPED: it does not end under Wine 8"
     # Under Wine, Python cannot start unless its streams are pipes.
     # shellcheck disable=SC2086
-    : | { wine "$python/python.exe" -m pytest --quiet -rs -k 'not test_dask_cluster' $tests 2>&1 && : > "$work/passed"; } | cat
+    : | { $runner "$python/python.exe" -m pytest --quiet -rs -k 'not test_dask_cluster' $tests 2>&1 && : > "$work/passed"; } | cat
     [ -f "$work/passed" ]
 }
 

@@ -1,4 +1,4 @@
-//! `cargo bench` prints each table below as Markdown. `cargo bench -- batches waves` picks tables
+//! `cargo bench --bench speed` prints each table below as Markdown. A further `-- batches waves` picks tables
 //! and workloads by name. Every timed result is checked against plain Rust.
 
 mod by_hand;
