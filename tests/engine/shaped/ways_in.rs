@@ -2,6 +2,7 @@
 //! `NUMLIFT_SEEDS=1000..2000` tries others.
 
 use std::ops::Range;
+use std::path::PathBuf;
 use std::process::Command;
 
 use fastrand::Rng;
@@ -256,7 +257,12 @@ fn check_shrunk(size: usize, usual: Range<u64>, most_rows: usize) {
     if !cfg!(debug_assertions) {
         crate::skipped("the shrinking of buffers, which needs a debug build");
     }
-    let (test, mut command) = (std::thread::current(), Command::new(std::env::current_exe().unwrap()));
+    // Under QEMU, the new process needs the emulator too.
+    let runner = std::env::var("CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER").unwrap_or_default();
+    let runner = runner.split_whitespace().filter(|_| cfg!(target_arch = "aarch64"));
+    let mut words = runner.map(PathBuf::from).chain([std::env::current_exe().unwrap()]);
+    let (test, mut command) = (std::thread::current(), Command::new(words.next().unwrap()));
+    command.args(words);
     command.args(["--exact", "--nocapture", test.name().unwrap()]).env("NUMLIFT_SHRINK", size.to_string());
     let done = command.output().unwrap();
     let log = String::from_utf8_lossy(&done.stderr);
