@@ -1,6 +1,7 @@
 """Each operation that `numlift.jit` fuses, against NumPy and SciPy on the values where they could differ."""
 
 import itertools
+import sys
 
 import numpy as np
 import pytest
@@ -60,7 +61,13 @@ ROUNDED = """power deg2rad radians rad2deg degrees exp log sin cos tan sinh cosh
 SPECIAL = "expit logit xlogy erf erfc erfcx erfinv ndtr ndtri gamma gammaln psi j0 j1 y0 y1 i0 i1 k0 k1"
 
 
+# On Windows, NumPy's `fmax` and `fmin` pick the other zero, and its `cos(0.3 + inf*1j)` has the wrong sign.
+ON_WINDOWS = sys.platform == "win32"
+
+
 def values(code):
+    # On Windows, "i" is a type of its own beside `int32`.
+    code = np.int32 if code == "i" else code
     with np.errstate(all="ignore"):
         if np.dtype(code).kind == "c":
             parts = [0.0, -0.0, 1, -2.5, 0.3, np.inf, np.nan]
@@ -110,7 +117,8 @@ def agree(expressions, first, second, tolerance=0):
 
 @pytest.mark.parametrize("types", ["dd", "ff", "ll", "ii", "??", "if", "Bd", "?i"])
 def test_exact_operations_have_numpys_bits(types):
-    assert agree(calls("np", EXACT), *types) >= 20
+    names = EXACT.replace("fmax fmin", "") if ON_WINDOWS and types == "ff" else EXACT
+    assert agree(calls("np", names), *types) >= 20
 
 
 @pytest.mark.parametrize("types", ["dd", "ff", "id"])
@@ -132,7 +140,7 @@ def test_complex_operations_follow_numpy(types):
     names = (
         "add subtract multiply divide negative absolute conjugate square equal not_equal isnan isinf isfinite"
     )
-    names += " sqrt exp log sin cos sinh cosh logical_and less sign maximum"
+    names += " sqrt exp log sin sinh cosh logical_and less sign maximum" + ("" if ON_WINDOWS else " cos")
     assert agree([*calls("np", names), "(x + 0).real * 2", "np.angle(x)"], *types, tolerance=16) >= 20
 
 
