@@ -61,8 +61,9 @@ ROUNDED = """power deg2rad radians rad2deg degrees exp log sin cos tan sinh cosh
 SPECIAL = "expit logit xlogy erf erfc erfcx erfinv ndtr ndtri gamma gammaln psi j0 j1 y0 y1 i0 i1 k0 k1"
 
 
-# On Windows, NumPy's `fmax` and `fmin` pick the other zero, and its `cos(0.3 + inf*1j)` has the wrong sign.
-ON_WINDOWS = sys.platform == "win32"
+def skip_on_windows(reason):
+    if sys.platform == "win32":
+        pytest.skip(f"on Windows, NumPy's {reason}")
 
 
 def values(code):
@@ -117,8 +118,10 @@ def agree(expressions, first, second, tolerance=0):
 
 @pytest.mark.parametrize("types", ["dd", "ff", "ll", "ii", "??", "if", "Bd", "?i"])
 def test_exact_operations_have_numpys_bits(types):
-    names = EXACT.replace("fmax fmin", "") if ON_WINDOWS and types == "ff" else EXACT
-    assert agree(calls("np", names), *types) >= 20
+    assert agree(calls("np", EXACT.replace("fmax fmin", "")), *types) >= 20
+    if types == "ff":
+        skip_on_windows("`fmax` and `fmin` pick the other zero")
+    assert agree(calls("np", EXACT), *types) >= 20
 
 
 @pytest.mark.parametrize("types", ["dd", "ff", "id"])
@@ -140,8 +143,10 @@ def test_complex_operations_follow_numpy(types):
     names = (
         "add subtract multiply divide negative absolute conjugate square equal not_equal isnan isinf isfinite"
     )
-    names += " sqrt exp log sin sinh cosh logical_and less sign maximum" + ("" if ON_WINDOWS else " cos")
+    names += " sqrt exp log sin sinh cosh logical_and less sign maximum"
     assert agree([*calls("np", names), "(x + 0).real * 2", "np.angle(x)"], *types, tolerance=16) >= 20
+    skip_on_windows("`cos(0.3 + inf*1j)` has the wrong sign")
+    assert agree(["np.cos(x)"], *types, tolerance=16) == 1
 
 
 @pytest.mark.parametrize("code", "dfliB?")

@@ -198,13 +198,10 @@ fn ufunc<'py>(
         ([out], keys) if keys.len() <= 1 && keys.iter().all(|key| is_named(key, "out")) => {
             Ok(apply_into(session, operation, inputs, out, None)?.map(|()| out.clone()))
         }
-        // A costly function on all the elements could lose to NumPy's on a few.
-        (_, keys)
-            if matches!(operation.name, "add" | "subtract" | "multiply" | "divide" | "sqrt")
-                && keys.iter().any(|key| is_named(key, "where")) =>
-        {
+        (_, keys) if keys.iter().any(|key| is_named(key, "where")) => {
             let py = keys[0].py();
-            let masked = imported!(py, "numlift._jit._elements", "MASKED").get_item(operation.name)?;
+            let all = imported!(py, "numlift._jit._elements", "MASKED").cast::<PyDict>()?;
+            let masked = or_decline!(all.get_item(operation.name)?);
             or_decline!(deferred_in(arguments.values));
             substitute(session, py, || arguments.pass_to(&masked))
         }

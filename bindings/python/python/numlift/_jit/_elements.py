@@ -39,7 +39,8 @@ def _masked(name: str, /, *inputs: Any, out: Array, where: Array) -> Array:
     return out
 
 
-#: The ufuncs with `out=` and `where=`, by their names.
+#: The ufuncs with `out=` and `where=`, by their names. A costly one on all the elements could lose to
+#: NumPy's on a few.
 MASKED = {
     name: functools.partial(_masked, name) for name in ("add", "subtract", "multiply", "divide", "sqrt")
 }
